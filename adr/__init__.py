@@ -1,0 +1,40 @@
+"""Train, test and ship reinforcement-learning controllers for spacecraft."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from adr.control.policy import Policy
+
+__all__ = ["load_policy"]
+
+
+def load_policy(source: str | Path, env: Any = None, **choices: Any) -> "Policy":
+    """A policy from a run folder, a policy file, "pretrained" or a classical controller's name.
+
+    The last two are for `env`: a name such as "flexible", or an env from `gymnasium.make`. The default is "rigid".
+    A classical controller takes the other keywords of `gymnasium.make`, such as `estimator="kalman"`.
+    """
+    from adr.policies import load
+
+    return load(source, env, **choices)
+
+
+def _register_envs() -> None:
+    from importlib.resources import files
+
+    for config in files("adr.configs").joinpath("env").iterdir():
+        # Parsing every config would triple the time that `import adr` takes.
+        for gym_id in re.findall(r"^\s+gym_id: (adr/\S+)", config.read_text(encoding="utf-8"), re.MULTILINE):
+            gymnasium.register(
+                gym_id,
+                entry_point="adr.envs.gymnasium_envs:TaskEnv",
+                vector_entry_point="adr.envs.gymnasium_envs:TaskVectorEnv",
+                kwargs={"env": config.name.removesuffix(".yaml")},
+            )
+
+
+_register_envs()

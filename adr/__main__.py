@@ -1,0 +1,22 @@
+"""The `adr` console script."""
+
+import sys
+from importlib import import_module
+
+from adr.errors import unknown
+
+COMMANDS = ("train", "evaluate", "report", "export")
+
+
+def main() -> None:
+    command = sys.argv.pop(1) if len(sys.argv) > 1 else "--help"
+    if command in ("-h", "--help"):
+        print(f"Usage: adr {{{','.join(COMMANDS)}}} [key=value ...]\nEach command explains itself with --help.")
+    elif command in COMMANDS:
+        import_module(f"adr.{command}").main()
+    else:
+        sys.exit(f"Error: {unknown('command', command, COMMANDS)}")
+
+
+if __name__ == "__main__":
+    main()

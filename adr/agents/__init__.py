@@ -1,0 +1,1 @@
+"""PPO, SAC, TD3 and TD7 as Lightning modules."""

@@ -1,0 +1,127 @@
+"""What training needs of an agent."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import torch
+from pydantic import Field
+from pytorch_lightning import LightningModule
+from tensordict import TensorDictBase
+from torch import Tensor
+
+from adr.agents.networks import Activation
+from adr.agents.optimiser import Adam
+from adr.control.network import Layer
+from adr.errors import DivergedError
+from adr.schema import Count, Fraction, Positive, Settings
+
+Widths = Annotated[list[Count], Field(min_length=1)]
+
+
+class AgentSettings(Settings):
+    name: str
+    gamma: Fraction
+    learning_rate: Positive
+    final_learning_rate: Positive | None
+    anneal_steps: Count
+    batch_size: Count
+    activation: Activation
+    reward_scale: Positive
+
+
+@dataclass(frozen=True)
+class Shape:
+    observation_size: int
+    action_size: int
+    envs: int
+    discount_exponent: float = 1.0
+
+
+class Rollout(NamedTuple):
+    """A collector batch, time first. `next_observation` is never from after a reset."""
+
+    observation: Tensor
+    action: Tensor
+    reward: Tensor
+    next_observation: Tensor
+    terminated: Tensor
+    done: Tensor
+    is_init: Tensor
+
+    @classmethod
+    def from_collector(cls, batch: TensorDictBase) -> "Rollout":
+        following = batch["next"]
+        vectors = batch["observation"], batch["action"], following["observation"]
+        scalars = following["reward"], following["terminated"], following["done"], batch["is_init"]
+        observation, action, next_observation = (values.transpose(0, 1) for values in vectors)
+        reward, terminated, done, is_init = (values[..., 0].T for values in scalars)
+        return cls(observation, action, reward, next_observation, terminated, done, is_init)
+
+
+class Agent(LightningModule, ABC):
+    counters: tuple[str, ...] = ("env_steps", "updates")  # the plain attributes that a checkpoint holds
+    sequence_length = 1  # of the pieces that it cuts a rollout into
+
+    def __init__(self, settings: AgentSettings, shape: Shape) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.common, self.shape = settings, shape
+        # A faster control loop keeps the horizon, in seconds, and the size of the values.
+        self.gamma = settings.gamma**shape.discount_exponent
+        self.reward_scale = settings.reward_scale * shape.discount_exponent
+        self.env_steps = self.updates = 0
+        self.losses: dict[str, Tensor] = {}
+        self._adams: list[Adam] = []
+
+    @abstractmethod
+    def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
+        """The actions to collect with. ±1 is full scale."""
+
+    @abstractmethod
+    def learn(self, rollout: Rollout) -> None:
+        """Make every update that this batch has earned, and leave the latest `losses`."""
+
+    @abstractmethod
+    def actor_layers(self) -> list[Layer]:
+        """The deterministic policy."""
+
+    def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8) -> Adam:
+        self._adams.append(Adam(parameters, self.common.learning_rate, eps))
+        return self._adams[-1]
+
+    def configure_optimizers(self) -> list[Adam]:
+        return self._adams
+
+    def annealed(self, start: float, end: float | None) -> float:
+        """Linear over `anneal_steps`, not over the run's length, so that a longer run extends a shorter one."""
+        return start if end is None else start + (end - start) * min(1.0, self.env_steps / self.common.anneal_steps)
+
+    def training_step(self, batch: TensorDictBase) -> None:
+        rollout = Rollout.from_collector(batch)
+        self.env_steps += rollout.reward.numel()
+        for optimiser in self._adams:
+            optimiser.param_groups[0]["lr"] = self.annealed(self.common.learning_rate, self.common.final_learning_rate)
+        self.learn(rollout._replace(reward=rollout.reward * self.reward_scale))
+        for name, loss in self.losses.items():
+            if not math.isfinite(loss.item()):
+                raise DivergedError(
+                    f"The {name} loss is not finite at step {self.env_steps:,}. "
+                    "Lower agent.learning_rate or agent.reward_scale."
+                )
+
+    def adopt(self, weights: dict[str, Tensor]) -> None:
+        """Start from another run's networks."""
+        own = dict(self.named_parameters())
+        with torch.no_grad():
+            for name, parameter in own.items():
+                parameter.copy_(weights[name])
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["counters"] = {name: getattr(self, name) for name in self.counters}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        for name in self.counters:
+            setattr(self, name, checkpoint["counters"][name])

@@ -1,0 +1,93 @@
+"""What SAC, TD3 and TD7 share: a random start, a replay buffer and a budget of updates."""
+
+from abc import abstractmethod
+from typing import Any
+
+import torch
+from torch import Tensor
+from torchrl.data.replay_buffers import Sampler
+
+from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
+from adr.agents.replay import Batch, Replay
+from adr.schema import Count, Natural, NonNegative, Positive
+
+BATCHES_PER_DRAW = 64
+
+
+class OffPolicySettings(AgentSettings):
+    buffer_size: Count
+    random_steps: Natural
+    updates_per_step: Positive
+    exploration_noise: NonNegative
+    actor_widths: Widths
+    critic_widths: Widths
+
+
+class OffPolicyAgent(Agent):
+    counters: tuple[str, ...] = (*Agent.counters, "updates_owed", "warmed_up", "informed")
+
+    def __init__(self, settings: OffPolicySettings, shape: Shape, sampler: Sampler | None = None) -> None:
+        super().__init__(settings, shape)
+        self.off_policy = settings
+        self.replay = Replay(settings.buffer_size, shape, sampler)
+        self.updates_owed = 0.0
+        self.warmed_up = False
+        self.informed = False  # an adopted actor fills the buffer better than random actions do
+
+    @abstractmethod
+    def act(self, observation: Tensor) -> Tensor:
+        """The behaviour policy, before exploration noise."""
+
+    @abstractmethod
+    def update(self, batch: Batch) -> Any:
+        """One gradient step."""
+
+    def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
+        if not (self.warmed_up or self.informed):
+            return torch.empty(len(observation), self.shape.action_size, device=self.device).uniform_(-1, 1)
+        action = self.act(observation)
+        if self.off_policy.exploration_noise:
+            action = action.add(torch.randn_like(action), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
+        return action
+
+    def learn(self, rollout: Rollout) -> None:
+        self.replay.add(rollout)
+        if self.warmed_up:
+            self.earn_updates(rollout)
+            self.spend_updates()
+        elif self.env_steps >= self.off_policy.random_steps:
+            self.warmed_up = True
+
+    def earn_updates(self, rollout: Rollout) -> None:
+        self.updates_owed += rollout.reward.numel() * self.off_policy.updates_per_step
+
+    def spend_updates(self) -> None:
+        while self.updates_owed >= 1:
+            count = min(int(self.updates_owed), BATCHES_PER_DRAW)
+            self.updates_owed -= count
+            self.run_updates(count)
+
+    def run_updates(self, count: int) -> None:
+        for batch in self.replay.sample_many(count, self.common.batch_size, self.device):
+            self.updates += 1
+            self.update(batch)
+
+    def study(self, demonstration: Rollout) -> None:
+        self.replay.add(demonstration._replace(reward=demonstration.reward * self.reward_scale), demonstrated=True)
+
+    def adopt(self, weights: dict[str, Tensor]) -> None:
+        super().adopt(weights)
+        self.informed = True
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["replay"] = self.replay.state_dict()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self.replay.load_state_dict(checkpoint.pop("replay"))
+
+
+def smoothed(action: Tensor, noise: float, clip: float) -> Tensor:
+    """Target policy smoothing."""
+    return (action + (torch.randn_like(action) * noise).clamp_(-clip, clip)).clamp_(-1, 1)

@@ -1,0 +1,36 @@
+"""Adam with as little Python as possible between a loss and the fused kernel."""
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor
+
+
+class Adam(torch.optim.Adam):
+    """On small networks, `zero_grad`, `backward` and `step` spend longer on bookkeeping than on arithmetic."""
+
+    def __init__(self, parameters: Iterable[Tensor], learning_rate: float, eps: float = 1e-8) -> None:
+        super().__init__(parameters, lr=learning_rate, eps=eps, fused=True)
+
+    def descend(self, loss: Tensor, max_grad_norm: float | None = None) -> None:
+        """One step down `loss`. No gradient is computed for any other parameters."""
+        group = self.param_groups[0]
+        parameters = group["params"]
+        gradients = [gradient.contiguous() for gradient in torch.autograd.grad(loss, parameters)]
+        if not self.state:
+            for parameter in parameters:
+                moments = {name: torch.zeros_like(parameter) for name in ("exp_avg", "exp_avg_sq")}
+                self.state[parameter] = {"step": torch.zeros((), device=parameter.device), **moments}
+        states = [self.state[parameter] for parameter in parameters]
+        steps, first, second = ([state[name] for state in states] for name in ("step", "exp_avg", "exp_avg_sq"))
+        with torch.no_grad():
+            excess = None
+            if max_grad_norm is not None:
+                norm = torch.linalg.vector_norm(torch.stack(torch._foreach_norm(gradients)))
+                excess = ((norm + 1e-6) / max_grad_norm).clamp_min(1.0)
+            torch._foreach_add_(steps, 1)
+            torch._fused_adam_(
+                parameters, gradients, first, second, [], steps, grad_scale=excess,
+                lr=group["lr"], beta1=group["betas"][0], beta2=group["betas"][1], eps=group["eps"],
+                weight_decay=0.0, amsgrad=False, maximize=False,
+            )  # fmt: skip

@@ -1,0 +1,182 @@
+"""Proximal policy optimisation (Schulman et al., 2017), feed-forward or recurrent.
+
+A feed-forward agent is the case with an empty memory and sequences one step long.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
+from adr.agents.networks import MLP
+from adr.agents.recurrent import LSTMMemory, Memory
+from adr.control.network import FEATURES, Layer
+from adr.schema import Count, Fraction, NonNegative, Positive, Settings
+
+
+class LSTMSettings(Settings):
+    size: Count
+    sequence_length: Count
+    skip: bool
+    critic: bool
+
+
+class PPOSettings(AgentSettings):
+    actor_widths: Widths
+    critic_widths: Widths
+    epochs: Count
+    gae_lambda: Fraction
+    clip: Positive
+    value_weight: NonNegative
+    entropy_weight: NonNegative
+    max_grad_norm: Positive
+    target_kl: Positive | None
+    initial_std: Positive
+    normalise_observations: bool
+    lstm: LSTMSettings | None
+
+
+class Sequences(NamedTuple):
+    """(time, sequence, ...) each; the states are those before each step."""
+
+    observation: Tensor
+    is_init: Tensor
+    action: Tensor
+    log_density: Tensor
+    advantage: Tensor
+    value_target: Tensor
+    actor_state: Tensor
+    critic_state: Tensor
+
+
+def advantages(rollout: Rollout, value: Tensor, next_value: Tensor, gamma: float, gae_lambda: float) -> Tensor:
+    """Generalised advantage estimation. A time limit bootstraps, and nothing crosses the end of an episode."""
+    advantage = rollout.reward + gamma * next_value * ~rollout.terminated - value
+    carry = gamma * gae_lambda * ~rollout.done
+    for step in reversed(range(len(advantage) - 1)):
+        advantage[step].addcmul_(carry[step], advantage[step + 1])
+    return advantage
+
+
+class PPO(Agent):
+    acting_state: Tensor
+    actor_state: Tensor
+    critic_state: Tensor
+    moments: Tensor
+
+    def __init__(self, settings: PPOSettings, shape: Shape) -> None:
+        super().__init__(settings, shape)
+        self.settings, lstm, size = settings, settings.lstm, shape.observation_size
+        self.sequence_length = lstm.sequence_length if lstm else 1
+        self.actor_memory = LSTMMemory(size, lstm.size, lstm.skip) if lstm else Memory(size)
+        self.critic_memory = LSTMMemory(size, lstm.size, lstm.skip) if lstm and lstm.critic else Memory(size)
+        actor_sizes = [self.actor_memory.output_size, *settings.actor_widths, shape.action_size]
+        self.actor = MLP(actor_sizes, settings.activation).orthogonal(0.01)
+        self.critic = MLP([self.critic_memory.output_size, *settings.critic_widths, 1], settings.activation).orthogonal(1)
+        self.log_std = nn.Parameter(torch.full((shape.action_size,), settings.initial_std).log())
+        self.optimiser = self.adam(self.parameters(), eps=1e-5)
+        # The actor's state as it collects, and both memories' as the next rollout begins.
+        self.register_buffer("acting_state", torch.zeros(shape.envs, self.actor_memory.state_size))
+        self.register_buffer("actor_state", self.acting_state.clone())
+        self.register_buffer("critic_state", torch.zeros(shape.envs, self.critic_memory.state_size))
+        # For each observation: the count, the running mean and the running variance.
+        self.register_buffer("moments", torch.tensor([[0.0], [0.0], [1.0]]).repeat(1, size))
+
+    def standardise(self, observation: Tensor) -> Tensor:
+        if not self.settings.normalise_observations:
+            return observation
+        return (observation - self.moments[1]) * self.inverse_spread()
+
+    def inverse_spread(self) -> Tensor:
+        return (self.moments[2] + 1e-6).rsqrt()
+
+    def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
+        if self.settings.normalise_observations and not self.moments[0, 0]:  # a first guess, until a rollout is in
+            self.moments[0], self.moments[2] = 1e-3, observation.square().mean(dim=0) + 1
+        features, states = self.actor_memory(self.standardise(observation)[None], is_init[None], self.acting_state)
+        self.acting_state.copy_(states[0])
+        mean = self.actor(features[0])
+        return torch.addcmul(mean, self.log_std.exp(), torch.randn_like(mean))
+
+    def log_density(self, features: Tensor, action: Tensor) -> Tensor:
+        """Without its constant, which cancels in every ratio."""
+        deviation = (action - self.actor(features.flatten(0, 1)).view_as(action)) * (-self.log_std).exp()
+        return -0.5 * deviation.square().sum(dim=-1) - self.log_std.sum()
+
+    def value(self, features: Tensor) -> Tensor:
+        return self.critic(features.flatten(0, 1)).view(features.shape[:2])
+
+    @torch.no_grad()
+    def prepare(self, rollout: Rollout) -> Sequences:
+        observation, starts = self.standardise(rollout.observation).contiguous(), rollout.is_init
+        actor_features, actor_states = self.actor_memory(observation, starts, self.actor_state)
+        critic_features, critic_states = self.critic_memory(observation, starts, self.critic_state)
+        # The value of each next observation, as the critic would see it if the episode went on.
+        following = self.standardise(rollout.next_observation).flatten(0, 1)[None]
+        goes_on = torch.zeros_like(starts).reshape(1, -1)
+        next_features, _ = self.critic_memory(following, goes_on, critic_states.flatten(0, 1))
+        value, next_value = self.value(critic_features), self.value(next_features).view(starts.shape)
+        advantage = advantages(rollout, value, next_value, self.gamma, self.settings.gae_lambda)
+        whole = Sequences(
+            observation, starts, rollout.action, self.log_density(actor_features, rollout.action),
+            advantage, advantage + value,
+            torch.cat([self.actor_state[None], actor_states[:-1]]),
+            torch.cat([self.critic_state[None], critic_states[:-1]]),
+        )  # fmt: skip
+        self.actor_state.copy_(self.acting_state)
+        self.critic_state.copy_(critic_states[-1])
+        cut = [field.unflatten(0, (-1, self.sequence_length)).transpose(0, 1).flatten(1, 2) for field in whole]
+        return Sequences(*cut[:-2], cut[-2][:1], cut[-1][:1])
+
+    def update(self, batch: Sequences) -> bool:
+        """One gradient step, unless the policy has already moved further than `target_kl` allows."""
+        settings = self.settings
+        features, _ = self.actor_memory(batch.observation, batch.is_init, batch.actor_state[0])
+        log_ratio = self.log_density(features, batch.action) - batch.log_density
+        ratio, advantage = log_ratio.exp(), batch.advantage
+        if settings.target_kl and (ratio - 1 - log_ratio).mean() > 1.5 * settings.target_kl:
+            return False
+        if advantage.numel() > 1:
+            advantage = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
+        clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
+        actor_loss = -torch.minimum(ratio * advantage, clipped * advantage).mean()
+        features, _ = self.critic_memory(batch.observation, batch.is_init, batch.critic_state[0])
+        critic_loss = nn.functional.mse_loss(self.value(features), batch.value_target)
+        loss = torch.add(actor_loss, critic_loss, alpha=settings.value_weight)
+        if settings.entropy_weight:
+            loss = loss - settings.entropy_weight * self.log_std.sum()
+        self.optimiser.descend(loss, settings.max_grad_norm)
+        self.updates += 1
+        self.losses.update(actor=actor_loss.detach(), critic=critic_loss.detach())
+        return True
+
+    def learn(self, rollout: Rollout) -> None:
+        sequences = self.prepare(rollout)
+        per_batch = max(1, self.settings.batch_size // self.sequence_length)
+        for _ in range(self.settings.epochs):
+            order = torch.randperm(sequences.action.shape[1], device=self.device)
+            shuffled = [field.transpose(0, 1)[order].transpose(0, 1).split(per_batch, dim=1) for field in sequences]
+            if not all(self.update(Sequences(*fields)) for fields in zip(*shuffled, strict=True)):
+                break
+        if self.settings.normalise_observations:
+            self.track_moments(rollout.observation.flatten(0, 1))
+
+    def track_moments(self, observations: Tensor) -> None:
+        count, mean, variance = self.moments
+        share, shift = len(observations) / (count + len(observations)), observations.mean(dim=0) - mean
+        variance = (1 - share) * (variance + share * shift**2) + share * observations.var(dim=0, correction=0)
+        self.moments.copy_(torch.stack([count + len(observations), mean + share * shift, variance]))
+
+    def adopt(self, weights: dict[str, Tensor]) -> None:
+        super().adopt(weights)
+        self.moments.copy_(weights["moments"])
+
+    def actor_layers(self) -> list[Layer]:
+        layers: list[Layer] = []
+        if self.settings.normalise_observations:
+            gain, mean = self.inverse_spread().numpy(force=True), self.moments[1].numpy(force=True)
+            layers.append(Layer(np.diag(gain), -mean * gain, "linear", (FEATURES,)))
+        self.actor.append_to(layers, self.actor_memory.append_to(layers, len(layers)))
+        return layers

@@ -1,0 +1,81 @@
+"""Soft actor-critic with a learned temperature (Haarnoja et al., 2018)."""
+
+import math
+from dataclasses import replace
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from adr.agents.base import Shape
+from adr.agents.networks import MLP, blend, frozen_copy
+from adr.agents.off_policy import OffPolicyAgent, OffPolicySettings
+from adr.agents.replay import Batch
+from adr.control.network import Layer
+from adr.schema import Count, Fraction, Positive
+
+LOG_STD_RANGE = (-20.0, 2.0)
+
+
+class SACSettings(OffPolicySettings):
+    tau: Fraction
+    target_interval: Count
+    critics: Count
+    temperature: Positive
+    learn_temperature: bool
+    target_entropy: float
+
+
+class SAC(OffPolicyAgent):
+    def __init__(self, settings: SACSettings, shape: Shape) -> None:
+        super().__init__(settings, shape)
+        self.settings = settings
+        states, actions = shape.observation_size, shape.action_size
+        self.actor = MLP([states, *settings.actor_widths, 2 * actions], settings.activation)
+        self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=settings.critics)
+        self.target_critic = frozen_copy(self.critic)
+        self.log_temperature = nn.Parameter(torch.tensor(math.log(settings.temperature)))
+        self.critic_optimiser = self.adam(self.critic.parameters())
+        tuned = [self.log_temperature] if settings.learn_temperature else []
+        self.actor_optimiser = self.adam([*self.actor.parameters(), *tuned])
+
+    def sample(self, observation: Tensor) -> tuple[Tensor, Tensor]:
+        """A squashed Gaussian action and its log-density."""
+        mean, log_std = self.actor(observation).chunk(2, dim=1)
+        log_std = log_std.clamp(*LOG_STD_RANGE)
+        noise = torch.randn_like(mean)
+        raw = torch.addcmul(mean, log_std.exp(), noise)
+        # log(1 − tanh² x) = log 4 + 2x − 2·softplus(2x), which stays exact where tanh saturates.
+        constant = -0.5 * noise.square() - 0.5 * math.log(2 * math.pi) - math.log(4)
+        log_density = torch.add(constant - log_std, functional.softplus(raw, beta=2), alpha=4).sub(raw, alpha=2)
+        return raw.tanh(), log_density.sum(dim=1, keepdim=True)
+
+    def act(self, observation: Tensor) -> Tensor:
+        return self.sample(observation)[0]
+
+    def update(self, batch: Batch) -> None:
+        with torch.no_grad():
+            temperature = self.log_temperature.exp()
+            next_action, next_log_density = self.sample(batch.next_observation)
+            next_value = self.target_critic(torch.cat([batch.next_observation, next_action], dim=1)).amin(dim=0)
+            target = batch.reward + self.gamma * batch.continues * (next_value - temperature * next_log_density)
+        values = self.critic(torch.cat([batch.observation, batch.action], dim=1))
+        critic_loss = functional.mse_loss(values, target.expand_as(values)) * (0.5 * len(values))
+        self.critic_optimiser.descend(critic_loss)
+
+        action, log_density = self.sample(batch.observation)
+        value = self.critic(torch.cat([batch.observation, action], dim=1)).min(dim=0).values
+        entropy = -log_density.mean()
+        actor_loss = -value.mean() - temperature * entropy
+        surplus = entropy.detach() - self.settings.target_entropy * self.shape.action_size
+        self.actor_optimiser.descend(actor_loss + self.log_temperature * surplus)
+
+        if self.updates % self.settings.target_interval == 0:
+            blend(self.target_critic, self.critic, self.settings.tau)
+        self.losses.update(critic=critic_loss.detach(), actor=actor_loss.detach())
+
+    def actor_layers(self) -> list[Layer]:
+        layers: list[Layer] = []
+        self.actor.append_to(layers)
+        last, means = layers.pop(), self.shape.action_size
+        return [*layers, replace(last, weight=last.weight[:, :means].copy(), bias=last.bias[:means], activation="tanh")]

@@ -1,0 +1,184 @@
+"""TD7 (Fujimoto et al., 2023): TD3 with learned embeddings, prioritised replay, value clipping and checkpoints."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from adr.agents.base import Rollout, Shape, Widths
+from adr.agents.networks import MLP, Activation, blend, frozen_copy
+from adr.agents.off_policy import OffPolicyAgent, OffPolicySettings, smoothed
+from adr.agents.replay import Batch, LAPSampler
+from adr.control.network import Layer
+from adr.schema import Count, Fraction, Natural, NonNegative, Positive
+
+UNSET = 1e8
+
+
+class TD7Settings(OffPolicySettings):
+    actor_activation: Activation
+    embedding_size: Count
+    encoder_widths: Widths
+    policy_delay: Count
+    target_noise: NonNegative
+    target_noise_clip: NonNegative
+    target_interval: Count
+    priority_exponent: Fraction
+    min_priority: Positive
+    checkpoints: bool
+    late_updates: Natural
+    late_episodes: Count
+    reset_weight: Fraction
+    cloning_weight: NonNegative
+
+
+class Encoder(nn.Module):
+    def __init__(self, settings: TD7Settings, shape: Shape) -> None:
+        super().__init__()
+        size, widths = settings.embedding_size, settings.encoder_widths
+        self.state = MLP([shape.observation_size, *widths, size], settings.activation, "avg_l1")
+        self.state_action = MLP([size + shape.action_size, *widths, size], settings.activation)
+
+    def zsa(self, zs: Tensor, action: Tensor) -> Tensor:
+        return self.state_action(torch.cat([zs, action], dim=1))
+
+
+class Actor(nn.Module):
+    def __init__(self, settings: TD7Settings, shape: Shape) -> None:
+        super().__init__()
+        widths = settings.actor_widths
+        self.entry = MLP([shape.observation_size, widths[0]], "linear", "avg_l1")
+        sizes = [widths[0] + settings.embedding_size, *widths, shape.action_size]
+        self.body = MLP(sizes, settings.actor_activation, "tanh")
+
+    def forward(self, observation: Tensor, zs: Tensor) -> Tensor:
+        return self.body(torch.cat([self.entry(observation), zs], dim=1))
+
+
+class Critics(nn.Module):
+    def __init__(self, settings: TD7Settings, shape: Shape) -> None:
+        super().__init__()
+        widths = settings.critic_widths
+        self.entry = MLP([shape.observation_size + shape.action_size, widths[0]], "linear", "avg_l1", members=2)
+        self.body = MLP([widths[0] + 2 * settings.embedding_size, *widths, 1], settings.activation, members=2)
+
+    def forward(self, observation: Tensor, action: Tensor, zsa: Tensor, zs: Tensor) -> Tensor:
+        entry = self.entry(torch.cat([observation, action], dim=1))
+        return self.body(torch.cat([entry, zsa.expand(2, -1, -1), zs.expand(2, -1, -1)], dim=2))
+
+
+class TD7(OffPolicyAgent):
+    counters = (*OffPolicyAgent.counters, "bounds", "seen_range", "record", "worst", "assessed", "late")
+    episode_return: Tensor
+    credited: Tensor
+
+    def __init__(self, settings: TD7Settings, shape: Shape) -> None:
+        sampler = LAPSampler(settings.buffer_size)
+        super().__init__(settings, shape, sampler)
+        self.settings, self.sampler = settings, sampler
+        self.encoder, self.actor, self.critic = Encoder(settings, shape), Actor(settings, shape), Critics(settings, shape)
+        self.fixed_encoder, self.target_encoder, self.checkpoint_encoder = (frozen_copy(self.encoder) for _ in range(3))
+        self.target_actor, self.checkpoint_actor = frozen_copy(self.actor), frozen_copy(self.actor)
+        self.target_critic = frozen_copy(self.critic)
+        self.encoder_optimiser = self.adam(self.encoder.parameters())
+        self.critic_optimiser = self.adam(self.critic.parameters())
+        self.actor_optimiser = self.adam(self.actor.parameters())
+        self.bounds, self.seen_range = (0.0, 0.0), (UNSET, -UNSET)
+        self.record, self.worst, self.assessed, self.late = -UNSET, UNSET, 0, False
+        self.register_buffer("episode_return", torch.zeros(shape.envs))
+        self.register_buffer("credited", torch.zeros(shape.envs, dtype=torch.bool))  # flown wholly by today's policy
+
+    def act(self, observation: Tensor) -> Tensor:
+        return self.actor(observation, self.fixed_encoder.state(observation))
+
+    def update(self, batch: Batch) -> Tensor:
+        """One gradient step. Returns the batch's new priorities."""
+        settings, observation, following = self.settings, batch.observation, batch.next_observation
+        with torch.no_grad():
+            next_zs = self.encoder.state(following)
+        encoder_loss = functional.mse_loss(self.encoder.zsa(self.encoder.state(observation), batch.action), next_zs)
+        self.encoder_optimiser.descend(encoder_loss)
+
+        with torch.no_grad():
+            zs = self.target_encoder.state(following)
+            action = smoothed(self.target_actor(following, zs), settings.target_noise, settings.target_noise_clip)
+            next_value = self.target_critic(following, action, self.target_encoder.zsa(zs, action), zs).amin(dim=0)
+            target = batch.reward + self.gamma * batch.continues * next_value.clamp(*self.bounds)
+            low, high = target.aminmax()
+            self.seen_range = (min(self.seen_range[0], low.item()), max(self.seen_range[1], high.item()))
+            zs = self.fixed_encoder.state(observation)
+            zsa = self.fixed_encoder.zsa(zs, batch.action)
+        error = (self.critic(observation, batch.action, zsa, zs) - target).abs()
+        critic_loss = torch.where(error < 1, 0.5 * error.square(), error).sum(dim=0).mean()
+        self.critic_optimiser.descend(critic_loss)
+        self.losses.update(encoder=encoder_loss.detach(), critic=critic_loss.detach())
+
+        if self.updates % settings.policy_delay == 0:
+            action = self.actor(observation, zs)
+            values = self.critic(observation, action, self.fixed_encoder.zsa(zs, action), zs)
+            actor_loss = -values.mean()
+            if settings.cloning_weight and batch.demonstrated.any():
+                cloning = (batch.demonstrated * (action - batch.action).square()).mean()
+                actor_loss = actor_loss + settings.cloning_weight * values.detach().abs().mean() * cloning
+            self.actor_optimiser.descend(actor_loss)
+            self.losses["actor"] = actor_loss.detach()
+        return error.detach().amax(dim=0)[:, 0].clamp_min(settings.min_priority) ** settings.priority_exponent
+
+    def run_updates(self, count: int) -> None:
+        for _ in range(count):
+            self.updates += 1
+            batch, index = self.replay.sample(self.settings.batch_size, self.device)
+            self.sampler.set_priority(index, self.update(batch).nan_to_num(1.0, 1.0))
+            if self.updates % self.settings.target_interval == 0:
+                self.refresh_targets()
+            if self.updates == self.settings.late_updates:
+                # The paper multiplies by the weight, which would raise a negative record and freeze the checkpoint.
+                self.record -= (1 - self.settings.reset_weight) * abs(self.record)
+                self.late = True
+
+    def refresh_targets(self) -> None:
+        blend(self.target_actor, self.actor)
+        blend(self.target_critic, self.critic)
+        blend(self.target_encoder, self.fixed_encoder)
+        blend(self.fixed_encoder, self.encoder)
+        self.bounds = self.seen_range
+        self.sampler.refresh_max_priority(len(self.replay))
+
+    def learn(self, rollout: Rollout) -> None:
+        self.replay.add(rollout)
+        if not self.warmed_up:
+            self.warmed_up = self.env_steps >= self.settings.random_steps and bool(rollout.done.any())
+            return
+        self.earn_updates(rollout)
+        if not self.settings.checkpoints or self.assessment_ends(rollout):
+            self.spend_updates()
+
+    def assessment_ends(self, rollout: Rollout) -> bool:
+        """Follow the frozen policy's episodes. The quota counts for each environment."""
+        for reward, done, is_init in zip(rollout.reward, rollout.done, rollout.is_init, strict=True):
+            self.credited |= is_init
+            self.episode_return.masked_fill_(is_init, 0.0).add_(reward)
+            finished = self.episode_return[done & self.credited]
+            if len(finished):
+                self.worst, self.assessed = min(self.worst, finished.min().item()), self.assessed + len(finished)
+        if self.worst >= self.record:
+            if self.assessed < self.shape.envs * (self.settings.late_episodes if self.late else 1):
+                return False
+            self.record = self.worst
+            blend(self.checkpoint_actor, self.actor)
+            blend(self.checkpoint_encoder, self.fixed_encoder)
+        self.worst, self.assessed = UNSET, 0
+        self.credited.zero_()
+        return True
+
+    def adopt(self, weights: dict[str, Tensor]) -> None:
+        super().adopt(weights)
+        self.bounds = (-UNSET, UNSET)  # bounds of zero would drag the adopted critics toward the bare reward
+
+    def actor_layers(self) -> list[Layer]:
+        kept = self.settings.checkpoints
+        encoder = self.checkpoint_encoder if kept else self.fixed_encoder
+        actor = self.checkpoint_actor if kept else self.actor
+        layers: list[Layer] = []
+        zs = encoder.state.append_to(layers)
+        actor.body.append_to(layers, (actor.entry.append_to(layers), zs))
+        return layers

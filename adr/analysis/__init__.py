@@ -1,0 +1,1 @@
+"""Evaluation, statistics, plots and the report."""

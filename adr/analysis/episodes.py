@@ -1,0 +1,82 @@
+"""Fly a batch of episodes, and sum them up."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from adr.analysis.statistics import binomial_interval, mean_interval
+from adr.control.policy import Policy
+from adr.dynamics.jit import Array
+from adr.envs.task import Metric, Options, Task
+
+Table = dict[str, Array]
+Row = dict[str, Any]
+# Each use has its own random streams, so no reported episode was ever trained or selected on.
+TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION = range(5)
+
+
+def fly(task: Task, policy: Policy, options: Options | None = None, watch: Callable[[], None] | None = None) -> Table:
+    """One episode in each of the task's rows. `watch` is called at the start and after each step."""
+    observation = task.reset(options=options)
+    policy.reset()
+    table, flying = task.initial_conditions(), np.ones(task.count, dtype=bool)
+    metrics = {metric.name: np.zeros(task.count) for metric in task.all_metrics}
+    if watch:
+        watch()
+    while True:
+        observation, _, terminated, truncated = task.step(policy(observation))
+        if watch:
+            watch()
+        done = terminated | truncated
+        if (done & flying).any():
+            for name, values in task.episode_metrics().items():
+                metrics[name][done & flying] = values[done & flying]
+            flying &= ~done
+            if not flying.any():
+                return metrics | table
+        if done.any():  # a finished row would otherwise fly on into states that overflow
+            observation = task.reset(done)
+            policy.reset(done)
+
+
+def trace(task: Task, policy: Policy, options: Options | None = None) -> tuple[Table, Table]:
+    """The metrics of the task's episodes, and their signals as (time, episode) arrays."""
+    moments: list[Table] = []
+
+    def record() -> None:
+        signals = {"time_s": task.steps * task.period_s, **task.signals()}
+        moments.append({name: values.copy() for name, values in signals.items()})
+
+    metrics = fly(task, policy, options, record)
+    return metrics, {name: np.array([moment[name] for moment in moments]) for name in moments[0]}
+
+
+def first_episode(task: Task, policy: Policy, options: Options | None = None) -> Table:
+    metrics, signals = trace(task, policy, options)
+    return {name: values[: int(metrics["length"][0]) + 1, 0] for name, values in signals.items()}
+
+
+def means(table: Table, metrics: Sequence[Metric]) -> dict[str, float]:
+    return {metric.name: float(table[metric.name].mean()) for metric in metrics}
+
+
+def summarise(table: Table, metrics: Sequence[Metric]) -> Row:
+    """Each metric's mean under its own name, then its spread and its 95% interval."""
+    row: Row = {**means(table, metrics), "episodes": len(table["length"])}
+    for metric in metrics:
+        values = table[metric.name]
+        low, high = binomial_interval(int(values.sum()), len(values)) if metric.is_rate else mean_interval(values)
+        spread = {"std": values.std(ddof=1) if len(values) > 1 else 0.0, "low": low, "high": high, "max": values.max()}
+        row |= {f"{metric.name}_{name}": float(value) for name, value in spread.items()}
+    return row
+
+
+def to_rows(table: Table, **leading: Any) -> list[Row]:
+    return [leading | dict(zip(table, values, strict=True)) for values in np.column_stack([*table.values()]).tolist()]
+
+
+def rank(values: Mapping[str, Any], ranking: Sequence[str], metrics: Sequence[Metric]) -> tuple[float, ...]:
+    """A key under which better results are larger."""
+    signs = {metric.name: metric.sign for metric in metrics}
+    return tuple(signs[name] * values[name] for name in ranking)

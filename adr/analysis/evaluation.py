@@ -1,0 +1,89 @@
+"""Evaluate policies under a list of conditions, all on the same starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from adr.analysis.episodes import Row, Table, first_episode, fly, summarise, to_rows
+from adr.control.policy import Policy
+from adr.envs.problem import Problem
+from adr.envs.task import Metric, Options, Task, make_task
+from adr.files import write_csv
+
+TABLE_METRICS = 4
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A set of episodes that any policy can fly."""
+
+    problem: Problem
+    episodes: int
+    seed: tuple[int, int]
+    options: Options | None = None
+
+    def task(self) -> Task:
+        return make_task(self.problem, self.episodes, self.seed)
+
+    def fly(self, policy: Policy) -> Table:
+        return fly(self.task(), policy, self.options)
+
+    def first_episode(self, policy: Policy) -> Table:
+        options = {name: values[:1] for name, values in (self.options or {}).items()}
+        return first_episode(make_task(self.problem, 1, self.seed), policy, options)
+
+    def under(self, perturb: Mapping[str, float | None]) -> "Trial":
+        return Trial(self.problem.replace(perturb=dict(perturb)), self.episodes, self.seed, self.options)
+
+    def robustness(self) -> list["Trial"]:
+        """Unperturbed, then each of the task's list, at any magnitude that the problem sets."""
+        names = make_task(self.problem).robustness
+        return [self.under({}), *(self.under({name: self.problem.perturb.get(name)}) for name in names)]
+
+
+def evaluate(policy: Policy, trials: Sequence[Trial]) -> tuple[list[Row], list[Row]]:
+    """A row for each episode, and a row for each trial."""
+    episodes, results = [], []
+    for trial in trials:
+        task, name = trial.task(), trial.problem.perturbation
+        table = fly(task, policy, trial.options)
+        episodes += to_rows(table, perturbation=name)
+        results.append({"perturbation": name, **summarise(table, task.all_metrics)})
+    return episodes, results
+
+
+def write_evaluation(folder: Path, episodes: Sequence[Row], results: Sequence[Row]) -> None:
+    write_csv(folder / "episodes.csv", episodes)
+    write_csv(folder / "results.csv", results)
+
+
+def rivals(problem: Problem) -> dict[str, Policy]:
+    """The task's classical controllers: as published, and behind the problem's estimator if it has one.
+
+    The first is the baseline, with every aid that the agent has.
+    """
+    found, estimator = {}, problem.estimator["name"]
+    for aid in dict.fromkeys([estimator, "none"]):
+        task = make_task(problem.replace(estimator=problem.estimator | {"name": aid}))
+        found |= {name if aid == "none" else f"{name}+{aid}": task.controller(name) for name in task.controllers}
+    return found
+
+
+def headline_metrics(task: Task) -> list[Metric]:
+    return [*task.metrics[:TABLE_METRICS], task.all_metrics[len(task.metrics)]]
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}" if abs(value) < 10 else f"{value:.1f}"
+
+
+def format_table(rows: Sequence[Row], labels: Sequence[str], metrics: Sequence[Metric]) -> str:
+    lines = [[label.replace("_", " ").capitalize() for label in labels] + [metric.label for metric in metrics]]
+    for row in rows:
+        cells = [f"{row[m.name]:.1%}" if m.is_rate else number(row[m.name]) for m in metrics]
+        lines.append([str(row[label]) for label in labels] + cells)
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(cell.ljust(widths[i]) if i < len(labels) else cell.rjust(widths[i]) for i, cell in enumerate(line))
+        for line in lines
+    )

@@ -1,0 +1,77 @@
+"""The pictures of one run or one evaluation."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from adr.analysis.episodes import Row, Table
+from adr.envs.task import Metric, Panel
+from adr.files import atomic
+
+GUIDE = {"color": "0.35", "linestyle": "--", "linewidth": 1.0}
+
+
+def grid(count: int, columns: int = 3, size: tuple[float, float] = (4.4, 3.1)) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 and columns == 3 else min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for axis in axes:
+        axis.grid(alpha=0.25)
+        axis.set_axisbelow(True)
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """Keep matplotlib from reading a user's text as mathematics, or hiding it from a legend."""
+    text = str(text).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def save(figure: Figure, path: Path) -> None:
+    with atomic(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(scratch, dpi=110)
+
+
+def label_steps(axis: Axes) -> None:
+    axis.set_xlabel("Environment steps")
+    axis.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def learning_curve(
+    rows: Sequence[Row], metrics: Sequence[Metric], baseline: Mapping[str, Mapping[str, float]], title: str
+) -> Figure:
+    figure, axes = grid(len(metrics))
+    for axis, metric in zip(axes, metrics, strict=True):
+        axis.plot([row["step"] for row in rows], [row[metric.name] for row in rows], marker=".", label="agent")
+        for name, values in baseline.items():
+            axis.axhline(values[metric.name], label=name, **GUIDE)  # type: ignore[arg-type]
+        axis.set_title(metric.label)
+        label_steps(axis)
+    axes[0].legend()
+    figure.suptitle(literal(title))
+    return figure
+
+
+def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
+    figure, axes = grid(len(panels))
+    for axis, panel in zip(axes, panels, strict=True):
+        for name in panel.signals:
+            values = np.maximum(signals[name], 1e-6) if panel.log else signals[name]
+            axis.plot(signals[panel.x], values, label=name, linewidth=1.1)
+        if panel.limit is not None:
+            axis.axhline(panel.limit, label="requirement", **GUIDE)  # type: ignore[arg-type]
+        if panel.outline:
+            axis.plot(*zip(*panel.outline, strict=True), **GUIDE)  # type: ignore[arg-type]
+            axis.set_aspect("equal", adjustable="datalim")
+        axis.set(title=panel.label, xlabel="Time (s)" if panel.x == "time_s" else panel.x)
+        axis.set_yscale("log" if panel.log else "linear")
+        axis.legend(fontsize="small")
+    figure.suptitle(literal(title))
+    return figure

@@ -1,0 +1,1 @@
+"""What the four entry points share. Only this package and they know Hydra."""

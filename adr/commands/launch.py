@@ -1,0 +1,100 @@
+"""Run a Hydra command so that bad input ends in one short message."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from threadpoolctl import threadpool_limits
+
+from adr.envs.problem import config_folder, options
+from adr.errors import UserError, unknown
+
+PATH_KEYS = ("policy", "resume", "init", "runs", "starts", "spacecraft", "replay", "hydra.run.dir")
+
+
+def key_of(override: str) -> str:
+    return override.split("=")[0].lstrip("+~")
+
+
+def value_of(arguments: list[str], key: str) -> str | None:
+    given = [argument.split("=", 1)[1] for argument in arguments if "=" in argument and key_of(argument) == key]
+    if not given or given[-1] == "null":
+        return None
+    return given[-1][1:-1].replace("\\'", "'") if re.fullmatch(r"'.*'|\".*\"", given[-1]) else given[-1]
+
+
+def quoted(text: object) -> str:
+    """`text` as a literal string in Hydra's override grammar."""
+    return "'" + str(text).replace("'", "\\'").replace("${", "\\${") + "'"
+
+
+def _normalise(argument: str, multirun: bool) -> str:
+    key, equals, value = re.sub(r"^([+~]*)perturbation\b", r"\1perturb", argument).partition("=")
+    # Hydra's grammar gives commas, brackets and equals signs a meaning that they do not have in a path.
+    if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"" and "${" not in value:
+        value = ",".join(map(quoted, value.split(","))) if multirun and not Path(value).exists() else quoted(value)
+    return key + equals + value
+
+
+def is_multirun(arguments: list[str]) -> bool:
+    return bool({"-m", "--multirun"} & set(arguments))
+
+
+def output_folder() -> Path:
+    return Path(HydraConfig.get().runtime.output_dir)
+
+
+def task_overrides() -> list[str]:
+    return list(HydraConfig.get().overrides.task)
+
+
+def plain(config: DictConfig, *skipped: str) -> dict[str, Any]:
+    values = {str(key): config[key] for key in config if key not in skipped}
+    return {
+        key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True) if OmegaConf.is_config(value) else value
+        for key, value in values.items()
+    }
+
+
+def _explain(error: Exception, arguments: list[str]) -> str:
+    """Hydra's message, in this project's terms where the cause is plain."""
+    text = str(error)
+    if isinstance(error, MissingConfigException):
+        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        if options(group):
+            return str(unknown(group, name, options(group)))
+    if match := re.match(r"Could not override '([^']+)'", text):
+        key = match[1]
+        if (config_folder() / key).is_dir():
+            return f"{key}={value_of(arguments, key)} does not apply here. Set the env's own keys; --cfg job lists them."
+        if error.__cause__ is None or "not in struct" in str(error.__cause__) or "To append" in text:
+            return f"Unknown key '{key}'. Add --cfg job to the rest of the command to list the keys."
+    return "\n".join(line for line in text.splitlines()[:4] if line.strip() and not line.startswith("    "))
+
+
+def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[str]], list[str]] = list) -> None:
+    """Run `job` under the config `name`. `prepare` may add to the command line first."""
+    debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise instead of printing
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    threadpool_limits(1, "blas")  # NumPy's products here are too small to share among threads
+    arguments = [_normalise(argument, is_multirun(sys.argv)) for argument in sys.argv[1:]]
+    try:
+        sys.argv[1:] = prepare(arguments)
+        hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(job)()
+    except (UserError, HydraException, OmegaConfBaseException, OSError) as error:
+        if debugging:
+            raise
+        sys.exit(f"Error: {_explain(error, arguments)}")
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)

@@ -1,0 +1,1 @@
+"""The policy interface, classical controllers and the state estimator."""

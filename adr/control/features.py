@@ -1,0 +1,70 @@
+"""Scaled features of a pointing error. Every scale follows from the spacecraft, so one recipe fits them all."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.control.pipeline import Stage, soften
+from adr.dynamics.attitude import RATE
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import Quaternion, Vector, cross, quaternion_at, scale, transform, vector_at
+from adr.dynamics.spacecraft import Spacecraft
+
+POINTING_SIZE = 24
+
+
+class Scales(NamedTuple):
+    body: Array
+    torque_nm: Array
+    acceleration_rad_s2: Array
+    angle_rad: Array  # middle and fine
+    rate_rad_s: Array  # coarse, middle and fine
+    unit_s: float
+    modes_at: int
+    modes: Array  # for η, then η̇
+
+
+def scales_of(craft: Spacecraft, modes_at: int | None = None) -> Scales:
+    unit_s, coarse_rad_s = max(craft.time_unit_s, craft.period_s), 1.25 / craft.slew_time_s
+    fine_rad, fine_rad_s = craft.angle_limit_rad, 1.5 * craft.rate_limit_rad_s
+    # The modal velocity that a full-torque step rings up.
+    push = np.abs(craft.coupling) @ craft.acceleration_rad_s2 + 1e-9 * np.sqrt(craft.inertia.trace()) / unit_s**2
+    velocity = push / craft.frequency_rad_s
+    return Scales(
+        craft.body, craft.max_torque_nm * craft.duty, craft.acceleration_rad_s2,
+        np.array([np.sqrt(fine_rad), fine_rad]), np.array([coarse_rad_s, np.sqrt(coarse_rad_s * fine_rad_s), fine_rad_s]),
+        unit_s, modes_at or 0, np.empty(0) if modes_at is None else np.r_[velocity / craft.frequency_rad_s, velocity],
+    )  # fmt: skip
+
+
+@helper
+def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scales: Scales, out: Array) -> None:
+    """For each axis: angle and rate at three scales, the distance from the braking curve, and the gyroscopic torque."""
+    error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # 4·sin(φ/4) along the axis
+    gyroscopic = cross(rate, transform(scales.body, 0, rate))
+    for axis in range(3):
+        braking = 0.7 * scales.acceleration_rad_s2[axis]
+        knee = 2.0 * braking * scales.unit_s
+        stoppable = 2.0 * braking * error[axis] / (np.sqrt(2.0 * braking * abs(error[axis]) + knee * knee) + knee)
+        out[axis] = 0.7 * error[axis]
+        out[3 + axis] = soften(error[axis] / scales.angle_rad[0])
+        out[6 + axis] = soften(error[axis] / scales.angle_rad[1])
+        out[9 + axis] = 4.0 * soften(0.25 * error_rate[axis] / scales.rate_rad_s[0])
+        out[12 + axis] = soften(error_rate[axis] / scales.rate_rad_s[1])
+        out[15 + axis] = soften(error_rate[axis] / scales.rate_rad_s[2])
+        out[18 + axis] = soften((error_rate[axis] + stoppable) / (2.0 * knee))
+        out[21 + axis] = soften(gyroscopic[axis] / scales.torque_nm[axis])
+
+
+@helper
+def _pointing(inputs: Array, action: Array, memory: Array, scales: Scales, work: Array, out: Array) -> None:
+    rate = vector_at(inputs, RATE)
+    write_pointing(quaternion_at(inputs, 0), rate, rate, scales, out)
+    for i in range(len(scales.modes)):
+        out[POINTING_SIZE + i] = 2.0 * soften(0.5 * inputs[scales.modes_at + i] / scales.modes[i])
+
+
+def pointing_stage(craft: Spacecraft, modes_at: int | None = None) -> Stage:
+    """For inputs that start with the error quaternion and the rate, and may hold η and η̇ from `modes_at` on."""
+    scales = scales_of(craft, modes_at)
+    return Stage(_pointing, scales, POINTING_SIZE + len(scales.modes))

@@ -1,0 +1,83 @@
+"""A trained actor as a plain list of layers, which NumPy flies and export translates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from adr.control.pipeline import Pipeline
+from adr.control.policy import Policy
+from adr.dynamics.jit import Array
+
+FEATURES = 0
+
+
+def _sigmoid(x: Array) -> Array:
+    return 0.5 + 0.5 * np.tanh(0.5 * x)
+
+
+ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "linear": lambda x: x,
+    "relu": lambda x: np.maximum(x, 0),
+    "leaky_relu": lambda x: np.maximum(x, 0.01 * x),
+    "elu": lambda x: np.maximum(x, np.expm1(np.minimum(x, 0))),
+    "tanh": np.tanh,
+    "sigmoid": _sigmoid,
+    "avg_l1": lambda x: x / np.maximum(np.abs(x).mean(axis=-1, keepdims=True), 1e-8),
+}
+
+
+@dataclass(frozen=True)
+class Layer:
+    """activation(concatenated inputs @ weight + bias). Input 0 is the features, input k the output of layer k.
+
+    An `lstm` layer appends its previous output to its inputs, and orders its gates input, forget, cell, output.
+    """
+
+    weight: Array
+    bias: Array
+    activation: str
+    inputs: tuple[int, ...]
+
+    @property
+    def recurrent(self) -> bool:
+        return self.activation == "lstm"
+
+    @property
+    def size(self) -> int:
+        return len(self.bias) // 4 if self.recurrent else len(self.bias)
+
+
+class NetworkPolicy(Policy):
+    def __init__(self, pipeline: Pipeline, layers: Sequence[Layer], action_low: Array, action_high: Array) -> None:
+        super().__init__(pipeline)
+        self.layers, self.action_low, self.action_high = list(layers), action_low, action_high
+        self._cells: dict[int, Array] = {}
+
+    def act(self, features: Array, starting: Array) -> Array:
+        values = [features.astype(np.float32)]
+        for index, layer in enumerate(self.layers):
+            inputs = values[layer.inputs[0]] if len(layer.inputs) == 1 else np.hstack([values[i] for i in layer.inputs])
+            if layer.recurrent:
+                values.append(self._step_lstm(index, layer, inputs, starting))
+            else:
+                values.append(ACTIVATIONS[layer.activation](inputs @ layer.weight + layer.bias))
+        return values[-1]
+
+    def _step_lstm(self, index: int, layer: Layer, inputs: Array, starting: Array) -> Array:
+        if starting.all():
+            self._cells[index] = np.zeros((2, len(inputs), layer.size), dtype=np.float32)
+        self._cells[index][:, starting] = 0.0
+        hidden, cell = self._cells[index]
+        admit, keep, candidate, emit = np.hsplit(np.hstack([inputs, hidden]) @ layer.weight + layer.bias, 4)
+        cell[:] = _sigmoid(keep) * cell + _sigmoid(admit) * np.tanh(candidate)
+        hidden[:] = _sigmoid(emit) * np.tanh(cell)
+        return hidden
+
+    def to_command(self, action: Array) -> Array:
+        return stretch(action, self.action_low, self.action_high)
+
+
+def stretch(action: Array, low: Array, high: Array) -> Array:
+    """Map ±1 onto the bounds."""
+    return 0.5 * (high + low) + 0.5 * (high - low) * action

@@ -1,0 +1,1 @@
+"""Export of a policy to C and ONNX."""

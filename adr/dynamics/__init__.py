@@ -1,0 +1,1 @@
+"""Numba kernels: rotations and equations of motion."""

@@ -1,0 +1,92 @@
+"""Attitude dynamics of a body with any number of flexible modes, none included.
+
+A state row is q (4), ω (3), η, η̇. A body row is J (9), (J − δᵀδ)⁻¹ (9), then δ (3), ωₙ², 2ζωₙ for each mode.
+"""
+
+import numpy as np
+
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import (
+    Vector,
+    add,
+    cross,
+    dot,
+    normalise,
+    put,
+    quaternion_at,
+    quaternion_rate,
+    scale,
+    subtract,
+    transform,
+    vector_at,
+)
+
+RATE, MODES = 4, 7
+INVERSE, FIRST_MODE, MODE_WIDTH = 9, 18, 5
+WORK_ROWS = 3
+
+
+def pack_bodies(inertia: Array, coupling: Array, frequency_rad_s: Array, damping: Array) -> Array:
+    """Body rows from inertias (N, 3, 3), a coupling (modes, 3), frequencies (N, modes) and damping ratios."""
+    count = len(inertia)
+    modes = np.empty((count, len(coupling), MODE_WIDTH))
+    modes[..., :3] = coupling
+    modes[..., 3] = frequency_rad_s**2
+    modes[..., 4] = 2 * damping * frequency_rad_s
+    inverse = np.linalg.inv(inertia - coupling.T @ coupling)
+    return np.hstack([inertia.reshape(count, 9), inverse.reshape(count, 9), modes.reshape(count, -1)])
+
+
+@helper
+def mode_count(body: Array) -> int:
+    return (len(body) - FIRST_MODE) // MODE_WIDTH
+
+
+@helper
+def derivative(state: Array, torque: Vector, body: Array, out: Array) -> None:
+    modes = mode_count(body)
+    rate = vector_at(state, RATE)
+    momentum = transform(body, 0, rate)
+    for mode in range(modes):
+        at = FIRST_MODE + MODE_WIDTH * mode
+        velocity = state[MODES + modes + mode]
+        restoring = body[at + 3] * state[MODES + mode] + body[at + 4] * velocity
+        momentum = add(momentum, scale(vector_at(body, at), velocity))
+        torque = add(torque, scale(vector_at(body, at), restoring))
+        out[MODES + mode] = velocity
+        out[MODES + modes + mode] = -restoring
+    acceleration = transform(body, INVERSE, subtract(torque, cross(rate, momentum)))
+    put(out, 0, quaternion_rate(quaternion_at(state, 0), rate))
+    put(out, RATE, acceleration)
+    for mode in range(modes):
+        out[MODES + modes + mode] -= dot(vector_at(body, FIRST_MODE + MODE_WIDTH * mode), acceleration)
+
+
+@helper
+def rk4_step(state: Array, torque: Vector, body: Array, step_s: float, work: Array) -> None:
+    """Advance `state` in place under a constant body torque. `work` has WORK_ROWS rows at least as long."""
+    probe, slope, total = work[0], work[1], work[2]
+    size = MODES + 2 * mode_count(body)
+    for i in range(size):
+        probe[i] = state[i]
+        total[i] = state[i]
+    for stage in range(4):
+        derivative(probe, torque, body, slope)
+        weight = step_s / 3.0 if 0 < stage < 3 else step_s / 6.0
+        reach = step_s if stage == 2 else 0.5 * step_s
+        for i in range(size):
+            total[i] += weight * slope[i]
+            probe[i] = state[i] + reach * slope[i]
+    for i in range(size):
+        state[i] = total[i]
+    put(state, 0, normalise(quaternion_at(state, 0)))
+
+
+@helper
+def vibration_energy_j(state: Array, body: Array) -> float:
+    modes = mode_count(body)
+    energy = 0.0
+    for mode in range(modes):
+        stiffness = body[FIRST_MODE + MODE_WIDTH * mode + 3]
+        energy += 0.5 * (state[MODES + modes + mode] ** 2 + stiffness * state[MODES + mode] ** 2)
+    return energy

@@ -1,0 +1,82 @@
+"""Numba decorators, with a cache that notices edits in imported modules.
+
+A `helper` stays a plain function outside kernels, so the same code runs on floats, on NumPy columns and on the
+symbols that export traces. Traced helpers choose with `select`, never with `if`, wherever data decides.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import overload, register_jitable
+
+Array = np.ndarray
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def helper(function: Function) -> Function:
+    # Without the runtime, array views cost no reference counting. The price: no allocation.
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+
+
+def blas_helper(function: Function) -> Function:
+    """A helper that calls `matmul`, which needs Numba's runtime."""
+    return register_jitable(error_model="numpy", _nrt=True)(function)
+
+
+def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
+    """Compile on first use, cached under a digest of every source file that `owner` can reach."""
+    owner = owner or function
+    default = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    root = Path(default or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adr")
+    numba.config.CACHE_DIR = str(root / f"{owner.__name__}-{_digest(owner.__module__)}")  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=True, error_model="numpy", _nrt=owner is not function)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = default  # type: ignore[attr-defined]
+
+
+@cache
+def _digest(module: str) -> str:
+    reached, waiting = set(), [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in reached:
+            reached.add(name)
+            origins = (getattr(value, "__module__", None) for value in vars(sys.modules[name]).values())
+            waiting += [origin for origin in origins if isinstance(origin, str) and origin.startswith("adr.")]
+    sources = (Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(reached))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+def select(condition: Any, if_true: Any, if_false: Any) -> Any:
+    if hasattr(condition, "select"):
+        return condition.select(if_true, if_false)
+    return np.where(condition, if_true, if_false)[()]
+
+
+@overload(select)
+def _select(condition, if_true, if_false):  # type: ignore[no-untyped-def]
+    return lambda condition, if_true, if_false: if_true if condition else if_false
+
+
+def matmul(left: Array, right: Array, out: Array) -> None:
+    """out = left @ right. A trace records it as one operation."""
+    symbol = next((entry for entry in right.flat if hasattr(entry, "product")), None)
+    out[:] = left @ right if symbol is None else symbol.product(left, right)
+
+
+@overload(matmul)
+def _matmul(left, right, out):  # type: ignore[no-untyped-def]
+    def run(left, right, out):  # type: ignore[no-untyped-def]
+        np.dot(left, right, out)
+
+    return run

@@ -1,0 +1,1 @@
+"""Batched tasks and their Gymnasium views."""

@@ -1,0 +1,251 @@
+"""What every task provides. Agents, training, evaluation, reports and export know nothing more of it."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+
+from adr.control.pipeline import Pipeline, Stage, history_stage
+from adr.control.policy import Policy
+from adr.dynamics.jit import Array
+from adr.envs import tasks
+from adr.envs.problem import Problem
+from adr.errors import DivergedError, UserError, unknown
+from adr.schema import NonNegative, Settings
+
+Options = Mapping[str, Any]
+
+
+class EnvSettings(Settings):
+    name: str
+    task: str
+    gym_id: str | None
+    default_observation: str
+    magnitudes: dict[str, NonNegative]
+    robustness: list[str]
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    label: str
+    sign: int = -1  # +1 where more is better
+    is_rate: bool = False  # 0 or 1 in an episode
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot of an episode: signals against time, or against the signal `x`."""
+
+    label: str
+    signals: Sequence[str]
+    limit: float | None = None
+    log: bool = False
+    x: str = "time_s"
+    outline: Sequence[tuple[float, float]] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One fixed episode of a task's own suite."""
+
+    options: Options
+    env: Mapping[str, Any] = field(default_factory=dict)
+
+
+REWARD = Metric("reward", "Reward", +1)
+COMMON_METRICS = (REWARD, Metric("training_reward", "Training reward", +1), Metric("length", "Steps"))
+
+
+class Task(ABC):
+    """`count` episodes, stepped together.
+
+    An episode follows wholly from its `draws`, a row of standard normal numbers, and its noise stream.
+    """
+
+    metrics: tuple[Metric, ...]  # the task's own, in table order
+    ranking: tuple[str, ...]  # the metrics that decide which policy is better; the last is a sweep's objective
+    controllers: ClassVar[tuple[str, ...]] = ()  # the first is the baseline
+    observations: tuple[str, ...]
+    estimators: ClassVar[tuple[str, ...]] = ("none",)
+    reset_options: ClassVar[tuple[str, ...]] = ()
+    scenarios: ClassVar[Mapping[str, Mapping[str, Scenario]]] = {}
+    observation_bound: ClassVar[float] = np.inf
+    discount_exponent = 1.0  # a control period over the one that the recipe was tuned for
+    command_unit: str = "N·m"
+    command_low: Array  # the physical commands at actions of -1 and +1
+    command_high: Array
+    state_arrays: tuple[str, ...] = ()  # the attributes that a checkpoint must hold
+
+    def __init__(
+        self, problem: Problem, count: int, settings: EnvSettings, *,
+        observation_size: int, action_size: int, draw_size: int, period_s: float, max_steps: int,
+    ) -> None:  # fmt: skip
+        for kind, name, known in (
+            ("observation", problem.observation.name, self.observations),
+            ("estimator", problem.estimator["name"], self.estimators),
+            *(("perturbation", name, tuple(settings.magnitudes)) for name in problem.perturb),
+        ):
+            if name not in known:
+                choices = ", ".join(known) or "none"
+                raise UserError(f"The {kind} '{name}' does not apply to env={settings.name}. Choose from: {choices}.")
+        self.problem, self.count, self.robustness = problem, count, settings.robustness
+        self.observation_size, self.action_size, self.draw_size = observation_size, action_size, draw_size
+        self.period_s, self.max_steps = period_s, max_steps
+        self.action_low, self.action_high = -np.ones(action_size), np.ones(action_size)
+        self.default_magnitudes = self.scale_magnitudes(settings.magnitudes)
+        self.magnitudes = {
+            name: self.default_magnitudes[name] if value is None else value for name, value in problem.perturb.items()
+        }
+        self.rng = np.random.default_rng()
+        self.streams = np.zeros(count, dtype=np.uint64)
+        self.steps = np.zeros(count, dtype=np.int64)
+        self.observation = np.zeros((count, observation_size))
+        self.action = np.zeros((count, action_size))
+        self.rewards = np.zeros((count, 2))  # this step's: published, then the run's own
+        self.returns = np.zeros((count, 2))
+        self.terminated = np.zeros(count, dtype=bool)
+
+    def scale_magnitudes(self, magnitudes: Mapping[str, float]) -> dict[str, float]:
+        return dict(magnitudes)
+
+    def seed(self, seed: int | Sequence[int] | None) -> None:
+        self.rng = np.random.default_rng(seed)
+
+    def draw(self, count: int) -> dict[str, Array]:
+        """The next episodes, as reset options. A shorter batch is a prefix of a longer one."""
+        numbers = self.rng.standard_normal((count, self.draw_size + 1))
+        return {"draws": numbers[:, 1:], "stream": numbers[:, 0].copy().view(np.uint64)}
+
+    def reset(self, mask: Array | None = None, options: Options | None = None) -> Array:
+        rows = np.arange(self.count) if mask is None else np.flatnonzero(mask)
+        for name in options or ():
+            if name not in ("draws", "stream", *self.reset_options):
+                raise unknown("reset option", name, self.reset_options)
+        chosen = {**self.draw(len(rows)), **(options or {})}
+        self.streams[rows] = chosen["stream"]
+        self.steps[rows], self.returns[rows], self.action[rows], self.terminated[rows] = 0, 0.0, 0.0, False
+        self.begin(rows, option(chosen, "draws", np.empty((len(rows), self.draw_size))), chosen)
+        return self.observation.copy()
+
+    def step(self, action: Array) -> tuple[Array, Array, Array, Array]:
+        """Observation, the run's own reward, terminated and truncated. The caller resets finished episodes."""
+        if action.shape != self.action.shape:
+            raise UserError(f"The action must have {self.action_size} values an episode, not the shape {action.shape}.")
+        if not np.isfinite(action).all():
+            raise DivergedError("An action is not finite. Check the controller, or lower the learning rate.")
+        previous, self.action = self.action, np.minimum(np.maximum(action, self.action_low), self.action_high)
+        self.steps += 1
+        self.advance(previous)
+        self.returns += self.rewards
+        truncated = (self.steps >= self.max_steps) & ~self.terminated
+        return self.observation.copy(), self.rewards[:, 1].copy(), self.terminated.copy(), truncated
+
+    def episode_metrics(self) -> dict[str, Array]:
+        """Every metric of every episode, as if it ended now."""
+        common = {"reward": self.returns[:, 0], "training_reward": self.returns[:, 1], "length": self.steps}
+        values = self.measure() | common
+        return {metric.name: values[metric.name].astype(np.float64) for metric in self.all_metrics}
+
+    @property
+    def all_metrics(self) -> tuple[Metric, ...]:
+        return (*self.metrics, *COMMON_METRICS)
+
+    def pipeline(self) -> Pipeline:
+        """From the task's default observation to what the agent sees."""
+        stages, wanted = self.feature_stages(), self.problem.observation
+        if wanted.history or wanted.actions:
+            size = stages[-1].output_size if stages else self.observation_size
+            stages.append(history_stage(size, self.action_size, wanted.history, wanted.actions))
+        return self.chain(stages)
+
+    def chain(self, stages: Sequence[Stage]) -> Pipeline:
+        return Pipeline(stages, self.observation_size, self.action_size)
+
+    def state_dict(self) -> dict[str, Any]:
+        names = ("streams", "steps", "observation", "action", "returns", "terminated", *self.state_arrays)
+        return {"rng": self.rng.bit_generator.state, "arrays": {name: getattr(self, name).copy() for name in names}}
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        self.rng.bit_generator.state = state["rng"]
+        for name in self.state_dict()["arrays"]:
+            getattr(self, name)[:] = state["arrays"][name]
+
+    @abstractmethod
+    def begin(self, rows: Array, draws: Array, options: Options) -> None:
+        """Start new episodes in `rows`, and write their `observation`."""
+
+    @abstractmethod
+    def advance(self, previous_action: Array) -> None:
+        """Apply `action`, and write `observation`, `rewards` and `terminated`."""
+
+    @abstractmethod
+    def measure(self) -> dict[str, Array]:
+        """The task's own metrics."""
+
+    @abstractmethod
+    def signals(self) -> dict[str, Array]:
+        """The true quantities worth plotting, one value an episode."""
+
+    @abstractmethod
+    def panels(self) -> list[Panel]:
+        """The episode picture."""
+
+    def initial_conditions(self) -> dict[str, Array]:
+        """Further columns of episodes.csv, read right after a reset."""
+        return {}
+
+    def feature_stages(self) -> list[Stage]:
+        """The estimator and the features that the problem asks for."""
+        return []
+
+    def controller(self, name: str) -> Policy:
+        """One of `controllers`, behind the problem's estimator."""
+        raise NotImplementedError
+
+
+def option(options: Options, name: str, default: Array) -> Array:
+    """A reset option, given once or for each episode, in the shape of `default`."""
+    if name not in options:
+        return default
+    try:
+        value = np.asarray(options[name], dtype=np.float64)
+        if value.shape[-1:] == default.shape[1:] or default.ndim == 1:
+            value = np.broadcast_to(value, default.shape)
+    except (TypeError, ValueError):
+        value = np.empty(0)
+    if value.shape != default.shape or not np.isfinite(value).all():
+        raise UserError(f"The reset option '{name}' must hold {default[0].size} finite numbers an episode.")
+    return value
+
+
+def uniform(draws: Array, low: Any, high: Any) -> Array:
+    """Standard normal draws, turned uniform."""
+    from scipy.special import ndtr
+
+    return low + (np.asarray(high) - low) * ndtr(draws)
+
+
+def unit(draws: Array) -> Array:
+    """Standard normal rows, turned into uniform directions."""
+    return draws / np.linalg.norm(draws, axis=-1, keepdims=True)
+
+
+def columns(name: str, values: Array, suffixes: Sequence[str] = "xyz") -> dict[str, Array]:
+    """One signal for each column: `{}` in the name takes the suffix."""
+    return {name.format(suffix): values[:, index] for index, suffix in enumerate(suffixes)}
+
+
+def make_task(problem: Problem, count: int = 1, seed: int | Sequence[int] | None = None) -> Task:
+    # The name may come from a user's file, so only this package's modules are eligible.
+    known = [module.name for module in pkgutil.iter_modules(tasks.__path__)]
+    if problem.env.get("task") not in known:
+        raise unknown("task", problem.env.get("task"), known)
+    build: Callable[[Problem, int], Task] = import_module(f"{tasks.__name__}.{problem.env['task']}").TASK
+    task = build(problem, count)
+    task.seed(seed)
+    return task

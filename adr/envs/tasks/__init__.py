@@ -1,0 +1,1 @@
+"""One module for each task. A module names its task class `TASK`."""

@@ -1,0 +1,89 @@
+"""A task as a natively batched TorchRL env. Its observations are the agent's features."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from tensordict import TensorDict, TensorDictBase
+from torchrl.data import Bounded, Categorical, Composite, Unbounded
+from torchrl.envs import EnvBase
+
+from adr.control.network import stretch
+from adr.dynamics.jit import Array
+from adr.envs.task import Task
+
+
+class TorchRLEnv(EnvBase):
+    """`episode_steps` truncates training episodes early. `stagger` shortens each env's first by a random amount."""
+
+    def __init__(self, task: Task, episode_steps: int | None = None, stagger: bool = False) -> None:
+        super().__init__(batch_size=torch.Size([task.count]))
+        self.task, self.pipeline = task, task.pipeline()
+        self.pipeline.allocate(task.count)
+        count, self._episode_steps = task.count, min(episode_steps or task.max_steps, task.max_steps)
+        flag = Categorical(2, shape=(count, 1), dtype=torch.bool)
+        features = Unbounded((count, self.pipeline.output_size))
+        self.observation_spec = Composite(observation=features, is_init=flag, shape=(count,))
+        self.action_spec = Bounded(-1.0, 1.0, (count, task.action_size))
+        self.reward_spec = Unbounded((count, 1))
+        self.done_spec = Composite(done=flag.clone(), terminated=flag.clone(), truncated=flag.clone(), shape=(count,))
+        self.features = np.zeros((count, self.pipeline.output_size), dtype=np.float32)
+        self._deadline, self._stagger = np.zeros(count, dtype=np.int64), stagger
+        self._restored = False
+
+    def _set_seed(self, seed: int | None) -> None:
+        self.task.seed(seed)
+
+    def _pack(self, **arrays: Array) -> TensorDict:
+        entries = {name: torch.from_numpy(array.reshape(len(array), -1)) for name, array in arrays.items()}
+        return TensorDict._new_unsafe(entries, batch_size=self.batch_size)
+
+    def _restart(self, mask: Array) -> None:
+        self.pipeline.forget(mask)
+        features = self.pipeline(self.task.reset(mask), self.task.action, np.flatnonzero(mask))
+        self.features[mask], self._deadline[mask] = features[mask], self._episode_steps
+
+    def _present(self) -> TensorDict:
+        flags = {name: np.zeros(self.task.count, dtype=bool) for name in ("done", "terminated", "truncated")}
+        return self._pack(observation=self.features.copy(), is_init=self.task.steps == 0, **flags)
+
+    def _reset(self, tensordict: TensorDictBase | None, **kwargs: Any) -> TensorDictBase:
+        chosen = None if tensordict is None else tensordict.get("_reset", None)
+        if chosen is not None:
+            self._restart(chosen.numpy(force=True)[:, 0])
+        elif not self._restored:
+            self._restart(np.ones(self.task.count, dtype=bool))
+            if self._stagger:
+                self._deadline[:] = self.task.rng.integers(self._episode_steps, size=self.task.count) + 1
+        self._restored = False
+        return self._present()
+
+    def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
+        task, action = self.task, tensordict.get("action").numpy(force=True)
+        measured, reward, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high))
+        truncated |= (task.steps >= self._deadline) & ~terminated
+        self.features[:] = self.pipeline(measured, task.action)
+        return self._pack(
+            observation=self.features.copy(), is_init=np.zeros_like(terminated), reward=reward.astype(np.float32),
+            done=terminated | truncated, terminated=terminated, truncated=truncated,
+        )  # fmt: skip
+
+    def step_and_maybe_reset(self, tensordict: TensorDictBase) -> tuple[TensorDictBase, TensorDictBase]:
+        """The collector's hot path. The inherited one spends longer on checks than the simulator does on physics."""
+        outcome = self._step(tensordict)
+        done = outcome.get("done").numpy()[:, 0]
+        if done.any():
+            self._restart(done)
+        return tensordict.set("next", outcome), self._present()
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "task": self.task.state_dict(), "memory": [memory.copy() for memory in self.pipeline.memory],
+            "features": self.features.copy(), "deadline": self._deadline.copy(),
+        }  # fmt: skip
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Go on from a snapshot. The next full reset returns its observations instead of starting anew."""
+        self.task.load_state_dict(snapshot["task"])
+        self.pipeline.memory = [memory.copy() for memory in snapshot["memory"]]
+        self.features[:], self._deadline[:], self._restored = snapshot["features"], snapshot["deadline"], True

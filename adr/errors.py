@@ -1,0 +1,20 @@
+"""Errors that the commands print as one short message."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UserError(ValueError):
+    """Bad input. The message names the cause and the fix."""
+
+
+class DivergedError(UserError):
+    """An action or a loss stopped being finite."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UserError:
+    """The error for a name that is not among `known`, with the closest match."""
+    options = list(known)
+    close = get_close_matches(str(name), options, n=1)
+    hint = f" Did you mean '{close[0]}'?" if close else ""
+    return UserError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(options) or 'nothing here'}.")

@@ -1,0 +1,96 @@
+"""Saved policies, and finding a policy by what the user typed."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from adr.control.network import ACTIVATIONS, Layer, NetworkPolicy
+from adr.control.policy import Policy
+from adr.envs.gymnasium_envs import build_problem
+from adr.envs.problem import Problem
+from adr.envs.task import Task, make_task
+from adr.errors import UserError
+from adr.run_folder import RunFolder
+
+PRETRAINED = Path(__file__).parent / "pretrained"
+
+
+@dataclass(frozen=True)
+class SavedPolicy:
+    """The actor with the problem it learned on, from which its estimator and features are rebuilt."""
+
+    problem: Problem
+    layers: list[Layer]
+    agent: str
+    step: int
+    command: str
+
+    def build(self, task: Task | None = None) -> NetworkPolicy:
+        task = task or make_task(self.problem)
+        return NetworkPolicy(task.pipeline(), self.layers, task.action_low, task.action_high)
+
+    def save(self, path: Path) -> None:
+        from adr import storage
+
+        layers = storage.to_tensors([asdict(layer) for layer in self.layers])
+        storage.save(path, "policy", {**vars(self), "problem": self.problem.model_dump(), "layers": layers})
+
+    @classmethod
+    def read(cls, path: Path) -> "SavedPolicy":
+        from adr import storage  # only trained policies need torch
+
+        contents = storage.to_arrays(storage.load(path, "policy"))
+        try:
+            layers = [Layer(**{**layer, "inputs": tuple(layer["inputs"])}) for layer in contents["layers"]]
+            problem = Problem.parse(contents["problem"])
+            saved = cls(problem, layers, str(contents["agent"]), int(contents["step"]), str(contents["command"]))
+            fits = saved._consistent()
+        except (KeyError, TypeError, IndexError, AttributeError):
+            fits = False
+        if not fits:
+            raise UserError(f"{path} is corrupt: its network is incomplete or does not fit its task. Copy it again.")
+        return saved
+
+    def _consistent(self) -> bool:
+        pipeline = make_task(self.problem).pipeline()
+        sizes = [pipeline.output_size]
+        for layer in self.layers:
+            inputs = sum(sizes[source] for source in layer.inputs) + layer.size * layer.recurrent
+            if layer.weight.shape != (inputs, len(layer.bias)) or layer.activation not in (*ACTIVATIONS, "lstm"):
+                return False
+            sizes.append(layer.size)
+        return sizes[-1] == pipeline.action_size
+
+
+def find(source: str | Path, env: str) -> SavedPolicy | None:
+    """The trained policy that `source` names, or None if it can only be a classical controller's name."""
+    path = Path(source).expanduser()
+    if source == "pretrained":
+        path = PRETRAINED / f"{env}.pt"
+        if not path.exists():
+            shipped = ", ".join(sorted(file.stem for file in PRETRAINED.glob("*.pt")))
+            raise UserError(f"No pretrained policy ships for env={env}. Train one, or choose from: {shipped}.")
+    elif isinstance(source, str) and source.isidentifier() and not (path.is_file() or RunFolder(path).policy().exists()):
+        return None
+    return SavedPolicy.read(RunFolder(path).policy() if path.is_dir() else path)
+
+
+def classical(task: Task, name: str) -> Policy:
+    if name not in task.controllers:
+        raise UserError(
+            f"policy={name} is not a run folder with a policy, a policy file, or a controller of "
+            f"env={task.problem.env['name']}. Its controllers: {', '.join(task.controllers) or 'none'}."
+        )
+    return task.controller(name)
+
+
+def load(source: str | Path, env: Any = None, **choices: Any) -> Policy:
+    if env is None or isinstance(env, str):
+        problem = build_problem(env or "rigid", **choices)
+    else:
+        problem = build_problem(env.unwrapped.task.problem.env["name"], **choices)
+        problem = problem.replace(env=env.unwrapped.task.problem.env)
+    saved = find(source, problem.env["name"])
+    if saved and choices:
+        raise UserError(f"A trained policy carries its own settings. Remove {', '.join(choices)}.")
+    return saved.build() if saved else classical(make_task(problem), str(source))

@@ -1,0 +1,33 @@
+"""Structured configs: typed, range-checked and closed to unknown keys. Their values live in YAML."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from adr.errors import UserError, unknown
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+Natural = Annotated[int, Field(ge=0)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], section: str = "") -> Self:
+        """Check `values`, and name the first bad key as the user would type it."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+            key = ".".join(str(part) for part in (section, *fault["loc"]) if part != "")
+            if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
+                raise unknown(f"{section} key".strip(), fault["loc"][0], cls.model_fields) from None
+            if fault["type"] == "missing":
+                raise UserError(f"{key} is missing. Give it a value.") from None
+            raise UserError(f"{key}={fault['input']!r:.60} is not valid: {fault['msg']}.") from None

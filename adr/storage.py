@@ -1,0 +1,50 @@
+"""Versioned files of tensors and plain data. They are read with `weights_only=True`, so they run no code."""
+
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from adr.errors import UserError
+from adr.files import atomic
+from adr.run_folder import FORMAT_VERSION, check_version
+
+
+def save(path: Path, kind: str, contents: dict[str, Any]) -> None:
+    with atomic(path) as scratch:
+        torch.save({**contents, "kind": kind, "format_version": FORMAT_VERSION}, scratch)
+
+
+def load(path: Path, kind: str) -> dict[str, Any]:
+    if not path.is_file():
+        raise UserError(f"There is no {kind} at {path}. Check the path.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip() is not None:  # torch does not verify its own checksums
+                raise zipfile.BadZipFile
+        contents = torch.load(path, map_location="cpu", weights_only=True)
+    except Exception:  # a damaged archive can raise nearly anything
+        raise UserError(f"{path} is truncated, corrupt or not an adr {kind}. Copy it again, or retrain.") from None
+    check_version(contents, path, kind)
+    if contents.get("kind") != kind:
+        raise UserError(f"{path} is a {contents.get('kind', 'foreign file')}, not a {kind}. Give the run folder.")
+    return contents
+
+
+def _convert(value: Any, kind: type, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(value, dict):
+        return {key: _convert(entry, kind, convert) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_convert(entry, kind, convert) for entry in value]
+    return convert(value) if isinstance(value, kind) else value
+
+
+def to_tensors(value: Any) -> Any:
+    return _convert(value, np.ndarray, lambda array: torch.from_numpy(array.copy()))
+
+
+def to_arrays(value: Any) -> Any:
+    return _convert(value, torch.Tensor, lambda tensor: tensor.numpy(force=True))

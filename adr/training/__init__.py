@@ -1,0 +1,1 @@
+"""Collection, callbacks, logging and the run folder."""

@@ -1,0 +1,69 @@
+"""Periodic, atomic checkpoints, and one more before a signal ends the run."""
+
+import signal
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.plugins import CheckpointIO
+
+from adr import storage
+from adr.run_folder import RunFolder
+
+# submitit announces pre-emption with SIGUSR2.
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, name)]
+
+
+class Interrupted(BaseException):
+    """A signal ended the run, after it was saved."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+class VersionedIO(CheckpointIO):
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        # The agent counts the steps, so to Lightning a resumed run is a new epoch of the steps that are left.
+        kept = {key: value for key, value in checkpoint.items() if key != "loops"}
+        storage.save(Path(path), "checkpoint", kept | {"epoch": 0})
+
+    def load_checkpoint(self, path: Any, map_location: Any = None, weights_only: bool | None = None) -> dict[str, Any]:
+        return storage.load(Path(path), "checkpoint")
+
+    def remove_checkpoint(self, path: Any) -> None:
+        Path(path).unlink(missing_ok=True)
+
+
+class Checkpoints(Callback):
+    def __init__(self, folder: RunFolder, every_s: float) -> None:
+        self._folder, self._every_s = folder, every_s
+        self._due = 0.0  # the first batch is saved too, so that a run killed early can resume
+        self._received: int | None = None
+        self._handlers: dict[int, Any] = {}
+
+    def listen(self) -> None:
+        """Hold stop signals until the end of a batch, where the state is whole."""
+        if threading.current_thread() is threading.main_thread():
+            for number in STOP_SIGNALS:
+                self._handlers.setdefault(number, signal.signal(number, self._note))
+
+    def release(self) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+
+    def _note(self, number: int, frame: object) -> None:
+        self._received = number
+
+    def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
+        self.listen()  # again: Lightning has added a SIGTERM handler that would stop without saving
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        received = self._received
+        if received or trainer.is_last_batch or time.monotonic() >= self._due:
+            trainer.save_checkpoint(self._folder.checkpoint, weights_only=False)
+            self._due = time.monotonic() + self._every_s
+        if received:
+            raise Interrupted(received)

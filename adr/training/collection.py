@@ -1,0 +1,87 @@
+"""TorchRL collection as Lightning's data: one collector batch for each training step."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+from pytorch_lightning import LightningDataModule
+from tensordict import TensorDictBase
+from torchrl.collectors import Collector
+
+from adr.agents.base import Agent, Rollout
+from adr.control.policy import Policy
+from adr.envs.torchrl_env import TorchRLEnv
+from adr.storage import to_arrays, to_tensors
+
+
+def _collector(env: TorchRLEnv, policy: Any, rollout: int) -> Collector:
+    return Collector(
+        env, policy, frames_per_batch=env.task.count * rollout, trust_policy=True, track_traj_ids=False,
+        use_buffers=False, auto_register_policy_transforms=False,
+    )  # fmt: skip
+
+
+class Collection(LightningDataModule):
+    def __init__(self, env: TorchRLEnv, agent: Agent, rollout: int, steps: int) -> None:
+        super().__init__()
+        self._env, self._agent, self._steps, self._frames = env, agent, steps, env.task.count * rollout
+        self._live = False  # the collector tries its policy once as it is built, which must leave no trace
+        self._collector = _collector(env, self._explore, rollout)
+        self._random_state: dict[str, torch.Tensor] = {}
+
+    def _explore(self, step: TensorDictBase) -> TensorDictBase:
+        if not self._live:
+            return step.set("action", self._env.action_spec.zero())
+        device = self._agent.device
+        action = self._agent.explore(step.get("observation").to(device), step.get("is_init")[:, 0].to(device))
+        return step.set("action", action.cpu())
+
+    def train_dataloader(self) -> "Batches":
+        return Batches(self)
+
+    def batches_left(self) -> int:
+        return max(0, -((self._agent.env_steps - self._steps) // self._frames))
+
+    def collect(self) -> TensorDictBase:
+        if not self._live:
+            self._live, self._batches = True, iter(self._collector)
+            if self._random_state:
+                torch.set_rng_state(self._random_state["cpu"])
+            if self._agent.device.type in self._random_state.keys() - {"cpu"}:
+                torch.get_device_module(self._agent.device).set_rng_state(self._random_state[self._agent.device.type])
+        return next(self._batches)
+
+    def state_dict(self) -> dict[str, Any]:
+        device, random_state = self._agent.device, {"cpu": torch.get_rng_state()}
+        if device.type != "cpu":
+            random_state[device.type] = torch.get_device_module(device).get_rng_state()
+        return {"env": to_tensors(self._env.snapshot()), "random": random_state}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._env.restore(to_arrays(state_dict["env"]))
+        self._collector.reset()
+        self._random_state = state_dict["random"]
+
+
+class Batches:
+    """It has a length so that Lightning fetches no batch ahead, which an outdated policy would have collected."""
+
+    def __init__(self, collection: Collection) -> None:
+        self._collection, self._length = collection, collection.batches_left()
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[TensorDictBase]:
+        return (self._collection.collect() for _ in range(self._length))
+
+
+def demonstrate(env: TorchRLEnv, controller: Policy, steps: int, noise: float) -> Rollout:
+    """Transitions of a classical controller. A little noise shows the critics what nearby actions do."""
+
+    def follow(step: TensorDictBase) -> TensorDictBase:
+        controller.reset(env.task.steps == 0)
+        action = torch.from_numpy(controller(env.task.observation))
+        return step.set("action", (action + noise * torch.randn_like(action)).clamp(-1, 1))
+
+    return Rollout.from_collector(next(iter(_collector(env, follow, -(-steps // env.task.count)))))

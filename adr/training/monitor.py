@@ -1,0 +1,115 @@
+"""Evaluate the agent as it learns: metrics.csv, the best policy, the loggers and the progress display."""
+
+import shlex
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from pytorch_lightning import Callback, LightningModule, Trainer
+from tqdm import tqdm
+
+from adr.agents.base import Agent
+from adr.analysis.episodes import SELECTION, Row, means, rank
+from adr.analysis.evaluation import Trial, number
+from adr.errors import DivergedError
+from adr.files import write_csv
+from adr.policies import SavedPolicy
+from adr.run_folder import RunFolder
+from adr.training.settings import RunSettings
+
+
+def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
+    layers = agent.actor_layers()
+    if not all(np.isfinite(layer.weight).all() for layer in layers):
+        raise DivergedError(f"The actor is not finite at step {agent.env_steps:,}. Lower agent.learning_rate.")
+    command = shlex.join(["python", "-m", "adr.train", *settings.overrides])
+    return SavedPolicy(settings.problem, layers, settings.agent["name"], agent.env_steps, command)
+
+
+class Monitor(Callback):
+    def __init__(self, agent: Agent, settings: RunSettings, folder: RunFolder, started: float) -> None:
+        self._agent, self._settings, self._folder, self._started = agent, settings, folder, started
+        self.trial = Trial(settings.problem, settings.evaluation.episodes, (settings.seed, SELECTION))
+        self.task = self.trial.task()
+        self._ranking = self.task.ranking if settings.evaluation.select == "ranking" else ("reward",)
+        self.rows: list[Row] = []
+        self.best: Row | None = None
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"rows": self.rows, "best": self.best, "wall_time_s": time.time() - self._started}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.rows, self.best = state_dict["rows"], state_dict["best"]
+        self._started -= state_dict["wall_time_s"]
+        if self._folder.policy().exists():  # it may be newer than the checkpoint, and must not be lost to a worse one
+            saved = SavedPolicy.read(self._folder.policy())
+            if not self.best or saved.step != self.best["step"]:
+                self.best = self._score(saved)
+        else:
+            self.best = None
+
+    def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
+        self._progress = Progress(self._agent.env_steps, self._settings.steps)
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        step, every = self._agent.env_steps, self._settings.evaluation.every
+        self._progress.advance(step)
+        if trainer.is_last_batch or step // every > (self.rows[-1]["step"] if self.rows else 0) // every:
+            self._evaluate(trainer)
+
+    def on_train_end(self, *_: Any) -> None:
+        self._progress.close()
+
+    def on_exception(self, *_: Any) -> None:
+        if hasattr(self, "_progress"):
+            self._progress.close()
+
+    def _score(self, saved: SavedPolicy) -> Row:
+        results = means(self.trial.fly(saved.build(self.task)), self.task.all_metrics)
+        return {"step": saved.step, "wall_time_s": round(time.time() - self._started, 3), **results}
+
+    def _evaluate(self, trainer: Trainer) -> None:
+        saved, metrics = snapshot(self._agent, self._settings), self.task.all_metrics
+        row = self._score(saved)
+        self.rows.append(row)
+        if self.best is None or rank(row, self._ranking, metrics) >= rank(self.best, self._ranking, metrics):
+            self.best = row
+            saved.save(self._folder.policy())
+        write_csv(self._folder.metrics, self.rows)
+        logged = {f"eval/{metric.name}": row[metric.name] for metric in metrics}
+        logged |= {f"loss/{name}": loss.item() for name, loss in self._agent.losses.items()}
+        logged |= {"env_steps": row["step"], "wall_time_s": row["wall_time_s"], "steps_per_s": self._progress.rate}
+        for logger in trainer.loggers:
+            logger.log_metrics(logged)
+        self._progress.report(", ".join(f"{name} {number(row[name])}" for name in self.task.ranking))
+
+
+class Progress:
+    """A bar on a terminal, and otherwise one plain line for each evaluation."""
+
+    def __init__(self, step: int, total: int) -> None:
+        self._first, self._step, self._total, self._began = step, step, total, time.monotonic()
+        self._bar = None
+        if sys.stderr.isatty():
+            self._bar = tqdm(total=total, initial=step, unit="step", unit_scale=True, dynamic_ncols=True, smoothing=0.02)
+
+    @property
+    def rate(self) -> float:
+        return (self._step - self._first) / (time.monotonic() - self._began)
+
+    def advance(self, step: int) -> None:
+        if self._bar is not None:
+            self._bar.update(min(step, self._total) - self._step)
+        self._step = step
+
+    def report(self, results: str) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(results)
+        else:
+            left = tqdm.format_interval(max(0, self._total - self._step) / self.rate)
+            print(f"step {self._step:,}/{self._total:,}, {self.rate:,.0f} steps/s, {left} left: {results}", flush=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

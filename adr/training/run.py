@@ -1,0 +1,123 @@
+"""One training run, from its settings to its folder."""
+
+import logging
+import warnings
+from pathlib import Path
+
+import torch
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.loggers import Logger
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+
+from adr import storage
+from adr.agents.base import Agent, Shape
+from adr.agents.catalogue import make_agent
+from adr.agents.off_policy import OffPolicyAgent
+from adr.analysis.episodes import DEMONSTRATION, TRAINING, Row
+from adr.envs.task import make_task
+from adr.envs.torchrl_env import TorchRLEnv
+from adr.errors import DivergedError, UserError, unknown
+from adr.run_folder import RunFolder
+from adr.training.checkpoints import Checkpoints, Interrupted, VersionedIO
+from adr.training.collection import Collection, demonstrate
+from adr.training.monitor import Monitor, snapshot
+from adr.training.outcome import conclude
+from adr.training.settings import RunSettings
+from adr.training.tracking import log_outcome, tracked
+
+DEMONSTRATION_NOISE = 0.1
+
+
+def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
+    collection = settings.collection
+    task = make_task(settings.problem, collection.envs, (settings.seed, stream))
+    episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
+    return TorchRLEnv(task, episode_steps, collection.stagger)
+
+
+def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
+    torch.set_num_threads(settings.trainer.threads)
+    torch.set_flush_denormal(True)  # Adam's moments for dead units decay into denormals, which are very slow
+    torch.manual_seed(settings.seed)
+    env, rollout = make_env(settings, TRAINING), settings.collection.rollout
+    shape = Shape(env.pipeline.output_size, env.task.action_size, env.task.count, env.task.discount_exponent)
+    agent = make_agent(settings.agent, shape)
+    if rollout % agent.sequence_length:
+        raise UserError(f"collection.rollout={rollout} must be a multiple of agent.lstm.sequence_length.")
+    return agent, Collection(env, agent, rollout, settings.steps)
+
+
+def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logger | None = None) -> Trainer:
+    for name in ("pytorch_lightning", "lightning_fabric", "torchrl"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", module="pytorch_lightning")
+    try:
+        return Trainer(
+            accelerator=settings.trainer.accelerator, devices=1, max_epochs=1, callbacks=callbacks,
+            logger=logger or False, plugins=[VersionedIO(), LightningEnvironment()], enable_checkpointing=False,
+            enable_progress_bar=False, enable_model_summary=False,
+        )  # fmt: skip
+    except (MisconfigurationException, ValueError):
+        raise UserError(f"trainer.accelerator={settings.trainer.accelerator} is not available. Use cpu.") from None
+
+
+def head_start(agent: Agent, settings: RunSettings) -> None:
+    """Apply `init=` and `demonstrations=`."""
+    if settings.init:
+        source = RunFolder(Path(settings.init))
+        weights = storage.load(source.checkpoint, "checkpoint")["state_dict"]
+        for name, parameter in agent.named_parameters():
+            if name not in weights or weights[name].shape != parameter.shape:
+                raise UserError(
+                    f"init={settings.init} does not fit this run: '{name}' differs. "
+                    "Keep its agent, network widths, observation and number of modes."
+                )
+        agent.adopt(weights)
+    if settings.demonstrations:
+        if not isinstance(agent, OffPolicyAgent):
+            raise UserError("demonstrations= needs a replay buffer. Use agent=sac, td3 or td7.")
+        env = make_env(settings, DEMONSTRATION)
+        if settings.demonstrations not in env.task.controllers:
+            raise unknown("demonstrations", settings.demonstrations, env.task.controllers)
+        controller = env.task.controller(settings.demonstrations)
+        agent.study(demonstrate(env, controller, settings.demonstration_steps, DEMONSTRATION_NOISE))
+
+
+def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]:
+    """Train, or go on from the folder's checkpoint. Returns the rows of comparison.csv."""
+    agent, collection = assemble(settings)
+    resuming = folder.checkpoint.exists()
+    if resuming:
+        storage.load(folder.checkpoint, "checkpoint")  # refuse a damaged one before anything is rewritten
+    else:
+        head_start(agent, settings)
+    monitor = Monitor(agent, settings, folder, started)
+    checkpoints = Checkpoints(folder, settings.trainer.checkpoint_every_s)
+    trainer = make_trainer(settings, [monitor, checkpoints])
+    folder.write_config(settings.model_dump())
+    folder.update_status(state="running", message="")
+    try:
+        checkpoints.listen()
+        with tracked(settings, folder) as logger:
+            trainer.logger = logger
+            trainer.fit(agent, datamodule=collection, ckpt_path=folder.checkpoint if resuming else None)
+            checkpoints.release()
+            snapshot(agent, settings).save(folder.policy("final"))
+            comparison = conclude(settings, folder, monitor)
+            if logger:
+                summary = {f"best/{name}": value for name, value in (monitor.best or {}).items()}
+                summary |= {f"test/{metric.name}": comparison[0][metric.name] for metric in monitor.task.all_metrics}
+                log_outcome(logger, folder, summary, comparison)
+    except (Interrupted, KeyboardInterrupt):
+        folder.update_status(state="interrupted")
+        raise
+    except Exception as error:
+        folder.update_status(state="failed", message=str(error) or type(error).__name__)
+        if isinstance(error, DivergedError) and folder.policy().exists():
+            raise DivergedError(f"{error} The best policy so far is kept: {folder.policy()}") from None
+        raise
+    finally:
+        checkpoints.release()
+    folder.update_status(state="finished")
+    return comparison

@@ -1,0 +1,9 @@
+# What the four commands share.
+defaults:
+  - override /hydra/job_logging: none
+  - _self_
+
+hydra:
+  output_subdir: null
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hydra.job.name}-${now:%f}

@@ -1,0 +1,5 @@
+gamma: ${recipe:0.99}
+learning_rate: ${recipe:3e-4}
+final_learning_rate: ${recipe:null}  # reached linearly after anneal_steps. null: constant
+anneal_steps: ${recipe:1}
+reward_scale: ${recipe:1.0}

@@ -1,0 +1,4 @@
+defaults: [_common, _self_]
+batch_size: ${recipe:256}
+buffer_size: ${recipe:1000000}
+updates_per_step: ${recipe:1.0}

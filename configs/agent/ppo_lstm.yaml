@@ -1,0 +1,7 @@
+defaults: [ppo, _self_]
+name: ppo_lstm
+lstm:
+  size: ${recipe:256}
+  sequence_length: ${recipe:32}  # gradients reach this far back; it must divide collection.rollout
+  skip: ${recipe:false}          # the heads see the observation beside the LSTM's output
+  critic: ${recipe:true}         # the critic has an LSTM of its own

@@ -1,0 +1,21 @@
+defaults: [_off_policy, _self_]
+name: td7
+actor_widths: ${recipe:[256,256]}
+critic_widths: ${recipe:[256,256]}
+encoder_widths: ${recipe:[256,256]}
+embedding_size: ${recipe:256}
+activation: ${recipe:elu}  # of the encoders and critics
+actor_activation: ${recipe:relu}
+random_steps: ${recipe:25000}
+exploration_noise: ${recipe:0.1}
+policy_delay: ${recipe:2}
+target_noise: ${recipe:0.2}
+target_noise_clip: ${recipe:0.5}
+target_interval: ${recipe:250}
+priority_exponent: ${recipe:0.4}  # α
+min_priority: ${recipe:1.0}
+checkpoints: ${recipe:true}
+late_updates: ${recipe:750000}  # after this many, assessments grow longer and the record is eased
+late_episodes: ${recipe:20}     # for each env
+reset_weight: ${recipe:0.9}
+cloning_weight: ${recipe:0.1}   # acts on demonstrations only

@@ -1,0 +1,24 @@
+# @package _global_
+# Envisat after capture, with four flexible modes.
+defaults:
+  - rigid
+  - _self_
+
+env:
+  name: flexible
+  gym_id: adr/Flexible-v0
+  spacecraft:
+    modes:
+      - {frequency: 0.07681, damping: 0.005607, coupling: [96.84555, 19.1721, 32.34435]}
+      - {frequency: 0.11038, damping: 0.00862, coupling: [-18.84285, 13.7634, -25.0896]}
+      - {frequency: 0.18733, damping: 0.01283, coupling: [16.75305, 37.33515, -12.5511]}
+      - {frequency: 0.25496, damping: 0.02516, coupling: [18.54555, -39.8715, -16.87545]}
+  pd: {k_q: -625, k_rate: -11440, k_d: -440, k_i: 0}
+  pd_tuned:
+    none: {braking: [0.5, 0.7], slope: [0.4, 0.4], top_rate: [2, 3], rate_gain: [0.8, 0.8], decoupling: [0.5, 0.5], mode_stiffness: [0, 0], mode_damping: [0, 0]}
+    kalman: {braking: [0.5, 0.7], slope: [0.4, 0.4], top_rate: [2, 3], rate_gain: [0.8, 0.8], decoupling: [0.5, 0.5], mode_stiffness: [0, 0], mode_damping: [0, 0]}
+
+tuning:
+  fast:
+    all:
+      collection: {episode_steps: 200}

@@ -1,0 +1,32 @@
+# @package _global_
+# Any Gymnasium task with bounded continuous actions: env=gym env.id=Pendulum-v1
+env:
+  name: gym
+  task: external
+  id: Pendulum-v1
+  max_steps: 1000  # for a task with no time limit of its own
+  gym_id: null
+  default_observation: raw
+  magnitudes: {}
+  robustness: []
+
+reward:
+  name: published
+
+tuning:
+  fast:
+    all:
+      evaluation: {episodes: 10, final_episodes: 50}
+    ppo: &ppo
+      steps: 200000
+      collection: {envs: 16, rollout: 128}
+      evaluation: {every: 20000}
+      agent: {gamma: 0.95, batch_size: 256, epochs: 10, anneal_steps: 200000, normalise_observations: true}
+    ppo_lstm: *ppo
+    sac: &off_policy
+      steps: 20000
+      collection: {envs: 4, rollout: 2}
+      evaluation: {every: 2000}
+      agent: {updates_per_step: 0.5, random_steps: 1000, anneal_steps: 20000}
+    td3: *off_policy
+    td7: *off_policy

@@ -1,0 +1,2 @@
+# The controller sees the raw measurements.
+name: none

@@ -1,0 +1,3 @@
+# What the recipe selects for this task.
+defaults: [kalman, _self_]
+name: ${recipe:none}

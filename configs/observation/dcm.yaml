@@ -1,0 +1,4 @@
+# Direction cosine matrices: the tracking paper's observation.
+name: dcm
+history: 0
+actions: 0

@@ -1,0 +1,4 @@
+# Roll, pitch and yaw in place of the quaternion.
+name: euler
+history: 0
+actions: 0

@@ -1,0 +1,4 @@
+# The baseline with the true modal states. Flexible models only.
+name: full
+history: 0
+actions: 0

@@ -1,0 +1,4 @@
+# Modified Rodrigues parameters in place of the quaternion.
+name: mrp
+history: 0
+actions: 0

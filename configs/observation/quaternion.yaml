@@ -1,0 +1,4 @@
+# The attitude as a quaternion: the post-capture thesis's baseline.
+name: quaternion
+history: 0
+actions: 0

@@ -1,0 +1,4 @@
+# Ours: errors at several scales, which follow from the spacecraft.
+name: scaled
+history: 0
+actions: ${recipe:0}

@@ -1,0 +1,54 @@
+# @package _global_
+# Our settings: small networks, many envs and a falling learning rate.
+recipe: fast
+tuning:
+  fast:
+    all:
+      collection: {envs: 64, rollout: 4, stagger: true}
+      evaluation: {every: 25000, episodes: 64, select: ranking}
+      steps: 600000
+      agent:
+        gamma: 0.98
+        learning_rate: 2e-3
+        final_learning_rate: 5e-5
+        anneal_steps: 600000
+        actor_widths: [64, 64]
+        critic_widths: [64, 64]
+        reward_scale: 0.1
+        random_steps: 5000
+        updates_per_step: 0.0625
+        tau: 0.02
+    sac:
+      agent: {temperature: 0.02}
+    td3:
+      agent: {target_noise: 0.1, target_noise_clip: 0.25, exploration_noise: 0.2, tau: 0.04}
+    td7:
+      collection: {envs: 32, rollout: 10, stagger: false}
+      agent:
+        activation: relu
+        embedding_size: 32
+        encoder_widths: [64]
+        target_interval: 50
+        target_noise: 0.1
+        target_noise_clip: 0.25
+        exploration_noise: 0.2
+        reward_scale: 1.0
+        learning_rate: 1e-3
+        late_updates: 20000
+        late_episodes: 1
+    ppo: &ppo
+      steps: 4000000
+      collection: {envs: 512, rollout: 32}
+      evaluation: {every: 200000}
+      agent: &ppo_agent
+        anneal_steps: 4000000
+        learning_rate: 2e-3
+        batch_size: 1024
+        epochs: 4
+        gae_lambda: 0.9
+        initial_std: 0.5
+    ppo_lstm:
+      <<: *ppo
+      agent:
+        <<: *ppo_agent
+        lstm: {size: 32, sequence_length: 16, skip: true}

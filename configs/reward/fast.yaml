@@ -1,0 +1,2 @@
+# What recipe=fast selects.
+defaults: [pointing]

@@ -1,0 +1,2 @@
+# What recipe=published selects.
+defaults: [shaped]

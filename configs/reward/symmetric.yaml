@@ -1,0 +1,4 @@
+# The thesis's reward with a base that is symmetric about 180°.
+defaults: [shaped, _self_]
+name: symmetric
+base: symmetric

@@ -1,0 +1,63 @@
+# `${recipe:X}` is the recipe's value for that key, and X where the recipe has none.
+# A recipe's values stand under `tuning`, in recipe/ for every task and in env/ for one.
+defaults:
+  - _command
+  - _self_
+  - recipe: fast
+  - agent: sac
+  - observation: recipe
+  - estimator: recipe
+  - env: rigid
+  - perturb: none
+  - study: null
+  - sweep: null
+  - cluster: null
+  - override hydra/launcher: joblib
+
+seed: 0
+steps: ${recipe:400000}  # environment steps, rounded up to whole collector batches
+name: null               # null: made from the command line
+resume: null             # a run folder to go on with
+init: null               # a run folder whose networks to start from
+demonstrations: null     # a classical controller whose flights seed the replay buffer
+demonstration_steps: 20000
+spacecraft: null         # a spacecraft file, or a shipped example's name
+objective: null          # the metric that a sweep optimises. null: the task's own
+
+collection:
+  envs: ${recipe:1}
+  rollout: ${recipe:1}           # steps of each env in one collector batch
+  episode_steps: ${recipe:null}  # shorter episodes for training only
+  stagger: ${recipe:false}       # spread the envs over the phases of an episode
+
+evaluation:
+  every: ${recipe:2500}
+  episodes: ${recipe:20}         # these select the best policy
+  select: ${recipe:reward}       # reward, or ranking: convergence first, then settling time
+  final_episodes: ${recipe:200}  # fresh ones, which are reported
+  suite: none                    # or robustness
+
+trainer:
+  accelerator: cpu
+  threads: 1
+  checkpoint_every_s: 60
+
+wandb:
+  mode: auto  # online if logged in, otherwise offline; or offline, disabled
+  project: adr
+  entity: null
+  group: null
+
+hydra:
+  job:
+    name: train
+  sweep:
+    subdir: ${job_folder:${hydra.overrides.task}}
+  help:
+    template: |
+      Train an agent: python -m adr.train env=flexible agent=td7 perturb=gyro_noise
+
+      Groups (group=option):
+      $APP_CONFIG_GROUPS
+      Keys: seed, steps, resume, init, demonstrations, spacecraft, wandb.mode and more.
+      List them all with their values: --cfg job --resolve. Run many at once: -m seed=0,1,2.
