@@ -1,14 +1,16 @@
-"""Networks whose members are stacked, so that twin critics cost one matrix product a layer."""
+"""Networks whose members are stacked, so that twin critics cost one call."""
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from itertools import pairwise
 from typing import Literal, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from adr.agents.cpu_kernels import KINDS, fused_mlp
 from adr.control.network import FEATURES, Layer
 
 Activation = Literal["relu", "elu", "tanh", "sigmoid", "leaky_relu"]
@@ -19,49 +21,49 @@ def avg_l1(x: Tensor) -> Tensor:
     return x / x.abs().mean(dim=-1, keepdim=True).clamp_min(1e-8)
 
 
-def tanh(x: Tensor) -> Tensor:
-    # On CPUs, this form runs several times faster than torch.tanh.
-    return torch.sigmoid(x + x).mul(2).sub_(1)
-
-
-# Hidden activations may work in place: a linear layer does not need its output for its gradient.
 ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
     "linear": lambda x: x,
-    "relu": torch.relu_,
-    "leaky_relu": functional.leaky_relu_,
-    "elu": functional.elu_,
-    "tanh": tanh,
-    "sigmoid": torch.sigmoid_,
+    "relu": torch.relu,
+    "leaky_relu": functional.leaky_relu,
+    "elu": functional.elu,
+    "tanh": torch.tanh,
+    "sigmoid": torch.sigmoid,
     "avg_l1": avg_l1,
 }
 
 
 class MLP(nn.Module):
-    """(batch, in) to (batch, out); with `members`, that many independent networks, to (members, batch, out)."""
+    """(batch, in) to (batch, out); with `members`, that many independent networks, to (members, batch, out).
+
+    All weights are one tensor, so that an optimiser step or a target update is one operation.
+    """
 
     def __init__(self, sizes: Sequence[int], hidden: str, output: str = "linear", members: int | None = None) -> None:
         super().__init__()
-        self.members = members
         self.activations = [hidden] * (len(sizes) - 2) + [output]
+        self._sizes, self._kinds = np.array(sizes), np.array([KINDS.index(name) for name in self.activations])
         stack = () if members is None else (members,)
-        for index, (inputs, outputs) in enumerate(pairwise(sizes)):
-            bound = inputs**-0.5  # torch.nn.Linear's initialisation
-            for name, rows in (("weight", inputs), ("bias", 1)):
-                values = torch.empty(*stack, rows, outputs).uniform_(-bound, bound)
-                self.register_parameter(f"{name}{index}", nn.Parameter(values))
+        blocks = [  # torch.nn.Linear's initialisation
+            torch.empty(*stack, (inputs + 1) * outputs).uniform_(-(inputs**-0.5), inputs**-0.5)
+            for inputs, outputs in pairwise(sizes)
+        ]
+        self.weights = nn.Parameter(torch.cat(blocks, dim=-1))
 
-    def pairs(self) -> list[tuple[Tensor, Tensor]]:
-        values: list[Tensor] = [value for value in self._parameters.values() if value is not None]
-        return list(zip(values[::2], values[1::2], strict=True))
+    def pairs(self, weights: Tensor | None = None) -> list[tuple[Tensor, Tensor]]:
+        """Views of each layer's (in, out) matrix and (1, out) bias."""
+        shapes = [(inputs + 1, outputs) for inputs, outputs in pairwise(self._sizes.tolist())]
+        blocks = (self.weights if weights is None else weights).split([rows * width for rows, width in shapes], dim=-1)
+        layers = [block.unflatten(-1, shape) for block, shape in zip(blocks, shapes, strict=True)]
+        return [(layer[..., :-1, :], layer[..., -1:, :]) for layer in layers]
 
-    def forward(self, x: Tensor, member: int | None = None) -> Tensor:
-        stacked = self.members is not None and member is None
-        if stacked and x.dim() == 2:
-            x = x.expand(self.members or 1, -1, -1)
-        for (weight, bias), activation in zip(self.pairs(), self.activations, strict=True):
-            if member is not None:
-                weight, bias = weight[member], bias[member]
-            x = ACTIVATIONS[activation]((torch.baddbmm if stacked else torch.addmm)(bias, x, weight))
+    def forward(self, x: Tensor, member: int | None = None, frozen: bool = False) -> Tensor:
+        """`frozen` lets gradients through to the input, and computes none for the weights."""
+        weights = self.weights.detach() if frozen else self.weights
+        weights = weights if member is None else weights[member]
+        if x.is_cpu and x.dtype is torch.float32 and torch.get_num_threads() == 1:
+            return fused_mlp(x, weights, self._sizes, self._kinds)
+        for (weight, bias), activation in zip(self.pairs(weights), self.activations, strict=True):
+            x = ACTIVATIONS[activation](x @ weight + bias)
         return x
 
     @torch.no_grad()

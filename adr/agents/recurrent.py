@@ -3,8 +3,12 @@
 import torch
 from torch import Tensor, nn
 
-from adr.agents.networks import tanh
 from adr.control.network import FEATURES, Layer
+
+
+def tanh(x: Tensor) -> Tensor:
+    # On CPUs, this form runs several times faster than torch.tanh.
+    return torch.sigmoid(x + x).mul(2).sub_(1)
 
 
 class Memory(nn.Module):

@@ -64,7 +64,7 @@ class SAC(OffPolicyAgent):
         self.critic_optimiser.descend(critic_loss)
 
         action, log_density = self.sample(batch.observation)
-        value = self.critic(torch.cat([batch.observation, action], dim=1)).min(dim=0).values
+        value = self.critic(torch.cat([batch.observation, action], dim=1), frozen=True).min(dim=0).values
         entropy = -log_density.mean()
         actor_loss = -value.mean() - temperature * entropy
         surplus = entropy.detach() - self.settings.target_entropy * self.shape.action_size

@@ -47,7 +47,7 @@ class TD3(OffPolicyAgent):
 
         if self.updates % settings.policy_delay == 0:
             action = self.actor(batch.observation)
-            actor_loss = -self.critic(torch.cat([batch.observation, action], dim=1), member=0).mean()
+            actor_loss = -self.critic(torch.cat([batch.observation, action], dim=1), member=0, frozen=True).mean()
             self.actor_optimiser.descend(actor_loss)
             self.losses["actor"] = actor_loss.detach()
             blend(self.target_actor, self.actor, settings.tau)

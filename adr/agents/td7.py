@@ -61,9 +61,9 @@ class Critics(nn.Module):
         self.entry = MLP([shape.observation_size + shape.action_size, widths[0]], "linear", "avg_l1", members=2)
         self.body = MLP([widths[0] + 2 * settings.embedding_size, *widths, 1], settings.activation, members=2)
 
-    def forward(self, observation: Tensor, action: Tensor, zsa: Tensor, zs: Tensor) -> Tensor:
-        entry = self.entry(torch.cat([observation, action], dim=1))
-        return self.body(torch.cat([entry, zsa.expand(2, -1, -1), zs.expand(2, -1, -1)], dim=2))
+    def forward(self, observation: Tensor, action: Tensor, zsa: Tensor, zs: Tensor, frozen: bool = False) -> Tensor:
+        entry = self.entry(torch.cat([observation, action], dim=1), frozen=frozen)
+        return self.body(torch.cat([entry, zsa.expand(2, -1, -1), zs.expand(2, -1, -1)], dim=2), frozen=frozen)
 
 
 class TD7(OffPolicyAgent):
@@ -114,7 +114,7 @@ class TD7(OffPolicyAgent):
 
         if self.updates % settings.policy_delay == 0:
             action = self.actor(observation, zs)
-            values = self.critic(observation, action, self.fixed_encoder.zsa(zs, action), zs)
+            values = self.critic(observation, action, self.fixed_encoder.zsa(zs, action), zs, frozen=True)
             actor_loss = -values.mean()
             if settings.cloning_weight and batch.demonstrated.any():
                 cloning = (batch.demonstrated * (action - batch.action).square()).mean()

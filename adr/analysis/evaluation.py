@@ -7,7 +7,8 @@ from pathlib import Path
 from adr.analysis.episodes import Row, Table, first_episode, fly, summarise, to_rows
 from adr.control.policy import Policy
 from adr.envs.problem import Problem
-from adr.envs.task import Metric, Options, Task, make_task
+from adr.envs.task import REWARD, Metric, Options, Task, make_task
+from adr.errors import UserError
 from adr.files import write_csv
 
 TABLE_METRICS = 4
@@ -29,7 +30,8 @@ class Trial:
         return fly(self.task(), policy, self.options)
 
     def first_episode(self, policy: Policy) -> Table:
-        options = {name: values[:1] for name, values in (self.options or {}).items()}
+        per_episode = self.episodes > 1  # then each option has a row for each episode
+        options = {name: values[:1] if per_episode else values for name, values in (self.options or {}).items()}
         return first_episode(make_task(self.problem, 1, self.seed), policy, options)
 
     def under(self, perturb: Mapping[str, float | None]) -> "Trial":
@@ -69,8 +71,15 @@ def rivals(problem: Problem) -> dict[str, Policy]:
     return found
 
 
+def success_metric(task: Task, suite: str) -> Metric:
+    rates = [metric for metric in task.metrics if metric.is_rate and metric.sign > 0]
+    if not rates:
+        raise UserError(f"suite={suite} needs a rule for success, and env={task.problem.env['name']} has none.")
+    return rates[0]
+
+
 def headline_metrics(task: Task) -> list[Metric]:
-    return [*task.metrics[:TABLE_METRICS], task.all_metrics[len(task.metrics)]]
+    return [*task.metrics[:TABLE_METRICS], REWARD]
 
 
 def number(value: float) -> str:
@@ -87,3 +96,9 @@ def format_table(rows: Sequence[Row], labels: Sequence[str], metrics: Sequence[M
         "  ".join(cell.ljust(widths[i]) if i < len(labels) else cell.rjust(widths[i]) for i, cell in enumerate(line))
         for line in lines
     )
+
+
+def format_rows(rows: Sequence[Row]) -> str:
+    """Any rows, text columns first."""
+    labels = [key for key, value in rows[0].items() if isinstance(value, str)]
+    return format_table(rows, labels, [Metric(key, key) for key in rows[0] if key not in labels])

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from adr.analysis.episodes import Row, Table
-from adr.envs.task import Metric, Panel
+from adr.envs.task import Chart, Metric, Panel
 from adr.files import atomic
 
-GUIDE = {"color": "0.35", "linestyle": "--", "linewidth": 1.0}
+GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1.0}
 
 
 def grid(count: int, columns: int = 3, size: tuple[float, float] = (4.4, 3.1)) -> tuple[Figure, list[Axes]]:
@@ -51,7 +52,7 @@ def learning_curve(
     for axis, metric in zip(axes, metrics, strict=True):
         axis.plot([row["step"] for row in rows], [row[metric.name] for row in rows], marker=".", label="agent")
         for name, values in baseline.items():
-            axis.axhline(values[metric.name], label=name, **GUIDE)  # type: ignore[arg-type]
+            axis.axhline(values[metric.name], label=name, **GUIDE)
         axis.set_title(metric.label)
         label_steps(axis)
     axes[0].legend()
@@ -66,12 +67,29 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
             values = np.maximum(signals[name], 1e-6) if panel.log else signals[name]
             axis.plot(signals[panel.x], values, label=name, linewidth=1.1)
         if panel.limit is not None:
-            axis.axhline(panel.limit, label="requirement", **GUIDE)  # type: ignore[arg-type]
+            axis.axhline(panel.limit, label="requirement", **GUIDE)
         if panel.outline:
-            axis.plot(*zip(*panel.outline, strict=True), **GUIDE)  # type: ignore[arg-type]
+            axis.plot(*zip(*panel.outline, strict=True), **GUIDE)
             axis.set_aspect("equal", adjustable="datalim")
         axis.set(title=panel.label, xlabel="Time (s)" if panel.x == "time_s" else panel.x)
         axis.set_yscale("log" if panel.log else "linear")
         axis.legend(fontsize="small")
     figure.suptitle(literal(title))
+    return figure
+
+
+def charts(wanted: Sequence[Chart], tables: Mapping[str, Sequence[Row]]) -> Figure:
+    figure, axes = grid(len(wanted))
+    for axis, chart in zip(axes, wanted, strict=True):
+        rows = tables[chart.table]
+        for policy in dict.fromkeys(row["policy"] for row in rows):
+            x, y = ([row[key] for row in rows if row["policy"] == policy] for key in (chart.x, chart.y))
+            axis.plot(x, y, "-" if chart.log else "o", label=literal(policy))
+        axis.set(title=chart.title, xlabel=chart.x)
+        if chart.log:
+            axis.set(xscale="log", yscale="log")
+        else:
+            axis.set_ylim(bottom=0)
+            axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axis.legend(fontsize="small")
     return figure

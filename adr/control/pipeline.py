@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adr.dynamics.jit import Array, helper, kernel, select
+from adr.dynamics.jit import Array, blas_kernel, helper, select
 
 RowFunction = Callable[[Array, Array, Array, Any, Array, Array], None]
 
@@ -32,7 +32,7 @@ def _batched(function: RowFunction) -> Callable[..., None]:
         for row in rows:
             function(inputs[row], actions[row], memory[row], parameters, work, out[row])
 
-    return kernel(run, owner=function)
+    return blas_kernel(run, owner=function)
 
 
 class Pipeline:

@@ -30,14 +30,22 @@ def blas_helper(function: Function) -> Function:
     return register_jitable(error_model="numpy", _nrt=True)(function)
 
 
-def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
+def kernel(function: Function) -> Function:
+    return _compiled(function, function, runtime=False)
+
+
+def blas_kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
+    """A kernel that may allocate and multiply matrices. A closure names the function that it wraps as `owner`."""
+    return _compiled(function, owner or function, runtime=True)
+
+
+def _compiled(function: Function, owner: Callable[..., Any], runtime: bool) -> Function:
     """Compile on first use, cached under a digest of every source file that `owner` can reach."""
-    owner = owner or function
     default = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     root = Path(default or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adr")
     numba.config.CACHE_DIR = str(root / f"{owner.__name__}-{_digest(owner.__module__)}")  # type: ignore[attr-defined]
     try:
-        return numba.njit(cache=True, error_model="numpy", _nrt=owner is not function)(function)
+        return numba.njit(cache=True, error_model="numpy", _nrt=runtime, no_cfunc_wrapper=True)(function)
     except RuntimeError:  # nowhere to write a cache
         return numba.njit(error_model="numpy")(function)
     finally:

@@ -24,6 +24,7 @@ from adr.dynamics.rotations import (
     vector_at,
 )
 from adr.dynamics.spacecraft import Spacecraft
+from adr.envs.attitude_scene import attitude_scene
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option, uniform, unit
 from adr.errors import UserError
@@ -67,6 +68,8 @@ class AttitudeTask(Task):
             problem, count, settings, observation_size=observation_size, action_size=3,
             draw_size=MODAL + craft.modes + start_size, period_s=craft.period_s, max_steps=max_steps,
         )  # fmt: skip
+        self.uncertainties = ("inertia_scaling", "inertia_rotation", "torque_misalignment", "torque_scaling")
+        self.uncertainties += ("modal",) if craft.modes else ()
         size = self._size
         if size("modal") >= 1 or size("delay") > MAX_DELAY_STEPS or size("delay") % 1:
             raise UserError(f"perturb.modal must be below 1, and perturb.delay a whole number to {MAX_DELAY_STEPS}.")
@@ -135,7 +138,7 @@ class AttitudeTask(Task):
         axes = _random_rotations(draws[:, INERTIA_TURN], size("inertia_rotation")) @ axes
         inertia = (axes * moments[:, None]) @ axes.transpose(0, 2, 1)
         if np.linalg.eigvalsh(inertia - craft.coupling.T @ craft.coupling).min() <= 0:
-            raise ImpossibleModelError(
+            raise UserError(
                 "A perturbed inertia left the main body's inertia (J − δᵀδ) indefinite. "
                 "Lower perturb.inertia_scaling or perturb.inertia_rotation."
             )
@@ -160,12 +163,17 @@ class AttitudeTask(Task):
             return []
         return [kalman_stage(self.craft, KalmanSettings.parse(self.problem.estimator, "estimator"), input_size)]
 
+    def scene(self, signals: Mapping[str, float]) -> list[tuple[Array, str]]:
+        return attitude_scene(self.craft, signals)
+
     def signals(self) -> dict[str, Array]:
+        modes = [str(mode + 1) for mode in range(self.craft.modes)]
         return {
             **columns("q{}", self.state, "xyzw"),
             **columns("rate_{}_deg_s", np.degrees(self.state[:, RATE:])),
             **columns("torque_{}_nm", self.action * self.craft.max_torque_nm),
-            **columns("mode_{}", self.state[:, MODES:], [str(mode + 1) for mode in range(self.craft.modes)]),
+            **columns("mode_{}", self.state[:, MODES:], modes),
+            **columns("mode_{}_rate", self.state[:, MODES + len(modes) :], modes),
         }
 
     def panels(self) -> list[Panel]:
@@ -177,10 +185,6 @@ class AttitudeTask(Task):
         ]
         modes = [f"mode_{mode + 1}" for mode in range(self.craft.modes)]
         return [*panels, Panel("Modal displacement (√kg·m)", modes)] if modes else panels
-
-
-class ImpossibleModelError(UserError):
-    """A perturbation is so large that it draws a spacecraft that cannot exist."""
 
 
 def _random_rotations(draws: Array, sigma_rad: float) -> Array:

@@ -57,6 +57,25 @@ class Scenario:
     env: Mapping[str, Any] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Chart:
+    """Columns of a probe's table against one another, with a line for each policy."""
+
+    table: str
+    x: str
+    y: str
+    title: str
+    log: bool
+
+
+@dataclass(frozen=True)
+class Findings:
+    tables: dict[str, list[dict[str, Any]]]  # those of a few rows are printed too
+    charts: list[Chart]
+
+
+# Flies the policy under study in a task from these reset options, and returns its signals as (time, episode).
+Recorder = Callable[["Task", Options], dict[str, Array]]
 REWARD = Metric("reward", "Reward", +1)
 COMMON_METRICS = (REWARD, Metric("training_reward", "Training reward", +1), Metric("length", "Steps"))
 
@@ -74,6 +93,8 @@ class Task(ABC):
     estimators: ClassVar[tuple[str, ...]] = ("none",)
     reset_options: ClassVar[tuple[str, ...]] = ()
     scenarios: ClassVar[Mapping[str, Mapping[str, Scenario]]] = {}
+    probes: ClassVar[Mapping[str, Callable[[Problem, Recorder], Findings]]] = {}  # suites with tables of their own
+    uncertainties: tuple[str, ...] = ()  # the perturbations of the model that a worst-case search varies
     observation_bound: ClassVar[float] = np.inf
     discount_exponent = 1.0  # a control period over the one that the recipe was tuned for
     command_unit: str = "N·m"
@@ -198,6 +219,10 @@ class Task(ABC):
     def initial_conditions(self) -> dict[str, Array]:
         """Further columns of episodes.csv, read right after a reset."""
         return {}
+
+    def scene(self, signals: Mapping[str, float]) -> list[tuple[Array, str]]:
+        """One frame of an animation: coloured polygons within a unit sphere."""
+        raise UserError(f"env={self.problem.env['name']} has no animation. Drop gif=true.")
 
     def feature_stages(self) -> list[Stage]:
         """The estimator and the features that the problem asks for."""

@@ -23,6 +23,7 @@ from adr.training.checkpoints import Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate
 from adr.training.monitor import Monitor, snapshot
 from adr.training.outcome import conclude
+from adr.training.process import tune_process
 from adr.training.settings import RunSettings
 from adr.training.tracking import log_outcome, tracked
 
@@ -37,8 +38,7 @@ def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
 
 
 def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
-    torch.set_num_threads(settings.trainer.threads)
-    torch.set_flush_denormal(True)  # Adam's moments for dead units decay into denormals, which are very slow
+    tune_process(settings.trainer.threads)
     torch.manual_seed(settings.seed)
     env, rollout = make_env(settings, TRAINING), settings.collection.rollout
     shape = Shape(env.pipeline.output_size, env.task.action_size, env.task.count, env.task.discount_exponent)

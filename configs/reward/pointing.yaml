@@ -8,4 +8,5 @@ bonus: 0.0
 failure: 100.0
 requirement: 0.5
 precision: 1.0
+rate: 0.3
 smoothness: 0.05

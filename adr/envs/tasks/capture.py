@@ -13,6 +13,7 @@ from adr.dynamics.attitude import MODES, RATE, vibration_energy_j
 from adr.dynamics.jit import Array, helper, kernel
 from adr.dynamics.rotations import angle, dot, norm, put, quaternion_at, subtract, to_euler, to_mrp, vector_at
 from adr.envs.attitude_task import AttitudeTask
+from adr.envs.frequency import frequency_response
 from adr.envs.problem import Problem, load_option
 from adr.envs.spacecraft_settings import SpacecraftSettings
 from adr.envs.task import EnvSettings, Metric, Options, unit
@@ -67,7 +68,6 @@ class Limits(NamedTuple):
     angle_rad: float
     rate_rad_s: float
     abort_rad_s: float
-    slew_time_s: float
     energy_j: float
     period_s: float
     max_torque_nm: Array
@@ -86,6 +86,7 @@ class PostCapture(AttitudeTask):
     ranking = ("converged", "settling_time_s")
     controllers = ("pd", "pd_tuned")
     observations = ("quaternion", "euler", "mrp", "full", "scaled")
+    probes = {"frequency": frequency_response}
     state_arrays = (*AttitudeTask.state_arrays, "tally")
 
     def __init__(self, problem: Problem, count: int) -> None:
@@ -106,7 +107,7 @@ class PostCapture(AttitudeTask):
             RewardSettings.parse(problem.reward, "reward").weights(),
         )
         self._limits = Limits(
-            craft.angle_limit_rad, craft.rate_limit_rad_s, 0.5 * np.pi / craft.time_unit_s, craft.slew_time_s,
+            craft.angle_limit_rad, craft.rate_limit_rad_s, 0.5 * np.pi / craft.time_unit_s,
             float(craft.max_torque_nm.min()) * craft.angle_limit_rad, craft.period_s, craft.max_torque_nm,
         )  # fmt: skip
         self.tally = np.zeros((count, TALLY_WIDTH))
@@ -205,10 +206,10 @@ def _reward(weights: Weights, limits: Limits, step: Any) -> float:
     error_rad, rate_rad_s, effort, change, energy_j, progressed, within = step
     reward = _base(weights.base, error_rad) - weights.effort * (effort**2 if weights.base == 2 else effort)
     reward += weights.bonus * (np.degrees(error_rad) <= weights.bonus_angle_deg) - weights.progress * (not progressed)
-    reward += weights.requirement * within - weights.rate * (rate_rad_s * limits.slew_time_s) ** 2
-    if weights.precision != 0.0:
-        distance = np.sqrt((error_rad / limits.angle_rad) ** 2 + (rate_rad_s / limits.rate_rad_s) ** 2)
-        reward += weights.precision * 0.5 * (1.0 / (1.0 + distance) + 1.0 / (1.0 + 0.2 * distance))
+    off, moving = error_rad / limits.angle_rad, rate_rad_s / limits.rate_rad_s
+    reward += weights.requirement * within + weights.precision * (0.5 / (1.0 + off) + 0.5 / (1.0 + 0.1 * off))
+    # Only near the target: further out, a price on rate makes standing still a local optimum.
+    reward -= weights.rate * moving / ((2.0 + moving) * (1.0 + off * off))
     if weights.vibration != 0.0:
         reward -= weights.vibration * np.sqrt(energy_j / limits.energy_j)
     return reward - weights.smoothness * change

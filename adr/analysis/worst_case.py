@@ -1,0 +1,68 @@
+"""`suite=worst_case`: search starts and model parameters for failures, and save them for replay."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from adr.analysis.episodes import fly, rank
+from adr.analysis.evaluation import Trial, success_metric
+from adr.control.policy import Policy
+from adr.envs.problem import Problem
+from adr.envs.task import make_task
+from adr.errors import UserError
+from adr.files import read_text, write_text
+from adr.run_folder import FORMAT_VERSION, check_version
+
+ROUNDS = 8
+ELITE_SHARE = 0.15
+SIGMA_LIMIT = 3.0  # no draw lies further from its mean
+MAX_BYTES = 100_000_000
+
+
+def search(policy: Policy, trial: Trial) -> tuple[Trial, int]:
+    """The cross-entropy method over an episode's draws.
+
+    Returns every failure, worst first, or else the one worst episode; and the number of failures.
+    """
+    if not trial.problem.perturb:
+        trial = trial.under(dict.fromkeys(trial.task().uncertainties))
+    task = trial.task()
+    success, rng = success_metric(task, "worst_case").name, np.random.default_rng(trial.seed)
+    mean, spread, seen = np.zeros(task.draw_size), np.ones(task.draw_size), []
+    for _ in range(ROUNDS):
+        draws = np.clip(rng.normal(mean, spread, (task.count, task.draw_size)), -SIGMA_LIMIT, SIGMA_LIMIT)
+        streams = rng.integers(2**53, size=task.count, dtype=np.uint64)
+        table = fly(task, policy, {"draws": draws, "stream": streams})
+        merit = np.column_stack(rank(table, (success, *task.ranking, "reward"), task.all_metrics))
+        seen.append((merit, draws, streams))
+        elite = draws[np.lexsort(merit.T[::-1])[: max(2, round(ELITE_SHARE * task.count))]]
+        mean, spread = elite.mean(axis=0), np.maximum(elite.std(axis=0), 0.5)
+    merit, draws, streams = (np.concatenate(part) for part in zip(*seen, strict=True))
+    failures = int((merit[:, 0] == 0).sum())
+    worst = np.lexsort(merit.T[::-1])[: max(1, failures)]
+    return Trial(trial.problem, len(worst), trial.seed, {"draws": draws[worst], "stream": streams[worst]}), failures
+
+
+def save_cases(path: Path, cases: Trial) -> None:
+    episodes = {name: values.tolist() for name, values in (cases.options or {}).items()}
+    write_text(path, json.dumps({"format_version": FORMAT_VERSION, "problem": cases.problem.model_dump(), **episodes}))
+
+
+def read_cases(path: Path, case: int | None) -> Trial:
+    """Every saved case, or one, counted from 1."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        saved = json.loads(text)
+        check_version(saved, path, "file of worst cases")
+        problem = Problem.parse(saved["problem"])
+        streams = np.array(saved["stream"], dtype=np.uint64)
+        draws = np.array(saved["draws"], dtype=np.float64).reshape(len(streams), make_task(problem).draw_size)
+    except UserError:
+        raise
+    except (ValueError, KeyError, TypeError, OverflowError):
+        raise UserError(f"{path} is corrupt. Give the worst_cases.json that suite=worst_case wrote.") from None
+    if case is not None and case > len(streams):
+        raise UserError(f"case={case} is out of range: {path} holds cases 1 to {len(streams)}.")
+    chosen = slice(None) if case is None else slice(case - 1, case)
+    return Trial(problem, len(streams[chosen]), (0, 0), {"draws": draws[chosen], "stream": streams[chosen]})

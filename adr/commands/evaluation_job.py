@@ -1,0 +1,119 @@
+"""From a composed config to an evaluation."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from omegaconf import DictConfig, OmegaConf
+
+from adr import policies
+from adr.analysis import plots
+from adr.analysis.episodes import EVALUATION, to_rows
+from adr.analysis.evaluation import Trial
+from adr.analysis.suites import Subject, find_suite
+from adr.analysis.worst_case import read_cases
+from adr.commands.launch import is_multirun, key_of, output_folder, plain, task_overrides, value_of
+from adr.envs.problem import Problem
+from adr.envs.spacecraft_file import with_spacecraft
+from adr.envs.starts_file import read_starts
+from adr.envs.task import Task, make_task
+from adr.errors import UserError
+from adr.files import write_csv
+from adr.schema import Count, Positive, Seed, Settings
+
+DEFAULT_EPISODES = 200
+
+
+class EvaluationSettings(Settings):
+    policy: str
+    episodes: Count | None
+    seed: Seed
+    suite: str
+    starts: str | None
+    spacecraft: str | None
+    replay: str | None
+    case: Count | None
+    timeseries: bool
+    gif: bool
+    gif_duration_s: Positive | None
+    own_env: bool
+
+
+def prepare(arguments: list[str]) -> list[str]:
+    """Compose a trained policy's own env, so that the command line may change its keys."""
+    source = value_of(arguments, "policy")
+    if source is None or source == "pretrained" or value_of(arguments, "env") or is_multirun(arguments):
+        return arguments
+    saved = policies.find(source, "")
+    return [f"env={saved.problem.env['name']}", "own_env=true", *arguments] if saved else arguments
+
+
+def _problem_for(saved: policies.SavedPolicy, composed: Problem, own_env: bool) -> Problem:
+    """The policy's own problem, with whatever the command line changes."""
+    typed = [key_of(override) for override in task_overrides() if not (own_env and key_of(override) == "env")]
+    if fixed := [key for key in typed if key.split(".")[0] in ("observation", "estimator")]:
+        raise UserError(f"A trained policy carries its own observation and estimator. Drop {fixed[0]}=.")
+    if "env" in typed:
+        return saved.problem.replace(env=composed.env, reward=composed.reward, perturb=composed.perturb)
+    config, changes = OmegaConf.create(saved.problem.model_dump()), OmegaConf.create(composed.model_dump())
+    for key in typed:
+        if key.split(".")[0] in Problem.model_fields:
+            OmegaConf.update(config, key, OmegaConf.select(changes, key), merge=False)
+    values: Any = OmegaConf.to_container(config)
+    return Problem.parse(values)
+
+
+def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
+    own = make_task(saved.problem)
+    refusal = f"This policy was trained on env={saved.problem.env['name']} and does not fit env={problem.env['name']}"
+    if problem.env["task"] != saved.problem.env["task"]:
+        raise UserError(f"{refusal}, which is another task. Drop env=, or train a policy for it.")
+    task = make_task(problem)
+    for quantity, name in (("observation_size", "measurements"), ("period_s", "control period"), ("command_high", "limits")):
+        theirs, ours = getattr(own, quantity), getattr(task, quantity)
+        if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours):
+            raise UserError(f"{refusal} as given: it expects the {name} {theirs}, not {ours}. Train a policy for it.")
+
+
+def _trial(settings: EvaluationSettings, problem: Problem, task: Task) -> Trial:
+    seed = (settings.seed, EVALUATION)
+    if settings.starts is None:
+        return Trial(problem, settings.episodes or DEFAULT_EPISODES, seed)
+    if "quaternion" not in task.reset_options or settings.suite == "worst_case":
+        raise UserError(f"starts= does not apply to env={problem.env['name']} with suite={settings.suite}. Drop it.")
+    starts = read_starts(Path(settings.starts).expanduser())
+    if settings.episodes and settings.episodes != len(starts):
+        print(f"Flying the {len(starts)} starts in {settings.starts}; episodes={settings.episodes} does not apply.")
+    return Trial(problem, len(starts), seed, {"quaternion": starts})
+
+
+def job(config: DictConfig) -> None:
+    values = plain(config, "tuning", "recipe")
+    problem = Problem.parse({key: values.pop(key) for key in Problem.model_fields})
+    if values["policy"] is None:
+        raise UserError("Give policy=: a run folder, a policy file, pretrained, or a controller such as pd.")
+    settings, folder = EvaluationSettings.parse(values), output_folder()
+    cases = read_cases(Path(settings.replay).expanduser(), settings.case) if settings.replay else None
+    saved = policies.find(settings.policy, (cases.problem if cases else problem).env["name"])
+    if cases:
+        problem = cases.problem
+    else:
+        problem = _problem_for(saved, problem, settings.own_env) if saved else problem
+        problem = with_spacecraft(problem, settings.spacecraft)
+    if saved:
+        _check_fit(saved, problem)
+    task = make_task(problem)
+    run_suite, trial = find_suite(settings.suite, task), cases or _trial(settings, problem, task)
+    policy = saved.build() if saved else policies.classical(task, settings.policy)
+    name = saved.agent if saved else settings.policy
+    text = run_suite(Subject(name, policy, trial, folder))
+
+    signals = trial.first_episode(policy)
+    plots.save(plots.episode(signals, task.panels(), f"{name}: {problem.perturbation}"), folder / "episode.png")
+    if settings.timeseries:
+        write_csv(folder / "timeseries.csv", to_rows(signals))
+    if settings.gif:
+        from adr.analysis.animation import write_gif
+
+        write_gif(folder / "episode.gif", task, signals, settings.gif_duration_s or np.inf)
+    print(f"{name} on env={problem.env['name']}:\n{text}\n\nResults: {folder}")
