@@ -27,7 +27,7 @@ objective: null          # the metric that a sweep optimises. null: the task's o
 collection:
   envs: ${recipe:1}
   rollout: ${recipe:1}           # steps of each env in one collector batch
-  episode_steps: ${recipe:null}  # shorter episodes for training only
+  episode_steps: ${recipe:null}  # the length of training episodes. null: the task's
   stagger: ${recipe:false}       # spread the envs over the phases of an episode
 
 evaluation:

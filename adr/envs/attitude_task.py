@@ -163,6 +163,11 @@ class AttitudeTask(Task):
             return []
         return [kalman_stage(self.craft, KalmanSettings.parse(self.problem.estimator, "estimator"), input_size)]
 
+    def filtered(self, unpack: Stage, repack: Stage) -> list[Stage]:
+        """Stages that give back the task's own observation, with the estimates in place of the measurements."""
+        stages = self.estimator_stages(unpack.output_size)
+        return [unpack, *stages, repack] if stages else []
+
     def scene(self, signals: Mapping[str, float]) -> list[tuple[Array, str]]:
         return attitude_scene(self.craft, signals)
 

@@ -95,6 +95,7 @@ class Task(ABC):
     scenarios: ClassVar[Mapping[str, Mapping[str, Scenario]]] = {}
     probes: ClassVar[Mapping[str, Callable[[Problem, Recorder], Findings]]] = {}  # suites with tables of their own
     uncertainties: tuple[str, ...] = ()  # the perturbations of the model that a worst-case search varies
+    takes_spacecraft: ClassVar[bool] = False  # from a user's file
     observation_bound: ClassVar[float] = np.inf
     discount_exponent = 1.0  # a control period over the one that the recipe was tuned for
     command_unit: str = "N·m"

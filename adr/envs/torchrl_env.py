@@ -14,13 +14,14 @@ from adr.envs.task import Task
 
 
 class TorchRLEnv(EnvBase):
-    """`episode_steps` truncates training episodes early. `stagger` shortens each env's first by a random amount."""
+    """`episode_steps` replaces the task's time limit. `stagger` shortens each env's first by a random amount."""
 
     def __init__(self, task: Task, episode_steps: int | None = None, stagger: bool = False) -> None:
         super().__init__(batch_size=torch.Size([task.count]))
         self.task, self.pipeline = task, task.pipeline()
         self.pipeline.allocate(task.count)
-        count, self._episode_steps = task.count, min(episode_steps or task.max_steps, task.max_steps)
+        count, self._episode_steps = task.count, episode_steps or task.max_steps
+        task.max_steps = max(task.max_steps, self._episode_steps)
         flag = Categorical(2, shape=(count, 1), dtype=torch.bool)
         features = Unbounded((count, self.pipeline.output_size))
         self.observation_spec = Composite(observation=features, is_init=flag, shape=(count,))

@@ -87,6 +87,7 @@ class PostCapture(AttitudeTask):
     controllers = ("pd", "pd_tuned")
     observations = ("quaternion", "euler", "mrp", "full", "scaled")
     probes = {"frequency": frequency_response}
+    takes_spacecraft = True
     state_arrays = (*AttitudeTask.state_arrays, "tally")
 
     def __init__(self, problem: Problem, count: int) -> None:

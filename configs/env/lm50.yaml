@@ -1,0 +1,27 @@
+# @package _global_
+# The LM50 small satellite slews under impulsive control.
+defaults: [_precision, _self_]
+
+env:
+  name: lm50
+  task: slew
+  gym_id: adr/LM50-v0
+  default_observation: quaternion
+  spacecraft:
+    inertia: [0.872, 0.115, 0.797]
+    max_torque: 0.5
+    episode_duration: 43.75
+    requirement: {angle_deg: 0.25, rate_deg_s: 0.3}  # the rate only scales the features
+  coast_steps: 20  # of 1/240 s, after each one of torque
+  abort_rate_rad_s: 0.5
+
+tuning:
+  published:
+    td3:
+      steps: 5000000  # 10,000 episodes
+      evaluation: {every: 25000}
+      agent: {batch_size: 100, final_learning_rate: 1e-6, anneal_steps: 5000000}
+  fast:
+    all:
+      collection: {episode_steps: 300}
+      agent: {gamma: 0.985}
