@@ -2,6 +2,7 @@
 # A recipe's values stand under `tuning`, in recipe/ for every task and in env/ for one.
 defaults:
   - _command
+  - _launcher
   - _self_
   - recipe: fast
   - agent: sac
@@ -12,7 +13,6 @@ defaults:
   - study: null
   - sweep: null
   - cluster: null
-  - override hydra/launcher: joblib
 
 seed: 0
 steps: ${recipe:400000}  # environment steps, rounded up to whole collector batches

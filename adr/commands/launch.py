@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from adr.envs.problem import config_folder, options
 from adr.errors import UserError, unknown
 
-PATH_KEYS = ("policy", "resume", "init", "runs", "starts", "spacecraft", "replay", "hydra.run.dir")
+PATH_KEYS = ("policy", "resume", "init", "runs", "starts", "spacecraft", "replay", "baseline", "name", "hydra.run.dir")
 
 
 def key_of(override: str) -> str:

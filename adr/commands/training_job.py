@@ -12,10 +12,12 @@ from typing import Any
 from filelock import FileLock, Timeout
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from adr.analysis.episodes import Row
 from adr.analysis.evaluation import format_table, headline_metrics
+from adr.commands import sweeps  # noqa: F401  (registers the resolver that counts workers)
 from adr.commands.clock import process_started
 from adr.commands.launch import is_multirun, key_of, output_folder, plain, quoted, task_overrides, value_of
 from adr.commands.naming import run_name
@@ -31,24 +33,31 @@ INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator")
 
 
 def prepare(arguments: list[str]) -> list[str]:
-    """`resume=` and `init=` take their choices from the run that they name, unless the command gives its own."""
+    """Studies and sweeps are multiruns. `resume=` and `init=` take their choices from the run that they name."""
+    given = {key_of(argument) for argument in arguments}
+    if any("interval(" in argument for argument in arguments) and not {"sweep", "hydra/sweeper"} & given:
+        arguments = ["sweep=custom", *arguments]
+    if (value_of(arguments, "study") or value_of(arguments, "sweep")) and not is_multirun(arguments):
+        arguments = ["-m", *arguments]
     resume, init = value_of(arguments, "resume"), value_of(arguments, "init")
     if not (resume or init) or is_multirun(arguments):
         return arguments
     stored = RunSettings.parse(RunFolder(Path(resume or init or "").expanduser()).read_config())
-    given = {key_of(argument) for argument in arguments}
     if resume:
         inherited = [f"{group}={stored.choices[group]}" for group in ("env", "agent") if group not in given]
         inherited += [] if "hydra.run.dir" in given else [f"hydra.run.dir={quoted(Path(resume).expanduser())}"]
         return inherited + arguments
-    kept = [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED]
+    kept = [f"{group}={stored.choices[group]}" for group in ("env", "agent")]
+    kept += [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED and override not in kept]
     return [override for override in kept if not {key_of(override), key_of(override).split(".")[0]} & given] + arguments
 
 
 def _fresh_settings(config: DictConfig) -> RunSettings:
-    values = plain(config, "tuning", "resume", "study", "sweep")
-    overrides = [override for override in task_overrides() if key_of(override) not in ("study", "sweep", "cluster")]
+    values = plain(config, "tuning", "resume")
+    overrides = task_overrides()
     name = values["name"] or run_name(overrides, values["env"]["name"], values["agent"]["name"], values["seed"])
+    if _in_multirun() and values["wandb"]["group"] is None:
+        values["wandb"]["group"] = "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])
     settings = RunSettings.parse(values | {"name": str(name), "overrides": overrides})
     problem = with_spacecraft(settings.problem, settings.spacecraft)
     return RunSettings.parse(settings.model_dump() | problem.model_dump())
@@ -74,7 +83,7 @@ def _resumed_settings(source: RunFolder) -> RunSettings:
 
 
 def _objective(settings: RunSettings, task: Task) -> tuple[str, int]:
-    name = settings.objective or task.ranking[-1]
+    name = settings.objective or task.objective
     signs = {metric.name: metric.sign for metric in task.all_metrics if metric.name != "training_reward"}
     if name == "training_reward":
         raise UserError("objective=training_reward would rise by changing the reward alone. Use objective=reward.")
@@ -107,14 +116,17 @@ def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row
         raise SystemExit(128 + stop.number) from None
 
 
-def _job_started() -> float:
-    """A single run's clock starts with the process. A worker lives through many jobs, so theirs start now."""
-    return time.time() if HydraConfig.get().mode.name == "MULTIRUN" else process_started()  # type: ignore[union-attr]
+def _in_multirun() -> bool:
+    return HydraConfig.get().mode == RunMode.MULTIRUN
 
 
 def job(config: DictConfig) -> float:
-    """Returns the objective of the best policy on fresh starts, with the sign that makes less better."""
-    started, folder = _job_started(), RunFolder(output_folder())
+    """Returns the best policy's objective, with the sign that makes less better.
+
+    It comes from the episodes that selected the policy, so the reported ones stay fresh for a sweep's winner too.
+    """
+    # A worker lives through many jobs, so their clocks cannot start with the process.
+    started, folder = time.time() if _in_multirun() else process_started(), RunFolder(output_folder())
     source = RunFolder(Path(config.resume).expanduser()) if config.resume else None
     settings = _resumed_settings(source) if source else _fresh_settings(config)
     task = make_task(settings.problem)
@@ -143,4 +155,4 @@ def job(config: DictConfig) -> float:
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
     print(format_table(shown, ["policy"], headline_metrics(task)))
     print(f"\nRun folder: {folder.path}", flush=True)
-    return -sign * float(own[0][objective])
+    return -sign * float(folder.read_status()["best"][objective])

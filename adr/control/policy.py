@@ -52,6 +52,10 @@ class Policy(ABC):
         command = self.to_command(self._action).astype(np.float32)
         return command if measured.ndim == 2 else command[0]
 
+    def record_action(self, action: ArrayLike) -> None:
+        """Tell the estimator that this action, in full scales, was commanded in place of the last one returned."""
+        self._action[:] = np.clip(np.asarray(action), -1.0, 1.0)
+
     @abstractmethod
     def act(self, features: Array, starting: Array) -> Array:
         """Actions, with ±1 as full scale. `starting` marks the episodes on their first step."""

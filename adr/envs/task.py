@@ -87,7 +87,9 @@ class Task(ABC):
     """
 
     metrics: tuple[Metric, ...]  # the task's own, in table order
-    ranking: tuple[str, ...]  # the metrics that decide which policy is better; the last is a sweep's objective
+    ranking: tuple[str, ...]  # the metrics that decide which policy is better
+    objective: str  # the metric that a sweep optimises
+    observation_layout: str
     controllers: ClassVar[tuple[str, ...]] = ()  # the first is the baseline
     observations: tuple[str, ...]
     estimators: ClassVar[tuple[str, ...]] = ("none",)
@@ -98,7 +100,7 @@ class Task(ABC):
     takes_spacecraft: ClassVar[bool] = False  # from a user's file
     observation_bound: ClassVar[float] = np.inf
     discount_exponent = 1.0  # a control period over the one that the recipe was tuned for
-    command_unit: str = "N·m"
+    command_unit: str = "body torque in N m"
     command_low: Array  # the physical commands at actions of -1 and +1
     command_high: Array
     state_arrays: tuple[str, ...] = ()  # the attributes that a checkpoint must hold

@@ -27,7 +27,7 @@ def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list
 
     task = monitor.task
     baseline = {name: means(monitor.trial.fly(classical[name]), task.all_metrics) for name in list(classical)[:1]}
-    folder.update_status(baseline=baseline)
+    folder.update_status(best=monitor.best, baseline=baseline)
     curve = plots.learning_curve(monitor.rows, headline_metrics(task), baseline, settings.name)
     plots.save(curve, folder.path / "learning_curve.png")
     picture = plots.episode(own.first_episode(agents["best"]), task.panels(), f"{settings.name}: best policy")

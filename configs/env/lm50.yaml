@@ -14,6 +14,9 @@ env:
     requirement: {angle_deg: 0.25, rate_deg_s: 0.3}  # the rate only scales the features
   coast_steps: 20  # of 1/240 s, after each one of torque
   abort_rate_rad_s: 0.5
+  pd:  # ours: the saturation-aware controller, with a gain for the light axis and one for the heavy
+    {braking: [0.5, 0.7], slope: [0.8, 0.8], top_rate: [1.5, 1.5], rate_gain: [1.5, 2.0], decoupling: [0.5, 0.5],
+     mode_stiffness: [0, 0], mode_damping: [0, 0]}
 
 tuning:
   published:

@@ -52,3 +52,4 @@ tuning:
       agent:
         <<: *ppo_agent
         lstm: {size: 32, sequence_length: 16, skip: true}
+    swept_rollouts: 16,32,64,128

@@ -10,3 +10,4 @@ tuning:
     ppo_lstm: *ppo
     td7:
       steps: 250000
+    swept_rollouts: 512,1024,2048,4096

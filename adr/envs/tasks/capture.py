@@ -84,6 +84,7 @@ class PostCapture(AttitudeTask):
         Metric("base_reward", "Base reward", +1),
     )
     ranking = ("converged", "settling_time_s")
+    objective = "settling_time_s"
     controllers = ("pd", "pd_tuned")
     observations = ("quaternion", "euler", "mrp", "full", "scaled")
     probes = {"frequency": frequency_response}
@@ -102,6 +103,8 @@ class PostCapture(AttitudeTask):
             problem, count, settings, craft, observation_size=8 + 2 * craft.modes * self._sees_modes, start_size=4,
             max_steps=settings.spacecraft.episode_steps(craft), burn_steps=settings.substeps or craft.substeps(2),
         )  # fmt: skip
+        modal = "the modal displacements and their rates, " * self._sees_modes
+        self.observation_layout = f"error quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w"
         self.discount_exponent = min(1.0, craft.period_s / craft.time_unit_s)
         self._weights = (
             RewardSettings.parse(load_option("reward", "shaped")).weights(),

@@ -21,8 +21,10 @@ class ExternalSettings(EnvSettings):
 class External(Task):
     metrics = ()
     ranking = ("reward",)
+    objective = "reward"
+    observation_layout = "the task's own observation, flattened"
     observations = ("raw",)
-    command_unit = "the task's own units"
+    command_unit = "the task's own action"
 
     def __init__(self, problem: Problem, count: int) -> None:
         settings = ExternalSettings.parse(problem.env, "env")

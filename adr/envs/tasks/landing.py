@@ -90,15 +90,17 @@ class Landing(Task):
         Metric("fuel_kg", "Fuel (kg)"),
     )
     ranking = ("success", "miss_distance_m")
+    objective = "success"
+    observation_layout = "position in m, velocity in m/s, roll, pitch and yaw in rad, body rate in rad/s"
     controllers = ("pd",)
     observations = ("raw", "scaled")
     reset_options = ("state", "mass_kg", "gravity_m_s2", "wind_n")
     state_arrays = ("record",)
-    command_unit = "N for forces and N·m for moments"
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = LandingSettings.parse(problem.env, "env")
         self._names, low, high = COMMANDS[settings.actuation]
+        self.command_unit = ", ".join(self._names)
         super().__init__(
             problem, count, settings, observation_size=STATE_SIZE, action_size=len(low), draw_size=STATE_SIZE + 5,
             period_s=STEP_S, max_steps=MAX_STEPS,

@@ -102,12 +102,17 @@ class Rendezvous(Task):
         Metric("delta_rate_deg_s", "Δω (°/s)"),
     )
     ranking = ("success", "collision", "position_error_m")
+    objective = "success"
+    observation_layout = (
+        "position over (distance_m + 10), velocity over 5 m/s, chaser quaternion (w, x, y, z), "
+        "chaser rate over 10 deg/s, target quaternion (w, x, y, z)"
+    )
     controllers = ("pd",)
     observations = ("raw", "scaled")
     reset_options = ("position", "velocity", "target_rate")
     state_arrays = ("state", "record", "sums")
     observation_bound = 1.0
-    command_unit = "N for forces and N·m for torques"
+    command_unit = "body force in N, then body torque in N m"
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = RendezvousSettings.parse(problem.env, "env")

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from adr.control.braking import GAIN_NAMES, BrakingController
 from adr.control.features import POINTING_SIZE, Scales, scales_of, write_pointing
-from adr.control.pid import QuaternionPID, derived_gains
 from adr.control.pipeline import Stage
 from adr.control.policy import Policy
 from adr.dynamics.attitude import RATE
@@ -35,6 +35,7 @@ TEST_START = {"quaternion": [*(np.sin(np.radians(50)) / np.sqrt(3) * np.ones(3))
 
 class SlewSettings(EnvSettings):
     spacecraft: SpacecraftSettings
+    pd: dict[str, tuple[float, float]]
     coast_steps: Count
     abort_rate_rad_s: Positive | None
 
@@ -47,6 +48,8 @@ class Slew(AttitudeTask):
         Metric("final_rate_rad_s", "Final rate (rad/s)"),
     )
     ranking = ("converged", "final_angle_deg")
+    objective = "final_angle_deg"
+    observation_layout = "error quaternion (x, y, z, w), its time derivative, body rate in rad/s"
     controllers = ("pd",)
     observations = ("quaternion", "scaled")
     scenarios = {
@@ -67,6 +70,7 @@ class Slew(AttitudeTask):
             problem, count, settings, craft, observation_size=11, start_size=4,
             max_steps=settings.spacecraft.episode_steps(craft), burn_steps=1, coast_steps=settings.coast_steps,
         )  # fmt: skip
+        self._gains = settings.pd
         self._abort_rad_s = settings.abort_rate_rad_s or np.inf
         self._reward = PrecisionReward.parse(problem.reward, "reward")
         self.error_rad, self.best_rad = np.zeros(count), np.zeros(count)
@@ -111,7 +115,7 @@ class Slew(AttitudeTask):
 
     def controller(self, name: str) -> Policy:
         pipeline = self.chain([*self._estimate(), Stage(_attitude_and_rate, 0, 7)])
-        return QuaternionPID(pipeline, self.craft, derived_gains(self.craft))
+        return BrakingController(pipeline, self.craft, np.array([self._gains[gain] for gain in GAIN_NAMES]), None)
 
 
 @helper

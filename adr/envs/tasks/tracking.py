@@ -40,6 +40,7 @@ from adr.schema import Count, Settings
 ABORT_RATE_RAD_S = 1.0
 ANGLE_FLOOR_RAD = 1e-6
 ON_TRACK_DEG = 1.0
+WINDOW_S = 50.0  # the tracking error is the mean over this much of the end of an episode
 # The observation: three matrices, then three rates, of which the last two may be hidden.
 BODY, REFERENCE, RELATIVE, BODY_RATE, REFERENCE_RATE, RELATIVE_RATE, FULL_SIZE = 0, 9, 18, 27, 30, 33, 36
 # The same in brief: q and ω, the reference's attitude, and its rate in its own frame.
@@ -65,10 +66,15 @@ class Tracking(AttitudeTask):
         Metric("converged", "Within 1°", +1, is_rate=True),
         Metric("final_angle_deg", "Final angle (°)"),
     )
-    ranking = ("tracking_error_deg",)
+    ranking = ("converged", "tracking_error_deg")
+    objective = "tracking_error_deg"
+    observation_layout = (
+        "the matrices body from inertial, reference from inertial and body from reference, row by row; "
+        "body rate in rad/s; unless hidden, the reference's rate in its own frame and the relative rate"
+    )
     controllers = ("qrf",)
     observations = ("dcm", "quaternion", "scaled")
-    state_arrays = (*AttitudeTask.state_arrays, "knots", "brief", "error_rad", "late_sum_rad")
+    state_arrays = (*AttitudeTask.state_arrays, "knots", "brief", "error_rad", "window_rad")
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = TrackingSettings.parse(problem.env, "env")
@@ -82,12 +88,12 @@ class Tracking(AttitudeTask):
         self._reward = PrecisionReward.parse(problem.reward, "reward")
         self._path = (settings.path == "squad", self.max_steps, craft.period_s)
         self.knots, self.brief = np.zeros((count, 16)), np.zeros((count, BRIEF_SIZE))
-        self.error_rad, self.late_sum_rad = np.zeros(count), np.zeros(count)
+        self.error_rad, self.window_rad = np.zeros(count), np.zeros((count, round(WINDOW_S / craft.period_s)))
 
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
         attitudes = unit(self.start_draws(draws).reshape(len(rows), 5, 4))
         self.place(rows, draws, options, attitudes[:, 0])
-        self.knots[rows], self.late_sum_rad[rows] = attitudes[:, 1:].reshape(len(rows), 16), 0.0
+        self.knots[rows], self.window_rad[rows] = attitudes[:, 1:].reshape(len(rows), 16), 0.0
         self._follow(rows)
 
     def _follow(self, rows: Array) -> None:
@@ -100,16 +106,13 @@ class Tracking(AttitudeTask):
         before_rad = np.maximum(self.error_rad, ANGLE_FLOOR_RAD)
         self.fly()
         self._follow(self.all_rows)
-        self.late_sum_rad += self.error_rad * (self.steps > self.max_steps // 2)
+        self.window_rad[self.all_rows, self.steps % self.window_rad.shape[1]] = self.error_rad
         self.terminated = norm(self.state.T[RATE:]) >= ABORT_RATE_RAD_S
         self.rewards[:, 0] = np.log2(before_rad / np.maximum(self.error_rad, ANGLE_FLOOR_RAD)) - self.terminated
         self.rewards[:, 1] = self._reward(self.rewards[:, 0], self.error_rad, self.action)
 
     def measure(self) -> dict[str, Array]:
-        # A terminated episode has lost the path: its missing steps count as the largest error there is.
-        window = self.max_steps - self.max_steps // 2
-        missing = np.minimum(self.max_steps - self.steps, window)
-        error_deg = np.degrees((self.late_sum_rad + np.pi * missing) / window)
+        error_deg = np.degrees(self.window_rad.sum(axis=1) / self.steps.clip(1, self.window_rad.shape[1]))
         return {
             "tracking_error_deg": error_deg,
             "converged": (error_deg <= ON_TRACK_DEG) & ~self.terminated,

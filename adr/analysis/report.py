@@ -1,0 +1,131 @@
+"""What the report says, and in what order."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from adr.analysis import report_figures as figures
+from adr.analysis import report_tables as tables
+from adr.analysis.episodes import Row
+from adr.analysis.report_page import Page
+from adr.analysis.run_records import Run, Variant, find_variants, read_runs, task_of
+from adr.envs.task import REWARD, Metric, Task
+from adr.errors import unknown
+
+DRAWN_VARIANTS = 16
+DRAWN_KEYS = 24
+SMALLEST_SWEEP = 3
+
+
+class Chapter:
+    """The runs of one env."""
+
+    def __init__(self, page: Page, runs: Sequence[Run]) -> None:
+        self.page, self.runs = page, runs
+        self.task: Task = task_of(runs[0].settings)
+        by_name = {metric.name: metric for metric in self.task.all_metrics}
+        self.objective = by_name[runs[0].settings.objective or self.task.objective]
+        self.key_metrics: list[Metric] = [by_name[name] for name in dict.fromkeys([*self.task.ranking, REWARD.name])]
+        self.variants, self.choices, self.tuned = find_variants(runs)
+        best = sorted(self.variants, key=self._merit, reverse=True)[:DRAWN_VARIANTS]
+        self.drawn = [variant for variant in self.variants if any(variant is other for other in best)]
+        self.note = f" The best {len(best)} of {len(self.variants)} variants." if len(best) < len(self.variants) else ""
+
+    def _merit(self, variant: Variant) -> float:
+        return self.objective.sign * float(np.mean([run.own[self.objective.name] for run in variant.runs]))
+
+    def _drawn_rows(self, rows: Sequence[Row]) -> list[Row]:
+        labels = {variant.label for variant in self.drawn}
+        return [row for row in rows if row["controller"] in labels or row.get("policy") == "classical"]
+
+    def write(self, baseline: str | None) -> None:
+        matrix, varied = tables.robustness(self.variants, self.task, filtered=False), self.choices + self.tuned
+        self.page.section(
+            "Results",
+            f"What varied, besides the seed: {', '.join(varied) or 'nothing'}. Every figure is a mean over runs, on "
+            "starts that neither trained nor selected a policy. Brackets are 95% intervals: a seeded bootstrap over "
+            "runs, where there are several, and for rates also the exact binomial interval over all their episodes.",
+        )
+        self.page.table("results", tables.headline(matrix, self.variants), "Each variant under its own perturbation.")
+        shown = self.key_metrics[-2] if self.objective.is_rate and len(self.key_metrics) > 1 else self.objective
+        caption = "The best policies' episodes, with the least, the median and the greatest." + self.note
+        self.page.figure("episodes", figures.violins(self.drawn, shown), caption)
+        self._learning()
+        self._robustness(matrix)
+        self._sensitivity(baseline)
+        self._hyperparameters()
+        if rows := tables.correlations(self.variants, self.task):
+            self.page.section("Initial conditions", "A dash marks a quantity that never changed.")
+            self.page.table("correlations", rows, "Correlation of each metric with each initial condition.")
+        listing = [{"name": run.settings.name, "folder": run.place, "variant": v.label} for v in self.variants for run in v.runs]
+        self.page.table("runs", listing, "The runs.")
+
+    def _learning(self) -> None:
+        self.page.section(
+            "Learning",
+            "A run passes the classical baseline, which has the same estimator, at the first evaluation that outranks "
+            f"it on the same episodes by {', then '.join(self.task.ranking)}. Times include start-up and evaluation.",
+        )
+        caption = "Means over seeds with 95% bands. The broken line is the classical baseline." + self.note
+        self.page.figure("learning_curves", figures.learning_curves(self.drawn, self.key_metrics), caption)
+        rows = tables.compute(self.variants, self.task)
+        self.page.figure("compute", figures.compute_bars(self._drawn_rows(rows)), "Compute time." + self.note)
+        self.page.table("compute", rows, "Compute time. The times to pass are over the runs that passed.")
+
+    def _robustness(self, matrix: list[Row]) -> None:
+        success = tables.success_of(self.task)
+        self.page.section("Robustness", "Filtered results keep the runs in which every episode of some evaluation succeeded.")
+        views = {"unfiltered": matrix} | ({"filtered": tables.robustness(self.variants, self.task, True)} if success else {})
+        for name, rows in ((name, rows) for name, rows in views.items() if rows):
+            if drawn := self._drawn_rows(rows):
+                figure = figures.robustness_matrix(drawn, success or self.objective)
+                self.page.figure(f"robustness_{name}", figure, f"Best and final policies, {name}." + self.note)
+            self.page.table(f"robustness_{name}", rows, f"Every metric, {name}.")
+
+    def _sensitivity(self, baseline: str | None) -> None:
+        named = baseline if any(variant.label == baseline for variant in self.variants) else None
+        if rows := tables.sensitivity(self.variants, self.task, named):
+            bases = "; ".join(dict.fromkeys(row["baseline"] for row in rows))
+            self.page.section("Sensitivity", f"The best policies against the baseline ({bases}). A baseline of zero gives no bar.")
+            if drawn := self._drawn_rows(rows):
+                caption = "Change against the baseline, with the deviation over runs." + self.note
+                self.page.figure("sensitivity", figures.sensitivity_bars(drawn, self.key_metrics), caption)
+            self.page.table("sensitivity", rows, "Change against the baseline, in percent.")
+
+    def _hyperparameters(self) -> None:
+        if not self.tuned or len(self.variants) < SMALLEST_SWEEP:
+            return
+        self.page.section("Hyperparameters", f"{self.objective.label} of each run's best policy. Few runs give a rough picture only.")
+        rows = tables.importance(self.runs, self.tuned, self.objective)
+        keys = [row["key"] for row in rows][:DRAWN_KEYS] or self.tuned[:DRAWN_KEYS]
+        self.page.figure("hyperparameters", figures.hyperparameter_scatter(self.runs, keys, self.objective), "One point for each run.")
+        if rows:
+            self.page.figure("importance", figures.importance_bars(rows), "Importance for reaching the best third (PED-ANOVA).")
+            self.page.table("importance", rows, "Importance.")
+        trials = [
+            {"run": run.place, self.objective.name: run.own[self.objective.name], **{key: str(run.keys.get(key)) for key in self.tuned}}
+            for run in sorted(self.runs, key=lambda run: -self.objective.sign * run.own[self.objective.name])
+        ]
+        self.page.table("trials", trials, "Every run, best first.")
+
+
+def write_report(root: Path, folder: Path, baseline: str | None = None) -> str:
+    """Returns the lines to print."""
+    runs, left_out = read_runs(root)
+    page, by_env = Page(folder), defaultdict(list)
+    for run in runs:
+        by_env[run.settings.env.get("id") or run.settings.env["name"]].append(run)
+    chapters = {env: Chapter(page, members) for env, members in by_env.items()}
+    labels = [variant.label for chapter in chapters.values() for variant in chapter.variants]
+    if baseline is not None and baseline not in labels:
+        raise unknown("baseline", baseline, labels[:20])
+    if left_out:
+        page.chapter("Runs left out", "")
+        page.table("left_out", left_out, "Unfinished or unreadable runs. No figure below includes them.")
+    for env, chapter in chapters.items():
+        page.chapter(f"Task: {env}", f"{env}_" if len(chapters) > 1 else "")
+        chapter.write(baseline)
+    summary = f"{len(runs)} finished runs" + (f"; {len(left_out)} unfinished or unreadable." if left_out else ".")
+    return f"{summary}\nReport: {page.write(f'Study report: {root.resolve().name}', summary)}"

@@ -1,0 +1,147 @@
+"""Read run folders for the report, and find what varied between them."""
+
+import csv
+import json
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from adr.analysis.episodes import Row
+from adr.envs.problem import Problem
+from adr.envs.task import Task, make_task
+from adr.errors import UserError
+from adr.run_folder import RunFolder
+from adr.training.settings import RunSettings
+
+# A change of one of these brings many other keys with it, which then need no mention.
+CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", "init", "demonstrations", "spacecraft")
+UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation")
+
+
+@dataclass(frozen=True)
+class Run:
+    place: str
+    settings: RunSettings
+    keys: dict[str, Any]
+    curve: dict[str, np.ndarray]
+    comparison: list[Row]
+    episodes: pd.DataFrame
+    baseline: dict[str, dict[str, float]]  # on the episodes of the curve
+
+    @property
+    def own(self) -> Row:
+        """The best policy's results on the problem that it trained on."""
+        return self.comparison[0]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The runs that differ only in their seed."""
+
+    label: str
+    keys: dict[str, Any]
+    runs: list[Run]
+    departures: int  # from the usual values of the varied keys
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, dict):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = json.dumps(value, separators=(",", ":")) if isinstance(value, list) else value
+    return flat
+
+
+def _read_rows(path: Path, numbers: Sequence[str]) -> list[Row]:
+    with path.open(encoding="utf-8", newline="") as file:
+        rows: list[Row] = [row | {name: float(row[name]) for name in numbers} for row in csv.DictReader(file)]
+    if not rows:
+        raise ValueError(f"{path.name} is empty")
+    return rows
+
+
+@cache
+def _task(problem_json: str) -> Task:
+    return make_task(Problem.parse(json.loads(problem_json)))
+
+
+def task_of(settings: RunSettings) -> Task:
+    return _task(settings.problem.model_dump_json())
+
+
+def _read_run(folder: RunFolder, place: str) -> Run:
+    settings, status = RunSettings.parse(folder.read_config()), folder.read_status()
+    if status.get("state") != "finished":
+        state = {"running": "still running, or killed"}.get(str(status.get("state")), status.get("state", "no status"))
+        raise UserError(f"Unfinished: {state}. {status.get('message', '')}")
+    names = [metric.name for metric in task_of(settings).all_metrics]
+    curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
+    keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
+    episodes = pd.read_csv(folder.path / "episodes.csv")
+    episodes = episodes[episodes["perturbation"] == settings.perturbation].drop(columns="perturbation").astype(float)
+    return Run(
+        place, settings, {key: value for key, value in keys.items() if not key.endswith(".name")},
+        {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]},
+        _read_rows(folder.comparison, ["episodes", *names]), episodes[[*dict.fromkeys([*names, *episodes])]],
+        {name: {key: float(values[key]) for key in names} for name, values in status["baseline"].items()},
+    )  # fmt: skip
+
+
+def read_runs(root: Path) -> tuple[list[Run], list[Row]]:
+    """The finished runs below `root`, and the others with the reason."""
+    if not root.is_dir():
+        raise UserError(f"runs={root} is not a folder. Give the folder that holds the runs.")
+    markers = ("config.yaml", "metrics.csv", "status.json")
+    folders = sorted({path.parent for name in markers for path in root.rglob(name)})
+    runs, left_out = [], []
+    for path in folders:
+        place = path.relative_to(root).as_posix() if path != root else root.resolve().name
+        if {"wandb", ".hydra"} & set(Path(place).parts[:-1]) or path.name == ".hydra":
+            continue
+        try:
+            runs.append(_read_run(RunFolder(path), place))
+        except UserError as error:
+            left_out.append({"Run": place, "Reason": str(error).replace(f"{path}/", "").replace(str(path), place)})
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
+            reason = f"{Path(error.filename).name} is missing" if isinstance(error, FileNotFoundError) else repr(error)
+            left_out.append({"Run": place, "Reason": f"Unreadable: {reason:.120}"})
+    if not runs and not left_out:
+        raise UserError(f"There are no run folders below {root}. Give the folder that training printed, or its parent.")
+    return runs, left_out
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[str]]:
+    """The variants, the group choices that varied, and the keys that varied beyond them."""
+    choices = [key for key in CHOICES if len({run.keys[key] for run in runs}) > 1]
+    families: dict[tuple[Any, ...], list[Run]] = defaultdict(list)
+    for run in runs:
+        families[tuple(run.keys[key] for key in choices)].append(run)
+    every_key = dict.fromkeys(key for run in runs for key in run.keys)
+    tuned = [k for k in every_key if any(len({run.keys.get(k) for run in family}) > 1 for family in families.values())]
+    variants: list[Variant] = []
+    for chosen, family in families.items():
+        groups: dict[tuple[Any, ...], list[Run]] = defaultdict(list)
+        for run in family:
+            groups[tuple(run.keys.get(key) for key in tuned)].append(run)
+        commonest = [Counter(values).most_common(2) for values in zip(*groups, strict=True)]
+        usual = [top[0][0] if len(top) == 1 or top[0][1] > top[1][1] else ... for top in commonest]
+        for values, members in groups.items():
+            changed = [f"{k}={_shown(v)}" for k, v, common in zip(tuned, values, usual, strict=True) if v != common]
+            words = [str(value) if key == "agent" else f"{key}={value}" for key, value in zip(choices, chosen, strict=True)]
+            words += changed if len(changed) <= 3 else [members[0].place[-40:]]
+            label = ", ".join(words) or ("baseline" if tuned else members[0].keys["agent"])
+            label += f" ({len(variants) + 1})" if any(label == other.label for other in variants) else ""
+            variants.append(Variant(label, members[0].keys, members, len(changed)))
+    return variants, choices, tuned

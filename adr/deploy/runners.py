@@ -1,0 +1,114 @@
+"""Run exported policies from Python, and compare them with the original."""
+
+import ctypes
+import os
+import shlex
+import shutil
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from adr.control.network import NetworkPolicy, stretch
+from adr.dynamics.jit import Array
+from adr.envs.task import Task
+from adr.errors import UserError
+
+C_FLAGS = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", "-pedantic"]
+HARNESS = """
+#include <time.h>
+#include "adr_policy.h"
+int state_bytes(void) { return (int)sizeof(adr_state); }
+double seconds_per_step(const double *measurements, int count)
+{
+    adr_state state;
+    double command[ADR_COMMANDS];
+    const clock_t start = clock();
+    for (int round = 0; round < 20; round++) {
+        adr_reset(&state);
+        for (int i = 0; i < count; i++) adr_step(&state, measurements + i * ADR_MEASUREMENTS, command);
+    }
+    return (double)(clock() - start) / CLOCKS_PER_SEC / (20.0 * count);
+}
+"""
+
+
+class Runner(Protocol):
+    def reset(self) -> None: ...
+
+    def __call__(self, measurement: Array) -> Array: ...
+
+
+class OnnxRunner:
+    def __init__(self, model: bytes) -> None:
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = 1
+        # The optimiser takes long over the filter's thousands of nodes, and gains little.
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+        self._session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+        self.reset()
+
+    def reset(self) -> None:
+        self._state = {port.name: np.zeros((1, port.shape[1])) for port in self._session.get_inputs()[1:]}
+
+    def __call__(self, measurement: Array) -> Array:
+        command, *state = self._session.run(None, {"measurement": measurement[None].astype(np.float32), **self._state})
+        self._state = dict(zip(self._state, state, strict=True))
+        return command[0]
+
+
+def c_compiler() -> list[str] | None:
+    command = shlex.split(os.environ.get("CC") or ("gcc" if shutil.which("gcc") else "cc"))
+    return command if shutil.which(command[0]) else None
+
+
+class CRunner:
+    """Builds adr_policy.c, which must lie in `folder`, into a library there."""
+
+    def __init__(self, compiler: list[str], folder: Path, commands: int) -> None:
+        (folder / "harness.c").write_text(HARNESS)
+        for arguments in (["-c", "adr_policy.c"], ["-shared", "harness.c", "adr_policy.o", "-lm", "-o", "policy.so"]):
+            built = subprocess.run([*compiler, *C_FLAGS, "-fPIC", *arguments], cwd=folder, capture_output=True, text=True)
+            if built.returncode:
+                raise UserError(f"{compiler[0]} could not build the export. Set CC to another.\n{built.stderr[:500]}")
+        self._library, self._commands = ctypes.CDLL(str(folder / "policy.so")), commands
+        self._library.seconds_per_step.restype = ctypes.c_double
+        self.object_bytes, self.state_bytes = (folder / "adr_policy.o").stat().st_size, self._library.state_bytes()
+        self._state = np.zeros(self.state_bytes // 8 + 1)
+
+    def reset(self) -> None:
+        self._library.adr_reset(self._state.ctypes)
+
+    def __call__(self, measurement: Array) -> Array:
+        command = np.zeros(self._commands)
+        self._library.adr_step(self._state.ctypes, np.array(measurement, dtype=np.float64).ctypes, command.ctypes)
+        return command
+
+    def seconds_per_step(self, measurements: Array) -> float:
+        return self._library.seconds_per_step(np.array(measurements, dtype=np.float64).ctypes, len(measurements))
+
+
+def compare(
+    runner: Runner, policy: NetworkPolicy, task: Task, steps: int, seen: Callable[[Array], None] = lambda _: None
+) -> float:
+    """Fly `runner` in closed loop with `policy` beside it. Returns their largest difference, in full scales."""
+    middle, reach = (task.command_high + task.command_low) / 2, (task.command_high - task.command_low) / 2
+    own_middle, own_reach = (task.action_high + task.action_low) / 2, (task.action_high - task.action_low) / 2
+    differences, done = [], True
+    for _ in range(steps):
+        if done:
+            observation = task.reset()
+            runner.reset()
+            policy.reset()
+        measurement = observation[0].astype(np.float32)
+        seen(measurement)
+        action = (runner(measurement) - middle) / reach
+        differences.append(np.abs(action - (policy(measurement) - own_middle) / own_reach).max())
+        policy.record_action(action)
+        observation, _, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high)[None])
+        done = terminated[0] or truncated[0] or task.steps[0] >= steps // 5
+    return float(np.max(differences))

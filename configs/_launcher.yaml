@@ -1,0 +1,3 @@
+# Apart from train.yaml, so that cluster= comes later and wins.
+defaults:
+  - override /hydra/launcher: cores

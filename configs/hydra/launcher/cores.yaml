@@ -1,0 +1,5 @@
+# joblib on this machine, with as many jobs as the cores can carry.
+defaults: [joblib, _self_]
+n_jobs: ${workers:${trainer.threads}}
+inner_max_num_threads: ${trainer.threads}
+batch_size: "1"

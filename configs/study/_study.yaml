@@ -1,0 +1,8 @@
+# @package _global_
+# A study's folder has no date, so that running it again finds the runs that finished.
+evaluation: {suite: robustness}
+wandb:
+  group: ${hydra:runtime.choices.study}
+hydra:
+  sweep:
+    dir: multirun/${hydra.runtime.choices.study}

@@ -1,0 +1,19 @@
+# @package _global_
+# TPE over a space that the command line gives: 'agent.gamma=interval(0.9,0.99)'
+defaults:
+  - _self_
+  - override /hydra/sweeper: optuna
+wandb:
+  group: sweep-${hydra:runtime.choices.sweep}
+hydra:
+  callbacks:
+    keeper: {_target_: adr.commands.sweeps.SweepKeeper}
+  sweep:
+    dir: multirun/sweep-${hydra.runtime.choices.sweep}
+  sweeper:
+    study_name: ${job_folder:${hydra.overrides.task}}-${objective}
+    storage: sqlite:///${hydra.sweep.dir}/optuna.db
+    direction: minimize  # a job returns its objective with the sign that makes less better
+    n_trials: 50
+    n_jobs: ${workers:${trainer.threads}}
+    max_failure_rate: 1.0

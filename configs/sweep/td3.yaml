@@ -1,0 +1,13 @@
+# @package _global_
+defaults:
+  - _shared
+  - _self_
+  - override /agent: td3
+hydra:
+  sweeper:
+    params:
+      agent.exploration_noise: interval(0.0,0.4)
+      agent.tau: tag(log,interval(0.001,0.1))
+      agent.policy_delay: range(1,4)
+      agent.target_noise: interval(0.0,0.4)
+      agent.target_noise_clip: interval(0.1,0.8)
