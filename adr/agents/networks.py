@@ -73,9 +73,10 @@ class MLP(nn.Module):
             bias.zero_()
         return self
 
-    def append_to(self, layers: list[Layer], inputs: tuple[int, ...] = (FEATURES,)) -> int:
-        """Add this network to a policy's layers, and return the number of its output."""
-        for (weight, bias), activation in zip(self.pairs(), self.activations, strict=True):
+    def append_to(self, layers: list[Layer], inputs: tuple[int, ...] = (FEATURES,), squash: bool = False) -> int:
+        """Add this network to a policy's layers, and return the number of its output. `squash` ends it in a tanh."""
+        activations = [*self.activations[:-1], "tanh"] if squash else self.activations
+        for (weight, bias), activation in zip(self.pairs(), activations, strict=True):
             layers.append(Layer(weight.numpy(force=True).copy(), bias[0].numpy(force=True).copy(), activation, inputs))
             inputs = (len(layers),)
         return len(layers)

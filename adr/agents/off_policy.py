@@ -12,6 +12,7 @@ from adr.agents.replay import Batch, Replay
 from adr.schema import Count, Natural, NonNegative, Positive
 
 BATCHES_PER_DRAW = 64
+SATURATED = 2.0
 
 
 class OffPolicySettings(AgentSettings):
@@ -86,6 +87,18 @@ class OffPolicyAgent(Agent):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
         self.replay.load_state_dict(checkpoint.pop("replay"))
+
+
+class DeterministicSettings(OffPolicySettings):
+    policy_delay: Count
+    target_noise: NonNegative
+    target_noise_clip: NonNegative
+    saturation_weight: NonNegative
+
+
+def saturation_cost(raw_action: Tensor, weight: float) -> Tensor | float:
+    """Deep in tanh's flat ends an actor gets no gradient and never comes back. Not in the papers."""
+    return weight * torch.nn.functional.softshrink(raw_action, SATURATED).square().mean() if weight else 0.0
 
 
 def smoothed(action: Tensor, noise: float, clip: float) -> Tensor:

@@ -76,6 +76,6 @@ class SAC(OffPolicyAgent):
 
     def actor_layers(self) -> list[Layer]:
         layers: list[Layer] = []
-        self.actor.append_to(layers)
+        self.actor.append_to(layers, squash=True)
         last, means = layers.pop(), self.shape.action_size
-        return [*layers, replace(last, weight=last.weight[:, :means].copy(), bias=last.bias[:means], activation="tanh")]
+        return [*layers, replace(last, weight=last.weight[:, :means].copy(), bias=last.bias[:means])]

@@ -6,17 +6,14 @@ from torch.nn import functional
 
 from adr.agents.base import Shape
 from adr.agents.networks import MLP, blend, frozen_copy
-from adr.agents.off_policy import OffPolicyAgent, OffPolicySettings, smoothed
+from adr.agents.off_policy import DeterministicSettings, OffPolicyAgent, saturation_cost, smoothed
 from adr.agents.replay import Batch
 from adr.control.network import Layer
-from adr.schema import Count, Fraction, NonNegative
+from adr.schema import Fraction
 
 
-class TD3Settings(OffPolicySettings):
+class TD3Settings(DeterministicSettings):
     tau: Fraction
-    policy_delay: Count
-    target_noise: NonNegative
-    target_noise_clip: NonNegative
 
 
 class TD3(OffPolicyAgent):
@@ -24,19 +21,19 @@ class TD3(OffPolicyAgent):
         super().__init__(settings, shape)
         self.settings = settings
         states, actions = shape.observation_size, shape.action_size
-        self.actor = MLP([states, *settings.actor_widths, actions], settings.activation, "tanh")
+        self.actor = MLP([states, *settings.actor_widths, actions], settings.activation)
         self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=2)
         self.target_actor, self.target_critic = frozen_copy(self.actor), frozen_copy(self.critic)
         self.critic_optimiser = self.adam(self.critic.parameters())
         self.actor_optimiser = self.adam(self.actor.parameters())
 
     def act(self, observation: Tensor) -> Tensor:
-        return self.actor(observation)
+        return self.actor(observation).tanh()
 
     def update(self, batch: Batch) -> None:
         settings = self.settings
         with torch.no_grad():
-            next_action = self.target_actor(batch.next_observation)
+            next_action = self.target_actor(batch.next_observation).tanh()
             next_action = smoothed(next_action, settings.target_noise, settings.target_noise_clip)
             next_value = self.target_critic(torch.cat([batch.next_observation, next_action], dim=1)).amin(dim=0)
             target = batch.reward + self.gamma * batch.continues * next_value
@@ -46,14 +43,14 @@ class TD3(OffPolicyAgent):
         self.losses["critic"] = critic_loss.detach()
 
         if self.updates % settings.policy_delay == 0:
-            action = self.actor(batch.observation)
-            actor_loss = -self.critic(torch.cat([batch.observation, action], dim=1), member=0, frozen=True).mean()
-            self.actor_optimiser.descend(actor_loss)
+            raw = self.actor(batch.observation)
+            actor_loss = -self.critic(torch.cat([batch.observation, raw.tanh()], dim=1), member=0, frozen=True).mean()
+            self.actor_optimiser.descend(actor_loss + saturation_cost(raw, settings.saturation_weight))
             self.losses["actor"] = actor_loss.detach()
             blend(self.target_actor, self.actor, settings.tau)
             blend(self.target_critic, self.critic, settings.tau)
 
     def actor_layers(self) -> list[Layer]:
         layers: list[Layer] = []
-        self.actor.append_to(layers)
+        self.actor.append_to(layers, squash=True)
         return layers

@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from adr.agents.base import Rollout, Shape, Widths
 from adr.agents.networks import MLP, Activation, blend, frozen_copy
-from adr.agents.off_policy import OffPolicyAgent, OffPolicySettings, smoothed
+from adr.agents.off_policy import DeterministicSettings, OffPolicyAgent, saturation_cost, smoothed
 from adr.agents.replay import Batch, LAPSampler
 from adr.control.network import Layer
 from adr.schema import Count, Fraction, Natural, NonNegative, Positive
@@ -14,13 +14,10 @@ from adr.schema import Count, Fraction, Natural, NonNegative, Positive
 UNSET = 1e8
 
 
-class TD7Settings(OffPolicySettings):
+class TD7Settings(DeterministicSettings):
     actor_activation: Activation
     embedding_size: Count
     encoder_widths: Widths
-    policy_delay: Count
-    target_noise: NonNegative
-    target_noise_clip: NonNegative
     target_interval: Count
     priority_exponent: Fraction
     min_priority: Positive
@@ -48,9 +45,10 @@ class Actor(nn.Module):
         widths = settings.actor_widths
         self.entry = MLP([shape.observation_size, widths[0]], "linear", "avg_l1")
         sizes = [widths[0] + settings.embedding_size, *widths, shape.action_size]
-        self.body = MLP(sizes, settings.actor_activation, "tanh")
+        self.body = MLP(sizes, settings.actor_activation)
 
     def forward(self, observation: Tensor, zs: Tensor) -> Tensor:
+        """The action before its tanh."""
         return self.body(torch.cat([self.entry(observation), zs], dim=1))
 
 
@@ -88,7 +86,7 @@ class TD7(OffPolicyAgent):
         self.register_buffer("credited", torch.zeros(shape.envs, dtype=torch.bool))  # flown wholly by today's policy
 
     def act(self, observation: Tensor) -> Tensor:
-        return self.actor(observation, self.fixed_encoder.state(observation))
+        return self.actor(observation, self.fixed_encoder.state(observation)).tanh()
 
     def update(self, batch: Batch) -> Tensor:
         """One gradient step. Returns the batch's new priorities."""
@@ -100,7 +98,7 @@ class TD7(OffPolicyAgent):
 
         with torch.no_grad():
             zs = self.target_encoder.state(following)
-            action = smoothed(self.target_actor(following, zs), settings.target_noise, settings.target_noise_clip)
+            action = smoothed(self.target_actor(following, zs).tanh(), settings.target_noise, settings.target_noise_clip)
             next_value = self.target_critic(following, action, self.target_encoder.zsa(zs, action), zs).amin(dim=0)
             target = batch.reward + self.gamma * batch.continues * next_value.clamp(*self.bounds)
             low, high = target.aminmax()
@@ -113,13 +111,14 @@ class TD7(OffPolicyAgent):
         self.losses.update(encoder=encoder_loss.detach(), critic=critic_loss.detach())
 
         if self.updates % settings.policy_delay == 0:
-            action = self.actor(observation, zs)
+            raw = self.actor(observation, zs)
+            action = raw.tanh()
             values = self.critic(observation, action, self.fixed_encoder.zsa(zs, action), zs, frozen=True)
             actor_loss = -values.mean()
             if settings.cloning_weight and batch.demonstrated.any():
                 cloning = (batch.demonstrated * (action - batch.action).square()).mean()
                 actor_loss = actor_loss + settings.cloning_weight * values.detach().abs().mean() * cloning
-            self.actor_optimiser.descend(actor_loss)
+            self.actor_optimiser.descend(actor_loss + saturation_cost(raw, settings.saturation_weight))
             self.losses["actor"] = actor_loss.detach()
         return error.detach().amax(dim=0)[:, 0].clamp_min(settings.min_priority) ** settings.priority_exponent
 
@@ -180,5 +179,5 @@ class TD7(OffPolicyAgent):
         actor = self.checkpoint_actor if kept else self.actor
         layers: list[Layer] = []
         zs = encoder.state.append_to(layers)
-        actor.body.append_to(layers, (actor.entry.append_to(layers), zs))
+        actor.body.append_to(layers, (actor.entry.append_to(layers), zs), squash=True)
         return layers

@@ -136,7 +136,7 @@ class AttitudeTask(Task):
         moments, axes = np.linalg.eigh(craft.inertia)
         moments = factor[:, None] * moments * (1 + size("inertia_scaling") * draws[:, INERTIA_SCALE])
         axes = _random_rotations(draws[:, INERTIA_TURN], size("inertia_rotation")) @ axes
-        inertia = (axes * moments[:, None]) @ axes.transpose(0, 2, 1)
+        inertia = (axes * moments[:, None]) @ axes.swapaxes(-1, -2)
         if np.linalg.eigvalsh(inertia - craft.coupling.T @ craft.coupling).min() <= 0:
             raise UserError(
                 "A perturbed inertia left the main body's inertia (J − δᵀδ) indefinite. "

@@ -11,6 +11,7 @@ exploration_noise: ${recipe:0.1}
 policy_delay: ${recipe:2}
 target_noise: ${recipe:0.2}
 target_noise_clip: ${recipe:0.5}
+saturation_weight: ${recipe:0.0}  # ours: keeps the actor out of the flat ends of its tanh
 target_interval: ${recipe:250}
 priority_exponent: ${recipe:0.4}  # α
 min_priority: ${recipe:1.0}

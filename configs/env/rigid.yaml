@@ -29,4 +29,4 @@ tuning:
     all:
       observation: {name: scaled, actions: 1}
       estimator: {name: kalman}
-      collection: {episode_steps: 150}
+      collection: {episode_steps: 120}

@@ -6,18 +6,19 @@ tuning:
     all:
       collection: {envs: 64, rollout: 4, stagger: true}
       evaluation: {every: 25000, episodes: 64, select: ranking}
-      steps: 600000
+      steps: 250000
       agent:
         gamma: 0.98
         learning_rate: 2e-3
         final_learning_rate: 5e-5
-        anneal_steps: 600000
+        anneal_steps: 250000
         actor_widths: [64, 64]
         critic_widths: [64, 64]
         reward_scale: 0.1
         random_steps: 5000
         updates_per_step: 0.0625
         tau: 0.02
+        saturation_weight: 0.1
     sac:
       agent: {temperature: 0.02}
     td3:
@@ -32,7 +33,7 @@ tuning:
         target_noise: 0.1
         target_noise_clip: 0.25
         exploration_noise: 0.2
-        reward_scale: 1.0
+        reward_scale: 0.3
         learning_rate: 1e-3
         late_updates: 20000
         late_episodes: 1

@@ -2,11 +2,11 @@
 defaults: [shaped, _self_]
 name: pointing
 base: linear
-effort: 0.05
+effort: 0.02
 progress: 0.0
 bonus: 0.0
 failure: 100.0
-requirement: 0.5
-precision: 1.0
-rate: 0.3
-smoothness: 0.05
+requirement: 1.5
+precision: 0.5
+rate: 0.1
+smoothness: 0.02

@@ -1,0 +1,58 @@
+"""Save the comparison dashboard to a W&B project: python -m adr.training.dashboard ENTITY [PROJECT] [--env ENV]"""
+
+import argparse
+import sys
+from typing import Any
+
+from adr.analysis.evaluation import headline_metrics
+from adr.envs.problem import options, published_problem
+from adr.envs.task import make_task
+
+
+def build_workspace(entity: str, project: str, env: str) -> Any:
+    """Built and validated without a connection."""
+    from wandb_workspaces import workspaces
+    from wandb_workspaces.reports import v2 as panels
+
+    metrics = headline_metrics(make_task(published_problem(env)))
+
+    def curves(x: str) -> list[Any]:
+        return [panels.LinePlot(title=metric.label, x=x, y=[f"eval/{metric.name}"], groupby_rangefunc="minmax") for metric in metrics]
+
+    sections = {
+        "Learning, by environment steps": curves("env_steps"),
+        "Learning, by wall time": curves("wall_time_s"),
+        "Best policies on fresh starts": [panels.BarPlot(title=m.label, metrics=[f"test/{m.name}"]) for m in metrics],
+        "Pictures": [panels.MediaBrowser(media_keys=[name]) for name in ("episode", "learning_curve")],
+    }
+    return workspaces.Workspace(
+        entity=entity,
+        project=project,
+        name=f"adr: {env}",
+        sections=[workspaces.Section(name=name, panels=content, is_open=True) for name, content in sections.items()],
+        settings=workspaces.WorkspaceSettings(x_axis="env_steps"),
+        runset_settings=workspaces.RunsetSettings(
+            filters=[workspaces.Config("env") == env], groupby=[workspaces.Config("variant")]
+        ),
+    )
+
+
+def main() -> None:
+    from adr.training.tracking import resolve_mode
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("entity")
+    parser.add_argument("project", nargs="?", default="adr")
+    parser.add_argument("--env", default="rigid", choices=options("env"))
+    arguments = parser.parse_args()
+    try:
+        workspace = build_workspace(arguments.entity, arguments.project, arguments.env)
+    except ImportError:
+        sys.exit("Error: The dashboard needs the workspace extra: pip install wandb-workspaces")
+    if resolve_mode("online") != "online":
+        sys.exit("Error: The dashboard is valid, but saving it needs a login. Run: wandb login")
+    print(workspace.save().url)
+
+
+if __name__ == "__main__":
+    main()

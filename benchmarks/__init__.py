@@ -1,0 +1,1 @@
+"""Speed and learning quality. Run from the repository: python -m benchmarks.NAME --help"""

@@ -1,0 +1,53 @@
+"""Optimise pd_tuned's gains with the cross-entropy method, and print them as YAML for configs/env/."""
+
+import numpy as np
+
+from adr.analysis.episodes import fly
+from adr.control.braking import GAIN_NAMES
+from adr.envs.gymnasium_envs import build_problem
+from adr.envs.problem import Problem
+from adr.envs.task import make_task
+from adr.envs.tasks.capture import PostCapture
+
+POPULATION, ELITE, GENERATIONS, STARTS, SEED = 32, 7, 22, 20, 2024
+POSITIVE = 4  # this many gains come first and are searched as logarithms
+FIRST_GUESS = np.array([[0.4, 0.5], [0.2, 0.2], [2, 3], [0.8, 0.5], [0.5, 0.5], [0, 0], [0, 0]])
+ROBUST_WEIGHT = 0.1
+
+
+def to_gains(points: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.exp(points[..., :POSITIVE, :]), points[..., POSITIVE:, :]], axis=-2)
+
+
+def cost(problem: Problem, gains: np.ndarray, starts: int, generation: int) -> np.ndarray:
+    """The agents' objective, convergence and then settling time, for each candidate on the same starts."""
+    task = make_task(problem, len(gains) * starts, (SEED, generation))
+    assert isinstance(task, PostCapture)
+    options = {name: np.concatenate([values] * len(gains)) for name, values in task.draw(starts).items()}
+    table = fly(task, task.braking_controller(np.repeat(gains, starts, axis=0)), options)
+    return (table["settling_time_s"] + 500 * (1 - table["converged"])).reshape(len(gains), starts).mean(axis=1)
+
+
+def optimise(env: str, estimator: str) -> np.ndarray:
+    nominal = build_problem(env, estimator=estimator)
+    # Without the estimator, no gains survive the gyro faults.
+    faults = "combined" if estimator == "kalman" else ["inertia_rotation", "torque_misalignment", "torque_noise"]
+    perturbed, rng = build_problem(env, faults, estimator=estimator), np.random.default_rng(SEED)
+    mean, deviation = np.vstack([np.log(FIRST_GUESS[:POSITIVE]), FIRST_GUESS[POSITIVE:]]), np.full(FIRST_GUESS.shape, 0.5)
+    deviation[-2:] *= (env, estimator) == ("flexible", "kalman")
+    for generation in range(GENERATIONS):
+        points = rng.normal(mean, deviation, (POPULATION, *mean.shape))
+        costs = cost(nominal, to_gains(points), STARTS, generation)
+        costs += ROBUST_WEIGHT * cost(perturbed, to_gains(points), STARTS // 2, generation)
+        elite = points[np.argsort(costs)[:ELITE]]
+        mean, deviation = elite.mean(axis=0), 0.6 * deviation + 0.4 * elite.std(axis=0, ddof=1)
+    return to_gains(mean)
+
+
+if __name__ == "__main__":
+    for env in ("rigid", "flexible"):
+        print(f"# {env}.yaml\n  pd_tuned:")
+        for estimator in ("none", "kalman"):
+            print(f"    {estimator}:")
+            for name, pair in zip(GAIN_NAMES, optimise(env, estimator), strict=True):
+                print(f"      {name}: [{pair[0]:.3g}, {pair[1]:.3g}]", flush=True)
