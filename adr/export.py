@@ -13,7 +13,9 @@ def job(config: DictConfig) -> None:
         raise unknown("format", config.format, FORMATS)
     saved = config.policy and policies.find(str(config.policy), str(config.pretrained_env))
     if not saved:
-        raise UserError(f"policy={config.policy} is not a trained policy. Give a run folder, a policy file or pretrained.")
+        raise UserError(
+            f"policy={config.policy} is not a trained policy. Give a run folder, a policy file or pretrained."
+        )
     print(export(saved, config.format, output_folder()))
 
 

@@ -70,7 +70,9 @@ def find(source: str | Path, env: str) -> SavedPolicy | None:
         if not path.exists():
             shipped = ", ".join(sorted(file.stem for file in PRETRAINED.glob("*.pt")))
             raise UserError(f"No pretrained policy ships for env={env}. Train one, or choose from: {shipped}.")
-    elif isinstance(source, str) and source.isidentifier() and not (path.is_file() or RunFolder(path).policy().exists()):
+    elif (
+        isinstance(source, str) and source.isidentifier() and not (path.is_file() or RunFolder(path).policy().exists())
+    ):
         return None
     return SavedPolicy.read(RunFolder(path).policy() if path.is_dir() else path)
 

@@ -21,7 +21,11 @@ EPISODES, STEP_S = 50, 0.1
 
 def fly_in_basilisk(policy: Policy, craft: Spacecraft, start: np.ndarray, steps: int) -> np.ndarray:
     """The quaternion and the rate at each control step."""
-    simulation, body, thrusters = SimulationBaseClass.SimBaseClass(), spacecraft.Spacecraft(), extForceTorque.ExtForceTorque()
+    simulation, body, thrusters = (
+        SimulationBaseClass.SimBaseClass(),
+        spacecraft.Spacecraft(),
+        extForceTorque.ExtForceTorque(),
+    )
     simulation.CreateNewProcess("process").addTask(simulation.CreateNewTask("dynamics", macros.sec2nano(STEP_S)))
     body.hub.mHub, body.hub.IHubPntBc_B = 8000.0, craft.inertia.tolist()
     body.hub.sigma_BNInit = Rotation.from_quat(start).as_mrp()[:, None].tolist()
@@ -55,11 +59,16 @@ def rigid(seeds: Sequence[int]) -> None:
         within &= np.linalg.norm(theirs[..., 4:], axis=-1) <= craft.rate_limit_rad_s
         settling_s = np.minimum(task.max_steps + 1 - within[:, ::-1].argmin(axis=1), task.max_steps) * craft.period_s
         gap = Rotation.from_quat(ours.reshape(-1, 4)).inv() * Rotation.from_quat(theirs[..., :4].reshape(-1, 4))
-        rows.append({
-            "Episodes": EPISODES, "Converged, Basilisk": within[:, -1].mean(), "Converged, ours": metrics["converged"].mean(),
-            "Settling, Basilisk (s)": f"{settling_s.mean():.2f}", "Settling, ours (s)": f"{metrics['settling_time_s'].mean():.2f}",
-            "Largest attitude difference (°)": f"{np.degrees(gap.magnitude().max()):.1e}",
-        })  # fmt: skip
+        rows.append(
+            {
+                "Episodes": EPISODES,
+                "Converged, Basilisk": within[:, -1].mean(),
+                "Converged, ours": metrics["converged"].mean(),
+                "Settling, Basilisk (s)": f"{settling_s.mean():.2f}",
+                "Settling, ours (s)": f"{metrics['settling_time_s'].mean():.2f}",
+                "Largest attitude difference (°)": f"{np.degrees(gap.magnitude().max()):.1e}",
+            }
+        )
     print_table(rows)
 
 

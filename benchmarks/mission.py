@@ -17,7 +17,9 @@ def spacecraft(seeds: Sequence[int]) -> None:
         results, row = comparison(folders), {"Spacecraft": name}
         for policy, label in (("best", "sac"), ("pd+kalman", "pd+kalman"), ("pd_tuned+kalman", "pd_tuned+kalman")):
             own = results[results["policy"] == policy]
-            row[f"{label}: converged; settling (s)"] = f"{spread(own['converged'], 3)}; {spread(own['settling_time_s'], 1)}"
+            row[f"{label}: converged; settling (s)"] = (
+                f"{spread(own['converged'], 3)}; {spread(own['settling_time_s'], 1)}"
+            )
         rows.append(row | usage_of(folders))
     print_table(rows)
 
@@ -34,7 +36,9 @@ def head_start(seeds: Sequence[int]) -> None:
             steps.append(curve[(curve["converged"] == 1) & (curve["settling_time_s"] < bar)]["step"].min())
             settling.append(comparison([folder.path])["settling_time_s"].iloc[0])
         passed = "not within 100,000" if np.isnan(steps).any() else spread(steps)
-        rows.append({"Start": name, "Steps to pass PD": passed, "Settling after 100,000 steps (s)": spread(settling, 1)})
+        rows.append(
+            {"Start": name, "Steps to pass PD": passed, "Settling after 100,000 steps (s)": spread(settling, 1)}
+        )
     print_table(rows)
 
 

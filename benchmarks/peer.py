@@ -61,8 +61,13 @@ def make_peer(settings: RunSettings) -> BaseAlgorithm:
     if collection.envs == 1:
         env: VecEnv = DummyVecEnv([lambda: TaskEnv(settings.env["name"], **choices)])
     else:
-        env = BatchedEnv(TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices))
-    shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size")} | {"seed": settings.seed, "device": "cpu"}
+        env = BatchedEnv(
+            TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices)
+        )
+    shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size")} | {
+        "seed": settings.seed,
+        "device": "cpu",
+    }
     widths = {"pi": agent["actor_widths"], "vf" if agent["name"] == "ppo" else "qf": agent["critic_widths"]}
     shared["policy_kwargs"] = {"net_arch": widths, "activation_fn": torch.nn.ReLU}
     if agent["name"] == "ppo":
@@ -74,4 +79,6 @@ def make_peer(settings: RunSettings) -> BaseAlgorithm:
     }  # fmt: skip
     if agent["name"] == "sac":
         return sb3.SAC("MlpPolicy", env, **shared, ent_coef=f"auto_{agent['temperature']}")
-    return sb3.TD3("MlpPolicy", env, **shared, action_noise=NormalActionNoise(np.zeros(3), np.full(3, agent["exploration_noise"])))
+    return sb3.TD3(
+        "MlpPolicy", env, **shared, action_noise=NormalActionNoise(np.zeros(3), np.full(3, agent["exploration_noise"]))
+    )

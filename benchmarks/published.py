@@ -21,12 +21,18 @@ def rewards(seeds: Sequence[int]) -> None:
         folders = [train(f"recipe=published agent={agent} steps={steps}", seed) for seed in seeds]
         curves = [pd.read_csv(folder / "metrics.csv") for folder in folders]
         results = comparison(folders).query("policy == 'best'")
-        rows.append({
-            "Agent": agent, "Reward at 100k": spread([curve.query("step >= 100000")["reward"].iloc[0] for curve in curves]),
-            "Thesis": early, "Steps": f"{steps:,}", "Best policy's reward": spread(results["reward"]),
-            "Thesis, whole budget": best, "Converged": spread(results["converged"], 2),
-            "Settling (s)": spread(results["settling_time_s"], 1),
-        })  # fmt: skip
+        rows.append(
+            {
+                "Agent": agent,
+                "Reward at 100k": spread([curve.query("step >= 100000")["reward"].iloc[0] for curve in curves]),
+                "Thesis": early,
+                "Steps": f"{steps:,}",
+                "Best policy's reward": spread(results["reward"]),
+                "Thesis, whole budget": best,
+                "Converged": spread(results["converged"], 2),
+                "Settling (s)": spread(results["settling_time_s"], 1),
+            }
+        )
     print_table(rows)
 
 

@@ -52,11 +52,19 @@ def optimal(seeds: Sequence[int]) -> None:
         agent: [adr.load_policy(train(f"env=rigid agent={agent}", seed) / "policy_final.pt") for seed in seeds]
         for agent in AGENTS
     } | {name: [policy] for name, policy in rivals(problem).items()}
-    times = {name: np.array([trial.fly(p)["settling_time_s"].mean() for p in flown]) for name, flown in policies.items()}
-    print_table([
-        {"Controller": name, "Settling (s)": spread(values, 1), f"Over {shortest_s:.1f} s": spread(values / shortest_s, 2)}
-        for name, values in times.items()
-    ])  # fmt: skip
+    times = {
+        name: np.array([trial.fly(p)["settling_time_s"].mean() for p in flown]) for name, flown in policies.items()
+    }
+    print_table(
+        [
+            {
+                "Controller": name,
+                "Settling (s)": spread(values, 1),
+                f"Over {shortest_s:.1f} s": spread(values / shortest_s, 2),
+            }
+            for name, values in times.items()
+        ]
+    )
 
 
 def vibration(seeds: Sequence[int]) -> None:
@@ -77,7 +85,9 @@ def combined(seeds: Sequence[int]) -> None:
                 for name, policy in {"ppo": agent, **rivals(problem)}.items():
                     cell = rates.setdefault(trial.problem.perturbation, {}).setdefault(name, [])
                     cell.append(trial.fly(policy)["converged"].mean())
-        print_table([{"Perturbation": key, **{k: spread(v, 3) for k, v in line.items()}} for key, line in rates.items()])
+        print_table(
+            [{"Perturbation": key, **{k: spread(v, 3) for k, v in line.items()}} for key, line in rates.items()]
+        )
 
 
 def ablation(seeds: Sequence[int]) -> None:

@@ -38,7 +38,13 @@ def simulator(seeds: Sequence[int]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             command = ("policy=pd", f"env={env}", "suite=robustness", f"hydra.run.dir={folder}")
             seconds = [timed("adr.evaluate", *command, f"seed={seed}")["wall_time_s"] for seed in seeds]
-        rows.append({"Model": env, "Million steps/s": spread(rates, 2), "PD robustness suite, whole process (s)": spread(seconds, 1)})
+        rows.append(
+            {
+                "Model": env,
+                "Million steps/s": spread(rates, 2),
+                "PD robustness suite, whole process (s)": spread(seconds, 1),
+            }
+        )
     print_table(rows)
 
 
@@ -101,7 +107,10 @@ def race(seeds: Sequence[int]) -> None:
     tune_process(1)
     began, settings = time.time() - start_up_s, settings_of(["recipe=published", "agent=sac", f"seed={seeds[0]}"])
     trial = Trial(settings.problem, settings.evaluation.episodes, (seeds[0], SELECTION))
-    bar, policy = trial.fly(trial.task().controller("pd"))["settling_time_s"].mean(), PeerPolicy(trial.task().pipeline())
+    bar, policy = (
+        trial.fly(trial.task().controller("pd"))["settling_time_s"].mean(),
+        PeerPolicy(trial.task().pipeline()),
+    )
     policy.model, done = make_peer(settings), False
     while not done and time.time() - began < PEER_LIMIT_RATIO * best_s:
         policy.model.learn(settings.evaluation.every, reset_num_timesteps=False)
@@ -109,7 +118,9 @@ def race(seeds: Sequence[int]) -> None:
         done = table["converged"].all() and table["settling_time_s"].mean() < bar
     seconds, bound = time.time() - began, "" if done else "over "
     name = f"Stable-Baselines3 SAC, published, {policy.model.num_timesteps:,} steps"
-    print_table([*rows, {"Trainer": name, "Seconds": f"{bound}{seconds:.0f}", "Ratio": f"{bound}{seconds / best_s:.0f}"}])
+    print_table(
+        [*rows, {"Trainer": name, "Seconds": f"{bound}{seconds:.0f}", "Ratio": f"{bound}{seconds / best_s:.0f}"}]
+    )
 
 
 def scaling(seeds: Sequence[int]) -> None:
@@ -121,7 +132,9 @@ def scaling(seeds: Sequence[int]) -> None:
         ends = [pd.read_csv(folder / "metrics.csv")[["step", "wall_time_s"]].diff().tail(3).sum() for folder in folders]
         memory = [pd.read_json(folder / "usage.json", typ="series")["memory_gb"] for folder in folders]
         late = [1e6 * end["wall_time_s"] / end["step"] for end in ends]
-        rows.append({"Steps": f"{steps:,}", "µs a step, at the end": spread(late), "Peak memory (GB)": spread(memory, 2)})
+        rows.append(
+            {"Steps": f"{steps:,}", "µs a step, at the end": spread(late), "Peak memory (GB)": spread(memory, 2)}
+        )
     print_table(rows)
 
 

@@ -18,7 +18,9 @@ def beside_baseline(commands: Sequence[str], columns: Sequence[str], seeds: Sequ
         folders = [run(command, seed) for seed in seeds]
         for policy, results in comparison(folders).query("policy != 'final'").groupby("policy", sort=False):
             cells = {column: spread(results[column]) for column in columns}
-            rows.append({"Run": f"`{command}`", **cells, **usage_of(folders)} if policy == "best" else {"Run": policy, **cells})
+            rows.append(
+                {"Run": f"`{command}`", **cells, **usage_of(folders)} if policy == "best" else {"Run": policy, **cells}
+            )
     print_table(rows)
 
 
@@ -28,7 +30,9 @@ def slew(seeds: Sequence[int]) -> None:
     for seed in seeds:
         folder = run("env=lm50 agent=ppo", seed)
         for name, arguments in ((f"ppo, seed {seed}", [f"policy={folder}"]), ("pd", ["policy=pd", "env=lm50"])):
-            timed("adr.evaluate", *arguments, "suite=disturbances", f"hydra.run.dir={folder / 'disturbances' / name[:3]}")
+            timed(
+                "adr.evaluate", *arguments, "suite=disturbances", f"hydra.run.dir={folder / 'disturbances' / name[:3]}"
+            )
             angles = pd.read_csv(folder / "disturbances" / name[:3] / "results.csv", index_col="perturbation")
             rows.append({"Final angle (°)": name, **angles["final_angle_deg"].map("{:.3f}".format)})
     print_table(rows)

@@ -33,7 +33,10 @@ def optimise(env: str, estimator: str) -> np.ndarray:
     # Without the estimator, no gains survive the gyro faults.
     faults = "combined" if estimator == "kalman" else ["inertia_rotation", "torque_misalignment", "torque_noise"]
     perturbed, rng = build_problem(env, faults, estimator=estimator), np.random.default_rng(SEED)
-    mean, deviation = np.vstack([np.log(FIRST_GUESS[:POSITIVE]), FIRST_GUESS[POSITIVE:]]), np.full(FIRST_GUESS.shape, 0.5)
+    mean, deviation = (
+        np.vstack([np.log(FIRST_GUESS[:POSITIVE]), FIRST_GUESS[POSITIVE:]]),
+        np.full(FIRST_GUESS.shape, 0.5),
+    )
     deviation[-2:] *= (env, estimator) == ("flexible", "kalman")
     for generation in range(GENERATIONS):
         points = rng.normal(mean, deviation, (POPULATION, *mean.shape))

@@ -75,6 +75,7 @@ class Agent(LightningModule, ABC):
         self.env_steps = self.updates = 0
         self.losses: dict[str, Tensor] = {}
         self._adams: list[Adam] = []
+        self._rate_factors: list[float] = []
 
     @abstractmethod
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
@@ -88,22 +89,24 @@ class Agent(LightningModule, ABC):
     def actor_layers(self) -> list[Layer]:
         """The deterministic policy."""
 
-    def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8) -> Adam:
-        self._adams.append(Adam(parameters, self.common.learning_rate, eps))
+    def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8, rate_factor: float = 1.0) -> Adam:
+        self._adams.append(Adam(parameters, self.common.learning_rate * rate_factor, eps))
+        self._rate_factors.append(rate_factor)
         return self._adams[-1]
 
     def configure_optimizers(self) -> list[Adam]:
         return self._adams
 
-    def annealed(self, start: float, end: float | None) -> float:
+    def learning_rate(self) -> float:
         """Linear over `anneal_steps`, not over the run's length, so that a longer run extends a shorter one."""
+        start, end = self.common.learning_rate, self.common.final_learning_rate
         return start if end is None else start + (end - start) * min(1.0, self.env_steps / self.common.anneal_steps)
 
     def training_step(self, batch: TensorDictBase) -> None:
         rollout = Rollout.from_collector(batch)
         self.env_steps += rollout.reward.numel()
-        for optimiser in self._adams:
-            optimiser.param_groups[0]["lr"] = self.annealed(self.common.learning_rate, self.common.final_learning_rate)
+        for optimiser, factor in zip(self._adams, self._rate_factors, strict=True):
+            optimiser.param_groups[0]["lr"] = factor * self.learning_rate()
         self.learn(rollout._replace(reward=rollout.reward * self.reward_scale))
         for name, loss in self.losses.items():
             if not math.isfinite(loss.item()):

@@ -162,11 +162,12 @@ class _Differentiable(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, Tensor | None, None, None]:
-        inputs, rows, *_, outputs = ctx.arrays
+        inputs, rows, sizes, kinds, tape, outputs = ctx.arrays
         wants_input, wants_weights = ctx.needs_input_grad[:2]
         by_input = np.empty((len(rows) * wants_input, *inputs.shape[1:]), np.float32)
         by_weight = np.empty((len(rows) * wants_weights, rows.shape[1]), np.float32)
-        _backward(*ctx.arrays, gradients[0].contiguous().numpy().reshape(outputs.shape), by_input, by_weight)
+        by_output = gradients[0].contiguous().numpy().reshape(outputs.shape)
+        _backward(inputs, rows, sizes, kinds, tape, outputs, by_output, by_input, by_weight)
         if wants_input and ctx.shared_input:
             by_input = by_input[0] if len(rows) == 1 else by_input.sum(axis=0)
         return (

@@ -74,7 +74,9 @@ class PPO(Agent):
         self.critic_memory = LSTMMemory(size, lstm.size, lstm.skip) if lstm and lstm.critic else Memory(size)
         actor_sizes = [self.actor_memory.output_size, *settings.actor_widths, shape.action_size]
         self.actor = MLP(actor_sizes, settings.activation).orthogonal(0.01)
-        self.critic = MLP([self.critic_memory.output_size, *settings.critic_widths, 1], settings.activation).orthogonal(1)
+        self.critic = MLP([self.critic_memory.output_size, *settings.critic_widths, 1], settings.activation).orthogonal(
+            1
+        )
         self.log_std = nn.Parameter(torch.full((shape.action_size,), settings.initial_std).log())
         self.optimiser = self.adam(self.parameters(), eps=1e-5)
         # The actor's state as it collects, and both memories' as the next rollout begins.
@@ -128,7 +130,7 @@ class PPO(Agent):
         self.actor_state.copy_(self.acting_state)
         self.critic_state.copy_(critic_states[-1])
         cut = [field.unflatten(0, (-1, self.sequence_length)).transpose(0, 1).flatten(1, 2) for field in whole]
-        return Sequences(*cut[:-2], cut[-2][:1], cut[-1][:1])
+        return Sequences._make([*cut[:-2], cut[-2][:1], cut[-1][:1]])
 
     def update(self, batch: Sequences) -> bool:
         """One gradient step, unless the policy has already moved further than `target_kl` allows."""

@@ -18,6 +18,7 @@ class TD7Settings(DeterministicSettings):
     actor_activation: Activation
     embedding_size: Count
     encoder_widths: Widths
+    encoder_rate_factor: Positive
     target_interval: Count
     priority_exponent: Fraction
     min_priority: Positive
@@ -73,11 +74,15 @@ class TD7(OffPolicyAgent):
         sampler = LAPSampler(settings.buffer_size)
         super().__init__(settings, shape, sampler)
         self.settings, self.sampler = settings, sampler
-        self.encoder, self.actor, self.critic = Encoder(settings, shape), Actor(settings, shape), Critics(settings, shape)
+        self.encoder, self.actor, self.critic = (
+            Encoder(settings, shape),
+            Actor(settings, shape),
+            Critics(settings, shape),
+        )
         self.fixed_encoder, self.target_encoder, self.checkpoint_encoder = (frozen_copy(self.encoder) for _ in range(3))
         self.target_actor, self.checkpoint_actor = frozen_copy(self.actor), frozen_copy(self.actor)
         self.target_critic = frozen_copy(self.critic)
-        self.encoder_optimiser = self.adam(self.encoder.parameters())
+        self.encoder_optimiser = self.adam(self.encoder.parameters(), rate_factor=settings.encoder_rate_factor)
         self.critic_optimiser = self.adam(self.critic.parameters())
         self.actor_optimiser = self.adam(self.actor.parameters())
         self.bounds, self.seen_range = (0.0, 0.0), (UNSET, -UNSET)
@@ -98,7 +103,9 @@ class TD7(OffPolicyAgent):
 
         with torch.no_grad():
             zs = self.target_encoder.state(following)
-            action = smoothed(self.target_actor(following, zs).tanh(), settings.target_noise, settings.target_noise_clip)
+            action = smoothed(
+                self.target_actor(following, zs).tanh(), settings.target_noise, settings.target_noise_clip
+            )
             next_value = self.target_critic(following, action, self.target_encoder.zsa(zs, action), zs).amin(dim=0)
             target = batch.reward + self.gamma * batch.continues * next_value.clamp(*self.bounds)
             low, high = target.aminmax()

@@ -64,7 +64,8 @@ def rivals(problem: Problem) -> dict[str, Policy]:
 
     The first is the baseline, with every aid that the agent has.
     """
-    found, estimator = {}, problem.estimator["name"]
+    found: dict[str, Policy] = {}
+    estimator = problem.estimator["name"]
     for aid in dict.fromkeys([estimator, "none"]):
         task = make_task(problem.replace(estimator=problem.estimator | {"name": aid}))
         found |= {name if aid == "none" else f"{name}+{aid}": task.controller(name) for name in task.controllers}

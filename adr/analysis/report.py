@@ -59,7 +59,11 @@ class Chapter:
         if rows := tables.correlations(self.variants, self.task):
             self.page.section("Initial conditions", "A dash marks a quantity that never changed.")
             self.page.table("correlations", rows, "Correlation of each metric with each initial condition.")
-        listing = [{"name": run.settings.name, "folder": run.place, "variant": v.label} for v in self.variants for run in v.runs]
+        listing = [
+            {"name": run.settings.name, "folder": run.place, "variant": v.label}
+            for v in self.variants
+            for run in v.runs
+        ]
         self.page.table("runs", listing, "The runs.")
 
     def _learning(self) -> None:
@@ -76,8 +80,12 @@ class Chapter:
 
     def _robustness(self, matrix: list[Row]) -> None:
         success = tables.success_of(self.task)
-        self.page.section("Robustness", "Filtered results keep the runs in which every episode of some evaluation succeeded.")
-        views = {"unfiltered": matrix} | ({"filtered": tables.robustness(self.variants, self.task, True)} if success else {})
+        self.page.section(
+            "Robustness", "Filtered results keep the runs in which every episode of some evaluation succeeded."
+        )
+        views = {"unfiltered": matrix} | (
+            {"filtered": tables.robustness(self.variants, self.task, True)} if success else {}
+        )
         for name, rows in ((name, rows) for name, rows in views.items() if rows):
             if drawn := self._drawn_rows(rows):
                 figure = figures.robustness_matrix(drawn, success or self.objective)
@@ -88,7 +96,9 @@ class Chapter:
         named = baseline if any(variant.label == baseline for variant in self.variants) else None
         if rows := tables.sensitivity(self.variants, self.task, named):
             bases = "; ".join(dict.fromkeys(row["baseline"] for row in rows))
-            self.page.section("Sensitivity", f"The best policies against the baseline ({bases}). A baseline of zero gives no bar.")
+            self.page.section(
+                "Sensitivity", f"The best policies against the baseline ({bases}). A baseline of zero gives no bar."
+            )
             if drawn := self._drawn_rows(rows):
                 caption = "Change against the baseline, with the deviation over runs." + self.note
                 self.page.figure("sensitivity", figures.sensitivity_bars(drawn, self.key_metrics), caption)
@@ -97,15 +107,27 @@ class Chapter:
     def _hyperparameters(self) -> None:
         if not self.tuned or len(self.variants) < SMALLEST_SWEEP:
             return
-        self.page.section("Hyperparameters", f"{self.objective.label} of each run's best policy. Few runs give a rough picture only.")
+        self.page.section(
+            "Hyperparameters", f"{self.objective.label} of each run's best policy. Few runs give a rough picture only."
+        )
         rows = tables.importance(self.runs, self.tuned, self.objective)
         keys = [row["key"] for row in rows][:DRAWN_KEYS] or self.tuned[:DRAWN_KEYS]
-        self.page.figure("hyperparameters", figures.hyperparameter_scatter(self.runs, keys, self.objective), "One point for each run.")
+        self.page.figure(
+            "hyperparameters",
+            figures.hyperparameter_scatter(self.runs, keys, self.objective),
+            "One point for each run.",
+        )
         if rows:
-            self.page.figure("importance", figures.importance_bars(rows), "Importance for reaching the best third (PED-ANOVA).")
+            self.page.figure(
+                "importance", figures.importance_bars(rows), "Importance for reaching the best third (PED-ANOVA)."
+            )
             self.page.table("importance", rows, "Importance.")
         trials = [
-            {"run": run.place, self.objective.name: run.own[self.objective.name], **{key: str(run.keys.get(key)) for key in self.tuned}}
+            {
+                "run": run.place,
+                self.objective.name: run.own[self.objective.name],
+                **{key: str(run.keys.get(key)) for key in self.tuned},
+            }
             for run in sorted(self.runs, key=lambda run: -self.objective.sign * run.own[self.objective.name])
         ]
         self.page.table("trials", trials, "Every run, best first.")

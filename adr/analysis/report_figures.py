@@ -43,7 +43,7 @@ def learning_curves(variants: Sequence[Variant], metrics: Sequence[Metric]) -> F
             axis.fill_between(steps, *bootstrap_interval(values), color=colour, alpha=0.2, linewidth=0)
         for name, style in zip(dict(baselines), ("--", ":", "-."), strict=False):
             level = float(np.mean([values[metric.name] for other, values in baselines if other == name]))
-            axis.axhline(level, label=literal(name), **GUIDE | {"linestyle": style})
+            axis.axhline(level, label=literal(name), color=GUIDE["color"], linestyle=style, linewidth=1)
         axis.set_title(metric.label)
         lengths = [variant.runs[0].curve["step"][-1] for variant in variants]
         axis.set_xscale("log" if max(lengths) > 5 * min(lengths) else "linear")
@@ -53,7 +53,11 @@ def learning_curves(variants: Sequence[Variant], metrics: Sequence[Metric]) -> F
 
 
 def compute_bars(rows: Sequence[Row]) -> Figure:
-    titles = {"wall_time_s": "Whole run (s)", "time_to_pass_s": "Time to pass the baseline (s)", "steps_to_pass": "Steps to pass it"}
+    titles = {
+        "wall_time_s": "Whole run (s)",
+        "time_to_pass_s": "Time to pass the baseline (s)",
+        "steps_to_pass": "Steps to pass it",
+    }
     figure, axes = grid(3, size=(4.4, 0.9 + 0.35 * len(rows)))
     for axis, (key, title) in zip(axes, titles.items(), strict=True):
         for place, (row, colour) in enumerate(zip(rows, PALETTE, strict=False)):
@@ -72,7 +76,9 @@ def robustness_matrix(rows: Sequence[Row], metric: Metric) -> Figure:
     conditions = list(dict.fromkeys(row["perturbation"] for row in rows))
     values = np.full((len(lines), len(conditions)), np.nan)
     for row in rows:
-        values[lines.index((row["controller"], row["policy"])), conditions.index(row["perturbation"])] = row[metric.name]
+        values[lines.index((row["controller"], row["policy"])), conditions.index(row["perturbation"])] = row[
+            metric.name
+        ]
     figure, (axis,) = grid(1, size=(4.2 + 0.75 * len(conditions), 1.3 + 0.3 * len(lines)))
     low, high = (0, 1) if metric.is_rate else (np.nanmin(values), np.nanmax(values))
     axis.imshow(values, cmap="RdYlBu" if metric.sign > 0 else "RdYlBu_r", vmin=low, vmax=high, aspect="auto", alpha=0.6)
@@ -96,9 +102,19 @@ def sensitivity_bars(rows: Sequence[Row], metrics: Sequence[Metric]) -> Figure:
             own = [row for row in rows if row["controller"] == label]
             places = [conditions.index(row["perturbation"]) - 0.4 + (index + 0.5) * width for row in own]
             change, spread = ([row[f"{metric.name}_percent{suffix}"] for row in own] for suffix in ("", "_std"))
-            axis.bar(places, change, width, yerr=np.nan_to_num(spread), color=colour, label=literal(label), error_kw={"linewidth": 0.7})
+            axis.bar(
+                places,
+                change,
+                width,
+                yerr=np.nan_to_num(spread),
+                color=colour,
+                label=literal(label),
+                error_kw={"linewidth": 0.7},
+            )
         axis.axhline(0, color="k", linewidth=0.8)
-        axis.set_xticks(range(len(conditions)), [literal(name).replace("_", "\n") for name in conditions], fontsize="small")
+        axis.set_xticks(
+            range(len(conditions)), [literal(name).replace("_", "\n") for name in conditions], fontsize="small"
+        )
         axis.set(title=metric.label, ylabel="Change (%)", xlim=(-0.5, len(conditions) - 0.5))
     _legend(figure, axes[0])
     return figure
@@ -112,7 +128,9 @@ def violins(variants: Sequence[Variant], metric: Metric) -> Figure:
     for place, (values, colour) in enumerate(zip(samples, PALETTE, strict=False)):
         values = np.log10(values) if log else values
         if np.ptp(values) > 0:
-            shapes = axis.violinplot(values[:: 1 + len(values) // 2000], [place], orientation="horizontal", widths=0.85, showextrema=False)
+            shapes = axis.violinplot(
+                values[:: 1 + len(values) // 2000], [place], orientation="horizontal", widths=0.85, showextrema=False
+            )
             shapes["bodies"][0].set(facecolor=colour, alpha=0.6)  # type: ignore[index]
         axis.plot(np.percentile(values, [0, 50, 100]), [place] * 3, "k|-", linewidth=0.6)
     axis.set_yticks(range(len(variants)), [_label(variant.label) for variant in variants])
@@ -128,7 +146,12 @@ def hyperparameter_scatter(runs: Sequence[Run], keys: Sequence[str], metric: Met
         values = [run.keys.get(key) for run in runs]
         numbers = [value for value in values if isinstance(value, int | float) and not isinstance(value, bool)]
         numeric = len(numbers) == len(values)
-        axis.scatter(numbers if numeric else [literal(value) for value in values], [run.own[metric.name] for run in runs], s=14, alpha=0.7)
+        axis.scatter(
+            numbers if numeric else [literal(value) for value in values],
+            [run.own[metric.name] for run in runs],
+            s=14,
+            alpha=0.7,
+        )
         if numeric and 0 < 20 * min(numbers) < max(numbers):
             axis.set_xscale("log")
         axis.set(xlabel=literal(key), ylabel=metric.label if index % 4 == 0 else "")

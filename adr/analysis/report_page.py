@@ -76,7 +76,9 @@ class Page:
         blanked = [{key: "" if value != value else value for key, value in row.items()} for row in rows]
         write_csv(self._folder / f"{stem}.csv", blanked)
         write_text(self._folder / f"{stem}.tex", latex_table(header, body))
-        self._blocks.append({"header": header, "body": body, "caption": caption, "stem": stem, "open": len(body) <= OPEN_ROWS})
+        self._blocks.append(
+            {"header": header, "body": body, "caption": caption, "stem": stem, "open": len(body) <= OPEN_ROWS}
+        )
 
     def write(self, title: str, summary: str) -> Path:
         template = files("adr.analysis").joinpath("report.html.j2").read_text("utf-8")

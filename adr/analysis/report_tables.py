@@ -58,9 +58,14 @@ def headline(matrix: Sequence[Row], variants: Sequence[Variant]) -> list[Row]:
     trained = {variant.label: variant.keys["perturb"] for variant in variants}
     wanted = set(trained.values())
     return [
-        row for row in matrix
-        if (row["perturbation"] in wanted if row["policy"] == "classical" else row["perturbation"] == trained[row["controller"]])
-    ]  # fmt: skip
+        row
+        for row in matrix
+        if (
+            row["perturbation"] in wanted
+            if row["policy"] == "classical"
+            else row["perturbation"] == trained[row["controller"]]
+        )
+    ]
 
 
 def first_pass(run: Run, task: Task) -> int | None:
@@ -125,8 +130,14 @@ def sensitivity(variants: Sequence[Variant], task: Task, baseline: str | None) -
                 base = reference[perturbation].mean(axis=0)
                 percent = 100 / np.where(base == 0, np.nan, np.abs(base))
                 spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.full(len(metrics), np.nan)
-                row = {"controller": variant.label, "baseline": bases[variant.label].label, "perturbation": perturbation}
-                for metric, change, deviation in zip(metrics, (values.mean(axis=0) - base) * percent, spread * percent, strict=True):
+                row = {
+                    "controller": variant.label,
+                    "baseline": bases[variant.label].label,
+                    "perturbation": perturbation,
+                }
+                for metric, change, deviation in zip(
+                    metrics, (values.mean(axis=0) - base) * percent, spread * percent, strict=True
+                ):
                     row |= {f"{metric.name}_percent": change, f"{metric.name}_percent_std": deviation}
                 rows.append(row)
     return rows
@@ -162,5 +173,7 @@ def correlations(variants: Sequence[Variant], task: Task) -> list[Row]:
         conditions = [name for name in variant.runs[0].episodes if name.startswith("initial_")]
         if conditions:
             matrix = pd.concat([run.episodes for run in variant.runs])[conditions + names].corr()
-            rows += [{"controller": variant.label, "condition": c, **matrix.loc[c, names].to_dict()} for c in conditions]
+            rows += [
+                {"controller": variant.label, "condition": c, **matrix.loc[c, names].to_dict()} for c in conditions
+            ]
     return rows

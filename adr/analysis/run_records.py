@@ -139,7 +139,9 @@ def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[s
         usual = [top[0][0] if len(top) == 1 or top[0][1] > top[1][1] else ... for top in commonest]
         for values, members in groups.items():
             changed = [f"{k}={_shown(v)}" for k, v, common in zip(tuned, values, usual, strict=True) if v != common]
-            words = [str(value) if key == "agent" else f"{key}={value}" for key, value in zip(choices, chosen, strict=True)]
+            words = [
+                str(value) if key == "agent" else f"{key}={value}" for key, value in zip(choices, chosen, strict=True)
+            ]
             words += changed if len(changed) <= 3 else [members[0].place[-40:]]
             label = ", ".join(words) or ("baseline" if tuned else members[0].keys["agent"])
             label += f" ({len(variants) + 1})" if any(label == other.label for other in variants) else ""

@@ -13,6 +13,7 @@ from adr.analysis.evaluation import (
     format_rows,
     format_table,
     headline_metrics,
+    rivals,
     success_metric,
     write_evaluation,
 )
@@ -85,7 +86,7 @@ def probe_suite(suite: str, subject: Subject) -> str:
     """The policy beside the task's baseline, which gets the same estimator."""
     problem = subject.trial.problem
     task = make_task(problem)
-    policies = {subject.name: subject.policy, **{name: task.controller(name) for name in task.controllers[:1]}}
+    policies = {subject.name: subject.policy} | dict(list(rivals(problem).items())[:1])
     tables: dict[str, list[Row]] = {}
     for name, policy in policies.items():
         findings = task.probes[suite](problem, partial(_record, policy))

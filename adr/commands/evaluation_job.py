@@ -69,7 +69,11 @@ def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
     if problem.env["task"] != saved.problem.env["task"]:
         raise UserError(f"{refusal}, which is another task. Drop env=, or train a policy for it.")
     task = make_task(problem)
-    for quantity, name in (("observation_size", "measurements"), ("period_s", "control period"), ("command_high", "limits")):
+    for quantity, name in (
+        ("observation_size", "measurements"),
+        ("period_s", "control period"),
+        ("command_high", "limits"),
+    ):
         theirs, ours = getattr(own, quantity), getattr(task, quantity)
         if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours):
             raise UserError(f"{refusal} as given: it expects the {name} {theirs}, not {ours}. Train a policy for it.")

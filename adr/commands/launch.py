@@ -5,6 +5,8 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -75,10 +77,23 @@ def _explain(error: Exception, arguments: list[str]) -> str:
     if match := re.match(r"Could not override '([^']+)'", text):
         key = match[1]
         if (config_folder() / key).is_dir():
-            return f"{key}={value_of(arguments, key)} does not apply here. Set the env's own keys; --cfg job lists them."
+            return (
+                f"{key}={value_of(arguments, key)} does not apply here. Set the env's own keys; --cfg job lists them."
+            )
         if error.__cause__ is None or "not in struct" in str(error.__cause__) or "To append" in text:
             return f"Unknown key '{key}'. Add --cfg job to the rest of the command to list the keys."
     return "\n".join(line for line in text.splitlines()[:4] if line.strip() and not line.startswith("    "))
+
+
+def _tidily(job: Callable[[DictConfig], Any], config: DictConfig) -> Any:
+    """Hydra makes the output folder first. A job that wrote nothing leaves none behind."""
+    try:
+        return job(config)
+    finally:
+        with suppress(OSError):
+            if [path.name for path in output_folder().iterdir()] == [".lock"]:
+                (output_folder() / ".lock").unlink()
+            output_folder().rmdir()
 
 
 def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[str]], list[str]] = list) -> None:
@@ -90,7 +105,7 @@ def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[
     arguments = [_normalise(argument, is_multirun(sys.argv)) for argument in sys.argv[1:]]
     try:
         sys.argv[1:] = prepare(arguments)
-        hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(job)()
+        hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(partial(_tidily, job))()
     except (UserError, HydraException, OmegaConfBaseException, OSError) as error:
         if debugging:
             raise

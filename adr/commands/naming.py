@@ -19,7 +19,9 @@ def _telling(overrides: Iterable[str], skipped: tuple[str, ...]) -> list[str]:
 def run_name(overrides: Iterable[str], env: str, agent: str, seed: int) -> str:
     """Such as flexible-td7-perturb=gyro_noise-seed0."""
     extras = _telling(overrides, (*INCIDENTAL, "seed", "steps", "evaluation"))
-    extras = [extra.lstrip("+").removeprefix("agent.") for extra in extras if not re.fullmatch(r"(env|agent)=\w+", extra)]
+    extras = [
+        extra.lstrip("+").removeprefix("agent.") for extra in extras if not re.fullmatch(r"(env|agent)=\w+", extra)
+    ]
     extras = [re.sub(r"(\.\d*?[1-9]\d\d)\d+", r"\1", re.sub(r"=.*/", "=", extra)).replace("'", "") for extra in extras]
     shown = extras if len(extras) <= 4 else [*extras[:3], _digest(extras)]
     return "-".join([env, agent, *shown, f"seed{seed}"])
@@ -28,7 +30,10 @@ def run_name(overrides: Iterable[str], env: str, agent: str, seed: int) -> str:
 def job_folder(overrides: Iterable[str]) -> str:
     """The same job always gets the same folder, which is how a repeated study finds its finished runs."""
     telling = sorted(_telling(overrides, (*INCIDENTAL, "steps")), key=key_of)
-    words = [re.sub(r"[^\w.]+", "_", override.split(".", 1)[-1] if "." in key_of(override) else override) for override in telling]
+    words = [
+        re.sub(r"[^\w.]+", "_", override.split(".", 1)[-1] if "." in key_of(override) else override)
+        for override in telling
+    ]
     steps = [override for override in overrides if key_of(override) == "steps"]
     return f"{'-'.join(word.strip('_') for word in words)[:80] or 'run'}-{_digest(telling + steps)}"
 

@@ -52,15 +52,26 @@ class SweepKeeper(Callback):
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         study = _study(config)
-        states = [trial.state.name for trial in study.trials if trial.number not in study.user_attrs.get("interrupted", [])]
+        states = [
+            trial.state.name for trial in study.trials if trial.number not in study.user_attrs.get("interrupted", [])
+        ]
         if "COMPLETE" not in states:
             # Hydra turns an Exception from a callback into a warning, and then prints Optuna's traceback.
             raise SystemExit("Error: No trial of the sweep finished. The messages above say why.")
         best, typed = study.best_trial, list(config.hydra.overrides.task)
-        fixed = [o.input_line or "" for o in OverridesParser.create().parse_overrides(typed) if not o.is_sweep_override()]
+        fixed = [
+            o.input_line or "" for o in OverridesParser.create().parse_overrides(typed) if not o.is_sweep_override()
+        ]
         fixed = [override for override in fixed if key_of(override) not in ("sweep", "cluster")]
         agent = [] if "agent" in [*map(key_of, fixed), *best.params] else [f"agent={config.agent.name}"]
-        command = ["python", "-m", "adr.train", *agent, *fixed, *(f"{key}={value}" for key, value in best.params.items())]
+        command = [
+            "python",
+            "-m",
+            "adr.train",
+            *agent,
+            *fixed,
+            *(f"{key}={value}" for key, value in best.params.items()),
+        ]
         print(f"\n{states.count('COMPLETE')} trials finished and {states.count('FAIL')} failed.")
         print(f"Report: python -m adr.report {shlex.quote(f'runs={config.hydra.sweep.dir}')}")
         print(f"To retrain the best, trial {best.number}:\n{shlex.join(command)}")

@@ -48,7 +48,11 @@ def prepare(arguments: list[str]) -> list[str]:
         inherited += [] if "hydra.run.dir" in given else [f"hydra.run.dir={quoted(Path(resume).expanduser())}"]
         return inherited + arguments
     kept = [f"{group}={stored.choices[group]}" for group in ("env", "agent")]
-    kept += [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED and override not in kept]
+    kept += [
+        override
+        for override in stored.overrides
+        if key_of(override).split(".")[0] in INHERITED and override not in kept
+    ]
     return [override for override in kept if not {key_of(override), key_of(override).split(".")[0]} & given] + arguments
 
 
@@ -136,7 +140,9 @@ def job(config: DictConfig) -> float:
             if source and not source.checkpoint.exists():
                 raise UserError(f"{source.path} has no checkpoints/last.ckpt to resume from. Start the run again.")
             if source and not folder.config.exists():
-                shutil.copytree(source.path, folder.path, ignore=shutil.ignore_patterns("wandb", ".lock"), dirs_exist_ok=True)
+                shutil.copytree(
+                    source.path, folder.path, ignore=shutil.ignore_patterns("wandb", ".lock"), dirs_exist_ok=True
+                )
             if _already_finished(settings, folder):
                 print(f"{settings.name} has already finished. To train it further, give a larger steps=.")
                 with folder.comparison.open(encoding="utf-8") as file:
@@ -148,7 +154,9 @@ def job(config: DictConfig) -> float:
                         shutil.copyfile(locate(settings.spacecraft), copy)
                 rows = _train(settings, folder, started)
     except Timeout:
-        raise UserError(f"Another process is training in {folder.path}. Wait for it, or choose another folder.") from None
+        raise UserError(
+            f"Another process is training in {folder.path}. Wait for it, or choose another folder."
+        ) from None
     own = [row for row in rows if row["perturbation"] == settings.perturbation]
     labels = {which: f"{settings.agent['name']} ({which})" for which in ("best", "final")}
     shown = [row | {"policy": labels.get(row["policy"], row["policy"])} for row in own]

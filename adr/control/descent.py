@@ -33,10 +33,14 @@ class DescentPD(Policy):
 
     def act(self, features: Array, starting: Array) -> Array:
         state = features.T
-        error = np.stack([*subtract(reference_velocity(state), state[VELOCITY:]), -state[ANGLES], -state[ANGLES + 1]], 1)
+        error = np.stack(
+            [*subtract(reference_velocity(state), state[VELOCITY:]), -state[ANGLES], -state[ANGLES + 1]], 1
+        )
         command = self._pid(error, starting).T
         force = rotate_back(from_euler(state[ANGLES:]), command)
-        return np.stack([force[0], force[1], 2 * force[2] - 1, command[3], command[4]], 1)[:, : self.pipeline.action_size]
+        return np.stack([force[0], force[1], 2 * force[2] - 1, command[3], command[4]], 1)[
+            :, : self.pipeline.action_size
+        ]
 
 
 class TiltPD(Policy):
@@ -52,8 +56,12 @@ class TiltPD(Policy):
         state = features.T
         heading = from_euler((0.0, 0.0, state[ANGLES + 2]))
         drift = rotate_back(heading, state[VELOCITY:])
-        lean = np.clip(self.LEAN_RAD_PER_M_S * np.stack([drift[1], -drift[0]], 1), -self.MAX_LEAN_RAD, self.MAX_LEAN_RAD)
-        moment = self.STIFFNESS * (lean - features[:, ANGLES : ANGLES + 2]) - self.DAMPING * features[:, RATE : RATE + 2]
+        lean = np.clip(
+            self.LEAN_RAD_PER_M_S * np.stack([drift[1], -drift[0]], 1), -self.MAX_LEAN_RAD, self.MAX_LEAN_RAD
+        )
+        moment = (
+            self.STIFFNESS * (lean - features[:, ANGLES : ANGLES + 2]) - self.DAMPING * features[:, RATE : RATE + 2]
+        )
         turning = moment @ self._per_moment
         # Follow the reference from two metres lower, so that the last of the descent is slow.
         sink = np.minimum(reference_velocity((state[0], state[1], np.maximum(state[2] - 2.0, HEIGHT_M)))[2], -0.8)

@@ -32,7 +32,8 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None) -> Scales:
     velocity = push / craft.frequency_rad_s
     return Scales(
         craft.body, craft.max_torque_nm * craft.duty, craft.acceleration_rad_s2,
-        np.array([np.sqrt(fine_rad), fine_rad]), np.array([coarse_rad_s, np.sqrt(coarse_rad_s * fine_rad_s), fine_rad_s]),
+        np.array([np.sqrt(fine_rad), fine_rad]),
+        np.array([coarse_rad_s, np.sqrt(coarse_rad_s * fine_rad_s), fine_rad_s]),
         unit_s, modes_at or 0, np.empty(0) if modes_at is None else np.r_[velocity / craft.frequency_rad_s, velocity],
     )  # fmt: skip
 

@@ -28,7 +28,9 @@ class Stage:
 
 @cache
 def _batched(function: RowFunction) -> Callable[..., None]:
-    def run(inputs: Array, actions: Array, memory: Array, parameters: Any, work: Array, out: Array, rows: Array) -> None:
+    def run(
+        inputs: Array, actions: Array, memory: Array, parameters: Any, work: Array, out: Array, rows: Array
+    ) -> None:
         for row in rows:
             function(inputs[row], actions[row], memory[row], parameters, work, out[row])
 

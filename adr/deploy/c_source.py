@@ -28,7 +28,9 @@ def _name(value: Value) -> str:
 
 
 def _listing(entries: Iterable[str]) -> str:
-    return textwrap.fill(", ".join(entries), 116, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
+    return textwrap.fill(
+        ", ".join(entries), 116, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+    )
 
 
 def _statement(step: Symbol) -> str:
@@ -39,7 +41,8 @@ def _statement(step: Symbol) -> str:
             f"const double {name}_in[] = {{\n{_listing(operands)}}};\n    double {name}[{size}];\n"
             f"    product({name}_in, {name}_in + {size}, {name}, {step.detail});"
         )
-    return f"const {'int' if step.operation == 'less' else 'double'} {name} = {EXPRESSIONS[step.operation].format(*operands)};"
+    kind = "int" if step.operation == "less" else "double"
+    return f"const {kind} {name} = {EXPRESSIONS[step.operation].format(*operands)};"
 
 
 def _floats(values: Array) -> str:
@@ -62,4 +65,6 @@ def c_sources(policy: NetworkPolicy, task: Task, sample: Array) -> dict[str, str
         "sample": sample,
     }
     folder = files("adr.deploy")
-    return {name: templates.from_string(folder.joinpath(f"{name}.j2").read_text("utf-8")).render(context) for name in FILES}
+    return {
+        name: templates.from_string(folder.joinpath(f"{name}.j2").read_text("utf-8")).render(context) for name in FILES
+    }

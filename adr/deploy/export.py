@@ -21,7 +21,9 @@ def _verify(runner: Runner, saved: SavedPolicy, task: Task, measurements: list[A
     difference = compare(runner, saved.build(), task, CHECK_STEPS, measurements.append)
     if not difference <= TOLERANCE:
         raise UserError(f"The export differs from the policy by {difference:.1e} of full scale, so it was not written.")
-    return f"Checked over {CHECK_STEPS:,} closed-loop steps: within {difference:.1e} of full scale of the Python policy."
+    return (
+        f"Checked over {CHECK_STEPS:,} closed-loop steps: within {difference:.1e} of full scale of the Python policy."
+    )
 
 
 def _export_onnx(saved: SavedPolicy, task: Task, folder: Path) -> list[str]:
@@ -61,7 +63,11 @@ FORMATS = {"onnx": _export_onnx, "c": _export_c}
 
 def export(saved: SavedPolicy, form: str, folder: Path) -> str:
     task = make_task(saved.problem, seed=0)
-    held = "the features and the network" if saved.problem.estimator["name"] == "none" else "the estimator, the features and the network"
+    held = (
+        "the features and the network"
+        if saved.problem.estimator["name"] == "none"
+        else "the estimator, the features and the network"
+    )
     lines = [
         f"The export holds {held}. Call it every {task.period_s:g} s.",
         f"In: {task.observation_layout}. Out: {task.command_unit}.",

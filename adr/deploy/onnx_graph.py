@@ -16,7 +16,14 @@ DIRECT = {
     "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "negative": "Neg", "absolute": "Abs",
     "sqrt": "Sqrt", "maximum": "Max", "minimum": "Min", "less": "Less", "select": "Where",
 }  # fmt: skip
-ACTIVATIONS = {"linear": "Identity", "relu": "Relu", "leaky_relu": "LeakyRelu", "elu": "Elu", "tanh": "Tanh", "sigmoid": "Sigmoid"}
+ACTIVATIONS = {
+    "linear": "Identity",
+    "relu": "Relu",
+    "leaky_relu": "LeakyRelu",
+    "elu": "Elu",
+    "tanh": "Tanh",
+    "sigmoid": "Sigmoid",
+}
 
 
 class _Builder:
@@ -50,7 +57,9 @@ class _Builder:
         return self.op("Cast", name, to=TensorProto.DOUBLE)
 
     def row(self, values: Sequence[Value]) -> str:
-        columns = (self.names[v] if isinstance(v, Symbol) else self.op("Expand", self.constant(v), "column") for v in values)
+        columns = (
+            self.names[v] if isinstance(v, Symbol) else self.op("Expand", self.constant(v), "column") for v in values
+        )
         return self.op("Concat", *columns, axis=1)
 
     def run(self, program: Program, inputs: dict[str, list[str]]) -> None:
@@ -61,7 +70,9 @@ class _Builder:
     def _compute(self, step: Symbol) -> Any:
         if step.operation == "matmul":
             size, shape = step.detail**2, self.constant([-1, step.detail, step.detail], np.int64)
-            halves = (self.op("Reshape", self.row(half), shape) for half in (step.operands[:size], step.operands[size:]))
+            halves = (
+                self.op("Reshape", self.row(half), shape) for half in (step.operands[:size], step.operands[size:])
+            )
             return self.split(self.op("Flatten", self.op("MatMul", *halves)), [1] * size)
         operands = [self.names[value] if isinstance(value, Symbol) else self.constant(value) for value in step.operands]
         if step.operation == "element":
@@ -127,7 +138,9 @@ def onnx_model(policy: NetworkPolicy, task: Task) -> onnx.ModelProto:
         [helper.make_tensor_value_info(name, kind, ["batch", size]) for _, name, kind, _, size in ports],
         list(build.constants.values()),
     )
-    model = helper.make_model(graph, producer_name="adr", ir_version=IR_VERSION, opset_imports=[helper.make_opsetid("", OPSET)])
+    model = helper.make_model(
+        graph, producer_name="adr", ir_version=IR_VERSION, opset_imports=[helper.make_opsetid("", OPSET)]
+    )
     facts = {"measurement": task.observation_layout, "command": task.command_unit, "period_s": str(task.period_s)}
     helper.set_model_props(model, facts)
     onnx.checker.check_model(model)

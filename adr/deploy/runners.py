@@ -72,7 +72,9 @@ class CRunner:
     def __init__(self, compiler: list[str], folder: Path, commands: int) -> None:
         (folder / "harness.c").write_text(HARNESS)
         for arguments in (["-c", "adr_policy.c"], ["-shared", "harness.c", "adr_policy.o", "-lm", "-o", "policy.so"]):
-            built = subprocess.run([*compiler, *C_FLAGS, "-fPIC", *arguments], cwd=folder, capture_output=True, text=True)
+            built = subprocess.run(
+                [*compiler, *C_FLAGS, "-fPIC", *arguments], cwd=folder, capture_output=True, text=True
+            )
             if built.returncode:
                 raise UserError(f"{compiler[0]} could not build the export. Set CC to another.\n{built.stderr[:500]}")
         self._library, self._commands = ctypes.CDLL(str(folder / "policy.so")), commands

@@ -26,7 +26,13 @@ class Symbol:
     """
 
     def __init__(self, graph: dict[Any, "Symbol"], operation: str, operands: tuple["Value", ...], detail: int) -> None:
-        self.graph, self.operation, self.operands, self.detail, self.number = graph, operation, operands, detail, len(graph)
+        self.graph, self.operation, self.operands, self.detail, self.number = (
+            graph,
+            operation,
+            operands,
+            detail,
+            len(graph),
+        )
 
     def apply(self, operation: str, *values: Any, detail: int = 0) -> "Value":
         operands = tuple(value if isinstance(value, Symbol) else float(value) for value in values)
@@ -113,7 +119,8 @@ def trace(pipeline: Pipeline) -> Program:
         return np.array([_node(graph, source, (), start + i) for i in range(count)], dtype=object)
 
     remembered = pipeline.action_size if any(stage.memory_size for stage in pipeline.stages) else 0
-    values, action, memories = read("measurement", 0, pipeline.input_size), read("state", 0, remembered), []
+    values, action = read("measurement", 0, pipeline.input_size), read("state", 0, remembered)
+    memories: list[Value] = []
     for stage in pipeline.stages:
         memory, out = read("state", remembered + len(memories), stage.memory_size), np.zeros(stage.output_size, object)
         stage.function(values, action, memory, stage.parameters, np.zeros(stage.work_shape, object), out)

@@ -8,7 +8,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -44,10 +44,11 @@ def _compiled(function: Function, owner: Callable[..., Any], runtime: bool) -> F
     default = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     root = Path(default or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adr")
     numba.config.CACHE_DIR = str(root / f"{owner.__name__}-{_digest(owner.__module__)}")  # type: ignore[attr-defined]
+    jit: Any = partial(numba.njit, error_model="numpy", _nrt=runtime, no_cfunc_wrapper=True)
     try:
-        return numba.njit(cache=True, error_model="numpy", _nrt=runtime, no_cfunc_wrapper=True)(function)
+        return jit(cache=True)(function)
     except RuntimeError:  # nowhere to write a cache
-        return numba.njit(error_model="numpy")(function)
+        return jit()(function)
     finally:
         numba.config.CACHE_DIR = default  # type: ignore[attr-defined]
 

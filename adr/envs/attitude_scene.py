@@ -22,7 +22,10 @@ def attitude_scene(craft: Spacecraft, signals: Mapping[str, float]) -> list[tupl
     along = np.linspace(0, 1, PANEL_SEGMENTS + 1)
     spine = np.stack([-0.42 - 0.55 * along, 0 * along, 0.55 * np.tanh(bend) * along**2], axis=1)
     width = np.array([0, 0.2, 0])
-    panel = [(np.array([a - width, a + width, b + width, b - width]), "#2b4c8c") for a, b in zip(spine, spine[1:], strict=False)]
+    panel = [
+        (np.array([a - width, a + width, b + width, b - width]), "#2b4c8c")
+        for a, b in zip(spine, spine[1:], strict=False)
+    ]
     turn = np.reshape(to_matrix([signals[f"q{axis}"] for axis in "xyzw"]), (3, 3))
     goal = np.reshape(to_matrix([signals.get(f"reference_q{axis}", float(axis == "w")) for axis in "xyzw"]), (3, 3))
     ghost = [(1.15 * corners @ goal.T, "none") for corners, _ in faces]

@@ -41,7 +41,9 @@ def _response(problem: Problem, record: Recorder) -> list[dict[str, Any]]:
         row = {"frequency_rad_s": float(rate)}
         for k, axis in enumerate("xyz"):
             time_s, half_angle = signals["time_s"][:, 3 * index + k], signals[f"q{axis}"][:, 3 * index + k]
-            row[f"gain_{axis}_deg_per_nm"] = float(np.degrees(2 * sine_amplitude(time_s, half_angle, rate)) / torque_nm[k])
+            row[f"gain_{axis}_deg_per_nm"] = float(
+                np.degrees(2 * sine_amplitude(time_s, half_angle, rate)) / torque_nm[k]
+            )
         rows.append(row)
     return rows
 
@@ -52,7 +54,7 @@ def _decay(problem: Problem, record: Recorder) -> list[dict[str, Any]]:
     displacement = MODE_TORQUE * craft.max_torque_nm.min() / (push * craft.frequency_rad_s**2)
     start = np.hstack([np.diag(displacement), np.zeros((craft.modes, craft.modes))])
     signals = record(_task(problem, craft.modes), AT_TARGET | {"modes": start})
-    energy = sum(
+    energy: Any = sum(
         (rate * signals[f"mode_{mode}"]) ** 2 + signals[f"mode_{mode}_rate"] ** 2
         for mode, rate in enumerate(craft.frequency_rad_s, start=1)
     )

@@ -79,7 +79,12 @@ class TaskVectorEnv(VectorEnv[Array, Array, Array]):
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
 
     def __init__(
-        self, env: str, num_envs: int = 1, render_mode: None = None, max_episode_steps: int | None = None, **choices: Any
+        self,
+        env: str,
+        num_envs: int = 1,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+        **choices: Any,
     ) -> None:
         self._view = _View(build_problem(env, **choices), num_envs)
         self.task, self.num_envs = self._view.task, num_envs

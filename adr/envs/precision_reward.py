@@ -16,4 +16,8 @@ class PrecisionReward(Settings):
     def __call__(self, published: Array, error_rad: Array, action: Array) -> Array:
         floor_rad = np.radians(self.floor_deg)
         closeness = np.log((np.pi + floor_rad) / (error_rad + floor_rad)) / np.log(np.pi / floor_rad)
-        return self.published * published + self.closeness * closeness - self.effort * np.einsum("ij,ij->i", action, action)
+        return (
+            self.published * published
+            + self.closeness * closeness
+            - self.effort * np.einsum("ij,ij->i", action, action)
+        )

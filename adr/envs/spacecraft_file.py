@@ -15,7 +15,11 @@ from adr.schema import Settings
 
 MAX_BYTES = 100_000
 MAX_DEPTH = 6
-SECTIONS: dict[str, type[Settings]] = {"modes": ModeSettings, "requirement": RequirementSettings, "sensors": SensorSettings}
+SECTIONS: dict[str, type[Settings]] = {
+    "modes": ModeSettings,
+    "requirement": RequirementSettings,
+    "sensors": SensorSettings,
+}
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -107,7 +111,9 @@ def _semicolon_list(text: str, key: str, line: int) -> list[float]:
 def _number(text: str, key: str, line: int) -> float:
     text = text.strip()
     if not NUMBER.fullmatch(text):
-        raise UserError(f"'{key}' on line {line} is '{text[:40]}', not a number. Write it like 1.5 or 1e5, with no unit.")
+        raise UserError(
+            f"'{key}' on line {line} is '{text[:40]}', not a number. Write it like 1.5 or 1e5, with no unit."
+        )
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
         raise UserError(
             f"'{key}' on line {line} is '{text}', whose comma could mark decimals or thousands. "

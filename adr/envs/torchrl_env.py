@@ -36,7 +36,7 @@ class TorchRLEnv(EnvBase):
         self.task.seed(seed)
 
     def _pack(self, **arrays: Array) -> TensorDict:
-        entries = {name: torch.from_numpy(array.reshape(len(array), -1)) for name, array in arrays.items()}
+        entries: Any = {name: torch.from_numpy(array.reshape(len(array), -1)) for name, array in arrays.items()}
         return TensorDict._new_unsafe(entries, batch_size=self.batch_size)
 
     def _restart(self, mask: Array) -> None:

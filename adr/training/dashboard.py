@@ -17,7 +17,10 @@ def build_workspace(entity: str, project: str, env: str) -> Any:
     metrics = headline_metrics(make_task(published_problem(env)))
 
     def curves(x: str) -> list[Any]:
-        return [panels.LinePlot(title=metric.label, x=x, y=[f"eval/{metric.name}"], groupby_rangefunc="minmax") for metric in metrics]
+        return [
+            panels.LinePlot(title=metric.label, x=x, y=[f"eval/{metric.name}"], groupby_rangefunc="minmax")
+            for metric in metrics
+        ]
 
     sections = {
         "Learning, by environment steps": curves("env_steps"),

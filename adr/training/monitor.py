@@ -92,7 +92,9 @@ class Progress:
         self._first, self._step, self._total, self._began = step, step, total, time.monotonic()
         self._bar = None
         if sys.stderr.isatty():
-            self._bar = tqdm(total=total, initial=step, unit="step", unit_scale=True, dynamic_ncols=True, smoothing=0.02)
+            self._bar = tqdm(
+                total=total, initial=step, unit="step", unit_scale=True, dynamic_ncols=True, smoothing=0.02
+            )
 
     @property
     def rate(self) -> float:

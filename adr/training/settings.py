@@ -58,10 +58,14 @@ class RunSettings(Problem):
     @property
     def choices(self) -> dict[str, Any]:
         """The option of each config group."""
-        names = {group: self.model_dump()[group]["name"] for group in ("env", "agent", "reward", "observation", "estimator")}
+        names = {
+            group: self.model_dump()[group]["name"] for group in ("env", "agent", "reward", "observation", "estimator")
+        }
         return names | {"perturb": self.perturbation, "recipe": self.recipe}
 
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""
         free = {"steps", "trainer", "wandb", "objective", "overrides", "name", "spacecraft"}
-        return self.model_dump(exclude={**dict.fromkeys(free, True), "evaluation": {"every", "final_episodes", "suite"}})
+        return self.model_dump(
+            exclude={**dict.fromkeys(free, True), "evaluation": {"every", "final_episodes", "suite"}}
+        )

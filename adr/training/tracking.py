@@ -72,7 +72,9 @@ def tracked(settings: RunSettings, folder: RunFolder) -> Iterator[WandbLogger | 
         try:
             logger = _open(settings, folder, attempt, run_id)
         except Exception as error:
-            print(f"W&B could not start {attempt}: {str(error).splitlines()[0] if str(error) else type(error).__name__}")
+            print(
+                f"W&B could not start {attempt}: {str(error).splitlines()[0] if str(error) else type(error).__name__}"
+            )
             continue
         sync = f"wandb login && wandb sync {shlex.quote(str(folder.path / 'wandb'))}/offline-run-*"
         print(f"W&B: {logger.experiment.url}" if attempt == "online" else f"W&B is offline. To upload: {sync}")

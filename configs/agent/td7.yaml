@@ -3,6 +3,7 @@ name: td7
 actor_widths: ${recipe:[256,256]}
 critic_widths: ${recipe:[256,256]}
 encoder_widths: ${recipe:[256,256]}
+encoder_rate_factor: ${recipe:1.0}  # of the learning rate
 embedding_size: ${recipe:256}
 activation: ${recipe:elu}  # of the encoders and critics
 actor_activation: ${recipe:relu}

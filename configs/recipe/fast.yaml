@@ -27,14 +27,14 @@ tuning:
       collection: {envs: 32, rollout: 10, stagger: false}
       agent:
         activation: relu
-        embedding_size: 32
-        encoder_widths: [64]
-        target_interval: 50
+        embedding_size: 16
+        encoder_widths: [32]
+        target_interval: 20
+        encoder_rate_factor: 0.1
         target_noise: 0.1
         target_noise_clip: 0.25
         exploration_noise: 0.2
         reward_scale: 0.3
-        learning_rate: 1e-3
         late_updates: 20000
         late_episodes: 1
     ppo: &ppo

@@ -230,7 +230,15 @@ def _score(
         within = error_rad <= limits.angle_rad and rate_rad_s <= limits.rate_rad_s
         change = subtract(action, vector_at(previous[row], 0))
         energy_j = vibration_energy_j(state, bodies[row])
-        step = (error_rad, rate_rad_s, norm(action), dot(change, change), energy_j, state[3] > tally[SCALAR_PART], within)
+        step = (
+            error_rad,
+            rate_rad_s,
+            norm(action),
+            dot(change, change),
+            energy_j,
+            state[3] > tally[SCALAR_PART],
+            within,
+        )
         terminated[row] = not rate_rad_s <= limits.abort_rad_s
         rewards[row, 0] = -published.failure if terminated[row] else _reward(published, limits, step)
         rewards[row, 1] = -own.failure if terminated[row] else _reward(own, limits, step)

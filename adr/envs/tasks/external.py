@@ -67,7 +67,7 @@ class External(Task):
         self.rewards[row], self.terminated[row], self._truncated[row] = float(outcome[1]), outcome[2], outcome[3]
 
     def _see(self, row: int, observation: Any) -> None:
-        self.observation[row] = gymnasium.spaces.flatten(self._envs[row].observation_space, observation)
+        self.observation[row] = np.asarray(gymnasium.spaces.flatten(self._envs[row].observation_space, observation))
 
     def state_dict(self) -> dict[str, Any]:
         return super().state_dict() | {"played": [np.array(actions) for actions in self._played]}

@@ -123,8 +123,9 @@ class Rendezvous(Task):
         self.command_high = np.repeat([MAX_FORCE_N, MAX_TORQUE_NM], 3)
         self.command_low = -self.command_high
         self._geometry = Geometry(
-            settings.distance_m + 10, settings.keep_out_m, settings.shrink_m_s, max(settings.floor_m, 3.0), settings.step_s,
-            MAX_FORCE_N * settings.actuation_s / MASS_KG, MAX_TORQUE_NM * settings.actuation_s / INERTIA_KG_M2,
+            settings.distance_m + 10, settings.keep_out_m, settings.shrink_m_s, max(settings.floor_m, 3.0),
+            settings.step_s, MAX_FORCE_N * settings.actuation_s / MASS_KG,
+            MAX_TORQUE_NM * settings.actuation_s / INERTIA_KG_M2,
         )  # fmt: skip
         inertias = np.array([INERTIA_KG_M2 * np.eye(3), np.diag(settings.target_inertia or [INERTIA_KG_M2] * 3)])
         self._bodies = pack_bodies(inertias, np.zeros((0, 3)), np.zeros((2, 0)), np.zeros(0))
@@ -212,7 +213,9 @@ class Rendezvous(Task):
 
 
 @kernel
-def _fly(states: Array, actions: Array, bodies: Array, geometry: Geometry, n: float, records: Array, work: Array) -> None:
+def _fly(
+    states: Array, actions: Array, bodies: Array, geometry: Geometry, n: float, records: Array, work: Array
+) -> None:
     for row in range(len(states)):
         state = states[row]
         push = scale(vector_at(actions[row], 0), geometry.kick_m_s)

@@ -79,7 +79,9 @@ class Tracking(AttitudeTask):
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = TrackingSettings.parse(problem.env, "env")
         if problem.observation.history and not settings.reference_rate:
-            raise UserError("observation.history would reveal the hidden reference rate. Use agent=ppo_lstm for memory.")
+            raise UserError(
+                "observation.history would reveal the hidden reference rate. Use agent=ppo_lstm for memory."
+            )
         craft = settings.spacecraft.build()
         super().__init__(
             problem, count, settings, craft, observation_size=FULL_SIZE if settings.reference_rate else REFERENCE_RATE,

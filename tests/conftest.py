@@ -1,0 +1,65 @@
+import os
+import subprocess
+import sys
+from importlib import import_module
+
+import pytest
+from hypothesis import settings
+
+os.environ["WANDB_MODE"] = "offline"
+os.environ["WANDB_ERROR_REPORTING"] = "false"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+SMALL = [
+    "steps=512",
+    "collection.envs=4",
+    "collection.rollout=16",
+    "collection.episode_steps=16",
+    "evaluation.every=256",
+    "evaluation.episodes=2",
+    "evaluation.final_episodes=3",
+    "agent.actor_widths=[8]",
+    "agent.critic_widths=[8]",
+    "agent.batch_size=32",
+    "wandb.mode=disabled",
+]
+
+
+def small(agent, *overrides):
+    """A run of a second or so."""
+    own = [] if agent.startswith("ppo") else ["agent.random_steps=64", "agent.buffer_size=400"]
+    return [f"agent={agent}", *SMALL, *own, *overrides]
+
+
+def adr(command, *arguments, into=None):
+    """Run a command in this process, as its entry point does."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", [command, *map(str, arguments), *([f"hydra.run.dir={into}"] if into else [])])
+        patch.setenv("HYDRA_FULL_ERROR", "0")
+        import_module(f"adr.{command}").main()
+    return into
+
+
+def refusal(command, *arguments, into):
+    """The message of a command that must fail briefly."""
+    with pytest.raises(SystemExit) as stop:
+        adr(command, *arguments, into=into)
+    message = stop.value.code
+    assert message.startswith("Error: ") and len(message) < 700
+    return message
+
+
+def python(*arguments, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options
+    )
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """A finished run. Copy it before changing it."""
+    return adr("train", *small("sac"), into=tmp_path_factory.mktemp("run"))

@@ -1,0 +1,208 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from conftest import adr, refusal, small
+
+from adr import load_policy
+from adr.agents.sac import SAC
+from adr.run_folder import RunFolder
+
+FIXTURE = Path(__file__).parent / "fixtures" / "format1"
+
+
+def state_of(folder):
+    checkpoint = torch.load(RunFolder(folder).checkpoint, weights_only=True)
+    return {key: value for key, value in checkpoint.items() if key != "callbacks"}
+
+
+def same(a, b):
+    if isinstance(a, dict):
+        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
+    if isinstance(a, list | tuple):
+        return len(a) == len(b) and all(same(*pair) for pair in zip(a, b, strict=True))
+    return torch.equal(a, b) if isinstance(a, torch.Tensor) else a == b
+
+
+def test_run_folder(run):
+    curve, results = pd.read_csv(run / "metrics.csv"), pd.read_csv(run / "results.csv")
+    assert list(curve["step"]) == [256, 512] and curve["wall_time_s"].is_monotonic_increasing
+    assert {"converged", "settling_time_s", "reward", "training_reward", "axis_effort_nms"} <= set(curve) & set(results)
+    assert results["reward"][0] == pytest.approx(pd.read_csv(run / "episodes.csv")["reward"].mean())
+    assert {"best", "final", "pd", "pd+kalman", "pd_tuned"} <= set(pd.read_csv(run / "comparison.csv")["policy"])
+    assert all((run / name).read_bytes().startswith(b"\x89PNG") for name in ("learning_curve.png", "episode.png"))
+    for name in ("policy_best.pt", "policy_final.pt", "checkpoints/last.ckpt"):
+        assert torch.load(run / name, weights_only=True)["format_version"] == 1
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        small("sac", "perturb=[combined,delay]"),
+        small("td3", "env=gym"),
+        small("td7", "env=flexible", "agent.target_interval=4", "agent.late_updates=30", "agent.reward_scale=5"),
+        small("ppo", "agent.normalise_observations=true"),
+        small("ppo_lstm", "collection.episode_steps=23"),
+    ],
+    ids=lambda command: command[0],
+)
+def test_resumed_equals_uninterrupted(command, tmp_path):
+    whole = adr("train", *command, "steps=1024", into=tmp_path / "whole")
+    halves = adr("train", *command, into=tmp_path / "halves")
+    assert not same(state_of(whole)["state_dict"], state_of(halves)["state_dict"])
+    adr("train", f"resume={halves}", "steps=1024")
+    ours, theirs = state_of(halves), state_of(whole)
+    assert [key for key in theirs if not same(ours[key], theirs[key])] == []
+    assert pd.read_csv(halves / "metrics.csv")["reward"].equals(pd.read_csv(whole / "metrics.csv")["reward"])
+
+
+def test_another_seed_gives_another_run(run, tmp_path):
+    assert not same(
+        state_of(adr("train", *small("sac", "seed=1"), into=tmp_path))["state_dict"], state_of(run)["state_dict"]
+    )
+
+
+def test_signals_save_and_a_killed_run_resumes(tmp_path):
+    folder = RunFolder(tmp_path)
+    command, reached = (
+        [*small("td3", "steps=100000000", "trainer.checkpoint_every_s=1000"), f"hydra.run.dir={tmp_path}"],
+        0,
+    )
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
+        process = subprocess.Popen([sys.executable, "-m", "adr.train", *command], stdout=subprocess.PIPE, text=True)
+        seen = int(
+            next(line for line in process.stdout if line.startswith("step")).split()[1].split("/")[0].replace(",", "")
+        )
+        time.sleep(0.2)
+        os.kill(process.pid, number)
+        process.communicate(timeout=60)
+        saved = state_of(tmp_path)["counters"]["env_steps"]
+        if number == signal.SIGKILL:
+            assert process.returncode == -9 and folder.read_status()["state"] == "running"
+        else:
+            assert (
+                process.returncode == 128 + number and saved >= seen and folder.read_status()["state"] == "interrupted"
+            )
+        assert saved > reached
+        command, reached = [f"resume={tmp_path}"], saved
+    adr("train", f"resume={tmp_path}", f"steps={reached + 256}")
+    steps = pd.read_csv(folder.metrics)["step"]
+    assert steps.iloc[-1] == reached + 256 and steps.is_unique and steps.is_monotonic_increasing
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["agent=td8"], "Unknown agent 'td8'"),
+        (["perturbation=gyro_nose"], "Did you mean 'gyro_noise'"),
+        (["agent.gama=0.9"], "Unknown key 'agent.gama'"),
+        (["+agent.gama=0.9"], "Did you mean 'gamma'"),
+        (["observation=full"], "observation=full needs modal states"),
+        (["agent.gamma=1.5"], "agent.gamma=1.5"),
+        (["steps=-5"], "steps=-5"),
+        (["perturb=gyro_noise", "perturb.gyro_noise=-1"], "perturb.gyro_noise=-1"),
+        (["env=gym", "env.id=CartPole-v1"], "continuous"),
+        (["env=gym", "env.id=Nothing-v0"], "Nothing-v0"),
+        (["env=landing", "reward=shaped"], "reward=shaped does not apply"),
+        (["env=landing", "estimator=kalman"], "'kalman' does not apply"),
+        (["env=lm50", "spacecraft=cubesat"], "spacecraft= does not apply"),
+        (["resume=nowhere"], "does not exist"),
+        (["agent=ppo", "demonstrations=pd"], "replay buffer"),
+        (["agent=ppo_lstm", "collection.rollout=7"], "multiple"),
+        (["objective=training_reward"], "changing the reward"),
+        (["trainer.accelerator=abacus"], "abacus"),
+    ],
+)
+def test_bad_input_is_named_and_leaves_nothing(arguments, cause, tmp_path):
+    assert cause in refusal("train", *arguments, into=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_run_is_protected_from_other_settings_and_damage(run, tmp_path):
+    copy = shutil.copytree(run, tmp_path / "copy")
+    before = (copy / "config.yaml").read_text()
+    for change in ("agent=td3", "agent.gamma=0.5", "seed=4", "perturb=gyro_noise", "env=flexible"):
+        assert f"{change} differs" in refusal("train", f"resume={copy}", change, into=None)
+    assert "holds a different run" in refusal("train", *small("td3"), into=copy)
+    checkpoint = RunFolder(copy).checkpoint
+    torch.save(torch.load(checkpoint, weights_only=True) | {"format_version": 2}, checkpoint)
+    assert "newer" in refusal("train", f"resume={copy}", "steps=9999", into=None)
+    checkpoint.write_bytes(checkpoint.read_bytes()[:3000])
+    assert "truncated" in refusal("train", f"resume={copy}", "steps=9999", into=None)
+    assert (copy / "config.yaml").read_text() == before
+
+
+def test_a_diverged_run_keeps_its_best_policy(tmp_path, monkeypatch):
+    update = SAC.update
+
+    def poisoned(agent, batch):
+        update(agent, batch._replace(reward=batch.reward * (np.nan if agent.env_steps > 300 else 1)))
+
+    monkeypatch.setattr(SAC, "update", poisoned)
+    message = refusal("train", *small("sac"), into=tmp_path)
+    assert "loss is not finite" in message and "policy_best.pt" in message
+    assert np.isfinite(load_policy(tmp_path)([0, 0, 0, 1, 0, 0, 0, 1])).all()
+    assert RunFolder(tmp_path).read_status()["state"] == "failed"
+
+
+def test_published_recipe_is_the_thesis_and_explicit_values_win(tmp_path):
+    arguments = ["recipe=published", "agent=td3", "steps=120", "agent.tau=0.5", "evaluation.final_episodes=2"]
+    config = RunFolder(adr("train", *arguments, "wandb.mode=disabled", into=tmp_path)).read_config()
+    expected = {"gamma": 0.99, "learning_rate": 3e-4, "actor_widths": [400, 300], "batch_size": 256, "tau": 0.5}
+    expected |= {"exploration_noise": 0.1, "policy_delay": 2, "target_noise": 0.2, "saturation_weight": 0}
+    assert expected.items() <= config["agent"].items() and config["collection"]["envs"] == 1
+    assert [config[group]["name"] for group in ("reward", "observation", "estimator")] == [
+        "shaped",
+        "quaternion",
+        "none",
+    ]
+    assert state_of(tmp_path)["counters"]["updates"] == 20
+
+
+def test_init_starts_from_the_networks_of_another_run(run, tmp_path):
+    changed = ["spacecraft=cubesat", "seed=7", "steps=64", "evaluation.final_episodes=2", "wandb.mode=disabled"]
+    tuned = adr("train", f"init={run}", *changed, into=tmp_path / "tuned")
+    assert same(state_of(tuned)["state_dict"], state_of(run)["state_dict"])  # one batch only fills the buffer
+    assert (tuned / "spacecraft.yaml").read_text().startswith("# A 4 kg")
+    assert "does not fit" in refusal("train", f"init={run}", "env=flexible", into=tmp_path / "other")
+
+
+def test_demonstrations_seed_the_buffer(tmp_path):
+    adr(
+        "train",
+        *small(
+            "td7",
+            "demonstrations=pd",
+            "demonstration_steps=64",
+            "steps=256",
+            "estimator=none",
+            "observation=quaternion",
+        ),
+        into=tmp_path,
+    )
+    rows = state_of(tmp_path)["replay"]["rows"]
+    assert rows[:, -1].tolist() == [1] * 64 + [0] * 256
+    assert np.abs(rows[:4, 8:11].numpy() - load_policy("pd")(rows[:4, :8].numpy())).max() < 0.4
+
+
+def test_format_1_opens_whole(tmp_path):
+    copy = shutil.copytree(FIXTURE, tmp_path / "run")
+    env, policy = gymnasium.make("adr/Flexible-v0"), load_policy(copy / "policy_best.pt")
+    observation, _ = env.reset(seed=0, options={"quaternion": [0.6, 0, 0, 0.8]})
+    for expected in np.loadtxt(FIXTURE / "expected_actions.txt"):
+        action = policy(observation)
+        assert np.allclose(action, expected, atol=1e-5)
+        observation = env.step(action)[0]
+    adr("report", f"runs={copy}", into=tmp_path / "report")
+    assert "1 finished runs." in (tmp_path / "report" / "report.html").read_text()
+    adr("train", f"resume={copy}", "steps=768")
+    assert list(pd.read_csv(copy / "metrics.csv")["step"]) == [256, 512, 768]
