@@ -26,7 +26,8 @@ def test_the_wheel_runs_every_command_from_an_empty_folder(tmp_path):
         ["report", "runs=run"],
         ["export", "policy=run", "format=c"],
     ]
-    script = f"import sys, adr.__main__ as cli\nfor words in {commands}:\n    sys.argv[1:] = words; cli.main()\nprint(cli.__file__)"
+    script = f"import sys, adr.__main__ as cli\nfor words in {commands}:\n    sys.argv[1:] = words; cli.main()\n"
+    script += "print(cli.__file__)"
     (tmp_path / "empty").mkdir()
     printed = python("-c", script, cwd=tmp_path / "empty", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert printed.splitlines()[-1].startswith(str(tmp_path / "site"))

@@ -17,6 +17,7 @@ UNSET = 1e8
 class TD7Settings(DeterministicSettings):
     actor_activation: Activation
     embedding_size: Count
+    normalise_entry: bool
     encoder_widths: Widths
     encoder_rate_factor: Positive
     target_interval: Count
@@ -27,6 +28,10 @@ class TD7Settings(DeterministicSettings):
     late_episodes: Count
     reset_weight: Fraction
     cloning_weight: NonNegative
+
+    @property
+    def entry_activation(self) -> str:
+        return "avg_l1" if self.normalise_entry else "linear"
 
 
 class Encoder(nn.Module):
@@ -44,7 +49,7 @@ class Actor(nn.Module):
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
         widths = settings.actor_widths
-        self.entry = MLP([shape.observation_size, widths[0]], "linear", "avg_l1")
+        self.entry = MLP([shape.observation_size, widths[0]], "linear", settings.entry_activation)
         sizes = [widths[0] + settings.embedding_size, *widths, shape.action_size]
         self.body = MLP(sizes, settings.actor_activation)
 
@@ -57,7 +62,7 @@ class Critics(nn.Module):
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
         widths = settings.critic_widths
-        self.entry = MLP([shape.observation_size + shape.action_size, widths[0]], "linear", "avg_l1", members=2)
+        self.entry = MLP([shape.observation_size + shape.action_size, widths[0]], "linear", settings.entry_activation, members=2)
         self.body = MLP([widths[0] + 2 * settings.embedding_size, *widths, 1], settings.activation, members=2)
 
     def forward(self, observation: Tensor, action: Tensor, zsa: Tensor, zs: Tensor, frozen: bool = False) -> Tensor:

@@ -11,6 +11,7 @@ from adr.dynamics.rotations import Quaternion, Vector, cross, quaternion_at, sca
 from adr.dynamics.spacecraft import Spacecraft
 
 POINTING_SIZE = 24
+BRAKING_SHARE = 0.9  # of full torque
 
 
 class Scales(NamedTuple):
@@ -44,7 +45,7 @@ def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scale
     error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # 4·sin(φ/4) along the axis
     gyroscopic = cross(rate, transform(scales.body, 0, rate))
     for axis in range(3):
-        braking = 0.7 * scales.acceleration_rad_s2[axis]
+        braking = BRAKING_SHARE * scales.acceleration_rad_s2[axis]
         knee = 2.0 * braking * scales.unit_s
         stoppable = 2.0 * braking * error[axis] / (np.sqrt(2.0 * braking * abs(error[axis]) + knee * knee) + knee)
         out[axis] = 0.7 * error[axis]

@@ -5,6 +5,7 @@ critic_widths: ${recipe:[256,256]}
 encoder_widths: ${recipe:[256,256]}
 encoder_rate_factor: ${recipe:1.0}  # of the learning rate
 embedding_size: ${recipe:256}
+normalise_entry: ${recipe:true}  # AvgL1Norm after the first layer of the actor and the critics
 activation: ${recipe:elu}  # of the encoders and critics
 actor_activation: ${recipe:relu}
 random_steps: ${recipe:25000}

@@ -8,9 +8,10 @@ reward:
   closeness: ${recipe:0.0}  # weight of ours: 0 at 180°, 1 on target, logarithmic down to floor_deg
   floor_deg: ${recipe:0.02}
   effort: ${recipe:0.0}     # on the squared action
+  overspeed: ${recipe:0.0}  # on rates above half of the one that terminates
 
 tuning:
   fast:
     all:
       observation: {name: scaled}
-      reward: {name: closeness, published: 0.0, closeness: 1.0, effort: 0.01}
+      reward: {name: closeness, published: 0.0, closeness: 1.0, effort: 0.01, overspeed: 2.0}

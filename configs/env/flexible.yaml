@@ -15,10 +15,28 @@ env:
       - {frequency: 0.25496, damping: 0.02516, coupling: [18.54555, -39.8715, -16.87545]}
   pd: {k_q: -625, k_rate: -11440, k_d: -440, k_i: 0}
   pd_tuned:
-    none: {braking: [0.5, 0.7], slope: [0.4, 0.4], top_rate: [2, 3], rate_gain: [0.8, 0.8], decoupling: [0.5, 0.5], mode_stiffness: [0, 0], mode_damping: [0, 0]}
-    kalman: {braking: [0.5, 0.7], slope: [0.4, 0.4], top_rate: [2, 3], rate_gain: [0.8, 0.8], decoupling: [0.5, 0.5], mode_stiffness: [0, 0], mode_damping: [0, 0]}
+    none:
+      braking: [0.656, 0.764]
+      slope: [0.994, 0.302]
+      top_rate: [0.962, 2.25]
+      rate_gain: [1.24, 0.343]
+      decoupling: [0.171, 0.845]
+      mode_stiffness: [0, 0]
+      mode_damping: [0, 0]
+    kalman:
+      braking: [0.511, 0.997]
+      slope: [0.26, 0.197]
+      top_rate: [1.46, 3.83]
+      rate_gain: [0.955, 0.268]
+      decoupling: [0.343, 1.15]
+      mode_stiffness: [-1.06, -0.567]
+      mode_damping: [-0.143, 0.606]
 
 tuning:
   fast:
     all:
       collection: {episode_steps: 200}
+    ppo: &ppo
+      steps: 4000000
+      agent: {anneal_steps: 4000000, learning_rate: 2e-3}
+    ppo_lstm: *ppo

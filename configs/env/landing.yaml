@@ -45,7 +45,7 @@ tuning:
       evaluation: {episodes: 500, final_episodes: 1000}
       agent: {gamma: 0.99, reward_scale: 0.02}
     ppo: &fast_ppo
-      steps: 5000000
+      steps: 4000000
       evaluation: {every: 500000}
-      agent: {anneal_steps: 5000000, gae_lambda: 0.95}
+      agent: {anneal_steps: 4000000, gae_lambda: 0.95}
     ppo_lstm: *fast_ppo

@@ -59,7 +59,5 @@ tuning:
       evaluation: {episodes: 500, final_episodes: 1000}
       agent: {reward_scale: 0.03}
     ppo: &fast_ppo
-      steps: 8000000
       evaluation: {every: 500000}
-      agent: {anneal_steps: 8000000}
     ppo_lstm: *fast_ppo

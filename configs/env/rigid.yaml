@@ -21,12 +21,30 @@ env:
     modal: 0.1
   pd: {k_q: -1200, k_rate: -14400, k_d: -600, k_i: 0}
   pd_tuned:  # for each estimator; from `python -m benchmarks.tune_pd`
-    none: {braking: [0.5, 0.7], slope: [0.4, 0.4], top_rate: [2, 3], rate_gain: [0.8, 0.8], decoupling: [0.5, 0.5], mode_stiffness: [0, 0], mode_damping: [0, 0]}
-    kalman: {braking: [0.5, 0.7], slope: [0.4, 0.4], top_rate: [2, 3], rate_gain: [0.8, 0.8], decoupling: [0.5, 0.5], mode_stiffness: [0, 0], mode_damping: [0, 0]}
+    none:
+      braking: [1.34, 1]
+      slope: [0.312, 0.305]
+      top_rate: [4.36, 5.42]
+      rate_gain: [1.12, 0.342]
+      decoupling: [1.45, 1.65]
+      mode_stiffness: [0, 0]
+      mode_damping: [0, 0]
+    kalman:
+      braking: [0.556, 1.04]
+      slope: [0.156, 0.229]
+      top_rate: [3.44, 2.99]
+      rate_gain: [0.927, 0.293]
+      decoupling: [1.19, 1.63]
+      mode_stiffness: [0, 0]
+      mode_damping: [0, 0]
 
 tuning:
   fast:
     all:
       observation: {name: scaled, actions: 1}
       estimator: {name: kalman}
-      collection: {episode_steps: 120}
+      collection: {episode_steps: 100}
+    ppo: &ppo
+      steps: 5000000
+      agent: {anneal_steps: 5000000, learning_rate: 3e-3}
+    ppo_lstm: *ppo

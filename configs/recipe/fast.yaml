@@ -24,6 +24,7 @@ tuning:
     td3:
       agent: {target_noise: 0.1, target_noise_clip: 0.25, exploration_noise: 0.2, tau: 0.04}
     td7:
+      steps: 350000
       collection: {envs: 32, rollout: 10, stagger: false}
       agent:
         activation: relu
@@ -34,15 +35,19 @@ tuning:
         target_noise: 0.1
         target_noise_clip: 0.25
         exploration_noise: 0.2
-        reward_scale: 0.3
-        late_updates: 20000
+        batch_size: 128
+        # Features that vanish at the target carry the distance in their size, which the norm would remove.
+        normalise_entry: false
+        anneal_steps: 350000
+        reset_weight: 0.5
+        late_updates: 15000
         late_episodes: 1
     ppo: &ppo
-      steps: 4000000
+      steps: 3000000
       collection: {envs: 512, rollout: 32}
-      evaluation: {every: 200000}
+      evaluation: {every: 250000}
       agent: &ppo_agent
-        anneal_steps: 4000000
+        anneal_steps: 3000000
         learning_rate: 2e-3
         batch_size: 1024
         epochs: 4

@@ -89,11 +89,12 @@ class Slew(AttitudeTask):
         scalar, tolerance = self.state[:, 3], self.craft.angle_limit_rad
         self.error_rad = angle(shortest(self.state.T))
         self.best_rad = np.minimum(self.best_rad, self.error_rad)
-        self.terminated = norm(self.state.T[RATE:]) > self._abort_rad_s
+        speed = norm(self.state.T[RATE:]) / self._abort_rad_s
+        self.terminated = speed > 1
         published = np.where(self.best_rad <= tolerance, 2 * scalar**2 - 1, np.where(scalar > scalar_before, 0.1, -0.1))
         published += 10.0 * ((self.steps == self.max_steps) & (self.error_rad <= tolerance))
         self.rewards[:, 0] = np.where(self.terminated, -25.0, published)
-        self.rewards[:, 1] = self._reward(self.rewards[:, 0], self.error_rad, self.action)
+        self.rewards[:, 1] = self._reward(self.rewards[:, 0], self.error_rad, self.action, speed)
 
     def measure(self) -> dict[str, Array]:
         return {

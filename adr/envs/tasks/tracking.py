@@ -109,9 +109,10 @@ class Tracking(AttitudeTask):
         self.fly()
         self._follow(self.all_rows)
         self.window_rad[self.all_rows, self.steps % self.window_rad.shape[1]] = self.error_rad
-        self.terminated = norm(self.state.T[RATE:]) >= ABORT_RATE_RAD_S
+        speed = norm(self.state.T[RATE:]) / ABORT_RATE_RAD_S
+        self.terminated = speed >= 1
         self.rewards[:, 0] = np.log2(before_rad / np.maximum(self.error_rad, ANGLE_FLOOR_RAD)) - self.terminated
-        self.rewards[:, 1] = self._reward(self.rewards[:, 0], self.error_rad, self.action)
+        self.rewards[:, 1] = self._reward(self.rewards[:, 0], self.error_rad, self.action, speed)
 
     def measure(self) -> dict[str, Array]:
         error_deg = np.degrees(self.window_rad.sum(axis=1) / self.steps.clip(1, self.window_rad.shape[1]))
