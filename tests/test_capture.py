@@ -145,7 +145,10 @@ def test_delay_and_disturbance():
 @pytest.mark.parametrize("env", ["rigid", "flexible"])
 @pytest.mark.parametrize("fault", ["gyro_noise", "gyro_bias", "gyro_drift"])
 def test_estimator_rescues_pd_from_gyro_faults(env, fault):
-    assert flown(env, episodes=40, perturb=[fault, "attitude_noise"], estimator="kalman")["converged"].mean() >= 0.95
+    assert flown(env, episodes=40, perturb=fault, estimator="kalman")["converged"].all()
+    # The published flexible gains are nearly unstable about the light axis, and amplify a star tracker's noise.
+    noisy = flown(env, "pd_tuned", 40, perturb=[fault, "attitude_noise"], estimator="kalman")
+    assert noisy["converged"].mean() >= 0.95
 
 
 def test_estimator_finds_rate_modes_and_bias_without_being_told():

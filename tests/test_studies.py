@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import optuna
 import pandas as pd
@@ -83,7 +84,7 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
         return train(settings, folder, started)
 
     monkeypatch.setattr(training_job, "_train", troubled)
-    command = ["-m", "sweep=td3", *small("td3", *BRIEF)[1:], "objective=reward", "hydra.sweeper.n_trials=5"]
+    command = ["-m", "sweep=td3", *small("td3", *BRIEF)[1:], "objective=reward", "trials=5"]
     command += ["hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"]
     with pytest.raises(SystemExit):
         adr("train", *command)
@@ -106,6 +107,7 @@ def test_a_space_on_the_command_line_starts_a_sweep(tmp_path, monkeypatch, capsy
     assert "agent.gamma=0.9" in capsys.readouterr().out.splitlines()[-1]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the job through /proc")
 def test_a_preempted_submitit_job_resumes(tmp_path):
     command = ["-m", "adr.train", "-m", "cluster=local", *small("ppo", *BRIEF, "steps=20000", "evaluation.every=2048")]
     launcher = subprocess.Popen([sys.executable, *command, f"hydra.sweep.dir={tmp_path}"], cwd=tmp_path)
@@ -114,7 +116,8 @@ def test_a_preempted_submitit_job_resumes(tmp_path):
         time.sleep(0.02)
     first_rows = pd.read_csv(curves[0])
     controller = next(path.name for path in (tmp_path / ".submitit").iterdir() if path.name.isdigit())
-    os.kill(int(controller), signal.SIGUSR2)
+    (job,) = Path(f"/proc/{controller}/task/{controller}/children").read_text().split()
+    os.kill(int(job), signal.SIGUSR2)
     assert launcher.wait(200) == 0
     logs = "".join(path.read_text() for path in tmp_path.glob(".submitit/*/*log*"))
     curve = pd.read_csv(curves[0])

@@ -57,7 +57,7 @@ def prepare(arguments: list[str]) -> list[str]:
 
 
 def _fresh_settings(config: DictConfig) -> RunSettings:
-    values = plain(config, "tuning", "resume")
+    values = plain(config, "tuning", "resume", "trials")
     overrides = task_overrides()
     name = values["name"] or run_name(overrides, values["env"]["name"], values["agent"]["name"], values["seed"])
     if _in_multirun() and values["wandb"]["group"] is None:

@@ -35,7 +35,7 @@ def build_workspace(entity: str, project: str, env: str) -> Any:
         sections=[workspaces.Section(name=name, panels=content, is_open=True) for name, content in sections.items()],
         settings=workspaces.WorkspaceSettings(x_axis="env_steps"),
         runset_settings=workspaces.RunsetSettings(
-            filters=[workspaces.Config("env") == env], groupby=[workspaces.Config("variant")]
+            filters=f"Config('env') = '{env}'", groupby=[workspaces.Config("variant")]
         ),
     )
 

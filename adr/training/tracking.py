@@ -5,7 +5,8 @@ import os
 import secrets
 import shlex
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
+from io import StringIO
 from typing import Any
 from urllib.parse import urlparse
 
@@ -52,7 +53,8 @@ def _open(settings: RunSettings, folder: RunFolder, mode: str, run_id: str) -> W
             finish_timeout=10 * CONNECT_TIMEOUT_S, x_disable_stats=mode == "offline",
         ),
     )  # fmt: skip
-    logger.experiment.define_metric("env_steps")
+    with redirect_stderr(StringIO()):  # Lightning passes an argument that W&B warns is obsolete
+        logger.experiment.define_metric("env_steps")
     logger.experiment.define_metric("*", step_metric="env_steps")
     return logger
 

@@ -3,6 +3,7 @@
 defaults:
   - _self_
   - override /hydra/sweeper: optuna
+trials: 50  # of the whole study, however often it is started
 wandb:
   group: sweep-${hydra:runtime.choices.sweep}
 hydra:
@@ -14,6 +15,6 @@ hydra:
     study_name: ${job_folder:${hydra.overrides.task}}-${objective}
     storage: sqlite:///${hydra.sweep.dir}/optuna.db
     direction: minimize  # a job returns its objective with the sign that makes less better
-    n_trials: 50
+    n_trials: ${trials_left:${trials},${.storage},${.study_name}}
     n_jobs: ${workers:${trainer.threads}}
     max_failure_rate: 1.0
