@@ -40,3 +40,6 @@ tuning:
       steps: 4000000
       agent: {anneal_steps: 4000000, learning_rate: 2e-3}
     ppo_lstm: *ppo
+    td7:
+      steps: 500000
+      agent: {anneal_steps: 500000, late_updates: 25000}

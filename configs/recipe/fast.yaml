@@ -24,23 +24,20 @@ tuning:
     td3:
       agent: {target_noise: 0.1, target_noise_clip: 0.25, exploration_noise: 0.2, tau: 0.04}
     td7:
-      steps: 350000
-      collection: {envs: 32, rollout: 10, stagger: false}
+      collection: {envs: 8, rollout: 50, stagger: false}  # an assessment is one episode of every env
       agent:
         activation: relu
-        embedding_size: 16
+        embedding_size: 8
         encoder_widths: [32]
         target_interval: 20
         encoder_rate_factor: 0.1
         target_noise: 0.1
         target_noise_clip: 0.25
         exploration_noise: 0.2
-        batch_size: 128
         # Features that vanish at the target carry the distance in their size, which the norm would remove.
         normalise_entry: false
-        anneal_steps: 350000
         reset_weight: 0.5
-        late_updates: 15000
+        late_updates: 12000
         late_episodes: 1
     ppo: &ppo
       steps: 3000000
