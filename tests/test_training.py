@@ -65,6 +65,14 @@ def test_resumed_equals_uninterrupted(command, tmp_path):
     assert pd.read_csv(halves / "metrics.csv")["reward"].equals(pd.read_csv(whole / "metrics.csv")["reward"])
 
 
+def test_a_run_killed_during_its_closing_evaluation_concludes(run, tmp_path):
+    folder = RunFolder(shutil.copytree(run, tmp_path / "run"))
+    folder.update_status(state="running")
+    folder.comparison.unlink()
+    adr("train", f"resume={folder.path}")
+    assert folder.comparison.read_text() == RunFolder(run).comparison.read_text()
+
+
 def test_another_seed_gives_another_run(run, tmp_path):
     assert not same(
         state_of(adr("train", *small("sac", "seed=1"), into=tmp_path))["state_dict"], state_of(run)["state_dict"]
@@ -173,6 +181,8 @@ def test_init_starts_from_the_networks_of_another_run(run, tmp_path):
     tuned = adr("train", f"init={run}", *changed, into=tmp_path / "tuned")
     assert same(state_of(tuned)["state_dict"], state_of(run)["state_dict"])  # one batch only fills the buffer
     assert (tuned / "spacecraft.yaml").read_text().startswith("# A 4 kg")
+    again = adr("train", f"init={tuned}", *changed[1:], into=tmp_path / "again")
+    assert RunFolder(again).read_config()["env"] == RunFolder(tuned).read_config()["env"]
     assert "does not fit" in refusal("train", f"init={run}", "env=flexible", into=tmp_path / "other")
 
 

@@ -113,6 +113,7 @@ def test_starts_as_spreadsheets_save_them(text, tmp_path):
         (STARTS.replace("0.96", "2"), "line 3.*far from 1"),
         (STARTS.replace(".", ","), "separate by semicolons"),
         (STARTS.replace("0.8", ""), "qw is ''"),
+        (STARTS.replace("0.6", "#N/A"), "qx is '#N/A'"),
         (STARTS.replace("qw", "w"), "no header"),
         ("qx,qy,qz,qw\n", "no rows"),
     ],

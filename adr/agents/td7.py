@@ -62,7 +62,9 @@ class Critics(nn.Module):
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
         widths = settings.critic_widths
-        self.entry = MLP([shape.observation_size + shape.action_size, widths[0]], "linear", settings.entry_activation, members=2)
+        self.entry = MLP(
+            [shape.observation_size + shape.action_size, widths[0]], "linear", settings.entry_activation, members=2
+        )
         self.body = MLP([widths[0] + 2 * settings.embedding_size, *widths, 1], settings.activation, members=2)
 
     def forward(self, observation: Tensor, action: Tensor, zsa: Tensor, zs: Tensor, frozen: bool = False) -> Tensor:

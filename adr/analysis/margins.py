@@ -1,5 +1,7 @@
 """`suite=margins`: scale each perturbation up until fewer than 95% of the episodes succeed."""
 
+from math import log2
+
 from matplotlib.figure import Figure
 
 from adr.analysis import plots
@@ -9,12 +11,12 @@ from adr.control.policy import Policy
 from adr.errors import UserError
 
 THRESHOLD = 0.95
-FACTORS = [2.0**power for power in range(-3, 8)]  # of the task's own magnitude
+FIRST_FACTOR, FACTOR_RANGE = 1 / 4, (1 / 1024, 128)  # of the task's own magnitude
 BISECTIONS = 2
 
 
-def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: str) -> tuple[list[Row], str]:
-    """The rows of one perturbation by rising factor, and why the search stopped."""
+def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: str) -> tuple[list[Row], float, str]:
+    """The rows of one perturbation by rising factor, the largest that held, and why the search stopped."""
     rows: list[Row] = []
 
     def attempt(factor: float) -> bool | None:
@@ -26,19 +28,19 @@ def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: s
         rows.append({"perturbation": name, "factor": factor, "magnitude": magnitude * factor} | result)
         return bool(result[success] >= THRESHOLD)
 
-    held = 0.0
-    for factor in FACTORS:
+    factor, held, failed = FIRST_FACTOR, 0.0, 0.0
+    while not (held and failed) and FACTOR_RANGE[0] <= factor <= FACTOR_RANGE[1]:
         holds = attempt(factor)
         if holds is None and rows:
-            return rows, "the model's limit"
-        if holds:
-            held = factor
-        elif holds is not None:
-            for _ in range(BISECTIONS if held else 0):
-                middle = (held + factor) / 2
-                held, factor = (middle, factor) if attempt(middle) else (held, middle)
-            return sorted(rows, key=lambda row: row["factor"]), "failure"
-    return rows, "the search's limit"
+            break
+        if holds is not None:
+            held, failed = (factor, failed) if holds else (held, factor)
+        factor *= 0.5 if failed else 2  # a policy that fails at once is searched downward
+    for _ in range(BISECTIONS if held and failed else 0):
+        middle = (held + failed) / 2
+        held, failed = (middle, failed) if attempt(middle) else (held, middle)
+    reason = "failure" if failed else "the search's limit" if factor > FACTOR_RANGE[1] else "the model's limit"
+    return sorted(rows, key=lambda row: row["factor"]), held, reason
 
 
 def margins(policy: Policy, trial: Trial) -> tuple[list[Row], list[Row]]:
@@ -46,10 +48,8 @@ def margins(policy: Policy, trial: Trial) -> tuple[list[Row], list[Row]]:
     task = trial.task()
     success, points, limits = success_metric(task, "margins").name, [], []
     for name, magnitude in (task.magnitudes or task.default_magnitudes).items():
-        rows, reason = _curve(policy, trial, name, magnitude, success)
+        rows, factor, reason = _curve(policy, trial, name, magnitude, success)
         if rows:
-            failed = min((row["factor"] for row in rows if row[success] < THRESHOLD), default=float("inf"))
-            factor = max((row["factor"] for row in rows if row["factor"] < failed), default=0.0)
             limits.append({"perturbation": name, "factor": factor, "magnitude": factor * magnitude, "ended_by": reason})
             points += rows
     return points, limits
@@ -67,5 +67,7 @@ def margin_curves(points: list[Row], success: str, title: str) -> Figure:
         axis.fill_between(factor, low, high, alpha=0.2)
         axis.axhline(THRESHOLD, **plots.GUIDE)
         axis.set(title=name, xscale="log", xlabel="× the nominal magnitude", ylabel=success, ylim=(-0.03, 1.03))
+        axis.minorticks_off()
+        axis.set_xticks(ticks := [x for x in factor if log2(x) % 2 == 0] or factor, [f"{x:.2g}" for x in ticks])
     figure.suptitle(plots.literal(title))
     return figure

@@ -1,5 +1,6 @@
 """The pictures of one run or one evaluation."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,9 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from adr.analysis.episodes import Row, Table
 from adr.envs.task import Chart, Metric, Panel
 from adr.files import atomic
+
+for _chatty in ("fontTools", "matplotlib"):  # Hydra shows every library's INFO messages
+    logging.getLogger(_chatty).setLevel(logging.WARNING)
 
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1.0}
 

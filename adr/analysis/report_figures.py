@@ -32,7 +32,12 @@ def _legend(figure: Figure, axis: Axes) -> None:
 
 def learning_curves(variants: Sequence[Variant], metrics: Sequence[Metric]) -> Figure:
     figure, axes = grid(len(metrics))
-    baselines = [(name, values) for v in variants for run in v.runs for name, values in run.baseline.items()]
+    # One line cannot stand for several perturbations, so it shows the unperturbed one, or else the first.
+    conditions = [variant.keys["perturb"] for variant in variants]
+    condition = "none" if "none" in conditions else conditions[0]
+    suffix = f", perturb={condition}" if len(set(conditions)) > 1 else ""
+    runs = [run for variant in variants if variant.keys["perturb"] == condition for run in variant.runs]
+    baselines = [(name + suffix, values) for run in runs for name, values in run.baseline.items()]
     for axis, metric in zip(axes, metrics, strict=True):
         for variant, colour in zip(variants, PALETTE, strict=False):
             steps = min((run.curve["step"] for run in variant.runs), key=lambda steps: steps[-1])

@@ -39,21 +39,26 @@ def prepare(arguments: list[str]) -> list[str]:
         arguments = ["sweep=custom", *arguments]
     if (value_of(arguments, "study") or value_of(arguments, "sweep")) and not is_multirun(arguments):
         arguments = ["-m", *arguments]
-    resume, init = value_of(arguments, "resume"), value_of(arguments, "init")
-    if not (resume or init) or is_multirun(arguments):
-        return arguments
-    stored = RunSettings.parse(RunFolder(Path(resume or init or "").expanduser()).read_config())
-    if resume:
-        inherited = [f"{group}={stored.choices[group]}" for group in ("env", "agent") if group not in given]
-        inherited += [] if "hydra.run.dir" in given else [f"hydra.run.dir={quoted(Path(resume).expanduser())}"]
-        return inherited + arguments
-    kept = [f"{group}={stored.choices[group]}" for group in ("env", "agent")]
-    kept += [
-        override
-        for override in stored.overrides
-        if key_of(override).split(".")[0] in INHERITED and override not in kept
-    ]
-    return [override for override in kept if not {key_of(override), key_of(override).split(".")[0]} & given] + arguments
+    if (resume := value_of(arguments, "resume")) and not is_multirun(arguments):
+        source = RunFolder(Path(resume).expanduser())
+        choices = RunSettings.parse(source.read_config()).choices
+        defaults = [f"env={choices['env']}", f"agent={choices['agent']}", f"hydra.run.dir={quoted(source.path)}"]
+        return [default for default in defaults if key_of(default) not in given] + arguments
+    if (init := value_of(arguments, "init")) and "','" not in init:  # one run, not a list to sweep over
+        return _inherited(RunFolder(Path(init).expanduser()), arguments) + arguments
+    return arguments
+
+
+def _inherited(source: RunFolder, arguments: list[str]) -> list[str]:
+    """The run's own choices and keys, but for the groups and keys that the command changes."""
+    stored = RunSettings.parse(source.read_config())
+    choices = [f"{group}={stored.choices[group]}" for group in ("env", "agent")]
+    kept = choices + [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED]
+    given = {key_of(argument) for argument in arguments}
+    changed = {key_of(argument) for argument in arguments if argument not in kept}
+    if stored.spacecraft and "env" not in changed:
+        kept.append(f"spacecraft={quoted(source.path / 'spacecraft.yaml')}")
+    return [o for o in dict.fromkeys(kept) if key_of(o) not in given and key_of(o).split(".")[0] not in changed]
 
 
 def _fresh_settings(config: DictConfig) -> RunSettings:

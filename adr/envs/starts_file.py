@@ -14,6 +14,7 @@ from adr.files import read_text
 
 MAX_BYTES = 10_000_000
 COLUMNS = ("qx", "qy", "qz", "qw")
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's error, such as #N/A or #DIV/0!
 
 
 def read_starts(path: Path) -> Array:
@@ -22,7 +23,7 @@ def read_starts(path: Path) -> Array:
     starts = []
     for number, line in enumerate(lines[first + 1 :], start=first + 2):
         cells = _split(line, delimiter)
-        if not any(cells) or cells[0].startswith("#") or _names(cells) == header:
+        if not any(cells) or COMMENT.match(cells[0]) or _names(cells) == header:
             continue
         where = f"{path}, line {number}"
         if any(cells[len(header) :]):

@@ -65,7 +65,7 @@ def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logge
 def head_start(agent: Agent, settings: RunSettings) -> None:
     """Apply `init=` and `demonstrations=`."""
     if settings.init:
-        source = RunFolder(Path(settings.init))
+        source = RunFolder(Path(settings.init).expanduser())
         weights = storage.load(source.checkpoint, "checkpoint")["state_dict"]
         for name, parameter in agent.named_parameters():
             if name not in weights or weights[name].shape != parameter.shape:
