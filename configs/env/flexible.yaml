@@ -41,5 +41,6 @@ tuning:
       agent: {anneal_steps: 4000000, learning_rate: 2e-3}
     ppo_lstm: *ppo
     td7:
-      steps: 500000
-      agent: {anneal_steps: 500000, late_updates: 25000}
+      steps: 400000
+      collection: {episode_steps: 150}
+      agent: {anneal_steps: 400000, late_updates: 21000}

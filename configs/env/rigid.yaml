@@ -48,3 +48,5 @@ tuning:
       steps: 5000000
       agent: {anneal_steps: 5000000, learning_rate: 3e-3}
     ppo_lstm: *ppo
+    td7:
+      agent: {gamma: 0.96}

@@ -29,15 +29,16 @@ tuning:
         activation: relu
         embedding_size: 8
         encoder_widths: [32]
-        target_interval: 20
+        target_interval: 40
         encoder_rate_factor: 0.1
-        target_noise: 0.1
-        target_noise_clip: 0.25
-        exploration_noise: 0.2
+        target_noise: 0.02
+        target_noise_clip: 0.05
+        exploration_noise: 0.1
+        reward_scale: 0.5
         # Features that vanish at the target carry the distance in their size, which the norm would remove.
         normalise_entry: false
         reset_weight: 0.5
-        late_updates: 12000
+        late_updates: 12500  # late in the run, so that a lucky early record cannot keep the checkpoint
         late_episodes: 1
     ppo: &ppo
       steps: 3000000
