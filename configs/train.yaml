@@ -57,7 +57,16 @@ hydra:
     template: |
       Train an agent: python -m adr.train env=flexible agent=td7 perturb=gyro_noise
 
-      Groups (group=option):
-      $APP_CONFIG_GROUPS
+      env=         ${options:env}
+      agent=       ${options:agent}
+      recipe=      ${options:recipe}
+      perturb=     ${options:perturb}
+      reward=      ${options:reward}
+      observation= ${options:observation}
+      estimator=   ${options:estimator}
+      study=       ${options:study}
+      sweep=       ${options:sweep}
+      cluster=     ${options:cluster}
+
       Keys: seed, steps, resume, init, demonstrations, spacecraft, wandb.mode and more.
       List them all with their values: --cfg job --resolve. Run many at once: -m seed=0,1,2.

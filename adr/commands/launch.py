@@ -22,6 +22,8 @@ from adr.errors import UserError, unknown
 
 PATH_KEYS = ("policy", "resume", "init", "runs", "starts", "spacecraft", "replay", "baseline", "name", "hydra.run.dir")
 
+OmegaConf.register_resolver("options", lambda group: ", ".join(options(group)), replace=True)  # for --help
+
 
 def key_of(override: str) -> str:
     return override.split("=")[0].lstrip("+~")
@@ -85,10 +87,14 @@ def _explain(error: Exception, arguments: list[str]) -> str:
     return "\n".join(line for line in text.splitlines()[:4] if line.strip() and not line.startswith("    "))
 
 
-def _tidily(job: Callable[[DictConfig], Any], config: DictConfig) -> Any:
+def _tidily(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictConfig) -> Any:
     """Hydra makes the output folder first. A job that wrote nothing leaves none behind."""
     try:
         return job(config)
+    except UserError as error:
+        if stop_at_once:  # before Hydra adds a line of its own, which only a multirun needs
+            sys.exit(f"Error: {error}")
+        raise
     finally:
         with suppress(OSError):
             if [path.name for path in output_folder().iterdir()] == [".lock"]:
@@ -105,7 +111,8 @@ def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[
     arguments = [_normalise(argument, is_multirun(sys.argv)) for argument in sys.argv[1:]]
     try:
         sys.argv[1:] = prepare(arguments)
-        hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(partial(_tidily, job))()
+        tidy_job = partial(_tidily, job, not (debugging or is_multirun(sys.argv)))
+        hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(tidy_job)()
     except (UserError, HydraException, OmegaConfBaseException, OSError) as error:
         if debugging:
             raise
