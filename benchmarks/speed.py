@@ -1,8 +1,10 @@
 """Speed on one thread, beside Stable-Baselines3 (the benchmark extra). Run it on an otherwise idle machine."""
 
+import shutil
 import tempfile
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -138,5 +140,20 @@ def scaling(seeds: Sequence[int]) -> None:
     print_table(rows)
 
 
+def report(seeds: Sequence[int]) -> None:
+    """The report on 500 runs: copies of one robustness run, each with hyperparameters of its own, as in a sweep."""
+    source = RunFolder(
+        train("env=rigid agent=sac steps=50000 evaluation.every=2500 evaluation.suite=robustness", seeds[0])
+    )
+    config, rng = source.read_config(), np.random.default_rng(seeds[0])
+    with tempfile.TemporaryDirectory() as root:
+        for index in range(500):
+            copy = shutil.copytree(source.path, Path(root, str(index)), ignore=shutil.ignore_patterns("*.p*", "*.ckpt"))
+            drawn = {key: rng.uniform(0.01, 0.99) for key in ("gamma", "tau", "learning_rate", "exploration_noise")}
+            RunFolder(copy).write_config(config | {"agent": config["agent"] | drawn})
+        usage = timed("adr.report", f"runs={root}", f"hydra.run.dir={root}/report")
+    print_table([{"Runs": 500, "Seconds": f"{usage['wall_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}])
+
+
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (simulator, throughput, race, scaling)})
+    main(__doc__, {table.__name__: table for table in (simulator, throughput, race, scaling, report)})
