@@ -85,6 +85,11 @@ def test_derived_gains_filter_and_magnitudes_suit_each_example(name):
     assert task.magnitudes["gyro_noise"] * task.craft.slew_time_s == pytest.approx(0.057 * 25.41, rel=1e-3)
 
 
+def test_a_file_with_modes_allows_what_needs_them():
+    env = gymnasium.make("adr/Rigid-v0", spacecraft="observatory", observation="full", perturb="modal")
+    assert env.reset(seed=0)[0].shape == (12,)
+
+
 def test_load_policy_takes_the_spacecraft_of_an_env():
     env = gymnasium.make("adr/Rigid-v0", spacecraft="cubesat")
     policy, (observation, _), info = adr.load_policy("pd", env), env.reset(seed=0), {}

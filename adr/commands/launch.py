@@ -13,6 +13,7 @@ from typing import Any
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
+from numba.core import event
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
@@ -87,6 +88,20 @@ def _explain(error: Exception, arguments: list[str]) -> str:
     return "\n".join(line for line in text.splitlines()[:4] if line.strip() and not line.startswith("    "))
 
 
+class _CompileNotice(event.Listener):
+    """Says why the first use of a task is slow."""
+
+    shown = False
+
+    def on_start(self, event: object) -> None:
+        if not self.shown:
+            self.shown = True
+            print("Compiling kernels. This takes up to a minute, and happens once.", file=sys.stderr, flush=True)
+
+    def on_end(self, event: object) -> None:
+        pass
+
+
 def _tidily(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictConfig) -> Any:
     """Hydra makes the output folder first. A job that wrote nothing leaves none behind."""
     try:
@@ -112,7 +127,8 @@ def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[
     try:
         sys.argv[1:] = prepare(arguments)
         tidy_job = partial(_tidily, job, not (debugging or is_multirun(sys.argv)))
-        hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(tidy_job)()
+        with event.install_listener("numba:compile", _CompileNotice()):
+            hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(tidy_job)()
     except (UserError, HydraException, OmegaConfBaseException, OSError) as error:
         if debugging:
             raise

@@ -8,7 +8,7 @@ import yaml
 
 from adr.envs.problem import Problem, config_folder, options
 from adr.envs.spacecraft_settings import ModeSettings, RequirementSettings, SensorSettings, SpacecraftSettings
-from adr.envs.task import make_task
+from adr.envs.task import task_class
 from adr.errors import UserError, unknown
 from adr.files import read_text
 from adr.schema import Settings
@@ -33,7 +33,7 @@ def locate(name: str | Path) -> Path:
 def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
     if name is None:
         return problem
-    if not make_task(problem).takes_spacecraft:
+    if not task_class(problem).takes_spacecraft:
         raise UserError(f"spacecraft= does not apply to env={problem.env['name']}. Use env=rigid or env=flexible.")
     return problem.with_env(spacecraft=read_spacecraft(locate(name)), pd=None)
 

@@ -268,12 +268,15 @@ def columns(name: str, values: Array, suffixes: Sequence[str] = "xyz") -> dict[s
     return {name.format(suffix): values[:, index] for index, suffix in enumerate(suffixes)}
 
 
-def make_task(problem: Problem, count: int = 1, seed: int | Sequence[int] | None = None) -> Task:
+def task_class(problem: Problem) -> Any:
     # The name may come from a user's file, so only this package's modules are eligible.
     known = [module.name for module in pkgutil.iter_modules(tasks.__path__)]
     if problem.env.get("task") not in known:
         raise unknown("task", problem.env.get("task"), known)
-    build: Callable[[Problem, int], Task] = import_module(f"{tasks.__name__}.{problem.env['task']}").TASK
-    task = build(problem, count)
+    return import_module(f"{tasks.__name__}.{problem.env['task']}").TASK
+
+
+def make_task(problem: Problem, count: int = 1, seed: int | Sequence[int] | None = None) -> Task:
+    task: Task = task_class(problem)(problem, count)
     task.seed(seed)
     return task

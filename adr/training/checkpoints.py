@@ -55,6 +55,8 @@ class Checkpoints(Callback):
             signal.signal(number, handler)
 
     def _note(self, number: int, frame: object) -> None:
+        if number == self._received == signal.SIGINT:  # a second Ctrl-C does not wait for the batch
+            raise KeyboardInterrupt
         self._received = number
 
     def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:

@@ -1,5 +1,6 @@
 """A CubeSat tracks a SLERP or SQUAD path of attitudes (Loettgen, Ceriotti, Aragon-Camarasa and Worrall, 2023)."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -127,7 +128,8 @@ class Tracking(AttitudeTask):
         return super().signals() | reference | {"angle_deg": np.degrees(self.error_rad)}
 
     def panels(self) -> list[Panel]:
-        return [Panel("Reference quaternion", [f"reference_q{axis}" for axis in "xyzw"]), *super().panels()]
+        panels = [replace(panel, limit=ON_TRACK_DEG) if panel.limit else panel for panel in super().panels()]
+        return [Panel("Reference quaternion", [f"reference_q{axis}" for axis in "xyzw"]), *panels]
 
     def _estimate(self) -> list[Stage]:
         return self.filtered(Stage(_to_brief, 0, BRIEF_SIZE), Stage(_from_brief, 0, self.observation_size))
