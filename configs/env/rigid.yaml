@@ -48,5 +48,8 @@ tuning:
       steps: 5000000
       agent: {anneal_steps: 5000000, learning_rate: 3e-3}
     ppo_lstm: *ppo
+    td3:  # with nothing else to do at the target, the deterministic actors learn to chatter unless it costs more
+      reward: {smoothness: 0.25}
     td7:
+      reward: {smoothness: 0.25}
       agent: {gamma: 0.96}
