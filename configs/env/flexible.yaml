@@ -45,7 +45,6 @@ tuning:
       collection: {episode_steps: 150}
       agent: {gamma: 0.96, exploration_noise: 0.1, target_noise: 0.02, target_noise_clip: 0.05}
     td7:
-      steps: 400000
       reward: {smoothness: 0.02}
       collection: {episode_steps: 150}
-      agent: {anneal_steps: 400000, late_updates: 21000}
+      agent: {exploration_noise: 0.1}

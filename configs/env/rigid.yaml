@@ -51,5 +51,6 @@ tuning:
     td3:  # with nothing else to do at the target, the deterministic actors learn to chatter unless it costs more
       reward: {smoothness: 0.25}
     td7:
-      reward: {smoothness: 0.25}
-      agent: {gamma: 0.96}
+      steps: 400000
+      reward: {smoothness: 0.1}
+      agent: {gamma: 0.96, exploration_noise: 0.2, anneal_steps: 400000, late_updates: 21000}
