@@ -72,11 +72,15 @@ def rivals(problem: Problem) -> dict[str, Policy]:
     return found
 
 
+def success_of(task: Task) -> Metric | None:
+    return next((metric for metric in task.metrics if metric.is_rate and metric.sign > 0), None)
+
+
 def success_metric(task: Task, suite: str) -> Metric:
-    rates = [metric for metric in task.metrics if metric.is_rate and metric.sign > 0]
-    if not rates:
+    success = success_of(task)
+    if success is None:
         raise UserError(f"suite={suite} needs a rule for success, and env={task.problem.env['name']} has none.")
-    return rates[0]
+    return success
 
 
 def headline_metrics(task: Task) -> list[Metric]:

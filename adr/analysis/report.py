@@ -9,6 +9,7 @@ import numpy as np
 from adr.analysis import report_figures as figures
 from adr.analysis import report_tables as tables
 from adr.analysis.episodes import Row
+from adr.analysis.evaluation import success_of
 from adr.analysis.report_page import Page
 from adr.analysis.run_records import Run, Variant, find_variants, read_runs, task_of
 from adr.envs.task import REWARD, Metric, Task
@@ -79,7 +80,7 @@ class Chapter:
         self.page.table("compute", rows, "Compute time. The times to pass are over the runs that passed.")
 
     def _robustness(self, matrix: list[Row]) -> None:
-        success = tables.success_of(self.task)
+        success = success_of(self.task)
         self.page.section(
             "Robustness", "Filtered results keep the runs in which every episode of some evaluation succeeded."
         )

@@ -8,16 +8,12 @@ import numpy as np
 import pandas as pd
 
 from adr.analysis.episodes import Row, rank
-from adr.analysis.evaluation import headline_metrics
+from adr.analysis.evaluation import headline_metrics, success_of
 from adr.analysis.run_records import Run, Variant
 from adr.analysis.statistics import binomial_interval, bootstrap_interval
 from adr.envs.task import Metric, Task
 
 AGENT_POLICIES = ("best", "final")
-
-
-def success_of(task: Task) -> Metric | None:
-    return next((metric for metric in task.metrics if metric.is_rate and metric.sign > 0), None)
 
 
 def _summary(results: Sequence[Row], task: Task) -> Row:
