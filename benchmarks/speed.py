@@ -19,7 +19,6 @@ from adr.envs.task import make_task
 from adr.run_folder import RunFolder
 from benchmarks.common import main, print_table, spread, timed, train
 
-WINDOW_S = 4.0
 PEER_LIMIT_RATIO = 35  # the peer is stopped once it has taken this many times our time
 
 
@@ -51,36 +50,16 @@ def simulator(seeds: Sequence[int]) -> None:
 
 
 def throughput(seeds: Sequence[int]) -> None:
-    """Both trainers take turns in one process, and are timed after their first updates, with no evaluation."""
-    from pytorch_lightning import Callback
-
-    from adr.training.run import assemble, make_trainer
-    from benchmarks.peer import make_peer, settings_of
-
-    class Window(Callback):
-        began: tuple[float, int] | None = None
-
-        def on_train_batch_end(self, trainer: Any, agent: Any, *_: Any) -> None:
-            if self.began is None:
-                self.began = (time.perf_counter(), agent.env_steps) if agent.updates > 2 else None
-            elif (elapsed := time.perf_counter() - self.began[0]) > WINDOW_S:
-                self.rate, trainer.should_stop = (agent.env_steps - self.began[1]) / elapsed, True
+    from benchmarks.peer import settings_of
+    from benchmarks.turns import steps_per_second
 
     rows = []
     for recipe in ("published", "fast"):
         for name in ("ppo", "sac", "td3"):
-            ours, theirs = [], []
-            for seed in seeds:
-                settings, window = settings_of([f"recipe={recipe}", f"agent={name}", f"seed={seed}"]), Window()
-                agent, collection = assemble(settings)
-                make_trainer(settings, [window]).fit(agent, datamodule=collection)
-                ours.append(window.rate)
-                peer = make_peer(settings).learn(settings.agent.get("random_steps", -2) + 2)
-                began, first = time.perf_counter(), peer.num_timesteps
-                peer.learn(int(window.rate * WINDOW_S / 2), reset_num_timesteps=False)
-                theirs.append((peer.num_timesteps - first) / (time.perf_counter() - began))
+            runs = [settings_of([f"recipe={recipe}", f"agent={name}", f"seed={seed}"]) for seed in seeds]
+            ours, theirs = np.transpose([steps_per_second(settings) for settings in runs])
             rates = {"Ours (steps/s)": spread(ours), "Stable-Baselines3": spread(theirs)}
-            rows.append({"Recipe": recipe, "Agent": name, **rates, "Ratio": spread(np.divide(ours, theirs), 2)})
+            rows.append({"Recipe": recipe, "Agent": name, **rates, "Ratio": spread(ours / theirs, 2)})
     print_table(rows)
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from adr.agents.base import Rollout, Shape
 from adr.agents.catalogue import make_agent
+from adr.agents.live_products import WIDE
 from adr.agents.networks import MLP
 from adr.agents.optimiser import Adam
 from adr.agents.ppo import advantages
@@ -298,6 +299,22 @@ def test_cpu_kernels_agree_with_the_path_of_other_devices(hidden, output, shape)
         results.append([y, *torch.autograd.grad(y, [inputs, network.weights], pull.to(dtype))])
     assert "Differentiable" in results[0][0].grad_fn.name() and "Differentiable" not in results[1][0].grad_fn.name()
     assert all(torch.allclose(a.double(), b, atol=1e-4) for a, b in zip(*results, strict=True))
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.parametrize("live_rows", [0, 5, 9])
+def test_skipping_dead_units_and_rows_leaves_the_gradients_as_they_are(frozen, live_rows):
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    mlp, x, pull = MLP([5, WIDE + 3, WIDE + 1, 2], "relu", members=2), torch.randn(9, 5), torch.randn(2, 9, 2)
+    mlp.pairs(mlp.weights.data)[1][1][..., ::3] = -100.0
+    pull[0, live_rows:], pull[1, : 9 - live_rows] = 0.0, 0.0
+    results = []
+    for dtype in (torch.float32, torch.float64):
+        network, inputs = deepcopy(mlp).to(dtype), x.clone().to(dtype).requires_grad_()
+        wanted = [inputs] if frozen else [inputs, network.weights]
+        results.append(torch.autograd.grad(network(inputs, frozen=frozen), wanted, pull.to(dtype)))
+    assert all(torch.allclose(a.double(), b, atol=1e-5) for a, b in zip(*results, strict=True))
 
 
 def test_adam_agrees_with_torch():

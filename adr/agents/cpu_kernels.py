@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from adr.agents.live_products import WIDE, wide_backward
 from adr.dynamics.jit import Array, blas_kernel, helper
 
 KINDS = ("linear", "relu", "leaky_relu", "elu", "tanh", "sigmoid", "avg_l1")
@@ -38,11 +39,13 @@ def _tanh(x: Any) -> Any:
 
 @helper
 def _activate(values: Array, bias: Array, kind: int, norms: Array) -> None:
-    width = len(bias)
+    """Each comparison lets a NaN through, so that divergence shows."""
+    width, slope = len(bias), ZERO if kind == RELU else LEAK if kind == LEAKY_RELU else ONE
     for row in range(len(norms)):
         line = values[row * width : (row + 1) * width]
         for i in range(width):
-            line[i] += bias[i]
+            value = line[i] + bias[i]
+            line[i] = value * (slope if value < ZERO else ONE)
         if kind == AVG_L1:
             total = ZERO
             for i in range(width):
@@ -50,12 +53,7 @@ def _activate(values: Array, bias: Array, kind: int, norms: Array) -> None:
             norms[row] = norm = max(total / np.float32(width), FLOOR)
             for i in range(width):
                 line[i] /= norm
-    # Each comparison lets a NaN through, so that divergence shows.
-    if kind in (RELU, LEAKY_RELU):
-        slope = LEAK if kind == LEAKY_RELU else ZERO
-        for i in range(len(values)):
-            values[i] *= slope if values[i] < ZERO else ONE
-    elif kind == ELU:
+    if kind == ELU:
         for i in range(len(values)):
             values[i] = _expm1(values[i]) if values[i] < ZERO else values[i]
     elif kind in (TANH, SIGMOID):
@@ -133,10 +131,15 @@ def _backward(
             values = inputs[member % len(inputs)]
             if layer:
                 values, taped = tape[member, taped - batch * rows : taped].reshape(batch, rows), taped - batch * rows
+            matrix, by_matrix = weights[member, at : at + rows * width].reshape(rows, width), weights[member, :0]
             if len(weight_gradient):
-                np.dot(values.T, gradient, weight_gradient[member, at : at + rows * width].reshape(rows, width))
+                by_matrix = weight_gradient[member, at : at + rows * width]
                 _sum_rows(gradient, weight_gradient[member, at + rows * width : at + (rows + 1) * width])
-            matrix = weights[member, at : at + rows * width].reshape(rows, width)
+            if layer and kinds[layer] == RELU and min(rows, width) >= WIDE:
+                gradient = wide_backward(values, matrix, gradient, by_matrix)
+                continue
+            if len(by_matrix):
+                np.dot(values.T, gradient, by_matrix.reshape(rows, width))
             if layer:
                 gradient = np.dot(gradient, matrix.T)
             elif len(input_gradient):

@@ -60,6 +60,10 @@ def advantages(rollout: Rollout, value: Tensor, next_value: Tensor, gamma: float
     return advantage
 
 
+def _shuffle(field: Tensor, order: Tensor) -> Tensor:
+    return field.transpose(0, 1).index_select(0, order).transpose(0, 1)
+
+
 class PPO(Agent):
     acting_state: Tensor
     actor_state: Tensor
@@ -142,8 +146,9 @@ class PPO(Agent):
             return False
         if advantage.numel() > 1:
             advantage = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
-        clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
-        actor_loss = -torch.minimum(ratio * advantage, clipped * advantage).mean()
+        # Where the clipped term is the smaller it is a constant, so it needs no graph.
+        gain, clipped = ratio * advantage, ratio.detach().clamp(1 - settings.clip, 1 + settings.clip) * advantage
+        actor_loss = -torch.where(clipped < gain, clipped, gain).mean()
         features, _ = self.critic_memory(batch.observation, batch.is_init, batch.critic_state[0])
         critic_loss = nn.functional.mse_loss(self.value(features), batch.value_target)
         loss = torch.add(actor_loss, critic_loss, alpha=settings.value_weight)
@@ -159,7 +164,7 @@ class PPO(Agent):
         per_batch = max(1, self.settings.batch_size // self.sequence_length)
         for _ in range(self.settings.epochs):
             order = torch.randperm(sequences.action.shape[1], device=self.device)
-            shuffled = [field.transpose(0, 1)[order].transpose(0, 1).split(per_batch, dim=1) for field in sequences]
+            shuffled = [_shuffle(field, order).split(per_batch, dim=1) for field in sequences]
             if not all(self.update(Sequences(*fields)) for fields in zip(*shuffled, strict=True)):
                 break
         if self.settings.normalise_observations:

@@ -87,8 +87,10 @@ class Replay:
         self._written += len(rows)
 
     def sample(self, batch_size: int, device: torch.device) -> tuple[Batch, Tensor]:
-        rows, info = self._buffer.sample(batch_size, return_info=True)
-        return Batch(*rows.to(device).split_with_sizes(self._widths, dim=1)), info["index"]
+        # The buffer's own `sample` spends longer on its options than on the rows.
+        index, _ = self._buffer.sampler.sample(self._buffer.storage, batch_size)
+        rows = self._rows.index_select(0, index).to(device)
+        return Batch(*rows.split_with_sizes(self._widths, dim=1)), index
 
     def sample_many(self, count: int, batch_size: int, device: torch.device) -> list[Batch]:
         """One draw for many updates."""

@@ -39,19 +39,23 @@ class SAC(OffPolicyAgent):
         tuned = [self.log_temperature] if settings.learn_temperature else []
         self.actor_optimiser = self.adam([*self.actor.parameters(), *tuned])
 
-    def sample(self, observation: Tensor) -> tuple[Tensor, Tensor]:
-        """A squashed Gaussian action and its log-density."""
+    def draw(self, observation: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """A Gaussian action before its tanh, with the standard noise and the log-deviation that made it."""
         mean, log_std = self.actor(observation).chunk(2, dim=1)
         log_std = log_std.clamp(*LOG_STD_RANGE)
         noise = torch.randn_like(mean)
-        raw = torch.addcmul(mean, log_std.exp(), noise)
+        return torch.addcmul(mean, log_std.exp(), noise), noise, log_std
+
+    def sample(self, observation: Tensor) -> tuple[Tensor, Tensor]:
+        """A squashed Gaussian action and its log-density."""
+        raw, noise, log_std = self.draw(observation)
         # log(1 − tanh² x) = log 4 + 2x − 2·softplus(2x), which stays exact where tanh saturates.
         constant = -0.5 * noise.square() - 0.5 * math.log(2 * math.pi) - math.log(4)
         log_density = torch.add(constant - log_std, functional.softplus(raw, beta=2), alpha=4).sub(raw, alpha=2)
         return raw.tanh(), log_density.sum(dim=1, keepdim=True)
 
     def act(self, observation: Tensor) -> Tensor:
-        return self.sample(observation)[0]
+        return self.draw(observation)[0].tanh()
 
     def update(self, batch: Batch) -> None:
         with torch.no_grad():

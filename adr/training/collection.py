@@ -17,7 +17,8 @@ from adr.storage import to_arrays, to_tensors
 def _collector(env: TorchRLEnv, policy: Any, rollout: int) -> Collector:
     return Collector(
         env, policy, frames_per_batch=env.task.count * rollout, trust_policy=True, track_traj_ids=False,
-        use_buffers=False, auto_register_policy_transforms=False,
+        use_buffers=False, return_same_td=True,  # without buffers every batch is new, and needs no copy
+        no_cuda_sync=True, auto_register_policy_transforms=False,
     )  # fmt: skip
 
 
@@ -38,6 +39,9 @@ class Collection(LightningDataModule):
 
     def train_dataloader(self) -> "Batches":
         return Batches(self)
+
+    def transfer_batch_to_device(self, batch: TensorDictBase, device: torch.device, dataloader_idx: int) -> Any:
+        return batch if device.type == "cpu" else batch.to(device)
 
     def batches_left(self) -> int:
         return max(0, -((self._agent.env_steps - self._steps) // self._frames))
