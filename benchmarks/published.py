@@ -1,36 +1,52 @@
 """recipe=published on the rigid model, beside the thesis. Each run takes tens of minutes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
+from adr.run_folder import RunFolder
 from benchmarks.common import comparison, main, print_table, spread, train
 
-# Steps to run; the thesis's reward at 100k steps; and its best agent's, after its whole budget.
+
+class Thesis(NamedTuple):
+    reward_at_100k: str
+    steps_to_pass_pd: str
+    best: str  # the reward and the settling time of its best agent, after its whole budget
+
+
 THESIS = {
-    "sac": (100_000, "3,997 ± 54", "4,063"),
-    "td7": (100_000, "4,142 ± 18", "4,157"),
-    "td3": (200_000, "1,648 ± 1,680", "3,890"),
-    "ppo": (500_000, "−227 ± 39", "3,350"),
+    "sac": Thesis("3,997 ± 54", "59,000", "4,063; 79.8"),
+    "td7": Thesis("4,142 ± 18", "53,000", "4,157; 69.4"),
+    "td3": Thesis("1,648 ± 1,680", "185,000", "3,890; 98.4"),
+    "ppo": Thesis("−227 ± 39", "never", "3,350; 157.9"),
 }
+RUNS = (
+    ("sac", "steps=100000"),
+    ("td7", "steps=100000"),
+    ("td7", "steps=100000 agent.random_steps=1000"),
+    ("td3", "steps=200000"),
+    ("ppo", "steps=500000"),
+)
 
 
 def rewards(seeds: Sequence[int]) -> None:
     rows = []
-    for agent, (steps, early, best) in THESIS.items():
-        folders = [train(f"recipe=published agent={agent} steps={steps}", seed) for seed in seeds]
-        curves = [pd.read_csv(folder / "metrics.csv") for folder in folders]
-        results = comparison(folders).query("policy == 'best'")
+    for agent, overrides in RUNS:
+        folders = [RunFolder(train(f"recipe=published agent={agent} {overrides}", seed)) for seed in seeds]
+        curves = [pd.read_csv(folder.metrics, index_col="step")["reward"] for folder in folders]
+        bars = [folder.read_status()["baseline"]["pd"]["reward"] for folder in folders]
+        passes = [curve.index[curve > bar] for curve, bar in zip(curves, bars, strict=True)]
+        best = comparison(folder.path for folder in folders).query("policy == 'best'")
         rows.append(
             {
-                "Agent": agent,
-                "Reward at 100k": spread([curve.query("step >= 100000")["reward"].iloc[0] for curve in curves]),
-                "Thesis": early,
-                "Steps": f"{steps:,}",
-                "Best policy's reward": spread(results["reward"]),
-                "Thesis, whole budget": best,
-                "Converged": spread(results["converged"], 2),
-                "Settling (s)": spread(results["settling_time_s"], 1),
+                "Run": f"`agent={agent} {overrides}`",
+                "Reward at 100,000": spread([curve.loc[100_000:].iloc[0] for curve in curves]),
+                "Thesis's reward": THESIS[agent].reward_at_100k,
+                "Steps to pass PD's reward": "; ".join(f"{steps[0]:,}" if len(steps) else "never" for steps in passes),
+                "Thesis's steps": THESIS[agent].steps_to_pass_pd,
+                "Best policy: reward; settling (s)": f"{spread(best['reward'])}; {spread(best['settling_time_s'], 1)}",
+                "Thesis's best": THESIS[agent].best,
             }
         )
     print_table(rows)

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from adr.analysis.episodes import Row
 from adr.analysis.evaluation import number
 from adr.analysis.plots import GUIDE, grid, label_steps, literal
-from adr.analysis.run_records import Run, Variant
+from adr.analysis.run_records import Run, Variant, all_numbers, wants_log_scale
 from adr.analysis.statistics import bootstrap_interval
 from adr.envs.task import Metric
 
@@ -148,16 +149,15 @@ def violins(variants: Sequence[Variant], metric: Metric) -> Figure:
 def hyperparameter_scatter(runs: Sequence[Run], keys: Sequence[str], metric: Metric) -> Figure:
     figure, axes = grid(len(keys), columns=4, size=(3.3, 2.5))
     for index, (axis, key) in enumerate(zip(axes, keys, strict=True)):
-        values = [run.keys.get(key) for run in runs]
-        numbers = [value for value in values if isinstance(value, int | float) and not isinstance(value, bool)]
-        numeric = len(numbers) == len(values)
+        values: list[Any] = [run.keys.get(key) for run in runs]
+        numeric = all_numbers(values)
         axis.scatter(
-            numbers if numeric else [literal(value) for value in values],
+            values if numeric else [literal(value) for value in values],
             [run.own[metric.name] for run in runs],
             s=14,
             alpha=0.7,
         )
-        if numeric and 0 < 20 * min(numbers) < max(numbers):
+        if numeric and wants_log_scale(values):
             axis.set_xscale("log")
         axis.set(xlabel=literal(key), ylabel=metric.label if index % 4 == 0 else "")
     return figure

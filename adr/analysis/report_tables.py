@@ -9,7 +9,7 @@ import pandas as pd
 
 from adr.analysis.episodes import Row, rank
 from adr.analysis.evaluation import headline_metrics, success_of
-from adr.analysis.run_records import Run, Variant
+from adr.analysis.run_records import Run, Variant, all_numbers, wants_log_scale
 from adr.analysis.statistics import binomial_interval, bootstrap_interval
 from adr.envs.task import Metric, Task
 
@@ -146,10 +146,9 @@ def importance(runs: Sequence[Run], keys: Sequence[str], objective: Metric) -> l
 
     space: dict[str, Any] = {}
     for key in keys:
-        values = [run.keys.get(key) for run in runs]
-        numbers = [value for value in values if isinstance(value, int | float) and not isinstance(value, bool)]
-        if len(numbers) == len(values) and len(set(values)) > 4:
-            space[key] = FloatDistribution(min(numbers), max(numbers), log=0 < 20 * min(numbers) < max(numbers))
+        values: list[Any] = [run.keys.get(key) for run in runs]
+        if all_numbers(values) and len(set(values)) > 4:
+            space[key] = FloatDistribution(min(values), max(values), log=wants_log_scale(values))
         else:
             space[key] = CategoricalDistribution(list(dict.fromkeys(values)))
     optuna.logging.set_verbosity(optuna.logging.ERROR)

@@ -118,6 +118,14 @@ def read_runs(root: Path) -> tuple[list[Run], list[Row]]:
     return runs, left_out
 
 
+def all_numbers(values: Sequence[Any]) -> bool:
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+
+
+def wants_log_scale(numbers: Sequence[Any]) -> bool:
+    return 0 < 20 * min(numbers) < max(numbers)
+
+
 def _shown(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
