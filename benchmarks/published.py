@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from adr import storage
+from adr.analysis.episodes import SELECTION
+from adr.analysis.evaluation import Trial
 from adr.run_folder import RunFolder
+from adr.training.monitor import snapshot
+from adr.training.run import assemble
+from adr.training.settings import RunSettings
 from benchmarks.common import comparison, main, print_table, spread, train
 
 
@@ -52,5 +58,23 @@ def rewards(seeds: Sequence[int]) -> None:
     print_table(rows)
 
 
+def checkpoint(seeds: Sequence[int]) -> None:
+    """TD7's checkpoint actor beside the actor in training, on the selection episodes."""
+    rows = []
+    for overrides in (overrides for agent, overrides in RUNS if agent == "td7"):
+        rewards: dict[str, list[float]] = {"Checkpoint actor": [], "Actor in training": []}
+        for seed in seeds:
+            folder = RunFolder(train(f"recipe=published agent=td7 {overrides}", seed))
+            for values, kept in zip(rewards.values(), (True, False), strict=True):
+                config = folder.read_config()
+                settings = RunSettings.parse(config | {"agent": config["agent"] | {"checkpoints": kept}})
+                agent, _ = assemble(settings)
+                agent.load_state_dict(storage.load(folder.checkpoint, "checkpoint")["state_dict"])
+                trial = Trial(settings.problem, settings.evaluation.episodes, (seed, SELECTION))
+                values.append(trial.fly(snapshot(agent, settings).build())["reward"].mean())
+        rows.append({"Run": f"`{overrides}`", **{name: spread(values) for name, values in rewards.items()}})
+    print_table(rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"rewards": rewards}, seeds=[0])
+    main(__doc__, {"rewards": rewards, "checkpoint": checkpoint}, seeds=[0])
