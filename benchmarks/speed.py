@@ -1,6 +1,7 @@
 """Speed on one thread, beside Stable-Baselines3 (the benchmark extra). Run it on an otherwise idle machine."""
 
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -75,15 +76,15 @@ def race(seeds: Sequence[int]) -> None:
     from adr.training.process import tune_process
     from benchmarks.peer import make_peer, settings_of
 
-    start_up_s, ours = time.time() - process_started(), {}
-    for name, steps in (("ppo", 600_000), ("sac", 75_000)):
-        for seed in seeds:
-            folder = RunFolder(train(f"env=rigid agent={name} steps={steps}", seed))
-            curve, bar = pd.read_csv(folder.metrics), folder.read_status()["baseline"]["pd+kalman"]["settling_time_s"]
-            passed = curve[(curve["converged"] == 1) & (curve["settling_time_s"] < bar)]
-            ours.setdefault(name, []).append(passed["wall_time_s"].min() if len(passed) else np.inf)
-    best_s = min(np.mean(times) for times in ours.values())
-    rows = [{"Trainer": f"adr {name}, fast", "Seconds": spread(times, 1)} for name, times in ours.items()]
+    start_up_s, ours = time.time() - process_started(), []
+    for seed in seeds:
+        folder = RunFolder(train("env=rigid agent=ppo steps=600000", seed))
+        curve, bar = pd.read_csv(folder.metrics), folder.read_status()["baseline"]["pd+kalman"]["settling_time_s"]
+        passed = curve[(curve["converged"] == 1) & (curve["settling_time_s"] < bar)]
+        if passed.empty:
+            sys.exit(f"PPO with seed {seed} did not pass PD within 600,000 steps.")
+        ours.append(passed["wall_time_s"].min())
+    ours_s, rows = np.mean(ours), [{"Trainer": "adr ppo, fast", "Seconds": spread(ours, 1)}]
 
     tune_process(1)
     began, settings = time.time() - start_up_s, settings_of(["recipe=published", "agent=sac", f"seed={seeds[0]}"])
@@ -93,14 +94,14 @@ def race(seeds: Sequence[int]) -> None:
         PeerPolicy(trial.task().pipeline()),
     )
     policy.model, done = make_peer(settings), False
-    while not done and time.time() - began < PEER_LIMIT_RATIO * best_s:
+    while not done and time.time() - began < PEER_LIMIT_RATIO * ours_s:
         policy.model.learn(settings.evaluation.every, reset_num_timesteps=False)
         table = trial.fly(policy)
         done = table["converged"].all() and table["settling_time_s"].mean() < bar
     seconds, bound = time.time() - began, "" if done else "over "
     name = f"Stable-Baselines3 SAC, published, {policy.model.num_timesteps:,} steps"
     print_table(
-        [*rows, {"Trainer": name, "Seconds": f"{bound}{seconds:.0f}", "Ratio": f"{bound}{seconds / best_s:.0f}"}]
+        [*rows, {"Trainer": name, "Seconds": f"{bound}{seconds:.0f}", "Ratio": f"{bound}{seconds / ours_s:.0f}"}]
     )
 
 

@@ -19,7 +19,8 @@ from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
 from adr.commands import training_job
 from adr.commands.launch import plain
-from adr.envs.problem import Problem, options
+from adr.commands.sweeps import recipe_trial
+from adr.envs.problem import Problem, options, published_problem
 from adr.envs.task import make_task
 from adr.run_folder import RunFolder
 
@@ -57,6 +58,30 @@ def test_sweep_spaces_give_valid_agents(agent):
     assert not fixed and values["agent"]["name"] == agent and values["agent"]["gamma"] == drawn["agent.gamma"]
 
 
+@pytest.mark.parametrize("recipe", ["fast", "published"])
+@pytest.mark.parametrize("agent", ["ppo", "sac", "td3"])
+def test_a_sweep_starts_from_the_recipe(agent, recipe):
+    first = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", "agent.gamma=0.5", hydra=True))
+    values = check([f"agent={agent}", f"recipe={recipe}", *(f"{key}={value}" for key, value in first.items())])
+    assert values == check([f"agent={agent}", f"recipe={recipe}"])
+    assert {"agent.learning_rate", "agent.activation"} <= first.keys() and "agent.gamma" not in first
+
+
+def test_a_recipe_value_outside_the_space_gives_way_to_the_nearest():
+    first = recipe_trial(composed("sweep=td7", hydra=True))
+    assert (first["agent.target_interval"], first["agent.target_noise_clip"]) == (50, 0.1)
+    assert first["agent.actor_widths"] == "[64,64]" and "agent.encoder_widths" not in first
+
+
+def test_trials_that_never_converge_are_still_ordered():
+    task = make_task(published_problem("rigid"))
+    converging, near, far = (
+        training_job._trial_value({"settling_time_s": time_s, "base_reward": base}, "settling_time_s", -1, task)
+        for time_s, base in ((499.99, 0.0), (500.0, 400.0), (500.0, 399.0))
+    )
+    assert converging < near < far and far == pytest.approx(500, abs=1e-6)
+
+
 def test_two_job_study_runs_in_parallel_and_is_not_repeated(tmp_path, monkeypatch, capsys):
     command = ["-m", "study=baseline", "agent=ppo,td3", "seed=0", *SMALL, *BRIEF]
     assert "inner_max_num_threads=1" in python("-m", "adr.train", *command, cwd=tmp_path)
@@ -92,6 +117,7 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
     storage = f"sqlite:///{tmp_path}/multirun/sweep-td3/optuna.db"
     study = optuna.load_study(study_name=None, storage=storage)
     assert [trial.state.name[0] for trial in study.trials] == list("FFCFCC") and calls[3] == calls[4]
+    assert calls[0] == composed("agent=td3").agent.gamma != calls[1]
     retrain = shlex.split(capsys.readouterr().out.strip().splitlines()[-1])
     folder = RunFolder(adr("train", *retrain[3:], into=tmp_path / "best"))
     assert -folder.read_status()["best"]["reward"] == pytest.approx(study.best_value)

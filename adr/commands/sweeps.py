@@ -1,4 +1,4 @@
-"""Around Hydra's Optuna sweeper: continue an interrupted study, and say how to retrain its best trial."""
+"""Around Hydra's Optuna sweeper: start from the recipe, continue after an interruption, and name the best trial."""
 
 import os
 import shlex
@@ -28,6 +28,30 @@ def _outcomes(study: "optuna.Study") -> list[str]:
     return [trial.state.name for trial in study.trials if trial.state.is_finished() and trial.number not in interrupted]
 
 
+def _nearest(value: Any, distribution: Any) -> Any:
+    """The value of the distribution that is nearest to `value`, or None if there is no telling."""
+    numeric = isinstance(value, int | float)
+    if not hasattr(distribution, "choices"):
+        if not numeric:
+            return None
+        low, step, inside = distribution.low, distribution.step, min(max(value, distribution.low), distribution.high)
+        return low + step * round((inside - low) / step) if step else inside
+    if numeric and all(isinstance(choice, int | float) for choice in distribution.choices):
+        return min(distribution.choices, key=lambda choice: abs(choice - value))
+    text = "null" if value is None else str(value).replace(" ", "")
+    return next((choice for choice in distribution.choices if str(choice) == text), None)
+
+
+def recipe_trial(config: DictConfig) -> dict[str, Any]:
+    """The recipe's own values. Random trials alone may never find one that converges."""
+    from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_overrides
+
+    preset = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
+    space, fixed, _ = create_params_from_overrides([*preset, *config.hydra.overrides.task])
+    values = {key: _nearest(OmegaConf.select(config, key.lstrip("+")), space[key]) for key in space if key not in fixed}
+    return {key: value for key, value in values.items() if value is not None}
+
+
 def trials_left(wanted: int, storage: str, name: str) -> int:
     return max(0, wanted - len(_outcomes(_study(storage, name))))
 
@@ -46,6 +70,8 @@ class SweepKeeper(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         Path(config.hydra.sweep.dir).mkdir(parents=True, exist_ok=True)
         study = _study(config.hydra.sweeper.storage, config.hydra.sweeper.study_name)
+        if not study.trials:
+            study.enqueue_trial(recipe_trial(config))
         for trial in study.trials:
             if trial.state.name == "RUNNING":  # the same values lead to the same folder, and so to its checkpoint
                 study.tell(trial.number, state=type(trial.state).FAIL)

@@ -30,6 +30,7 @@ from adr.training.settings import RunSettings
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
 INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator")
+TIE_WEIGHT = 1e-13
 
 
 def prepare(arguments: list[str]) -> list[str]:
@@ -101,6 +102,12 @@ def _objective(settings: RunSettings, task: Task) -> tuple[str, int]:
     return name, signs[name]
 
 
+def _trial_value(best: Row, objective: str, sign: int, task: Task) -> float:
+    """Trials that never succeed share one objective. TPE needs only their order, so the last digits carry it."""
+    value = -sign * float(best[objective])
+    return value - TIE_WEIGHT * (1 + abs(value)) * float(best[task.tie_break])
+
+
 def _already_finished(settings: RunSettings, folder: RunFolder) -> bool:
     if not folder.config.exists():
         return False
@@ -168,4 +175,4 @@ def job(config: DictConfig) -> float:
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
     print(format_table(shown, ["policy"], headline_metrics(task)))
     print(f"\nRun folder: {folder.path}", flush=True)
-    return -sign * float(folder.read_status()["best"][objective])
+    return _trial_value(folder.read_status()["best"], objective, sign, task)

@@ -89,6 +89,7 @@ class Task(ABC):
     metrics: tuple[Metric, ...]  # the task's own, in table order
     ranking: tuple[str, ...]  # the metrics that decide which policy is better
     objective: str  # the metric that a sweep optimises
+    tie_break = "reward"  # orders trials with equal objectives; more is better
     observation_layout: str
     controllers: ClassVar[tuple[str, ...]] = ()  # the first is the baseline
     observations: tuple[str, ...]

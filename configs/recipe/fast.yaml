@@ -56,4 +56,9 @@ tuning:
       agent:
         <<: *ppo_agent
         lstm: {size: 32, sequence_length: 16, skip: true}
+    # The sweep presets' values. A fast run makes too few updates to learn at the published rates.
     swept_rollouts: 16,32,64,128
+    swept_gamma: 0.95,0.99
+    swept_learning_rate: 5e-4,5e-3
+    swept_tau: 0.01,0.1
+    swept_target_noise: 0.0,0.2

@@ -11,3 +11,7 @@ tuning:
     td7:
       steps: 250000
     swept_rollouts: 512,1024,2048,4096
+    swept_gamma: 0.95,0.999
+    swept_learning_rate: 5e-5,5e-3
+    swept_tau: 0.001,0.1
+    swept_target_noise: 0.0,0.4

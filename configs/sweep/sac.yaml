@@ -7,5 +7,5 @@ hydra:
   sweeper:
     params:
       agent.exploration_noise: interval(0.0,0.4)
-      agent.tau: tag(log,interval(0.001,0.1))
+      agent.tau: tag(log,interval(${tuning.${recipe}.swept_tau}))
       agent.target_interval: choice(1,2,4,8)

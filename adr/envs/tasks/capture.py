@@ -85,6 +85,7 @@ class PostCapture(AttitudeTask):
     )
     ranking = ("converged", "settling_time_s")
     objective = "settling_time_s"
+    tie_break = "base_reward"  # the whole reward would favour a failing agent that does nothing
     controllers = ("pd", "pd_tuned")
     observations = ("quaternion", "euler", "mrp", "full", "scaled")
     probes = {"frequency": frequency_response}
