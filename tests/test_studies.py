@@ -17,6 +17,7 @@ from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_override
 
 from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
+from adr.analysis.episodes import trial_value
 from adr.commands import training_job
 from adr.commands.launch import plain
 from adr.commands.sweeps import recipe_trial
@@ -76,7 +77,7 @@ def test_a_recipe_value_outside_the_space_gives_way_to_the_nearest():
 def test_trials_that_never_converge_are_still_ordered():
     task = make_task(published_problem("rigid"))
     converging, near, far = (
-        training_job._trial_value({"settling_time_s": time_s, "base_reward": base}, "settling_time_s", -1, task)
+        trial_value({"settling_time_s": time_s, "base_reward": base}, "settling_time_s", -1, task)
         for time_s, base in ((499.99, 0.0), (500.0, 400.0), (500.0, 399.0))
     )
     assert converging < near < far and far == pytest.approx(500, abs=1e-6)
@@ -124,6 +125,8 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
     adr("report", "runs=multirun", into=tmp_path / "report")
     assert "3 finished runs; 1 unfinished" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "report/tables/importance.csv")["importance"].sum() == pytest.approx(1)
+    labels = pd.read_csv(tmp_path / "report/tables/runs.csv")["variant"]
+    assert labels.str.fullmatch("run [0-9a-f]{6}").all() and labels.is_unique
 
 
 def test_a_space_on_the_command_line_starts_a_sweep(tmp_path, monkeypatch, capsys):

@@ -14,6 +14,7 @@ Table = dict[str, Array]
 Row = dict[str, Any]
 # Each use has its own random streams, so no reported episode was ever trained or selected on.
 TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION = range(5)
+TIE_WEIGHT = 1e-13
 
 
 def fly(task: Task, policy: Policy, options: Options | None = None, watch: Callable[[], None] | None = None) -> Table:
@@ -80,3 +81,9 @@ def rank(values: Mapping[str, Any], ranking: Sequence[str], metrics: Sequence[Me
     """A key under which better results are larger."""
     signs = {metric.name: metric.sign for metric in metrics}
     return tuple(signs[name] * values[name] for name in ranking)
+
+
+def trial_value(results: Row, objective: str, sign: int, task: Task) -> float:
+    """Less is better. Trials that never succeed share one objective, so the last digits carry their order."""
+    value = -sign * float(results[objective])
+    return value - TIE_WEIGHT * (1 + abs(value)) * float(results[task.tie_break])

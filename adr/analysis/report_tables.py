@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adr.analysis.episodes import Row, rank
+from adr.analysis.episodes import Row, rank, trial_value
 from adr.analysis.evaluation import headline_metrics, success_of
-from adr.analysis.run_records import Run, Variant, all_numbers, wants_log_scale
+from adr.analysis.run_records import Run, Variant, all_numbers, task_of, wants_log_scale
 from adr.analysis.statistics import binomial_interval, bootstrap_interval
 from adr.envs.task import Metric, Task
 
@@ -154,7 +154,8 @@ def importance(runs: Sequence[Run], keys: Sequence[str], objective: Metric) -> l
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study()
     for run in runs:
-        chosen, value = {key: run.keys.get(key) for key in keys}, -objective.sign * run.own[objective.name]
+        chosen = {key: run.keys.get(key) for key in keys}
+        value = trial_value(run.own, objective.name, objective.sign, task_of(run.settings))
         study.add_trial(optuna.trial.create_trial(params=chosen, distributions=space, value=value))
     evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=1 / 3)
     shares = optuna.importance.get_param_importances(study, evaluator=evaluator)

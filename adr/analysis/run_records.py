@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -130,6 +131,12 @@ def _shown(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
+def _short_place(place: str) -> str:
+    """A sweep's long folder names end in a digest, which is enough to find them by."""
+    digest = re.search(r"-([0-9a-f]{6})$", place)
+    return f"run {digest[1]}" if digest and len(place) > 40 else place[-40:]
+
+
 def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[str]]:
     """The variants, the group choices that varied, and the keys that varied beyond them."""
     choices = [key for key in CHOICES if len({run.keys[key] for run in runs}) > 1]
@@ -150,7 +157,7 @@ def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[s
             words = [
                 str(value) if key == "agent" else f"{key}={value}" for key, value in zip(choices, chosen, strict=True)
             ]
-            words += changed if len(changed) <= 3 else [members[0].place[-40:]]
+            words += changed if len(changed) <= 3 else [_short_place(members[0].place)]
             label = ", ".join(words) or ("baseline" if tuned else members[0].keys["agent"])
             label += f" ({len(variants) + 1})" if any(label == other.label for other in variants) else ""
             variants.append(Variant(label, members[0].keys, members, len(changed)))

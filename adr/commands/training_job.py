@@ -15,7 +15,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from adr.analysis.episodes import Row
+from adr.analysis.episodes import Row, trial_value
 from adr.analysis.evaluation import format_table, headline_metrics
 from adr.commands import sweeps  # noqa: F401  (registers the resolver that counts workers)
 from adr.commands.clock import process_started
@@ -30,7 +30,6 @@ from adr.training.settings import RunSettings
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
 INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator")
-TIE_WEIGHT = 1e-13
 
 
 def prepare(arguments: list[str]) -> list[str]:
@@ -102,12 +101,6 @@ def _objective(settings: RunSettings, task: Task) -> tuple[str, int]:
     return name, signs[name]
 
 
-def _trial_value(best: Row, objective: str, sign: int, task: Task) -> float:
-    """Trials that never succeed share one objective. TPE needs only their order, so the last digits carry it."""
-    value = -sign * float(best[objective])
-    return value - TIE_WEIGHT * (1 + abs(value)) * float(best[task.tie_break])
-
-
 def _already_finished(settings: RunSettings, folder: RunFolder) -> bool:
     if not folder.config.exists():
         return False
@@ -175,4 +168,4 @@ def job(config: DictConfig) -> float:
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
     print(format_table(shown, ["policy"], headline_metrics(task)))
     print(f"\nRun folder: {folder.path}", flush=True)
-    return _trial_value(folder.read_status()["best"], objective, sign, task)
+    return trial_value(folder.read_status()["best"], objective, sign, task)
