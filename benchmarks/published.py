@@ -65,11 +65,11 @@ def checkpoint(seeds: Sequence[int]) -> None:
         rewards: dict[str, list[float]] = {"Checkpoint actor": [], "Actor in training": []}
         for seed in seeds:
             folder = RunFolder(train(f"recipe=published agent=td7 {overrides}", seed))
+            config, weights = folder.read_config(), storage.load(folder.checkpoint, "checkpoint")["state_dict"]
             for values, kept in zip(rewards.values(), (True, False), strict=True):
-                config = folder.read_config()
                 settings = RunSettings.parse(config | {"agent": config["agent"] | {"checkpoints": kept}})
                 agent, _ = assemble(settings)
-                agent.load_state_dict(storage.load(folder.checkpoint, "checkpoint")["state_dict"])
+                agent.load_state_dict(weights)
                 trial = Trial(settings.problem, settings.evaluation.episodes, (seed, SELECTION))
                 values.append(trial.fly(snapshot(agent, settings).build())["reward"].mean())
         rows.append({"Run": f"`{overrides}`", **{name: spread(values) for name, values in rewards.items()}})

@@ -152,10 +152,10 @@ def importance(runs: Sequence[Run], keys: Sequence[str], objective: Metric) -> l
         else:
             space[key] = CategoricalDistribution(list(dict.fromkeys(values)))
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study()
+    study, task = optuna.create_study(), task_of(runs[0].settings)
     for run in runs:
         chosen = {key: run.keys.get(key) for key in keys}
-        value = trial_value(run.own, objective.name, objective.sign, task_of(run.settings))
+        value = trial_value(run.own, objective.name, objective.sign, task)
         study.add_trial(optuna.trial.create_trial(params=chosen, distributions=space, value=value))
     evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=1 / 3)
     shares = optuna.importance.get_param_importances(study, evaluator=evaluator)
