@@ -6,7 +6,7 @@ from typing import Any
 
 from adr.control.network import ACTIVATIONS, Layer, NetworkPolicy
 from adr.control.policy import Policy
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from adr.analysis.report import write_report
 from adr.commands.launch import launch, output_folder
 from adr.errors import UserError
+from adr.reporting.report import write_report
 
 
 def job(config: DictConfig) -> None:

@@ -8,12 +8,12 @@ from Basilisk.utilities import SimulationBaseClass, macros
 from scipy.spatial.transform import Rotation
 
 import adr
-from adr.analysis.episodes import EVALUATION, trace
 from adr.control.policy import Policy
-from adr.dynamics.spacecraft import Spacecraft
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import EVALUATION, trace
+from adr.spacecraft.model import Spacecraft
 from benchmarks.common import main, print_table
 
 EPISODES, STEP_S = 50, 0.1

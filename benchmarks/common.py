@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adr.analysis.evaluation import number
 from adr.commands.naming import job_folder
+from adr.evaluation.trials import number
 
 RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
 Table = Callable[[Sequence[int]], None]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from adr import storage
-from adr.analysis.episodes import SELECTION
-from adr.analysis.evaluation import Trial
+from adr.evaluation.episodes import SELECTION
+from adr.evaluation.trials import Trial
 from adr.run_folder import RunFolder
 from adr.training.monitor import snapshot
 from adr.training.run import assemble

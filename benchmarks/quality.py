@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import adr
-from adr.analysis.episodes import EVALUATION
-from adr.analysis.evaluation import Trial, rivals
-from adr.envs.gymnasium_envs import build_problem
-from adr.envs.starts_file import read_starts
+from adr.envs.choices import build_problem
+from adr.evaluation.episodes import EVALUATION
+from adr.evaluation.starts_file import read_starts
+from adr.evaluation.trials import Trial, rivals
 from benchmarks.common import comparison, main, print_table, spread, train, usage_of
 
 AGENTS, MODELS = ("ppo", "sac", "td3", "td7"), ("rigid", "flexible")

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adr.analysis.episodes import SELECTION
-from adr.analysis.evaluation import Trial
 from adr.commands.clock import process_started
 from adr.control.policy import Policy
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.evaluation.episodes import SELECTION
+from adr.evaluation.trials import Trial
 from adr.run_folder import RunFolder
 from benchmarks.common import main, print_table, spread, timed, train
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from adr.analysis.episodes import fly
 from adr.control.braking import GAIN_NAMES
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import fly
 
 POPULATION, ELITE, GENERATIONS, STARTS, SEED = 32, 7, 22, 20, 2024
 POSITIVE = 4  # this many gains come first and are searched as logarithms

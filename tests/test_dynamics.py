@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation, Slerp
 import adr
 from adr.control.pid import PID
 from adr.dynamics import rotations as rot
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 
 component = st.floats(-1, 1, allow_subnormal=False)  # training makes the processor flush those to zero

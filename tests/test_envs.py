@@ -9,12 +9,12 @@ from gymnasium.utils.env_checker import check_env
 from torchrl.envs import check_env_specs
 
 from adr.agents.base import Rollout
-from adr.analysis.episodes import fly
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.problem import options, published_problem
 from adr.envs.task import make_task
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import UserError
+from adr.evaluation.episodes import fly
 from adr.training.collection import _collector
 
 TASKS = [name for name in options("env") if name != "gym"]

@@ -8,8 +8,8 @@ import torch
 from conftest import adr, refusal
 from PIL import Image
 
-from adr.analysis.statistics import binomial_interval, bootstrap_interval
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
+from adr.evaluation.statistics import binomial_interval, bootstrap_interval
 
 NINE = ["inertia_scaling", "inertia_rotation", "gyro_noise", "gyro_bias", "gyro_drift"]
 NINE += ["torque_misalignment", "torque_scaling", "torque_noise", "disturbance"]

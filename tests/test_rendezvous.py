@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from adr.analysis.episodes import fly
 from adr.dynamics.orbit import mean_motion_rad_s
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.evaluation.episodes import fly
 
 N = mean_motion_rad_s(800e3)
 

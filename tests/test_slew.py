@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from conftest import adr
 
-from adr.envs.gymnasium_envs import build_problem
+from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 
 AT_TARGET = {"quaternion": [0, 0, 0, 1]}

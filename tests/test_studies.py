@@ -17,12 +17,12 @@ from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_override
 
 from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
-from adr.analysis.episodes import trial_value
 from adr.commands import training_job
 from adr.commands.launch import plain
 from adr.commands.sweeps import recipe_trial
 from adr.envs.problem import Problem, options, published_problem
 from adr.envs.task import make_task
+from adr.evaluation.episodes import trial_value
 from adr.run_folder import RunFolder
 
 BRIEF = ["env.spacecraft.episode_duration=20"]

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 import adr
-from adr.analysis.episodes import fly
-from adr.envs.gymnasium_envs import build_problem
-from adr.envs.spacecraft_file import read_spacecraft
-from adr.envs.starts_file import read_starts
+from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
+from adr.evaluation.episodes import fly
+from adr.evaluation.starts_file import read_starts
+from adr.spacecraft.file import read_spacecraft
 
 CRAFT = "inertia: [100000, 120000, 150000]\nmax_torque: 2.5\nrequirement:\n  angle_deg: 0.5\n"
 STARTS = "qx,qy,qz,qw\n0.6,0,0,0.8\n0,-0.28,0,0.96\n"

@@ -7,17 +7,17 @@ import numpy as np
 from omegaconf import DictConfig, OmegaConf
 
 from adr import policies
-from adr.analysis import plots
-from adr.analysis.episodes import EVALUATION, to_rows
-from adr.analysis.evaluation import Trial
-from adr.analysis.suites import Subject, find_suite
-from adr.analysis.worst_case import read_cases
 from adr.commands.launch import is_multirun, key_of, output_folder, plain, task_overrides, value_of
+from adr.envs.choices import with_spacecraft
 from adr.envs.problem import Problem
-from adr.envs.spacecraft_file import with_spacecraft
-from adr.envs.starts_file import read_starts
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
+from adr.evaluation import plots
+from adr.evaluation.episodes import EVALUATION, to_rows
+from adr.evaluation.starts_file import read_starts
+from adr.evaluation.suites import Subject, find_suite
+from adr.evaluation.trials import Trial
+from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
 from adr.schema import Count, Positive, Seed, Settings
 
@@ -117,7 +117,7 @@ def job(config: DictConfig) -> None:
     if settings.timeseries:
         write_csv(folder / "timeseries.csv", to_rows(signals))
     if settings.gif:
-        from adr.analysis.animation import write_gif
+        from adr.evaluation.animation import write_gif
 
         write_gif(folder / "episode.gif", task, signals, settings.gif_duration_s or np.inf)
     print(f"{name} on env={problem.env['name']}:\n{text}\n\nResults: {folder}")

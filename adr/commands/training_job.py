@@ -15,15 +15,15 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from adr.analysis.episodes import Row, trial_value
-from adr.analysis.evaluation import format_table, headline_metrics
 from adr.commands import sweeps  # noqa: F401  (registers the resolver that counts workers)
 from adr.commands.clock import process_started
 from adr.commands.launch import is_multirun, key_of, output_folder, plain, quoted, task_overrides, value_of
 from adr.commands.naming import run_name
-from adr.envs.spacecraft_file import locate, with_spacecraft
+from adr.envs.choices import locate, with_spacecraft
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
+from adr.evaluation.episodes import Row, trial_value
+from adr.evaluation.trials import format_table, headline_metrics
 from adr.files import atomic
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings

@@ -6,7 +6,7 @@ from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import cross, to_rotation_vector
-from adr.dynamics.spacecraft import Spacecraft
+from adr.spacecraft.model import Spacecraft
 
 # Each gain is dimensionless and has two values: for the most agile axis, and for the least.
 GAIN_NAMES = ("braking", "slope", "top_rate", "rate_gain", "decoupling", "mode_stiffness", "mode_damping")

@@ -8,7 +8,7 @@ from adr.control.pipeline import Stage, soften
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Quaternion, Vector, cross, quaternion_at, scale, transform, vector_at
-from adr.dynamics.spacecraft import Spacecraft
+from adr.spacecraft.model import Spacecraft
 
 POINTING_SIZE = 24
 BRAKING_SHARE = 0.9  # of full torque

@@ -28,8 +28,8 @@ from adr.dynamics.rotations import (
     transform,
     vector_at,
 )
-from adr.dynamics.spacecraft import Spacecraft
 from adr.schema import Fraction, NonNegative, Positive, Settings
+from adr.spacecraft.model import Spacecraft
 
 STARTED, GYRO_VARIANCE, PREVIOUS_ACTION, STATE = 0, 1, 2, 5  # then the bias and the covariance
 

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
-from adr.dynamics.spacecraft import Spacecraft
 from adr.schema import Settings
+from adr.spacecraft.model import Spacecraft
 
 
 class PID:

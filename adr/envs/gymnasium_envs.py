@@ -1,7 +1,5 @@
 """Gymnasium views of a task: one episode, or the whole batch."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import gymnasium
@@ -11,27 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from adr.dynamics.jit import Array
-from adr.envs.problem import Problem, load_option, published_problem
-from adr.envs.spacecraft_file import with_spacecraft
+from adr.envs.choices import build_problem
+from adr.envs.problem import Problem
 from adr.envs.task import Options, make_task
-
-Choice = str | Mapping[str, Any] | None
-
-
-def build_problem(
-    env: str, perturb: str | Sequence[str] | Mapping[str, float | None] | None = None, reward: Choice = None,
-    observation: Choice = None, estimator: Choice = None, spacecraft: str | Path | None = None, **env_keys: Any,
-) -> Problem:  # fmt: skip
-    """The published problem, with any group given by an option's name or by changes to its keys."""
-    problem = published_problem(env).with_env(**env_keys)
-    for group, choice in (("reward", reward), ("observation", observation), ("estimator", estimator)):
-        if choice is not None:
-            values = load_option(group, choice) if isinstance(choice, str) else problem.model_dump()[group] | {**choice}
-            problem = problem.replace(**{group: values})
-    if not isinstance(perturb, Mapping):
-        names = [perturb] if isinstance(perturb, str) else perturb or []
-        perturb = {key: value for name in names for key, value in load_option("perturb", name).items()}
-    return with_spacecraft(problem.replace(perturb=dict(perturb)), spacecraft)
 
 
 class _View:

@@ -271,7 +271,7 @@ def columns(name: str, values: Array, suffixes: Sequence[str] = "xyz") -> dict[s
 
 def task_class(problem: Problem) -> Any:
     # The name may come from a user's file, so only this package's modules are eligible.
-    known = [module.name for module in pkgutil.iter_modules(tasks.__path__)]
+    known = [module.name for module in pkgutil.iter_modules(tasks.__path__) if not module.name.startswith("_")]
     if problem.env.get("task") not in known:
         raise unknown("task", problem.env.get("task"), known)
     return import_module(f"{tasks.__name__}.{problem.env['task']}").TASK

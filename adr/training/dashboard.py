@@ -4,9 +4,9 @@ import argparse
 import sys
 from typing import Any
 
-from adr.analysis.evaluation import headline_metrics
 from adr.envs.problem import options, published_problem
 from adr.envs.task import make_task
+from adr.evaluation.trials import headline_metrics
 
 
 def build_workspace(entity: str, project: str, env: str) -> Any:

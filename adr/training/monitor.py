@@ -10,9 +10,9 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from tqdm import tqdm
 
 from adr.agents.base import Agent
-from adr.analysis.episodes import SELECTION, Row, means, rank
-from adr.analysis.evaluation import Trial, number
 from adr.errors import DivergedError
+from adr.evaluation.episodes import SELECTION, Row, means, rank
+from adr.evaluation.trials import Trial, number
 from adr.files import write_csv
 from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder

@@ -1,8 +1,8 @@
 """The end of a run: the agent beside the classical controllers on fresh starts, and its pictures."""
 
-from adr.analysis import plots
-from adr.analysis.episodes import REPORTING, Row, means
-from adr.analysis.evaluation import Trial, evaluate, headline_metrics, rivals, write_evaluation
+from adr.evaluation import plots
+from adr.evaluation.episodes import REPORTING, Row, means
+from adr.evaluation.trials import Trial, evaluate, headline_metrics, rivals, write_evaluation
 from adr.files import write_csv
 from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder

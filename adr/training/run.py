@@ -14,10 +14,10 @@ from adr import storage
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
-from adr.analysis.episodes import DEMONSTRATION, TRAINING, Row
 from adr.envs.task import make_task
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError, unknown
+from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
 from adr.run_folder import RunFolder
 from adr.training.checkpoints import Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate

@@ -12,7 +12,7 @@ from urllib.parse import urlparse
 
 from pytorch_lightning.loggers import WandbLogger
 
-from adr.analysis.episodes import Row
+from adr.evaluation.episodes import Row
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 

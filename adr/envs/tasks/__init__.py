@@ -1,1 +1,1 @@
-"""One module for each task. A module names its task class `TASK`."""
+"""One module or package for each task, which names its task class `TASK`. An underscore marks shared code."""

@@ -20,12 +20,12 @@ from adr.dynamics.rotations import (
     shortest,
     vector_at,
 )
-from adr.envs.attitude_task import AttitudeTask
-from adr.envs.precision_reward import PrecisionReward
 from adr.envs.problem import Problem
-from adr.envs.spacecraft_settings import SpacecraftSettings
 from adr.envs.task import EnvSettings, Metric, Options, Scenario, uniform, unit
+from adr.envs.tasks._attitude.precision_reward import PrecisionReward
+from adr.envs.tasks._attitude.task import AttitudeTask
 from adr.schema import Count, Positive
+from adr.spacecraft.settings import SpacecraftSettings
 
 STEP_S = 1 / 240
 OBSERVED_RATE = 8

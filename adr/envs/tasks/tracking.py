@@ -29,14 +29,14 @@ from adr.dynamics.rotations import (
     to_rotation_vector,
     vector_at,
 )
-from adr.dynamics.spacecraft import Spacecraft
-from adr.envs.attitude_task import AttitudeTask
-from adr.envs.precision_reward import PrecisionReward
 from adr.envs.problem import Problem
-from adr.envs.spacecraft_settings import SpacecraftSettings
 from adr.envs.task import EnvSettings, Metric, Options, Panel, columns, unit
+from adr.envs.tasks._attitude.precision_reward import PrecisionReward
+from adr.envs.tasks._attitude.task import AttitudeTask
 from adr.errors import UserError
 from adr.schema import Count, Settings
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.settings import SpacecraftSettings
 
 ABORT_RATE_RAD_S = 1.0
 ANGLE_FLOOR_RAD = 1e-6

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from adr.analysis.episodes import fly, rank
-from adr.analysis.evaluation import Trial, success_metric
 from adr.control.policy import Policy
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.errors import UserError
+from adr.evaluation.episodes import fly, rank
+from adr.evaluation.trials import Trial, success_metric
 from adr.files import read_text, write_text
 from adr.run_folder import FORMAT_VERSION, check_version
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adr.analysis.episodes import Row
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
+from adr.evaluation.episodes import Row
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 

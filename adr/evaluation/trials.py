@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from adr.analysis.episodes import Row, Table, first_episode, fly, summarise, to_rows
 from adr.control.policy import Policy
 from adr.envs.problem import Problem
 from adr.envs.task import REWARD, Metric, Options, Task, make_task
 from adr.errors import UserError
+from adr.evaluation.episodes import Row, Table, first_episode, fly, summarise, to_rows
 from adr.files import write_csv
 
 TABLE_METRICS = 4

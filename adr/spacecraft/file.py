@@ -6,12 +6,10 @@ from typing import Any
 
 import yaml
 
-from adr.envs.problem import Problem, config_folder, options
-from adr.envs.spacecraft_settings import ModeSettings, RequirementSettings, SensorSettings, SpacecraftSettings
-from adr.envs.task import task_class
 from adr.errors import UserError, unknown
 from adr.files import read_text
 from adr.schema import Settings
+from adr.spacecraft.settings import ModeSettings, RequirementSettings, SensorSettings, SpacecraftSettings
 
 MAX_BYTES = 100_000
 MAX_DEPTH = 6
@@ -21,21 +19,6 @@ SECTIONS: dict[str, type[Settings]] = {
     "sensors": SensorSettings,
 }
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
-
-
-def locate(name: str | Path) -> Path:
-    """A path, or the name of an example that ships."""
-    if str(name) in options("examples") and not Path(name).is_file():
-        return config_folder() / "examples" / f"{name}.yaml"
-    return Path(name).expanduser()
-
-
-def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
-    if name is None:
-        return problem
-    if not task_class(problem).takes_spacecraft:
-        raise UserError(f"spacecraft= does not apply to env={problem.env['name']}. Use env=rigid or env=flexible.")
-    return problem.with_env(spacecraft=read_spacecraft(locate(name)), pd=None)
 
 
 def read_spacecraft(path: Path) -> dict[str, Any]:

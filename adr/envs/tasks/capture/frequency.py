@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from adr.dynamics.jit import Array
-from adr.envs.attitude_task import AttitudeTask
 from adr.envs.problem import Problem
 from adr.envs.task import Chart, Findings, Recorder, make_task
+from adr.envs.tasks._attitude.task import AttitudeTask
 
 FREQUENCIES = 60
 AMPLITUDE = 0.02  # of full torque: small enough that the loop is nearly linear

@@ -6,7 +6,7 @@ import numpy as np
 
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import to_matrix
-from adr.dynamics.spacecraft import Spacecraft
+from adr.spacecraft.model import Spacecraft
 
 HALF_SIZE = np.array([0.38, 0.16, 0.16])
 FACE_COLOURS = ("#d9a441", "#e8c274", "#c78f2d")

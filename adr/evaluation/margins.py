@@ -4,11 +4,11 @@ from math import log2
 
 from matplotlib.figure import Figure
 
-from adr.analysis import plots
-from adr.analysis.episodes import Row
-from adr.analysis.evaluation import Trial, evaluate, success_metric
 from adr.control.policy import Policy
 from adr.errors import UserError
+from adr.evaluation import plots
+from adr.evaluation.episodes import Row
+from adr.evaluation.trials import Trial, evaluate, success_metric
 
 THRESHOLD = 0.95
 FIRST_FACTOR, FACTOR_RANGE = 1 / 4, (1 / 1024, 128)  # of the task's own magnitude

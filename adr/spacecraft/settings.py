@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from adr.dynamics.jit import Array
-from adr.dynamics.spacecraft import Spacecraft
 from adr.errors import UserError
 from adr.schema import Fraction, NonNegative, Positive, Settings
+from adr.spacecraft.model import Spacecraft
 
 MAX_MODES = 12
 MAX_SUBSTEPS = 1000

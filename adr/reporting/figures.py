@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from adr.analysis.episodes import Row
-from adr.analysis.evaluation import number
-from adr.analysis.plots import GUIDE, grid, label_steps, literal
-from adr.analysis.run_records import Run, Variant, all_numbers, wants_log_scale
-from adr.analysis.statistics import bootstrap_interval
 from adr.envs.task import Metric
+from adr.evaluation.episodes import Row
+from adr.evaluation.plots import GUIDE, grid, label_steps, literal
+from adr.evaluation.statistics import bootstrap_interval
+from adr.evaluation.trials import number
+from adr.reporting.run_records import Run, Variant, all_numbers, wants_log_scale
 
 CURVE_POINTS = 200
 PALETTE = [matplotlib.colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 20, 2))]

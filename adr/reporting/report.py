@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from adr.analysis import report_figures as figures
-from adr.analysis import report_tables as tables
-from adr.analysis.episodes import Row
-from adr.analysis.evaluation import success_of
-from adr.analysis.report_page import Page
-from adr.analysis.run_records import Run, Variant, find_variants, read_runs, task_of
 from adr.envs.task import REWARD, Metric, Task
 from adr.errors import unknown
+from adr.evaluation.episodes import Row
+from adr.evaluation.trials import success_of
+from adr.reporting import figures, tables
+from adr.reporting.page import Page
+from adr.reporting.run_records import Run, Variant, find_variants, read_runs, task_of
 
 DRAWN_VARIANTS = 16
 DRAWN_KEYS = 24

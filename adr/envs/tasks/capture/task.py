@@ -12,13 +12,13 @@ from adr.control.policy import Policy
 from adr.dynamics.attitude import MODES, RATE, vibration_energy_j
 from adr.dynamics.jit import Array, helper, kernel
 from adr.dynamics.rotations import angle, dot, norm, put, quaternion_at, subtract, to_euler, to_mrp, vector_at
-from adr.envs.attitude_task import AttitudeTask
-from adr.envs.frequency import frequency_response
 from adr.envs.problem import Problem, load_option
-from adr.envs.spacecraft_settings import SpacecraftSettings
 from adr.envs.task import EnvSettings, Metric, Options, unit
+from adr.envs.tasks._attitude.task import AttitudeTask
+from adr.envs.tasks.capture.frequency import frequency_response
 from adr.errors import UserError
 from adr.schema import Count, NonNegative, Settings
+from adr.spacecraft.settings import SpacecraftSettings
 
 BASES = ("exponential", "symmetric", "quadratic", "linear")
 # A row of `tally`.
@@ -252,6 +252,3 @@ def _score(
         tally[AXIS_EFFORT] += (torque[0] + torque[1] + torque[2]) / 3.0 * limits.period_s
         if not within:
             tally[SETTLED_STEP] = steps[row] + 1
-
-
-TASK = PostCapture

@@ -11,9 +11,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from adr.analysis import plots
-from adr.analysis.episodes import Row
-from adr.analysis.evaluation import number
+from adr.evaluation import plots
+from adr.evaluation.episodes import Row
+from adr.evaluation.trials import number
 from adr.files import write_csv, write_text
 
 OPEN_ROWS = 30  # a longer table starts folded
@@ -81,7 +81,7 @@ class Page:
         )
 
     def write(self, title: str, summary: str) -> Path:
-        template = files("adr.analysis").joinpath("report.html.j2").read_text("utf-8")
+        template = files("adr.reporting").joinpath("report.html.j2").read_text("utf-8")
         page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
         write_text(self._folder / "report.html", page.render(title=title, summary=summary, blocks=self._blocks))
         return self._folder / "report.html"

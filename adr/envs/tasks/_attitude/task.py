@@ -23,11 +23,11 @@ from adr.dynamics.rotations import (
     transform,
     vector_at,
 )
-from adr.dynamics.spacecraft import Spacecraft
-from adr.envs.attitude_scene import attitude_scene
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option, uniform, unit
+from adr.envs.tasks._attitude.scene import attitude_scene
 from adr.errors import UserError
+from adr.spacecraft.model import Spacecraft
 
 QUATERNION_TOLERANCE = 0.01
 MAX_DELAY_STEPS = 100

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from adr.analysis.statistics import binomial_interval, mean_interval
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.task import Metric, Options, Task
+from adr.evaluation.statistics import binomial_interval, mean_interval
 
 Table = dict[str, Array]
 Row = dict[str, Any]

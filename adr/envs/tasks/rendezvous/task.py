@@ -4,19 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adr.control.approach import (
-    BORESIGHT,
-    CAPTURE_DISTANCE_M,
-    CORRIDOR_AXIS,
-    CORRIDOR_RAD,
-    RATE_SCALE_RAD_S,
-    SPEED_SCALE_M_S,
-    CorridorPD,
-    Geometry,
-    feature_stages,
-    reach_m,
-    situation_stage,
-)
 from adr.control.pipeline import Stage
 from adr.control.policy import Policy
 from adr.dynamics.attitude import WORK_ROWS, pack_bodies, rk4_step
@@ -40,6 +27,19 @@ from adr.dynamics.rotations import (
 )
 from adr.envs.problem import Problem, published_problem
 from adr.envs.task import EnvSettings, Metric, Options, Panel, Task, columns, option, uniform, unit
+from adr.envs.tasks.rendezvous.approach import (
+    BORESIGHT,
+    CAPTURE_DISTANCE_M,
+    CORRIDOR_AXIS,
+    CORRIDOR_RAD,
+    RATE_SCALE_RAD_S,
+    SPEED_SCALE_M_S,
+    CorridorPD,
+    Geometry,
+    feature_stages,
+    reach_m,
+    situation_stage,
+)
 from adr.schema import Fraction, NonNegative, Positive, Settings
 
 MASS_KG, INERTIA_KG_M2, MAX_FORCE_N, MAX_TORQUE_NM = 100.0, 50 / 3, 10.0, 0.2
@@ -293,6 +293,3 @@ def _score(
         rewards[row, 1] = _reward(own, record, fuel, off_axis_rad, colliding, stages[0])
         too_far = norm(position) > reach_m(geometry, steps[row] * geometry.period_s)
         terminated[row] = too_far or errors[2] > POINTING_LIMIT_RAD
-
-
-TASK = Rendezvous

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adr.analysis.episodes import Row, rank, trial_value
-from adr.analysis.evaluation import headline_metrics, success_of
-from adr.analysis.run_records import Run, Variant, all_numbers, task_of, wants_log_scale
-from adr.analysis.statistics import binomial_interval, bootstrap_interval
 from adr.envs.task import Metric, Task
+from adr.evaluation.episodes import Row, rank, trial_value
+from adr.evaluation.statistics import binomial_interval, bootstrap_interval
+from adr.evaluation.trials import headline_metrics, success_of
+from adr.reporting.run_records import Run, Variant, all_numbers, task_of, wants_log_scale
 
 AGENT_POLICIES = ("best", "final")
 

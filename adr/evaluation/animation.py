@@ -7,8 +7,8 @@ from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from adr.analysis.episodes import Table
 from adr.envs.task import Task
+from adr.evaluation.episodes import Table
 from adr.files import atomic
 
 FRAMES = 60

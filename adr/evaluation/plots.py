@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from adr.analysis.episodes import Row, Table
 from adr.envs.task import Chart, Metric, Panel
+from adr.evaluation.episodes import Row, Table
 from adr.files import atomic
 
 for _chatty in ("fontTools", "matplotlib"):  # Hydra shows every library's INFO messages

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from adr.analysis import plots, worst_case
-from adr.analysis.episodes import Row, trace
-from adr.analysis.evaluation import (
+from adr.control.policy import Policy
+from adr.envs.task import Options, Task, make_task
+from adr.errors import UserError
+from adr.evaluation import plots, worst_case
+from adr.evaluation.episodes import Row, trace
+from adr.evaluation.margins import margin_curves, margins
+from adr.evaluation.trials import (
     Trial,
     evaluate,
     format_rows,
@@ -17,10 +21,6 @@ from adr.analysis.evaluation import (
     success_metric,
     write_evaluation,
 )
-from adr.analysis.margins import margin_curves, margins
-from adr.control.policy import Policy
-from adr.envs.task import Options, Task, make_task
-from adr.errors import UserError
 from adr.files import write_csv
 
 PRINTED_ROWS = 12

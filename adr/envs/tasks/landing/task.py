@@ -4,7 +4,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from adr.control.descent import DESCENT_FEATURES, DescentPD, TiltPD, reference_velocity
 from adr.control.pipeline import Stage
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array, helper, kernel
@@ -21,6 +20,7 @@ from adr.dynamics.lander import (
 from adr.dynamics.rotations import norm, norm1, subtract, vector_at
 from adr.envs.problem import Problem, published_problem
 from adr.envs.task import EnvSettings, Metric, Options, Panel, Task, columns, option, uniform
+from adr.envs.tasks.landing.descent import DESCENT_FEATURES, DescentPD, TiltPD, reference_velocity
 from adr.errors import UserError
 from adr.schema import Fraction, NonNegative, Settings
 
@@ -222,6 +222,3 @@ def _descend(
         terminated[row], record[LANDED] = down or lost, landed
         rewards[row, 0] = _reward(published, state, effort, terminated[row], landed)
         rewards[row, 1] = _reward(own, state, effort, terminated[row], landed)
-
-
-TASK = Landing

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from adr.dynamics.jit import Array
-from adr.envs.attitude_task import QUATERNION_TOLERANCE
-from adr.envs.spacecraft_file import NUMBER
+from adr.envs.tasks._attitude.task import QUATERNION_TOLERANCE
 from adr.errors import UserError
 from adr.files import read_text
+from adr.spacecraft.file import NUMBER
 
 MAX_BYTES = 10_000_000
 COLUMNS = ("qx", "qy", "qz", "qw")

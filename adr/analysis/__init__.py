@@ -1,1 +1,0 @@
-"""Evaluation, statistics, plots and the report."""

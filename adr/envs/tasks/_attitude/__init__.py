@@ -1,0 +1,1 @@
+"""What the attitude tasks share."""

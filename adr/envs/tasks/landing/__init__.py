@@ -1,0 +1,5 @@
+"""Powered landing on Mars."""
+
+from adr.envs.tasks.landing.task import Landing
+
+TASK = Landing

@@ -1,0 +1,1 @@
+"""Episodes, suites, the starts file and their plots."""
