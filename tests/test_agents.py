@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from adr.agents.base import Rollout, Shape
 from adr.agents.catalogue import make_agent
-from adr.agents.live_products import WIDE
+from adr.agents.cpu import recording
+from adr.agents.multi_step import MultiStep
 from adr.agents.networks import MLP
 from adr.agents.optimiser import Adam
 from adr.agents.ppo import advantages
@@ -25,7 +26,7 @@ from adr.control.pipeline import Pipeline
 RNG = np.random.default_rng(0)
 S, A, S2 = RNG.normal(size=(4, 3)), RNG.uniform(-1, 1, (4, 2)), RNG.normal(size=(4, 3))
 R, GOES_ON = np.array([[1.0], [-3.0], [0.2], [0.5]]), np.array([[1.0], [0.0], [1.0], [1.0]])
-BATCH = Batch(*(torch.tensor(part, dtype=torch.float32) for part in (S, A, S2, R, GOES_ON, 0 * R)))
+BATCH = Batch(*(torch.tensor(part, dtype=torch.float32) for part in (S, A, S2, R, GOES_ON, 0 * R, S2)))
 NOISE = 1.5
 FUNCTIONS = {
     "linear": lambda x: x,
@@ -130,7 +131,7 @@ def test_td7_update(fixed_noise, bounds, cloning):
     agent = agent_of("td7", *TD7)
     for parameter in agent.parameters():  # the copies start equal, which would hide a mix-up
         parameter.data += 0.1 * torch.randn(parameter.shape)
-    agent.bounds, agent.updates = bounds, 2
+    agent.bounds[:], agent.updates = torch.tensor(bounds), 2
     old = deepcopy(agent)
 
     def act(actor, encoder, states):
@@ -171,13 +172,13 @@ def test_td7_update(fixed_noise, bounds, cloning):
         assert agent.losses[name].item() == pytest.approx(loss(), rel=1e-4)
         assert_descended(*(getattr(getattr(owner, name), part) for owner in (old, agent)), loss)
     assert np.allclose(priorities, np.maximum(error().max(0)[:, 0], 1) ** 0.4) and priorities.max() > 1
-    assert agent.seen_range == pytest.approx((target.min(), target.max()))
+    assert agent.seen_range.tolist() == pytest.approx((target.min(), target.max()))
 
     agent.replay.add(steps_of([0.0], [False]))
     agent.refresh_targets()
     assert torch.allclose(agent.target_encoder.state.weights, old.fixed_encoder.state.weights)
     assert torch.allclose(agent.fixed_encoder.state.weights, agent.encoder.state.weights)
-    assert agent.bounds == agent.seen_range
+    assert torch.equal(agent.bounds, agent.seen_range)
 
 
 def steps_of(rewards, done, starts=None, terminated=None):
@@ -247,9 +248,9 @@ def test_advantages_do_not_leak_between_episodes():
 
 
 def test_replay_bootstraps_through_time_limits_only():
-    replay = Replay(10, Shape(3, 2, 1))
+    replay = Replay(10, Shape(3, 2, 1), MultiStep(1, 0.9))
     replay.add(steps_of([0.0, 1.0, 2.0], [False, True, True], terminated=[[False, False, True]]))
-    batch, _ = replay.sample(50, torch.device("cpu"))
+    batch = replay.unpack(replay.sample(50, torch.device("cpu"))[0])
     assert torch.equal(batch.continues, (batch.reward != 2).float()) and len(batch.reward.unique()) == 3
 
 
@@ -283,14 +284,17 @@ def test_saved_layers_are_the_actor(name, monkeypatch):
 
 
 @pytest.mark.parametrize("hidden", ["relu", "leaky_relu", "elu", "tanh", "sigmoid"])
-@pytest.mark.parametrize(("output", "shape"), [("linear", (9, 5)), ("avg_l1", (2, 9, 5))])
-def test_cpu_kernels_agree_with_the_path_of_other_devices(hidden, output, shape):
+@pytest.mark.parametrize(
+    ("output", "shape", "sizes"),
+    [("linear", (9, 5), [7, 6, 4]), ("avg_l1", (2, 9, 5), [7, 6, 4]), ("linear", (137, 5), [141, 27, 1])],
+)
+def test_cpu_kernels_agree_with_the_path_of_other_devices(hidden, output, shape, sizes):
     torch.manual_seed(0)
     torch.set_num_threads(1)
     mlp, x, pull, results = (
-        MLP([5, 7, 6, 4], hidden, output, members=2),
+        MLP([5, *sizes], hidden, output, members=2),
         3 * torch.randn(shape),
-        torch.randn(2, 9, 4),
+        torch.randn(2, shape[-2], sizes[-1]),
         [],
     )
     for dtype in (torch.float32, torch.float64):
@@ -301,20 +305,58 @@ def test_cpu_kernels_agree_with_the_path_of_other_devices(hidden, output, shape)
     assert all(torch.allclose(a.double(), b, atol=1e-4) for a, b in zip(*results, strict=True))
 
 
-@pytest.mark.parametrize("frozen", [False, True])
-@pytest.mark.parametrize("live_rows", [0, 5, 9])
-def test_skipping_dead_units_and_rows_leaves_the_gradients_as_they_are(frozen, live_rows):
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    mlp, x, pull = MLP([5, WIDE + 3, WIDE + 1, 2], "relu", members=2), torch.randn(9, 5), torch.randn(2, 9, 2)
-    mlp.pairs(mlp.weights.data)[1][1][..., ::3] = -100.0
-    pull[0, live_rows:], pull[1, : 9 - live_rows] = 0.0, 0.0
-    results = []
-    for dtype in (torch.float32, torch.float64):
-        network, inputs = deepcopy(mlp).to(dtype), x.clone().to(dtype).requires_grad_()
-        wanted = [inputs] if frozen else [inputs, network.weights]
-        results.append(torch.autograd.grad(network(inputs, frozen=frozen), wanted, pull.to(dtype)))
-    assert all(torch.allclose(a.double(), b, atol=1e-5) for a, b in zip(*results, strict=True))
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["sac", "agent.target_interval=2", "agent.n_step=2"],
+        ["td3", "agent.saturation_weight=0.1"],
+        ["td7", *TD7, "agent.checkpoints=false", "agent.target_interval=5", "agent.n_step=3"],
+        ["ppo", "agent.entropy_weight=0.01", "agent.epochs=2"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_recorded_updates_follow_plain_torch(command, monkeypatch):
+    agents = []
+    for threads in (1, 2):
+        monkeypatch.undo()
+        agent = agent_of(*command, "agent.batch_size=7", "agent.learning_rate=0.01", envs=2)
+        monkeypatch.setattr(recording.torch, "get_num_threads", lambda threads=threads: threads)
+        agent.warmed_up, start = True, torch.nn.utils.parameters_to_vector(agent.parameters()).clone()
+        for rate in (0.01, 0.003, 0.02):
+            for optimiser in agent.configure_optimizers():
+                optimiser.set_rate(rate)
+            agent.learn(steps_of(torch.randn(5, 2).tolist(), [[False, step == 2] for step in range(5)]))
+        assert bool(agent.recordings._made) == (threads == 1) and agent.updates >= 12
+        agents.append(torch.nn.utils.parameters_to_vector(agent.parameters()))
+    assert torch.allclose(*agents, atol=2e-4) and (agents[1] - start).abs().max() > 0.05
+
+
+@given(st.lists(st.sampled_from("...tx"), min_size=1, max_size=30), st.integers(1, 5), st.integers(1, 7))
+def test_multi_step_returns_stop_at_episode_ends_and_span_batches(ends, steps, batch):
+    """`t` is a time limit and `x` a termination."""
+    rollout = steps_of(
+        [float(i + 1) for i in range(len(ends))], [e != "." for e in ends], terminated=[[e == "x" for e in ends]]
+    )
+    returns = MultiStep(steps, 0.9)
+    parts = [returns.advance(Rollout(*fields)) for fields in zip(*(f.split(batch) for f in rollout), strict=True)]
+    streamed, whole = [torch.cat(fields) for fields in zip(*parts, strict=True)], returns.whole(rollout)
+    assert len(streamed[0]) == max(0, len(ends) - steps + 1)
+    assert all(torch.equal(part, field[: len(part)]) for part, field in zip(streamed, whole, strict=True))
+    for first in range(len(ends)):
+        span = range(first, min(first + steps, len(ends)))
+        last = next((step for step in span if ends[step] != "."), span[-1])
+        assert whole.reward[first].item() == pytest.approx(
+            sum(0.9 ** (step - first) * (step + 1) for step in range(first, last + 1))
+        )
+        assert whole.continues[first].item() == pytest.approx(0.9 ** (last - first) * (ends[last] != "x"))
+        assert torch.equal(whole.next_observation[first], rollout.next_observation[last])
+        assert torch.equal(whole.successor[first], rollout.next_observation[first])
+
+
+def test_td7_with_no_early_updates_is_late_at_once():
+    agent = agent_of("td7", *TD7, "agent.late_updates=0")
+    agent.learn(steps_of([0.0], [False]))
+    assert agent.late and agent.updates == 0
 
 
 def test_adam_agrees_with_torch():
@@ -345,9 +387,9 @@ def test_sum_tree_agrees_with_a_cumulative_sum(writes, fraction):
 def test_lap_samples_by_priority_and_gives_new_rows_the_largest():
     torch.manual_seed(0)
     sampler = LAPSampler(8)
-    replay = Replay(8, Shape(3, 2, 1), sampler)
+    replay = Replay(8, Shape(3, 2, 1), MultiStep(1, 0.9), sampler)
     replay.add(steps_of([0.0, 1.0], [False, False]))
     sampler.set_priority(torch.tensor([1]), torch.tensor([3.0]))
     replay.add(steps_of([2.0], [False]))
-    rewards = replay.sample(7000, torch.device("cpu"))[0].reward
+    rewards = replay.unpack(replay.sample(7000, torch.device("cpu"))[0]).reward
     assert np.allclose(rewards.unique(return_counts=True)[1], [1000, 3000, 3000], rtol=0.08)

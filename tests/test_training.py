@@ -150,12 +150,12 @@ def test_a_run_is_protected_from_other_settings_and_damage(run, tmp_path):
 
 
 def test_a_diverged_run_keeps_its_best_policy(tmp_path, monkeypatch):
-    update = SAC.update
+    learn = SAC.learn
 
-    def poisoned(agent, batch):
-        update(agent, batch._replace(reward=batch.reward * (np.nan if agent.env_steps > 300 else 1)))
+    def poisoned(agent, rollout):
+        learn(agent, rollout._replace(reward=rollout.reward * (np.nan if agent.env_steps > 300 else 1)))
 
-    monkeypatch.setattr(SAC, "update", poisoned)
+    monkeypatch.setattr(SAC, "learn", poisoned)
     message = refusal("train", *small("sac"), into=tmp_path)
     assert "loss is not finite" in message and "policy_best.pt" in message
     assert np.isfinite(load_policy(tmp_path)([0, 0, 0, 1, 0, 0, 0, 1])).all()

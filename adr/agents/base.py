@@ -12,6 +12,7 @@ from pytorch_lightning import LightningModule
 from tensordict import TensorDictBase
 from torch import Tensor
 
+from adr.agents.cpu.recording import Recordings
 from adr.agents.networks import Activation
 from adr.agents.optimiser import Adam
 from adr.control.network import Layer
@@ -38,6 +39,7 @@ class Shape:
     action_size: int
     envs: int
     discount_exponent: float = 1.0
+    guided: bool = False  # the action corrects a classical law's, so it starts at zero
 
 
 class Rollout(NamedTuple):
@@ -74,6 +76,7 @@ class Agent(LightningModule, ABC):
         self.reward_scale = settings.reward_scale * shape.discount_exponent
         self.env_steps = self.updates = 0
         self.losses: dict[str, Tensor] = {}
+        self.recordings = Recordings()
         self._adams: list[Adam] = []
         self._rate_factors: list[float] = []
 
@@ -106,7 +109,7 @@ class Agent(LightningModule, ABC):
         rollout = Rollout.from_collector(batch)
         self.env_steps += rollout.reward.numel()
         for optimiser, factor in zip(self._adams, self._rate_factors, strict=True):
-            optimiser.param_groups[0]["lr"] = factor * self.learning_rate()
+            optimiser.set_rate(factor * self.learning_rate())
         self.learn(rollout._replace(reward=rollout.reward * self.reward_scale))
         for name, loss in self.losses.items():
             if not math.isfinite(loss.item()):

@@ -5,12 +5,12 @@ from copy import deepcopy
 from itertools import pairwise
 from typing import Literal, TypeVar
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from adr.agents.cpu_kernels import KINDS, fused_mlp
+from adr.agents.cpu.fused_mlp import Layout, fused_mlp
+from adr.agents.cpu.recording import is_tuned
 from adr.control.network import FEATURES, Layer
 
 Activation = Literal["relu", "elu", "tanh", "sigmoid", "leaky_relu"]
@@ -41,7 +41,7 @@ class MLP(nn.Module):
     def __init__(self, sizes: Sequence[int], hidden: str, output: str = "linear", members: int | None = None) -> None:
         super().__init__()
         self.activations = [hidden] * (len(sizes) - 2) + [output]
-        self._sizes, self._kinds = np.array(sizes), np.array([KINDS.index(name) for name in self.activations])
+        self._layout = Layout.of(list(sizes), self.activations)
         stack = () if members is None else (members,)
         blocks = [  # torch.nn.Linear's initialisation
             torch.empty(*stack, (inputs + 1) * outputs).uniform_(-(inputs**-0.5), inputs**-0.5)
@@ -51,7 +51,7 @@ class MLP(nn.Module):
 
     def pairs(self, weights: Tensor | None = None) -> list[tuple[Tensor, Tensor]]:
         """Views of each layer's (in, out) matrix and (1, out) bias."""
-        shapes = [(inputs + 1, outputs) for inputs, outputs in pairwise(self._sizes.tolist())]
+        shapes = [(inputs + 1, outputs) for inputs, outputs in pairwise(self._layout.sizes)]
         blocks = (self.weights if weights is None else weights).split([rows * width for rows, width in shapes], dim=-1)
         layers = [block.unflatten(-1, shape) for block, shape in zip(blocks, shapes, strict=True)]
         return [(layer[..., :-1, :], layer[..., -1:, :]) for layer in layers]
@@ -60,8 +60,8 @@ class MLP(nn.Module):
         """`frozen` lets gradients through to the input, and computes none for the weights."""
         weights = self.weights.detach() if frozen else self.weights
         weights = weights if member is None else weights[member]
-        if x.is_cpu and x.dtype is torch.float32 and torch.get_num_threads() == 1:
-            return fused_mlp(x, weights, self._sizes, self._kinds)
+        if is_tuned(x):
+            return fused_mlp(x, weights, self._layout)
         for (weight, bias), activation in zip(self.pairs(weights), self.activations, strict=True):
             x = ACTIVATIONS[activation](x @ weight + bias)
         return x
@@ -72,6 +72,12 @@ class MLP(nn.Module):
             nn.init.orthogonal_(weight, output_gain if index == len(self.activations) else 2**0.5)
             bias.zero_()
         return self
+
+    @torch.no_grad()
+    def silence(self, outputs: int) -> None:
+        """Start these first outputs at zero."""
+        for part in self.pairs()[-1]:
+            part[..., :outputs] = 0.0
 
     def append_to(self, layers: list[Layer], inputs: tuple[int, ...] = (FEATURES,), squash: bool = False) -> int:
         """Add this network to a policy's layers, and return the number of its output. `squash` ends it in a tanh."""

@@ -1,17 +1,20 @@
 """What SAC, TD3 and TD7 share: a random start, a replay buffer and a budget of updates."""
 
 from abc import abstractmethod
-from typing import Any
+from collections.abc import Hashable
+from typing import Annotated, Any
 
 import torch
+from pydantic import Field
 from torch import Tensor
 from torchrl.data.replay_buffers import Sampler
 
 from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
+from adr.agents.multi_step import MultiStep
 from adr.agents.replay import Batch, Replay
 from adr.schema import Count, Natural, NonNegative, Positive
 
-BATCHES_PER_DRAW = 64
+BATCHES_PER_DRAW = 8
 SATURATED = 2.0
 
 
@@ -22,15 +25,18 @@ class OffPolicySettings(AgentSettings):
     exploration_noise: NonNegative
     actor_widths: Widths
     critic_widths: Widths
+    n_step: Annotated[int, Field(ge=1, le=1000)] = 1
 
 
 class OffPolicyAgent(Agent):
     counters: tuple[str, ...] = (*Agent.counters, "updates_owed", "warmed_up", "informed")
+    needs_successors = False
 
     def __init__(self, settings: OffPolicySettings, shape: Shape, sampler: Sampler | None = None) -> None:
         super().__init__(settings, shape)
         self.off_policy = settings
-        self.replay = Replay(settings.buffer_size, shape, sampler)
+        returns = MultiStep(settings.n_step, self.gamma)
+        self.replay = Replay(settings.buffer_size, shape, returns, sampler, self.needs_successors)
         self.updates_owed = 0.0
         self.warmed_up = False
         self.informed = False  # an adopted actor fills the buffer better than random actions do
@@ -42,6 +48,10 @@ class OffPolicyAgent(Agent):
     @abstractmethod
     def update(self, batch: Batch) -> Any:
         """One gradient step."""
+
+    @abstractmethod
+    def branch(self) -> Hashable:
+        """What decides the path through `update`."""
 
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
         if not (self.warmed_up or self.informed):
@@ -63,18 +73,21 @@ class OffPolicyAgent(Agent):
         self.updates_owed += rollout.reward.numel() * self.off_policy.updates_per_step
 
     def spend_updates(self) -> None:
-        while self.updates_owed >= 1:
+        while self.updates_owed >= 1 and len(self.replay):
             count = min(int(self.updates_owed), BATCHES_PER_DRAW)
             self.updates_owed -= count
             self.run_updates(count)
 
     def run_updates(self, count: int) -> None:
-        for batch in self.replay.sample_many(count, self.common.batch_size, self.device):
-            self.updates += 1
-            self.update(batch)
+        for rows in self.replay.sample(count * self.common.batch_size, self.device)[0].chunk(count):
+            self.update_on(rows)
+
+    def update_on(self, rows: Tensor) -> Any:
+        self.updates += 1
+        return self.recordings.call(lambda own: self.update(self.replay.unpack(own)), self.branch(), rows)
 
     def study(self, demonstration: Rollout) -> None:
-        self.replay.add(demonstration._replace(reward=demonstration.reward * self.reward_scale), demonstrated=True)
+        self.replay.add_demonstration(demonstration._replace(reward=demonstration.reward * self.reward_scale))
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         super().adopt(weights)

@@ -11,6 +11,11 @@ class Adam(torch.optim.Adam):
 
     def __init__(self, parameters: Iterable[Tensor], learning_rate: float, eps: float = 1e-8) -> None:
         super().__init__(parameters, lr=learning_rate, eps=eps, fused=True)
+        self._rate = torch.tensor(learning_rate)  # a recorded update reads it anew each time
+
+    def set_rate(self, learning_rate: float) -> None:
+        self.param_groups[0]["lr"] = learning_rate
+        self._rate.fill_(learning_rate)
 
     def descend(self, loss: Tensor, max_grad_norm: float | None = None) -> None:
         """One step down `loss`. No gradient is computed for any other parameters."""
@@ -24,13 +29,12 @@ class Adam(torch.optim.Adam):
         states = [self.state[parameter] for parameter in parameters]
         steps, first, second = ([state[name] for state in states] for name in ("step", "exp_avg", "exp_avg_sq"))
         with torch.no_grad():
-            excess = None
             if max_grad_norm is not None:
-                norm = torch.linalg.vector_norm(torch.stack(torch._foreach_norm(gradients)))
+                norm = torch.cat([gradient.view(-1) for gradient in gradients]).square().sum().sqrt()
                 excess = ((norm + 1e-6) / max_grad_norm).clamp_min(1.0)
+                gradients = [gradient / excess for gradient in gradients]
+            rate = self._rate if parameters[0].is_cpu else group["lr"]
+            constants = {"beta1": group["betas"][0], "beta2": group["betas"][1], "eps": group["eps"]}
+            unused = {"weight_decay": 0.0, "amsgrad": False, "maximize": False}
             torch._foreach_add_(steps, 1)
-            torch._fused_adam_(
-                parameters, gradients, first, second, [], steps, grad_scale=excess,
-                lr=group["lr"], beta1=group["betas"][0], beta2=group["betas"][1], eps=group["eps"],
-                weight_decay=0.0, amsgrad=False, maximize=False,
-            )  # fmt: skip
+            torch._fused_adam_(parameters, gradients, first, second, [], steps, lr=rate, **constants, **unused)

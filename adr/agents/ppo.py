@@ -155,9 +155,16 @@ class PPO(Agent):
         if settings.entropy_weight:
             loss = loss - settings.entropy_weight * self.log_std.sum()
         self.optimiser.descend(loss, settings.max_grad_norm)
-        self.updates += 1
         self.losses.update(actor=actor_loss.detach(), critic=critic_loss.detach())
         return True
+
+    def update_on(self, *fields: Tensor) -> bool:
+        if self.settings.lstm or self.settings.target_kl:  # these branch on the data, so they cannot be recorded
+            made = self.update(Sequences(*fields))
+        else:
+            made = self.recordings.call(lambda *own: self.update(Sequences(*own)), None, *fields)
+        self.updates += made
+        return made
 
     def learn(self, rollout: Rollout) -> None:
         sequences = self.prepare(rollout)
@@ -165,7 +172,7 @@ class PPO(Agent):
         for _ in range(self.settings.epochs):
             order = torch.randperm(sequences.action.shape[1], device=self.device)
             shuffled = [_shuffle(field, order).split(per_batch, dim=1) for field in sequences]
-            if not all(self.update(Sequences(*fields)) for fields in zip(*shuffled, strict=True)):
+            if not all(self.update_on(*fields) for fields in zip(*shuffled, strict=True)):
                 break
         if self.settings.normalise_observations:
             self.track_moments(rollout.observation.flatten(0, 1))

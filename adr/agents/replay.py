@@ -9,6 +9,7 @@ from torch import Tensor
 from torchrl.data.replay_buffers import RandomSampler, ReplayBuffer, Sampler, Storage, TensorStorage
 
 from adr.agents.base import Rollout, Shape
+from adr.agents.multi_step import MultiStep, Transitions
 from adr.agents.sum_tree import SumTree
 
 
@@ -17,8 +18,9 @@ class Batch(NamedTuple):
     action: Tensor
     next_observation: Tensor
     reward: Tensor
-    continues: Tensor  # 0 after a termination, 1 otherwise: a time limit still bootstraps
+    continues: Tensor  # γ^(k − 1) after k steps, or 0 after a termination: a time limit still bootstraps
     demonstrated: Tensor
+    successor: Tensor  # the observation one step on, where the replay keeps it; or else `next_observation`
 
 
 class LAPSampler(Sampler):
@@ -66,9 +68,12 @@ class LAPSampler(Sampler):
 
 
 class Replay:
-    def __init__(self, capacity: int, shape: Shape, sampler: Sampler | None = None) -> None:
-        self._capacity = capacity
+    def __init__(
+        self, capacity: int, shape: Shape, returns: MultiStep, sampler: Sampler | None = None, successors: bool = False
+    ) -> None:
+        self._capacity, self._returns = capacity, returns
         self._widths = [shape.observation_size, shape.action_size, shape.observation_size, 1, 1, 1]
+        self._widths += [shape.observation_size] * (successors and returns.steps > 1)
         # Rows stay in host memory, untouched until written; only batches go to the agent's device.
         self._rows = torch.empty(capacity, sum(self._widths))
         storage = TensorStorage(self._rows)
@@ -79,28 +84,35 @@ class Replay:
     def __len__(self) -> int:
         return len(self._buffer)
 
-    def add(self, rollout: Rollout, demonstrated: bool = False) -> None:
-        scalars = [rollout.reward, (~rollout.terminated).float(), torch.full_like(rollout.reward, demonstrated)]
-        parts = [rollout.observation, rollout.action, rollout.next_observation, torch.stack(scalars, dim=-1)]
-        rows = torch.cat(parts, dim=-1).flatten(0, 1)[-self._capacity :].cpu()
-        self._buffer.extend(rows)
+    def add(self, rollout: Rollout) -> None:
+        self._write(self._returns.advance(rollout), demonstrated=False)
+
+    def add_demonstration(self, rollout: Rollout) -> None:
+        self._write(self._returns.whole(rollout), demonstrated=True)
+
+    def _write(self, steps: Transitions, demonstrated: bool) -> None:
+        scalars = [steps.reward, steps.continues, torch.full_like(steps.reward, demonstrated)]
+        parts = [steps.observation, steps.action, steps.next_observation, *(part[..., None] for part in scalars)]
+        rows = torch.cat([*parts, steps.successor][: len(self._widths)], dim=-1).flatten(0, 1)[-self._capacity :]
+        if len(rows):
+            self._buffer.extend(rows.cpu())
         self._written += len(rows)
 
-    def sample(self, batch_size: int, device: torch.device) -> tuple[Batch, Tensor]:
+    def sample(self, count: int, device: torch.device) -> tuple[Tensor, Tensor]:
+        """Rows to `unpack`, and their places."""
         # The buffer's own `sample` spends longer on its options than on the rows.
-        index, _ = self._buffer.sampler.sample(self._buffer.storage, batch_size)
-        rows = self._rows.index_select(0, index).to(device)
-        return Batch(*rows.split_with_sizes(self._widths, dim=1)), index
+        index, _ = self._buffer.sampler.sample(self._buffer.storage, count)
+        return self._rows.index_select(0, index).to(device), index
 
-    def sample_many(self, count: int, batch_size: int, device: torch.device) -> list[Batch]:
-        """One draw for many updates."""
-        whole, _ = self.sample(count * batch_size, device)
-        return [Batch(*fields) for fields in zip(*(field.split(batch_size) for field in whole), strict=True)]
+    def unpack(self, rows: Tensor) -> Batch:
+        fields = [field.contiguous() for field in rows.split_with_sizes(self._widths, dim=1)]
+        return Batch._make([*fields, fields[2]][: len(Batch._fields)])
 
     def state_dict(self) -> dict[str, Any]:
         # A tensor of its own over the same memory: a slice would save the unused rows, and a clone double the memory.
         rows = torch.from_numpy(self._rows.numpy()[: len(self)])
-        return {"rows": rows, "written": self._written, "sampler": self._buffer.sampler.state_dict()}
+        parts = {"sampler": self._buffer.sampler.state_dict(), "waiting": self._returns.waiting}
+        return {"rows": rows, "written": self._written, **parts}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self._buffer.empty()
@@ -110,3 +122,4 @@ class Replay:
             if len(part):
                 self._buffer.extend(part)
         self._buffer.sampler.load_state_dict(state["sampler"])
+        self._returns.waiting = state.get("waiting", [])

@@ -32,6 +32,8 @@ class SAC(OffPolicyAgent):
         self.settings = settings
         states, actions = shape.observation_size, shape.action_size
         self.actor = MLP([states, *settings.actor_widths, 2 * actions], settings.activation)
+        if shape.guided:
+            self.actor.silence(actions)
         self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=settings.critics)
         self.target_critic = frozen_copy(self.critic)
         self.log_temperature = nn.Parameter(torch.tensor(math.log(settings.temperature)))
@@ -57,6 +59,9 @@ class SAC(OffPolicyAgent):
     def act(self, observation: Tensor) -> Tensor:
         return self.draw(observation)[0].tanh()
 
+    def branch(self) -> bool:
+        return self.updates % self.settings.target_interval == 0
+
     def update(self, batch: Batch) -> None:
         with torch.no_grad():
             temperature = self.log_temperature.exp()
@@ -68,13 +73,13 @@ class SAC(OffPolicyAgent):
         self.critic_optimiser.descend(critic_loss)
 
         action, log_density = self.sample(batch.observation)
-        value = self.critic(torch.cat([batch.observation, action], dim=1), frozen=True).min(dim=0).values
+        value = self.critic(torch.cat([batch.observation, action], dim=1), frozen=True).amin(dim=0)
         entropy = -log_density.mean()
         actor_loss = -value.mean() - temperature * entropy
         surplus = entropy.detach() - self.settings.target_entropy * self.shape.action_size
         self.actor_optimiser.descend(actor_loss + self.log_temperature * surplus)
 
-        if self.updates % self.settings.target_interval == 0:
+        if self.branch():
             blend(self.target_critic, self.critic, self.settings.tau)
         self.losses.update(critic=critic_loss.detach(), actor=actor_loss.detach())
 

@@ -22,6 +22,8 @@ class TD3(OffPolicyAgent):
         self.settings = settings
         states, actions = shape.observation_size, shape.action_size
         self.actor = MLP([states, *settings.actor_widths, actions], settings.activation)
+        if shape.guided:
+            self.actor.silence(actions)
         self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=2)
         self.target_actor, self.target_critic = frozen_copy(self.actor), frozen_copy(self.critic)
         self.critic_optimiser = self.adam(self.critic.parameters())
@@ -29,6 +31,9 @@ class TD3(OffPolicyAgent):
 
     def act(self, observation: Tensor) -> Tensor:
         return self.actor(observation).tanh()
+
+    def branch(self) -> bool:
+        return self.updates % self.settings.policy_delay == 0
 
     def update(self, batch: Batch) -> None:
         settings = self.settings
@@ -42,7 +47,7 @@ class TD3(OffPolicyAgent):
         self.critic_optimiser.descend(critic_loss)
         self.losses["critic"] = critic_loss.detach()
 
-        if self.updates % settings.policy_delay == 0:
+        if self.branch():
             raw = self.actor(batch.observation)
             actor_loss = -self.critic(torch.cat([batch.observation, raw.tanh()], dim=1), member=0, frozen=True).mean()
             self.actor_optimiser.descend(actor_loss + saturation_cost(raw, settings.saturation_weight))

@@ -1,5 +1,7 @@
 """TD7 (Fujimoto et al., 2023): TD3 with learned embeddings, prioritised replay, value clipping and checkpoints."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -12,6 +14,7 @@ from adr.control.network import Layer
 from adr.schema import Count, Fraction, Natural, NonNegative, Positive
 
 UNSET = 1e8
+RANGES = ("bounds", "seen_range")
 
 
 class TD7Settings(DeterministicSettings):
@@ -52,6 +55,8 @@ class Actor(nn.Module):
         self.entry = MLP([shape.observation_size, widths[0]], "linear", settings.entry_activation)
         sizes = [widths[0] + settings.embedding_size, *widths, shape.action_size]
         self.body = MLP(sizes, settings.actor_activation)
+        if shape.guided:
+            self.body.silence(shape.action_size)
 
     def forward(self, observation: Tensor, zs: Tensor) -> Tensor:
         """The action before its tanh."""
@@ -73,7 +78,10 @@ class Critics(nn.Module):
 
 
 class TD7(OffPolicyAgent):
-    counters = (*OffPolicyAgent.counters, "bounds", "seen_range", "record", "worst", "assessed", "late")
+    counters = (*OffPolicyAgent.counters, "record", "worst", "assessed", "late")
+    needs_successors = True  # the encoder predicts one step ahead, whatever `n_step` is
+    bounds: Tensor
+    seen_range: Tensor
     episode_return: Tensor
     credited: Tensor
 
@@ -92,7 +100,8 @@ class TD7(OffPolicyAgent):
         self.encoder_optimiser = self.adam(self.encoder.parameters(), rate_factor=settings.encoder_rate_factor)
         self.critic_optimiser = self.adam(self.critic.parameters())
         self.actor_optimiser = self.adam(self.actor.parameters())
-        self.bounds, self.seen_range = (0.0, 0.0), (UNSET, -UNSET)
+        self.register_buffer("bounds", torch.zeros(2), persistent=False)
+        self.register_buffer("seen_range", torch.tensor([UNSET, -UNSET]), persistent=False)
         self.record, self.worst, self.assessed, self.late = -UNSET, UNSET, 0, False
         self.register_buffer("episode_return", torch.zeros(shape.envs))
         self.register_buffer("credited", torch.zeros(shape.envs, dtype=torch.bool))  # flown wholly by today's policy
@@ -100,11 +109,14 @@ class TD7(OffPolicyAgent):
     def act(self, observation: Tensor) -> Tensor:
         return self.actor(observation, self.fixed_encoder.state(observation)).tanh()
 
+    def branch(self) -> bool:
+        return self.updates % self.settings.policy_delay == 0
+
     def update(self, batch: Batch) -> Tensor:
         """One gradient step. Returns the batch's new priorities."""
         settings, observation, following = self.settings, batch.observation, batch.next_observation
         with torch.no_grad():
-            next_zs = self.encoder.state(following)
+            next_zs = self.encoder.state(batch.successor)
         encoder_loss = functional.mse_loss(self.encoder.zsa(self.encoder.state(observation), batch.action), next_zs)
         self.encoder_optimiser.descend(encoder_loss)
 
@@ -115,8 +127,8 @@ class TD7(OffPolicyAgent):
             )
             next_value = self.target_critic(following, action, self.target_encoder.zsa(zs, action), zs).amin(dim=0)
             target = batch.reward + self.gamma * batch.continues * next_value.clamp(*self.bounds)
-            low, high = target.aminmax()
-            self.seen_range = (min(self.seen_range[0], low.item()), max(self.seen_range[1], high.item()))
+            self.seen_range[0].clamp_(max=target.amin())
+            self.seen_range[1].clamp_(min=target.amax())
             zs = self.fixed_encoder.state(observation)
             zsa = self.fixed_encoder.zsa(zs, batch.action)
         error = (self.critic(observation, batch.action, zsa, zs) - target).abs()
@@ -124,12 +136,12 @@ class TD7(OffPolicyAgent):
         self.critic_optimiser.descend(critic_loss)
         self.losses.update(encoder=encoder_loss.detach(), critic=critic_loss.detach())
 
-        if self.updates % settings.policy_delay == 0:
+        if self.branch():
             raw = self.actor(observation, zs)
             action = raw.tanh()
             values = self.critic(observation, action, self.fixed_encoder.zsa(zs, action), zs, frozen=True)
             actor_loss = -values.mean()
-            if settings.cloning_weight and batch.demonstrated.any():
+            if settings.cloning_weight:
                 cloning = (batch.demonstrated * (action - batch.action).square()).mean()
                 actor_loss = actor_loss + settings.cloning_weight * values.detach().abs().mean() * cloning
             self.actor_optimiser.descend(actor_loss + saturation_cost(raw, settings.saturation_weight))
@@ -138,26 +150,30 @@ class TD7(OffPolicyAgent):
 
     def run_updates(self, count: int) -> None:
         for _ in range(count):
-            self.updates += 1
-            batch, index = self.replay.sample(self.settings.batch_size, self.device)
-            self.sampler.set_priority(index, self.update(batch).nan_to_num(1.0, 1.0))
+            rows, index = self.replay.sample(self.settings.batch_size, self.device)
+            self.sampler.set_priority(index, self.update_on(rows).nan_to_num(1.0, 1.0))
             if self.updates % self.settings.target_interval == 0:
                 self.refresh_targets()
-            if self.updates == self.settings.late_updates:
-                # The paper multiplies by the weight, which would raise a negative record and freeze the checkpoint.
-                self.record -= (1 - self.settings.reset_weight) * abs(self.record)
-                self.late = True
+            self.ease_record()
+
+    def ease_record(self) -> None:
+        """Once, when the late updates begin."""
+        if not self.late and self.updates >= self.settings.late_updates:
+            # The paper multiplies by the weight, which would raise a negative record and freeze the checkpoint.
+            self.record -= (1 - self.settings.reset_weight) * abs(self.record)
+            self.late = True
 
     def refresh_targets(self) -> None:
         blend(self.target_actor, self.actor)
         blend(self.target_critic, self.critic)
         blend(self.target_encoder, self.fixed_encoder)
         blend(self.fixed_encoder, self.encoder)
-        self.bounds = self.seen_range
+        self.bounds.copy_(self.seen_range)
         self.sampler.refresh_max_priority(len(self.replay))
 
     def learn(self, rollout: Rollout) -> None:
         self.replay.add(rollout)
+        self.ease_record()
         if not self.warmed_up:
             self.warmed_up = self.env_steps >= self.settings.random_steps and bool(rollout.done.any())
             return
@@ -185,7 +201,17 @@ class TD7(OffPolicyAgent):
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         super().adopt(weights)
-        self.bounds = (-UNSET, UNSET)  # bounds of zero would drag the adopted critics toward the bare reward
+        # Bounds of zero would drag the adopted critics toward the bare reward.
+        self.bounds.copy_(torch.tensor([-UNSET, UNSET]))
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["counters"] |= {name: getattr(self, name).tolist() for name in RANGES}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        for name in RANGES:
+            getattr(self, name).copy_(torch.tensor(checkpoint["counters"][name]))
 
     def actor_layers(self) -> list[Layer]:
         kept = self.settings.checkpoints

@@ -25,6 +25,11 @@ def helper(function: Function) -> Function:
     return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
+def subroutine(function: Function) -> Function:
+    """A helper that is too large to copy into each caller."""
+    return register_jitable(error_model="numpy", _nrt=False)(function)
+
+
 def blas_helper(function: Function) -> Function:
     """A helper that calls `matmul`, which needs Numba's runtime."""
     return register_jitable(error_model="numpy", _nrt=True)(function)

@@ -2,3 +2,4 @@ defaults: [_common, _self_]
 batch_size: ${recipe:256}
 buffer_size: ${recipe:1000000}
 updates_per_step: ${recipe:1.0}
+n_step: ${recipe:1}  # steps of reward in each target

@@ -1,0 +1,69 @@
+"""The MLP kernels as one differentiable torch operation."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from adr.agents.cpu.instructions import emit
+from adr.agents.cpu.machine import Op
+from adr.agents.cpu.mlp_kernels import KINDS
+
+
+class Layout(NamedTuple):
+    sizes: list[int]
+    table: Tensor  # the sizes, then each layer's activation
+
+    @classmethod
+    def of(cls, sizes: list[int], activations: list[str]) -> "Layout":
+        return cls(sizes, torch.tensor([*sizes, *map(KINDS.index, activations)], dtype=torch.int64))
+
+
+def _members(tensor: Tensor, axes: int, count: int) -> list[Tensor]:
+    """A tensor of only `axes` axes serves every member."""
+    return list(tensor.unbind()) if tensor.dim() > axes else [tensor] * count
+
+
+def _forward(x: Tensor, weights: Tensor, layout: Layout) -> tuple[Tensor, list[tuple[Any, ...]]]:
+    """The output, and the fields that describe each member's pass."""
+    sizes, batch, count = layout.sizes, x.shape[-2], len(weights) if weights.dim() > 1 else 1
+    if x.shape[-1] != sizes[0]:
+        raise ValueError(f"This network takes {sizes[0]} inputs, not {x.shape[-1]}.")
+    out, passes = torch.empty(*weights.shape[:-1], batch, sizes[-1]), []
+    for inputs, own, outputs in zip(
+        _members(x.contiguous(), 2, count), _members(weights, 1, count), _members(out, 2, count), strict=True
+    ):
+        tape = torch.empty(batch * (sum(sizes[1:-1]) + len(sizes) - 1))
+        spans = (field for part in (inputs, own, tape, outputs) for field in (part, part.numel()))
+        passes.append((len(sizes) - 1, layout.table, *spans))
+        emit(Op.FORWARD, *passes[-1])
+    return out, passes
+
+
+class _Differentiable(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, x: Tensor, weights: Tensor, layout: Layout) -> Tensor:
+        output, ctx.passes = _forward(x.detach(), weights.detach(), layout)
+        ctx.sizes, ctx.shared_input, ctx.weight_shape = layout.sizes, x.dim() < output.dim(), weights.shape
+        return output.detach()  # the passes point into `output`, and must not keep its graph alive
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, Tensor | None, None]:
+        by_output, count, batch = gradients[0].contiguous(), len(ctx.passes), gradients[0].shape[-2]
+        by_input = torch.empty(*by_output.shape[:-1], ctx.sizes[0]) if ctx.needs_input_grad[0] else None
+        by_weight = torch.empty(ctx.weight_shape) if ctx.needs_input_grad[1] else None
+        work = torch.empty(3 * max(batch * max(ctx.sizes), *(a * b for a, b in pairwise(ctx.sizes))))
+        parts = [
+            [0] * count if whole is None else _members(whole, axes, count)
+            for whole, axes in ((by_output, 2), (by_input, 2), (by_weight, 1))
+        ]
+        for fields, *own in zip(ctx.passes, *parts, strict=True):
+            emit(Op.BACKWARD, *fields, *own, work, len(work))
+        return by_input.sum(dim=0) if by_input is not None and ctx.shared_input else by_input, by_weight, None
+
+
+def fused_mlp(x: Tensor, weights: Tensor, layout: Layout) -> Tensor:
+    if torch.is_grad_enabled() and (x.requires_grad or weights.requires_grad):
+        return _Differentiable.apply(x, weights, layout)
+    return _forward(x, weights, layout)[0]
