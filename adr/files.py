@@ -4,13 +4,18 @@ import codecs
 import csv
 import math
 import os
+import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from adr.errors import UserError
 
+MAX_YAML_DEPTH, MAX_YAML_VALUES = 12, 20_000
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +35,8 @@ def atomic(path: Path) -> Iterator[Path]:
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"{path} could not be written: {error.strerror or error}") from None
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -67,9 +74,39 @@ def read_text(path: Path, limit_bytes: int) -> str:
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:4]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # Names and numbers are ASCII, so a legacy code page can only garble comments and titles.
-    text = raw.decode(encoding, errors="replace")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8" or b"\0" in raw:
+            raise UserError(f"{path} is not a text file, or is cut short. Save it as UTF-8 text.") from None
+        text = raw.decode("cp1252", errors="replace")
+        warnings.warn(
+            f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8.", stacklevel=1
+        )
     if "\0" in text:
         raise UserError(f"{path} is not a text file. Save it as plain text.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub("[\u2010-\u2014](?=[0-9.])", "-", text)  # word processors turn a minus into a dash
     return text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0xFEFF: None, 0x200B: None, 0x1A: None})
+
+
+def check_yaml_size(text: str | bytes) -> None:
+    """Refuse deep nesting, and aliases that make a small file expand without bound, before anything is built."""
+    count, opened, sizes = 0, list[tuple[str | None, int]](), dict[str | None, int]()
+    for event in yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+        if isinstance(event, yaml.AliasEvent):
+            count += sizes.get(event.anchor, MAX_YAML_VALUES)  # an anchor that is still open would repeat for ever
+        elif isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = 1 + len(event.value) // 100
+            count += sizes[event.anchor]
+        elif isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+            count += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, began = opened.pop()
+            sizes[anchor] = count - began
+        if len(opened) > MAX_YAML_DEPTH or count > MAX_YAML_VALUES:
+            raise UserError(
+                f"Line {event.start_mark.line + 1} is nested too deeply, or repeats itself: the limits are "
+                f"{MAX_YAML_DEPTH} levels and {MAX_YAML_VALUES:,} values, aliases expanded. Write it out more simply."
+            )

@@ -10,6 +10,7 @@ from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
+from adr.evaluation.tuning import with_tuned_gains
 from adr.run_folder import RunFolder
 
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -27,7 +28,9 @@ class SavedPolicy:
 
     def build(self, task: Task | None = None) -> NetworkPolicy:
         task = task or make_task(self.problem)
-        return NetworkPolicy(task.pipeline(), self.layers, task.action_low, task.action_high)
+        policy = NetworkPolicy(task.pipeline(), self.layers, task.action_low, task.action_high)
+        policy.idle_action = task.idle_action
+        return policy
 
     def save(self, path: Path) -> None:
         from adr import storage
@@ -83,7 +86,7 @@ def classical(task: Task, name: str) -> Policy:
             f"policy={name} is not a run folder with a policy, a policy file, or a controller of "
             f"env={task.problem.env['name']}. Its controllers: {', '.join(task.controllers) or 'none'}."
         )
-    return task.controller(name)
+    return (make_task(with_tuned_gains(task.problem)) if name == "pd_tuned" else task).controller(name)
 
 
 def load(source: str | Path, env: Any = None, **choices: Any) -> Policy:

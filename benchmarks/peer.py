@@ -1,20 +1,23 @@
-"""Stable-Baselines3 on our Gymnasium env, with the settings of one of our recipes."""
+"""SBX and RLtools (the benchmark extra), with the settings of our fast recipe."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import gymnasium
+import jax
 import numpy as np
-import stable_baselines3 as sb3
-import torch
+import sbx
 from hydra import compose, initialize_config_module
-from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 
 from adr.commands import training_job  # noqa: F401  (registers the config resolvers)
 from adr.commands.launch import plain
-from adr.envs.gymnasium_envs import TaskEnv, TaskVectorEnv
+from adr.envs.gymnasium_envs import TaskVectorEnv
 from adr.training.settings import RunSettings
+
+FEATURES, ACTIONS, BATCH, WIDTHS, STORED = 27, 3, 256, [64, 64], 20_000
 
 
 def settings_of(overrides: Sequence[str]) -> RunSettings:
@@ -55,30 +58,60 @@ class BatchedEnv(VecEnv):
     set_attr = env_method = None  # abstract in VecEnv, and never called by the algorithms
 
 
-def make_peer(settings: RunSettings) -> BaseAlgorithm:
+def sbx_ppo(settings: RunSettings) -> sbx.PPO:
     agent, collection = settings.agent, settings.collection
     choices = settings.model_dump(include={"reward", "observation", "estimator"})
-    if collection.envs == 1:
-        env: VecEnv = DummyVecEnv([lambda: TaskEnv(settings.env["name"], **choices)])
-    else:
-        env = BatchedEnv(
-            TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices)
-        )
-    shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size")} | {
-        "seed": settings.seed,
-        "device": "cpu",
-    }
-    widths = {"pi": agent["actor_widths"], "vf" if agent["name"] == "ppo" else "qf": agent["critic_widths"]}
-    shared["policy_kwargs"] = {"net_arch": widths, "activation_fn": torch.nn.ReLU}
-    if agent["name"] == "ppo":
-        own = {"n_steps": collection.rollout, "n_epochs": agent["epochs"], "gae_lambda": agent["gae_lambda"]}
-        return sb3.PPO("MlpPolicy", env, **shared, **own)
-    shared |= {
-        "tau": agent["tau"], "learning_starts": agent["random_steps"], "train_freq": collection.rollout,
-        "gradient_steps": round(collection.envs * collection.rollout * agent["updates_per_step"]),
-    }  # fmt: skip
-    if agent["name"] == "sac":
-        return sb3.SAC("MlpPolicy", env, **shared, ent_coef=f"auto_{agent['temperature']}")
-    return sb3.TD3(
-        "MlpPolicy", env, **shared, action_noise=NormalActionNoise(np.zeros(3), np.full(3, agent["exploration_noise"]))
-    )
+    env = BatchedEnv(TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices))
+    shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size", "gae_lambda")}
+    shape = {"net_arch": {"pi": agent["actor_widths"], "vf": agent["critic_widths"]}, "activation_fn": jax.nn.relu}
+    own = {"n_steps": collection.rollout, "n_epochs": agent["epochs"], "seed": settings.seed, "policy_kwargs": shape}
+    model = sbx.PPO("MlpPolicy", env, **shared, **own)
+    model.set_logger(Logger(None, []))
+    return model
+
+
+class Noise(gymnasium.Env):
+    """Next to no work. RLtools steps its env once for each update, and should not be charged for a simulator."""
+
+    observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (FEATURES,))
+    action_space = gymnasium.spaces.Box(-1, 1, (ACTIONS,))
+    spec = gymnasium.envs.registration.EnvSpec("Noise-v0", max_episode_steps=100)
+    table, at = np.random.default_rng(0).standard_normal((997, FEATURES), dtype=np.float32), 0
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
+        return self.table[0], {}
+
+    def step(self, action: np.ndarray) -> Any:
+        self.at = (self.at + 1) % len(self.table)
+        return self.table[self.at], float(self.table[self.at, 0]), False, False, {}
+
+
+def sbx_updates(name: str, seed: int) -> Callable[[int], None]:
+    """A function that makes that many updates, in one compiled call."""
+    shape = {"net_arch": WIDTHS}
+    model = getattr(sbx, name.upper())("MlpPolicy", Noise(), learning_starts=10**9, policy_kwargs=shape, seed=seed)
+    model.set_logger(Logger(None, []))
+    model.learn(STORED)
+
+    def update(count: int) -> None:
+        model.train(gradient_steps=count, batch_size=BATCH)
+        jax.block_until_ready(model.policy.qf_state)
+
+    return update
+
+
+def rltools_updates(name: str, seed: int) -> Callable[[int], None]:
+    """Its first use compiles it, which needs g++ and OpenBLAS's headers."""
+    os.environ["RL_TOOLS_DISABLE_MKL"] = "1"  # it refuses MKL beside torch, and takes OpenBLAS instead
+    import rltools
+
+    sizes = {"ACTOR_BATCH_SIZE": BATCH, "CRITIC_BATCH_SIZE": BATCH, "STEP_LIMIT": 10**6, "REPLAY_BUFFER_CAP": STORED}
+    module = getattr(rltools, name.upper())(Noise, enable_evaluation=False, interface_name="adr", **sizes)
+    state = module.State(seed)
+
+    def update(count: int) -> None:
+        for _ in range(count):
+            state.step()
+
+    update(2 * BATCH)  # past its warm-up
+    return update

@@ -1,26 +1,19 @@
-"""Speed on one thread, beside Stable-Baselines3 (the benchmark extra). Run it on an otherwise idle machine."""
+"""Speed on one thread, beside SBX and RLtools (the benchmark extra). Run it on an otherwise idle machine."""
 
+import os
 import shutil
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from adr.commands.clock import process_started
-from adr.control.policy import Policy
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
-from adr.evaluation.episodes import SELECTION
-from adr.evaluation.trials import Trial
 from adr.run_folder import RunFolder
 from benchmarks.common import main, print_table, spread, timed, train
-
-PEER_LIMIT_RATIO = 35  # the peer is stopped once it has taken this many times our time
 
 
 def simulator(seeds: Sequence[int]) -> None:
@@ -51,58 +44,20 @@ def simulator(seeds: Sequence[int]) -> None:
 
 
 def throughput(seeds: Sequence[int]) -> None:
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # before JAX counts the cores
     from benchmarks.peer import settings_of
-    from benchmarks.turns import steps_per_second
+    from benchmarks.turns import steps_per_second, updates_per_second
 
-    rows = []
-    for recipe in ("published", "fast"):
-        for name in ("ppo", "sac", "td3"):
-            runs = [settings_of([f"recipe={recipe}", f"agent={name}", f"seed={seed}"]) for seed in seeds]
-            ours, theirs = np.transpose([steps_per_second(settings) for settings in runs])
-            rates = {"Ours (steps/s)": spread(ours), "Stable-Baselines3": spread(theirs)}
-            rows.append({"Recipe": recipe, "Agent": name, **rates, "Ratio": spread(ours / theirs, 2)})
+    measured = {f"{name.upper()} updates/s": [updates_per_second(name, s) for s in seeds] for name in ("sac", "td3")}
+    runs = [steps_per_second(settings_of(["agent=ppo", f"seed={seed}"])) for seed in seeds]
+    measured["PPO steps/s"], rows = [{"adr": ours, "SBX": theirs} for ours, theirs in runs], []
+    for name, rates in measured.items():
+        table = pd.DataFrame(rates)
+        ratio = table["adr"] / table.drop(columns="adr").max(axis=1)
+        rows.append(
+            {"Measure": name, **{key: spread(table[key]) for key in table}, "Over the faster peer": spread(ratio, 2)}
+        )
     print_table(rows)
-
-
-class PeerPolicy(Policy):
-    model: Any
-
-    def act(self, features: np.ndarray, starting: np.ndarray) -> np.ndarray:
-        return self.model.predict(features, deterministic=True)[0]
-
-
-def race(seeds: Sequence[int]) -> None:
-    """Seconds from process start until an evaluation has converged throughout and settles faster than PD."""
-    from adr.training.process import tune_process
-    from benchmarks.peer import make_peer, settings_of
-
-    start_up_s, ours = time.time() - process_started(), []
-    for seed in seeds:
-        folder = RunFolder(train("env=rigid agent=ppo steps=600000", seed))
-        curve, bar = pd.read_csv(folder.metrics), folder.read_status()["baseline"]["pd+kalman"]["settling_time_s"]
-        passed = curve[(curve["converged"] == 1) & (curve["settling_time_s"] < bar)]
-        if passed.empty:
-            sys.exit(f"PPO with seed {seed} did not pass PD within 600,000 steps.")
-        ours.append(passed["wall_time_s"].min())
-    ours_s, rows = np.mean(ours), [{"Trainer": "adr ppo, fast", "Seconds": spread(ours, 1)}]
-
-    tune_process(1)
-    began, settings = time.time() - start_up_s, settings_of(["recipe=published", "agent=sac", f"seed={seeds[0]}"])
-    trial = Trial(settings.problem, settings.evaluation.episodes, (seeds[0], SELECTION))
-    bar, policy = (
-        trial.fly(trial.task().controller("pd"))["settling_time_s"].mean(),
-        PeerPolicy(trial.task().pipeline()),
-    )
-    policy.model, done = make_peer(settings), False
-    while not done and time.time() - began < PEER_LIMIT_RATIO * ours_s:
-        policy.model.learn(settings.evaluation.every, reset_num_timesteps=False)
-        table = trial.fly(policy)
-        done = table["converged"].all() and table["settling_time_s"].mean() < bar
-    seconds, bound = time.time() - began, "" if done else "over "
-    name = f"Stable-Baselines3 SAC, published, {policy.model.num_timesteps:,} steps"
-    print_table(
-        [*rows, {"Trainer": name, "Seconds": f"{bound}{seconds:.0f}", "Ratio": f"{bound}{seconds / ours_s:.0f}"}]
-    )
 
 
 def scaling(seeds: Sequence[int]) -> None:
@@ -136,4 +91,4 @@ def report(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (simulator, throughput, race, scaling, report)})
+    main(__doc__, {table.__name__: table for table in (simulator, throughput, scaling, report)})

@@ -1,18 +1,29 @@
-"""Optimise pd_tuned's gains with the cross-entropy method, and print them as YAML for configs/env/."""
+"""Optimise the gains in configs/env/, and print them as YAML: pd_tuned's for speed alone, or the agents' guide's."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from adr.control.braking import GAIN_NAMES
+from adr.control.braking import GAIN_NAMES, OPTIONAL_GAINS, Gains
 from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.evaluation import tuning
 from adr.evaluation.episodes import fly
+from benchmarks.common import main
 
 POPULATION, ELITE, GENERATIONS, STARTS, SEED = 32, 7, 22, 20, 2024
 POSITIVE = 4  # this many gains come first and are searched as logarithms
 FIRST_GUESS = np.array([[0.4, 0.5], [0.2, 0.2], [2, 3], [0.8, 0.5], [0.5, 0.5], [0, 0], [0, 0]])
 ROBUST_WEIGHT = 0.1
+# What the guide is tuned under: the default recipe's with the Kalman filter, and the pretrained policies'.
+GUIDED = {
+    ("rigid", "kalman"): ("gyro_noise", None),
+    ("flexible", "kalman"): ("gyro_noise", None),
+    ("rigid", "adaptive"): ("combined", {"inertia": 0.15, "delay": 1.2, "tumble": 3}),
+    ("flexible", "adaptive"): ("inertia_rotation", {"inertia": 0.17, "frequency": 0.22, "delay": 1.3, "tumble": 5}),
+}
 
 
 def to_gains(points: np.ndarray) -> np.ndarray:
@@ -24,7 +35,8 @@ def cost(problem: Problem, gains: np.ndarray, starts: int, generation: int) -> n
     task = make_task(problem, len(gains) * starts, (SEED, generation))
     assert isinstance(task, PostCapture)
     options = {name: np.concatenate([values] * len(gains)) for name, values in task.draw(starts).items()}
-    table = fly(task, task.braking_controller(np.repeat(gains, starts, axis=0)), options)
+    unused = np.tile(list(OPTIONAL_GAINS.values()), (len(gains), 1, 1))
+    table = fly(task, tuning.Population(task, np.concatenate([gains, unused], axis=1), starts), options)
     return (table["settling_time_s"] + 500 * (1 - table["converged"])).reshape(len(gains), starts).mean(axis=1)
 
 
@@ -47,10 +59,23 @@ def optimise(env: str, estimator: str) -> np.ndarray:
     return to_gains(mean)
 
 
-if __name__ == "__main__":
+def show(env: str, estimator: str, gains: Gains) -> None:
+    print(f"# {env}.yaml\n    {estimator}:")
+    for name, pair in gains.items():
+        print(f"      {name}: [{pair[0]:.3g}, {pair[1]:.3g}]", flush=True)
+
+
+def pd_tuned(seeds: Sequence[int]) -> None:
     for env in ("rigid", "flexible"):
-        print(f"# {env}.yaml\n  pd_tuned:")
         for estimator in ("none", "kalman"):
-            print(f"    {estimator}:")
-            for name, pair in zip(GAIN_NAMES, optimise(env, estimator), strict=True):
-                print(f"      {name}: [{pair[0]:.3g}, {pair[1]:.3g}]", flush=True)
+            show(env, estimator, dict(zip(GAIN_NAMES, optimise(env, estimator), strict=False)))
+
+
+def guide(seeds: Sequence[int]) -> None:
+    for (env, estimator), (perturb, reserve) in GUIDED.items():
+        problem = build_problem(env, perturb, reward="mission", estimator=estimator, reserve=reserve)
+        show(env, estimator, tuning.optimise(problem, effort=2))
+
+
+if __name__ == "__main__":
+    main(__doc__, {"pd_tuned": pd_tuned, "guide": guide})

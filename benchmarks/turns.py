@@ -1,25 +1,30 @@
-"""Our trainer and the peer take short turns in one process, so that a change in the machine's speed meets both."""
+"""Our trainer and its peers take short turns on one core, so that a change in the machine's speed meets them all."""
 
+import sys
 import time
+from collections.abc import Callable
 from typing import Any
 
+import torch
 from pytorch_lightning import Callback
-from stable_baselines3.common.logger import Logger
 
+from adr.agents.base import Rollout, Shape
+from adr.agents.catalogue import make_agent
+from adr.agents.off_policy import OffPolicyAgent
+from adr.training.process import tune_process
 from adr.training.run import assemble, make_trainer
 from adr.training.settings import RunSettings
-from benchmarks.peer import make_peer
+from benchmarks import peer
 
-TURNS, TURN_S = 6, 1.0
+TURNS, TURN_S, UPDATES = 6, 1.0, 64
 
 
 class Turns(Callback):
     """After each turn of ours, the peer takes as many steps. Timing starts once both have made updates."""
 
     def __init__(self, settings: RunSettings) -> None:
-        self.peer = make_peer(settings)
-        self.peer.set_logger(Logger(None, []))
-        self.peer.learn(settings.agent.get("random_steps", -1) + 2)
+        self.peer = peer.sbx_ppo(settings)
+        self.peer.learn(1)
         self.turns = self.steps = 0
         self.ours_s = self.theirs_s = 0.0
         self.began: tuple[float, int] | None = None
@@ -45,3 +50,36 @@ def steps_per_second(settings: RunSettings) -> tuple[float, float]:
     turns = Turns(settings)
     make_trainer(settings, [turns]).fit(agent, datamodule=collection)
     return turns.steps / turns.ours_s, turns.steps / turns.theirs_s
+
+
+def our_updates(name: str, seed: int) -> Callable[[int], None]:
+    tune_process(1)
+    torch.manual_seed(seed)
+    sizes = {"actor_widths": peer.WIDTHS, "critic_widths": peer.WIDTHS, "batch_size": peer.BATCH, "n_step": 1}
+    agent = make_agent(peer.settings_of([f"agent={name}"]).agent | sizes, Shape(peer.FEATURES, peer.ACTIONS, 1))
+    assert isinstance(agent, OffPolicyAgent)
+    states, never = torch.randn(peer.STORED + 1, 1, peer.FEATURES), torch.zeros(peer.STORED, 1, dtype=torch.bool)
+    actions = 2 * torch.rand(peer.STORED, 1, peer.ACTIONS) - 1
+    agent.replay.add(Rollout(states[:-1], actions, states[1:, :, 0], states[1:], never, never, never))
+
+    def update(count: int) -> None:
+        agent.updates_owed = count
+        agent.spend_updates()
+
+    return update
+
+
+def updates_per_second(name: str, seed: int) -> dict[str, float]:
+    """Of each trainer that can be built, sampling included."""
+    trainers = {"adr": our_updates(name, seed), "SBX": peer.sbx_updates(name, seed)}
+    try:
+        trainers["RLtools"] = peer.rltools_updates(name, seed)
+    except Exception as error:
+        print(f"RLtools cannot be built here, and is left out: {error}", file=sys.stderr)
+    seconds = dict.fromkeys(trainers, 0.0)
+    for turn in range(4 * TURNS + 1):
+        for trainer, update in trainers.items():
+            began = time.perf_counter()
+            update(UPDATES)
+            seconds[trainer] += (time.perf_counter() - began) * (turn > 0)  # the first turn compiles
+    return {trainer: 4 * TURNS * UPDATES / spent for trainer, spent in seconds.items()}

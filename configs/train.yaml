@@ -29,6 +29,12 @@ collection:
   rollout: ${recipe:1}           # steps of each env in one collector batch
   episode_steps: ${recipe:null}  # the length of training episodes. null: the task's
   stagger: ${recipe:false}       # spread the envs over the phases of an episode
+  reserve:                       # post-capture: the least uncertainty that training meets
+    inertia: ${recipe:0.0}
+    frequency: ${recipe:0.0}
+    actuator: ${recipe:0.0}
+    delay: ${recipe:0.0}         # control periods
+    tumble: ${recipe:0.0}        # °/s for Envisat, and scaled to other spacecraft
 
 evaluation:
   every: ${recipe:2500}

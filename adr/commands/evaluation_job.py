@@ -86,9 +86,10 @@ def _trial(settings: EvaluationSettings, problem: Problem, task: Task) -> Trial:
     if "quaternion" not in task.reset_options or settings.suite == "worst_case":
         raise UserError(f"starts= does not apply to env={problem.env['name']} with suite={settings.suite}. Drop it.")
     starts = read_starts(Path(settings.starts).expanduser())
-    if settings.episodes and settings.episodes != len(starts):
-        print(f"Flying the {len(starts)} starts in {settings.starts}; episodes={settings.episodes} does not apply.")
-    return Trial(problem, len(starts), seed, {"quaternion": starts})
+    count = len(starts["quaternion"])
+    if settings.episodes and settings.episodes != count:
+        print(f"Flying the {count} starts in {settings.starts}; episodes={settings.episodes} does not apply.")
+    return Trial(problem, count, seed, starts)
 
 
 def job(config: DictConfig) -> None:

@@ -24,6 +24,7 @@ from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.trials import format_table, headline_metrics
+from adr.evaluation.tuning import with_tuned_gains
 from adr.files import atomic
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
@@ -69,6 +70,11 @@ def _fresh_settings(config: DictConfig) -> RunSettings:
         values["wandb"]["group"] = "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])
     settings = RunSettings.parse(values | {"name": str(name), "overrides": overrides})
     problem = with_spacecraft(settings.problem, settings.spacecraft)
+    make_task(problem)  # bad input is refused before any tuning
+    for aid in (problem.estimator["name"], "none"):  # the run keeps the gains of both of its tuned rivals
+        problem = problem.replace(
+            env=with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})).env
+        )
     return RunSettings.parse(settings.model_dump() | problem.model_dump())
 
 

@@ -1,44 +1,134 @@
-"""`pd_tuned`: a quaternion controller that never turns faster than its torque can stop it."""
+"""`pd_tuned`: a quaternion controller that never turns faster than its torque can stop it.
+
+It tracks the rate from which a share of full torque stops on target, with a linear zone near it. Modal states and the
+unmodelled torque are fed back where an estimator supplies them.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from adr.control.pipeline import Pipeline
-from adr.control.policy import Policy
-from adr.dynamics.jit import Array
-from adr.dynamics.rotations import cross, to_rotation_vector
+from adr.control.momentum import RateLimits, attainable, rate_limits
+from adr.control.pipeline import Stage
+from adr.control.signals import Signals
+from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, RATE, mode_count
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import (
+    Vector,
+    add,
+    clip,
+    cross,
+    quaternion_at,
+    scale,
+    shortest,
+    subtract,
+    to_rotation_vector,
+    transform,
+    vector_at,
+)
+from adr.errors import UserError, unknown
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.wheels import stored_momentum
 
+Gains = Mapping[str, Sequence[float]]
 # Each gain is dimensionless and has two values: for the most agile axis, and for the least.
-GAIN_NAMES = ("braking", "slope", "top_rate", "rate_gain", "decoupling", "mode_stiffness", "mode_damping")
+GAIN_NAMES = (
+    *("braking", "slope", "top_rate", "rate_gain", "decoupling", "mode_stiffness", "mode_damping"),
+    *("disturbance", "alignment", "turning"),
+)
+OPTIONAL_GAINS = {"disturbance": (0.0, 0.0), "alignment": (0.0, 0.0), "turning": (0.7, 0.7)}
+FIRST_GUESS: Gains = {
+    "braking": (0.5, 0.7),
+    "slope": (0.12, 0.12),
+    "top_rate": (1.5, 2.0),
+    "rate_gain": (0.45, 0.35),
+    "decoupling": (0.6, 0.8),
+    "mode_stiffness": (-0.7, -0.5),
+    "mode_damping": (0.0, 0.0),
+    "disturbance": (0.3, 0.3),
+    "alignment": (0.2, 0.2),
+    "turning": (0.8, 0.8),
+}
+BRAKING, SLOPE, TOP_RATE, RATE_GAIN, DECOUPLING, STIFFNESS, DAMPING, DISTURBANCE, ALIGNMENT, TURNING = range(0, 30, 3)
 
 
-class BrakingController(Policy):
-    """Track the rate from which a share of full torque stops on target, with a linear zone near it.
+class Braking(NamedTuple):
+    gains: Array  # three for each name. Empty: each episode's own follow its inputs
+    signals: Signals
+    limits: RateLimits
+    body: Array
+    hub_inertia: Array
+    acceleration_rad_s2: Array
+    full_torque_nm: Array
+    unit_s: float
+    slew_time_s: float
+    shortest: bool
 
-    `gains` has the shape (len(GAIN_NAMES), 2), or one more leading axis to give each episode its own.
-    Modal states, where an estimator supplies them from `modes_at` on, are fed back too.
-    """
 
-    def __init__(self, pipeline: Pipeline, craft: Spacecraft, gains: Array, modes_at: int | None) -> None:
-        super().__init__(pipeline)
-        self._craft, self._modes_at = craft, modes_at
-        # An axis as agile as Envisat's light one, 7.6 times its heavy one, takes the first value of each pair.
-        agility = np.minimum(np.log(craft.acceleration_rad_s2 * craft.slew_time_s**2) / np.log(7.6), 1.0)
-        by_axis = gains[..., :1] * agility + gains[..., 1:] * (1 - agility)
-        self._gains = dict(zip(GAIN_NAMES, np.moveaxis(by_axis, -2, 0), strict=True))
+def gain_table(gains: Gains) -> Array:
+    for name in gains.keys() - set(GAIN_NAMES):
+        raise unknown("gain", name, GAIN_NAMES)
+    if missing := [name for name in GAIN_NAMES if name not in {**OPTIONAL_GAINS, **gains}]:
+        raise UserError(f"The gain '{missing[0]}' is missing. Give it two values.")
+    return np.array([{**OPTIONAL_GAINS, **gains}[name] for name in GAIN_NAMES], dtype=np.float64)
 
-    def act(self, features: Array, starting: Array) -> Array:
-        craft, gain = self._craft, self._gains
-        unit_s = max(craft.time_unit_s, craft.period_s)
-        error, rate = np.stack(to_rotation_vector(features[:, :4].T), axis=1), features[:, 4:7]
-        braking = gain["braking"] * craft.acceleration_rad_s2
-        knee = braking * unit_s / gain["slope"]
-        speed = np.sqrt(2 * braking * np.abs(error) + knee**2) - knee
-        wanted = -np.sign(error) * np.minimum(speed, gain["top_rate"] / craft.slew_time_s)
-        torque = (gain["rate_gain"] / unit_s * (wanted - rate)) @ craft.hub_inertia
-        torque += gain["decoupling"] * np.stack(cross(rate.T, craft.inertia @ rate.T), axis=1)
-        if self._modes_at is not None and craft.modes:
-            position, velocity = np.hsplit(features[:, self._modes_at : self._modes_at + 2 * craft.modes], 2)
-            torque += gain["mode_stiffness"] * ((position * craft.frequency_rad_s**2) @ craft.coupling)
-            torque += gain["mode_damping"] * ((velocity * craft.frequency_rad_s) @ craft.coupling)
-        return torque / (craft.duty * craft.max_torque_nm)
+
+def gains_by_axis(craft: Spacecraft, table: Array) -> Array:
+    """An axis as agile as Envisat's light one, 7.6 times its heavy one, takes the first value of each pair."""
+    agility = np.minimum(np.log(craft.acceleration_rad_s2 * craft.slew_time_s**2) / np.log(7.6), 1.0)
+    return (table[..., :1] * agility + table[..., 1:] * (1 - agility)).reshape(*table.shape[:-2], -1)
+
+
+def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals) -> Stage:
+    """Puts the action before its inputs."""
+    parameters = Braking(
+        gains=np.empty(0) if gains is None else gains_by_axis(craft, gain_table(gains)),
+        signals=signals,
+        limits=rate_limits(craft),
+        body=craft.body,
+        hub_inertia=craft.hub_inertia.ravel(),
+        acceleration_rad_s2=craft.acceleration_rad_s2,
+        full_torque_nm=craft.duty * craft.max_torque_nm,
+        unit_s=max(craft.time_unit_s, craft.period_s),
+        slew_time_s=craft.slew_time_s,
+        shortest=not craft.ideal,
+    )
+    return Stage(_brake, parameters, 3 + signals.size, work_shape=(3,))
+
+
+@helper
+def _wanted_rate(law: Braking, gains: Array, error: Vector, paces: Array) -> Vector:
+    for axis in range(3):
+        braking, away = gains[BRAKING + axis] * law.acceleration_rad_s2[axis], abs(error[axis])
+        knee = braking * law.unit_s / gains[SLOPE + axis]
+        stoppable = 2.0 * braking / (np.sqrt(2.0 * braking * away + knee * knee) + knee)
+        paces[axis] = np.minimum(stoppable, gains[TOP_RATE + axis] / law.slew_time_s / np.maximum(away, 1e-30))
+    slowest = np.minimum(np.minimum(paces[0], paces[1]), paces[2])
+    for axis in range(3):  # at the slowest axis's pace, the turn is about one fixed axis
+        paces[axis] += gains[ALIGNMENT + axis] * (slowest - paces[axis])
+    return -paces[0] * error[0], -paces[1] * error[1], -paces[2] * error[2]
+
+
+@helper
+def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Array, out: Array) -> None:
+    signals, attitude, rate = law.signals, quaternion_at(inputs, 0), vector_at(inputs, RATE)
+    gains = law.gains if len(law.gains) else inputs[signals.size :]
+    own_nms, stored_nms = transform(law.body, 0, rate), stored_momentum(law.limits.wheels, inputs, signals.wheels_at)
+    wanted = _wanted_rate(law, gains, to_rotation_vector(shortest(attitude) if law.shortest else attitude), work)
+    lag = subtract(attainable(law.limits, wanted, add(own_nms, stored_nms), gains[TURNING + 2]), rate)
+    urge = (gains[RATE_GAIN] * lag[0], gains[RATE_GAIN + 1] * lag[1], gains[RATE_GAIN + 2] * lag[2])
+    torque = add(transform(law.hub_inertia, 0, scale(urge, 1.0 / law.unit_s)), cross(rate, stored_nms))
+    gyroscopic, modes = cross(rate, own_nms), mode_count(law.body) if signals.modes_at else 0
+    for axis in range(3):
+        total = torque[axis] + gains[DECOUPLING + axis] * gyroscopic[axis]
+        for mode in range(modes):
+            at = FIRST_MODE + MODE_WIDTH * mode
+            force = gains[STIFFNESS + axis] * law.body[at + 3] * inputs[signals.modes_at + mode]
+            force += gains[DAMPING + axis] * np.sqrt(law.body[at + 3]) * inputs[signals.modes_at + modes + mode]
+            total += force * law.body[at + axis]
+        if signals.torque_at:
+            total -= gains[DISTURBANCE + axis] * inputs[signals.torque_at + axis]
+        out[axis] = clip(total / law.full_torque_nm[axis], -1.0, 1.0)
+    for i in range(signals.size):
+        out[3 + i] = inputs[i]

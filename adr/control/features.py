@@ -59,11 +59,16 @@ def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scale
 
 
 @helper
+def write_modes(inputs: Array, scales: Scales, out: Array) -> None:
+    for i in range(len(scales.modes)):
+        out[i] = 2.0 * soften(0.5 * inputs[scales.modes_at + i] / scales.modes[i])
+
+
+@helper
 def _pointing(inputs: Array, action: Array, memory: Array, scales: Scales, work: Array, out: Array) -> None:
     rate = vector_at(inputs, RATE)
     write_pointing(quaternion_at(inputs, 0), rate, rate, scales, out)
-    for i in range(len(scales.modes)):
-        out[POINTING_SIZE + i] = 2.0 * soften(0.5 * inputs[scales.modes_at + i] / scales.modes[i])
+    write_modes(inputs, scales, out[POINTING_SIZE:])
 
 
 def pointing_stage(craft: Spacecraft, modes_at: int | None = None) -> Stage:

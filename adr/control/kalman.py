@@ -75,7 +75,7 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
     torque_covariance = response @ response.T
     process_variance = np.diag(torque_covariance) * (0.1 * settings.torque_noise) ** 2
     process_variance[6:moving] += np.diag(torque_covariance)[6:moving] * settings.mode_noise**2
-    attitude_variance = max(craft.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2
+    attitude_variance = max(craft.sensors.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2
     initial_variance = process_variance.copy()
     initial_variance[:3] = attitude_variance
     initial_variance[3:6] = (0.25 / craft.slew_time_s) ** 2
@@ -83,7 +83,7 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
     tuning = Tuning(
         craft.body, craft.max_torque_nm, transition, torque_covariance, process_variance, initial_variance,
         craft.period_s, craft.duty, craft.substeps(), attitude_variance,
-        max(craft.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2,
+        max(craft.sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2,
         settings.torque_noise, settings.torque_error, settings.gyro_forgetting, settings.bias_walk,
     )  # fmt: skip
     memory_size = STATE + (size + 1) + size * size
@@ -114,10 +114,12 @@ def _propagate(state: Array, action: Array, tuning: Tuning, work: Array) -> None
     limit = tuning.max_torque_nm
     torque = (action[0] * limit[0], action[1] * limit[1], action[2] * limit[2])
     for _ in range(tuning.substeps):
-        rk4_step(state, torque, tuning.body, tuning.period_s * tuning.duty / tuning.substeps, work)
+        rk4_step(state, torque, tuning.body, None, tuning.period_s * tuning.duty / tuning.substeps, work)
     if tuning.duty < 1.0:
         for _ in range(tuning.substeps):
-            rk4_step(state, (0.0, 0.0, 0.0), tuning.body, tuning.period_s * (1 - tuning.duty) / tuning.substeps, work)
+            rk4_step(
+                state, (0.0, 0.0, 0.0), tuning.body, None, tuning.period_s * (1 - tuning.duty) / tuning.substeps, work
+            )
 
 
 @helper

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adr.control.guide import corrected
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
@@ -62,7 +63,10 @@ class NetworkPolicy(Policy):
                 values.append(self._step_lstm(index, layer, inputs, starting))
             else:
                 values.append(ACTIVATIONS[layer.activation](inputs @ layer.weight + layer.bias))
-        return values[-1]
+        return corrected(features, values[-1]) if self.pipeline.guided else values[-1]
+
+    def memories(self) -> list[Array]:
+        return [part for cells in self._cells.values() for part in cells]
 
     def _step_lstm(self, index: int, layer: Layer, inputs: Array, starting: Array) -> Array:
         if starting.all():

@@ -1,13 +1,22 @@
 """PID control, and the quaternion controller of the post-capture thesis."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adr.control.pipeline import Pipeline
-from adr.control.policy import Policy
-from adr.dynamics.jit import Array
+from adr.control.momentum import RateLimits, attainable, rate_limits
+from adr.control.pipeline import Stage
+from adr.control.signals import Signals
+from adr.dynamics.attitude import RATE
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import add, cross, quaternion_at, shortest, transform, vector_at
+from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.wheels import stored_momentum
+
+TURNING_SHARE = 0.7
 
 
 class PID:
@@ -17,6 +26,9 @@ class PID:
         self.gains = [np.asarray(gain) for gain in (proportional, integral, derivative)]
         self.period_s = period_s
         self._previous = self._sum = np.zeros(1)
+
+    def memories(self) -> list[Array]:
+        return [self._previous, self._sum]
 
     def __call__(self, error: Array, starting: Array) -> Array:
         if starting.all():
@@ -41,19 +53,52 @@ def derived_gains(craft: Spacecraft) -> PIDGains:
     inertia = np.diag(craft.inertia)
     bandwidth_rad_s = np.minimum(
         np.sqrt((1.56 if craft.modes else 3.0) * craft.acceleration_rad_s2),
-        0.3 / (inertia * np.diag(np.linalg.inv(craft.hub_inertia)) * craft.period_s),
+        0.3
+        / (
+            inertia
+            * np.diag(np.linalg.inv(craft.hub_inertia))
+            * (craft.period_s + 2 * (craft.delay_s + craft.uncertainty.delay))
+        ),
     )
     k_q, k_rate = -2 * inertia * bandwidth_rad_s**2 / craft.duty, -1.8 * inertia * bandwidth_rad_s / craft.duty
     return PIDGains(k_q=k_q.tolist(), k_rate=k_rate.tolist(), k_d=0.0, k_i=0.0)
 
 
-class QuaternionPID(Policy):
-    """Its inputs start with the error quaternion and the rate."""
+class QuaternionPID(NamedTuple):
+    k_q: Array
+    k_rate: Array
+    k_d: Array
+    k_i: Array
+    limits: RateLimits
+    wheels_at: int
+    period_s: float
+    shortest: bool
 
-    def __init__(self, pipeline: Pipeline, craft: Spacecraft, gains: PIDGains) -> None:
-        super().__init__(pipeline)
-        self._pid = PID(gains.k_q, gains.k_i, gains.k_d, craft.period_s)
-        self._k_rate, self._max_torque_nm = np.asarray(gains.k_rate), craft.max_torque_nm
 
-    def act(self, features: Array, starting: Array) -> Array:
-        return (self._pid(features[:, :3], starting) + self._k_rate * features[:, 4:7]) / self._max_torque_nm
+def pid_stage(craft: Spacecraft, gains: PIDGains, signals: Signals) -> Stage:
+    if any(np.size(gain) not in (1, 3) for _, gain in gains):
+        raise UserError("Each gain of env.pd takes one value or three.")
+    by_axis = {name: gain * np.ones(3) for name, gain in gains}
+    rest = {"wheels_at": signals.wheels_at, "period_s": craft.period_s, "shortest": not craft.ideal}
+    return Stage(_quaternion_pid, QuaternionPID(**by_axis, limits=rate_limits(craft), **rest), 3, memory_size=7)
+
+
+@helper
+def _quaternion_pid(inputs: Array, action: Array, memory: Array, law: QuaternionPID, work: Array, out: Array) -> None:
+    """Memory: the last error, its sum, and whether there was a last step."""
+    limits, rate = law.limits, vector_at(inputs, RATE)
+    error = shortest(quaternion_at(inputs, 0)) if law.shortest else quaternion_at(inputs, 0)
+    for axis in range(3):
+        memory[3 + axis] += error[axis] * law.period_s
+        slope = memory[6] * (error[axis] - memory[axis]) / law.period_s
+        out[axis] = law.k_q[axis] * error[axis] + law.k_i[axis] * memory[3 + axis] + law.k_d[axis] * slope
+        memory[axis] = error[axis]
+    memory[6] = 1.0
+    if len(limits.wheels.axes):  # those terms ask for a rate, which must be one that the wheels can give
+        momentum = add(transform(limits.inertia, 0, rate), stored_momentum(limits.wheels, inputs, law.wheels_at))
+        asked = (-out[0] / law.k_rate[0], -out[1] / law.k_rate[1], -out[2] / law.k_rate[2])
+        wanted, gyroscopic = attainable(limits, asked, momentum, TURNING_SHARE), cross(rate, momentum)
+        for axis in range(3):
+            out[axis] = gyroscopic[axis] - law.k_rate[axis] * wanted[axis]
+    for axis in range(3):
+        out[axis] = (out[axis] + law.k_rate[axis] * rate[axis]) / limits.max_torque_nm[axis]

@@ -24,6 +24,8 @@ class Stage:
     output_size: int
     memory_size: int = 0
     work_shape: tuple[int, ...] = (0,)
+    needs_fix: bool = False  # a measurement that starts with a zero quaternion would ruin its memory
+    guides: bool = False  # its output starts with an action, of which the agent's is a correction
 
 
 @cache
@@ -41,6 +43,8 @@ class Pipeline:
     def __init__(self, stages: Sequence[Stage], input_size: int, action_size: int) -> None:
         self.stages, self.input_size, self.action_size = list(stages), input_size, action_size
         self.output_size = stages[-1].output_size if stages else input_size
+        self.needs_fix = any(stage.needs_fix for stage in stages)
+        self.guided = any(stage.guides for stage in stages)
         self._work = [np.zeros(stage.work_shape) for stage in stages]
         self.allocate(0)
 
@@ -52,11 +56,15 @@ class Pipeline:
         for memory in self.memory:
             memory[mask] = 0.0
 
+    def is_finite(self) -> Array:
+        """For each episode, whether all of its memory is."""
+        return np.isfinite(sum(memory.sum(axis=1) for memory in self.memory) + self._all_rows)
+
     def __call__(self, measured: Array, last_action: Array, rows: Array | None = None) -> Array:
-        """Advance every episode, or only `rows`; the other rows of the result then mean nothing."""
+        """Advance every episode, or only `rows`; the other rows of the result are then zero."""
         values = np.ascontiguousarray(measured)
         for stage, memory, work in zip(self.stages, self.memory, self._work, strict=True):
-            out = np.empty((len(values), stage.output_size))
+            out = (np.empty if rows is None else np.zeros)((len(values), stage.output_size))
             chosen = self._all_rows if rows is None else rows
             _batched(stage.function)(values, last_action, memory, stage.parameters, work, out, chosen)
             values = out

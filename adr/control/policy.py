@@ -7,16 +7,25 @@ from numpy.typing import ArrayLike
 
 from adr.control.pipeline import Pipeline
 from adr.dynamics.jit import Array
-from adr.errors import DivergedError, UserError
+from adr.errors import UserError
+from adr.spacecraft.sensors import is_fix
+
+LARGEST_MEASUREMENT = 1e30
 
 
 class Policy(ABC):
-    """Measurements in, actions out, for one episode or a batch. Call `reset` before each new episode."""
+    """Measurements in, actions out, for one episode or a batch. Call `reset` before each new episode.
+
+    A measurement that cannot be used gives a command of zero and leaves the memory as it was. Any other value that is
+    not finite gives zero too, and restarts the episode's memory. `rejected` marks both after each call.
+    """
+
+    idle_action: Array | float = 0.0  # what gives a physical command of zero
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self._starting: Array | None = None
-        self._action = np.empty(0)
+        self._action, self.rejected = np.empty(0), np.zeros(0, dtype=bool)
 
     def reset(self, mask: ArrayLike | None = None) -> None:
         """Forget the past: of every episode, or of those in a boolean `mask`."""
@@ -33,8 +42,6 @@ class Policy(ABC):
                 f"This policy takes {self.pipeline.input_size} measurements, but got the shape {measured.shape}. "
                 "Give it the default observation of its own task."
             )
-        if not np.isfinite(rows).all():
-            raise DivergedError("The observation is not finite. Check the measurements given to the policy.")
         if self._starting is None:
             self._starting = np.ones(len(rows), dtype=bool)
             self._action = np.zeros((len(rows), self.pipeline.action_size))
@@ -44,13 +51,31 @@ class Policy(ABC):
         if self._starting.any():
             self.pipeline.forget(self._starting)
             self._action[self._starting] = 0.0
-        action = self.act(self.pipeline(rows, self._action), self._starting)
-        if not np.isfinite(action).all():
-            raise DivergedError("The policy gave an action that is not finite. Use an earlier policy, or retrain.")
-        self._starting[:] = False
-        self._action = np.clip(action, -1.0, 1.0).astype(np.float64)
-        command = self.to_command(self._action).astype(np.float32)
+        with np.errstate(all="ignore"):
+            usable = (np.abs(rows) < LARGEST_MEASUREMENT).all(axis=1)
+            if self.pipeline.needs_fix:
+                usable &= is_fix(rows.T)
+            features = self.pipeline(rows, self._action, None if usable.all() else np.flatnonzero(usable))
+            action = self.act(features, self._starting) if usable.all() else self._act_on(usable, features)
+            sound = usable & np.isfinite(action).all(axis=1) & self.pipeline.is_finite()
+        self.rejected, self._starting = ~sound, np.where(usable, ~sound, self._starting)
+        self._action = np.where(sound[:, None], np.clip(action, -1.0, 1.0), self._action)
+        command = np.where(sound[:, None], self.to_command(self._action), self.idle_action).astype(np.float32)
         return command if measured.ndim == 2 else command[0]
+
+    def _act_on(self, usable: Array, features: Array) -> Array:
+        """Act, and leave the memory of the other episodes as it was."""
+        assert self._starting is not None
+        before = [memory.copy() for memory in self.memories()]
+        action = self.act(features, self._starting)
+        for memory, earlier in zip(self.memories(), before, strict=False):
+            if memory.shape == earlier.shape:
+                memory[~usable] = earlier[~usable]
+        return action
+
+    def memories(self) -> list[Array]:
+        """What `act` remembers, with a row for each episode."""
+        return []
 
     def record_action(self, action: ArrayLike) -> None:
         """Tell the estimator that this action, in full scales, was commanded in place of the last one returned."""
@@ -62,3 +87,10 @@ class Policy(ABC):
 
     def to_command(self, action: Array) -> Array:
         return action
+
+
+class Law(Policy):
+    """A classical controller that is the last stage of its pipeline, and so can be exported."""
+
+    def act(self, features: Array, starting: Array) -> Array:
+        return features[:, : self.pipeline.action_size]

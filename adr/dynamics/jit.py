@@ -8,12 +8,14 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import overload, register_jitable
 
 Array = np.ndarray
@@ -47,19 +49,40 @@ def blas_kernel(function: Function, owner: Callable[..., Any] | None = None) -> 
 def _compiled(function: Function, owner: Callable[..., Any], runtime: bool) -> Function:
     """Compile on first use, cached under a digest of every source file that `owner` can reach."""
     default = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    root = Path(default or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adr")
-    numba.config.CACHE_DIR = str(root / f"{owner.__name__}-{_digest(owner.__module__)}")  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(cache_folder() / f"{owner.__name__}-{source_digest(owner.__module__)}")  # type: ignore[attr-defined]
     jit: Any = partial(numba.njit, error_model="numpy", _nrt=runtime, no_cfunc_wrapper=True)
+    compiled = jit()(function)
     try:
-        return jit(cache=True)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return jit()(function)
+        with suppress(RuntimeError):  # nowhere to write a cache
+            compiled._cache = _ForgivingCache(function)
     finally:
         numba.config.CACHE_DIR = default  # type: ignore[attr-defined]
+    return compiled  # type: ignore[no-any-return]
+
+
+def cache_folder() -> Path:
+    chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    return Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "adr")
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache that is damaged or cannot be written costs a compilation, and nothing more."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a truncated file can raise nearly anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 @cache
-def _digest(module: str) -> str:
+def source_digest(module: str) -> str:
     reached, waiting = set(), [module]
     while waiting:
         name = waiting.pop()
@@ -94,3 +117,12 @@ def _matmul(left, right, out):  # type: ignore[no-untyped-def]
         np.dot(left, right, out)
 
     return run
+
+
+def records(rows: Array, fields: np.dtype) -> Array:
+    """The rows of a float array under the names of their columns. Checkpoints hold the plain array."""
+    return rows.view(fields).reshape(-1)
+
+
+def blank_rows(count: int, fields: np.dtype) -> Array:
+    return np.zeros((count, fields.itemsize // 8))

@@ -1,5 +1,7 @@
 """One random stream for each episode, so an episode replays alike alone or in any batch."""
 
+from typing import Any
+
 import numpy as np
 
 from adr.dynamics.jit import Array, helper
@@ -23,3 +25,15 @@ def normal_vector(streams: Array, index: int, sigma: float) -> tuple[float, floa
     radius, turn = sigma * np.sqrt(-2.0 * np.log(_uniform(streams, index))), 2.0 * np.pi * _uniform(streams, index)
     third = sigma * np.sqrt(-2.0 * np.log(_uniform(streams, index))) * np.cos(2.0 * np.pi * _uniform(streams, index))
     return radius * np.cos(turn), radius * np.sin(turn), third
+
+
+def uniform(draws: Array, low: Any, high: Any) -> Array:
+    """Standard normal draws, turned uniform."""
+    from scipy.special import ndtr
+
+    return low + (np.asarray(high) - low) * ndtr(draws)
+
+
+def unit(draws: Array) -> Array:
+    """Standard normal rows, turned into uniform directions."""
+    return draws / np.linalg.norm(draws, axis=-1, keepdims=True)

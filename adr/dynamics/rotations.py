@@ -192,3 +192,23 @@ def slerp(start: Quaternion, end: Quaternion, fraction: Scalar) -> Quaternion:
     """start·(start*·end)^fraction. No sign is flipped, so nested paths stay continuous."""
     turn = to_rotation_vector(multiply(conjugate(start), end))
     return multiply(start, from_rotation_vector(scale(turn, fraction)))
+
+
+@helper
+def clip(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
+    return np.minimum(np.maximum(value, low), high)
+
+
+@helper
+def entrywise(a: Vector, b: Vector) -> Vector:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
+
+
+@helper
+def choose(condition: Any, a: Vector, b: Vector) -> Vector:
+    return select(condition, a[0], b[0]), select(condition, a[1], b[1]), select(condition, a[2], b[2])
+
+
+def rotation_matrices(turns: Array) -> Array:
+    """(N, 3, 3) from rotation vectors (N, 3)."""
+    return np.stack(to_matrix(from_rotation_vector(turns.T)), axis=1).reshape(-1, 3, 3)

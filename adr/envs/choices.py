@@ -4,11 +4,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from omegaconf import OmegaConf
+
 from adr.envs.problem import Problem, config_folder, load_option, options, published_problem
 from adr.envs.task import task_class
 from adr.errors import UserError
 from adr.spacecraft.file import read_spacecraft
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.settings import SpacecraftSettings
 
+TRAINING_BUDGET_US = 150e6
 Choice = str | Mapping[str, Any] | None
 
 
@@ -40,4 +45,24 @@ def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
         return problem
     if not task_class(problem).takes_spacecraft:
         raise UserError(f"spacecraft= does not apply to env={problem.env['name']}. Use env=rigid or env=flexible.")
-    return problem.with_env(spacecraft=read_spacecraft(locate(name)), pd=None)
+    problem = problem.with_env(spacecraft=read_spacecraft(locate(name)), pd=None, guide=None)
+    own_gains = problem.env["pd_tuned"] != published_problem(problem.env["name"]).env["pd_tuned"]
+    # Gains that the user changed are kept. Envisat's, and those that were tuned for another file, are not.
+    return problem if own_gains and not problem.env.get("retune") else problem.with_env(pd_tuned=None, retune=True)
+
+
+def _built(name: str) -> Spacecraft:
+    return SpacecraftSettings.parse(read_spacecraft(locate(str(name)))).build()
+
+
+def _estimator_for(name: str) -> str:
+    return "kalman" if _built(name).ideal else "adaptive"
+
+
+def _affordable(steps: int, learning_us: float, name: str) -> int:
+    """The recipe's steps, or fewer where this spacecraft is slow to simulate."""
+    return int(float(f"{min(steps, TRAINING_BUDGET_US / (learning_us + _built(name).step_cost_us)):.2g}"))
+
+
+OmegaConf.register_resolver("estimator_for", _estimator_for, replace=True)
+OmegaConf.register_resolver("affordable", _affordable, replace=True)

@@ -42,10 +42,14 @@ class Problem(Settings):
 
 
 def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
-    """`${recipe:X}`: the recipe's value for this key, for this agent or else for all, or else X."""
+    """`${recipe:X}`: the recipe's value for this key, for this agent or else for all, or else X.
+
+    With a spacecraft file, the values under `spacecraft` come first.
+    """
     key = _node_._get_full_key("")
     recipe, agent = _root_.get("recipe"), OmegaConf.select(_root_, "agent.name")
-    for scope in (agent, "all"):
+    scopes = [f"spacecraft.{agent}", "spacecraft.all"] * bool(_root_.get("spacecraft")) + [agent, "all"]
+    for scope in scopes:
         value = OmegaConf.select(_root_, f"tuning.{recipe}.{scope}.{key}", default=...)
         if value is not ...:
             return value

@@ -12,6 +12,8 @@ import numpy as np
 from adr.control.pipeline import Pipeline, Stage, history_stage
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
+from adr.dynamics.noise import uniform as uniform  # for the authors of tasks
+from adr.dynamics.noise import unit as unit
 from adr.envs import tasks
 from adr.envs.problem import Problem
 from adr.errors import DivergedError, UserError, unknown
@@ -47,6 +49,7 @@ class Panel:
     log: bool = False
     x: str = "time_s"
     outline: Sequence[tuple[float, float]] = ()
+    pulses: bool = False  # each signal is an on-time, drawn as a row of bars
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,7 @@ class Task(ABC):
     """
 
     metrics: tuple[Metric, ...]  # the task's own, in table order
+    headline_count = 4  # this many of them are printed
     ranking: tuple[str, ...]  # the metrics that decide which policy is better
     objective: str  # the metric that a sweep optimises
     tie_break = "reward"  # orders trials with equal objectives; more is better
@@ -180,6 +184,12 @@ class Task(ABC):
     def all_metrics(self) -> tuple[Metric, ...]:
         return (*self.metrics, *COMMON_METRICS)
 
+    @property
+    def idle_action(self) -> Array:
+        """The action whose physical command is zero, or nearest to it."""
+        share = np.clip(-self.command_low / np.maximum(self.command_high - self.command_low, 1e-300), 0, 1)
+        return self.action_low + share * (self.action_high - self.action_low)
+
     def pipeline(self) -> Pipeline:
         """From the task's default observation to what the agent sees."""
         stages, wanted = self.feature_stages(), self.problem.observation
@@ -197,8 +207,9 @@ class Task(ABC):
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]
-        for name in self.state_dict()["arrays"]:
-            getattr(self, name)[:] = state["arrays"][name]
+        for name in self.state_dict()["arrays"].keys() & state["arrays"].keys():
+            stored = state["arrays"][name]  # an earlier release stored fewer arrays, and fewer columns of some
+            getattr(self, name)[..., : stored.shape[-1]] = stored
 
     @abstractmethod
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
@@ -232,6 +243,13 @@ class Task(ABC):
         """The estimator and the features that the problem asks for."""
         return []
 
+    def actuation_stage(self) -> Stage | None:
+        """From a measurement and an action to the hardware's commands, where those are not the action scaled."""
+        return None
+
+    def close(self) -> None:  # noqa: B027  (most tasks hold nothing to release)
+        pass
+
     def controller(self, name: str) -> Policy:
         """One of `controllers`, behind the problem's estimator."""
         raise NotImplementedError
@@ -250,18 +268,6 @@ def option(options: Options, name: str, default: Array) -> Array:
     if value.shape != default.shape or not np.isfinite(value).all():
         raise UserError(f"The reset option '{name}' must hold {default[0].size} finite numbers an episode.")
     return value
-
-
-def uniform(draws: Array, low: Any, high: Any) -> Array:
-    """Standard normal draws, turned uniform."""
-    from scipy.special import ndtr
-
-    return low + (np.asarray(high) - low) * ndtr(draws)
-
-
-def unit(draws: Array) -> Array:
-    """Standard normal rows, turned into uniform directions."""
-    return draws / np.linalg.norm(draws, axis=-1, keepdims=True)
 
 
 def columns(name: str, values: Array, suffixes: Sequence[str] = "xyz") -> dict[str, Array]:

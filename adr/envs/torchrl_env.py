@@ -8,6 +8,7 @@ from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
+from adr.control.guide import corrected
 from adr.control.network import stretch
 from adr.dynamics.jit import Array
 from adr.envs.task import Task
@@ -31,6 +32,10 @@ class TorchRLEnv(EnvBase):
         self.features = np.zeros((count, self.pipeline.output_size), dtype=np.float32)
         self._deadline, self._stagger = np.zeros(count, dtype=np.int64), stagger
         self._restored = False
+
+    def close(self, *, raise_if_closed: bool = True) -> None:
+        self.task.close()
+        super().close(raise_if_closed=raise_if_closed)
 
     def _set_seed(self, seed: int | None) -> None:
         self.task.seed(seed)
@@ -61,6 +66,7 @@ class TorchRLEnv(EnvBase):
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         task, action = self.task, tensordict.get("action").numpy(force=True)
+        action = corrected(self.features, action) if self.pipeline.guided else action
         measured, reward, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high))
         truncated |= (task.steps >= self._deadline) & ~terminated
         self.features[:] = self.pipeline(measured, task.action)

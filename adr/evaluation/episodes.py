@@ -13,7 +13,7 @@ from adr.evaluation.statistics import binomial_interval, mean_interval
 Table = dict[str, Array]
 Row = dict[str, Any]
 # Each use has its own random streams, so no reported episode was ever trained or selected on.
-TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION = range(5)
+TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION, TUNING, VERIFICATION = range(7)
 TIE_WEIGHT = 1e-13
 
 

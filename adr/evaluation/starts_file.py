@@ -1,7 +1,10 @@
-"""The `starts=` CSV: one start attitude a row, as people and spreadsheets save it."""
+"""The `starts=` CSV: one start attitude a row, with its rate if given, as people and spreadsheets save it."""
 
 import csv
 import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,61 +13,151 @@ from adr.dynamics.jit import Array
 from adr.envs.tasks._attitude.task import QUATERNION_TOLERANCE
 from adr.errors import UserError
 from adr.files import read_text
-from adr.spacecraft.file import NUMBER
+from adr.spacecraft.quantities import NUMBER
+from adr.spacecraft.units import LARGEST, Unit, factor
 
-MAX_BYTES = 10_000_000
-COLUMNS = ("qx", "qy", "qz", "qw")
-COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's error, such as #N/A or #DIV/0!
+MAX_BYTES, MAX_LINE, HEADER_WITHIN = 10_000_000, 10_000, 100
+QUATERNIONS = (("qx", "qy", "qz", "qw"), ("x", "y", "z", "w"))
+RATE = re.compile(r"(?:w|ω|omega|rate)[\s_-]*+([xyz])(?![a-z])[\s_]*+(.*)", re.IGNORECASE)
+BRACKETED = re.compile(r"\s*+[\[(]([^\])]*+)[\])]")
+SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]++[!?]?$|##++$")
 
 
-def read_starts(path: Path) -> Array:
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    cells: list[str]
+    quaternion: list[int]
+
+
+def read_starts(path: Path) -> dict[str, Array]:
+    """As reset options."""
     lines = read_text(path, MAX_BYTES).split("\n")
-    first, delimiter, header = _find_header(path, lines)
-    starts = []
-    for number, line in enumerate(lines[first + 1 :], start=first + 2):
-        cells = _split(line, delimiter)
-        if not any(cells) or COMMENT.match(cells[0]) or _names(cells) == header:
-            continue
+    if too_long := [number for number, line in enumerate(lines, start=1) if len(line) > MAX_LINE]:
+        raise UserError(f"{path}, line {too_long[0]} is longer than {MAX_LINE:,} characters. Shorten it.")
+    header = _find_header(path, lines)
+    rates = _rate_columns(path, header)
+    wanted, starts, skipped = [*header.quaternion, *rates], [], []
+    filled: set[int] = set()
+    for number, cells in _rows(path, lines, header):
         where = f"{path}, line {number}"
-        if any(cells[len(header) :]):
+        if not any(cells) or _names(cells) == _names(header.cells):
+            continue
+        # A # starts a comment only where it is not the label of a whole row.
+        labelled = 0 not in wanted and any(NUMBER.fullmatch(cells[i]) for i in header.quaternion if i < len(cells))
+        if cells[0].startswith("#") and not labelled and not SPREADSHEET_ERROR.match(cells[0]):
+            skipped += [number] * (sum(bool(NUMBER.fullmatch(cell.lstrip("# "))) for cell in cells) >= 4)
+            continue
+        if any(cells[len(header.cells) :]):
             raise UserError(f"{where} has more values than the header. With decimal commas, separate by semicolons.")
-        cells += [""] * len(header)
-        quaternion = [_number(cells[header.index(column)], column, where) for column in COLUMNS]
-        length = float(np.linalg.norm(quaternion))
+        cells += [""] * (len(header.cells) - len(cells))
+        filled |= {column for column, cell in enumerate(cells) if cell}
+        starts.append([_number(cells[column], header.cells[column], where) for column in wanted])
+        length = sum(value * value for value in starts[-1][:4]) ** 0.5
         if not abs(length - 1) <= QUATERNION_TOLERANCE:
             raise UserError(f"{where}: the quaternion has length {length:.4g}, far from 1. Give a unit quaternion.")
-        starts.append(quaternion)
     if not starts:
         raise UserError(f"{path} has no rows below its header. Add one row for each episode.")
-    return np.array(starts)
+    if ignored := [header.cells[i] or f"number {i + 1}" for i in sorted(filled - set(wanted))]:
+        warnings.warn(f"{path}: these columns are not used: {', '.join(ignored):.200}.", stacklevel=1)
+    if skipped:
+        warnings.warn(f"{path}: a # leaves out the rows on these lines: {str(skipped)[1:-1]:.200}.", stacklevel=1)
+    table = np.array(starts)
+    return {"quaternion": table[:, :4]} | ({"rate": table[:, 4:] * list(rates.values())} if rates else {})
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        return line.split()
+        return re.findall(r"""(?:"[^"]*+"|\S++)(?:\s++[\[(][^\])]*+[\])])?""", line)
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     except csv.Error:
         return [line]
 
 
+def _rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its line. A quoted cell may span lines."""
+    below = lines[header.line :]
+    if header.delimiter == " ":
+        yield from ((number, _split(line, " ") or [""]) for number, line in enumerate(below, start=header.line + 1))
+        return
+    reader, number = (
+        csv.reader((f"{line}\n" for line in below), delimiter=header.delimiter, skipinitialspace=True),
+        header.line + 1,
+    )
+    try:
+        for cells in reader:
+            # An unclosed quote would swallow the rows that follow it.
+            swallowed = [line for cell in cells for line in cell.split("\n")[1:]]
+            if any(sum(bool(NUMBER.fullmatch(c)) for c in _split(line, header.delimiter)) >= 4 for line in swallowed):
+                raise csv.Error
+            yield number, [cell.strip() for cell in cells] or [""]
+            number = header.line + reader.line_num + 1
+    except csv.Error:
+        raise UserError(f"{path}, line {number} opens a quote that runs on over other rows. Close it.") from None
+
+
 def _names(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s_#'-]", "", cell).lower() for cell in cells]
+    return [re.sub(r"[\s_#'\"-]", "", BRACKETED.sub("", cell[:100])).lower() for cell in cells]
 
 
-def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
-    for index, line in enumerate(lines[:100]):
-        for delimiter in ",;\t| ":
-            names = _names(_split(line, delimiter))
-            if set(COLUMNS) <= set(names):
-                if any(names.count(column) > 1 for column in COLUMNS):
-                    raise UserError(f"{path}, line {index + 1} names a quaternion column twice. Keep one.")
-                return index, delimiter, names
+def _find_header(path: Path, lines: list[str]) -> Header:
+    """The last line to name the columns before any numbers, since a title may name them too."""
+    found = None
+    for index, line in enumerate(lines[:HEADER_WITHIN]):
+        headers = [header for delimiter in ",;\t| " if (header := _as_header(path, index + 1, line, delimiter))]
+        numbers = len(re.findall(r"(?<![\w.])[0-9]*+\.?[0-9]++(?![a-df-zA-DF-Z_])", line))
+        if headers:
+            found = headers[0]
+        elif found and numbers >= 4:
+            break
+        elif numbers >= 4 and not re.search("[#:/]", line):
+            warnings.warn(f"{path}: line {index + 1} holds numbers above the header, and is not flown.", stacklevel=1)
+    if found:
+        return found
+    for line in lines[:HEADER_WITHIN]:
+        if len(set(re.findall(r"(?i)\bq[ _]?([0-4])\b", line))) == 4:
+            raise UserError(
+                f"{path} has the header '{line.strip():.60}', which does not say which column is the scalar part. "
+                "Name that one qw, and the others qx, qy, qz."
+            )
     raise UserError(f"{path} has no header with the columns qx, qy, qz, qw. Add one; qw is the scalar part.")
 
 
+def _as_header(path: Path, number: int, line: str, delimiter: str) -> Header | None:
+    cells = _split(
+        re.sub(r"^\s*+[#%]\s++", "", line) if delimiter == " " else line, delimiter
+    )  # as numpy.savetxt marks it
+    names = _names(cells)
+    for columns in QUATERNIONS:
+        if set(columns) <= set(names):
+            if any(names.count(column) > 1 for column in columns):
+                raise UserError(f"{path}, line {number} names a quaternion column twice. Keep one.")
+            return Header(number, delimiter, cells, [names.index(column) for column in columns])
+    return None
+
+
+def _rate_columns(path: Path, header: Header) -> dict[int, float]:
+    """The columns of the rates about x, y and z, each with its factor to rad/s."""
+    found = sorted(
+        (match[1].lower(), i, match[2])
+        for i, cell in enumerate(header.cells)
+        if (match := RATE.fullmatch(cell.strip("# ")))
+    )
+    if found and [axis for axis, *_ in found] != ["x", "y", "z"]:
+        raise UserError(f"{path}, line {header.line} must name the rates wx, wy and wz once each, or none of them.")
+    factors = {}
+    for _, column, ending in found:
+        ratio = factor(ending.strip("[]() ").replace("_", "/"), Unit("rad/s")) if ending else 1.0
+        if ratio is None:
+            raise UserError(f"{path}: the unit of '{header.cells[column]:.40}' is not a rate. Give rad/s or deg/s.")
+        factors[column] = ratio
+    return factors
+
+
 def _number(cell: str, column: str, where: str) -> float:
-    # A component is at most 1, so a comma in it can only be a decimal mark.
-    if not NUMBER.fullmatch(cell):
-        raise UserError(f"{where}: {column} is '{cell[:40]}', not a number. Correct or remove the row.")
+    # Components and rates are small, so a comma in one can only be a decimal mark.
+    if not NUMBER.fullmatch(cell) or not abs(float(cell.replace(",", "."))) <= LARGEST:
+        raise UserError(f"{where}: {column.strip('# '):.20} is '{cell:.40}', not a number. Correct or remove the row.")
     return float(cell.replace(",", "."))

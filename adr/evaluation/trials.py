@@ -9,9 +9,8 @@ from adr.envs.problem import Problem
 from adr.envs.task import REWARD, Metric, Options, Task, make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import Row, Table, first_episode, fly, summarise, to_rows
+from adr.evaluation.tuning import with_tuned_gains
 from adr.files import write_csv
-
-TABLE_METRICS = 4
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def rivals(problem: Problem) -> dict[str, Policy]:
     found: dict[str, Policy] = {}
     estimator = problem.estimator["name"]
     for aid in dict.fromkeys([estimator, "none"]):
-        task = make_task(problem.replace(estimator=problem.estimator | {"name": aid}))
+        task = make_task(with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})))
         found |= {name if aid == "none" else f"{name}+{aid}": task.controller(name) for name in task.controllers}
     return found
 
@@ -84,7 +83,7 @@ def success_metric(task: Task, suite: str) -> Metric:
 
 
 def headline_metrics(task: Task) -> list[Metric]:
-    return [*task.metrics[:TABLE_METRICS], REWARD]
+    return [*task.metrics[: task.headline_count], REWARD]
 
 
 def number(value: float) -> str:

@@ -1,105 +1,181 @@
 """A user's spacecraft file, as people really save it."""
 
 import re
+import warnings
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import yaml
 
 from adr.errors import UserError, unknown
-from adr.files import read_text
+from adr.files import check_yaml_size, read_text
 from adr.schema import Settings
-from adr.spacecraft.settings import ModeSettings, RequirementSettings, SensorSettings, SpacecraftSettings
+from adr.spacecraft.quantities import Quantity
+from adr.spacecraft.settings import SpacecraftSettings
+from adr.spacecraft.units import RATIO, Unit, factor
 
 MAX_BYTES = 100_000
-MAX_DEPTH = 6
-SECTIONS: dict[str, type[Settings]] = {
-    "modes": ModeSettings,
-    "requirement": RequirementSettings,
-    "sensors": SensorSettings,
-}
-NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
+MAX_NAME = 200
+UNIT_MARK = "="  # starts the last entry of a list that had a unit behind its bracket
+MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 
 def read_spacecraft(path: Path) -> dict[str, Any]:
-    text = _without_title(read_text(path, MAX_BYTES)).expandtabs(2)
+    text = read_text(path, MAX_BYTES)
     try:
+        text = _as_yaml(_without_title(text, path))
+        check_yaml_size(text)
         # Nodes, not values: YAML would read 010 as eight, 1e5 as text, and keep the last of two equal keys.
         root = yaml.compose(text, Loader=yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):
             raise UserError("It must hold keys, such as 'inertia: [1, 2, 3]' and 'max_torque: 0.1'.")
-        settings = SpacecraftSettings.parse(_Reader().mapping(root, SpacecraftSettings, 0))
+        settings = SpacecraftSettings.parse(_section(root, SpacecraftSettings))
         settings.episode_steps(settings.build())
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
-        raise UserError(f"{path} is not valid YAML{where}: {getattr(error, 'problem', 'a stray character')}.") from None
-    except RecursionError:
-        raise UserError(f"{path} is nested too deeply to be a spacecraft.") from None
+        problem = getattr(error, "problem", "a stray character")
+        raise UserError(
+            f"{path} is not valid YAML{where}: {problem:.100}. Write each setting as 'key: value'."
+        ) from None
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
     return settings.model_dump()
 
 
-def _without_title(text: str) -> str:
-    """Blank the lines above the first key that cannot be keys, and keep the line numbers."""
-    lines = text.split("\n")
+def _plain(key: str) -> str:
+    return re.sub(r"[\s_-]", "", key).lower()
+
+
+def _without_title(text: str, path: Path) -> str:
+    """Blank the lines above the first key that cannot be settings, and keep the line numbers."""
+    lines, titles = text.split("\n"), []
     for index, line in enumerate(lines):
-        if ":" in line.split("#")[0] or line.lstrip().startswith(("{", "[", "-")):
-            break
+        content = line.split("#")[0].strip()
+        if content and not re.fullmatch(r"[-=_*~]{3,}", content):
+            if ":" in content or content.startswith(("{", "[", "-")):
+                break
+            words = _plain(re.split(r"[-+.]?[0-9]|[=\[;,]", content[:60])[0])
+            near = get_close_matches(words, map(_plain, SpacecraftSettings.model_fields), cutoff=0.75)
+            if "=" in content or near or not words:
+                raise UserError(
+                    f"line {index + 1} is '{content:.40}'. Write it as 'key: value', or put # before a title."
+                )
+            titles.append(content)
         lines[index] = ""
+    if titles:
+        warnings.warn(f"{path}: took '{' '.join(titles):.80}' for a title. Put # before it to say so.", stacklevel=1)
     return "\n".join(lines)
 
 
-class _Reader:
-    def __init__(self) -> None:
-        self._nodes_left = 10_000  # aliases can make a small file expand without bound
-
-    def mapping(self, node: yaml.MappingNode, section: type[Settings], depth: int) -> dict[str, Any]:
-        values: dict[str, Any] = {}
-        for key_node, value_node in node.value:
-            typed = key_node.value if isinstance(key_node, yaml.ScalarNode) else "?"
-            known = {name.replace("_", ""): name for name in section.model_fields}
-            key = known.get(re.sub(r"[\s_-]", "", typed).lower())
-            if key is None:
-                raise unknown(f"key on line {key_node.start_mark.line + 1}:", typed.lower(), section.model_fields)
-            if key in values:
-                raise UserError(f"'{key}' appears twice, again on line {key_node.start_mark.line + 1}. Keep one.")
-            values[key] = str(value_node.value)[:200] if key == "name" else self.value(value_node, key, depth + 1)
-        return {key: value for key, value in values.items() if value is not None}
-
-    def value(self, node: yaml.Node, key: str, depth: int) -> Any:
-        self._nodes_left -= 1
-        line = node.start_mark.line + 1
-        if depth > MAX_DEPTH or self._nodes_left < 0:
-            raise UserError(f"'{key}' on line {line} is nested too deeply, or repeats itself.")
-        if isinstance(node, yaml.MappingNode):
-            if key not in SECTIONS:
-                raise UserError(f"'{key}' on line {line} takes numbers, not keys.")
-            return self.mapping(node, SECTIONS[key], depth)
-        if isinstance(node, yaml.SequenceNode):
-            parts = [part for part in node.value if isinstance(part, yaml.ScalarNode)]
-            if any(";" in part.value for part in parts):  # [1,5; 2,5], which YAML has split at the commas
-                return _semicolon_list(",".join(part.value for part in parts), key, line)
-            return [self.value(part, key, depth + 1) for part in node.value]
-        if node.value.strip().lower() in ("", "null", "~"):
-            return None
-        return _semicolon_list(node.value, key, line) if ";" in node.value else _number(node.value, key, line)
+def _as_yaml(text: str) -> str:
+    """Mend the forms that are plain to a reader but not to YAML, and keep the line numbers."""
+    lines = []
+    for line in text.expandtabs(2).split("\n"):
+        if not re.match(r"(?i)\s*+name\s*+:", line):
+            line = re.sub(
+                r"(?:np\.|numpy\.)?\barray\((?=\[)|(?<=\])\)",
+                "",
+                re.split(r"(?:^|\s)#", line)[0] if "[" in line else line,
+            )
+            line = re.sub(r"\] *+([^\s,;\[\]{}#:'\"][^,;\[\]{}#:]*+)", rf", {UNIT_MARK}\1]", line)
+            line = re.sub(r"\];\s*+$", "]", line)
+        lines.append(line)
+    return re.sub(r"\];?(\s*+)(?=\[)", r"],\1", "\n".join(lines))
 
 
-def _semicolon_list(text: str, key: str, line: int) -> list[float]:
-    return [_number(part, key, line) for part in text.split(";") if part.strip()]
+def _unit_of(section: type[Settings], key: str) -> Unit:
+    return next((mark for mark in section.model_fields[key].metadata if isinstance(mark, Unit)), RATIO)
 
 
-def _number(text: str, key: str, line: int) -> float:
-    text = text.strip()
-    if not NUMBER.fullmatch(text):
-        raise UserError(
-            f"'{key}' on line {line} is '{text[:40]}', not a number. Write it like 1.5 or 1e5, with no unit."
-        )
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
-        raise UserError(
-            f"'{key}' on line {line} is '{text}', whose comma could mark decimals or thousands. "
-            f"Write {text.replace(',', '.')} or {text.replace(',', '')}."
-        )
-    return float(text.replace(",", "."))
+def _key(node: yaml.Node, section: type[Settings]) -> tuple[str, str | None]:
+    """The setting that a key means, and the unit that it implies: none stated, its own, or one that is missing."""
+    typed, line = node.value[:60] if isinstance(node, yaml.ScalarNode) else "?", node.start_mark.line + 1
+    for key in section.model_fields:
+        if _plain(key) == _plain(typed):
+            return key, ""
+    words = re.findall(r"[^\s_()\[\]-]+", typed)
+    for key in section.model_fields:
+        unit = _unit_of(section, key)
+        for count in range(1, len(words) + 1):
+            if unit.symbol and _plain("".join(words[:count])) == _plain(key.removesuffix(unit.suffix)):
+                rest = [word for word in words[count:] if word != "per"]
+                if not rest:
+                    return key, None
+                if fitting := [given for given in ("/".join(rest), "*".join(rest)) if factor(given, unit)]:
+                    return key, fitting[0]
+    if _plain(typed).startswith(("controlrate", "controlfreq", "samplerate", "updaterate")):
+        raise UserError(f"'{typed}' on line {line} is no key. Give control_period, in seconds: 1 / rate.")
+    error = unknown(f"key on line {line}:", typed.lower(), section.model_fields)
+    raise UserError(f"{error} Put # before a title or a note.") if section is SpacecraftSettings else error
+
+
+def _section(node: yaml.MappingNode, section: type[Settings]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for key_node, value_node in node.value:
+        (key, implied), line = _key(key_node, section), key_node.start_mark.line + 1
+        if key in values:
+            raise UserError(f"'{key}' appears twice, again on line {line}. Keep one.")
+        inner = [kind for kind in _kinds(section.model_fields[key].annotation) if issubclass(kind, Settings)]
+        where = f"'{key}' on line {line}"
+        if isinstance(value_node, yaml.ScalarNode) and value_node.value.strip().lower() in ("", "null", "~"):
+            values[key] = None
+        elif key == "name":
+            if not isinstance(value_node, yaml.ScalarNode):
+                raise UserError(f"{where} is not text, and a name is text. Put it in quotes.")
+            values[key] = value_node.value[:MAX_NAME].encode(errors="replace").decode()
+        elif inner:
+            values[key] = _sections(value_node, inner[0], where)
+        else:
+            values[key] = _numbers(value_node, Quantity(where, _unit_of(section, key), implied), where)
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _kinds(annotation: Any) -> list[type]:
+    return [kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type)]
+
+
+def _sections(node: yaml.Node, section: type[Settings], where: str) -> Any:
+    """One section, or a list of them, each checked here so that a message can name its line."""
+    if isinstance(node, yaml.SequenceNode):
+        key = where.split("'")[1]
+        return [
+            _sections(entry, section, f"entry {number} of '{key}' on line {entry.start_mark.line + 1}")
+            for number, entry in enumerate(node.value, start=1)
+        ]
+    if not isinstance(node, yaml.MappingNode):
+        raise UserError(f"{where} takes the keys {', '.join(section.model_fields)}. Write {{key: value}}.")
+    values = _section(node, section)
+    try:
+        section.parse(values)
+    except UserError as error:
+        raise UserError(f"In {where}, {error}") from None
+    return values
+
+
+def _numbers(node: yaml.Node, quantity: Quantity, where: str) -> Any:
+    if isinstance(node, yaml.MappingNode):
+        if where.startswith("'inertia'"):
+            raise UserError(
+                f"{where} has keys, and the sign of a product of inertia depends on its convention. "
+                f"Write the matrix for which H = Jω: {MATRIX_FORM}"
+            )
+        raise UserError(f"{where} takes numbers, not keys. Write one number, or a list such as [1, 2, 3].")
+    if isinstance(node, yaml.ScalarNode):
+        return quantity.read(node.value if node.style else _typed(node, node))
+    parts = list(node.value)
+    if parts and isinstance(parts[-1], yaml.ScalarNode) and parts[-1].value.startswith(UNIT_MARK):
+        quantity.implied = parts.pop().value[1:].strip()
+    if parts and node.flow_style and all(isinstance(part, yaml.ScalarNode) and not part.style for part in parts):  # type: ignore[attr-defined]
+        typed = _typed(parts[0], parts[-1])
+        # YAML has split these at their commas: [1,5; 2,5], or MATLAB's rows.
+        if ";" in typed or len(parts) == 1 or any(len(_typed(part, part).splitlines()) > 1 for part in parts):
+            values = quantity.read(typed, bracketed=True)
+            return values if isinstance(values, list) else [values]
+    return [_numbers(part, quantity, where) for part in parts]
+
+
+def _typed(first: yaml.Node, last: yaml.Node) -> str:
+    """The text as it stands in the file, where YAML would have folded its lines."""
+    return str(first.start_mark.buffer[first.start_mark.pointer : last.end_mark.pointer])

@@ -7,9 +7,14 @@ import numpy as np
 
 from adr.dynamics.attitude import pack_bodies
 from adr.dynamics.jit import Array
+from adr.spacecraft.sensors import Sensors
+from adr.spacecraft.thrusters import Thrusters
+from adr.spacecraft.uncertainty import UncertaintySettings
+from adr.spacecraft.wheels import Wheels
 
 # Envisat's √(J/torque) about its heavy axis. It is flown at 1 Hz, and other spacecraft scale from it.
 ENVISAT_SLEW_TIME_S = float(np.sqrt(129112.2 / 200.0))
+TYPICAL_TURN_RAD = 2.2  # the mean angle between two attitudes
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,21 +27,42 @@ class Spacecraft:
     period_s: float
     angle_limit_rad: float
     rate_limit_rad_s: float
-    attitude_noise_rad: float = 0.0
-    gyro_noise_rad_s: float = 0.0
+    sensors: Sensors
+    wheels: Wheels
+    thrusters: Thrusters
+    uncertainty: UncertaintySettings
+    delay_s: float
+    start_rate_rad_s: float
+    start_wheel_share: float
+    orbit_rad_s: float
+    guard_rad_s: float  # infinite without a guard
+    ideal: bool  # it has only what the thesis's has: a perfect torque, modes and sensor noise
     duty: float = 1.0  # the share of a period for which the torque acts
 
     @property
     def modes(self) -> int:
         return len(self.coupling)
 
+    @property
+    def wheel_count(self) -> int:
+        return len(self.wheels.axes)
+
+    @property
+    def thruster_count(self) -> int:
+        return len(self.thrusters.flow_kg_s)
+
+    @property
+    def hardware_count(self) -> int:
+        return self.wheel_count + self.thruster_count
+
     @cached_property
     def hub_inertia(self) -> Array:
-        return self.inertia - self.coupling.T @ self.coupling
+        return self.inertia - self.coupling.T @ self.coupling - self.wheels.spin_inertia(self.wheels.axes)
 
     @cached_property
     def body(self) -> Array:
-        return pack_bodies(self.inertia[None], self.coupling, self.frequency_rad_s[None], self.damping)[0]
+        spin = self.wheels.spin_inertia(self.wheels.axes)
+        return pack_bodies(self.inertia[None], self.coupling, self.frequency_rad_s[None], self.damping, spin)[0]
 
     @cached_property
     def acceleration_rad_s2(self) -> Array:
@@ -51,6 +77,41 @@ class Spacecraft:
     def time_unit_s(self) -> float:
         """What one second is to Envisat."""
         return self.slew_time_s / ENVISAT_SLEW_TIME_S
+
+    @cached_property
+    def abort_rad_s(self) -> float:
+        """The rate that ends an episode."""
+        return max(0.5 * np.pi / self.time_unit_s, 3 * self.start_rate_rad_s)
+
+    @cached_property
+    def kept_momentum_nms(self) -> float:
+        """What thrusters leave to the wheels. To slew with more, the wheels would spend their torque on turning it."""
+        return min(0.5 * self.wheels.holdable_nms(), 1.5 * float(self.max_torque_nm.min()) * self.slew_time_s)
+
+    @cached_property
+    def manoeuvre_s(self) -> float:
+        """Roughly how long a detumble and a slew take, whether torque, wheel momentum or the guard limits them."""
+        acceleration, torque_nm = self.slew_time_s**-2, float(self.max_torque_nm.min())
+        top_rad_s = min(self.guard_rad_s, np.sqrt(TYPICAL_TURN_RAD * acceleration))
+        if self.wheel_count:
+            stored_nms = self.start_wheel_share * self.wheels.capacity_nms.max()
+            stored_nms += 0.5 * self.start_rate_rad_s * self.inertia.max()
+            stored_nms = min(stored_nms, self.kept_momentum_nms) if self.thruster_count else stored_nms
+            room_rad_s = 0.8 * self.wheels.holdable_nms() / self.inertia.max()
+            top_rad_s = min(top_rad_s, room_rad_s, torque_nm / max(stored_nms, 1e-30))
+        return float(TYPICAL_TURN_RAD / top_rad_s + (top_rad_s + 0.5 * self.start_rate_rad_s) / acceleration)
+
+    @cached_property
+    def step_cost_us(self) -> float:
+        """Roughly what a period takes to simulate and filter, for budgets."""
+        pieces = self.substeps(2) + self.thruster_count / 3
+        return (
+            3.5
+            + 0.1 * self.hardware_count
+            + pieces * (0.2 + 0.06 * self.modes)
+            + 0.5 * self.modes
+            + 0.06 * self.modes**2
+        )
 
     @cached_property
     def linear_model(self) -> tuple[Array, Array]:
@@ -68,4 +129,10 @@ class Spacecraft:
     def substeps(self, at_least: int = 1) -> int:
         """RK4 steps a period: the fastest coupled mode, and the body in a fast slew, turn 0.3 rad at most in one."""
         fastest_rad_s = max(np.abs(np.linalg.eigvals(self.linear_model[0])).max(), 3 / self.slew_time_s)
+        fastest_rad_s = max(fastest_rad_s, 2 * self.start_rate_rad_s)
+        if self.wheel_count:  # stored momentum makes the body nutate
+            stored_nms = (1 + self.start_wheel_share) * 0.5 * np.linalg.norm(self.wheels.capacity_nms)
+            fastest_rad_s = max(
+                fastest_rad_s, stored_nms / np.sqrt(np.linalg.eigvalsh(self.hub_inertia)[:2].prod()) / 2
+            )
         return max(at_least, int(np.ceil(fastest_rad_s * self.period_s / 0.3)))

@@ -2,83 +2,105 @@
 
 import warnings
 from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from adr.dynamics.jit import Array
+from adr.dynamics.orbit import mean_motion_rad_s
 from adr.errors import UserError
-from adr.schema import Fraction, NonNegative, Positive, Settings
+from adr.schema import Fraction, Settings
+from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, numbers
+from adr.spacecraft.envelope import reach
+from adr.spacecraft.environment import OrbitSettings
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.sensors import Sensors, SensorSettings
+from adr.spacecraft.thrusters import Thrusters, ThrusterSettings, build_thrusters, check_pulses
+from adr.spacecraft.uncertainty import UncertaintySettings
+from adr.spacecraft.units import Amount, Size, Unit
+from adr.spacecraft.wheels import Wheels, WheelSettings, build_wheels
 
-MAX_MODES = 12
 MAX_SUBSTEPS = 1000
 MAX_EPISODE_STEPS = 100_000
-ASYMMETRY_TOLERANCE = 1e-3  # of the geometric mean of the two moments that an entry couples
-
-
-class ModeSettings(Settings):
-    frequency: Positive
-    damping: Fraction
-    coupling: Annotated[list[float], Field(min_length=3, max_length=3)]
+MAX_DELAY_STEPS = 100
+IDEAL_KEYS = {
+    **dict.fromkeys(
+        ("name", "inertia", "max_torque", "control_period", "episode_duration", "modes", "requirement"), True
+    ),
+    "sensors": {"attitude_noise_deg", "gyro_noise_deg_s"},
+}
 
 
 class RequirementSettings(Settings):
-    angle_deg: Annotated[float, Field(gt=0, le=90)] = 1.0
-    rate_deg_s: Positive = 0.1
+    angle_deg: Annotated[float, Field(ge=1e-12, le=90), Unit("deg", "_deg")] = 1.0
+    rate_deg_s: Annotated[Size, Unit("deg/s", "_deg_s")] = 0.1
 
 
-class SensorSettings(Settings):
-    attitude_noise_deg: NonNegative = 0.0
-    gyro_noise_deg_s: NonNegative = 0.0
+class StartSettings(Settings):
+    rate_deg_s: Annotated[Amount, Unit("deg/s", "_deg_s")] = 0.0
+    wheel_momentum: Fraction = 0.0
+
+
+class LimitSettings(Settings):
+    rate_deg_s: Annotated[Size | None, Unit("deg/s", "_deg_s")] = None
 
 
 class SpacecraftSettings(Settings):
     name: str | None = None
-    inertia: Any
-    max_torque: Any
-    control_period: Positive | None = None
-    episode_duration: Positive | None = None
+    inertia: Annotated[Any, Unit("kg·m²")]
+    max_torque: Annotated[Any, Unit("N·m")] = None
+    control_period: Annotated[Size | None, Unit("s")] = None
+    episode_duration: Annotated[Size | None, Unit("s")] = None
+    delay: Annotated[Amount, Unit("s")] = 0.0
     modes: list[ModeSettings] = []
+    wheels: list[WheelSettings] = []
+    thrusters: list[ThrusterSettings] = []
     requirement: RequirementSettings = Field(default_factory=RequirementSettings)
     sensors: SensorSettings = Field(default_factory=SensorSettings)
+    start: StartSettings = Field(default_factory=StartSettings)
+    uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
+    limits: LimitSettings = Field(default_factory=LimitSettings)
+    orbit: OrbitSettings | None = None
 
     def build(self, duty: float = 1.0) -> Spacecraft:
         if len(self.modes) > MAX_MODES:
             raise UserError(f"The spacecraft has {len(self.modes)} modes. Keep the {MAX_MODES} that couple most.")
-        torque = _numbers(self.max_torque)
-        if torque.shape not in ((), (1,), (3,)) or not (torque > 0).all():
-            raise UserError("max_torque must be one positive number or three, in N·m.")
+        wheels, thrusters, sensors = build_wheels(self.wheels), build_thrusters(self.thrusters), self.sensors
+        errors_deg = [sensors.attitude_noise_deg, sensors.gyro_noise_deg_s, sensors.gyro_bias_deg_s]
+        stated = self.model_dump(exclude=IDEAL_KEYS, exclude_defaults=True)  # type: ignore[arg-type]
         craft = Spacecraft(
-            inertia=self._checked_inertia(),
-            max_torque_nm=torque * np.ones(3),
+            inertia=checked_inertia(self.inertia),
+            max_torque_nm=self._max_torque_nm(wheels, thrusters),
             coupling=np.array([mode.coupling for mode in self.modes]).reshape(-1, 3),
             frequency_rad_s=np.array([mode.frequency for mode in self.modes]),
             damping=np.array([mode.damping for mode in self.modes]),
             period_s=self.control_period or 1.0,
             angle_limit_rad=float(np.radians(self.requirement.angle_deg)),
             rate_limit_rad_s=float(np.radians(self.requirement.rate_deg_s)),
-            attitude_noise_rad=float(np.radians(self.sensors.attitude_noise_deg)),
-            gyro_noise_rad_s=float(np.radians(self.sensors.gyro_noise_deg_s)),
+            sensors=Sensors(*np.radians([*errors_deg, sensors.tracker_max_rate_deg_s or np.inf]).tolist()),
+            wheels=wheels,
+            thrusters=thrusters,
+            uncertainty=self.uncertainty,
+            delay_s=self.delay,
+            start_rate_rad_s=float(np.radians(self.start.rate_deg_s)),
+            start_wheel_share=self.start.wheel_momentum,
+            orbit_rad_s=float(mean_motion_rad_s(1e3 * self.orbit.altitude_km)) if self.orbit else 0.0,
+            guard_rad_s=float(np.radians(self.limits.rate_deg_s or np.inf)),
+            ideal=not any(stated.values()),
             duty=duty,
         )
-        if np.linalg.eigvalsh(craft.hub_inertia).min() <= 0:
-            raise UserError(
-                "The modes' coupling makes the main body's inertia (J − δᵀδ) indefinite. "
-                "Give coupling in √kg·m, and the inertia of the whole spacecraft."
-            )
         if self.control_period is None:
             craft = replace(craft, period_s=float(f"{craft.time_unit_s:.2g}"))
-        if craft.substeps() > MAX_SUBSTEPS:
-            raise UserError(
-                f"This spacecraft needs over {MAX_SUBSTEPS} integration steps a control period. "
-                "Drop its fastest modes, or shorten control_period."
-            )
+        _check(craft)
         return craft
 
     def episode_steps(self, craft: Spacecraft) -> int:
-        duration_s = self.episode_duration or 500 * max(craft.period_s, float(f"{craft.time_unit_s:.2g}"))
+        natural_s = 500 * max(craft.period_s, float(f"{craft.time_unit_s:.2g}"))
+        duration_s = self.episode_duration or max(
+            natural_s, 0 if craft.ideal else float(f"{6 * craft.manoeuvre_s:.2g}")
+        )
         steps = round(duration_s / craft.period_s)
         if not 1 <= steps <= MAX_EPISODE_STEPS:
             raise UserError(
@@ -87,36 +109,59 @@ class SpacecraftSettings(Settings):
             )
         return steps
 
-    def _checked_inertia(self) -> Array:
-        inertia = _numbers(self.inertia)
-        if inertia.shape not in ((3,), (3, 3)):
-            raise UserError("inertia must be three principal values or a 3×3 matrix of finite numbers, in kg·m².")
-        inertia = np.diag(inertia) if inertia.ndim == 1 else inertia
-        size = np.sqrt(np.abs(np.outer(inertia.diagonal(), inertia.diagonal())))
-        excess = np.abs(inertia - inertia.T) - ASYMMETRY_TOLERANCE * size
-        if excess.max() > 0:
-            i, j = np.unravel_index(excess.argmax(), (3, 3))
-            raise UserError(
-                f"inertia is not symmetric: row {i + 1}, column {j + 1} is {inertia[i, j]:g}, "
-                f"but its mirror is {inertia[j, i]:g}. Make them equal."
-            )
-        inertia = 0.5 * (inertia + inertia.T)
-        moments = np.linalg.eigvalsh(inertia)
-        if moments[0] <= 1e-12 * moments[2]:
-            raise UserError(f"inertia is not positive definite: one principal moment is {moments[0]:g}. Check signs.")
-        if moments[2] > (moments[0] + moments[1]) * (1 + 1e-9):
+    def _max_torque_nm(self, wheels: Wheels, thrusters: Thrusters) -> Array:
+        if self.max_torque is None and not (self.wheels or self.thrusters):
+            raise UserError("max_torque is missing. Give it a value, or list wheels or thrusters.")
+        cap = np.full(3, np.inf) if self.max_torque is None else numbers(self.max_torque)
+        if cap.shape not in ((), (1,), (3,)) or not (cap >= 1e-12).all():
+            raise UserError("max_torque must be one positive number or three, in N·m.")
+        available = np.full(3, np.inf)
+        for key, torques, lowest in (("thrusters", thrusters.torques_nm, 0.0), ("wheels", wheels.torques_nm, -1.0)):
+            if len(torques):  # where there are both, the wheels point
+                available = _reach(torques.tobytes(), lowest)
+                if lacking := [axis for axis, most in zip("xyz", available, strict=True) if most < 1e-12]:
+                    advice = "three or more whose axes are not in one plane" if lowest else "an opposing one for each"
+                    raise UserError(
+                        f"The {len(torques)} {key} cannot turn the body both ways about {' and '.join(lacking)} "
+                        f"alone. Check the entries of {key}, and give {advice}."
+                    )
+        return np.minimum(cap, available)
+
+
+@lru_cache(maxsize=32)
+def _reach(torques: bytes, lowest: float) -> Array:
+    return reach(np.frombuffer(torques).reshape(-1, 3), lowest)
+
+
+def _check(craft: Spacecraft) -> None:
+    if np.linalg.eigvalsh(craft.inertia - craft.coupling.T @ craft.coupling).min() <= 0:
+        raise UserError(
+            "The modes' coupling makes the main body's inertia (J − δᵀδ) indefinite. "
+            "Give coupling in √kg·m, and the inertia of the whole spacecraft."
+        )
+    if np.linalg.eigvalsh(craft.hub_inertia).min() <= 0:
+        raise UserError(
+            "The wheels' rotors, of max_momentum over top speed, have more inertia than the body. "
+            "Check max_momentum and max_speed_rpm, and give the inertia of the whole spacecraft."
+        )
+    check_pulses(craft.thrusters, craft.period_s)
+    if craft.start_wheel_share and not craft.wheel_count:
+        raise UserError("start.wheel_momentum needs wheels. List them, or remove it.")
+    if craft.delay_s + craft.uncertainty.delay > MAX_DELAY_STEPS * craft.period_s:
+        raise UserError(f"delay and uncertainty.delay add up to over {MAX_DELAY_STEPS} control periods. Lower them.")
+    if craft.substeps() > MAX_SUBSTEPS:
+        raise UserError(
+            f"This spacecraft needs over {MAX_SUBSTEPS} integration steps a control period. "
+            "Drop its fastest modes, or shorten control_period."
+        )
+    if craft.wheel_count and not craft.thruster_count:
+        signs = np.array(np.meshgrid(*[[-1, 1]] * craft.wheel_count)).reshape(craft.wheel_count, -1).T
+        stored = craft.start_wheel_share * (signs * craft.wheels.capacity_nms) @ craft.wheels.axes
+        most_nms = np.linalg.norm(stored, axis=1).max() + craft.start_rate_rad_s * np.linalg.norm(craft.inertia, 2)
+        if most_nms > craft.wheels.holdable_nms():
             warnings.warn(
-                f"The principal moments {moments[0]:g}, {moments[1]:g} and {moments[2]:g} kg·m² break the triangle "
-                "inequality: no real body has them. Check the inertia.",
+                f"The starting momentum can reach {most_nms:.3g} N·m·s, but the wheels hold only "
+                f"{craft.wheels.holdable_nms():.3g} in every direction, so some episodes cannot come to rest. "
+                "Lower start.rate_deg_s or start.wheel_momentum, or add thrusters.",
                 stacklevel=1,
             )
-        return inertia
-
-
-def _numbers(values: Any) -> Array:
-    """`values` as finite floats, or an empty array."""
-    try:
-        numbers = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        return np.empty(0)
-    return numbers if np.isfinite(numbers).all() else np.empty(0)

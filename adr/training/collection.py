@@ -9,6 +9,7 @@ from tensordict import TensorDictBase
 from torchrl.collectors import Collector
 
 from adr.agents.base import Agent, Rollout
+from adr.control.guide import correction_for
 from adr.control.policy import Policy
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.storage import to_arrays, to_tensors
@@ -85,7 +86,8 @@ def demonstrate(env: TorchRLEnv, controller: Policy, steps: int, noise: float) -
 
     def follow(step: TensorDictBase) -> TensorDictBase:
         controller.reset(env.task.steps == 0)
-        action = torch.from_numpy(controller(env.task.observation))
+        wanted = controller(env.task.observation)
+        action = torch.from_numpy(correction_for(env.features, wanted) if env.pipeline.guided else wanted)
         return step.set("action", (action + noise * torch.randn_like(action)).clamp(-1, 1))
 
     return Rollout.from_collector(next(iter(_collector(env, follow, -(-steps // env.task.count)))))

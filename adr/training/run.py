@@ -32,7 +32,10 @@ DEMONSTRATION_NOISE = 0.1
 
 def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
     collection = settings.collection
-    task = make_task(settings.problem, collection.envs, (settings.seed, stream))
+    problem = settings.problem
+    if collection.reserve and any(collection.reserve.values()):
+        problem = problem.with_env(reserve=collection.reserve)
+    task = make_task(problem, collection.envs, (settings.seed, stream))
     episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
     return TorchRLEnv(task, episode_steps, collection.stagger)
 
@@ -41,7 +44,8 @@ def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
     tune_process(settings.trainer.threads)
     torch.manual_seed(settings.seed)
     env, rollout = make_env(settings, TRAINING), settings.collection.rollout
-    shape = Shape(env.pipeline.output_size, env.task.action_size, env.task.count, env.task.discount_exponent)
+    task = env.task
+    shape = Shape(env.pipeline.output_size, task.action_size, task.count, task.discount_exponent, env.pipeline.guided)
     agent = make_agent(settings.agent, shape)
     if rollout % agent.sequence_length:
         raise UserError(f"collection.rollout={rollout} must be a multiple of agent.lstm.sequence_length.")

@@ -11,6 +11,7 @@ class CollectionSettings(Settings):
     rollout: Count
     episode_steps: Count | None
     stagger: bool
+    reserve: dict[str, float] | None = None
 
 
 class EvaluationSettings(Settings):

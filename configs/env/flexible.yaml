@@ -36,15 +36,3 @@ tuning:
   fast:
     all:
       collection: {episode_steps: 200}
-    ppo: &ppo
-      steps: 4000000
-      agent: {anneal_steps: 4000000, learning_rate: 2e-3}
-    ppo_lstm: *ppo
-    td3:  # noise on the light axis would otherwise never leave the rate within its requirement
-      reward: {smoothness: 0.02}
-      collection: {episode_steps: 150}
-      agent: {gamma: 0.96, exploration_noise: 0.1, target_noise: 0.02, target_noise_clip: 0.05}
-    td7:
-      reward: {smoothness: 0.02}
-      collection: {episode_steps: 150}
-      agent: {exploration_noise: 0.1}

@@ -17,8 +17,10 @@ env:
     episode_duration: 500
     requirement: {angle_deg: 1, rate_deg_s: 0.1}
   substeps: null  # RK4 steps a control period. null: as many as the model needs, and two at least
+  horizon: ${recipe:time_unit}  # what the discount and the training episodes scale with; or manoeuvre
   magnitudes:
     modal: 0.1
+    tracker_freeze: 60
   pd: {k_q: -1200, k_rate: -14400, k_d: -600, k_i: 0}
   pd_tuned:  # for each estimator; from `python -m benchmarks.tune_pd`
     none:
@@ -41,16 +43,19 @@ env:
 tuning:
   fast:
     all:
-      observation: {name: scaled, actions: 1}
+      observation: {name: guided, actions: 1}
       estimator: {name: kalman}
       collection: {episode_steps: 100}
+    spacecraft:
+      all:
+        steps: ${affordable:1500000,25,${spacecraft}}
+        estimator:
+          name: ${estimator_for:${spacecraft}}
+        env: {horizon: manoeuvre}
+        collection:
+          episode_steps: 200
+          reserve: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}
     ppo: &ppo
-      steps: 5000000
-      agent: {anneal_steps: 5000000, learning_rate: 3e-3}
+      steps: 4000000
+      agent: {anneal_steps: 4000000, learning_rate: 2e-3, initial_std: 0.3}
     ppo_lstm: *ppo
-    td3:  # with nothing else to do at the target, the deterministic actors learn to chatter unless it costs more
-      reward: {smoothness: 0.25}
-    td7:
-      steps: 400000
-      reward: {smoothness: 0.1}
-      agent: {gamma: 0.96, exploration_noise: 0.2, anneal_steps: 400000, late_updates: 21000}

@@ -4,41 +4,43 @@ recipe: fast
 tuning:
   fast:
     all:
-      collection: {envs: 64, rollout: 4, stagger: true}
-      evaluation: {every: 25000, episodes: 64, select: ranking}
-      steps: 250000
+      collection: {envs: 256, rollout: 16, stagger: true}
+      evaluation: {every: 250000, episodes: 64, select: ranking}
+      steps: 1500000
       agent:
         gamma: 0.98
         learning_rate: 2e-3
         final_learning_rate: 5e-5
-        anneal_steps: 250000
+        anneal_steps: 1500000
         actor_widths: [64, 64]
         critic_widths: [64, 64]
         reward_scale: 0.1
-        random_steps: 5000
-        updates_per_step: 0.0625
+        random_steps: 8000
+        updates_per_step: 0.016
+        buffer_size: 200000
+        n_step: 6
         tau: 0.02
         saturation_weight: 0.1
     sac:
-      agent: {temperature: 0.02}
+      agent: {temperature: 0.02, target_entropy: -2.0}
     td3:
-      agent: {target_noise: 0.1, target_noise_clip: 0.25, exploration_noise: 0.2, tau: 0.04}
+      agent: {target_noise: 0.05, target_noise_clip: 0.1, exploration_noise: 0.15, tau: 0.04, updates_per_step: 0.024}
     td7:
-      collection: {envs: 8, rollout: 50, stagger: false}  # an assessment is one episode of every env
       agent:
         activation: relu
-        embedding_size: 8
-        encoder_widths: [32]
-        target_interval: 40
+        embedding_size: 16
+        encoder_widths: [64]
+        target_interval: 25
         encoder_rate_factor: 0.1
-        target_noise: 0.02
-        target_noise_clip: 0.05
-        exploration_noise: 0.1
-        reward_scale: 0.5
+        target_noise: 0.05
+        target_noise_clip: 0.1
+        exploration_noise: 0.15
+        updates_per_step: 0.012
         # Features that vanish at the target carry the distance in their size, which the norm would remove.
         normalise_entry: false
+        checkpoints: false  # the worst return of many envs tells of the hardest start, not of the policy
         reset_weight: 0.5
-        late_updates: 12500  # late in the run, so that a lucky early record cannot keep the checkpoint
+        late_updates: 12500
         late_episodes: 1
     ppo: &ppo
       steps: 3000000

@@ -1,2 +1,2 @@
 # What recipe=fast selects.
-defaults: [pointing]
+defaults: [mission]

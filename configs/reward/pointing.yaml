@@ -9,4 +9,4 @@ failure: 100.0
 requirement: 1.5
 precision: 0.5
 rate: 0.1
-smoothness: ${recipe:0.02}
+smoothness: 0.02

@@ -11,3 +11,5 @@ precision: 0.0
 rate: 0.0
 smoothness: 0.0
 vibration: 0.0
+propellant: 0.0
+axis_effort: 0.0

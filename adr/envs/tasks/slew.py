@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from adr.control.braking import GAIN_NAMES, BrakingController
+from adr.control.braking import braking_stage
 from adr.control.features import POINTING_SIZE, Scales, scales_of, write_pointing
 from adr.control.pipeline import Stage
-from adr.control.policy import Policy
+from adr.control.policy import Law, Policy
+from adr.control.signals import Signals
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import (
@@ -23,7 +24,7 @@ from adr.dynamics.rotations import (
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Metric, Options, Scenario, uniform, unit
 from adr.envs.tasks._attitude.precision_reward import PrecisionReward
-from adr.envs.tasks._attitude.task import AttitudeTask
+from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.schema import Count, Positive
 from adr.spacecraft.settings import SpacecraftSettings
 
@@ -60,16 +61,14 @@ class Slew(AttitudeTask):
             "half_inertia": Scenario(TEST_START | {"inertia_factor": 0.5}, TEST_ENV),
         }
     }
-    state_arrays = (*AttitudeTask.state_arrays, "error_rad", "best_rad")
+    state_arrays = ("error_rad", "best_rad")
 
     def __init__(self, problem: Problem, count: int) -> None:
         settings = SlewSettings.parse(problem.env, "env")
         cycle = 1 + settings.coast_steps
         craft = settings.spacecraft.model_copy(update={"control_period": cycle * STEP_S}).build(duty=1 / cycle)
-        super().__init__(
-            problem, count, settings, craft, observation_size=11, start_size=4,
-            max_steps=settings.spacecraft.episode_steps(craft), burn_steps=1, coast_steps=settings.coast_steps,
-        )  # fmt: skip
+        sizes = Sizes(observation=11, start_draws=4, max_steps=settings.spacecraft.episode_steps(craft), substeps=cycle)
+        super().__init__(problem, count, settings, craft, sizes)
         self._gains = settings.pd
         self._abort_rad_s = settings.abort_rate_rad_s or np.inf
         self._reward = PrecisionReward.parse(problem.reward, "reward")
@@ -84,7 +83,7 @@ class Slew(AttitudeTask):
 
     def advance(self, previous_action: Array) -> None:
         scalar_before = self.state[:, 3].copy()
-        self.fly()
+        self.fly(self.action)
         _observation(self.measured.T, None, None, None, None, self.observation.T)
         scalar, tolerance = self.state[:, 3], self.craft.angle_limit_rad
         self.error_rad = angle(shortest(self.state.T))
@@ -115,8 +114,8 @@ class Slew(AttitudeTask):
         return self._estimate() + [Stage(_scaled, scales_of(self.craft), POINTING_SIZE)] * scaled
 
     def controller(self, name: str) -> Policy:
-        pipeline = self.chain([*self._estimate(), Stage(_attitude_and_rate, 0, 7)])
-        return BrakingController(pipeline, self.craft, np.array([self._gains[gain] for gain in GAIN_NAMES]), None)
+        law = braking_stage(self.craft, self._gains, Signals(7))
+        return Law(self.chain([*self._estimate(), Stage(_attitude_and_rate, 0, 7), law]))
 
 
 @helper

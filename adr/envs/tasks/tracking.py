@@ -32,7 +32,7 @@ from adr.dynamics.rotations import (
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Metric, Options, Panel, columns, unit
 from adr.envs.tasks._attitude.precision_reward import PrecisionReward
-from adr.envs.tasks._attitude.task import AttitudeTask
+from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.errors import UserError
 from adr.schema import Count, Settings
 from adr.spacecraft.model import Spacecraft
@@ -73,9 +73,10 @@ class Tracking(AttitudeTask):
         "the matrices body from inertial, reference from inertial and body from reference, row by row; "
         "body rate in rad/s; unless hidden, the reference's rate in its own frame and the relative rate"
     )
+    measures_quaternion = False
     controllers = ("qrf",)
     observations = ("dcm", "quaternion", "scaled")
-    state_arrays = (*AttitudeTask.state_arrays, "knots", "brief", "error_rad", "window_rad")
+    state_arrays = ("knots", "brief", "error_rad", "window_rad")
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = TrackingSettings.parse(problem.env, "env")
@@ -84,10 +85,9 @@ class Tracking(AttitudeTask):
                 "observation.history would reveal the hidden reference rate. Use agent=ppo_lstm for memory."
             )
         craft = settings.spacecraft.build()
-        super().__init__(
-            problem, count, settings, craft, observation_size=FULL_SIZE if settings.reference_rate else REFERENCE_RATE,
-            start_size=20, max_steps=settings.spacecraft.episode_steps(craft), burn_steps=settings.substeps,
-        )  # fmt: skip
+        observed = FULL_SIZE if settings.reference_rate else REFERENCE_RATE
+        sizes = Sizes(observed, 20, settings.spacecraft.episode_steps(craft), settings.substeps)
+        super().__init__(problem, count, settings, craft, sizes)
         self._reward = PrecisionReward.parse(problem.reward, "reward")
         self._path = (settings.path == "squad", self.max_steps, craft.period_s)
         self.knots, self.brief = np.zeros((count, 16)), np.zeros((count, BRIEF_SIZE))
@@ -107,7 +107,7 @@ class Tracking(AttitudeTask):
 
     def advance(self, previous_action: Array) -> None:
         before_rad = np.maximum(self.error_rad, ANGLE_FLOOR_RAD)
-        self.fly()
+        self.fly(self.action)
         self._follow(self.all_rows)
         self.window_rad[self.all_rows, self.steps % self.window_rad.shape[1]] = self.error_rad
         speed = norm(self.state.T[RATE:]) / ABORT_RATE_RAD_S

@@ -1,96 +1,63 @@
 """Post-capture attitude control: slew from any attitude to the target, and stay there."""
 
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from adr.control.braking import GAIN_NAMES, BrakingController
+from adr.control.actuation import COMMANDS, actuation_stage, needs_actuation, replay_stage
+from adr.control.adaptive import adaptive_stage
+from adr.control.adaptive_model import AdaptiveSettings
+from adr.control.braking import FIRST_GUESS, braking_stage
 from adr.control.features import pointing_stage
-from adr.control.pid import PIDGains, QuaternionPID, derived_gains
+from adr.control.guide import guide_stage
+from adr.control.pid import derived_gains, pid_stage
 from adr.control.pipeline import Stage
-from adr.control.policy import Policy
-from adr.dynamics.attitude import MODES, RATE, vibration_energy_j
-from adr.dynamics.jit import Array, helper, kernel
-from adr.dynamics.rotations import angle, dot, norm, put, quaternion_at, subtract, to_euler, to_mrp, vector_at
+from adr.control.policy import Law, Policy
+from adr.control.signals import Signals
+from adr.dynamics.attitude import MODES, RATE
+from adr.dynamics.jit import Array, blank_rows, helper, kernel, records
+from adr.dynamics.rotations import put, quaternion_at, to_euler, to_mrp
 from adr.envs.problem import Problem, load_option
-from adr.envs.task import EnvSettings, Metric, Options, unit
-from adr.envs.tasks._attitude.task import AttitudeTask
+from adr.envs.task import Metric, Options, Panel, columns, option, unit
+from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.envs.tasks.capture.frequency import frequency_response
+from adr.envs.tasks.capture.hardware_view import command_layout, hardware_panels, hardware_signals
+from adr.envs.tasks.capture.scoring import TALLY, Limits, RewardSettings, Step, open_tallies, score
+from adr.envs.tasks.capture.settings import CaptureSettings, GainsByEstimator
 from adr.errors import UserError
-from adr.schema import Count, NonNegative, Settings
-from adr.spacecraft.settings import SpacecraftSettings
+from adr.spacecraft.model import Spacecraft
 
-BASES = ("exponential", "symmetric", "quadratic", "linear")
-# A row of `tally`.
-ANGLE, BEST_ANGLE, SETTLED_STEP, SCALAR_PART, BASE_SUM, EFFORT, AXIS_EFFORT, TALLY_WIDTH = range(8)
-
-
-class CaptureSettings(EnvSettings):
-    spacecraft: SpacecraftSettings
-    substeps: Count | None
-    pd: PIDGains | None
-    pd_tuned: dict[str, dict[str, tuple[float, float]]]
-
-
-class RewardSettings(Settings):
-    name: str
-    base: Literal["exponential", "symmetric", "quadratic", "linear"]
-    effort: NonNegative
-    progress: NonNegative
-    bonus: NonNegative
-    bonus_angle_deg: NonNegative
-    failure: NonNegative
-    requirement: NonNegative
-    precision: NonNegative
-    rate: NonNegative
-    smoothness: NonNegative
-    vibration: NonNegative
-
-    def weights(self) -> "Weights":
-        return Weights(**self.model_dump(exclude={"name", "base"}), base=BASES.index(self.base))
-
-
-class Weights(NamedTuple):
-    base: int
-    effort: float
-    progress: float
-    bonus: float
-    bonus_angle_deg: float
-    failure: float
-    requirement: float
-    precision: float
-    rate: float
-    smoothness: float
-    vibration: float
-
-
-class Limits(NamedTuple):
-    angle_rad: float
-    rate_rad_s: float
-    abort_rad_s: float
-    energy_j: float
-    period_s: float
-    max_torque_nm: Array
+ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
+PROPELLANT = Metric("propellant_kg", "Propellant (kg)")
+WHEEL_MOMENTUM = Metric("peak_wheel_momentum", "Peak wheel momentum")
+LEADING_METRICS = (
+    Metric("converged", "Converged", +1, is_rate=True),
+    Metric("held", "Held", +1, is_rate=True),
+    Metric("settling_time_s", "Settling (s)"),
+    Metric("axis_effort_nms", "Axis effort (N·m·s)"),
+    Metric("hold_effort_nms", "Hold effort (N·m·s)"),
+    Metric("peak_rate_deg_s", "Peak rate (°/s)"),
+)
+FURTHER_METRICS = (
+    Metric("final_angle_deg", "Final angle (°)"),
+    Metric("effort_nms", "Effort (N·m·s)"),
+    Metric("best_angle_deg", "Best angle (°)"),
+    Metric("base_reward", "Base reward", +1),
+)
 
 
 class PostCapture(AttitudeTask):
-    metrics = (
-        Metric("converged", "Converged", +1, is_rate=True),
-        Metric("settling_time_s", "Settling (s)"),
-        Metric("axis_effort_nms", "Axis effort (N·m·s)"),
-        Metric("final_angle_deg", "Final angle (°)"),
-        Metric("effort_nms", "Effort (N·m·s)"),
-        Metric("best_angle_deg", "Best angle (°)"),
-        Metric("base_reward", "Base reward", +1),
-    )
-    ranking = ("converged", "settling_time_s")
+    metrics = LEADING_METRICS + FURTHER_METRICS
+    ranking = ("held", "converged", "settling_time_s")
     objective = "settling_time_s"
     tie_break = "base_reward"  # the whole reward would favour a failing agent that does nothing
     controllers = ("pd", "pd_tuned")
-    observations = ("quaternion", "euler", "mrp", "full", "scaled")
+    observations = ("quaternion", "euler", "mrp", "full", "scaled", "guided")
+    estimators = (*AttitudeTask.estimators, "adaptive")
+    reset_options = (*AttitudeTask.reset_options, "wheel_speeds", "torque_factor", "added_delay_s")
     probes = {"frequency": frequency_response}
     takes_spacecraft = True
-    state_arrays = (*AttitudeTask.state_arrays, "tally")
+    state_arrays = ("tally", "actuation_memory")
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = CaptureSettings.parse(problem.env, "env")
@@ -100,77 +67,152 @@ class PostCapture(AttitudeTask):
             raise UserError("observation=full needs modal states, and this model is rigid. Use env=flexible.")
         if "modal" in problem.perturb and not craft.modes:
             raise UserError("perturb=modal needs flexible modes, and this model is rigid. Use env=flexible.")
-        super().__init__(
-            problem, count, settings, craft, observation_size=8 + 2 * craft.modes * self._sees_modes, start_size=4,
-            max_steps=settings.spacecraft.episode_steps(craft), burn_steps=settings.substeps or craft.substeps(2),
-        )  # fmt: skip
+        observed = 8 + 2 * craft.modes * self._sees_modes + craft.wheel_count
+        sizes = Sizes(observed, 4, settings.spacecraft.episode_steps(craft), settings.substeps or craft.substeps(2))
+        super().__init__(problem, count, settings, craft, sizes)
+        self._describe()
+        paces = {"time_unit": 1 / craft.time_unit_s, "manoeuvre": ENVISAT_MANOEUVRE_STEPS / craft.manoeuvre_s}
+        self.discount_exponent = min(1.0, craft.period_s * paces[settings.horizon])
+        rewards = load_option("reward", "shaped"), problem.reward
+        self._weights = tuple(RewardSettings.parse(reward, "reward").weights() for reward in rewards)
+        self._limits = _limits_of(craft)
+        self.tally = blank_rows(count, TALLY)
+        self._tallies = records(self.tally, TALLY)
+        self._actuation = self.chain([stage] if (stage := self.actuation_stage()) else [])
+        self._actuation.allocate(count)
+        self.actuation_memory = self._actuation.memory[0] if stage else np.zeros((count, 0))
+        self.commands, self.delivered = np.zeros((count, craft.hardware_count or 3)), np.zeros((count, 3))
+
+    def _describe(self) -> None:
+        craft = self.craft
+        hardware = (PROPELLANT,) * bool(craft.thruster_count) + (WHEEL_MOMENTUM,) * bool(craft.wheel_count)
+        self.metrics = LEADING_METRICS + hardware + FURTHER_METRICS
+        self.headline_count = len(LEADING_METRICS + hardware) + craft.ideal
         modal = "the modal displacements and their rates, " * self._sees_modes
-        self.observation_layout = f"error quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w"
-        self.discount_exponent = min(1.0, craft.period_s / craft.time_unit_s)
-        self._weights = (
-            RewardSettings.parse(load_option("reward", "shaped")).weights(),
-            RewardSettings.parse(problem.reward, "reward").weights(),
-        )
-        self._limits = Limits(
-            craft.angle_limit_rad, craft.rate_limit_rad_s, 0.5 * np.pi / craft.time_unit_s,
-            float(craft.max_torque_nm.min()) * craft.angle_limit_rad, craft.period_s, craft.max_torque_nm,
-        )  # fmt: skip
-        self.tally = np.zeros((count, TALLY_WIDTH))
+        wheels = f", {craft.wheel_count} wheel speeds in rad/s" * bool(craft.wheel_count)
+        self.observation_layout = f"error quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w{wheels}"
+        if craft.hardware_count:
+            self.command_unit = command_layout(craft)
+
+    def real_craft(self) -> Spacecraft:
+        return self.settings.reserve.widen(self.craft) if self.settings.reserve else self.craft
+
+    @property
+    def hold_from_step(self) -> int:
+        """The first step of the episode's last fifth."""
+        return self.max_steps - max(1, self.max_steps // 5) + 1
 
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
         self.place(rows, draws, options, unit(self.start_draws(draws)))
-        start, tally = self.state[rows], np.zeros((len(rows), TALLY_WIDTH))
-        tally[:, ANGLE] = tally[:, BEST_ANGLE] = angle(start.T)
-        tally[:, SETTLED_STEP] = (tally[:, ANGLE] > self._limits.angle_rad) | (
-            norm(start.T[RATE:]) > self._limits.rate_rad_s
-        )
-        tally[:, SCALAR_PART] = start[:, 3]
-        self.tally[rows] = tally
+        if "torque_factor" in options or "added_delay_s" in options:
+            ones = np.ones(len(rows))
+            self.plant.alter(rows, option(options, "torque_factor", ones), option(options, "added_delay_s", 0 * ones))
+        self.tally[rows], self.actuation_memory[rows], self.commands[rows], self.delivered[rows] = 0.0, 0.0, 0.0, 0.0
+        open_tallies(rows, self.state, self._limits, self._tallies)
         self.observation[rows, 3] = self.measured[rows, 3]
         _observe(rows, self.state, self.measured, self.observation)
 
     def advance(self, previous_action: Array) -> None:
-        self.fly()
+        if self._actuation.stages:
+            allocated = self._actuation(self.observation, self.action)
+            self.commands = np.ascontiguousarray(allocated[:, COMMANDS:])
+            self.delivered = allocated[:, :COMMANDS] / self.craft.max_torque_nm
+        else:
+            self.commands = self.delivered = np.ascontiguousarray(self.action)
+        self.fly(self.commands)
         _observe(self.all_rows, self.state, self.measured, self.observation)
-        _score(
-            self.state, self.bodies, self.action, previous_action, self.steps, self._limits, *self._weights,
-            self.tally, self.rewards, self.terminated,
-        )  # fmt: skip
+        fleet, actions = self.plant.fleet, (self.action, previous_action, self.delivered)
+        step = Step(self.state, fleet.bodies, *actions, fleet.propellant_kg, self.steps, self.hold_from_step)
+        score(step, self._limits, self._weights, self._tallies, self.rewards, self.terminated)
 
     def measure(self) -> dict[str, Array]:
-        converged = (self.tally[:, SETTLED_STEP] <= self.steps) & ~self.terminated
+        tally = self._tallies
+        converged = (tally["settled_step"] <= self.steps) & ~self.terminated
         return {
             "converged": converged,
-            "settling_time_s": np.where(converged, self.tally[:, SETTLED_STEP], self.max_steps) * self.period_s,
-            "axis_effort_nms": self.tally[:, AXIS_EFFORT],
-            "effort_nms": self.tally[:, EFFORT],
-            "final_angle_deg": np.degrees(self.tally[:, ANGLE]),
-            "best_angle_deg": np.degrees(self.tally[:, BEST_ANGLE]),
-            "base_reward": self.tally[:, BASE_SUM],
+            "held": converged & (tally["settled_step"] <= self.hold_from_step),
+            "settling_time_s": np.where(converged, tally["settled_step"], self.max_steps) * self.period_s,
+            "peak_rate_deg_s": np.degrees(tally["peak_rate_rad_s"]),
+            "peak_wheel_momentum": tally["peak_wheel_share"],
+            "final_angle_deg": np.degrees(tally["angle_rad"]),
+            "best_angle_deg": np.degrees(tally["best_angle_rad"]),
+            "base_reward": tally["base_sum"],
+            **{name: tally[name] for name in ("axis_effort_nms", "effort_nms", "hold_effort_nms", "propellant_kg")},
         }
 
     def signals(self) -> dict[str, Array]:
-        return super().signals() | {"angle_deg": np.degrees(self.tally[:, ANGLE])}
+        return {
+            **super().signals(),
+            **columns("torque_{}_nm", self.delivered * self.craft.max_torque_nm),
+            "angle_deg": np.degrees(self._tallies["angle_rad"]),
+            **hardware_signals(self.craft, self.plant.fleet, self.commands),
+        }
+
+    def panels(self) -> list[Panel]:
+        return super().panels() + hardware_panels(self.craft)
+
+    @cached_property
+    def _actuation_stage(self) -> Stage | None:
+        return actuation_stage(self.craft) if needs_actuation(self.craft) else None
+
+    def actuation_stage(self) -> Stage | None:
+        return self._actuation_stage
+
+    def estimate(self) -> tuple[list[Stage], Signals]:
+        """The estimator, if there is one, and the places in its output."""
+        size, name = self.observation_size, self.problem.estimator["name"]
+        if name == "adaptive":
+            settings, actuation = AdaptiveSettings.parse(self.problem.estimator, "estimator"), self.actuation_stage()
+            stages = [replay_stage(actuation, size)] if actuation else []
+            stages.append(adaptive_stage(self.craft, settings, size, allocated=bool(actuation)))
+        else:
+            stages = self.estimator_stages(size)
+        estimated = stages[-1].output_size if stages else size
+        modes_at = MODES if self._sees_modes else size if stages else 0
+        return stages, Signals(
+            estimated, size - self.craft.wheel_count, modes_at, (estimated - 4) * (name == "adaptive")
+        )
 
     def feature_stages(self) -> list[Stage]:
-        stages, name = self.estimator_stages(self.observation_size), self.problem.observation.name
+        (stages, signals), name = self.estimate(), self.problem.observation.name
+        if name == "guided":
+            return [*stages, self._braking(self.settings.guide, signals), guide_stage(self.craft, signals)]
         if name == "scaled":
             return [*stages, pointing_stage(self.craft, self.observation_size if stages else None)]
         if name in ("euler", "mrp"):
             return [*stages, Stage(_three_parameter, name == "euler", 7)]
         return [*stages, Stage(_leading, 0, self.observation_size)] if stages else []
 
-    def controller(self, name: str) -> Policy:
-        if name == "pd_tuned":
-            gains = self.settings.pd_tuned[self.problem.estimator["name"]]
-            return self.braking_controller(np.array([gains[gain] for gain in GAIN_NAMES]))
-        pipeline = self.chain(self.estimator_stages(self.observation_size))
-        return QuaternionPID(pipeline, self.craft, self.settings.pd or derived_gains(self.craft))
+    def _braking(self, preferred: GainsByEstimator | None, signals: Signals) -> Stage:
+        name = self.problem.estimator["name"]
+        known = {**(self.settings.pd_tuned or {}), **(preferred or {})}
+        return braking_stage(self.craft, known.get(name, known.get("kalman", FIRST_GUESS)), signals)
 
-    def braking_controller(self, gains: Array) -> Policy:
-        stages = self.estimator_stages(self.observation_size)
-        modes_at = MODES if self._sees_modes else self.observation_size if stages else None
-        return BrakingController(self.chain(stages), self.craft, gains, modes_at)
+    def controller(self, name: str) -> Policy:
+        stages, signals = self.estimate()
+        if name == "pd_tuned":
+            return Law(self.chain([*stages, self._braking(None, signals)]))
+        return Law(self.chain([*stages, pid_stage(self.craft, self.settings.pd or derived_gains(self.craft), signals)]))
+
+
+def _limits_of(craft: Spacecraft) -> Limits:
+    torques, flow_kg_s = craft.thrusters.torques_nm, craft.thrusters.flow_kg_s
+    burn_kg = 1.0
+    if craft.thruster_count:
+        burn_kg = (
+            float((craft.max_torque_nm / np.abs(torques / flow_kg_s[:, None]).max(axis=0)).mean()) * craft.period_s
+        )
+    return Limits(
+        angle_rad=craft.angle_limit_rad,
+        rate_rad_s=craft.rate_limit_rad_s,
+        abort_rad_s=craft.abort_rad_s,
+        energy_j=float(craft.max_torque_nm.min()) * craft.angle_limit_rad,
+        period_s=craft.period_s,
+        max_torque_nm=craft.max_torque_nm,
+        max_speed_rad_s=craft.wheels.max_speed_rad_s,
+        burn_kg=burn_kg,
+        shortest=not craft.ideal,
+    )
 
 
 @helper
@@ -188,67 +230,11 @@ def _three_parameter(inputs: Array, action: Array, memory: Array, euler: bool, w
 
 @kernel
 def _observe(rows: Array, states: Array, measured: Array, observation: Array) -> None:
-    last = observation.shape[1] - 1
+    wheels = measured.shape[1] - MODES
+    last = observation.shape[1] - wheels - 1
     for row in rows:
         observation[row, last] = observation[row, 3]
         for i in range(last):
             observation[row, i] = measured[row, i] if i < MODES else states[row, i]
-
-
-@helper
-def _base(kind: int, error_rad: float) -> float:
-    if kind == 2:
-        return -(error_rad**2)
-    if kind == 3:
-        return -error_rad / np.pi
-    if kind == 1:
-        error_rad = np.pi - abs(error_rad - np.pi)
-    return np.exp(-error_rad / (0.14 * 2.0 * np.pi))
-
-
-@helper
-def _reward(weights: Weights, limits: Limits, step: Any) -> float:
-    error_rad, rate_rad_s, effort, change, energy_j, progressed, within = step
-    reward = _base(weights.base, error_rad) - weights.effort * (effort**2 if weights.base == 2 else effort)
-    reward += weights.bonus * (np.degrees(error_rad) <= weights.bonus_angle_deg) - weights.progress * (not progressed)
-    off, moving = error_rad / limits.angle_rad, rate_rad_s / limits.rate_rad_s
-    reward += weights.requirement * within + weights.precision * (0.5 / (1.0 + off) + 0.5 / (1.0 + 0.1 * off))
-    # Only near the target: further out, a price on rate makes standing still a local optimum.
-    reward -= weights.rate * moving / ((2.0 + moving) * (1.0 + off * off))
-    if weights.vibration != 0.0:
-        reward -= weights.vibration * np.sqrt(energy_j / limits.energy_j)
-    return reward - weights.smoothness * change
-
-
-@kernel
-def _score(
-    states: Array, bodies: Array, actions: Array, previous: Array, steps: Array, limits: Limits,
-    published: Weights, own: Weights, tallies: Array, rewards: Array, terminated: Array,
-) -> None:  # fmt: skip
-    for row in range(len(states)):
-        state, tally, action = states[row], tallies[row], vector_at(actions[row], 0)
-        error_rad, rate_rad_s = angle(quaternion_at(state, 0)), norm(vector_at(state, RATE))
-        within = error_rad <= limits.angle_rad and rate_rad_s <= limits.rate_rad_s
-        change = subtract(action, vector_at(previous[row], 0))
-        energy_j = vibration_energy_j(state, bodies[row])
-        step = (
-            error_rad,
-            rate_rad_s,
-            norm(action),
-            dot(change, change),
-            energy_j,
-            state[3] > tally[SCALAR_PART],
-            within,
-        )
-        terminated[row] = not rate_rad_s <= limits.abort_rad_s
-        rewards[row, 0] = -published.failure if terminated[row] else _reward(published, limits, step)
-        rewards[row, 1] = -own.failure if terminated[row] else _reward(own, limits, step)
-        limit = limits.max_torque_nm
-        torque = (abs(action[0]) * limit[0], abs(action[1]) * limit[1], abs(action[2]) * limit[2])
-        tally[ANGLE], tally[BEST_ANGLE] = error_rad, min(error_rad, tally[BEST_ANGLE])
-        tally[SCALAR_PART] = state[3]
-        tally[BASE_SUM] += _base(0, error_rad)
-        tally[EFFORT] += norm(torque) * limits.period_s
-        tally[AXIS_EFFORT] += (torque[0] + torque[1] + torque[2]) / 3.0 * limits.period_s
-        if not within:
-            tally[SETTLED_STEP] = steps[row] + 1
+        for wheel in range(wheels):
+            observation[row, last + 1 + wheel] = measured[row, MODES + wheel]

@@ -31,6 +31,9 @@ class DescentPD(Policy):
         super().__init__(pipeline)
         self._pid = PID(proportional, 0.0, derivative, period_s)
 
+    def memories(self) -> list[Array]:
+        return self._pid.memories()
+
     def act(self, features: Array, starting: Array) -> Array:
         state = features.T
         error = np.stack(

@@ -185,9 +185,14 @@ class Landing(Task):
         return [DESCENT_FEATURES] if self.problem.observation.name == "scaled" else []
 
     def controller(self, name: str) -> Policy:
-        if self._thrusters:
-            return TiltPD(self.chain([]), self.command_high[0])
-        return DescentPD(self.chain([]), list(self.settings.pd.proportional), list(self.settings.pd.derivative), STEP_S)
+        gains = list(self.settings.pd.proportional), list(self.settings.pd.derivative)
+        policy = (
+            TiltPD(self.chain([]), self.command_high[0])
+            if self._thrusters
+            else DescentPD(self.chain([]), *gains, STEP_S)
+        )
+        policy.idle_action = self.idle_action
+        return policy
 
 
 @helper

@@ -226,7 +226,7 @@ def _fly(
         put(state, VELOCITY, velocity)
         put(state, CHASER_RATE, add(vector_at(state, CHASER_RATE), twist))
         for body in range(2):
-            rk4_step(state[CHASER + 7 * body :], (0.0, 0.0, 0.0), bodies[body], geometry.period_s, work)
+            rk4_step(state[CHASER + 7 * body :], (0.0, 0.0, 0.0), bodies[body], None, geometry.period_s, work)
         records[row, DELTA_V] += norm1(push)
         records[row, DELTA_RATE] += norm1(twist)
 

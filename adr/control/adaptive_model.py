@@ -1,0 +1,112 @@
+"""The settings of `estimator=adaptive`, and the matrices that follow from them and from the spacecraft.
+
+The state is (angles, ω, η, η̇, gyro bias, unmodelled torque). The motion near rest is discretised exactly, so that a
+stiff mode costs no more than a soft one, and the gyroscopic torque enters as an input.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.control.kalman import KalmanSettings
+from adr.dynamics.jit import Array
+from adr.schema import NonNegative
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.wheels import Wheels
+
+
+class AdaptiveSettings(KalmanSettings):
+    torque_walk: NonNegative = 0.004
+    frequency_error: NonNegative = 0.2
+
+
+class Motion(NamedTuple):
+    body: Array
+    wheels: Wheels
+    max_torque_nm: Array
+    period_s: float
+    transition: Array  # over one period, of the whole state
+    response: Array  # to a torque held for one period
+    late_share: float  # of a period, for which the older of two commands still acts
+    ahead: Array  # the transition over the delay
+    ahead_responses: Array  # to the commands that are on their way, newest first; and last, to a steady torque
+
+
+class Noise(NamedTuple):
+    torque_covariance: Array  # of one period of full-scale torque noise
+    mode_covariance: Array  # of wrong frequencies, for each joule of vibration
+    process_variance: Array
+    initial_variance: Array
+    torque_noise: float
+    torque_error: float
+    attitude_variance: float
+    plausible_rad: float
+    gyro_variance: float
+    gyro_forgetting: float
+    bias_walk: float
+    largest_rad_s: float
+
+
+class Model(NamedTuple):
+    motion: Motion
+    noise: Noise
+    measurements: int
+    allocated: bool  # the allocated torque follows the measurements
+    shortest: bool  # or else the sign of q stays continuous, as the thesis's error angle does
+
+
+def _held(a: Array, b: Array, duration_s: float) -> tuple[Array, Array]:
+    from scipy.linalg import expm
+
+    size = np.abs(b).max(axis=0)  # inputs of any scale leave the exponential well conditioned
+    whole = expm(np.block([[a, b / size], [np.zeros((b.shape[1], len(a) + b.shape[1]))]]) * duration_s)
+    return whole[: len(a), : len(a)], whole[: len(a), len(a) :] * size
+
+
+def motion_of(craft: Spacecraft) -> Motion:
+    (a, b), period_s = craft.linear_model, craft.period_s
+    moving, delay_s = len(a), craft.delay_s + 0.5 * craft.uncertainty.delay
+    whole, late_share = divmod(delay_s / period_s + 1e-9, 1.0)
+    transition, ahead = np.eye(moving + 6), np.eye(moving + 6)
+    transition[:moving, :moving], response = _held(a, b, period_s)
+    ahead[:moving, :moving], steady = _held(a, b, delay_s)
+    transition[:moving, -3:], ahead[:moving, -3:] = response, steady
+    since = [_held(a, b, min(age * period_s, delay_s))[1] for age in range(int(whole) + 2)]
+    responses = np.ascontiguousarray([*np.diff(since, axis=0), steady] if delay_s else np.zeros((0, moving, 3)))
+    fixed = craft.body, craft.wheels, craft.max_torque_nm, period_s
+    return Motion(*fixed, transition, np.ascontiguousarray(response), late_share if delay_s else 0.0, ahead, responses)
+
+
+def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> Noise:
+    a, sensors, modes = craft.linear_model[0], craft.sensors, craft.modes
+    moving = len(a)
+    torque_covariance, mode_covariance = np.zeros((2, moving + 6, moving + 6))
+    torque_covariance[:moving, :moving] = (response * craft.max_torque_nm**2) @ response.T
+    spread = np.diag(torque_covariance).copy()
+    torque_covariance[:3, :3] *= 1.5  # when within the period the torque acts is in doubt too
+    if modes:
+        forcing = np.where(np.arange(moving)[:, None] < 3, 0.0, a[:, 6 : 6 + modes])
+        forced = _held(a, forcing, craft.period_s)[1] / craft.frequency_rad_s
+        mode_covariance[:moving, :moving] = (2 * settings.frequency_error) ** 2 / modes * forced @ forced.T
+    gyro_variance = max(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
+    process_variance = spread * (0.1 * settings.torque_noise) ** 2
+    process_variance[6:moving] += spread[6:moving] * settings.mode_noise**2
+    process_variance[moving:] = np.r_[[1e-4 * gyro_variance] * 3, (settings.torque_walk * craft.max_torque_nm) ** 2]
+    initial_variance = process_variance.copy()
+    initial_variance[3:6] = max(craft.start_rate_rad_s, 0.25 / craft.slew_time_s) ** 2
+    initial_variance[moving:-3] = sensors.gyro_bias_rad_s**2 + gyro_variance
+    swing_rad = np.linalg.norm(response[:3] * craft.max_torque_nm)
+    return Noise(
+        torque_covariance=torque_covariance,
+        mode_covariance=mode_covariance,
+        process_variance=process_variance,
+        initial_variance=initial_variance,
+        torque_noise=settings.torque_noise,
+        torque_error=settings.torque_error,
+        attitude_variance=max(sensors.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2,
+        plausible_rad=float(craft.angle_limit_rad + 3 * swing_rad),
+        gyro_variance=gyro_variance,
+        gyro_forgetting=settings.gyro_forgetting,
+        bias_walk=settings.bias_walk,
+        largest_rad_s=craft.abort_rad_s,
+    )

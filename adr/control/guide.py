@@ -1,0 +1,73 @@
+"""`observation=guided`: the agent corrects a classical law, and hands over to it at the target.
+
+The features start with the law's action and the agent's authority. That fades with the sixth power of the distance
+from the target, so the loop that holds the attitude is the law's, with the law's margins.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adr.control.features import POINTING_SIZE, Scales, scales_of, write_modes, write_pointing
+from adr.control.pipeline import Stage, soften
+from adr.control.signals import Signals
+from adr.dynamics.attitude import RATE
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import dot, quaternion_at, shortest, vector_at
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.wheels import Wheels, stored_momentum
+
+AUTHORITY, GUIDE_SIZE = 3, 4
+EXTRAS = 10  # the wheels' momentum at two scales, the unmodelled torque, and whether there has been a fix
+FULL_AUTHORITY = 1.5  # of full scale: enough to overrule a saturated law
+HANDOVER = 0.7  # of the requirements: the agent has half its authority here
+
+
+class Guide(NamedTuple):
+    scales: Scales
+    signals: Signals
+    wheels: Wheels
+    momentum_nms: Array  # what the wheels hold, and what a slew takes
+    angle_rad: float
+    rate_rad_s: float
+    shortest: bool
+
+
+def guide_stage(craft: Spacecraft, signals: Signals) -> Stage:
+    """For a law's action followed by its inputs. The size depends on the number of modes alone."""
+    scales = scales_of(craft, signals.modes_at or None)
+    holdable_nms = craft.wheels.holdable_nms() if craft.wheel_count else 1.0
+    momentum_nms = np.array([holdable_nms, craft.max_torque_nm.min() * craft.slew_time_s])
+    limits = HANDOVER * craft.angle_limit_rad, HANDOVER * craft.rate_limit_rad_s
+    guide = Guide(scales, signals, craft.wheels, momentum_nms, *limits, not craft.ideal)
+    return Stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), guides=True)
+
+
+def corrected(features: Any, correction: Any) -> Any:
+    return features[:, :AUTHORITY] + features[:, AUTHORITY:GUIDE_SIZE] * np.clip(correction, -1.0, 1.0)
+
+
+def correction_for(features: Array, action: Array) -> Array:
+    """The correction that comes nearest to this action."""
+    return np.clip((action - features[:, :AUTHORITY]) / np.maximum(features[:, AUTHORITY:GUIDE_SIZE], 1e-6), -1, 1)
+
+
+@helper
+def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Array, out: Array) -> None:
+    inputs, signals, extras = given[3:], guide.signals, out[GUIDE_SIZE:]
+    attitude, rate = quaternion_at(inputs, 0), vector_at(inputs, RATE)
+    attitude = shortest(attitude) if guide.shortest else attitude
+    angle_squared = 8.0 * dot(attitude, attitude) / np.maximum(1.0 + attitude[3], 1e-6)
+    squared = angle_squared / guide.angle_rad**2 + dot(rate, rate) / guide.rate_rad_s**2
+    distance = squared * squared * squared
+    out[AUTHORITY] = FULL_AUTHORITY * distance / (1.0 + distance)
+    stored_nms = stored_momentum(guide.wheels, inputs, signals.wheels_at)
+    for axis in range(3):
+        out[axis] = given[axis]
+        extras[axis] = stored_nms[axis] / guide.momentum_nms[0]
+        extras[3 + axis] = 2.0 * soften(0.5 * stored_nms[axis] / guide.momentum_nms[1])
+        unmodelled_nm = inputs[signals.torque_at + axis] if signals.torque_at else 0.0
+        extras[6 + axis] = soften(5.0 * unmodelled_nm / guide.scales.torque_nm[axis])
+    extras[9] = 1.0 - inputs[signals.torque_at + 3] if signals.torque_at else 0.0
+    write_pointing(attitude, rate, rate, guide.scales, extras[EXTRAS:])
+    write_modes(inputs, guide.scales, extras[EXTRAS + POINTING_SIZE :])

@@ -1,0 +1,39 @@
+"""The hardware in an episode's signals and picture, and in the words of an export."""
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.envs.task import Panel, columns
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.plant import Fleet
+from adr.spacecraft.sensors import is_fix
+
+
+def _numbered(name: str, count: int) -> list[str]:
+    return [name.format(number + 1) for number in range(count)]
+
+
+def hardware_signals(craft: Spacecraft, fleet: Fleet, commands: Array) -> dict[str, Array]:
+    wheels, signals = craft.wheel_count, {}
+    if wheels:
+        signals |= columns("{}", fleet.state[:, -wheels:] * 30 / np.pi, _numbered("wheel_{}_rpm", wheels))
+    if craft.thruster_count:
+        signals |= columns("{}", commands[:, wheels:], _numbered("thruster_{}_on_s", craft.thruster_count))
+        signals["propellant_kg"] = fleet.propellant_kg
+    if craft.sensors.tracker_max_rate_rad_s < np.inf:
+        signals["no_fix"] = 1.0 - is_fix(fleet.measured.T)
+    return signals
+
+
+def hardware_panels(craft: Spacecraft) -> list[Panel]:
+    wheels = [Panel("Wheel speed (rpm)", _numbered("wheel_{}_rpm", craft.wheel_count))]
+    pulses = [Panel("Thruster pulses", _numbered("thruster_{}_on_s", craft.thruster_count), pulses=True)]
+    return wheels * bool(craft.wheel_count) + pulses * bool(craft.thruster_count)
+
+
+def command_layout(craft: Spacecraft) -> str:
+    parts = [f"{craft.wheel_count} motor torques in N m, of which the body feels the opposite"] * bool(
+        craft.wheel_count
+    )
+    parts += [f"{craft.thruster_count} thruster on-times in s"] * bool(craft.thruster_count)
+    return ", then ".join(parts) + ", in the order of the spacecraft file"

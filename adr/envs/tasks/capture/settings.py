@@ -1,0 +1,43 @@
+"""The `env` keys of the post-capture task."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from adr.control.pid import PIDGains
+from adr.envs.task import EnvSettings
+from adr.schema import Count, NonNegative, Settings
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.settings import SpacecraftSettings
+from adr.spacecraft.uncertainty import Spread, UncertaintySettings
+
+GainsByEstimator = dict[str, dict[str, tuple[float, float]]]
+
+
+class Reserve(Settings):
+    """The least uncertainty that training meets, whatever the spacecraft states."""
+
+    inertia: Spread = 0.0
+    frequency: Spread = 0.0
+    actuator: Spread = 0.0
+    delay: NonNegative = 0.0  # in control periods
+    tumble: NonNegative = 0.0  # in °/s for Envisat, and scaled to others
+
+    def widen(self, craft: Spacecraft) -> Spacecraft:
+        least = UncertaintySettings(
+            **self.model_dump(include={"inertia", "frequency", "actuator"}), delay=self.delay * craft.period_s
+        )
+        rate_rad_s = max(craft.start_rate_rad_s, float(np.radians(self.tumble)) / craft.time_unit_s)
+        return replace(craft, uncertainty=craft.uncertainty.at_least(least), start_rate_rad_s=rate_rad_s)
+
+
+class CaptureSettings(EnvSettings):
+    spacecraft: SpacecraftSettings
+    substeps: Count | None
+    pd: PIDGains | None
+    pd_tuned: GainsByEstimator | None
+    retune: bool = False  # pd_tuned is optimised for this spacecraft, for each estimator that has no gains yet
+    guide: GainsByEstimator | None = None  # of the law that a guided agent corrects. None: pd_tuned's
+    horizon: Literal["time_unit", "manoeuvre"] = "time_unit"  # what the discount is scaled to
+    reserve: Reserve | None = None  # training and tuning set it for their own episodes

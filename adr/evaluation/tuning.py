@@ -1,0 +1,141 @@
+"""Optimise `pd_tuned` for one spacecraft by the cross-entropy method: the agents' reward, with ordinary margins."""
+
+import hashlib
+import json
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from adr.control.braking import FIRST_GUESS, GAIN_NAMES, Gains, braking_stage, gain_table, gains_by_axis
+from adr.control.pipeline import Pipeline
+from adr.control.policy import Policy
+from adr.dynamics.jit import Array, cache_folder, source_digest
+from adr.envs.problem import Problem, load_option, published_problem
+from adr.envs.task import make_task
+from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import TUNING, fly
+from adr.evaluation.stability import Sines, quiet
+from adr.files import write_text
+from adr.progress import progress
+
+SEED = 2024
+POPULATION, ELITE, GENERATIONS = 24, 6, 14
+BUDGET_US = 22e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
+LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning"))[:, None]
+MANOEUVRES = 3.5  # the length of a tuning episode
+PROBE = Sines(steps=256, lines=40, groups=1)
+PEAK_DB = 4.8  # leaves room below the 6 dB of verification
+WEAKENED, WEAKENED_PEAK_DB = 0.45, 11.0  # nor may it come near instability with less than half the torque
+
+
+class Population(Policy):
+    """The law, with gains of its own for each episode."""
+
+    def __init__(self, task: PostCapture, tables: Array, each: int) -> None:
+        stages, signals = task.estimate()
+        super().__init__(task.chain(stages))
+        self._gains = np.repeat(gains_by_axis(task.craft, tables), each, axis=0)
+        self._law = Pipeline([braking_stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
+        self._law.allocate(len(self._gains))
+
+    def act(self, features: Array, starting: Array) -> Array:
+        return self._law(np.hstack([features, self._gains]), self._action)[:, :3]
+
+
+def _to_tables(points: Array) -> Array:
+    tables = np.where(LOGARITHMIC, np.exp(points), points)
+    aligned = GAIN_NAMES.index("alignment")
+    tables[..., aligned, :] = tables[..., aligned, :].clip(0, 1)
+    return tables
+
+
+@dataclass(frozen=True)
+class _Search:
+    problem: Problem
+    task: PostCapture
+    steps: int
+    starts: int
+
+    def cost(self, tables: Array, generation: int) -> Array:
+        """In shares of an episode: the reward lost, the episodes not held, and the margins lacking."""
+        task = make_task(self.problem, len(tables) * self.starts, (SEED, TUNING, generation))
+        task.max_steps = self.steps
+        options = {name: np.concatenate([values] * len(tables)) for name, values in task.draw(self.starts).items()}
+        table = fly(task, Population(self.task, tables, self.starts), options)
+        best = self.problem.reward["requirement"] + self.problem.reward["precision"] + self.problem.reward["bonus"]
+        lost = 0.5 * (1 - table["held"]) - table["training_reward"] / (self.steps * max(best, 1.0))
+        linear = quiet(self.problem, pulses=False)
+        response = PROBE.measure(linear, Population(self.task, tables, 3), len(tables), (SEED, TUNING))
+        weakened_db = -20 * np.log10(np.abs(1 + WEAKENED * response.loop).min(axis=(1, 2)))
+        lacking_db = np.maximum(response.peak_db() - PEAK_DB, 0) + 0.3 * np.maximum(weakened_db - WEAKENED_PEAK_DB, 0)
+        return lost.reshape(len(tables), -1).mean(axis=1) + 0.05 * lacking_db
+
+
+def _first_search(task: PostCapture) -> tuple[Array, Array]:
+    """The mean and the deviation to start from. A gain with nothing to act on stays at zero."""
+    craft, signals, table = task.real_craft(), task.estimate()[1], gain_table(FIRST_GUESS)
+    unit_s = max(craft.time_unit_s, craft.period_s)
+    unseen_s = craft.uncertainty.delay + craft.delay_s * (not signals.torque_at)
+    table[[1, 3]] *= min(2.0, unit_s / (craft.period_s + unseen_s + 0.5 * craft.delay_s)) ** np.array([[0.5], [1.0]])
+    deviation = np.where(LOGARITHMIC, 0.35, 0.3) * np.ones_like(table)
+    absent = ["mode_stiffness", "mode_damping"] * (not (craft.modes and signals.modes_at))
+    absent += ["disturbance"] * (not signals.torque_at)
+    table[np.isin(GAIN_NAMES, absent)] = deviation[np.isin(GAIN_NAMES, absent)] = 0.0
+    return np.where(LOGARITHMIC, np.log(np.abs(table) + 1e-300), table), deviation
+
+
+def optimise(problem: Problem, effort: float = 1.0) -> Gains:
+    """`effort` multiplies the budget of episodes."""
+    task = make_task(problem)
+    assert isinstance(task, PostCapture)
+    craft, rng = task.craft, np.random.default_rng(SEED)
+    steps = min(task.max_steps, max(150, round(MANOEUVRES * craft.manoeuvre_s / craft.period_s)))
+    affordable = effort * BUDGET_US / (craft.step_cost_us * POPULATION)
+    generations = int(np.clip(affordable / (4 * steps + 5 * PROBE.steps), 1, GENERATIONS * effort**0.5))
+    starts = int(np.clip((affordable / generations - 5 * PROBE.steps) / steps, 2, 24 * effort))
+    search, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
+    weights = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1))
+    with progress("Tuning pd_tuned", generations) as bar:
+        for generation in range(generations):
+            offsets = deviation * rng.standard_normal((POPULATION // 2, *mean.shape))
+            offsets = np.concatenate([offsets, -offsets])
+            elite = offsets[np.argsort(search.cost(_to_tables(mean + offsets), generation))[:ELITE]]
+            mean = mean + np.average(elite, axis=0, weights=weights)
+            deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
+            bar.update()
+    return {
+        name: [float(f"{gain:.3g}") for gain in pair] for name, pair in zip(GAIN_NAMES, _to_tables(mean), strict=True)
+    }
+
+
+def _remembered(problem: Problem) -> Gains:
+    """The search is seeded, so its result can be kept beside the compiled kernels."""
+    described = json.dumps(problem.model_dump(), sort_keys=True) + source_digest(__name__)
+    path = cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
+    with suppress(OSError, ValueError, TypeError, AttributeError):
+        gains: Gains = json.loads(path.read_text("utf-8"))
+        if gain_table(gains).shape == (len(GAIN_NAMES), 2):
+            return gains
+    print(
+        f"Tuning pd_tuned for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr, flush=True
+    )
+    gains = optimise(problem)
+    with suppress(OSError):
+        write_text(path, json.dumps(gains))
+    return gains
+
+
+def with_tuned_gains(problem: Problem) -> Problem:
+    """The problem with `pd_tuned`'s gains for its estimator, if it is a spacecraft file's and has none yet."""
+    name, known = problem.estimator["name"], problem.env.get("pd_tuned") or {}
+    if not problem.env.get("retune") or name in known:
+        return problem
+    # The thesis's reward has no term for the rate requirement, so in its place stands the one that agents train on.
+    reward = load_option("reward", "fast") if problem.reward["name"] == "shaped" else problem.reward
+    observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
+    estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
+    bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)
+    gains = _remembered(bare.with_env(**{key: problem.env[key] for key in ("spacecraft", "substeps")}))
+    return problem.with_env(pd_tuned={**known, name: gains})

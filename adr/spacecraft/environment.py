@@ -1,0 +1,79 @@
+"""Torques from outside: the gravity gradient, the thesis's disturbance, and the loads that suites apply."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from adr.dynamics.attitude import RATE
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.noise import unit
+from adr.dynamics.rotations import Vector, add, cross, quaternion_at, rotate_back, scale, transform, vector_at
+from adr.schema import Settings
+from adr.spacecraft.units import Size, Unit
+
+# The first five are reset options. A probe sets its torque each step. The later nadir is a quarter of an orbit on.
+LOADS = np.dtype(
+    [
+        ("inertial_torque", "f8", 3),
+        ("sine_torque", "f8", 3),
+        ("sine_rad_s", "f8"),
+        ("kick_torque", "f8", 3),
+        ("kick_time_s", "f8"),
+        ("probe_torque", "f8", 3),
+        ("nadir", "f8", 3),
+        ("later_nadir", "f8", 3),
+    ]
+)
+
+
+class OrbitSettings(Settings):
+    altitude_km: Annotated[Size, Unit("km", "_km")]
+
+
+class Environment(NamedTuple):
+    orbit_rad_s: float
+    disturbance_nm: float
+    time_unit_s: float
+
+
+def draw_orbits(draws: Array) -> tuple[Array, Array]:
+    """A uniform plane and phase from six normal draws, as two nadirs at right angles."""
+    nadir = unit(draws[:, :3])
+    return nadir, unit(np.cross(nadir, draws[:, 3:]))
+
+
+@helper
+def gravity_gradient(body: Array, nadir: Vector, orbit_rad_s: float) -> Vector:
+    return scale(cross(nadir, transform(body, 0, nadir)), 3.0 * orbit_rad_s**2)
+
+
+@helper
+def _disturbance(time: float, rate: Vector) -> Vector:
+    """The thesis's disturbance for a scale of one, in Envisat's units of time."""
+    slow, fast, drift = 0.2 * np.pi * time, 0.4 * np.pi * time, 0.11 * time
+    return (
+        -3.0 + 4.0 * np.cos(slow) - np.cos(fast) + 2.0 * rate[0] * np.sin(drift),
+        4.0 + 3.0 * np.sin(slow) - 2.0 * np.cos(fast) + rate[1] * np.cos(drift),
+        -3.0 + 4.0 * np.sin(slow) - 3.0 * np.sin(fast) - 2.0 * rate[2] * np.cos(drift),
+    )
+
+
+@helper
+def outside_torque(world: Environment, load: Any, state: Array, body: Array, time_s: float, step_s: float) -> Vector:
+    """For the integration step whose middle is `time_s`."""
+    attitude = quaternion_at(state, 0)
+    torque = add(rotate_back(attitude, vector_at(load.inertial_torque, 0)), vector_at(load.probe_torque, 0))
+    if load.sine_rad_s != 0.0:
+        torque = add(torque, scale(vector_at(load.sine_torque, 0), np.sin(load.sine_rad_s * time_s)))
+    if -0.5 * step_s <= load.kick_time_s + 1e-9 - time_s < 0.5 * step_s:
+        torque = add(torque, vector_at(load.kick_torque, 0))
+    if world.disturbance_nm != 0.0:
+        shape = _disturbance(time_s / world.time_unit_s, scale(vector_at(state, RATE), world.time_unit_s))
+        torque = add(torque, scale(shape, world.disturbance_nm))
+    if world.orbit_rad_s != 0.0:
+        phase = world.orbit_rad_s * time_s
+        nadir = add(
+            scale(vector_at(load.nadir, 0), np.cos(phase)), scale(vector_at(load.later_nadir, 0), np.sin(phase))
+        )
+        torque = add(torque, gravity_gradient(body, rotate_back(attitude, nadir), world.orbit_rad_s))
+    return torque

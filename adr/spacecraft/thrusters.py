@@ -1,0 +1,64 @@
+"""On/off thrusters: each fires one pulse from the start of a period, or none."""
+
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import Vector, add, scale, vector_at
+from adr.errors import UserError
+from adr.schema import Settings
+from adr.spacecraft.body import direction
+from adr.spacecraft.units import Amount, Size, Triple, Unit
+
+MAX_THRUSTERS = 32
+STANDARD_GRAVITY_M_S2 = 9.80665
+
+
+class ThrusterSettings(Settings):
+    position: Annotated[Triple, Unit("m")]
+    direction: Triple
+    force: Annotated[Size, Unit("N")]
+    min_on_time: Annotated[Amount, Unit("s")]
+    isp: Annotated[Size, Unit("s")]
+
+
+class Thrusters(NamedTuple):
+    torques_nm: Array
+    min_on_time_s: Array
+    flow_kg_s: Array
+
+
+def build_thrusters(entries: Sequence[ThrusterSettings]) -> Thrusters:
+    if len(entries) > MAX_THRUSTERS:
+        raise UserError(f"thrusters has {len(entries)} entries, and the limit is {MAX_THRUSTERS}. Remove some.")
+    torques = [
+        entry.force * np.cross(entry.position, direction(entry.direction, f"The direction of thruster {n} (thrusters)"))
+        for n, entry in enumerate(entries, start=1)
+    ]
+    shortest_s = np.array([entry.min_on_time for entry in entries], dtype=np.float64)
+    flow_kg_s = np.array([entry.force / (STANDARD_GRAVITY_M_S2 * entry.isp) for entry in entries])
+    return Thrusters(np.array(torques).reshape(-1, 3), shortest_s, flow_kg_s)
+
+
+def check_pulses(thrusters: Thrusters, period_s: float) -> None:
+    for number, shortest_s in enumerate(thrusters.min_on_time_s, start=1):
+        if shortest_s > period_s:
+            raise UserError(
+                f"The min_on_time of thruster {number} (thrusters) is {shortest_s:g} s, longer than the control "
+                f"period of {period_s:g} s. Shorten it, or lengthen control_period."
+            )
+
+
+@helper
+def firing(thrusters: Thrusters, on_times_s: Array, strength: Array, time_s: float) -> tuple[Vector, float, float]:
+    """This long into their period: the torque, the flow of propellant, and when the next pulse ends."""
+    torque, flow_kg_s, ends_s = (0.0, 0.0, 0.0), 0.0, np.inf
+    for thruster in range(len(thrusters.flow_kg_s)):
+        on_time_s = on_times_s[thruster]
+        if on_time_s > time_s and on_time_s >= thrusters.min_on_time_s[thruster]:
+            torque = add(torque, scale(vector_at(thrusters.torques_nm[thruster], 0), strength[thruster]))
+            flow_kg_s += strength[thruster] * thrusters.flow_kg_s[thruster]
+            ends_s = min(ends_s, on_time_s)
+    return torque, flow_kg_s, ends_s

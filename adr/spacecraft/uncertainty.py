@@ -1,0 +1,53 @@
+"""How far the real spacecraft may lie from its model. It is drawn each episode, and no controller sees it."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from adr.dynamics.jit import Array
+from adr.dynamics.noise import uniform, unit
+from adr.dynamics.rotations import rotation_matrices
+from adr.schema import Settings
+from adr.spacecraft.units import Amount, Unit
+
+Spread = Annotated[float, Field(ge=0, lt=1)]
+
+
+class UncertaintySettings(Settings):
+    inertia: Spread = 0.0
+    axes_deg: Annotated[float, Field(ge=0, le=180), Unit("deg", "_deg")] = 0.0
+    frequency: Spread = 0.0
+    actuator: Spread = 0.0
+    delay: Annotated[Amount, Unit("s")] = 0.0
+
+    def at_least(self, other: "UncertaintySettings") -> "UncertaintySettings":
+        return UncertaintySettings(**{key: max(value, getattr(other, key)) for key, value in self})
+
+
+class Deviation(NamedTuple):
+    """One row for each episode."""
+
+    stretch: Array  # T: the inertia is T J Tᵀ and the coupling δTᵀ, so that J − δᵀδ stays positive definite
+    frequency: Array  # factors
+    strength: Array
+    delay_s: Array
+
+
+def draw_widths(modes: int, actuators: int) -> dict[str, int]:
+    return {"inertia": 3, "axes": 4, "frequency": modes, "actuator": actuators, "unknown_delay": 1}
+
+
+def deviate(uncertainty: UncertaintySettings, inertia: Array, draws: dict[str, Array]) -> Deviation:
+    def factors(name: str) -> Array:
+        return uniform(draws[name], 1 - getattr(uncertainty, name), 1 + getattr(uncertainty, name))
+
+    moments, axes = np.linalg.eigh(inertia)
+    # Second moments of mass may vary freely, and still make a real body.
+    second = 0.5 * moments.sum() - moments
+    second = np.maximum(second, 0.0) * factors("inertia") + np.minimum(second, 0.0)
+    drawn = np.maximum(second.sum(axis=1, keepdims=True) - second, (1 - uncertainty.inertia) * moments)
+    turns = unit(draws["axes"][:, :3]) * uniform(draws["axes"][:, 3:], 0.0, np.radians(uncertainty.axes_deg))
+    stretch = rotation_matrices(turns) @ (axes * np.sqrt(drawn / moments)[:, None]) @ axes.T
+    delay_s = uniform(draws["unknown_delay"][:, 0], 0.0, uncertainty.delay)
+    return Deviation(stretch, factors("frequency"), factors("actuator"), delay_s)

@@ -1,0 +1,4 @@
+# Ours: the scaled features, with the action of a classical law that the agent corrects.
+name: guided
+history: 0
+actions: ${recipe:0}
