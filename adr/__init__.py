@@ -9,7 +9,7 @@ import gymnasium
 if TYPE_CHECKING:
     from adr.control.policy import Policy
 
-__all__ = ["load_policy"]
+__all__ = ["load_policy", "run"]
 
 
 def load_policy(source: str | Path, env: Any = None, **choices: Any) -> "Policy":
@@ -21,6 +21,16 @@ def load_policy(source: str | Path, env: Any = None, **choices: Any) -> "Policy"
     from adr.policies import load
 
     return load(source, env, **choices)
+
+
+def run(command: str, *arguments: str) -> Path:
+    """Run a command as its command line would: `run("train", "env=flexible", "agent=td7")`.
+
+    Returns its folder, raises `adr.errors.UserError` on bad input, and leaves the process as it found it.
+    """
+    from adr.commands import embedded
+
+    return embedded.run(command, arguments)
 
 
 def _register_envs() -> None:

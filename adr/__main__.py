@@ -1,5 +1,6 @@
 """The `adr` console script."""
 
+import os
 import sys
 from importlib import import_module
 
@@ -13,6 +14,7 @@ def main() -> None:
     if command in ("-h", "--help"):
         print(f"Usage: adr {{{','.join(COMMANDS)}}} [key=value ...]\nEach command explains itself with --help.")
     elif command in COMMANDS:
+        sys.path.insert(0, os.getcwd())  # as `python -m` does, so that env.id=mine:Mine-v0 finds mine.py
         import_module(f"adr.{command}").main()
     else:
         sys.exit(f"Error: {unknown('command', command, COMMANDS)}")

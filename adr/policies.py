@@ -1,13 +1,14 @@
 """Saved policies, and finding a policy by what the user typed."""
 
+import hashlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from adr.control.network import ACTIVATIONS, Layer, NetworkPolicy
 from adr.control.policy import Policy
-from adr.envs.choices import build_problem
-from adr.envs.problem import Problem
+from adr.envs.choices import build_problem, same_spacecraft
+from adr.envs.problem import Problem, options
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
 from adr.evaluation.tuning import with_tuned_gains
@@ -25,18 +26,24 @@ class SavedPolicy:
     agent: str
     step: int
     command: str
+    digest: str = ""  # SHA-256 of the file that it was read from
 
     def build(self, task: Task | None = None) -> NetworkPolicy:
         task = task or make_task(self.problem)
         policy = NetworkPolicy(task.pipeline(), self.layers, task.action_low, task.action_high)
-        policy.idle_action = task.idle_action
+        policy.idle_action, policy.flatten = task.idle_action, task.flatten
         return policy
 
     def save(self, path: Path) -> None:
         from adr import storage
 
         layers = storage.to_tensors([asdict(layer) for layer in self.layers])
-        storage.save(path, "policy", {**vars(self), "problem": self.problem.model_dump(), "layers": layers})
+        facts = {"agent": self.agent, "step": self.step, "command": self.command}
+        storage.save(path, "policy", {"problem": self.problem.model_dump(), "layers": layers, **facts})
+
+    def flies(self, problem: Problem) -> bool:
+        """Whether that problem's spacecraft is the one that it learned on."""
+        return same_spacecraft(self.problem, problem)
 
     @classmethod
     def read(cls, path: Path) -> "SavedPolicy":
@@ -46,7 +53,8 @@ class SavedPolicy:
         try:
             layers = [Layer(**{**layer, "inputs": tuple(layer["inputs"])}) for layer in contents["layers"]]
             problem = Problem.parse(contents["problem"])
-            saved = cls(problem, layers, str(contents["agent"]), int(contents["step"]), str(contents["command"]))
+            facts = str(contents["agent"]), int(contents["step"]), str(contents["command"])
+            saved = cls(problem, layers, *facts, hashlib.sha256(path.read_bytes()).hexdigest())
             fits = saved._consistent()
         except (KeyError, TypeError, IndexError, AttributeError):
             fits = False
@@ -65,6 +73,17 @@ class SavedPolicy:
         return sizes[-1] == pipeline.action_size
 
 
+def pretrained_name(problem: Problem) -> str:
+    """That of the shipped policy for this spacecraft, if there is one, and otherwise the env's."""
+    shipped = (name for name in options("examples") if (PRETRAINED / f"{name}.pt").exists())
+    own = (
+        name
+        for name in shipped
+        if problem.env.get("retune") and same_spacecraft(problem, build_problem("rigid", spacecraft=name))
+    )
+    return next(own, str(problem.env["name"]))
+
+
 def find(source: str | Path, env: str) -> SavedPolicy | None:
     """The trained policy that `source` names, or None if it can only be a classical controller's name."""
     path = Path(source).expanduser()
@@ -80,13 +99,21 @@ def find(source: str | Path, env: str) -> SavedPolicy | None:
     return SavedPolicy.read(RunFolder(path).policy() if path.is_dir() else path)
 
 
+def ready_for(problem: Problem, controller: str) -> Problem:
+    return with_tuned_gains(problem) if controller == "pd_tuned" else problem
+
+
+def classical_digest(problem: Problem, name: str) -> str:
+    return hashlib.sha256(f"{name}\n{problem.model_dump_json()}".encode()).hexdigest()
+
+
 def classical(task: Task, name: str) -> Policy:
     if name not in task.controllers:
         raise UserError(
             f"policy={name} is not a run folder with a policy, a policy file, or a controller of "
             f"env={task.problem.env['name']}. Its controllers: {', '.join(task.controllers) or 'none'}."
         )
-    return (make_task(with_tuned_gains(task.problem)) if name == "pd_tuned" else task).controller(name)
+    return task.controller(name)
 
 
 def load(source: str | Path, env: Any = None, **choices: Any) -> Policy:
@@ -95,7 +122,9 @@ def load(source: str | Path, env: Any = None, **choices: Any) -> Policy:
     else:
         problem = build_problem(env.unwrapped.task.problem.env["name"], **choices)
         problem = problem.replace(env=env.unwrapped.task.problem.env)
-    saved = find(source, problem.env["name"])
+    saved = find(source, pretrained_name(problem))
+    if saved and "spacecraft" in choices and saved.flies(problem):
+        del choices["spacecraft"]
     if saved and choices:
         raise UserError(f"A trained policy carries its own settings. Remove {', '.join(choices)}.")
-    return saved.build() if saved else classical(make_task(problem), str(source))
+    return saved.build() if saved else classical(make_task(ready_for(problem, str(source))), str(source))

@@ -8,9 +8,10 @@ from typing import Any
 import yaml
 
 from adr.errors import UserError
-from adr.files import write_text
+from adr.files import check_yaml_size, read_text, write_text
 
 FORMAT_VERSION = 1
+MAX_CONFIG_BYTES = 1_000_000
 
 
 def check_version(contents: Any, path: Path, kind: str) -> None:
@@ -45,6 +46,10 @@ class RunFolder:
     def comparison(self) -> Path:
         return self.path / "comparison.csv"
 
+    @property
+    def results(self) -> Path:
+        return self.path / "results.csv"
+
     def policy(self, which: str = "best") -> Path:
         return self.path / f"policy_{which}.pt"
 
@@ -52,9 +57,13 @@ class RunFolder:
         if not self.config.is_file():
             cause = "has no config.yaml" if self.path.is_dir() else "does not exist"
             raise UserError(f"The run folder {self.path} {cause}. Give the folder that a training run printed.")
+        text = read_text(self.config, MAX_CONFIG_BYTES)
         try:
-            config = yaml.load(self.config.read_bytes(), Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-        except yaml.YAMLError:
+            check_yaml_size(text)
+            config = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        except UserError as error:
+            raise UserError(f"{self.config}: {error}") from None
+        except (yaml.YAMLError, ValueError):
             raise UserError(f"{self.config} is corrupt. Restore it from a copy.") from None
         check_version(config, self.config, "run config")
         del config["format_version"]
@@ -67,7 +76,7 @@ class RunFolder:
         """`state` is running (or killed), interrupted, failed or finished."""
         try:
             status = json.loads(self.status.read_text(encoding="utf-8"))
-        except (OSError, ValueError):
+        except (OSError, ValueError, RecursionError):
             return {}
         return status if isinstance(status, dict) else {}
 

@@ -1,5 +1,6 @@
 """Structured configs: typed, range-checked and closed to unknown keys. Their values live in YAML."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -12,6 +13,7 @@ NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
+Episodes = Annotated[int, Field(ge=1, le=1_000_000)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
@@ -30,4 +32,4 @@ class Settings(BaseModel):
                 raise unknown(f"{section} key".strip(), fault["loc"][0], cls.model_fields) from None
             if fault["type"] == "missing":
                 raise UserError(f"{key} is missing. Give it a value.") from None
-            raise UserError(f"{key}={fault['input']!r:.60} is not valid: {fault['msg']}.") from None
+            raise UserError(f"{key}={reprlib.repr(fault['input']):.60} is not valid: {fault['msg']}.") from None

@@ -12,10 +12,32 @@ from adr.errors import UserError
 from adr.files import atomic
 from adr.run_folder import FORMAT_VERSION, check_version
 
+MAX_DEPTH, MAX_VALUES = 20, 5_000_000
+
 
 def save(path: Path, kind: str, contents: dict[str, Any]) -> None:
-    with atomic(path) as scratch:
-        torch.save({**contents, "kind": kind, "format_version": FORMAT_VERSION}, scratch)
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        try:
+            torch.save({**contents, "kind": kind, "format_version": FORMAT_VERSION}, file)
+        except RuntimeError as error:  # torch hides the system's reason behind one of its own
+            raise error.__context__ if isinstance(error.__context__, OSError) else error from None
+
+
+def _check_size(contents: Any) -> None:
+    """Like YAML's aliases, shared references can make a small file expand without bound."""
+    level, count = [contents], 0
+    for _ in range(MAX_DEPTH):
+        groups = [
+            value.values() if isinstance(value, dict) else value
+            for value in level
+            if isinstance(value, dict | list | tuple)
+        ]
+        count += sum(map(len, groups))
+        if count > MAX_VALUES:
+            break
+        level = [value for group in groups for value in group]
+    if level:
+        raise ValueError
 
 
 def load(path: Path, kind: str) -> dict[str, Any]:
@@ -26,6 +48,7 @@ def load(path: Path, kind: str) -> dict[str, Any]:
             if archive.testzip() is not None:  # torch does not verify its own checksums
                 raise zipfile.BadZipFile
         contents = torch.load(path, map_location="cpu", weights_only=True)
+        _check_size(contents)
     except Exception:  # a damaged archive can raise nearly anything
         raise UserError(f"{path} is truncated, corrupt or not an adr {kind}. Copy it again, or retrain.") from None
     check_version(contents, path, kind)

@@ -1,7 +1,8 @@
 """python -m adr.train env=flexible agent=td7 perturb=gyro_noise"""
 
 from adr.commands.launch import launch
-from adr.commands.training_job import job, prepare
+from adr.commands.run_settings import prepare
+from adr.commands.training_job import job
 
 
 def main() -> None:

@@ -5,5 +5,7 @@ defaults:
 
 hydra:
   output_subdir: null
+  callbacks:
+    folder: {_target_: adr.commands.launch.FolderNote}
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hydra.job.name}-${now:%f}

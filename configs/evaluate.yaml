@@ -8,9 +8,9 @@ defaults:
   - perturb: none
 
 policy: null          # a run folder, a policy file, pretrained, or a classical controller
-episodes: null        # null: 200, or one for each row of starts
+episodes: null        # null: 200, 1,109 to verify, or one for each row of starts
 seed: 0
-suite: none           # robustness, margins, worst_case, or a task's own: frequency, disturbances
+suite: none           # verify, robustness, margins, worst_case, or a task's own: frequency, disturbances
 starts: null          # a CSV with the columns qx, qy, qz, qw
 spacecraft: null      # a spacecraft file, or a shipped example's name
 replay: null          # a worst_cases.json to fly again
@@ -20,6 +20,25 @@ gif: false            # and as episode.gif
 gif_duration_s: null  # null: the whole episode
 own_env: false        # set by the command when env= is the policy's, not the user's
 
+verify:               # suite=verify. A limit of null gives no verdict
+  probability: 0.9973
+  confidence: 0.95
+  window_s: null      # of the relative pointing error. null: ten control periods
+  models: 8           # sampled for the worst margins
+  strict: false       # exit with an error if a check fails
+  ape_deg: null          # null: the spacecraft's requirement
+  rate_error_deg_s: null # null: the spacecraft's requirement
+  rpe_deg: null
+  settling_time_s: null
+  propellant_kg: null
+  peak_wheel_momentum: null
+  peak_rate_deg_s: null  # null: limits.rate_deg_s plus 5%, if set
+  gain_margin_up_db: 6
+  gain_margin_down_db: 6
+  delay_margin_s: null   # null: half a control period
+  phase_margin_deg: 30
+  sensitivity_peak_db: 6
+
 hydra:
   job:
     name: evaluate
@@ -28,7 +47,7 @@ hydra:
       Evaluate a policy: python -m adr.evaluate policy=RUN suite=robustness episodes=200
 
       policy=    a run folder, a policy file, pretrained, or a classical controller (pd, pd_tuned, qrf)
-      suite=     none, robustness, margins, worst_case, frequency, disturbances
+      suite=     none, verify, robustness, margins, worst_case, frequency, disturbances
       env=, perturb=, spacecraft=   default to a trained policy's own
-      estimator=kalman              puts the filter before a classical controller
+      estimator=kalman|adaptive     puts that filter before a classical controller
       episodes=, seed=, starts=FILE.csv, timeseries=true, gif=true, replay=FILE case=N

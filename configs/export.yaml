@@ -1,14 +1,18 @@
 defaults: [_command, _self_]
 
-policy: null           # a run folder, a policy file or pretrained
-format: onnx           # or c
-pretrained_env: rigid  # env= on the command line
+policy: null               # a run folder, a policy file, pretrained, or a classical controller
+format: onnx               # or c
+spacecraft: null           # for pretrained or a classical controller
+pretrained_env: rigid      # env= on the command line
+classical_estimator: null  # estimator= on the command line
 
 hydra:
   job:
     name: export
   help:
     template: |
-      Export a trained policy: python -m adr.export policy=RUN format=onnx|c
+      Export a controller: python -m adr.export policy=RUN format=onnx|c
 
-      policy=    a run folder, a policy file, or pretrained (with env=rigid or env=flexible)
+      policy=    a run folder or a policy file;
+                 pretrained, with env=rigid, env=flexible or spacecraft=envisat_stack;
+                 pd or pd_tuned, with env= or spacecraft=, and estimator=

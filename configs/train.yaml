@@ -49,8 +49,8 @@ trainer:
   checkpoint_every_s: 60
 
 wandb:
-  mode: auto  # online if logged in, otherwise offline; or offline, disabled
-  project: adr
+  mode: auto     # as wandb is set, and offline without a login; or online, offline, disabled
+  project: null  # null: wandb's own setting, or else adr
   entity: null
   group: null
 

@@ -19,7 +19,7 @@ from adr.control.network import Layer
 from adr.errors import DivergedError
 from adr.schema import Count, Fraction, Positive, Settings
 
-Widths = Annotated[list[Count], Field(min_length=1)]
+Widths = Annotated[list[Annotated[int, Field(ge=1, le=16_384)]], Field(min_length=1)]
 
 
 class AgentSettings(Settings):
@@ -28,7 +28,7 @@ class AgentSettings(Settings):
     learning_rate: Positive
     final_learning_rate: Positive | None
     anneal_steps: Count
-    batch_size: Count
+    batch_size: Annotated[int, Field(ge=1, le=10_000_000)]
     activation: Activation
     reward_scale: Positive
 

@@ -19,7 +19,7 @@ SATURATED = 2.0
 
 
 class OffPolicySettings(AgentSettings):
-    buffer_size: Count
+    buffer_size: Annotated[int, Field(ge=1, le=100_000_000)]
     random_steps: Natural
     updates_per_step: Positive
     exploration_noise: NonNegative

@@ -1,32 +1,35 @@
 """From a composed config to an evaluation."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from adr import policies
-from adr.commands.launch import is_multirun, key_of, output_folder, plain, task_overrides, value_of
-from adr.envs.choices import with_spacecraft
+from adr.commands.launch import is_multirun, key_of, output_folder, plain, print_description, task_overrides, value_of
+from adr.commands.nested import get_nested, set_nested
+from adr.envs.choices import same_spacecraft, with_spacecraft
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
 from adr.evaluation import plots
-from adr.evaluation.episodes import EVALUATION, to_rows
+from adr.evaluation.episodes import EVALUATION, VERIFICATION, to_rows
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.suites import Subject, find_suite
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification import VerifySettings, verify
 from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
-from adr.schema import Count, Positive, Seed, Settings
+from adr.run_folder import RunFolder
+from adr.schema import Count, Episodes, Positive, Seed, Settings
 
 DEFAULT_EPISODES = 200
 
 
 class EvaluationSettings(Settings):
     policy: str
-    episodes: Count | None
+    episodes: Episodes | None
     seed: Seed
     suite: str
     starts: str | None
@@ -37,6 +40,7 @@ class EvaluationSettings(Settings):
     gif: bool
     gif_duration_s: Positive | None
     own_env: bool
+    verify: VerifySettings
 
 
 def prepare(arguments: list[str]) -> list[str]:
@@ -55,11 +59,13 @@ def _problem_for(saved: policies.SavedPolicy, composed: Problem, own_env: bool) 
         raise UserError(f"A trained policy carries its own observation and estimator. Drop {fixed[0]}=.")
     if "env" in typed:
         return saved.problem.replace(env=composed.env, reward=composed.reward, perturb=composed.perturb)
-    config, changes = OmegaConf.create(saved.problem.model_dump()), OmegaConf.create(composed.model_dump())
+    values, changes = saved.problem.model_dump(), composed.model_dump()
     for key in typed:
         if key.split(".")[0] in Problem.model_fields:
-            OmegaConf.update(config, key, OmegaConf.select(changes, key), merge=False)
-    values: Any = OmegaConf.to_container(config)
+            set_nested(values, key, None if (value := get_nested(changes, key)) is ... else value)
+    # A perturbation that is newer than the policy has its magnitude in today's config.
+    if composed.env["task"] == saved.problem.env["task"]:
+        values["env"]["magnitudes"] = composed.env["magnitudes"] | values["env"]["magnitudes"]
     return Problem.parse(values)
 
 
@@ -81,9 +87,12 @@ def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
 
 def _trial(settings: EvaluationSettings, problem: Problem, task: Task) -> Trial:
     seed = (settings.seed, EVALUATION)
+    if settings.suite == "verify":
+        seed = (settings.seed, VERIFICATION)
     if settings.starts is None:
-        return Trial(problem, settings.episodes or DEFAULT_EPISODES, seed)
-    if "quaternion" not in task.reset_options or settings.suite == "worst_case":
+        usual = settings.verify.least_episodes if settings.suite == "verify" else DEFAULT_EPISODES
+        return Trial(problem, settings.episodes or usual, seed)
+    if "quaternion" not in task.reset_options or settings.suite in ("worst_case", "verify"):
         raise UserError(f"starts= does not apply to env={problem.env['name']} with suite={settings.suite}. Drop it.")
     starts = read_starts(Path(settings.starts).expanduser())
     count = len(starts["quaternion"])
@@ -98,20 +107,29 @@ def job(config: DictConfig) -> None:
     if values["policy"] is None:
         raise UserError("Give policy=: a run folder, a policy file, pretrained, or a controller such as pd.")
     settings, folder = EvaluationSettings.parse(values), output_folder()
+    if RunFolder(folder).config.exists() or RunFolder(folder).status.exists():
+        raise UserError(f"{folder} holds a training run, whose results this would replace. Give another hydra.run.dir.")
     cases = read_cases(Path(settings.replay).expanduser(), settings.case) if settings.replay else None
-    saved = policies.find(settings.policy, (cases.problem if cases else problem).env["name"])
-    if cases:
-        problem = cases.problem
+    asked = cases.problem if cases else with_spacecraft(problem, settings.spacecraft)
+    saved = policies.find(settings.policy, policies.pretrained_name(asked))
+    if saved and not cases:
+        problem = _problem_for(saved, problem, settings.own_env)
+        if not (problem.env.get("retune") and same_spacecraft(problem, asked)):  # or else it keeps its rival's gains
+            problem = with_spacecraft(problem, settings.spacecraft)
     else:
-        problem = _problem_for(saved, problem, settings.own_env) if saved else problem
-        problem = with_spacecraft(problem, settings.spacecraft)
+        problem = asked
     if saved:
         _check_fit(saved, problem)
-    task = make_task(problem)
-    run_suite, trial = find_suite(settings.suite, task), cases or _trial(settings, problem, task)
+    if settings.spacecraft:
+        print_description(make_task(problem))
+    run_suite = find_suite(settings.suite, make_task(problem), {"verify": partial(verify, settings.verify)})
+    task = make_task(problem := policies.ready_for(problem, settings.policy))
+    trial = cases or _trial(settings, problem, task)
     policy = saved.build() if saved else policies.classical(task, settings.policy)
     name = saved.agent if saved else settings.policy
-    text = run_suite(Subject(name, policy, trial, folder))
+    digest = saved.digest if saved else policies.classical_digest(problem, name)
+    subject = Subject(name, policy, trial, folder, digest, settings.policy)
+    text = run_suite(subject)
 
     signals = trial.first_episode(policy)
     plots.save(plots.episode(signals, task.panels(), f"{name}: {problem.perturbation}"), folder / "episode.png")
@@ -121,4 +139,7 @@ def job(config: DictConfig) -> None:
         from adr.evaluation.animation import write_gif
 
         write_gif(folder / "episode.gif", task, signals, settings.gif_duration_s or np.inf)
-    print(f"{name} on env={problem.env['name']}:\n{text}\n\nResults: {folder}")
+    print(f"{name} on {f'spacecraft={settings.spacecraft}' if settings.spacecraft else 'env=' + problem.env['name']}:")
+    print(f"{text}\n\nResults: {folder}", flush=True)
+    if subject.failed and settings.verify.strict:
+        raise UserError(f"The verification failed {', '.join(subject.failed)}. See {folder / 'verification.html'}.")

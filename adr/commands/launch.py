@@ -1,11 +1,13 @@
 """Run a Hydra command so that bad input ends in one short message."""
 
+import io
 import os
 import re
 import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,12 +15,15 @@ from typing import Any
 import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
 from numba.core import event
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
 from adr.envs.problem import config_folder, options
+from adr.envs.task import Task
 from adr.errors import UserError, unknown
 
 PATH_KEYS = ("policy", "resume", "init", "runs", "starts", "spacecraft", "replay", "baseline", "name", "hydra.run.dir")
@@ -44,6 +49,7 @@ def quoted(text: object) -> str:
 
 def _normalise(argument: str, multirun: bool) -> str:
     key, equals, value = re.sub(r"^([+~]*)perturbation\b", r"\1perturb", argument).partition("=")
+    key = "++" + key if key.startswith("env.kwargs") else key  # no config can know a foreign env's arguments
     # Hydra's grammar gives commas, brackets and equals signs a meaning that they do not have in a path.
     if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"" and "${" not in value:
         value = ",".join(map(quoted, value.split(","))) if multirun and not Path(value).exists() else quoted(value)
@@ -52,6 +58,15 @@ def _normalise(argument: str, multirun: bool) -> str:
 
 def is_multirun(arguments: list[str]) -> bool:
     return bool({"-m", "--multirun"} & set(arguments))
+
+
+def in_multirun() -> bool:
+    return HydraConfig.get().mode == RunMode.MULTIRUN
+
+
+def print_description(task: Task) -> None:
+    lines = [f"  {label + ':':<13}{text}" for label, text in task.description().items()]
+    print("The spacecraft, as understood:", *lines, sep="\n", flush=True)
 
 
 def output_folder() -> Path:
@@ -73,6 +88,8 @@ def plain(config: DictConfig, *skipped: str) -> dict[str, Any]:
 def _explain(error: Exception, arguments: list[str]) -> str:
     """Hydra's message, in this project's terms where the cause is plain."""
     text = str(error)
+    if isinstance(error.__cause__, UserError):  # from one of our resolvers
+        return str(error.__cause__)
     if isinstance(error, MissingConfigException):
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         if options(group):
@@ -102,13 +119,37 @@ class _CompileNotice(event.Listener):
         pass
 
 
+@dataclass
+class Invocation:
+    embedded: bool = False  # by `adr.run`, in a process that is not ours
+    folder: Path | None = None
+
+
+invocation = Invocation()
+
+
+def is_embedded() -> bool:
+    return invocation.embedded
+
+
+class FolderNote(Callback):
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        invocation.folder = Path(config.hydra.sweep.dir).absolute()
+
+
+class _Stop(BaseException):
+    """Carries an error past Hydra, which adds a line of its own that only a multirun needs."""
+
+
 def _tidily(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictConfig) -> Any:
     """Hydra makes the output folder first. A job that wrote nothing leaves none behind."""
+    _show_plainly()  # again, in a multirun's workers
+    invocation.folder = invocation.folder or output_folder()
     try:
-        return job(config)
+        return _within_memory(job, config)
     except UserError as error:
-        if stop_at_once:  # before Hydra adds a line of its own, which only a multirun needs
-            sys.exit(f"Error: {error}")
+        if stop_at_once:
+            raise _Stop(error) from None
         raise
     finally:
         with suppress(OSError):
@@ -117,11 +158,33 @@ def _tidily(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictCo
             output_folder().rmdir()
 
 
+def _within_memory(job: Callable[[DictConfig], Any], config: DictConfig) -> Any:
+    try:
+        return job(config)
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "allocate memory" not in str(error):
+            raise
+        raise UserError(
+            "Out of memory. Lower episodes, collection.envs, collection.rollout or agent.buffer_size."
+        ) from None
+
+
+def _show_plainly() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    if (
+        isinstance(sys.stdout, io.TextIOWrapper)
+        and sys.stdout.errors in ("strict", "surrogateescape")
+        and not is_embedded()
+    ):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks some of the labels' letters
+
+
 def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[str]], list[str]] = list) -> None:
     """Run `job` under the config `name`. `prepare` may add to the command line first."""
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"
     os.environ["HYDRA_FULL_ERROR"] = "1"  # makes Hydra raise instead of printing
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # type: ignore[assignment]
+    invocation.folder = None
+    _show_plainly()
     threadpool_limits(1, "blas")  # NumPy's products here are too small to share among threads
     arguments = [_normalise(argument, is_multirun(sys.argv)) for argument in sys.argv[1:]]
     try:
@@ -129,10 +192,13 @@ def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[
         tidy_job = partial(_tidily, job, not (debugging or is_multirun(sys.argv)))
         with event.install_listener("numba:compile", _CompileNotice()):
             hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(tidy_job)()
-    except (UserError, HydraException, OmegaConfBaseException, OSError) as error:
-        if debugging:
-            raise
+    except (_Stop, UserError, HydraException, OmegaConfBaseException, OSError) as caught:
+        error = caught.args[0] if isinstance(caught, _Stop) else caught
+        if debugging or (is_embedded() and isinstance(error, UserError)):
+            raise error from error.__cause__
         sys.exit(f"Error: {_explain(error, arguments)}")
     except KeyboardInterrupt:
+        if is_embedded():
+            raise
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)

@@ -1,10 +1,10 @@
 """Around Hydra's Optuna sweeper: start from the recipe, continue after an interruption, and name the best trial."""
 
-import os
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import joblib
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
@@ -13,6 +13,8 @@ from adr.commands.launch import key_of
 
 if TYPE_CHECKING:
     import optuna
+
+SWEEP_ROUNDS = 8
 
 
 def _study(storage: str, name: str) -> "optuna.Study":
@@ -57,13 +59,18 @@ def trials_left(wanted: int, storage: str, name: str) -> int:
 
 
 def workers(threads: int) -> int:
-    """How many jobs the cores can carry."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(1, cores // max(1, threads))
+    """How many jobs the cores can carry, within any container's quota."""
+    return max(1, joblib.cpu_count() // max(1, threads))
+
+
+def sweep_batch(threads: int, trials: int) -> int:
+    """Trials drawn at once learn nothing from each other, so a sweep takes several rounds however many cores it has."""
+    return min(workers(threads), -(-trials // SWEEP_ROUNDS))
 
 
 OmegaConf.register_resolver("trials_left", trials_left, replace=True)
 OmegaConf.register_resolver("workers", workers, replace=True)
+OmegaConf.register_resolver("sweep_batch", sweep_batch, replace=True)
 
 
 class SweepKeeper(Callback):

@@ -7,94 +7,25 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
-from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from adr.commands import sweeps  # noqa: F401  (registers the resolver that counts workers)
 from adr.commands.clock import process_started
-from adr.commands.launch import is_multirun, key_of, output_folder, plain, quoted, task_overrides, value_of
-from adr.commands.naming import run_name
-from adr.envs.choices import locate, with_spacecraft
+from adr.commands.launch import in_multirun, is_embedded, output_folder
+from adr.commands.run_settings import fresh_settings, resumed_settings, stored_settings
+from adr.envs.choices import locate
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.trials import format_table, headline_metrics
-from adr.evaluation.tuning import with_tuned_gains
 from adr.files import atomic
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
+from adr.training.verdict import verdict
 
-GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
-INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator")
-
-
-def prepare(arguments: list[str]) -> list[str]:
-    """Studies and sweeps are multiruns. `resume=` and `init=` take their choices from the run that they name."""
-    given = {key_of(argument) for argument in arguments}
-    if any("interval(" in argument for argument in arguments) and not {"sweep", "hydra/sweeper"} & given:
-        arguments = ["sweep=custom", *arguments]
-    if (value_of(arguments, "study") or value_of(arguments, "sweep")) and not is_multirun(arguments):
-        arguments = ["-m", *arguments]
-    if (resume := value_of(arguments, "resume")) and not is_multirun(arguments):
-        source = RunFolder(Path(resume).expanduser())
-        choices = RunSettings.parse(source.read_config()).choices
-        defaults = [f"env={choices['env']}", f"agent={choices['agent']}", f"hydra.run.dir={quoted(source.path)}"]
-        return [default for default in defaults if key_of(default) not in given] + arguments
-    if (init := value_of(arguments, "init")) and "','" not in init:  # one run, not a list to sweep over
-        return _inherited(RunFolder(Path(init).expanduser()), arguments) + arguments
-    return arguments
-
-
-def _inherited(source: RunFolder, arguments: list[str]) -> list[str]:
-    """The run's own choices and keys, but for the groups and keys that the command changes."""
-    stored = RunSettings.parse(source.read_config())
-    choices = [f"{group}={stored.choices[group]}" for group in ("env", "agent")]
-    kept = choices + [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED]
-    given = {key_of(argument) for argument in arguments}
-    changed = {key_of(argument) for argument in arguments if argument not in kept}
-    if stored.spacecraft and "env" not in changed:
-        kept.append(f"spacecraft={quoted(source.path / 'spacecraft.yaml')}")
-    return [o for o in dict.fromkeys(kept) if key_of(o) not in given and key_of(o).split(".")[0] not in changed]
-
-
-def _fresh_settings(config: DictConfig) -> RunSettings:
-    values = plain(config, "tuning", "resume", "trials")
-    overrides = task_overrides()
-    name = values["name"] or run_name(overrides, values["env"]["name"], values["agent"]["name"], values["seed"])
-    if _in_multirun() and values["wandb"]["group"] is None:
-        values["wandb"]["group"] = "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])
-    settings = RunSettings.parse(values | {"name": str(name), "overrides": overrides})
-    problem = with_spacecraft(settings.problem, settings.spacecraft)
-    make_task(problem)  # bad input is refused before any tuning
-    for aid in (problem.estimator["name"], "none"):  # the run keeps the gains of both of its tuned rivals
-        problem = problem.replace(
-            env=with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})).env
-        )
-    return RunSettings.parse(settings.model_dump() | problem.model_dump())
-
-
-def _resumed_settings(source: RunFolder) -> RunSettings:
-    stored = RunSettings.parse(source.read_config())
-    config, identity = OmegaConf.create(stored.model_dump()), stored.identity()
-    for override in OverridesParser.create().parse_overrides(task_overrides()):
-        key, value = override.key_or_group, override.value()
-        if key in GROUPS:
-            same = ("+".join(value) if isinstance(value, list) else value) == stored.choices[key]
-        elif key != "resume":
-            OmegaConf.update(config, key, value)
-            changed = RunSettings.parse(OmegaConf.to_container(config))  # type: ignore[arg-type]
-            same = changed.identity() == identity and changed.spacecraft == stored.spacecraft
-        if key != "resume" and not same:
-            raise UserError(
-                f"{override.input_line} differs from the run's own config, so it cannot be resumed with it. "
-                f"Drop it, or start a new run from this one with init={source.path}."
-            )
-    return RunSettings.parse(OmegaConf.to_container(config))  # type: ignore[arg-type]
+SECOND_SIGNAL_WAIT_S = 60
 
 
 def _objective(settings: RunSettings, task: Task) -> tuple[str, int]:
@@ -109,8 +40,12 @@ def _objective(settings: RunSettings, task: Task) -> tuple[str, int]:
 
 def _already_finished(settings: RunSettings, folder: RunFolder) -> bool:
     if not folder.config.exists():
+        if folder.results.exists():
+            raise UserError(
+                f"{folder.path} holds an evaluation's results, which a run would replace. Choose another folder."
+            )
         return False
-    stored = RunSettings.parse(folder.read_config())
+    stored = stored_settings(folder)
     if stored.identity() != settings.identity():
         raise UserError(f"{folder.path} holds a different run. Choose another folder, or continue it with resume=.")
     same_end = settings.steps <= stored.steps and settings.evaluation == stored.evaluation
@@ -124,15 +59,42 @@ def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row
     try:
         return train(settings, folder, started)
     except Interrupted as stop:
-        print(f"Saved. To go on: python -m adr.train {shlex.quote(f'resume={folder.path}')}", file=sys.stderr)
-        scheduler = signal.getsignal(stop.number)
-        if callable(scheduler) and stop.number != signal.SIGINT:  # submitit's handler requeues the job
-            scheduler(stop.number, None)
-        raise SystemExit(128 + stop.number) from None
+        print(
+            f"Saved. To go on: python -m adr.train {shlex.quote(f'resume={folder.path}')}", file=sys.stderr, flush=True
+        )
+        _hand_to_scheduler(stop.numbers)
+        raise SystemExit(128 + stop.numbers[0]) from None
 
 
-def _in_multirun() -> bool:
-    return HydraConfig.get().mode == RunMode.MULTIRUN
+def _hand_to_scheduler(received: list[int]) -> None:
+    """submitit requeues a job on SIGUSR2. Slurm sends SIGTERM too, before it or after."""
+    requeue = signal.getsignal(signal.SIGUSR2) if hasattr(signal, "SIGUSR2") else None
+    if callable(requeue) and signal.SIGUSR2 in received:
+        requeue(signal.SIGUSR2, None)
+    elif callable(requeue) and signal.SIGINT not in received:
+        time.sleep(SECOND_SIGNAL_WAIT_S)  # its handler is back in place, and ends the wait
+
+
+def _run_or_recall(settings: RunSettings, source: RunFolder | None, folder: RunFolder, started: float) -> list[Row]:
+    if source and not source.checkpoint.exists():
+        raise UserError(f"{source.path} has no checkpoints/last.ckpt to resume from. Start the run again.")
+    finished = _already_finished(settings, folder)
+    if source and not folder.config.exists():
+        shutil.copytree(source.path, folder.path, ignore=shutil.ignore_patterns("wandb", ".lock"), dirs_exist_ok=True)
+        folder.update_status(wandb_id=None)
+        finished = _already_finished(settings, folder)
+    if finished:
+        print(f"{settings.name} has already finished. To train it further, give a larger steps=.")
+        with folder.comparison.open(encoding="utf-8") as file:
+            rows = list(csv.DictReader(file))
+        return [
+            {key: text if key in ("policy", "perturbation") else float(text) for key, text in row.items()}
+            for row in rows
+        ]
+    if settings.spacecraft and not source:
+        with atomic(folder.path / "spacecraft.yaml") as copy:
+            shutil.copyfile(locate(settings.spacecraft), copy)
+    return _train(settings, folder, started)
 
 
 def job(config: DictConfig) -> float:
@@ -140,30 +102,17 @@ def job(config: DictConfig) -> float:
 
     It comes from the episodes that selected the policy, so the reported ones stay fresh for a sweep's winner too.
     """
-    # A worker lives through many jobs, so their clocks cannot start with the process.
-    started, folder = time.time() if _in_multirun() else process_started(), RunFolder(output_folder())
+    # A worker or a notebook lives through many jobs, so their clocks cannot start with the process.
+    started = time.time() if in_multirun() or is_embedded() else process_started()
+    folder = RunFolder(output_folder())
     source = RunFolder(Path(config.resume).expanduser()) if config.resume else None
-    settings = _resumed_settings(source) if source else _fresh_settings(config)
+    settings = resumed_settings(source) if source else fresh_settings(config, folder)
     task = make_task(settings.problem)
     objective, sign = _objective(settings, task)
     try:
-        with FileLock(folder.path / ".lock", timeout=0):
-            if source and not source.checkpoint.exists():
-                raise UserError(f"{source.path} has no checkpoints/last.ckpt to resume from. Start the run again.")
-            if source and not folder.config.exists():
-                shutil.copytree(
-                    source.path, folder.path, ignore=shutil.ignore_patterns("wandb", ".lock"), dirs_exist_ok=True
-                )
-            if _already_finished(settings, folder):
-                print(f"{settings.name} has already finished. To train it further, give a larger steps=.")
-                with folder.comparison.open(encoding="utf-8") as file:
-                    rows: list[Any] = list(csv.DictReader(file))
-                rows = [row | {metric.name: float(row[metric.name]) for metric in task.all_metrics} for row in rows]
-            else:
-                if settings.spacecraft and not source:
-                    with atomic(folder.path / "spacecraft.yaml") as copy:
-                        shutil.copyfile(locate(settings.spacecraft), copy)
-                rows = _train(settings, folder, started)
+        # A multirun may hold the same job twice. The second waits, and takes the first one's result.
+        with FileLock(folder.path / ".lock", timeout=-1 if in_multirun() else 0):
+            rows = _run_or_recall(settings, source, folder, started)
     except Timeout:
         raise UserError(
             f"Another process is training in {folder.path}. Wait for it, or choose another folder."
@@ -173,5 +122,8 @@ def job(config: DictConfig) -> float:
     shown = [row | {"policy": labels.get(row["policy"], row["policy"])} for row in own]
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
     print(format_table(shown, ["policy"], headline_metrics(task)))
-    print(f"\nRun folder: {folder.path}", flush=True)
-    return trial_value(folder.read_status()["best"], objective, sign, task)
+    print("", *verdict(settings, task, own), f"Run folder: {folder.path}", sep="\n", flush=True)
+    best = folder.read_status()["best"]
+    if objective not in best:
+        raise UserError(f"{folder.path} was finished before objective={objective} existed. Choose another folder.")
+    return trial_value(best, objective, sign, task)

@@ -1,15 +1,16 @@
 """`estimator=adaptive`: a multiplicative Kalman filter that trusts neither sensor, nor its model, wholly.
 
 It runs on the gyro while the tracker has no fix, repeats itself or jumps. It discounts a gyro that the model and the
-tracker contradict. It estimates the torque that the model lacks, and predicts over the known delay.
+tracker contradict. It estimates the torque that the model lacks and up to a period of unknown delay, and predicts
+over the whole delay.
 
-The output is the measurements with q and ω estimated; then η, η̇, the bias and the unmodelled torque; then 1 once there
-has been a fix. Until then q is the target's, so that a controller only detumbles.
+The output is the measurements with q and ω estimated; then η, η̇, the bias, the unmodelled torque and the unknown
+delay; then 1 once there has been a fix. Until then q is the target's, so that a controller only detumbles.
 """
 
 import numpy as np
 
-from adr.control.adaptive_model import AdaptiveSettings, Model, Motion, Noise, motion_of, noise_of
+from adr.control.adaptive_model import BIAS, DELAY, AdaptiveSettings, Model, Motion, Noise, motion_of, noise_of
 from adr.control.pipeline import Stage
 from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, MODES, RATE, mode_count
 from adr.dynamics.jit import Array, blas_helper, helper, matmul, select, subroutine
@@ -130,7 +131,7 @@ def _spread(model: Model, load: Scalar, running: Scalar, state: Array, covarianc
         )
     doubt = running * (noise.torque_noise**2 + noise.torque_error**2 * load)
     for i in range(len(state)):
-        for j in range(i + 1 if i < len(state) - 6 else 0):
+        for j in range(i + 1 if i < len(state) + BIAS else 0):
             covariance[i, j] += doubt * noise.torque_covariance[i, j] + energy_j * noise.mode_covariance[i, j]
         covariance[i, i] += noise.process_variance[i] + (1.0 - running) * noise.initial_variance[i]
 
@@ -180,7 +181,7 @@ def _use_tracker(
     memory[FIXED] = np.maximum(memory[FIXED], anew)
     for axis in range(3):  # whatever misled it may have been the gyro
         covariance[3 + axis, 3 + axis] += lost * noise.initial_variance[3]
-        covariance[len(state) - 6 + axis, len(state) - 6 + axis] += lost * noise.initial_variance[3]
+        covariance[BIAS + axis, BIAS + axis] += lost * noise.initial_variance[3]
     for axis in range(3):
         for i in range(len(state)):
             column[i] = _entry(covariance, i, axis)
@@ -199,7 +200,7 @@ def _use_gyro(
     noise: Noise, measured: Array, tracked: Scalar, memory: Array, state: Array, covariance: Array, column: Array
 ) -> None:
     """The gyro is judged before it is used, so that a fault is discounted on the step that it appears."""
-    bias, surprise, expected, top = len(state) - 6, 0.0, 0.0, noise.largest_rad_s
+    bias, surprise, expected, top = len(state) + BIAS, 0.0, 0.0, noise.largest_rad_s
     for axis in range(3):
         surprise += (clip(measured[RATE + axis], -top, top) - state[3 + axis] - state[bias + axis]) ** 2 / 3.0
         offset = np.minimum(covariance[bias + axis, bias + axis], noise.initial_variance[bias])
@@ -218,22 +219,23 @@ def _use_gyro(
 
 
 @subroutine
-def _look_ahead(motion: Motion, memory: Array, state: Array, ahead: Array) -> Quaternion:
-    """The state when the next command will begin to act."""
-    attitude, responses = quaternion_at(memory, ATTITUDE), motion.ahead_responses
-    if not len(responses):
+def _look_ahead(motion: Motion, memory: Array, state: Array, ahead: Array, further: Array) -> Quaternion:
+    """The state when the next command will begin to act: over the known delay, then a share of one more period."""
+    responses = motion.ahead_responses
+    gyroscopic = cross(_momentum(motion, state, vector_at(memory, STORED)), vector_at(state, 3))
+    if len(responses):
+        _carry(motion.ahead, state, ahead)
+        for age in range(len(responses) - 1):
+            _push(responses[age], vector_at(memory, TORQUES + 3 * age), ahead)
+        _push(responses[len(responses) - 1], gyroscopic, ahead)
+    else:
         for i in range(len(state)):
-            ahead[i] = state[i]
-        return attitude
-    _carry(motion.ahead, state, ahead)
-    for age in range(len(responses) - 1):
-        _push(responses[age], vector_at(memory, TORQUES + 3 * age), ahead)
-    _push(
-        responses[len(responses) - 1],
-        cross(_momentum(motion, state, vector_at(memory, STORED)), vector_at(state, 3)),
-        ahead,
-    )
-    return multiply(attitude, from_rotation_vector(vector_at(ahead, 0)))
+            ahead[i] = state[i] if i >= 3 else 0.0
+    _carry(motion.transition, ahead, further)
+    _push(motion.response, add(vector_at(memory, TORQUES), gyroscopic), further)
+    for i in range(len(motion.response)):
+        ahead[i] += state[DELAY] * (further[i] - ahead[i] if i >= 3 else further[i])
+    return multiply(quaternion_at(memory, ATTITUDE), from_rotation_vector(vector_at(ahead, 0)))
 
 
 @blas_helper
@@ -254,11 +256,13 @@ def _estimate(inputs: Array, action: Array, memory: Array, model: Model, work: A
     )
     newer, older = vector_at(memory, first - 6), vector_at(memory, first - 3)
     change = subtract(older, newer)
-    torque = add(newer, scale(change, motion.late_share))
+    torque = add(newer, scale(change, motion.late_share + state[DELAY]))
     running = np.minimum(memory[AGE], 1.0)
     memory[ATTITUDE + 3] += 1.0 - running
     stored_nms = stored_momentum(motion.wheels, inputs, count - len(motion.wheels.axes))
     _linearise(motion, state, stored_nms, transition)
+    for i in range(len(motion.response)):
+        transition[i, DELAY] = dot(vector_at(motion.response[i], 0), change)
     gyroscopic = _advance(motion, torque, stored_nms, memory, state, column)
     matmul(transition, covariance, product)
     matmul(product, transition.T, covariance)
@@ -270,16 +274,18 @@ def _estimate(inputs: Array, action: Array, memory: Array, model: Model, work: A
     _use_gyro(model.noise, inputs, tracked, memory, state, covariance, column)
     turn = (0.5 * state[0], 0.5 * state[1], 0.5 * state[2], 1.0)
     put(memory, ATTITUDE, normalise(multiply(quaternion_at(memory, ATTITUDE), turn)))
+    state[DELAY] = clip(state[DELAY], -motion.late_share, 1.0)
     memory[AGE] = np.minimum(memory[AGE] + 1.0, SETTLED_AGE)
-    _report(model, inputs, memory, state, covariance, column, out)
+    _report(model, inputs, memory, state, covariance, work[2], out)
 
 
 @subroutine
 def _report(
-    model: Model, inputs: Array, memory: Array, state: Array, covariance: Array, ahead: Array, out: Array
+    model: Model, inputs: Array, memory: Array, state: Array, covariance: Array, work: Array, out: Array
 ) -> None:
     """Write the output and complete the covariance. If anything has overflowed, the filter starts over instead."""
-    attitude, count, total = _look_ahead(model.motion, memory, state, ahead), model.measurements, 0.0
+    ahead, count, total = work[0], model.measurements, 0.0
+    attitude = _look_ahead(model.motion, memory, state, ahead, work[1])
     attitude = shortest(attitude) if model.shortest else attitude
     for i in range(len(state)):
         total += abs(ahead[i]) + abs(covariance[i, i])

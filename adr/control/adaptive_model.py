@@ -1,7 +1,7 @@
 """The settings of `estimator=adaptive`, and the matrices that follow from them and from the spacecraft.
 
-The state is (angles, ω, η, η̇, gyro bias, unmodelled torque). The motion near rest is discretised exactly, so that a
-stiff mode costs no more than a soft one, and the gyroscopic torque enters as an input.
+The state is (angles, ω, η, η̇, gyro bias, unmodelled torque, unknown delay in periods). The motion near rest is
+discretised exactly, so that a stiff mode costs no more than a soft one, and the gyroscopic torque enters as an input.
 """
 
 from typing import NamedTuple
@@ -14,10 +14,13 @@ from adr.schema import NonNegative
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.wheels import Wheels
 
+BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
+
 
 class AdaptiveSettings(KalmanSettings):
     torque_walk: NonNegative = 0.004
     frequency_error: NonNegative = 0.2
+    delay_error: NonNegative = 0.4
 
 
 class Motion(NamedTuple):
@@ -67,10 +70,10 @@ def motion_of(craft: Spacecraft) -> Motion:
     (a, b), period_s = craft.linear_model, craft.period_s
     moving, delay_s = len(a), craft.delay_s + 0.5 * craft.uncertainty.delay
     whole, late_share = divmod(delay_s / period_s + 1e-9, 1.0)
-    transition, ahead = np.eye(moving + 6), np.eye(moving + 6)
+    transition, ahead = np.eye(moving - BIAS), np.eye(moving - BIAS)
     transition[:moving, :moving], response = _held(a, b, period_s)
     ahead[:moving, :moving], steady = _held(a, b, delay_s)
-    transition[:moving, -3:], ahead[:moving, -3:] = response, steady
+    transition[:moving, TORQUE:DELAY], ahead[:moving, TORQUE:DELAY] = response, steady
     since = [_held(a, b, min(age * period_s, delay_s))[1] for age in range(int(whole) + 2)]
     responses = np.ascontiguousarray([*np.diff(since, axis=0), steady] if delay_s else np.zeros((0, moving, 3)))
     fixed = craft.body, craft.wheels, craft.max_torque_nm, period_s
@@ -80,7 +83,7 @@ def motion_of(craft: Spacecraft) -> Motion:
 def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> Noise:
     a, sensors, modes = craft.linear_model[0], craft.sensors, craft.modes
     moving = len(a)
-    torque_covariance, mode_covariance = np.zeros((2, moving + 6, moving + 6))
+    torque_covariance, mode_covariance = np.zeros((2, moving - BIAS, moving - BIAS))
     torque_covariance[:moving, :moving] = (response * craft.max_torque_nm**2) @ response.T
     spread = np.diag(torque_covariance).copy()
     torque_covariance[:3, :3] *= 1.5  # when within the period the torque acts is in doubt too
@@ -91,10 +94,12 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> 
     gyro_variance = max(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
     process_variance = spread * (0.1 * settings.torque_noise) ** 2
     process_variance[6:moving] += spread[6:moving] * settings.mode_noise**2
-    process_variance[moving:] = np.r_[[1e-4 * gyro_variance] * 3, (settings.torque_walk * craft.max_torque_nm) ** 2]
+    process_variance[BIAS:TORQUE] = 1e-4 * gyro_variance
+    process_variance[TORQUE:DELAY] = (settings.torque_walk * craft.max_torque_nm) ** 2
     initial_variance = process_variance.copy()
     initial_variance[3:6] = max(craft.start_rate_rad_s, 0.25 / craft.slew_time_s) ** 2
-    initial_variance[moving:-3] = sensors.gyro_bias_rad_s**2 + gyro_variance
+    initial_variance[DELAY] = settings.delay_error**2
+    initial_variance[BIAS:TORQUE] = sensors.gyro_bias_rad_s**2 + gyro_variance
     swing_rad = np.linalg.norm(response[:3] * craft.max_torque_nm)
     return Noise(
         torque_covariance=torque_covariance,

@@ -18,9 +18,9 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.wheels import Wheels, stored_momentum
 
 AUTHORITY, GUIDE_SIZE = 3, 4
-EXTRAS = 10  # the wheels' momentum at two scales, the unmodelled torque, and whether there has been a fix
+EXTRAS = 11  # the wheels' momentum at two scales, the unmodelled torque and delay, and whether there has been a fix
 FULL_AUTHORITY = 1.5  # of full scale: enough to overrule a saturated law
-HANDOVER = 0.7  # of the requirements: the agent has half its authority here
+HANDOVER = 1.2  # of the requirements: the agent has half its authority here
 
 
 class Guide(NamedTuple):
@@ -68,6 +68,7 @@ def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Arra
         extras[3 + axis] = 2.0 * soften(0.5 * stored_nms[axis] / guide.momentum_nms[1])
         unmodelled_nm = inputs[signals.torque_at + axis] if signals.torque_at else 0.0
         extras[6 + axis] = soften(5.0 * unmodelled_nm / guide.scales.torque_nm[axis])
-    extras[9] = 1.0 - inputs[signals.torque_at + 3] if signals.torque_at else 0.0
+    extras[9] = inputs[signals.torque_at + 3] if signals.torque_at else 0.0
+    extras[10] = 1.0 - inputs[signals.torque_at + 4] if signals.torque_at else 0.0
     write_pointing(attitude, rate, rate, guide.scales, extras[EXTRAS:])
     write_modes(inputs, guide.scales, extras[EXTRAS + POINTING_SIZE :])

@@ -1,6 +1,8 @@
 """The one interface of trained agents and classical controllers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +26,7 @@ class Policy(ABC):
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
+        self.flatten: Callable[[Any], Any] = np.asarray
         self._starting: Array | None = None
         self._action, self.rejected = np.empty(0), np.zeros(0, dtype=bool)
 
@@ -34,8 +37,8 @@ class Policy(ABC):
         else:
             self._starting |= np.asarray(mask, dtype=bool)
 
-    def __call__(self, observation: ArrayLike) -> Array:
-        measured = np.asarray(observation, dtype=np.float64)
+    def __call__(self, observation: Any) -> Array:
+        measured = np.asarray(self.flatten(observation), dtype=np.float64)
         rows = np.atleast_2d(measured)
         if rows.ndim != 2 or rows.shape[1] != self.pipeline.input_size:
             raise UserError(

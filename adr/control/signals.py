@@ -9,4 +9,4 @@ class Signals(NamedTuple):
     size: int
     wheels_at: int = 0
     modes_at: int = 0  # η, then η̇
-    torque_at: int = 0  # the unmodelled torque, then whether there has been a fix
+    torque_at: int = 0  # the unmodelled torque, the unknown delay, then whether there has been a fix

@@ -7,9 +7,12 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from adr.control.network import Layer, NetworkPolicy
-from adr.deploy.tracing import Program, Symbol, Value, trace
-from adr.envs.task import Task
+from adr.control.guide import AUTHORITY, GUIDE_SIZE
+from adr.control.network import Layer
+from adr.control.policy import LARGEST_MEASUREMENT
+from adr.deploy.design import Design
+from adr.deploy.tracing import Program, Symbol, Value
+from adr.dynamics.fan import Fan
 
 OPSET, IR_VERSION = 18, 8
 DIRECT = {
@@ -29,7 +32,8 @@ ACTIVATIONS = {
 class _Builder:
     """The pipeline's values are (batch, 1) doubles; the network's are (batch, width) floats."""
 
-    def __init__(self) -> None:
+    def __init__(self, fans: list[Fan]) -> None:
+        self.fans = fans
         self.nodes: list[onnx.NodeProto] = []
         self.constants: dict[Any, onnx.TensorProto] = {}
         self.names: dict[Symbol, Any] = {}
@@ -63,8 +67,7 @@ class _Builder:
         return self.op("Concat", *columns, axis=1)
 
     def run(self, program: Program, inputs: dict[str, list[str]]) -> None:
-        self.op("Shape", inputs["measurement"][0], output="column")
-        for step in program.steps:
+        for step in (step for step in program.steps if step not in self.names):
             self.names[step] = inputs[step.operation][step.detail] if step.operation in inputs else self._compute(step)
 
     def _compute(self, step: Symbol) -> Any:
@@ -74,6 +77,8 @@ class _Builder:
                 self.op("Reshape", self.row(half), shape) for half in (step.operands[:size], step.operands[size:])
             )
             return self.split(self.op("Flatten", self.op("MatMul", *halves)), [1] * size)
+        if step.operation == "fan":
+            return self._interpolate(self.fans[step.detail], self.row(step.operands))
         operands = [self.names[value] if isinstance(value, Symbol) else self.constant(value) for value in step.operands]
         if step.operation == "element":
             return operands[0][step.detail]
@@ -87,6 +92,25 @@ class _Builder:
         right_half = self.double(self.op("Atan", self.single(slope)))
         half_turn = self.op("Where", self.op("Less", y, zero), self.constant(-np.pi), self.constant(np.pi))
         return self.op("Where", self.op("Less", x, zero), self.op("Sub", half_turn, right_half), right_half)
+
+    def _interpolate(self, fan: Fan, vector: str) -> list[str]:
+        last, cones = self.constant([2], np.int64), len(fan.edges)
+        weights = self.op("MatMul", vector, self.constant(fan.inverses.reshape(-1, 3).T.copy()))
+        weights = self.op("Reshape", weights, self.constant([-1, cones, 3], np.int64))
+        cone = self.op("ArgMax", self.op("ReduceMin", weights, last, keepdims=0), axis=1)
+        chosen = self.op("GatherND", weights, cone, batch_dims=1)
+        edges = self.op("GatherND", self.constant(fan.edges, np.int64), cone)
+        values = self.op("Gather", self.constant(fan.values), edges)
+        blend = self.op("MatMul", self.op("Unsqueeze", chosen, self.constant([1], np.int64)), values)
+        return self.split(self.op("Flatten", blend), [1] * fan.values.shape[1])
+
+    def all_below(self, values: str, limit: float) -> str:
+        """For each row. A NaN is not below anything."""
+        below = self.single(self.op("Less", self.op("Abs", values), self.constant(limit)))
+        return self.op("Cast", self.op("ReduceMin", below, self.constant([1], np.int64)), to=TensorProto.BOOL)
+
+    def clip(self, values: str) -> str:
+        return self.op("Min", self.op("Max", values, self.constant(-1.0)), self.constant(1.0))
 
     def linear(self, layer: Layer, inputs: Sequence[str]) -> str:
         weight, bias = (self.constant(values, np.float32) for values in (layer.weight, layer.bias))
@@ -106,30 +130,56 @@ class _Builder:
         return self.op("Mul", emit, self.op("Tanh", cell)), cell
 
 
-def onnx_model(policy: NetworkPolicy, task: Task) -> onnx.ModelProto:
-    """A policy with no memory has no state input or output."""
-    program, build = trace(policy.pipeline), _Builder()
-    widths = [1] * program.state_size + [layer.size for layer in policy.layers if layer.recurrent for _ in range(2)]
-    state = build.split("state", widths) if widths else []
-    measured = build.split(build.double("measurement"), [1] * task.observation_size)
-    build.run(program, {"measurement": measured, "state": state})
-    values, cells, next_cells = [build.single(build.row(program.features))], iter(state[program.state_size :]), []
-    for layer in policy.layers:
+def _network(build: _Builder, layers: Sequence[Layer], features: str, cells: list[str]) -> tuple[str, list[str]]:
+    """The last layer's output and the next cells, as doubles."""
+    values, waiting, next_cells = [build.single(features)], iter(cells), []
+    for layer in layers:
         inputs = [values[source] for source in layer.inputs]
         if layer.recurrent:
-            hidden, cell = build.lstm(layer, inputs, build.single(next(cells)), build.single(next(cells)))
+            hidden, cell = build.lstm(layer, inputs, build.single(next(waiting)), build.single(next(waiting)))
             values.append(hidden)
             next_cells += [build.double(hidden), build.double(cell)]
         else:
             values.append(build.dense(layer, inputs))
-    action = build.op("Clip", values[-1], build.constant(-1, np.float32), build.constant(1, np.float32))
-    reach = build.op("Mul", action, build.constant((task.command_high - task.command_low) / 2, np.float32))
-    build.op("Add", reach, build.constant((task.command_high + task.command_low) / 2, np.float32), output="command")
+    return build.double(values[-1]), next_cells
 
-    ports = [("measurement", "command", TensorProto.FLOAT, task.observation_size, task.action_size)]
+
+def onnx_model(design: Design) -> onnx.ModelProto:
+    """A policy with no memory has no state input or output."""
+    chain, task, pipeline, build = design.chain, design.task, design.policy.pipeline, _Builder(design.chain.fans)
+    widths = [1] * chain.state_size + [layer.size for layer in design.layers if layer.recurrent for _ in range(2)]
+    state, measurement = build.split("state", widths) if widths else [], build.double("measurement")
+    inputs = {"measurement": build.split(measurement, [1] * task.observation_size), "state": state}
+    build.op("Shape", inputs["measurement"][0], output="column")
+    usable = build.all_below(measurement, LARGEST_MEASUREMENT)
+    if pipeline.needs_fix:
+        squares = [build.op("Mul", part, part) for part in inputs["measurement"][:4]]
+        usable = build.op("And", usable, build.op("Less", build.constant(0.25), build.op("Sum", *squares)))
+
+    build.run(chain.observe, inputs)
+    raw, next_cells = build.row(chain.observe.outputs), list[str]()
+    if design.layers:
+        raw, next_cells = _network(build, design.layers, raw, state[chain.state_size :])
+    action, memory = build.clip(raw), [build.row(chain.observe.memory)] if chain.observe.memory else []
+    if pipeline.guided:
+        law, authority = (
+            build.row(chain.observe.outputs[part]) for part in (slice(AUTHORITY), slice(AUTHORITY, GUIDE_SIZE))
+        )
+        action = build.clip(build.op("Add", law, build.op("Mul", authority, action)))
+    sound = build.op("And", usable, build.all_below(build.op("Concat", raw, *memory, axis=1), 1e300))
+    command = action
+    if chain.actuate:
+        build.run(chain.actuate, inputs | {"action": build.split(action, [1] * task.action_size)})
+        command, memory = build.row(chain.actuate.outputs), [*memory, build.row(chain.actuate.memory)]
+    middle, reach = map(build.constant, design.command_scale)
+    command = build.op("Where", sound, build.op("Add", middle, build.op("Mul", reach, command)), build.constant(0.0))
+    build.op("Cast", command, to=TensorProto.FLOAT, output="command")
+
+    ports = [("measurement", "command", TensorProto.FLOAT, task.observation_size, design.command_count)]
     if widths:
-        remembered = [build.double(action), build.row(program.memory)] if program.memory else []
-        build.op("Concat", *remembered, *next_cells, axis=1, output="next_state")
+        remembered = build.op("Concat", *[action] * bool(chain.remembered_actions), *memory, *next_cells, axis=1)
+        otherwise = build.op("Where", usable, build.constant(0.0), "state")
+        build.op("Where", sound, remembered, otherwise, output="next_state")
         ports.append(("state", "next_state", TensorProto.DOUBLE, sum(widths), sum(widths)))
     graph = helper.make_graph(
         build.nodes,
@@ -142,6 +192,6 @@ def onnx_model(policy: NetworkPolicy, task: Task) -> onnx.ModelProto:
         graph, producer_name="adr", ir_version=IR_VERSION, opset_imports=[helper.make_opsetid("", OPSET)]
     )
     facts = {"measurement": task.observation_layout, "command": task.command_unit, "period_s": str(task.period_s)}
-    helper.set_model_props(model, facts)
+    helper.set_model_props(model, facts | design.facts())
     onnx.checker.check_model(model)
     return model

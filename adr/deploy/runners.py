@@ -11,7 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
-from adr.control.network import NetworkPolicy, stretch
+from adr.control.actuation import COMMANDS
+from adr.control.network import stretch
+from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.task import Task
 from adr.errors import UserError
@@ -36,6 +38,9 @@ double seconds_per_step(const double *measurements, int count)
 
 
 class Runner(Protocol):
+    @property
+    def state(self) -> Array: ...
+
     def reset(self) -> None: ...
 
     def __call__(self, measurement: Array) -> Array: ...
@@ -55,6 +60,10 @@ class OnnxRunner:
     def reset(self) -> None:
         self._state = {port.name: np.zeros((1, port.shape[1])) for port in self._session.get_inputs()[1:]}
 
+    @property
+    def state(self) -> Array:
+        return self._state["state"][0] if self._state else np.empty(0)
+
     def __call__(self, measurement: Array) -> Array:
         command, *state = self._session.run(None, {"measurement": measurement[None].astype(np.float32), **self._state})
         self._state = dict(zip(self._state, state, strict=True))
@@ -66,12 +75,20 @@ def c_compiler() -> list[str] | None:
     return command if shutil.which(command[0]) else None
 
 
+def stack_bytes(report: Path) -> int | None:
+    """From the compiler's report: all frames together, since nothing recurses."""
+    return sum(int(line.split("\t")[1]) for line in report.read_text().splitlines()) if report.exists() else None
+
+
 class CRunner:
     """Builds adr_policy.c, which must lie in `folder`, into a library there."""
 
     def __init__(self, compiler: list[str], folder: Path, commands: int) -> None:
         (folder / "harness.c").write_text(HARNESS)
-        for arguments in (["-c", "adr_policy.c"], ["-shared", "harness.c", "adr_policy.o", "-lm", "-o", "policy.so"]):
+        for arguments in (
+            ["-c", "-fstack-usage", "adr_policy.c"],
+            ["-shared", "harness.c", "adr_policy.o", "-lm", "-o", "policy.so"],
+        ):
             built = subprocess.run(
                 [*compiler, *C_FLAGS, "-fPIC", *arguments], cwd=folder, capture_output=True, text=True
             )
@@ -80,14 +97,14 @@ class CRunner:
         self._library, self._commands = ctypes.CDLL(str(folder / "policy.so")), commands
         self._library.seconds_per_step.restype = ctypes.c_double
         self.object_bytes, self.state_bytes = (folder / "adr_policy.o").stat().st_size, self._library.state_bytes()
-        self._state = np.zeros(self.state_bytes // 8 + 1)
+        self.state, self.stack_bytes = np.zeros(self.state_bytes // 8 + 1), stack_bytes(folder / "adr_policy.su")
 
     def reset(self) -> None:
-        self._library.adr_reset(self._state.ctypes)
+        self._library.adr_reset(self.state.ctypes)
 
     def __call__(self, measurement: Array) -> Array:
         command = np.zeros(self._commands)
-        self._library.adr_step(self._state.ctypes, np.array(measurement, dtype=np.float64).ctypes, command.ctypes)
+        self._library.adr_step(self.state.ctypes, np.array(measurement, dtype=np.float64).ctypes, command.ctypes)
         return command
 
     def seconds_per_step(self, measurements: Array) -> float:
@@ -95,20 +112,29 @@ class CRunner:
 
 
 def compare(
-    runner: Runner, policy: NetworkPolicy, task: Task, steps: int, seen: Callable[[Array], None] = lambda _: None
+    runner: Runner, policy: Policy, task: Task, steps: int, seen: Callable[[Array], None] = lambda _: None
 ) -> float:
     """Fly `runner` in closed loop with `policy` beside it. Returns their largest difference, in full scales."""
     middle, reach = (task.command_high + task.command_low) / 2, (task.command_high - task.command_low) / 2
     own_middle, own_reach = (task.action_high + task.action_low) / 2, (task.action_high - task.action_low) / 2
+    actuation = task.chain([stage] if (stage := task.actuation_stage()) else [])
     differences, done = [], True
     for _ in range(steps):
         if done:
             observation = task.reset()
             runner.reset()
             policy.reset()
+            actuation.allocate(1)
         measurement = observation[0].astype(np.float32)
         seen(measurement)
-        action = (runner(measurement) - middle) / reach
+        command = runner(measurement)
+        action = runner.state[: task.action_size].copy() if stage else (command - middle) / reach
+        if stage:  # from the export's own action, since a pulse near the shortest may fire for one and not the other
+            expected = actuation(measurement[None].astype(np.float64), action[None])[0, COMMANDS:]
+            full = task.command_range()
+            differences.append(
+                np.abs(command / reach - expected if full is None else (command - expected) / full).max()
+            )
         differences.append(np.abs(action - (policy(measurement) - own_middle) / own_reach).max())
         policy.record_action(action)
         observation, _, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high)[None])

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from adr.control.pipeline import Pipeline
+from adr.control.actuation import COMMANDS
+from adr.control.pipeline import Pipeline, Stage
+from adr.dynamics.fan import Fan
 from adr.dynamics.jit import Array
 
 ARITHMETIC = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv}
@@ -21,18 +23,14 @@ def _binary(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
 class Symbol:
     """The result of `operation` on `operands`, which are symbols or floats.
 
-    `measurement` and `state` read an input at `detail`. `matmul` multiplies two row-major square matrices whose
-    entries are its operands, and `element` reads entry `detail` of that product.
+    `measurement`, `action` and `state` read an input at `detail`. `matmul` multiplies two row-major square matrices
+    whose entries are its operands, `fan` interpolates the graph's fan number `detail`, and `element` reads entry
+    `detail` of either result.
     """
 
-    def __init__(self, graph: dict[Any, "Symbol"], operation: str, operands: tuple["Value", ...], detail: int) -> None:
-        self.graph, self.operation, self.operands, self.detail, self.number = (
-            graph,
-            operation,
-            operands,
-            detail,
-            len(graph),
-        )
+    def __init__(self, graph: "Graph", operation: str, operands: tuple["Value", ...], detail: int) -> None:
+        self.graph, self.number = graph, len(graph)
+        self.operation, self.operands, self.detail = operation, operands, detail
 
     def apply(self, operation: str, *values: Any, detail: int = 0) -> "Value":
         operands = tuple(value if isinstance(value, Symbol) else float(value) for value in values)
@@ -75,11 +73,22 @@ class Symbol:
         whole = self.apply("matmul", *left.flat, *right.flat, detail=len(left))
         return np.array([self.apply("element", whole, detail=i) for i in range(left.size)]).reshape(left.shape)
 
+    def interpolate(self, fan: Fan, vector: Any) -> list["Value"]:
+        self.graph.fans.append(fan)
+        whole = self.apply("fan", *vector, detail=len(self.graph.fans) - 1)
+        return [self.apply("element", whole, detail=i) for i in range(fan.values.shape[1])]
+
 
 Value = Symbol | float
 
 
-def _node(graph: dict[Any, Symbol], operation: str, operands: tuple[Value, ...], detail: int) -> Symbol:
+class Graph(dict[Any, Symbol]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.fans: list[Fan] = []
+
+
+def _node(graph: Graph, operation: str, operands: tuple[Value, ...], detail: int) -> Symbol:
     """Equal expressions share one symbol."""
     key = (operation, operands, detail)
     if key not in graph:
@@ -89,16 +98,30 @@ def _node(graph: dict[Any, Symbol], operation: str, operands: tuple[Value, ...],
 
 @dataclass(frozen=True)
 class Program:
-    """One step of a pipeline. Its state is the last action, if a stage reads it, then each stage's memory."""
+    """One step of some stages. Their memory lies in the state from `memory_at` on."""
 
     steps: list[Symbol]
-    features: list[Value]
+    outputs: list[Value]
     memory: list[Value]
-    remembered_actions: int
+    memory_at: int
+
+
+@dataclass(frozen=True)
+class Chain:
+    """What comes before the network and after it. The state starts with the last action, if anything needs that."""
+
+    observe: Program
+    actuate: Program | None
+    fans: list[Fan]
+
+    @property
+    def remembered_actions(self) -> int:
+        return self.observe.memory_at
 
     @property
     def state_size(self) -> int:
-        return self.remembered_actions + len(self.memory)
+        last = self.actuate or self.observe
+        return last.memory_at + len(last.memory)
 
 
 def _needed(results: Iterable[Any]) -> list[Symbol]:
@@ -112,17 +135,27 @@ def _needed(results: Iterable[Any]) -> list[Symbol]:
     return sorted(found, key=lambda symbol: symbol.number)
 
 
-def trace(pipeline: Pipeline) -> Program:
-    graph: dict[Any, Symbol] = {}
+def trace(pipeline: Pipeline, actuation: Stage | None, features: int | None) -> Chain:
+    """Of the pipeline's outputs, only the first `features` are kept."""
+    graph = Graph()
 
     def read(source: str, start: int, count: int) -> Array:
         return np.array([_node(graph, source, (), start + i) for i in range(count)], dtype=object)
 
-    remembered = pipeline.action_size if any(stage.memory_size for stage in pipeline.stages) else 0
-    values, action = read("measurement", 0, pipeline.input_size), read("state", 0, remembered)
-    memories: list[Value] = []
-    for stage in pipeline.stages:
-        memory, out = read("state", remembered + len(memories), stage.memory_size), np.zeros(stage.output_size, object)
-        stage.function(values, action, memory, stage.parameters, np.zeros(stage.work_shape, object), out)
-        values, memories = out, [*memories, *memory]
-    return Program(_needed([*values, *memories]), list(values), memories, remembered)
+    def run(stages: list[Stage], action: Array, memory_at: int, kept: slice) -> Program:
+        values, memories = read("measurement", 0, pipeline.input_size), list[Value]()
+        for stage in stages:
+            memory, out = (
+                read("state", memory_at + len(memories), stage.memory_size),
+                np.zeros(stage.output_size, object),
+            )
+            stage.function(values, action, memory, stage.parameters, np.zeros(stage.work_shape, object), out)
+            values, memories = out, [*memories, *memory]
+        return Program(_needed([*values[kept], *memories]), list(values[kept]), memories, memory_at)
+
+    remembered = pipeline.action_size if actuation or any(stage.memory_size for stage in pipeline.stages) else 0
+    observe = run(pipeline.stages, read("state", 0, remembered), remembered, slice(features))
+    if actuation is None:
+        return Chain(observe, None, graph.fans)
+    action = read("action", 0, pipeline.action_size)
+    return Chain(observe, run([actuation], action, remembered + len(observe.memory), slice(COMMANDS, None)), graph.fans)

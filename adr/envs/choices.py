@@ -51,6 +51,11 @@ def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
     return problem if own_gains and not problem.env.get("retune") else problem.with_env(pd_tuned=None, retune=True)
 
 
+def same_spacecraft(one: Problem, other: Problem) -> bool:
+    stated = [SpacecraftSettings.parse(p.env["spacecraft"]).model_dump() for p in (one, other) if "spacecraft" in p.env]
+    return len(stated) == 2 and stated[0] == stated[1]
+
+
 def _built(name: str) -> Spacecraft:
     return SpacecraftSettings.parse(read_spacecraft(locate(str(name)))).build()
 

@@ -1,9 +1,12 @@
 """Gymnasium views of a task: one episode, or the whole batch."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -11,11 +14,17 @@ from gymnasium.vector.utils import batch_space
 from adr.dynamics.jit import Array
 from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
-from adr.envs.task import Options, make_task
+from adr.envs.task import Options, Task, make_task
+from adr.errors import UserError, unknown
+
+RENDERING: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 15}
 
 
 class _View:
-    def __init__(self, problem: Problem, count: int) -> None:
+    def __init__(self, problem: Problem, count: int, render_mode: str | None) -> None:
+        if render_mode not in (None, *RENDERING["render_modes"]):
+            raise unknown("render_mode", render_mode, RENDERING["render_modes"])
+        self._histories: list[list[dict[str, float]]] = [[] for _ in range(count)] if render_mode else []
         self.task = task = make_task(problem, count)
         self.pipeline = task.pipeline()
         self.pipeline.allocate(count)
@@ -23,24 +32,72 @@ class _View:
         self.observation_space = Box(-bound, bound, (self.pipeline.output_size,), np.float32)
         self.action_space = Box(-1.0, 1.0, (task.action_size,), np.float32)
 
-    def reset(self, seed: int | None, mask: Array, options: Options | None) -> Array:
-        if seed is not None:
+    def reset(self, seed: int | Sequence[int | None] | None, mask: Array, options: Options | None) -> Array:
+        """With a seed for each env, each starts as a single env with that seed would."""
+        if isinstance(seed, Sequence | np.ndarray):
+            if len(seed) != self.task.count:
+                raise UserError(f"There are {len(seed)} seeds for {self.task.count} envs. Give one, or one for each.")
+            firsts = []
+            for own in np.array(seed, dtype=object)[mask]:
+                if own is not None:
+                    self.task.seed(own)
+                firsts.append(self.task.draw(1))
+            options = {name: np.concatenate([first[name] for first in firsts]) for name in firsts[0]} | dict(
+                options or {}
+            )
+        elif seed is not None:
             self.task.seed(seed)
         self.pipeline.forget(mask)
-        return self.pipeline(self.task.reset(mask, options), self.task.action, np.flatnonzero(mask))[mask]
+        features = self.pipeline(self.task.reset(mask, options), self.task.action, np.flatnonzero(mask))[mask]
+        self._note(mask, starting=True)
+        return features
 
     def step(self, action: Array) -> tuple[Array, Array, Array, Array]:
         measured, reward, terminated, truncated = self.task.step(action)
+        self._note(slice(None), starting=False)
         return self.pipeline(measured, self.task.action).astype(np.float32), reward, terminated, truncated
 
+    def _note(self, rows: Array | slice, starting: bool) -> None:
+        if self._histories:
+            signals = {"time_s": self.task.steps * self.task.period_s, **self.task.signals()}
+            for row in np.arange(self.task.count)[rows]:
+                if starting:
+                    self._histories[row].clear()
+                self._histories[row].append({name: float(values[row]) for name, values in signals.items()})
 
-class TaskEnv(gymnasium.Env[Array, Array]):
+    def frames(self) -> tuple[Array, ...]:
+        from adr.envs.rendering import frame
+
+        return tuple(frame(self.task, history) for history in self._histories)
+
+
+class _KnownLength:
+    """Gymnasium takes the length from the registry, which cannot know what a spacecraft file makes of it."""
+
+    task: Task
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or self.task.max_steps)
+
+
+class TaskEnv(_KnownLength, gymnasium.Env[Array, Array]):
     """The info of an episode's last step holds its metrics."""
 
-    def __init__(self, env: str, render_mode: None = None, **choices: Any) -> None:
-        self._view = _View(build_problem(env, **choices), 1)
-        self.task = self._view.task
+    metadata = RENDERING
+
+    def __init__(self, env: str, render_mode: str | None = None, **choices: Any) -> None:
+        self._view = _View(build_problem(env, **choices), 1, render_mode)
+        self.task, self.render_mode = self._view.task, render_mode
         self.observation_space, self.action_space = self._view.observation_space, self._view.action_space
+
+    def render(self) -> Any:
+        return self._view.frames()[0] if self.render_mode else None
 
     def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
@@ -53,21 +110,21 @@ class TaskEnv(gymnasium.Env[Array, Array]):
         return observation[0], float(reward[0]), bool(terminated[0]), bool(truncated[0]), info
 
 
-class TaskVectorEnv(VectorEnv[Array, Array, Array]):
+class TaskVectorEnv(_KnownLength, VectorEnv[Array, Array, Array]):
     """Resets on the step after an episode ends, as Gymnasium's own vector envs do."""
 
-    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}
+    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, **RENDERING}
 
     def __init__(
         self,
         env: str,
         num_envs: int = 1,
-        render_mode: None = None,
+        render_mode: str | None = None,
         max_episode_steps: int | None = None,
         **choices: Any,
     ) -> None:
-        self._view = _View(build_problem(env, **choices), num_envs)
-        self.task, self.num_envs = self._view.task, num_envs
+        self._view = _View(build_problem(env, **choices), num_envs, render_mode)
+        self.task, self.num_envs, self.render_mode = self._view.task, num_envs, render_mode
         self._max_steps = max_episode_steps or self.task.max_steps
         self.single_observation_space, self.single_action_space = self._view.observation_space, self._view.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -75,8 +132,11 @@ class TaskVectorEnv(VectorEnv[Array, Array, Array]):
         self._ended = np.zeros(num_envs, dtype=bool)
         self._observation = np.zeros((num_envs, self._view.pipeline.output_size), dtype=np.float32)
 
-    def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Array, dict[str, Any]]:
-        super().reset(seed=seed)
+    def render(self) -> Any:
+        return self._view.frames() if self.render_mode else None
+
+    def reset(self, *, seed: Any = None, options: Options | None = None) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed if isinstance(seed, int) else None)
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs)), dtype=bool)
         self._observation[mask], self._ended[mask] = self._view.reset(seed, mask, options), False

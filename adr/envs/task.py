@@ -96,6 +96,7 @@ class Task(ABC):
     tie_break = "reward"  # orders trials with equal objectives; more is better
     observation_layout: str
     controllers: ClassVar[tuple[str, ...]] = ()  # the first is the baseline
+    unlisted: tuple[str, ...] = ()  # controllers that would only repeat another, and stay out of comparisons
     observations: tuple[str, ...]
     estimators: ClassVar[tuple[str, ...]] = ("none",)
     reset_options: ClassVar[tuple[str, ...]] = ()
@@ -103,9 +104,12 @@ class Task(ABC):
     probes: ClassVar[Mapping[str, Callable[[Problem, Recorder], Findings]]] = {}  # suites with tables of their own
     uncertainties: tuple[str, ...] = ()  # the perturbations of the model that a worst-case search varies
     takes_spacecraft: ClassVar[bool] = False  # from a user's file
+    can_lose_fix = False
+    states_uncertainty = False  # of its own, beside the perturbations
     observation_bound: ClassVar[float] = np.inf
     discount_exponent = 1.0  # a control period over the one that the recipe was tuned for
     command_unit: str = "body torque in N m"
+    conventions: dict[str, str] = {}  # of frames and signs, for an export's header
     command_low: Array  # the physical commands at actions of -1 and +1
     command_high: Array
     state_arrays: tuple[str, ...] = ()  # the attributes that a checkpoint must hold
@@ -246,6 +250,18 @@ class Task(ABC):
     def actuation_stage(self) -> Stage | None:
         """From a measurement and an action to the hardware's commands, where those are not the action scaled."""
         return None
+
+    def command_range(self) -> Array | None:
+        """The full scale of each of the hardware's commands, where there is hardware."""
+        return None
+
+    def description(self) -> dict[str, str]:
+        """The vehicle as it was understood."""
+        return {}
+
+    def flatten(self, observation: Any) -> Any:
+        """An observation in the form of the task's source, as a policy takes it."""
+        return observation
 
     def close(self) -> None:  # noqa: B027  (most tasks hold nothing to release)
         pass

@@ -1,6 +1,7 @@
 """Fly a batch of episodes, and sum them up."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.task import Metric, Options, Task
 from adr.evaluation.statistics import binomial_interval, mean_interval
+from adr.progress import advance, progress
 
 Table = dict[str, Array]
 Row = dict[str, Any]
@@ -19,26 +21,34 @@ TIE_WEIGHT = 1e-13
 
 def fly(task: Task, policy: Policy, options: Options | None = None, watch: Callable[[], None] | None = None) -> Table:
     """One episode in each of the task's rows. `watch` is called at the start and after each step."""
+    with progress("Flying", task.count * task.max_steps):
+        return _fly(task, policy, options, watch)
+
+
+def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[], None] | None) -> Table:
     observation = task.reset(options=options)
     policy.reset()
     table, flying = task.initial_conditions(), np.ones(task.count, dtype=bool)
     metrics = {metric.name: np.zeros(task.count) for metric in task.all_metrics}
     if watch:
         watch()
-    while True:
+    for flown in count(1):
         observation, _, terminated, truncated = task.step(policy(observation))
         if watch:
             watch()
+        advance(task.count)
         done = terminated | truncated
         if (done & flying).any():
             for name, values in task.episode_metrics().items():
                 metrics[name][done & flying] = values[done & flying]
             flying &= ~done
             if not flying.any():
-                return metrics | table
+                advance(task.count * max(0, task.max_steps - flown))
+                break
         if done.any():  # a finished row would otherwise fly on into states that overflow
             observation = task.reset(done)
             policy.reset(done)
+    return metrics | table
 
 
 def trace(task: Task, policy: Policy, options: Options | None = None) -> tuple[Table, Table]:

@@ -45,7 +45,7 @@ def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: s
 
 def margins(policy: Policy, trial: Trial) -> tuple[list[Row], list[Row]]:
     """Every point tried, and for each perturbation the largest magnitude below the first that failed."""
-    task = trial.task()
+    task = trial.task(1)
     success, points, limits = success_metric(task, "margins").name, [], []
     for name, magnitude in (task.magnitudes or task.default_magnitudes).items():
         rows, factor, reason = _curve(policy, trial, name, magnitude, success)

@@ -64,9 +64,34 @@ def learning_curve(
     return figure
 
 
+def _pulses(axis: Axes, signals: Table, panel: Panel) -> None:
+    """A bar for each period in which a thruster fires, as tall as its share of the period."""
+    time_s = signals["time_s"]
+    for number, name in enumerate(panel.signals, start=1):
+        share = signals[name] / (time_s[1] - time_s[0])
+        axis.fill_between(
+            time_s, number - 0.4, number - 0.4 + np.where(share > 0, 0.1 + 0.75 * share, 0), step="pre", linewidth=0
+        )
+    axis.set(title=panel.label, xlabel="Time (s)", ylabel="Thruster")
+    axis.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
 def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
     figure, axes = grid(len(panels))
     for axis, panel in zip(axes, panels, strict=True):
+        if "no_fix" in signals and panel.x == "time_s":
+            shade: dict[str, Any] = {
+                "color": "0.88",
+                "step": "post",
+                "linewidth": 0,
+                "transform": axis.get_xaxis_transform(),
+            }
+            axis.fill_between(
+                signals["time_s"], 0, signals["no_fix"], label="no fix" if axis is axes[0] else None, **shade
+            )
+        if panel.pulses:
+            _pulses(axis, signals, panel)
+            continue
         for name in panel.signals:
             values = np.maximum(signals[name], 1e-6) if panel.log else signals[name]
             axis.plot(signals[panel.x], values, label=name, linewidth=1.1)

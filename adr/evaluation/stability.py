@@ -1,6 +1,5 @@
 """A controller's margins around the target, as a black box: by injected sines, and by watching for growth."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from adr.dynamics.rotations import from_rotation_vector
 from adr.envs.problem import Problem
 from adr.envs.task import Options, make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.progress import advance
 
 OFFSET = 0.2  # of the angle requirement: where a search for growth starts
 GROWN = 1.5
@@ -48,6 +48,11 @@ def _unit_s(task: PostCapture) -> float:
     return max(task.craft.time_unit_s, task.period_s)
 
 
+def _stretch(task: PostCapture) -> int:
+    """A fast control loop on a slow spacecraft is watched for more steps."""
+    return min(4, round(_unit_s(task) / task.period_s))
+
+
 @dataclass(frozen=True)
 class Response:
     frequency_rad_s: Array
@@ -82,7 +87,7 @@ class Sines:
     def measure(self, problem: Problem, policy: Policy, models: int, seed: tuple[int, int]) -> Response:
         task, observation = _fleet(problem, models, 3 * self.groups, seed, {})
         craft, unit_s = task.craft, _unit_s(task)
-        steps = self.steps * min(4, round(unit_s / task.period_s))
+        steps = self.steps * _stretch(task)
         cycles = np.unique(np.geomspace(3, steps // 2 - 1, self.lines).round().astype(int))
         group, lines = np.arange(len(cycles)) % self.groups, np.zeros((self.groups, steps // 2 + 1), complex)
         lines[group, cycles] = np.exp(2j * np.pi * np.random.default_rng(0).random(len(cycles)))
@@ -98,6 +103,7 @@ class Sines:
             fade = np.sin(0.5 * np.pi * min(1.0, 2 * (step + lead_in) / lead_in)) ** 2  # a jolt would ring the modes
             task.plant.fleet.loads["probe_torque"][rows, axis] = fade * np.tile(injected[..., step].ravel(), models)
             observation = task.step(policy(observation))[0]
+            advance(task.count)
             answer[:, step] = task.delivered[rows, axis] * craft.max_torque_nm[axis]
         frequency_rad_s = 2 * np.pi * cycles / (steps * task.period_s)
         ratio = (
@@ -120,10 +126,11 @@ def _late_error(problem: Problem, policy: Policy, seed: tuple[int, int], gain_db
     start = {"quaternion": from_rotation_vector(np.full(3, angle_rad / np.sqrt(3)))}
     start |= {"torque_factor": 10 ** (gain_db.ravel() / 20), "added_delay_s": delay_s.ravel()}
     task, observation = _fleet(problem, len(gain_db), gain_db[0].size, seed, start)
-    steps, worst = WATCH_STEPS * min(4, round(_unit_s(task) / task.period_s)), np.zeros(task.count)
+    steps, worst = WATCH_STEPS * _stretch(task), np.zeros(task.count)
     policy.reset()
     for step in range(steps):
         observation, _, lost, _ = task.step(policy(observation))
+        advance(task.count)
         if lost.any():
             worst[lost], task.state[lost, RATE:] = np.inf, 0.0  # it has failed, and must not fly on until it overflows
         if step >= 0.8 * steps:
@@ -133,9 +140,7 @@ def _late_error(problem: Problem, policy: Policy, seed: tuple[int, int], gain_db
     return worst.reshape(gain_db.shape)
 
 
-def gain_and_delay_margins(
-    problem: Problem, policy: Policy, models: int, seed: tuple[int, int], done: Callable[[], object] = lambda: None
-) -> Array:
+def gain_and_delay_margins(problem: Problem, policy: Policy, models: int, seed: tuple[int, int]) -> Array:
     """For each model: the dB up, the dB down and the seconds of delay that it stands, within the search's limits."""
     task = make_task(problem)
     assert isinstance(task, PostCapture)
@@ -148,5 +153,9 @@ def gain_and_delay_margins(
             bound = np.clip(2 * error[..., :1], GROWN * OFFSET, 1.0)
         holds = np.cumprod(error <= bound, axis=-1)
         stood = np.minimum(np.maximum((tried * holds).max(axis=-1, keepdims=True), stood), limit)
-        done()
     return stood[..., 0]
+
+
+def margin_steps(task: PostCapture) -> int:
+    """How many steps all margins of one model take."""
+    return _stretch(task) * (3 * (COARSE + 1 + FINE) * WATCH_STEPS + 3 * Sines.groups * Sines.steps * 3 // 2)

@@ -1,7 +1,7 @@
 """The evaluation suites. Each writes its files into a folder and returns the text to print."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from adr.evaluation.trials import (
     write_evaluation,
 )
 from adr.files import write_csv
+from adr.progress import progress
 
 PRINTED_ROWS = 12
 
@@ -32,6 +33,9 @@ class Subject:
     policy: Policy
     trial: Trial
     folder: Path
+    digest: str = ""
+    source: str = ""  # as policy= was typed
+    failed: list[str] = field(default_factory=list)  # the checks, where a suite has them
 
     def tabulate(self, episodes: Sequence[Row], results: Sequence[Row]) -> str:
         write_evaluation(self.folder, episodes, results)
@@ -56,7 +60,8 @@ def margin_search(subject: Subject) -> str:
 
 
 def worst_case_search(subject: Subject) -> str:
-    cases, failures = worst_case.search(subject.policy, subject.trial)
+    with progress("Searching", worst_case.ROUNDS * subject.trial.steps):
+        cases, failures = worst_case.search(subject.policy, subject.trial)
     path = subject.folder / "worst_cases.json"
     worst_case.save_cases(path, cases)
     episodes, results = evaluate(subject.policy, [cases])
@@ -73,7 +78,7 @@ def scenario_suite(suite: str, subject: Subject) -> str:
         episode, result = evaluate(subject.policy, [trial])
         episodes.append(episode[0] | {"perturbation": name})
         results.append(result[0] | {"perturbation": name})
-        picture = plots.episode(trial.first_episode(subject.policy), trial.task().panels(), f"{subject.name}: {name}")
+        picture = plots.episode(trial.first_episode(subject.policy), trial.task(1).panels(), f"{subject.name}: {name}")
         plots.save(picture, subject.folder / f"{name}.png")
     return subject.tabulate(episodes, results)
 
@@ -99,9 +104,10 @@ def probe_suite(suite: str, subject: Subject) -> str:
     return "\n\n".join([plain(subject), *(format_rows(tables[table]) for table in short)])
 
 
-def find_suite(name: str, task: Task) -> Callable[[Subject], str]:
+def find_suite(name: str, task: Task, configured: Mapping[str, Callable[[Subject], str]]) -> Callable[[Subject], str]:
     suites: dict[str, Callable[[Subject], str]] = {
         "none": plain, "robustness": robustness, "margins": margin_search, "worst_case": worst_case_search,
+        **(configured if task.takes_spacecraft else {}),
         **{suite: partial(scenario_suite, suite) for suite in task.scenarios},
         **{suite: partial(probe_suite, suite) for suite in task.probes},
     }  # fmt: skip

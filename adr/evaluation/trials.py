@@ -1,8 +1,11 @@
 """Evaluate policies under a list of conditions, all on the same starts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from adr.control.policy import Policy
 from adr.envs.problem import Problem
@@ -11,6 +14,9 @@ from adr.errors import UserError
 from adr.evaluation.episodes import Row, Table, first_episode, fly, summarise, to_rows
 from adr.evaluation.tuning import with_tuned_gains
 from adr.files import write_csv
+from adr.progress import progress
+
+BATCH = 1200
 
 
 @dataclass(frozen=True)
@@ -22,11 +28,32 @@ class Trial:
     seed: tuple[int, int]
     options: Options | None = None
 
-    def task(self) -> Task:
-        return make_task(self.problem, self.episodes, self.seed)
+    def task(self, count: int | None = None) -> Task:
+        return make_task(self.problem, count or self.episodes, self.seed)
+
+    @cached_property
+    def steps(self) -> int:
+        return self.episodes * self.task(1).max_steps
+
+    def batches(self, size: int = BATCH) -> Iterator[tuple[Task, Options]]:
+        """The episodes a few at a time, so that memory does not grow with their number."""
+        source, task = np.random.default_rng(self.seed), None
+        for first in range(0, self.episodes, size):
+            count = min(size, self.episodes - first)
+            task = task if task and task.count == count else self.task(count)
+            own = {
+                name: values[first : first + count] if self.episodes > 1 else values
+                for name, values in (self.options or {}).items()
+            }
+            task.rng = source
+            drawn = task.draw(count)
+            task.seed(self.seed)  # rows that finish early fly on with other draws, which must not be the next batch's
+            yield task, drawn | own
 
     def fly(self, policy: Policy) -> Table:
-        return fly(self.task(), policy, self.options)
+        with progress("Flying", self.steps):
+            tables = [fly(task, policy, options) for task, options in self.batches()]
+        return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
     def first_episode(self, policy: Policy) -> Table:
         per_episode = self.episodes > 1  # then each option has a row for each episode
@@ -45,11 +72,11 @@ class Trial:
 def evaluate(policy: Policy, trials: Sequence[Trial]) -> tuple[list[Row], list[Row]]:
     """A row for each episode, and a row for each trial."""
     episodes, results = [], []
-    for trial in trials:
-        task, name = trial.task(), trial.problem.perturbation
-        table = fly(task, policy, trial.options)
-        episodes += to_rows(table, perturbation=name)
-        results.append({"perturbation": name, **summarise(table, task.all_metrics)})
+    with progress("Evaluating", sum(trial.steps for trial in trials)):
+        for trial in trials:
+            table, name = trial.fly(policy), trial.problem.perturbation
+            episodes += to_rows(table, perturbation=name)
+            results.append({"perturbation": name, **summarise(table, trial.task(1).all_metrics)})
     return episodes, results
 
 
@@ -67,7 +94,11 @@ def rivals(problem: Problem) -> dict[str, Policy]:
     estimator = problem.estimator["name"]
     for aid in dict.fromkeys([estimator, "none"]):
         task = make_task(with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})))
-        found |= {name if aid == "none" else f"{name}+{aid}": task.controller(name) for name in task.controllers}
+        found |= {
+            name if aid == "none" else f"{name}+{aid}": task.controller(name)
+            for name in task.controllers
+            if name not in task.unlisted
+        }
     return found
 
 
@@ -93,7 +124,10 @@ def number(value: float) -> str:
 def format_table(rows: Sequence[Row], labels: Sequence[str], metrics: Sequence[Metric]) -> str:
     lines = [[label.replace("_", " ").capitalize() for label in labels] + [metric.label for metric in metrics]]
     for row in rows:
-        cells = [f"{row[m.name]:.1%}" if m.is_rate else number(row[m.name]) for m in metrics]
+        values = [float(row.get(m.name, "nan")) for m in metrics]  # an earlier release's runs lack some
+        cells = [
+            "-" if np.isnan(v) else f"{v:.1%}" if m.is_rate else number(v) for v, m in zip(values, metrics, strict=True)
+        ]
         lines.append([str(row[label]) for label in labels] + cells)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(

@@ -15,6 +15,7 @@ from adr.dynamics.jit import Array, cache_folder, source_digest
 from adr.envs.problem import Problem, load_option, published_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.errors import UserError
 from adr.evaluation.episodes import TUNING, fly
 from adr.evaluation.stability import Sines, quiet
 from adr.files import write_text
@@ -77,8 +78,8 @@ def _first_search(task: PostCapture) -> tuple[Array, Array]:
     """The mean and the deviation to start from. A gain with nothing to act on stays at zero."""
     craft, signals, table = task.real_craft(), task.estimate()[1], gain_table(FIRST_GUESS)
     unit_s = max(craft.time_unit_s, craft.period_s)
-    unseen_s = craft.uncertainty.delay + craft.delay_s * (not signals.torque_at)
-    table[[1, 3]] *= min(2.0, unit_s / (craft.period_s + unseen_s + 0.5 * craft.delay_s)) ** np.array([[0.5], [1.0]])
+    unseen_s = (craft.uncertainty.delay + craft.delay_s) * (0.3 if signals.torque_at else 1.0)
+    table[[1, 3]] *= min(2.0, unit_s / (craft.period_s + unseen_s)) ** np.array([[0.5], [1.0]])
     deviation = np.where(LOGARITHMIC, 0.35, 0.3) * np.ones_like(table)
     absent = ["mode_stiffness", "mode_damping"] * (not (craft.modes and signals.modes_at))
     absent += ["disturbance"] * (not signals.torque_at)
@@ -97,14 +98,13 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     starts = int(np.clip((affordable / generations - 5 * PROBE.steps) / steps, 2, 24 * effort))
     search, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
     weights = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1))
-    with progress("Tuning pd_tuned", generations) as bar:
+    with progress("Tuning pd_tuned", generations * POPULATION * (starts * steps + 4.5 * PROBE.steps)):
         for generation in range(generations):
             offsets = deviation * rng.standard_normal((POPULATION // 2, *mean.shape))
             offsets = np.concatenate([offsets, -offsets])
             elite = offsets[np.argsort(search.cost(_to_tables(mean + offsets), generation))[:ELITE]]
             mean = mean + np.average(elite, axis=0, weights=weights)
             deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
-            bar.update()
     return {
         name: [float(f"{gain:.3g}") for gain in pair] for name, pair in zip(GAIN_NAMES, _to_tables(mean), strict=True)
     }
@@ -122,7 +122,7 @@ def _remembered(problem: Problem) -> Gains:
         f"Tuning pd_tuned for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr, flush=True
     )
     gains = optimise(problem)
-    with suppress(OSError):
+    with suppress(UserError):
         write_text(path, json.dumps(gains))
     return gains
 

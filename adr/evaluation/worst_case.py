@@ -25,8 +25,8 @@ def search(policy: Policy, trial: Trial) -> tuple[Trial, int]:
 
     Returns every failure, worst first, or else the one worst episode; and the number of failures.
     """
-    if not trial.problem.perturb:
-        trial = trial.under(dict.fromkeys(trial.task().uncertainties))
+    if not trial.problem.perturb and not trial.task(1).states_uncertainty:
+        trial = trial.under(dict.fromkeys(trial.task(1).uncertainties))
     task = trial.task()
     success, rng = success_metric(task, "worst_case").name, np.random.default_rng(trial.seed)
     mean, spread, seen = np.zeros(task.draw_size), np.ones(task.draw_size), []
@@ -60,7 +60,7 @@ def read_cases(path: Path, case: int | None) -> Trial:
         draws = np.array(saved["draws"], dtype=np.float64).reshape(len(streams), make_task(problem).draw_size)
     except UserError:
         raise
-    except (ValueError, KeyError, TypeError, OverflowError):
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise UserError(f"{path} is corrupt. Give the worst_cases.json that suite=worst_case wrote.") from None
     if case is not None and case > len(streams):
         raise UserError(f"case={case} is out of range: {path} holds cases 1 to {len(streams)}.")

@@ -17,11 +17,15 @@ STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2
 
 
 class Interrupted(BaseException):
-    """A signal ended the run, after it was saved."""
+    """Signals ended the run, after it was saved. Those that arrive until the handlers are released join them."""
 
-    def __init__(self, number: int) -> None:
-        super().__init__(number)
-        self.number = number
+    def __init__(self, numbers: list[int]) -> None:
+        super().__init__()
+        self.numbers = numbers
+
+
+class Abandoned(BaseException):
+    """A second Ctrl-C. Lightning would turn a KeyboardInterrupt into a silent exit."""
 
 
 class VersionedIO(CheckpointIO):
@@ -41,7 +45,7 @@ class Checkpoints(Callback):
     def __init__(self, folder: RunFolder, every_s: float) -> None:
         self._folder, self._every_s = folder, every_s
         self._due = 0.0  # the first batch is saved too, so that a run killed early can resume
-        self._received: int | None = None
+        self._received: list[int] = []
         self._handlers: dict[int, Any] = {}
 
     def listen(self) -> None:
@@ -55,17 +59,17 @@ class Checkpoints(Callback):
             signal.signal(number, handler)
 
     def _note(self, number: int, frame: object) -> None:
-        if number == self._received == signal.SIGINT:  # a second Ctrl-C does not wait for the batch
-            raise KeyboardInterrupt
-        self._received = number
+        if number == signal.SIGINT and number in self._received:  # a second Ctrl-C does not wait for the batch
+            raise Abandoned
+        self._received.append(number)
 
     def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
         self.listen()  # again: Lightning has added a SIGTERM handler that would stop without saving
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        received = self._received
+        received = bool(self._received)
         if received or trainer.is_last_batch or time.monotonic() >= self._due:
             trainer.save_checkpoint(self._folder.checkpoint, weights_only=False)
             self._due = time.monotonic() + self._every_s
         if received:
-            raise Interrupted(received)
+            raise Interrupted(self._received)

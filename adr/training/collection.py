@@ -38,6 +38,9 @@ class Collection(LightningDataModule):
         action = self._agent.explore(step.get("observation").to(device), step.get("is_init")[:, 0].to(device))
         return step.set("action", action.cpu())
 
+    def close(self) -> None:
+        self._env.task.close()
+
     def train_dataloader(self) -> "Batches":
         return Batches(self)
 

@@ -31,7 +31,7 @@ class Monitor(Callback):
     def __init__(self, agent: Agent, settings: RunSettings, folder: RunFolder, started: float) -> None:
         self._agent, self._settings, self._folder, self._started = agent, settings, folder, started
         self.trial = Trial(settings.problem, settings.evaluation.episodes, (settings.seed, SELECTION))
-        self.task = self.trial.task()
+        self.task = self.trial.task(1)
         self._ranking = self.task.ranking if settings.evaluation.select == "ranking" else ("reward",)
         self.rows: list[Row] = []
         self.best: Row | None = None
@@ -44,7 +44,8 @@ class Monitor(Callback):
         self._started -= state_dict["wall_time_s"]
         if self._folder.policy().exists():  # it may be newer than the checkpoint, and must not be lost to a worse one
             saved = SavedPolicy.read(self._folder.policy())
-            if not self.best or saved.step != self.best["step"]:
+            # An earlier release scored it on fewer metrics.
+            if not self.best or saved.step != self.best["step"] or set(self._ranking) - set(self.best):
                 self.best = self._score(saved)
         else:
             self.best = None

@@ -14,18 +14,18 @@ from adr import storage
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
-from adr.envs.task import make_task
+from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError, unknown
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
 from adr.run_folder import RunFolder
-from adr.training.checkpoints import Checkpoints, Interrupted, VersionedIO
+from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate
 from adr.training.monitor import Monitor, snapshot
 from adr.training.outcome import conclude
 from adr.training.process import tune_process
-from adr.training.settings import RunSettings
-from adr.training.tracking import log_outcome, tracked
+from adr.training.settings import MAX_BATCH, RunSettings
+from adr.training.tracking import tracked
 
 DEMONSTRATION_NOISE = 0.1
 
@@ -34,6 +34,8 @@ def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
     collection = settings.collection
     problem = settings.problem
     if collection.reserve and any(collection.reserve.values()):
+        if not task_class(problem).takes_spacecraft:
+            raise UserError(f"collection.reserve does not apply to env={problem.env['name']}. Drop it.")
         problem = problem.with_env(reserve=collection.reserve)
     task = make_task(problem, collection.envs, (settings.seed, stream))
     episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
@@ -43,8 +45,12 @@ def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
 def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
     tune_process(settings.trainer.threads)
     torch.manual_seed(settings.seed)
+    if settings.collection.envs * settings.collection.rollout > MAX_BATCH:
+        raise UserError(f"collection.envs times collection.rollout is over the limit of {MAX_BATCH:,}. Lower one.")
     env, rollout = make_env(settings, TRAINING), settings.collection.rollout
     task = env.task
+    if env.pipeline.needs_fix and task.can_lose_fix:
+        raise UserError("estimator=kalman cannot train where the tracker loses its fix. Use estimator=adaptive.")
     shape = Shape(env.pipeline.output_size, task.action_size, task.count, task.discount_exponent, env.pipeline.guided)
     agent = make_agent(settings.agent, shape)
     if rollout % agent.sequence_length:
@@ -86,6 +92,7 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
             raise unknown("demonstrations", settings.demonstrations, env.task.controllers)
         controller = env.task.controller(settings.demonstrations)
         agent.study(demonstrate(env, controller, settings.demonstration_steps, DEMONSTRATION_NOISE))
+        env.task.close()
 
 
 def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]:
@@ -112,8 +119,11 @@ def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]
             if logger:
                 summary = {f"best/{name}": value for name, value in (monitor.best or {}).items()}
                 summary |= {f"test/{metric.name}": comparison[0][metric.name] for metric in monitor.task.all_metrics}
-                log_outcome(logger, folder, summary, comparison)
-    except (Interrupted, KeyboardInterrupt):
+                logger.log_outcome(folder, summary, comparison, agent.env_steps)
+    except Abandoned:
+        folder.update_status(state="interrupted")
+        raise KeyboardInterrupt from None
+    except (Interrupted, KeyboardInterrupt, SystemExit):
         folder.update_status(state="interrupted")
         raise
     except Exception as error:
@@ -123,5 +133,6 @@ def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]
         raise
     finally:
         checkpoints.release()
+        collection.close()
     folder.update_status(state="finished")
     return comparison

@@ -1,14 +1,19 @@
 """The structured config of a training run."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from adr.envs.problem import Problem
-from adr.schema import Count, Positive, Seed, Settings
+from adr.schema import Count, Episodes, Positive, Seed, Settings
+
+MAX_ENVS, MAX_BATCH = 100_000, 10_000_000
+REVISION = 2  # of the recipes. A run that began under an earlier one goes on as it began
 
 
 class CollectionSettings(Settings):
-    envs: Count
-    rollout: Count
+    envs: Annotated[int, Field(ge=1, le=MAX_ENVS)]
+    rollout: Annotated[int, Field(ge=1, le=MAX_BATCH)]
     episode_steps: Count | None
     stagger: bool
     reserve: dict[str, float] | None = None
@@ -16,8 +21,8 @@ class CollectionSettings(Settings):
 
 class EvaluationSettings(Settings):
     every: Count
-    episodes: Count
-    final_episodes: Count
+    episodes: Episodes
+    final_episodes: Episodes
     select: Literal["ranking", "reward"]
     suite: Literal["none", "robustness"]
 
@@ -30,7 +35,7 @@ class TrainerSettings(Settings):
 
 class WandbSettings(Settings):
     mode: Literal["auto", "online", "offline", "disabled"]
-    project: str
+    project: str | None
     entity: str | None
     group: str | None
 
@@ -49,8 +54,9 @@ class RunSettings(Problem):
     spacecraft: str | None
     init: str | None
     demonstrations: str | None
-    demonstration_steps: Count
+    demonstration_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)]
     overrides: list[str]
+    revision: Count = 1
 
     @property
     def problem(self) -> Problem:
@@ -66,7 +72,7 @@ class RunSettings(Problem):
 
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""
-        free = {"steps", "trainer", "wandb", "objective", "overrides", "name", "spacecraft"}
+        free = {"steps", "trainer", "wandb", "objective", "overrides", "name", "spacecraft", "revision"}
         return self.model_dump(
             exclude={**dict.fromkeys(free, True), "evaluation": {"every", "final_episodes", "suite"}}
         )

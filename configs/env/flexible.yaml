@@ -31,6 +31,16 @@ env:
       decoupling: [0.343, 1.15]
       mode_stiffness: [-1.06, -0.567]
       mode_damping: [-0.143, 0.606]
+  guide:
+    kalman:
+      braking: [0.593, 0.859]
+      slope: [0.308, 0.356]
+      top_rate: [1.84, 1.47]
+      rate_gain: [0.733, 0.344]
+      decoupling: [-0.175, 0.309]
+      mode_stiffness: [-1.02, -0.476]
+      mode_damping: [-0.0541, -0.16]
+      alignment: [1, 1]
 
 tuning:
   fast:

@@ -4,6 +4,7 @@ env:
   name: gym
   task: external
   id: Pendulum-v1
+  kwargs: {}       # for gymnasium.make: env.kwargs.g=3.7
   max_steps: 1000  # for a task with no time limit of its own
   gym_id: null
   default_observation: raw

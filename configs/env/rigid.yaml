@@ -22,7 +22,7 @@ env:
     modal: 0.1
     tracker_freeze: 60
   pd: {k_q: -1200, k_rate: -14400, k_d: -600, k_i: 0}
-  pd_tuned:  # for each estimator; from `python -m benchmarks.tune_pd`
+  pd_tuned:  # for each estimator; from `python -m benchmarks.tune_pd pd_tuned`
     none:
       braking: [1.34, 1]
       slope: [0.312, 0.305]
@@ -39,6 +39,16 @@ env:
       decoupling: [1.19, 1.63]
       mode_stiffness: [0, 0]
       mode_damping: [0, 0]
+  guide:  # the same law with ordinary margins, which a guided agent corrects; from `python -m benchmarks.tune_pd guide`
+    kalman:
+      braking: [0.904, 1]
+      slope: [0.287, 0.456]
+      top_rate: [3.15, 1.7]
+      rate_gain: [0.527, 0.466]
+      decoupling: [0.902, 1.55]
+      mode_stiffness: [0, 0]
+      mode_damping: [0, 0]
+      alignment: [0, 1]
 
 tuning:
   fast:
@@ -51,6 +61,7 @@ tuning:
         steps: ${affordable:1500000,25,${spacecraft}}
         estimator:
           name: ${estimator_for:${spacecraft}}
+        agent: {gamma: 0.99, reward_scale: 0.05}
         env: {horizon: manoeuvre}
         collection:
           episode_steps: 200

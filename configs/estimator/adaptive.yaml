@@ -3,3 +3,4 @@ defaults: [kalman, _self_]
 name: adaptive
 torque_walk: 0.004    # growth of the unmodelled torque in a step, of full scale
 frequency_error: 0.2  # assumed relative error of the modal frequencies
+delay_error: 0.4      # assumed unknown delay, in control periods

@@ -1,8 +1,11 @@
-# Ours: `pointing` with prices on propellant, torque and leftover vibration.
+# Ours: `pointing` with prices on propellant, torque, leftover vibration and leaving the requirements.
 defaults: [pointing, _self_]
 name: mission
 effort: 0.0
 smoothness: 0.0
+requirement: 1.8
+precision: 0.2
 axis_effort: ${recipe:0.1}
 vibration: ${recipe:0.05}
-propellant: 0.5
+propellant: 0.8
+relapse: ${recipe:15.0}

@@ -13,3 +13,4 @@ smoothness: 0.0
 vibration: 0.0
 propellant: 0.0
 axis_effort: 0.0
+relapse: 0.0

@@ -1,5 +1,6 @@
 """Any Gymnasium task with bounded continuous actions."""
 
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ from adr.schema import Count
 class ExternalSettings(EnvSettings):
     id: str
     max_steps: Count
+    kwargs: dict[str, Any] = {}
 
 
 class External(Task):
@@ -28,10 +30,14 @@ class External(Task):
 
     def __init__(self, problem: Problem, count: int) -> None:
         settings = ExternalSettings.parse(problem.env, "env")
+        self._envs: list[gymnasium.Env] = []
+        self._close = weakref.finalize(self, _close_all, self._envs)  # most tasks are simply dropped
         try:
-            self._envs = [gymnasium.make(settings.id) for _ in range(count)]
-        except (gymnasium.error.Error, ImportError) as error:
-            raise UserError(f"env.id={settings.id} cannot be made: {error}") from None
+            self._envs += (gymnasium.make(settings.id, **settings.kwargs) for _ in range(count))
+        except (gymnasium.error.Error, ImportError, TypeError) as error:
+            raise UserError(
+                f"env.id={settings.id} cannot be made: {error!s:.400} Check env.id and env.kwargs."
+            ) from None
         first = self._envs[0]
         actions = first.action_space
         if not isinstance(actions, gymnasium.spaces.Box) or not actions.is_bounded():
@@ -50,7 +56,20 @@ class External(Task):
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
         for row in rows:
             self._played[row] = []
-            self._see(row, self._envs[row].reset(seed=int(self.streams[row]))[0])
+            try:
+                observation, _ = self._envs[row].reset(seed=int(self.streams[row]))
+            except (ValueError, OverflowError, TypeError):  # RandomState and its like take 32 bits at most
+                observation, _ = self._envs[row].reset(seed=int(self.streams[row]) % 2**31)
+            self._see(row, observation)
+
+    def close(self) -> None:
+        self._close()
+
+    def flatten(self, observation: Any) -> Any:
+        space = self._envs[0].observation_space
+        if not isinstance(observation, Mapping | tuple) or isinstance(space, gymnasium.spaces.Box):
+            return observation
+        return gymnasium.spaces.flatten(space, observation)
 
     def advance(self, previous_action: Array) -> None:
         for row in range(self.count):
@@ -92,6 +111,11 @@ class External(Task):
     def panels(self) -> list[Panel]:
         names = list(self.signals())
         return [Panel(kind.title(), [n for n in names if n.startswith(kind)][:8]) for kind in ("observation", "action")]
+
+
+def _close_all(envs: list[gymnasium.Env]) -> None:
+    for env in envs:
+        env.close()
 
 
 TASK = External

@@ -14,6 +14,7 @@ from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option, unit
 from adr.envs.tasks._attitude.scene import attitude_scene
 from adr.errors import UserError
+from adr.spacecraft.description import describe
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.plant import Plant
 
@@ -43,6 +44,8 @@ class AttitudeTask(Task):
         self.uncertainties += ("modal",) if craft.modes else ()
         self.command_low, self.command_high = -craft.max_torque_nm, craft.max_torque_nm
         self.plant = Plant(self.real_craft(), count, self.magnitudes, sizes.substeps, sizes.start_draws)
+        self.can_lose_fix = craft.sensors.tracker_max_rate_rad_s < np.inf
+        self.states_uncertainty = any(value for _, value in craft.uncertainty)
         self.draw_size, self.all_rows = self.plant.draw_size, np.arange(count)
         self.state, self.measured = self.plant.arrays.state, self.plant.arrays.measured
         vars(self).update(self.plant.arrays._asdict())
@@ -100,6 +103,9 @@ class AttitudeTask(Task):
         """Stages that give back the task's own observation, with the estimates in place of the measurements."""
         stages = self.estimator_stages(unpack.output_size)
         return [unpack, *stages, repack] if stages else []
+
+    def description(self) -> dict[str, str]:
+        return describe(self.craft, self.max_steps)
 
     def scene(self, signals: Mapping[str, float]) -> list[tuple[Array, str]]:
         return attitude_scene(self.craft, signals)

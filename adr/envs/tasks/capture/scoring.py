@@ -45,6 +45,7 @@ class RewardSettings(Settings):
     vibration: NonNegative
     propellant: NonNegative = 0.0
     axis_effort: NonNegative = 0.0
+    relapse: NonNegative = 0.0
 
     def weights(self) -> "Weights":
         return Weights(**self.model_dump(exclude={"name", "base"}), base=BASES.index(self.base))
@@ -64,6 +65,7 @@ class Weights(NamedTuple):
     vibration: float
     propellant: float
     axis_effort: float
+    relapse: float
 
 
 class Limits(NamedTuple):
@@ -103,6 +105,7 @@ class Outcome(NamedTuple):
     burn: float
     progressed: bool
     within: bool
+    relapsed: bool
 
 
 @helper
@@ -128,6 +131,7 @@ def _reward(weights: Weights, limits: Limits, step: Outcome) -> float:
     reward += weights.requirement * step.within + weights.precision * (0.5 / (1.0 + off) + 0.5 / (1.0 + 0.1 * off))
     # Only near the target: further out, a price on rate makes standing still a local optimum.
     reward -= weights.rate * moving / ((2.0 + moving) * (1.0 + off * off))
+    reward -= weights.relapse * step.relapsed
     if weights.vibration != 0.0:
         reward -= weights.vibration * np.sqrt(step.energy_j / limits.energy_j)
     return (
@@ -170,6 +174,7 @@ def score(
             tally.scalar_part,
             subtract(vector_at(step.actions[row], 0), vector_at(step.previous_actions[row], 0)),
         )
+        was_within = tally.settled_step < step.steps[row]
         rate_rad_s, within = _watch(tally, state, step.steps[row], limits)
         outcome = Outcome(
             tally.angle_rad,
@@ -181,6 +186,7 @@ def score(
             (step.propellant_kg[row] - tally.propellant_kg) / limits.burn_kg,
             tally.scalar_part > scalar_before,
             within,
+            was_within and not within,
         )
         ended[row] = not rate_rad_s <= limits.abort_rad_s
         for column in range(2):

@@ -51,12 +51,17 @@ class PostCapture(AttitudeTask):
     ranking = ("held", "converged", "settling_time_s")
     objective = "settling_time_s"
     tie_break = "base_reward"  # the whole reward would favour a failing agent that does nothing
-    controllers = ("pd", "pd_tuned")
+    controllers = ("pd", "pd_tuned", "guide")
     observations = ("quaternion", "euler", "mrp", "full", "scaled", "guided")
     estimators = (*AttitudeTask.estimators, "adaptive")
     reset_options = (*AttitudeTask.reset_options, "wheel_speeds", "torque_factor", "added_delay_s")
     probes = {"frequency": frequency_response}
     takes_spacecraft = True
+    conventions = {
+        "Frames": "The quaternion is Hamilton's, scalar last, and turns a vector from body axes into the target's, "
+        "which are inertial. Four zeros mean that the tracker has no fix. Rates and torques are in body axes, and "
+        "a wheel's speed is relative to the body, positive about its axis. A pulse starts with its period."
+    }
     state_arrays = ("tally", "actuation_memory")
 
     def __init__(self, problem: Problem, count: int) -> None:
@@ -91,6 +96,8 @@ class PostCapture(AttitudeTask):
         modal = "the modal displacements and their rates, " * self._sees_modes
         wheels = f", {craft.wheel_count} wheel speeds in rad/s" * bool(craft.wheel_count)
         self.observation_layout = f"error quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w{wheels}"
+        guided = self.problem.observation.name == "guided" and self.problem.estimator["name"] != "none"
+        self.unlisted = () if self.settings.guide and guided else ("guide",)
         if craft.hardware_count:
             self.command_unit = command_layout(craft)
 
@@ -134,17 +141,20 @@ class PostCapture(AttitudeTask):
             "settling_time_s": np.where(converged, tally["settled_step"], self.max_steps) * self.period_s,
             "peak_rate_deg_s": np.degrees(tally["peak_rate_rad_s"]),
             "peak_wheel_momentum": tally["peak_wheel_share"],
-            "final_angle_deg": np.degrees(tally["angle_rad"]),
+            "final_angle_deg": self.error_deg(),
             "best_angle_deg": np.degrees(tally["best_angle_rad"]),
             "base_reward": tally["base_sum"],
             **{name: tally[name] for name in ("axis_effort_nms", "effort_nms", "hold_effort_nms", "propellant_kg")},
         }
 
+    def error_deg(self) -> Array:
+        return np.degrees(self._tallies["angle_rad"])
+
     def signals(self) -> dict[str, Array]:
         return {
             **super().signals(),
             **columns("torque_{}_nm", self.delivered * self.craft.max_torque_nm),
-            "angle_deg": np.degrees(self._tallies["angle_rad"]),
+            "angle_deg": self.error_deg(),
             **hardware_signals(self.craft, self.plant.fleet, self.commands),
         }
 
@@ -158,6 +168,14 @@ class PostCapture(AttitudeTask):
     def actuation_stage(self) -> Stage | None:
         return self._actuation_stage
 
+    def command_range(self) -> Array | None:
+        pulses_s = np.full(self.craft.thruster_count, self.period_s)
+        return np.r_[self.craft.wheels.max_torque_nm, pulses_s] if self.craft.hardware_count else None
+
+    def description(self) -> dict[str, str]:
+        named = {"Name": self.settings.spacecraft.name} if self.settings.spacecraft.name else {}
+        return named | super().description()
+
     def estimate(self) -> tuple[list[Stage], Signals]:
         """The estimator, if there is one, and the places in its output."""
         size, name = self.observation_size, self.problem.estimator["name"]
@@ -170,7 +188,7 @@ class PostCapture(AttitudeTask):
         estimated = stages[-1].output_size if stages else size
         modes_at = MODES if self._sees_modes else size if stages else 0
         return stages, Signals(
-            estimated, size - self.craft.wheel_count, modes_at, (estimated - 4) * (name == "adaptive")
+            estimated, size - self.craft.wheel_count, modes_at, (estimated - 5) * (name == "adaptive")
         )
 
     def feature_stages(self) -> list[Stage]:
@@ -190,8 +208,8 @@ class PostCapture(AttitudeTask):
 
     def controller(self, name: str) -> Policy:
         stages, signals = self.estimate()
-        if name == "pd_tuned":
-            return Law(self.chain([*stages, self._braking(None, signals)]))
+        if name != "pd":
+            return Law(self.chain([*stages, self._braking(self.settings.guide if name == "guide" else None, signals)]))
         return Law(self.chain([*stages, pid_stage(self.craft, self.settings.pd or derived_gains(self.craft), signals)]))
 
 

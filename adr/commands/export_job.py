@@ -1,0 +1,43 @@
+"""From a composed config to an export."""
+
+from omegaconf import DictConfig
+
+from adr import policies
+from adr.commands.launch import key_of, output_folder
+from adr.control.policy import Law
+from adr.deploy.design import Design
+from adr.deploy.export import FORMATS, export
+from adr.envs.choices import build_problem
+from adr.envs.task import make_task
+from adr.errors import UserError, unknown
+
+# These two name config groups, and here only choose among what ships.
+RENAMED = {"env": "pretrained_env", "estimator": "classical_estimator"}
+
+
+def prepare(arguments: list[str]) -> list[str]:
+    return [word.replace(key_of(word), RENAMED.get(key_of(word), key_of(word)), 1) for word in arguments]
+
+
+def _design(config: DictConfig) -> Design:
+    if config.policy is None:
+        raise UserError("Give policy=: a run folder, a policy file, pretrained, or a controller such as pd_tuned.")
+    source, spacecraft = str(config.policy), config.spacecraft and str(config.spacecraft)
+    problem = build_problem(str(config.pretrained_env), estimator=config.classical_estimator, spacecraft=spacecraft)
+    if saved := policies.find(source, policies.pretrained_name(problem)):
+        if config.classical_estimator or (spacecraft and not saved.flies(problem)):
+            raise UserError(
+                "A trained policy carries its own spacecraft and estimator. Drop spacecraft= and estimator=."
+            )
+        return Design(saved.agent, saved.digest, saved.build(), make_task(saved.problem, seed=0))
+    problem = policies.ready_for(problem, source)
+    policy = policies.classical(task := make_task(problem, seed=0), source)
+    if not isinstance(policy, Law):
+        raise UserError(f"policy={source} of env={problem.env['name']} has no export. Export a trained policy instead.")
+    return Design(source, policies.classical_digest(problem, source), policy, task)
+
+
+def job(config: DictConfig) -> None:
+    if config.format not in FORMATS:
+        raise unknown("format", config.format, FORMATS)
+    print(export(_design(config), config.format, output_folder()))

@@ -1,0 +1,101 @@
+"""Fly many episodes for a verification, and keep only a few numbers of each."""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from adr.control.policy import Policy
+from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE
+from adr.dynamics.jit import Array
+from adr.dynamics.rotations import shortest, to_rotation_vector
+from adr.envs.task import Options
+from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import Table, fly
+from adr.evaluation.trials import Trial
+
+BATCH = 600
+MOMENTS = 160  # of the error envelopes
+EDGES = np.geomspace(1e-7, 1e4, 441)  # in degrees, or degrees a second: each bin is 6% wide
+
+
+@dataclass(frozen=True)
+class Sample:
+    table: Table  # the metrics, and the hold window's largest errors
+    drawn: Table  # what each episode's spacecraft was like
+    time_s: Array
+    counts: Array  # (angle or rate, moment, bin)
+
+    def envelope(self, share: float) -> Array:
+        """For the angle and the rate at each moment, the upper edge of the bin that holds this quantile."""
+        below = self.counts.cumsum(axis=-1)
+        return EDGES[(below >= share * below[..., -1:]).argmax(axis=-1)]
+
+
+class _Watch:
+    def __init__(self, task: PostCapture, window_s: float, moments: Array, counts: Array) -> None:
+        self._task, self._moments, self._counts, self._step = task, moments.tolist(), counts, -1
+        self._recent: deque[Array] = deque(maxlen=max(2, min(task.max_steps // 5, round(window_s / task.period_s))))
+        self.largest, self._ended = np.zeros((3, task.count)), np.zeros(task.count, dtype=bool)
+        self.drawn: Table = {}
+
+    def __call__(self) -> None:
+        task, self._step = self._task, self._step + 1
+        self._ended |= task.terminated
+        self.drawn = self.drawn or _drawn(task)
+        if self._step < task.hold_from_step and self._step not in self._moments:
+            return
+        errors = np.stack([task.error_deg(), np.degrees(np.linalg.norm(task.state[:, RATE:MODES], axis=1))])
+        errors[:, self._ended] = [[180.0], [np.degrees(task.craft.abort_rad_s)]]  # it was lost, and stays so
+        if self._step in self._moments:
+            for counts, values in zip(self._counts[:, self._moments.index(self._step)], errors, strict=True):
+                counts += np.bincount(EDGES.searchsorted(values).clip(0, len(EDGES) - 1), minlength=len(EDGES))
+        if self._step >= task.hold_from_step:
+            self._recent.append(np.degrees(to_rotation_vector(shortest(task.state.T))))
+            self.largest[:2] = np.maximum(self.largest[:2], errors)
+            if len(self._recent) == self._recent.maxlen:
+                spread = np.linalg.norm(np.array(self._recent) - np.mean(self._recent, axis=0), axis=1).max(axis=0)
+                self.largest[2] = np.maximum(self.largest[2], np.where(self._ended, 180.0, spread))
+
+
+def _drawn(task: PostCapture) -> Table:
+    craft, fleet, state = task.craft, task.plant.fleet, task.state
+    moments = np.linalg.eigvalsh(fleet.bodies[:, :9].reshape(-1, 3, 3)) / np.linalg.eigvalsh(craft.inertia)
+    frequencies = np.sqrt(fleet.bodies[:, FIRST_MODE + 3 :: MODE_WIDTH]) / craft.frequency_rad_s
+    strength = fleet.strength if craft.hardware_count else fleet.actuation[:, ::4] / craft.max_torque_nm
+    drawn = {
+        "Start angle (°)": task.error_deg(),
+        "Start rate (°/s)": np.degrees(np.linalg.norm(state[:, RATE:MODES], axis=1)),
+        "Start momentum of the fullest wheel": task.measure()["peak_wheel_momentum"],
+        **{
+            f"{name} principal moment, of nominal": moments[:, i]
+            for i, name in enumerate(("Least", "Middle", "Largest"))
+        },
+        **{f"Frequency of mode {i + 1}, of nominal": frequencies[:, i] for i in range(craft.modes)},
+        "Weakest actuator, of nominal": strength.min(axis=1),
+        "Delay (s)": fleet.delay_s,
+        "Gyro bias (°/s)": np.degrees(np.linalg.norm(fleet.bias, axis=1)),
+    }
+    return {name: values.copy() for name, values in drawn.items()}
+
+
+def sample(trial: Trial, policy: Policy, window_s: float) -> Sample:
+    first = trial.task(1)
+    moments = np.unique(np.linspace(0, first.max_steps, MOMENTS).astype(int))
+    counts, tables, drawn = np.zeros((2, len(moments), len(EDGES)), dtype=np.int64), [], []
+    for task, options in trial.batches(BATCH):
+        assert isinstance(task, PostCapture)
+        watch = _Watch(task, window_s, moments, counts)
+        table = fly(task, policy, options, watch)
+        watch.largest[:, table["length"] < task.max_steps] = [[180.0], [np.degrees(task.craft.abort_rad_s)], [180.0]]
+        tables.append(table | dict(zip(("ape_deg", "rate_error_deg_s", "rpe_deg"), watch.largest, strict=True)))
+        drawn.append(watch.drawn)
+    joined = [{name: np.concatenate([part[name] for part in parts]) for name in parts[0]} for parts in (tables, drawn)]
+    return Sample(joined[0], joined[1], moments * first.period_s, counts)
+
+
+def episode_options(trial: Trial, episode: int) -> Options:
+    """What flies that one episode again."""
+    options = next(islice(trial.batches(BATCH), episode // BATCH, None))[1]
+    return {name: values[episode % BATCH :][:1] for name, values in options.items()}

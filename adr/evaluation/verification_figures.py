@@ -1,0 +1,96 @@
+"""The figures of a verification, each for a controller beside its rival."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from adr.evaluation.checks import CHECKS, QUANTILES, Evidence
+from adr.evaluation.plots import GUIDE, grid, literal
+
+Limits = Mapping[str, float | None]
+COLOURS = ("#2b4c8c", "#d9822b")
+
+
+def _each(evidence: Mapping[str, Evidence]) -> list[tuple[str, Evidence, str]]:
+    return [(literal(name), own, colour) for (name, own), colour in zip(evidence.items(), COLOURS, strict=False)]
+
+
+def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: float) -> Figure:
+    figure, axes = grid(2, size=(6.0, 3.4))
+    for index, (axis, check, title) in enumerate(
+        zip(axes, QUANTILES, ("Error angle (°)", "Body rate (°/s)"), strict=False)
+    ):
+        for name, own, colour in _each(evidence):
+            time_s, median, high = (
+                own.sample.time_s,
+                own.sample.envelope(0.5)[index],
+                own.sample.envelope(probability)[index],
+            )
+            axis.plot(time_s, median, color=colour, linewidth=1, linestyle=":", label=f"{name}, median")
+            axis.plot(time_s, high, color=colour, label=f"{name}, {probability:.2%}")
+        axis.axhline(limits[check] or 0, label="limit", **GUIDE)
+        axis.axvspan(0.8 * time_s[-1], time_s[-1], color="0.92", zorder=0, label="hold window")
+        axis.set(title=title, xlabel="Time (s)", yscale="log")
+        axis.set_ylim(bottom=max(axis.get_ylim()[0], 1e-3 * (limits[check] or 0)))
+    axes[0].legend(fontsize="small")
+    return figure
+
+
+def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
+    tables = [own.sample.table for own in evidence.values()]
+    names = [name for name in QUANTILES if name in tables[0]]
+    figure, axes = grid(len(names), size=(4.0, 2.7))
+    for axis, check in zip(axes, names, strict=True):
+        pooled = np.concatenate([table[check] for table in tables] + [[limits[check]] if limits[check] else []])
+        floor, log = 1e-4 * pooled.max() + 1e-12, pooled.max() > 50 * np.median(pooled)
+        edges = (
+            np.geomspace(max(pooled.min(), floor), pooled.max() + 2 * floor, 41)
+            if log
+            else np.linspace(0, pooled.max() + floor, 41)
+        )
+        for name, own, colour in _each(evidence):
+            axis.hist(own.sample.table[check].clip(edges[0]), edges.tolist(), color=colour, alpha=0.55, label=name)
+        if limits[check] is not None:
+            axis.axvline(limits[check] or 0, label="limit", **GUIDE)
+        axis.set(xlabel=CHECKS[check][0], ylabel="Episodes", xscale="log" if log else "linear")
+    axes[0].legend(fontsize="small")
+    return figure
+
+
+def sensitivity(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
+    figure, axes = grid(3, size=(4.0, 3.0))
+    for index, axis in enumerate(axes):
+        for name, own, colour in _each(evidence):
+            size_db = 20 * np.log10(np.abs(own.response.sensitivity[0, index]))
+            axis.plot(own.response.frequency_rad_s, size_db, color=colour, label=name, linewidth=1.1)
+        if limits["sensitivity_peak_db"] is not None:
+            axis.axhline(limits["sensitivity_peak_db"] or 0, label="limit", **GUIDE)
+        axis.set(title=f"Sensitivity about {'xyz'[index]} (dB)", xlabel="Frequency (rad/s)", xscale="log")
+        axis.set_ylim(bottom=-30)
+    axes[0].legend(fontsize="small")
+    return figure
+
+
+def nichols(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
+    figure, axes = grid(3, size=(4.0, 3.4))
+    forbidden = -1 + 10 ** (-max(limits["sensitivity_peak_db"] or 6.0, 0.1) / 20) * np.exp(
+        2j * np.pi * np.linspace(0, 1)
+    )
+    for index, axis in enumerate(axes):
+        for name, own, colour in _each(evidence):
+            loop = own.response.loop[0, index]
+            phase = np.degrees(np.angle(-loop)) - 180
+            phase[1:][np.abs(np.diff(phase)) > 180] = np.nan  # where it wraps
+            axis.plot(phase, 20 * np.log10(np.abs(loop) + 1e-12), color=colour, label=name, linewidth=1.1)
+        axis.fill(
+            np.degrees(np.angle(-forbidden)) - 180,
+            20 * np.log10(np.abs(forbidden)),
+            color="0.8",
+            label="sensitivity limit",
+        )
+        axis.plot(-180, 0, "k+")
+        axis.set(title=f"Open loop about {'xyz'[index]}", xlabel="Phase (°)", ylabel="Gain (dB)")
+        axis.set(xlim=(-360, 0), ylim=(-30, 40), xticks=range(-360, 1, 90))
+    axes[0].legend(fontsize="small")
+    return figure
