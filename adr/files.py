@@ -109,7 +109,8 @@ def check_yaml_size(text: str | bytes) -> None:
             anchor, began = opened.pop()
             sizes[anchor] = count - began
         if len(opened) > MAX_YAML_DEPTH or count > MAX_YAML_VALUES:
+            line = event.start_mark.line + 1 if event.start_mark else 1
             raise UserError(
-                f"Line {event.start_mark.line + 1} is nested too deeply, or repeats itself: the limits are "
+                f"Line {line} is nested too deeply, or repeats itself: the limits are "
                 f"{MAX_YAML_DEPTH} levels and {MAX_YAML_VALUES:,} values, aliases expanded. Write it out more simply."
             )

@@ -29,7 +29,11 @@ SMALL = [
 
 def small(agent, *overrides):
     """A run of a second or so."""
-    own = [] if agent.startswith("ppo") else ["agent.random_steps=64", "agent.buffer_size=400"]
+    own = (
+        []
+        if agent.startswith("ppo")
+        else ["agent.random_steps=64", "agent.buffer_size=400", "agent.updates_per_step=0.06"]
+    )
     return [f"agent={agent}", *SMALL, *own, *overrides]
 
 
@@ -57,6 +61,25 @@ def python(*arguments, **options):
     )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
     return done.stdout
+
+
+@pytest.fixture(scope="session", autouse=True)
+def brief_tuning():
+    """One generation for a spacecraft's pd_tuned. test_tuning.py runs a real search."""
+    from adr.evaluation import tuning
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tuning, "BUDGET_US", 1.0)
+        yield
+
+
+def example(name, **changes):
+    """A shipped spacecraft's problem, with some of its keys replaced."""
+    from adr.envs.choices import build_problem
+
+    choices = {key: changes.pop(key) for key in ("estimator", "perturb", "substeps", "reward") if key in changes}
+    problem = build_problem("rigid", spacecraft=name, **choices)
+    return problem.with_env(spacecraft=problem.env["spacecraft"] | changes)
 
 
 @pytest.fixture(scope="session")

@@ -92,6 +92,9 @@ def test_metrics_follow_from_the_time_series():
     assert list(metrics["settling_time_s"]) == [np.flatnonzero(column)[-1] + 1 for column in outside.T]
     assert np.allclose(metrics["effort_nms"], np.linalg.norm(torques, axis=0).sum(axis=0))
     assert np.allclose(metrics["axis_effort_nms"], np.abs(torques).sum(axis=1).mean(axis=0))
+    assert np.allclose(metrics["hold_effort_nms"], np.abs(torques[:, 401:]).sum(axis=1).mean(axis=0))
+    assert np.allclose(metrics["peak_rate_deg_s"], np.linalg.norm(rates, axis=0).max(axis=0))
+    assert np.array_equal(metrics["held"], ~outside[401:].any(axis=0))
     assert np.allclose(metrics["best_angle_deg"], signals["angle_deg"].min(axis=0))
 
 

@@ -131,3 +131,6 @@ def test_editing_a_helper_reaches_cached_kernels(tmp_path):
     helpers = tmp_path / "adr" / "dynamics" / "rotations.py"
     helpers.write_text(helpers.read_text().replace("cross(q, rate)), 0.5)", "cross(q, rate)), 0.25)"))
     assert python("-c", script, **options).split() == ["0.25", "0"]
+    for index in (tmp_path / "cache").rglob("*.nbi"):
+        index.write_bytes(b"")
+    assert [python("-c", script, **options).split() for _ in range(2)] == [["0.25", "0"], ["0.25", "1"]]

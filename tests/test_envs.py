@@ -1,5 +1,10 @@
 """What holds for every task."""
 
+import gc
+import subprocess
+import sys
+from pathlib import Path
+
 import gymnasium
 import numpy as np
 import pytest
@@ -8,6 +13,7 @@ from conftest import adr, small
 from gymnasium.utils.env_checker import check_env
 from torchrl.envs import check_env_specs
 
+from adr import load_policy
 from adr.agents.base import Rollout
 from adr.envs.choices import build_problem
 from adr.envs.problem import options, published_problem
@@ -15,6 +21,7 @@ from adr.envs.task import make_task
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
+from adr.run_folder import RunFolder
 from adr.training.collection import _collector
 
 TASKS = [name for name in options("env") if name != "gym"]
@@ -114,3 +121,61 @@ def test_the_commands_work_on_other_tasks(env, agent, form, tmp_path, capsys):
     printed = capsys.readouterr().out
     assert "Checked over 1,000" in printed and "1 finished runs" in printed
     assert (tmp_path / "report/tables/correlations.csv").exists() == (env == "rendezvous")
+
+
+class Legacy(gymnasium.Env):
+    """Seeds a RandomState, takes an argument, and observes a Dict."""
+
+    observation_space = gymnasium.spaces.Dict({name: gymnasium.spaces.Box(0, 9, (1,)) for name in "ba"})
+    action_space, opened = gymnasium.spaces.Box(-1, 1, (1,)), []
+
+    def __init__(self, pay):
+        self.pay = pay
+        self.opened.append(id(self))
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return {"b": np.float32([np.random.RandomState(seed).rand()]), "a": np.float32([2])}, {}
+
+    def step(self, action):
+        return self.reset(seed=1)[0], self.pay, True, False, {}
+
+    def close(self):
+        self.opened.remove(id(self))
+
+
+def test_a_foreign_env_gets_its_arguments_and_a_seed_it_takes_and_is_closed(tmp_path):
+    gymnasium.register("Legacy-v0", Legacy)
+    run = adr("train", *small("sac", "env=gym", "env.id=Legacy-v0", "env.kwargs.pay=7"), into=tmp_path)
+    gc.collect()
+    assert RunFolder(run).read_status()["best"]["reward"] == 7 and not Legacy.opened
+    policy, seen = load_policy(run), {"b": np.float32([0.5]), "a": np.float32([2])}
+    assert policy(seen) == policy(gymnasium.spaces.flatten(Legacy.observation_space, seen))
+
+
+def test_the_console_script_finds_a_module_in_the_folder(tmp_path):
+    (tmp_path / "mine.py").write_text("import gymnasium as g\ng.register('Mine-v0', g.spec('Pendulum-v1').entry_point)")
+    command = [Path(sys.executable).with_name("adr"), "evaluate", "env=gym", "env.id=mine:Mine-v0", "policy=pd"]
+    assert "Its controllers: none" in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
+
+
+@pytest.mark.parametrize("gym_id", ["adr/Flexible-v0", "adr/Landing-v0"])
+def test_frames(gym_id):
+    env = gymnasium.make(gym_id, render_mode="rgb_array")
+    env.reset(seed=0)
+    first = env.render()
+    env.step(np.ones(env.action_space.shape))
+    assert first.shape == (320, 320, 3) and first.dtype == np.uint8 and (env.render() != first).any()
+
+
+def test_the_spec_holds_the_episodes_length_and_each_env_takes_a_seed():
+    choices = {}, {"spacecraft": "platform"}, {"max_episode_steps": 7}
+    assert [gymnasium.make("adr/Rigid-v0", **own).spec.max_episode_steps for own in choices] == [500, 1500, 7]
+    alone = [gymnasium.make("adr/Rigid-v0").reset(seed=seed)[0] for seed in (1, 2)]
+    assert np.array_equal(gymnasium.make_vec("adr/Rigid-v0", num_envs=2).reset(seed=[1, 2])[0], alone)
+
+
+def test_hardware_in_both_views():
+    check_env(gymnasium.make("adr/Rigid-v0", spacecraft="platform").unwrapped, skip_render_check=True)
+    check_env_specs(TorchRLEnv(make_task(build_problem("rigid", estimator="adaptive", spacecraft="platform"), 2, 0)))
+    assert gymnasium.make("adr/Rigid-v0", spacecraft="platform").observation_space.shape == (12,)

@@ -84,6 +84,7 @@ def test_unusable_policies_are_refused(run, tmp_path):
         ([f"policy={run}", "spacecraft=cubesat"], "control period"),
         ([f"policy={run}", "estimator=none"], "carries its own"),
         (["policy=pd", "episodes=0"], "episodes=0"),
+        (["policy=pd", "episodes=10000000"], "less than or equal to 1000000"),
         (["policy=pd", "suite=disturbances"], "no suite 'disturbances'"),
     ):
         assert cause in refusal("evaluate", *arguments, into=tmp_path / "out")

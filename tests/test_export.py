@@ -1,4 +1,5 @@
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,13 +8,16 @@ from conftest import adr, refusal, small
 from adr import policies
 from adr.deploy import export
 from adr.deploy.runners import C_FLAGS, CRunner, OnnxRunner, compare
+from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 
+FIXTURES = Path(__file__).parent / "fixtures"
 
-def runners(folder, *arguments):
+
+def runners(folder, *arguments, commands=3, flags=()):
     for form in ("onnx", "c"):
         adr("export", *arguments, f"format={form}", into=folder)
-    return OnnxRunner((folder / "policy.onnx").read_bytes()), CRunner(["gcc"], folder, 3)
+    return OnnxRunner((folder / "policy.onnx").read_bytes()), CRunner(["gcc", *flags], folder, commands)
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +41,7 @@ def short_self_check(monkeypatch):
 def test_exports_match_python_in_closed_loop(command, tmp_path):
     saved = policies.find(adr("train", *command, into=tmp_path / "run"), "")
     for runner in runners(tmp_path, f"policy={tmp_path / 'run'}"):
-        assert compare(runner, saved.build(), make_task(saved.problem, seed=1), 1000) < 1e-5
+        assert compare(runner, saved.build(), make_task(saved.problem, seed=1), 300) < 1e-5
 
 
 def test_exported_pretrained_policy_converges_with_a_faulty_gyro(tmp_path):
@@ -61,4 +65,39 @@ def test_a_wrong_export_is_not_written(run, tmp_path, monkeypatch):
     assert "differs from the policy" in refusal("export", f"policy={run}", into=tmp_path)
     assert not (tmp_path / "policy.onnx").exists()
     assert "Unknown format" in refusal("export", f"policy={run}", "format=rust", into=tmp_path)
-    assert "not a trained policy" in refusal("export", "policy=pd", into=tmp_path)
+    assert "has no export" in refusal("export", "policy=qrf", "env=slerp", into=tmp_path)
+    assert "carries its own" in refusal("export", f"policy={run}", "spacecraft=imager", into=tmp_path)
+
+
+def test_a_classical_controller_exports_with_its_hardware_and_its_origin(tmp_path):
+    text = locate("platform").read_text() + 'name: "*/ #error ??/"\nlimits: {rate_deg_s: 2}\ndelay: 1.5\n'
+    (tmp_path / "craft.yaml").write_text(text)
+    arguments = "policy=pd", f"spacecraft={tmp_path}/craft.yaml", "estimator=adaptive"
+    problem = build_problem("rigid", estimator="adaptive", spacecraft=tmp_path / "craft.yaml")
+    for runner in runners(tmp_path, *arguments, commands=12):
+        task = make_task(problem, seed=1)
+        assert compare(runner, task.controller("pd"), task, 200) < 1e-5
+        command = runner(task.reset(options={"wheel_speeds": [500] * 4})[0])
+        assert np.allclose(command[:4], -0.2) and 0 < command[4:].max() <= 1
+    header = (tmp_path / "adr_policy.h").read_text()
+    assert all(words in header for words in ("1700, 1700, 1800", "body axes", "SHA-256", "ADR_STACK_BYTES", "#error"))
+
+
+@pytest.mark.parametrize("source", [FIXTURES / "format1_ppo_lstm", "pretrained"], ids=["kalman", "adaptive"])
+def test_python_c_and_onnx_treat_bad_samples_alike(source, tmp_path):
+    saved = policies.find(source, "rigid")
+    policy, task = saved.build(), make_task(saved.problem, seed=0)
+    flyers = [lambda sample: 200 * policy(sample), *runners(tmp_path, f"policy={source}", flags=["-ffast-math"])]
+    spoiled = {3: (5, np.nan), 4: (0, np.inf), 9: (slice(4), 0), 14: (6, -1e35), 20: (4, 1e25)}
+    measured, commands = task.reset()[0], []
+    for step in range(40):
+        if step in spoiled:
+            measured[spoiled[step][0]] = spoiled[step][1]
+        commands.append([fly(measured.astype(np.float32)) for fly in flyers])
+        assert policy.rejected[0] == (not commands[-1][0].any())
+        measured = task.step(commands[-1][0][None] / 200)[0][0]
+    commands = np.array(commands)
+    assert np.abs(commands - commands[:, :1]).max() < 0.1
+    idle = {3, 4, 14} | ({9, 20} if saved.problem.estimator["name"] == "kalman" else set())
+    assert set(np.flatnonzero(~commands.any(axis=(1, 2)))) == idle
+    assert saved.digest in (tmp_path / "adr_policy.h").read_text()

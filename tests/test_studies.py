@@ -17,7 +17,7 @@ from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_override
 
 from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
-from adr.commands import training_job
+from adr.commands import sweeps, training_job
 from adr.commands.launch import plain
 from adr.commands.sweeps import recipe_trial
 from adr.envs.problem import Problem, options, published_problem
@@ -60,7 +60,7 @@ def test_sweep_spaces_give_valid_agents(agent):
 
 
 @pytest.mark.parametrize("recipe", ["fast", "published"])
-@pytest.mark.parametrize("agent", ["ppo", "sac", "td3"])
+@pytest.mark.parametrize("agent", ["ppo", "sac", "td3", "td7"])
 def test_a_sweep_starts_from_the_recipe(agent, recipe):
     first = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", "agent.gamma=0.5", hydra=True))
     values = check([f"agent={agent}", f"recipe={recipe}", *(f"{key}={value}" for key, value in first.items())])
@@ -69,9 +69,15 @@ def test_a_sweep_starts_from_the_recipe(agent, recipe):
 
 
 def test_a_recipe_value_outside_the_space_gives_way_to_the_nearest():
-    first = recipe_trial(composed("sweep=td7", hydra=True))
-    assert (first["agent.target_interval"], first["agent.target_noise_clip"]) == (50, 0.1)
-    assert first["agent.actor_widths"] == "[64,64]" and "agent.encoder_widths" not in first
+    first = recipe_trial(composed("sweep=td7", "tuning.fast.td7.agent.target_interval=40", hydra=True))
+    assert (first["agent.target_interval"], first["agent.actor_widths"]) == (50, "[64,64]")
+
+
+def test_workers_follow_the_quota_and_a_sweep_takes_several_rounds(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert sweeps.workers(1) == 1
+    monkeypatch.setattr(sweeps.joblib, "cpu_count", lambda: 64)
+    assert (sweeps.workers(2), sweeps.sweep_batch(1, 50), sweeps.sweep_batch(32, 50)) == (32, 7, 2)
 
 
 def test_trials_that_never_converge_are_still_ordered():
@@ -84,14 +90,14 @@ def test_trials_that_never_converge_are_still_ordered():
 
 
 def test_two_job_study_runs_in_parallel_and_is_not_repeated(tmp_path, monkeypatch, capsys):
-    command = ["-m", "study=baseline", "agent=ppo,td3", "seed=0", *SMALL, *BRIEF]
+    command = ["-m", "study=baseline", "agent=ppo,ppo,td3", "seed=0", *SMALL, *BRIEF]
     assert "inner_max_num_threads=1" in python("-m", "adr.train", *command, cwd=tmp_path)
     runs = sorted(tmp_path.glob("multirun/baseline/*/comparison.csv"))
     assert [pd.read_csv(path).groupby("policy").size()[["best", "final"]].tolist() for path in runs] == [[10, 10]] * 2
     stamps = [path.stat().st_mtime_ns for path in runs]
     monkeypatch.chdir(tmp_path)
     adr("train", *command, "hydra.launcher.n_jobs=1")
-    assert capsys.readouterr().out.count("already finished") == 2
+    assert capsys.readouterr().out.count("already finished") == 3
     assert stamps == [path.stat().st_mtime_ns for path in runs]
 
 
@@ -137,7 +143,8 @@ def test_a_space_on_the_command_line_starts_a_sweep(tmp_path, monkeypatch, capsy
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the job through /proc")
-def test_a_preempted_submitit_job_resumes(tmp_path):
+@pytest.mark.parametrize("pause_s", [0, 2], ids=["together", "after_the_save"])
+def test_a_preempted_submitit_job_resumes(pause_s, tmp_path):
     command = ["-m", "adr.train", "-m", "cluster=local", *small("ppo", *BRIEF, "steps=20000", "evaluation.every=2048")]
     launcher = subprocess.Popen([sys.executable, *command, f"hydra.sweep.dir={tmp_path}"], cwd=tmp_path)
     deadline = time.monotonic() + 200
@@ -146,7 +153,9 @@ def test_a_preempted_submitit_job_resumes(tmp_path):
     first_rows = pd.read_csv(curves[0])
     controller = next(path.name for path in (tmp_path / ".submitit").iterdir() if path.name.isdigit())
     (job,) = Path(f"/proc/{controller}/task/{controller}/children").read_text().split()
-    os.kill(int(job), signal.SIGUSR2)
+    for number in (signal.SIGTERM, signal.SIGUSR2) if pause_s else (signal.SIGUSR2, signal.SIGTERM):
+        os.kill(int(job), number)
+        time.sleep(pause_s)
     assert launcher.wait(200) == 0
     logs = "".join(path.read_text() for path in tmp_path.glob(".submitit/*/*log*"))
     curve = pd.read_csv(curves[0])

@@ -1,12 +1,11 @@
 import os
+import resource
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
-import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,9 +14,10 @@ from conftest import adr, refusal, small
 
 from adr import load_policy
 from adr.agents.sac import SAC
+from adr.envs.task import make_task
 from adr.run_folder import RunFolder
-
-FIXTURE = Path(__file__).parent / "fixtures" / "format1"
+from adr.training.settings import RunSettings
+from adr.training.verdict import verdict
 
 
 def state_of(folder):
@@ -49,7 +49,15 @@ def test_run_folder(run):
     [
         small("sac", "perturb=[combined,delay]"),
         small("td3", "env=gym"),
-        small("td7", "env=flexible", "agent.target_interval=4", "agent.late_updates=30", "agent.reward_scale=5"),
+        small("td3", "spacecraft=platform"),
+        small(
+            "td7",
+            "env=flexible",
+            "agent.target_interval=4",
+            "agent.late_updates=30",
+            "agent.checkpoints=true",
+            "agent.reward_scale=5",
+        ),
         small("ppo", "agent.normalise_observations=true"),
         small("ppo_lstm", "collection.episode_steps=23"),
     ],
@@ -116,6 +124,11 @@ def test_signals_save_and_a_killed_run_resumes(tmp_path):
         (["+agent.gama=0.9"], "Did you mean 'gamma'"),
         (["observation=full"], "observation=full needs modal states"),
         (["agent.gamma=1.5"], "agent.gamma=1.5"),
+        (
+            ["collection.envs=100000000"],
+            "collection.envs=100000000 is not valid: Input should be less than or equal to 100000",
+        ),
+        (["spacecraft=nowhere.yaml"], "nowhere.yaml is not a file"),
         (["steps=-5"], "steps=-5"),
         (["perturb=gyro_noise", "perturb.gyro_noise=-1"], "perturb.gyro_noise=-1"),
         (["env=gym", "env.id=CartPole-v1"], "continuous"),
@@ -193,6 +206,7 @@ def test_demonstrations_seed_the_buffer(tmp_path):
             "td7",
             "demonstrations=pd",
             "demonstration_steps=64",
+            "agent.n_step=1",
             "steps=256",
             "estimator=none",
             "observation=quaternion",
@@ -204,15 +218,64 @@ def test_demonstrations_seed_the_buffer(tmp_path):
     assert np.abs(rows[:4, 8:11].numpy() - load_policy("pd")(rows[:4, :8].numpy())).max() < 0.4
 
 
-def test_format_1_opens_whole(tmp_path):
-    copy = shutil.copytree(FIXTURE, tmp_path / "run")
-    env, policy = gymnasium.make("adr/Flexible-v0"), load_policy(copy / "policy_best.pt")
-    observation, _ = env.reset(seed=0, options={"quaternion": [0.6, 0, 0, 0.8]})
-    for expected in np.loadtxt(FIXTURE / "expected_actions.txt"):
-        action = policy(observation)
-        assert np.allclose(action, expected, atol=1e-5)
-        observation = env.step(action)[0]
-    adr("report", f"runs={copy}", into=tmp_path / "report")
-    assert "1 finished runs." in (tmp_path / "report" / "report.html").read_text()
-    adr("train", f"resume={copy}", "steps=768")
-    assert list(pd.read_csv(copy / "metrics.csv")["step"]) == [256, 512, 768]
+def test_a_second_ctrl_c_marks_the_run_interrupted(tmp_path, monkeypatch):
+    monkeypatch.setattr(SAC, "learn", lambda *_: [signal.raise_signal(signal.SIGINT) for _ in range(2)])
+    with pytest.raises(SystemExit) as stop:
+        adr("train", *small("sac"), into=tmp_path)
+    assert stop.value.code == 130 and RunFolder(tmp_path).read_status()["state"] == "interrupted"
+
+
+def test_a_checkpoint_that_cannot_be_written_is_named(tmp_path):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, limits[1]))
+    try:
+        message = refusal("train", *small("ppo", "agent.critic_widths=[900,900]"), into=tmp_path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "last.ckpt could not be written: File too large" in message and "\n" not in message
+
+
+def test_no_command_overwrites_anothers_results(run, tmp_path):
+    copy = shutil.copytree(run, tmp_path / "run")
+    assert "holds a training run" in refusal("evaluate", "policy=pd", into=copy)
+    assert (copy / "results.csv").read_bytes() == (run / "results.csv").read_bytes()
+    evaluation = adr("evaluate", "policy=pd", "episodes=1", into=tmp_path / "evaluation")
+    assert "holds an evaluation" in refusal("train", *small("sac"), into=evaluation)
+
+
+def test_the_last_lines_say_when_a_policy_fails_or_loses(tmp_path, capsys):
+    adr("train", *small("ppo", "observation=scaled"), into=tmp_path)
+    failing, losing, advice = capsys.readouterr().out.splitlines()[-4:-1]
+    assert "FAILS in 100.0%" in failing and "LOSES to the classical pd_tuned" in losing and "steps=1536" in advice
+    settings, good = RunSettings.parse(RunFolder(tmp_path).read_config()), {"held": 1, "converged": 1}
+    rows = [good | {"policy": name, "settling_time_s": time_s} for name, time_s in (("best", 60), ("pd", 61))]
+    assert verdict(settings, make_task(settings.problem), rows) == []
+
+
+def test_stored_text_is_never_interpolated(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("SECRET", "0.123456")
+    (tmp_path / "craft.yaml").write_text('name: "${oc.env:SECRET} ${rev"\ninertia: [3, 4, 5]\nmax_torque: 1')
+    first = RunFolder(adr("train", *small("sac", f"spacecraft={tmp_path}/craft.yaml"), into=tmp_path / "first"))
+    config = first.read_config()
+    first.write_config(config | {"overrides": [*config["overrides"], "agent.gamma=${oc.env:SECRET}"]})
+    adr("train", f"resume={first.path}", "steps=576")
+    adr("evaluate", f"policy={first.path}", "episodes=1", "perturb=delay", into=tmp_path / "evaluation")
+    second = RunFolder(adr("train", f"init={first.path}", *small("sac")[1:], into=tmp_path / "second"))
+    assert (
+        "0.123456" not in second.config.read_text()
+        and second.read_config()["agent"]["gamma"] == config["agent"]["gamma"]
+    )
+    assert second.read_config()["env"]["spacecraft"]["name"] == "${oc.env:SECRET} ${rev"
+
+
+def test_a_stored_config_of_aliases_is_refused(tmp_path):
+    levels = [f"k{level}: &a{level} [{', '.join([f'*a{level - 1}' if level else '1'] * 9)}]" for level in range(9)]
+    (tmp_path / "config.yaml").write_text("\n".join(["format_version: 1", *levels]))
+    assert "repeats itself" in refusal("train", f"resume={tmp_path}", into=None)
+
+
+def test_output_in_a_legacy_code_page(tmp_path, monkeypatch):
+    with open(tmp_path / "out.txt", "w", encoding="cp1252") as out, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", out)
+        adr("evaluate", "policy=pd", "env=rendezvous", "episodes=1", into=tmp_path)
+    assert "V (m/s)" in (tmp_path / "out.txt").read_text("cp1252")

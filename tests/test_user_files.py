@@ -1,9 +1,14 @@
+import contextlib
+
 import gymnasium
 import numpy as np
 import pytest
+from conftest import python
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import adr
-from adr.envs.choices import build_problem
+from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
@@ -13,6 +18,10 @@ from adr.spacecraft.file import read_spacecraft
 CRAFT = "inertia: [100000, 120000, 150000]\nmax_torque: 2.5\nrequirement:\n  angle_deg: 0.5\n"
 STARTS = "qx,qy,qz,qw\n0.6,0,0,0.8\n0,-0.28,0,0.96\n"
 MODE = "modes: [{frequency: 1, damping: 0.01, coupling: [%s, 0, 0]}]\n"
+WHEEL = "- {axis: [%s], max_torque: 0.1, max_momentum: 1, max_speed_rpm: 6000}\n"
+WHEELS = "inertia: [3, 4, 5]\nwheels:\n" + "".join(WHEEL % axis for axis in ("1, 0, 0", "0, 1, 0", "0, 0, 1"))
+STACK = locate("envisat_stack").read_text()
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def saved(tmp_path, text, encoding="utf-8"):
@@ -22,7 +31,7 @@ def saved(tmp_path, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_encodings_and_line_ends(encoding, tmp_path):
-    for read, text in ((read_spacecraft, CRAFT), (lambda path: read_starts(path).tolist(), STARTS)):
+    for read, text in ((read_spacecraft, CRAFT), (lambda path: read_starts(path)["quaternion"].tolist(), STARTS)):
         clean = read(saved(tmp_path, text))
         assert read(saved(tmp_path, f"# kg·m²\n{text}".replace("\n", "\r\n"), encoding)) == clean
 
@@ -52,7 +61,32 @@ def test_spacecraft_as_people_type_it(text, tmp_path):
         (CRAFT + MODE % 400, "indefinite"),
         (CRAFT + "modes:\n" + "- {frequency: 1, damping: 0, coupling: [1, 0, 0]}\n" * 13, "13 modes"),
         (CRAFT.replace("2.5", "2,500"), "decimals or thousands"),
-        (CRAFT.replace("2.5", "2.5 Nm"), "not a number"),
+        (CRAFT.replace("2.5", "2.5 kg"), "unit 'kg', which does not fit. Give it in N·m"),
+        (CRAFT + "control_period: 10 Hz", "Give it in s"),
+        (CRAFT + "control_rate: 10", "in seconds: 1 / rate"),
+        (CRAFT + "delay: 1 s^9^9^9^9", "does not fit"),
+        (CRAFT + "sensors: {gyro_noise: 10}", "has no unit"),
+        (CRAFT.replace("2.5", "1 200 500"), "one number or several"),
+        ("control_period = 0.1\n" + CRAFT, "line 1"),
+        ("Control period 0.1\n" + CRAFT, "line 1"),
+        ("Mission: Demo rev B\n" + CRAFT, "Put # before a title"),
+        ("name: [a, b]\n" + CRAFT, "a name is text"),
+        ("max_torque: 1\ninertia: {Ixx: 4, Iyy: 2, Izz: 5, Ixy: 1}", "sign of a product"),
+        ("inertia: [1e300, 1e300, 1e300]\nmax_torque: 1e-300", "inertia must be"),
+        (CRAFT + "modes: [{frequency: 1e200, damping: 0, coupling: [1, 0, 0]}]", "entry 1 of 'modes' on line 5"),
+        (CRAFT + "delay: " + "1" * 90_000 + "x", "longer than"),
+        (CRAFT + "delay: " + "[" * 50_000, "nested too deeply"),
+        (
+            CRAFT + "name:\n" + "".join(f"- &a{i} [{f'*a{i - 1}, ' * 9 if i else 1}]\n" for i in range(9)),
+            "repeats itself",
+        ),
+        (WHEELS.replace("[0, 1, 0]", "[0, 0, 0]"), "axis of wheel 2"),
+        (WHEELS.rsplit("- ", 1)[0], "2 wheels cannot turn the body both ways about z"),
+        (WHEELS + WHEEL % "1, 1, 1" * 6, "wheels has 9 entries"),
+        (WHEELS.replace("max_momentum: 1, ", "", 1), "entry 1 of 'wheels' on line 3, max_momentum is missing"),
+        (STACK.replace("min_on_time: 0.02", "min_on_time: 2", 1), "min_on_time of thruster 1"),
+        (STACK.replace("direction: [0, 1, 0]", "direction: [0, -1, 0]"), "both ways about z"),
+        (CRAFT + "start: {wheel_momentum: 0.5}", "needs wheels"),
         (CRAFT.replace("2.5", ".nan"), "not a number"),
         (CRAFT.replace("2.5", "0"), "max_torque"),
         (CRAFT + "Max torque: 3", "twice"),
@@ -109,7 +143,7 @@ def test_load_policy_takes_the_spacecraft_of_an_env():
     ],
 )
 def test_starts_as_spreadsheets_save_them(text, tmp_path):
-    assert np.array_equal(read_starts(saved(tmp_path, text)), [[0.6, 0, 0, 0.8], [0, -0.28, 0, 0.96]])
+    assert np.array_equal(read_starts(saved(tmp_path, text))["quaternion"], [[0.6, 0, 0, 0.8], [0, -0.28, 0, 0.96]])
 
 
 @pytest.mark.parametrize(
@@ -120,9 +154,118 @@ def test_starts_as_spreadsheets_save_them(text, tmp_path):
         (STARTS.replace("0.8", ""), "qw is ''"),
         (STARTS.replace("0.6", "#N/A"), "qx is '#N/A'"),
         (STARTS.replace("qw", "w"), "no header"),
+        ("q1,q2,q3,q4\n0.6,0,0,0.8", "'q1,q2,q3,q4', which does not say which column is the scalar"),
+        ("qx,qy,qz,qw,wx\n0.6,0,0,0.8,1", "wx, wy and wz"),
+        ('qx,qy,qz,qw,note\n0,0,0,1,"open\n0,0,0,1,\n', "line 2 opens a quote"),
+        (STARTS + "1" * 100_000 + "x,0,0,0", "longer than"),
         ("qx,qy,qz,qw\n", "no rows"),
     ],
+    ids=lambda value: value[-20:],
 )
 def test_bad_starts_are_refused(text, cause, tmp_path):
     with pytest.raises(UserError, match=cause):
         read_starts(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        "[420 6 -11; 6 260 4; -11 4 510]",
+        "[420, 6, -11; 6, 260, 4; -11, 4, 510];",
+        "[420,6,-11;6,260,4;-11,4,510] kg*m^2",
+        "[[420.   6. -11.]\n [  6. 260.   4.]\n [-11.   4. 510.]]",
+        "array([[420.,   6., -11.],\n       [  6., 260.,   4.],\n       [-11.,   4., 510.]])",
+        "[[420, 6, –11],[6,260,4],[−11,4,510]]",
+        "\n   1.0e+02 *\n\n    4.2000    0.0600   -0.1100\n    0.0600    2.6000    0.0400\n   -0.1100    0.0400    5.1000",
+        "[[4.2e9, 6e7, -1.1e8], [6e7, 2.6e9, 4e7], [-1.1e8, 4e7, 5.1e9]] g cm²  # from CAD",
+    ],
+)
+def test_matrices_as_programs_print_them(matrix, tmp_path):
+    craft = read_spacecraft(saved(tmp_path, f"Demo sat\n--------\ninertia: {matrix}\nmax_torque: 0.8\n"))
+    assert np.allclose(craft["inertia"], [[420, 6, -11], [6, 260, 4], [-11, 4, 510]])
+
+
+def test_units(tmp_path):
+    text = """
+inertia: [3 slug ft^2, 4 kg m2, 5]
+delay: 20 ms
+control_period_ms: 500
+modes: [{frequency: 1.5 Hz, damping: 0.5 %, coupling: [1 sqrt(kg) cm, 0, 0]}, {frequency_hz: 1, damping: 0, coupling: [0, 0, 0]}]
+requirement: {angle_deg: 10 arcsec, rate: 1 mrad/s}
+sensors: {gyro_noise_deg_h: 10, gyro_bias_deg_s: 3 deg/h}
+orbit: {altitude_km: 500000 m}
+wheels:
+""" + "".join(
+        f"- {{axis: {axis}, max_torque: 5 mNm, max_momentum: 30mNms, max_speed_rpm: 100 Hz}}\n" for axis in np.eye(3)
+    )
+    craft = read_spacecraft(saved(tmp_path, text))
+    assert craft["inertia"] == pytest.approx([4.06745, 4, 5], rel=1e-5)
+    assert (craft["delay"], craft["control_period"], craft["orbit"]["altitude_km"]) == pytest.approx((0.02, 0.5, 500))
+    assert [mode["frequency"] for mode in craft["modes"]] == pytest.approx([3 * np.pi, 2 * np.pi])
+    assert (craft["modes"][0]["damping"], craft["modes"][0]["coupling"][0]) == pytest.approx((0.005, 0.01))
+    assert list(craft["requirement"].values()) == pytest.approx([1 / 360, 0.0572958])
+    assert list(craft["sensors"].values())[1:3] == pytest.approx([10 / 3600, 3 / 3600])
+    assert list(craft["wheels"][2].values())[1:4] == pytest.approx([0.005, 0.03, 6000])
+
+
+def test_a_file_without_units_does_not_load_pint():
+    script = (
+        "import sys, adr, gymnasium; gymnasium.make('adr/Rigid-v0', spacecraft='imager'); print('pint' in sys.modules)"
+    )
+    assert python("-c", script).strip() == "False"
+
+
+def test_a_name_in_windows_1252(tmp_path):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert read_spacecraft(saved(tmp_path, "name: Pléiades\n" + CRAFT, "cp1252"))["name"] == "Pléiades"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# qx qy qz qw\n0.6 0 0 0.8\n",
+        "# qx,qy,qz,qw\n0.6,0,0,0.8\n",
+        'qx,qy,qz,qw,note\n0.6,0,0,0.8,"first\nsecond"\n',
+        "Columns are qx qy qz qw\nqx,qy,qz,qw\n0.6,0,0,0.8\n",
+        "qx [-],qy [-],qz [-],qw [-]\n0.6,0,0,0.8\n",
+        "w,x,y,z\n0.8,0.6,0,0\n",
+        "case,qx,qy,qz,qw\n# a remark\n#1,0.6,0,0,0.8\n",
+    ],
+)
+def test_one_start_in_many_forms(text, tmp_path):
+    assert read_starts(saved(tmp_path, text))["quaternion"].tolist() == [[0.6, 0, 0, 0.8]]
+
+
+def test_rates_are_flown_and_nothing_is_dropped_in_silence(tmp_path):
+    np.savetxt(tmp_path / "saved", [[0, 0, 0.6, 0.8, 0.05, 0, 0]], header="qx qy qz qw wx wy wz")
+    starts = read_starts(tmp_path / "saved")
+    assert (starts["quaternion"].tolist(), starts["rate"].tolist()) == ([[0, 0, 0.6, 0.8]], [[0.05, 0, 0]])
+    text = "qx,qy,qz,qw,wz (deg/s),wy_deg_s,wx [rpm],mass\n0,0,0,1,1,2,3,9\n#0,0,0,1,1,2,3,9\n"
+    with pytest.warns(UserWarning) as notes:
+        assert np.allclose(np.degrees(read_starts(saved(tmp_path, text))["rate"]), [[18, 2, 1]])
+    assert "not used: mass" in str(notes[0].message) and "lines: 3" in str(notes[1].message)
+
+
+@st.composite
+def damaged(draw, text):
+    """Any bytes, or a good file with some of its bytes replaced."""
+    data = bytearray(text.encode())
+    pieces = st.binary(max_size=4) | st.sampled_from(
+        [bytes(word, "utf-8") for word in [*'[]{}:,;#&*-\n"0 e°', "1e308", "1e-15", "~", "Hz"]]
+    )
+    for at, length, piece in draw(
+        st.lists(st.tuples(st.integers(0, len(data)), st.integers(0, 6), pieces), max_size=4)
+    ):
+        data[at : at + length] = piece
+    return draw(st.just(bytes(data)) | st.just(bytes(data)) | st.binary(max_size=200))
+
+
+@settings(max_examples=400)
+@given(st.one_of(*map(damaged, (CRAFT + MODE % 1, WHEELS, STACK))), damaged(STARTS))
+def test_any_bytes_give_a_result_or_a_user_error(tmp_path_factory, craft, starts):
+    path = tmp_path_factory.getbasetemp() / "fuzzed"
+    for read, data in ((read_spacecraft, craft), (read_starts, starts)):
+        path.write_bytes(data)
+        with contextlib.suppress(UserError):
+            result = read(path)
+            assert np.isfinite(result["inertia" if read is read_spacecraft else "quaternion"]).all()

@@ -1,9 +1,13 @@
 import json
+import os
+import shutil
 import struct
 
 import pytest
-from conftest import adr, refusal, small
+import wandb
+from conftest import adr, python, refusal, small
 from wandb.proto.wandb_internal_pb2 import Record
+from wandb.sdk.lib import wbauth
 
 from adr.training.dashboard import build_workspace
 from adr.training.tracking import resolve_mode
@@ -54,6 +58,11 @@ def test_an_offline_run_records_what_comparison_needs(tmp_path, capsys):
 
     adr("train", f"resume={tmp_path}", "steps=768")
     assert [records(path, "run")[0].run_id for path in logs(tmp_path)] == [run.run_id] * 2
+    steps = [row.step.num for path in logs(tmp_path) for row in records(path, "history")]
+    assert steps == [256, 512, 513, 768, 769]
+    copy = shutil.copytree(tmp_path, tmp_path / "copy", ignore=shutil.ignore_patterns("wandb", "copy"))
+    adr("train", f"resume={copy}", "steps=832")
+    assert records(logs(copy)[0], "run")[0].run_id != run.run_id
 
 
 def test_a_crashed_run_is_closed(tmp_path):
@@ -61,13 +70,56 @@ def test_a_crashed_run_is_closed(tmp_path):
     assert [end.exit_code for end in records(logs(tmp_path)[0], "exit")] == [1]
 
 
-@pytest.mark.parametrize(("machine", "expected"), [("elsewhere.example", "offline"), ("api.wandb.ai", "online")])
-def test_online_only_when_logged_in(machine, expected, tmp_path, monkeypatch):
-    for name in ("WANDB_MODE", "WANDB_API_KEY", "WANDB_BASE_URL", "WANDB_IDENTITY_TOKEN_FILE"):
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An empty home. Nothing in these tests starts an online run."""
+    for name in [name for name in os.environ if name.startswith("WANDB_") and name != "WANDB_ERROR_REPORTING"]:
+        monkeypatch.delenv(name)
+    for name in ("NETRC", "XDG_CONFIG_HOME"):
         monkeypatch.delenv(name, raising=False)
-    (tmp_path / "netrc").write_text(f"machine {machine} login user password none")
-    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
-    assert resolve_mode("auto") == resolve_mode("online") == expected
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    wandb.teardown()
+    yield tmp_path
+    wandb.teardown()
+
+
+def log_in():
+    wbauth.write_netrc_auth(host=wandb.Settings().base_url, api_key="0" * 40)  # as `wandb login` does
+
+
+def test_wandb_decides_whether_there_is_a_login_and_which_mode_is_wanted(home):
+    assert resolve_mode("auto") == resolve_mode("online") == "offline"
+    log_in()
+    assert resolve_mode("auto") == "online"
+    for command, expected in (("offline", "offline"), ("disabled", "disabled"), ("online", "online")):
+        python("-m", "wandb", command)
+        wandb.teardown()
+        assert resolve_mode("auto") == expected
+
+
+def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(home, monkeypatch, capsys):
+    log_in()
+    modes, start = [], wandb.init
+
+    def unreachable(**options):
+        modes.append(options["mode"])
+        if options["mode"] == "online":
+            raise wandb.errors.CommError("no route")
+        return start(**options)
+
+    monkeypatch.setattr(wandb, "init", unreachable)
+    monkeypatch.setattr(wandb.Artifact, "add_file", lambda *_: open(home / "read-only" / "staging"))  # noqa: SIM115
+    monkeypatch.setenv("WANDB_PROJECT", "mine")
+    monkeypatch.setenv("SLURM_PROCID", "1")
+    for job in "ab":
+        adr("train", *small("ppo", "wandb.mode=auto"), into=home / job)
+    printed = capsys.readouterr().out
+    assert modes == ["online", "offline"] * 2 and "WANDB_MODE" not in os.environ
+    assert "could not start online: no route" in printed and "could not store the policies" in printed
+    assert (
+        records(logs(home / "b")[0], "run")[0].project == "mine" and len(records(logs(home / "b")[0], "history")) == 3
+    )
 
 
 def test_dashboard_validates_offline():

@@ -25,6 +25,7 @@ class OffPolicySettings(AgentSettings):
     exploration_noise: NonNegative
     actor_widths: Widths
     critic_widths: Widths
+    correction_weight: NonNegative = 0.0
     n_step: Annotated[int, Field(ge=1, le=1000)] = 1
 
 
@@ -52,6 +53,11 @@ class OffPolicyAgent(Agent):
     @abstractmethod
     def branch(self) -> Hashable:
         """What decides the path through `update`."""
+
+    def correction_cost(self, action: Tensor) -> Tensor | float:
+        """Holds a guided actor to its classical law wherever the critics see little to gain. Not in the papers."""
+        weight = self.off_policy.correction_weight * self.shape.guided
+        return weight * action.square().mean() if weight else 0.0
 
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
         if not (self.warmed_up or self.informed):

@@ -1,6 +1,7 @@
 """Adam with as little Python as possible between a loss and the fused kernel."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -35,6 +36,6 @@ class Adam(torch.optim.Adam):
                 gradients = [gradient / excess for gradient in gradients]
             rate = self._rate if parameters[0].is_cpu else group["lr"]
             constants = {"beta1": group["betas"][0], "beta2": group["betas"][1], "eps": group["eps"]}
-            unused = {"weight_decay": 0.0, "amsgrad": False, "maximize": False}
+            unused: Any = {"weight_decay": 0.0, "amsgrad": False, "maximize": False}
             torch._foreach_add_(steps, 1)
             torch._fused_adam_(parameters, gradients, first, second, [], steps, lr=rate, **constants, **unused)

@@ -77,7 +77,7 @@ class SAC(OffPolicyAgent):
         entropy = -log_density.mean()
         actor_loss = -value.mean() - temperature * entropy
         surplus = entropy.detach() - self.settings.target_entropy * self.shape.action_size
-        self.actor_optimiser.descend(actor_loss + self.log_temperature * surplus)
+        self.actor_optimiser.descend(actor_loss + self.correction_cost(action) + self.log_temperature * surplus)
 
         if self.branch():
             blend(self.target_critic, self.critic, self.settings.tau)

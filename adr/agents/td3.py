@@ -49,8 +49,11 @@ class TD3(OffPolicyAgent):
 
         if self.branch():
             raw = self.actor(batch.observation)
-            actor_loss = -self.critic(torch.cat([batch.observation, raw.tanh()], dim=1), member=0, frozen=True).mean()
-            self.actor_optimiser.descend(actor_loss + saturation_cost(raw, settings.saturation_weight))
+            action = raw.tanh()
+            actor_loss = -self.critic(torch.cat([batch.observation, action], dim=1), member=0, frozen=True).mean()
+            self.actor_optimiser.descend(
+                actor_loss + self.correction_cost(action) + saturation_cost(raw, settings.saturation_weight)
+            )
             self.losses["actor"] = actor_loss.detach()
             blend(self.target_actor, self.actor, settings.tau)
             blend(self.target_critic, self.critic, settings.tau)

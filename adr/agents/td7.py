@@ -144,7 +144,9 @@ class TD7(OffPolicyAgent):
             if settings.cloning_weight:
                 cloning = (batch.demonstrated * (action - batch.action).square()).mean()
                 actor_loss = actor_loss + settings.cloning_weight * values.detach().abs().mean() * cloning
-            self.actor_optimiser.descend(actor_loss + saturation_cost(raw, settings.saturation_weight))
+            self.actor_optimiser.descend(
+                actor_loss + self.correction_cost(action) + saturation_cost(raw, settings.saturation_weight)
+            )
             self.losses["actor"] = actor_loss.detach()
         return error.detach().amax(dim=0)[:, 0].clamp_min(settings.min_priority) ** settings.priority_exponent
 

@@ -1,6 +1,6 @@
 """PID control, and the quaternion controller of the post-capture thesis."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,7 +79,7 @@ def pid_stage(craft: Spacecraft, gains: PIDGains, signals: Signals) -> Stage:
     if any(np.size(gain) not in (1, 3) for _, gain in gains):
         raise UserError("Each gain of env.pd takes one value or three.")
     by_axis = {name: gain * np.ones(3) for name, gain in gains}
-    rest = {"wheels_at": signals.wheels_at, "period_s": craft.period_s, "shortest": not craft.ideal}
+    rest: Any = {"wheels_at": signals.wheels_at, "period_s": craft.period_s, "shortest": not craft.ideal}
     return Stage(_quaternion_pid, QuaternionPID(**by_axis, limits=rate_limits(craft), **rest), 3, memory_size=7)
 
 

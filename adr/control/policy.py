@@ -55,7 +55,7 @@ class Policy(ABC):
             self.pipeline.forget(self._starting)
             self._action[self._starting] = 0.0
         with np.errstate(all="ignore"):
-            usable = (np.abs(rows) < LARGEST_MEASUREMENT).all(axis=1)
+            usable: Any = (np.abs(rows) < LARGEST_MEASUREMENT).all(axis=1)
             if self.pipeline.needs_fix:
                 usable &= is_fix(rows.T)
             features = self.pipeline(rows, self._action, None if usable.all() else np.flatnonzero(usable))

@@ -51,4 +51,5 @@ def interpolate(fan: Fan, vector: Vector, out: Array) -> None:
         out[: fan.values.shape[1]] = symbol.interpolate(fan, vector)
 
 
-overload(interpolate, jit_options={"_nrt": False}, strict=False)(lambda fan, vector, out: _interpolate)
+_NO_RUNTIME: Any = {"_nrt": False}
+overload(interpolate, jit_options=_NO_RUNTIME, strict=False)(lambda fan, vector, out: _interpolate)

@@ -1,6 +1,7 @@
 """A controller's margins around the target, as a black box: by injected sines, and by watching for growth."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ PROBE_SHARE = 0.05  # of full torque, at most
 
 def quiet(problem: Problem, uncertain: bool = False, pulses: bool = True) -> Problem:
     """The spacecraft with nothing to stir it: no sensor errors, no tumble, no orbit."""
-    craft = dict(problem.env["spacecraft"]) | {"sensors": {}, "start": {}, "orbit": None}
+    craft: dict[str, Any] = dict(problem.env["spacecraft"]) | {"sensors": {}, "start": {}, "orbit": None}
     if not uncertain:
         craft["uncertainty"] = {}
     if not pulses:

@@ -112,7 +112,7 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
 
 def _remembered(problem: Problem) -> Gains:
     """The search is seeded, so its result can be kept beside the compiled kernels."""
-    described = json.dumps(problem.model_dump(), sort_keys=True) + source_digest(__name__)
+    described = json.dumps([problem.model_dump(), BUDGET_US], sort_keys=True) + source_digest(__name__)
     path = cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
     with suppress(OSError, ValueError, TypeError, AttributeError):
         gains: Gains = json.loads(path.read_text("utf-8"))

@@ -64,7 +64,8 @@ def compute_bars(rows: Sequence[Row]) -> Figure:
         "time_to_pass_s": "Time to pass the baseline (s)",
         "steps_to_pass": "Steps to pass it",
     }
-    figure, axes = grid(3, size=(4.4, 0.9 + 0.35 * len(rows)))
+    titles = {key: title for key, title in titles.items() if not all(np.isnan(row[key]) for row in rows)}
+    figure, axes = grid(len(titles), size=(4.4, 0.9 + 0.35 * len(rows)))
     for axis, (key, title) in zip(axes, titles.items(), strict=True):
         for place, (row, colour) in enumerate(zip(rows, PALETTE, strict=False)):
             axis.barh(place, row[key], color=colour)
@@ -73,7 +74,8 @@ def compute_bars(rows: Sequence[Row]) -> Figure:
                 axis.text(0, place, " never", va="center")
         axis.set_yticks(range(len(rows)), [_label(row["controller"]) if axis is axes[0] else "" for row in rows])
         axis.set(title=title, ylim=(len(rows) - 0.5, -0.5), xlim=(0, None))
-    label_steps(axes[2])
+        if key == "steps_to_pass":
+            label_steps(axis)
     return figure
 
 

@@ -3,7 +3,7 @@
 import base64
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,11 @@ from adr.evaluation.trials import number
 from adr.files import write_csv, write_text
 
 OPEN_ROWS = 30  # a longer table starts folded
+HEADINGS = {
+    "wall_time_s": "Whole run (s)",
+    "steps_per_s": "Steps a second",
+    "time_to_pass_s": "Time to pass (s)",
+}
 LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
@@ -44,6 +49,14 @@ def _cells(row: Row) -> dict[str, str]:
     return cells
 
 
+def _heading(column: str, labels: Mapping[str, str]) -> str:
+    """The CSV keeps the column's name, for programs."""
+    for ending, words in (("", ""), (", exact", ", exact"), ("_percent", ": change (%)")):
+        if column.endswith(ending) and column.removesuffix(ending) in labels:
+            return labels[column.removesuffix(ending)] + words
+    return HEADINGS.get(column, column if "." in column else column.replace("_", " ").capitalize())
+
+
 def latex_table(header: Sequence[str], body: Sequence[Sequence[str]]) -> str:
     lines = [" & ".join(cell.translate(str.maketrans(LATEX)) for cell in line) + r" \\" for line in (header, *body)]
     opening = r"\begin{tabular}{" + "l" * len(header) + "}"
@@ -53,6 +66,7 @@ def latex_table(header: Sequence[str], body: Sequence[Sequence[str]]) -> str:
 class Page:
     def __init__(self, folder: Path) -> None:
         self._folder, self._prefix = folder, ""
+        self.labels: Mapping[str, str] = {}  # of the chapter's metrics
         self._blocks: list[dict[str, Any]] = []
 
     def chapter(self, title: str, prefix: str) -> None:
@@ -72,7 +86,15 @@ class Page:
 
     def table(self, name: str, rows: Sequence[Row], caption: str) -> None:
         stem, cells = f"tables/{self._prefix}{name}", [_cells(row) for row in rows]
-        header, body = list(cells[0]), [list(line.values()) for line in cells]
+        columns = [
+            key
+            for key in dict.fromkeys(key for line in cells for key in line)
+            if any(line.get(key, "–") != "–" for line in cells)
+        ]
+        header, body = (
+            [_heading(key, self.labels) for key in columns],
+            [[line.get(key, "–") for key in columns] for line in cells],
+        )
         blanked = [{key: "" if value != value else value for key, value in row.items()} for row in rows]
         write_csv(self._folder / f"{stem}.csv", blanked)
         write_text(self._folder / f"{stem}.tex", latex_table(header, body))

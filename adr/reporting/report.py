@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from pathlib import Path
 
 import numpy as np
 
 from adr.envs.task import REWARD, Metric, Task
 from adr.errors import unknown
-from adr.evaluation.episodes import Row
+from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.trials import success_of
 from adr.reporting import figures, tables
 from adr.reporting.page import Page
@@ -24,7 +25,11 @@ class Chapter:
 
     def __init__(self, page: Page, runs: Sequence[Run]) -> None:
         self.page, self.runs = page, runs
-        self.task: Task = task_of(runs[0].settings)
+        self.task: Task = copy(max((task_of(run.settings) for run in runs), key=lambda task: len(task.metrics)))
+        self.task.ranking = tuple(
+            name for name in self.task.ranking if not any(np.isnan(run.curve[name]).any() for run in runs)
+        )
+        self.labels = {metric.name: metric.label for metric in self.task.all_metrics}
         by_name = {metric.name: metric for metric in self.task.all_metrics}
         self.objective = by_name[runs[0].settings.objective or self.task.objective]
         self.key_metrics: list[Metric] = [by_name[name] for name in dict.fromkeys([*self.task.ranking, REWARD.name])]
@@ -41,6 +46,7 @@ class Chapter:
         return [row for row in rows if row["controller"] in labels or row.get("policy") == "classical"]
 
     def write(self, baseline: str | None) -> None:
+        self.page.labels = self.labels
         matrix, varied = tables.robustness(self.variants, self.task, filtered=False), self.choices + self.tuned
         self.page.section(
             "Results",
@@ -70,7 +76,7 @@ class Chapter:
         self.page.section(
             "Learning",
             "A run passes the classical baseline, which has the same estimator, at the first evaluation that outranks "
-            f"it on the same episodes by {', then '.join(self.task.ranking)}. Times include start-up and evaluation.",
+            f"it on the same episodes by {', then '.join(self.labels[name] for name in self.task.ranking)}. Times include start-up and evaluation.",
         )
         caption = "Means over seeds with 95% bands. The broken line is the classical baseline." + self.note
         self.page.figure("learning_curves", figures.learning_curves(self.drawn, self.key_metrics), caption)
@@ -87,7 +93,8 @@ class Chapter:
             {"filtered": tables.robustness(self.variants, self.task, True)} if success else {}
         )
         for name, rows in ((name, rows) for name, rows in views.items() if rows):
-            if drawn := self._drawn_rows(rows):
+            drawn = self._drawn_rows(rows)
+            if any(row["policy"] != "classical" for row in drawn) and len({row["perturbation"] for row in drawn}) > 1:
                 figure = figures.robustness_matrix(drawn, success or self.objective)
                 self.page.figure(f"robustness_{name}", figure, f"Best and final policies, {name}." + self.note)
             self.page.table(f"robustness_{name}", rows, f"Every metric, {name}.")
@@ -99,9 +106,12 @@ class Chapter:
             self.page.section(
                 "Sensitivity", f"The best policies against the baseline ({bases}). A baseline of zero gives no bar."
             )
-            if drawn := self._drawn_rows(rows):
+            drawn = self._drawn_rows(rows)
+            if changed := [
+                m for m in self.key_metrics if any(abs(row.get(f"{m.name}_percent", 0)) > 0 for row in drawn)
+            ]:
                 caption = "Change against the baseline, with the deviation over runs." + self.note
-                self.page.figure("sensitivity", figures.sensitivity_bars(drawn, self.key_metrics), caption)
+                self.page.figure("sensitivity", figures.sensitivity_bars(drawn, changed), caption)
             self.page.table("sensitivity", rows, "Change against the baseline, in percent.")
 
     def _hyperparameters(self) -> None:
@@ -128,7 +138,9 @@ class Chapter:
                 self.objective.name: run.own[self.objective.name],
                 **{key: str(run.keys.get(key)) for key in self.tuned},
             }
-            for run in sorted(self.runs, key=lambda run: -self.objective.sign * run.own[self.objective.name])
+            for run in sorted(
+                self.runs, key=lambda run: trial_value(run.own, self.objective.name, self.objective.sign, self.task)
+            )
         ]
         self.page.table("trials", trials, "Every run, best first.")
 

@@ -22,7 +22,9 @@ from adr.training.settings import RunSettings
 
 # A change of one of these brings many other keys with it, which then need no mention.
 CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", "init", "demonstrations", "spacecraft")
-UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation")
+UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision")
+# Runs of format 1 may lack these metrics, and so does a spacecraft without the hardware.
+OPTIONAL = ("held", "hold_effort_nms", "peak_rate_deg_s", "propellant_kg", "peak_wheel_momentum")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,9 @@ def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _read_rows(path: Path, numbers: Sequence[str]) -> list[Row]:
     with path.open(encoding="utf-8", newline="") as file:
-        rows: list[Row] = [row | {name: float(row[name]) for name in numbers} for row in csv.DictReader(file)]
+        rows: list[Row] = list(csv.DictReader(file))
+    for row in rows:
+        row |= {name: float(row.get(name) or "nan") if name in OPTIONAL else float(row[name]) for name in numbers}
     if not rows:
         raise ValueError(f"{path.name} is empty")
     return rows
@@ -83,16 +87,19 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     if status.get("state") != "finished":
         state = {"running": "still running, or killed"}.get(str(status.get("state")), status.get("state", "no status"))
         raise UserError(f"Unfinished: {state}. {status.get('message', '')}")
-    names = [metric.name for metric in task_of(settings).all_metrics]
+    task = task_of(settings)
+    names = [*dict.fromkeys([*(metric.name for metric in task.all_metrics), *OPTIONAL * task.takes_spacecraft])]
     curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
     keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
+    if settings.env.get("retune"):  # these follow from the spacecraft
+        keys = {key: value for key, value in keys.items() if not key.startswith("env.pd_tuned")}
     episodes = pd.read_csv(folder.path / "episodes.csv")
     episodes = episodes[episodes["perturbation"] == settings.perturbation].drop(columns="perturbation").astype(float)
     return Run(
         place, settings, {key: value for key, value in keys.items() if not key.endswith(".name")},
         {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]},
-        _read_rows(folder.comparison, ["episodes", *names]), episodes[[*dict.fromkeys([*names, *episodes])]],
-        {name: {key: float(values[key]) for key in names} for name, values in status["baseline"].items()},
+        _read_rows(folder.comparison, ["episodes", *names]), episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])]),
+        {name: {key: float(values.get(key, "nan")) for key in names} for name, values in status["baseline"].items()},
     )  # fmt: skip
 
 

@@ -24,7 +24,7 @@ def _summary(results: Sequence[Row], task: Task) -> Row:
     summary: Row = {"runs": len(results)}
     for metric, mean, low, high in zip(metrics, values.mean(axis=0), *bounds, strict=True):
         summary |= {metric.name: mean, f"{metric.name}_low": low, f"{metric.name}_high": high}
-        if metric.is_rate:
+        if metric.is_rate and not np.isnan(mean):
             successes = round(sum(row[metric.name] * row["episodes"] for row in results))
             low, high = binomial_interval(successes, round(sum(row["episodes"] for row in results)))
             summary |= {f"{metric.name}_exact_low": low, f"{metric.name}_exact_high": high}

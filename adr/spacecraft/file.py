@@ -178,4 +178,4 @@ def _numbers(node: yaml.Node, quantity: Quantity, where: str) -> Any:
 
 def _typed(first: yaml.Node, last: yaml.Node) -> str:
     """The text as it stands in the file, where YAML would have folded its lines."""
-    return str(first.start_mark.buffer[first.start_mark.pointer : last.end_mark.pointer])
+    return str((first.start_mark.buffer or "")[first.start_mark.pointer : last.end_mark.pointer])

@@ -45,4 +45,5 @@ env:
 tuning:
   fast:
     all:
-      collection: {episode_steps: 200}
+      collection: {episode_steps: 130}
+      reward: {axis_effort: 0.1}

@@ -28,6 +28,6 @@ tuning:
       steps: 20000
       collection: {envs: 4, rollout: 2}
       evaluation: {every: 2000}
-      agent: {updates_per_step: 0.5, random_steps: 1000, anneal_steps: 20000}
+      agent: {updates_per_step: 0.5, n_step: 3, random_steps: 1000, anneal_steps: 20000}
     td3: *off_policy
     td7: *off_policy

@@ -56,12 +56,15 @@ tuning:
       observation: {name: guided, actions: 1}
       estimator: {name: kalman}
       collection: {episode_steps: 100}
+      reward: {axis_effort: 0.0}
+      agent: {correction_weight: 0.15}
     spacecraft:
       all:
         steps: ${affordable:1500000,25,${spacecraft}}
         estimator:
           name: ${estimator_for:${spacecraft}}
         agent: {gamma: 0.99, reward_scale: 0.05}
+        reward: {axis_effort: 0.1}
         env: {horizon: manoeuvre}
         collection:
           episode_steps: 200

@@ -35,7 +35,7 @@ tuning:
         target_noise: 0.05
         target_noise_clip: 0.1
         exploration_noise: 0.15
-        updates_per_step: 0.012
+        updates_per_step: 0.01
         # Features that vanish at the target carry the distance in their size, which the norm would remove.
         normalise_entry: false
         checkpoints: false  # the worst return of many envs tells of the hardest start, not of the policy

@@ -11,3 +11,4 @@ hydra:
       agent.policy_delay: range(1,4)
       agent.target_noise: interval(${tuning.${recipe}.swept_target_noise})
       agent.target_noise_clip: interval(0.1,0.8)
+      agent.n_step: range(1,13)

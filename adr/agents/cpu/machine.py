@@ -142,7 +142,7 @@ def _entry(op: int, a: Any, b: Any, c: Any) -> Any:
 
 
 @helper
-def _sweep(op: int, row: Array) -> None:
+def _sweep(op: Any, row: Array) -> None:
     """The count, the result and up to three operands. Inlined with a constant `op`, the loop vectorises."""
     out, a, b, c = _floats(row[2], row[1]), _floats(row[3], row[1]), _floats(row[4], row[1]), _floats(row[5], row[1])
     for i in range(len(out)):

@@ -14,7 +14,7 @@ def _numbered(name: str, count: int) -> list[str]:
 
 
 def hardware_signals(craft: Spacecraft, fleet: Fleet, commands: Array) -> dict[str, Array]:
-    wheels, signals = craft.wheel_count, {}
+    wheels, signals = craft.wheel_count, dict[str, Array]()
     if wheels:
         signals |= columns("{}", fleet.state[:, -wheels:] * 30 / np.pi, _numbered("wheel_{}_rpm", wheels))
     if craft.thruster_count:

@@ -143,7 +143,7 @@ def _reward(weights: Weights, limits: Limits, step: Outcome) -> float:
 
 
 @helper
-def _watch(tally: Any, state: Array, step: int, limits: Limits) -> tuple[float, bool]:
+def _watch(tally: Any, state: Array, step: Any, limits: Limits) -> tuple[float, bool]:
     """Note the state. Returns the rate, and whether both requirements hold."""
     attitude, rate_rad_s = quaternion_at(state, 0), norm(vector_at(state, RATE))
     attitude = shortest(attitude) if limits.shortest else attitude

@@ -47,7 +47,7 @@ FURTHER_METRICS = (
 
 
 class PostCapture(AttitudeTask):
-    metrics = LEADING_METRICS + FURTHER_METRICS
+    metrics: tuple[Metric, ...] = LEADING_METRICS + FURTHER_METRICS
     ranking = ("held", "converged", "settling_time_s")
     objective = "settling_time_s"
     tie_break = "base_reward"  # the whole reward would favour a failing agent that does nothing
@@ -78,8 +78,11 @@ class PostCapture(AttitudeTask):
         self._describe()
         paces = {"time_unit": 1 / craft.time_unit_s, "manoeuvre": ENVISAT_MANOEUVRE_STEPS / craft.manoeuvre_s}
         self.discount_exponent = min(1.0, craft.period_s * paces[settings.horizon])
-        rewards = load_option("reward", "shaped"), problem.reward
-        self._weights = tuple(RewardSettings.parse(reward, "reward").weights() for reward in rewards)
+        published, own = (
+            RewardSettings.parse(load_option("reward", "shaped")),
+            RewardSettings.parse(problem.reward, "reward"),
+        )
+        self._weights = published.weights(), own.weights()
         self._limits = _limits_of(craft)
         self.tally = blank_rows(count, TALLY)
         self._tallies = records(self.tally, TALLY)

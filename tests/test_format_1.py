@@ -1,0 +1,59 @@
+"""What the first release stored opens, whole, in this one. Never regenerate the fixtures."""
+
+import shutil
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import adr
+
+from adr import load_policy
+from adr.deploy import export
+from adr.run_folder import RunFolder
+
+FIXTURES = Path(__file__).parent / "fixtures"
+NAMES = ["format1", "format1_td7", "format1_ppo_lstm", "format1_spacecraft"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_flies_exports_and_resumes(name, tmp_path, monkeypatch):
+    copy = shutil.copytree(FIXTURES / name, tmp_path / "run")
+    craft = copy / "spacecraft.yaml" if name.endswith("spacecraft") else None
+    env = gymnasium.make("adr/Flexible-v0" if name == "format1" else "adr/Rigid-v0", spacecraft=craft)
+    policy, (observation, _) = load_policy(copy), env.reset(seed=0, options={"quaternion": [0.6, 0, 0, 0.8]})
+    for expected in np.loadtxt(copy / "expected_actions.txt"):
+        action = policy(observation)
+        assert np.allclose(action, expected, atol=1e-5)
+        observation = env.step(action)[0]
+    monkeypatch.setattr(export, "CHECK_STEPS", 50)
+    assert (adr("export", f"policy={copy}", "format=c", into=tmp_path / "c") / "adr_policy.c").exists()
+    before = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
+    adr("train", f"resume={copy}", "steps=768")
+    assert list(pd.read_csv(copy / "metrics.csv")["step"]) == [256, 512, 768]
+    after = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
+    assert np.allclose(after[["pd+kalman", "pd_tuned+kalman"]], before[["pd+kalman", "pd_tuned+kalman"]], rtol=1e-3)
+
+
+def test_old_and_new_runs_share_a_report(run, tmp_path):
+    for name in NAMES:
+        shutil.copytree(FIXTURES / name, tmp_path / "runs" / name)
+    shutil.copytree(run, tmp_path / "runs" / "new")
+    page = (adr("report", f"runs={tmp_path}/runs", into=tmp_path / "report") / "report.html").read_text()
+    assert "5 finished runs." in page and "<th>Held</th>" in page and "<th>settling_time_s" not in page
+
+
+def test_its_command_still_finds_it_finished_and_it_still_starts_others(tmp_path, capsys):
+    old = RunFolder(shutil.copytree(FIXTURES / "format1_td7", tmp_path / "run"))
+    adr("train", *old.read_config()["overrides"], into=old.path)
+    assert "already finished" in capsys.readouterr().out
+    brief = [
+        "steps=64",
+        "collection.envs=4",
+        "evaluation.final_episodes=1",
+        "evaluation.episodes=1",
+        "wandb.mode=disabled",
+    ]
+    new = RunFolder(adr("train", f"init={old.path}", *brief, into=tmp_path / "new")).read_config()
+    assert new["observation"] == old.read_config()["observation"] and new["agent"]["embedding_size"] == 8

@@ -1,0 +1,26 @@
+from conftest import adr, example, small
+
+from adr.envs.task import make_task
+from adr.evaluation import tuning
+from adr.evaluation.episodes import fly
+from adr.evaluation.stability import Sines, quiet
+from adr.run_folder import RunFolder
+
+
+def test_the_search_improves_on_its_first_guess_and_keeps_margins(monkeypatch):
+    monkeypatch.setattr(tuning, "BUDGET_US", 4e6)
+    problem = example("pan_cubesat", estimator="adaptive", reward="mission")
+    tuned = problem.with_env(pd_tuned={"adaptive": tuning.optimise(problem)})
+    first, second = (fly(task := make_task(p, 100, seed=0), task.controller("pd_tuned")) for p in (problem, tuned))
+    assert second["held"].all() and second["settling_time_s"].mean() < 0.9 * first["settling_time_s"].mean()
+    assert Sines().measure(quiet(tuned), make_task(tuned).controller("pd_tuned"), 1, (0, 0)).peak_db() < 6
+
+
+def test_a_run_on_hardware_keeps_its_rivals_gains_and_shows_its_metrics(tmp_path, capsys):
+    run = RunFolder(adr("train", *small("td3", "spacecraft=imager"), into=tmp_path))
+    config, printed = run.read_config(), capsys.readouterr().out
+    assert config["estimator"]["name"] == "adaptive" and set(config["env"]["pd_tuned"]) == {"adaptive", "none"}
+    assert config["env"]["pd_tuned"]["adaptive"] == tuning.optimise(
+        example("imager", estimator="adaptive", reward="mission")
+    )
+    assert all(text in printed for text in ("82.115, 98.395, 121.022", "Peak wheel momentum", "pd_tuned+adaptive"))
