@@ -1,76 +1,97 @@
-"""Fly the pretrained rigid policy in Basilisk (the basilisk extra), and compare the trajectories with ours."""
+"""The rigid part of each hardware example in Basilisk: on our commands, and under the C export of a trained agent."""
 
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-from Basilisk.simulation import extForceTorque, spacecraft
-from Basilisk.utilities import SimulationBaseClass, macros
 from scipy.spatial.transform import Rotation
 
 import adr
-from adr.control.policy import Policy
+from adr.deploy.runners import CRunner
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
-from adr.evaluation.episodes import EVALUATION, trace
-from adr.spacecraft.model import Spacecraft
-from benchmarks.common import main, print_table
+from adr.evaluation.episodes import EVALUATION, fly
+from benchmarks.basilisk_vehicle import Vehicle
+from benchmarks.common import HARDWARE, main, print_table, timed, train
 
-EPISODES, STEP_S = 50, 0.1
+OPEN_EPISODES, OPEN_S, CLOSED_EPISODES = 10, 100, 50
 
 
-def fly_in_basilisk(policy: Policy, craft: Spacecraft, start: np.ndarray, steps: int) -> np.ndarray:
-    """The quaternion and the rate at each control step."""
-    simulation, body, thrusters = (
-        SimulationBaseClass.SimBaseClass(),
-        spacecraft.Spacecraft(),
-        extForceTorque.ExtForceTorque(),
+def rigid_part(name: str, episodes: int, seed: int) -> PostCapture:
+    """With its uncertainty and its sensors, and without modes or an orbit."""
+    problem = build_problem("rigid", estimator="adaptive", spacecraft=name)
+    task = make_task(
+        problem.with_env(spacecraft=problem.env["spacecraft"] | {"modes": [], "orbit": None}),
+        episodes,
+        (seed, EVALUATION),
     )
-    simulation.CreateNewProcess("process").addTask(simulation.CreateNewTask("dynamics", macros.sec2nano(STEP_S)))
-    body.hub.mHub, body.hub.IHubPntBc_B = 8000.0, craft.inertia.tolist()
-    body.hub.sigma_BNInit = Rotation.from_quat(start).as_mrp()[:, None].tolist()
-    body.addDynamicEffector(thrusters)
-    for model in (thrusters, body):
-        simulation.AddModelToTask("dynamics", model)
-    simulation.InitializeSimulation()
-    policy.reset()
-    states, previous = [], start
-    for step in range(steps + 1):
-        simulation.ConfigureStopTime(macros.sec2nano(step * craft.period_s))
-        simulation.ExecuteSimulation()
-        message = body.scStateOutMsg.read()
-        attitude = Rotation.from_mrp(np.array(message.sigma_BN)).as_quat()
-        attitude *= np.sign(attitude @ previous)
-        states.append(np.r_[attitude, message.omega_BN_B])
-        torque_nm = policy(np.r_[states[-1], previous[3]]) * craft.max_torque_nm
-        thrusters.extTorquePntB_B, previous = torque_nm[:, None].tolist(), attitude
-    return np.array(states)
+    assert isinstance(task, PostCapture)
+    return task
 
 
-def rigid(seeds: Sequence[int]) -> None:
-    policy, rows = adr.load_policy("pretrained", "rigid"), []
-    for seed in seeds:
-        task = make_task(build_problem("rigid"), EPISODES, (seed, EVALUATION))
-        assert isinstance(task, PostCapture)
-        metrics, signals = trace(task, policy)
-        ours, craft = np.stack([signals[f"q{axis}"].T for axis in "xyzw"], axis=-1), task.craft
-        theirs = np.array([fly_in_basilisk(policy, craft, path[0], task.max_steps) for path in ours])
-        within = 2 * np.arccos(theirs[..., 3].clip(-1, 1)) <= craft.angle_limit_rad
-        within &= np.linalg.norm(theirs[..., 4:], axis=-1) <= craft.rate_limit_rad_s
-        settling_s = np.minimum(task.max_steps + 1 - within[:, ::-1].argmin(axis=1), task.max_steps) * craft.period_s
-        gap = Rotation.from_quat(ours.reshape(-1, 4)).inv() * Rotation.from_quat(theirs[..., :4].reshape(-1, 4))
+def open_loop(seeds: Sequence[int]) -> None:
+    """Basilisk repeats the commands that PD gave in our simulator."""
+    rows = []
+    for name in HARDWARE:
+        task = rigid_part(name, OPEN_EPISODES, seeds[0])
+        observation, policy = task.reset(), task.controller("pd")
+        vehicles = [Vehicle(task, row) for row in range(task.count)]
+        for _ in range(round(OPEN_S / task.period_s)):
+            observation = task.step(policy(observation))[0]
+            for vehicle, commands in zip(vehicles, task.commands, strict=True):
+                vehicle.fly(commands)
+        theirs = Rotation.from_quat([vehicle.state()[:4] for vehicle in vehicles])
+        gap_deg = np.degrees((theirs.inv() * Rotation.from_quat(task.state[:, :4])).magnitude())
+        rows.append(
+            {"Spacecraft": name, "Mean difference (°)": f"{gap_deg.mean():.1e}", "Largest (°)": f"{gap_deg.max():.1e}"}
+        )
+    print_table(rows)
+
+
+def _within_requirements(task: PostCapture, row: int, runner: CRunner, rng: np.random.Generator) -> np.ndarray:
+    """At each step of one episode in Basilisk, with sensor errors of our sizes."""
+    vehicle, sensors, within, previous = Vehicle(task, row), task.craft.sensors, [], 1.0
+    runner.reset()
+    for _ in range(task.max_steps + 1):
+        state = vehicle.state()
+        attitude, speed = Rotation.from_quat(state[:4]), np.linalg.norm(state[4:7])
+        within.append(attitude.magnitude() <= task.craft.angle_limit_rad and speed <= task.craft.rate_limit_rad_s)
+        fix = (attitude * Rotation.from_rotvec(rng.normal(0, sensors.attitude_noise_rad, 3))).as_quat()
+        fix *= speed <= sensors.tracker_max_rate_rad_s
+        gyro = state[4:7] + task.plant.fleet.bias[row] + rng.normal(0, sensors.gyro_noise_rad_s, 3)
+        vehicle.fly(runner(np.r_[fix, gyro, previous, state[7:]]))
+        previous = fix[3]
+    return np.array(within)
+
+
+def closed_loop(seeds: Sequence[int]) -> None:
+    """The default agent, trained on the whole spacecraft, flies the same draws in both simulators."""
+    rows = []
+    for name in HARDWARE:
+        policy = train(f"spacecraft={name}" + " agent=sac" * (name == "envisat_stack"), seeds[0]) / "policy_best.pt"
+        ours, task = (
+            fly(rigid_part(name, CLOSED_EPISODES, seeds[0]), adr.load_policy(policy)),
+            rigid_part(name, CLOSED_EPISODES, seeds[0]),
+        )
+        task.reset()
+        with tempfile.TemporaryDirectory() as folder:
+            timed("adr.export", f"policy={policy}", "format=c", f"hydra.run.dir={folder}")
+            runner, rng = CRunner(["gcc"], Path(folder), task.craft.hardware_count), np.random.default_rng(seeds[0])
+            within = np.array([_within_requirements(task, row, runner, rng) for row in range(task.count)])
+        settling_s = np.minimum(task.max_steps + 1 - within[:, ::-1].argmin(axis=1), task.max_steps) * task.period_s
         rows.append(
             {
-                "Episodes": EPISODES,
-                "Converged, Basilisk": within[:, -1].mean(),
-                "Converged, ours": metrics["converged"].mean(),
-                "Settling, Basilisk (s)": f"{settling_s.mean():.2f}",
-                "Settling, ours (s)": f"{metrics['settling_time_s'].mean():.2f}",
-                "Largest attitude difference (°)": f"{np.degrees(gap.magnitude().max()):.1e}",
+                "Spacecraft": name,
+                "Held, Basilisk": f"{within[:, task.hold_from_step :].all(axis=1).mean():.2f}",
+                "Held, ours": f"{ours['held'].mean():.2f}",
+                "Settling, Basilisk (s)": f"{settling_s.mean():.1f}",
+                "Settling, ours (s)": f"{ours['settling_time_s'].mean():.1f}",
             }
         )
     print_table(rows)
 
 
 if __name__ == "__main__":
-    main(__doc__, {"rigid": rigid}, seeds=[0])
+    main(__doc__, {table.__name__: table for table in (open_loop, closed_loop)}, seeds=[3])

@@ -17,10 +17,12 @@ from adr.commands.naming import job_folder
 from adr.evaluation.trials import number
 
 RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
+AGENTS = ("ppo", "sac", "td3", "td7")
+HARDWARE = ("envisat_stack", "pan_cubesat", "imager", "platform")
 Table = Callable[[Sequence[int]], None]
 
 
-def main(description: str | None, tables: Mapping[str, Table], seeds: Sequence[int] = (0, 1, 2)) -> None:
+def main(description: str | None, tables: Mapping[str, Table], seeds: Sequence[int] = (3, 4, 5)) -> None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--seeds", type=int, nargs="+", default=seeds)

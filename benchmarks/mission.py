@@ -1,46 +1,84 @@
-"""Other spacecraft with the default recipe, and what fine-tuning and demonstrations save."""
+"""The fast recipe on spacecraft files, untuned, beside the classical controller that is retuned for each."""
 
+import json
 from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from adr.envs.problem import options
-from adr.run_folder import RunFolder
-from benchmarks.common import comparison, main, print_table, spread, train, usage_of
+from adr.envs.choices import build_problem
+from adr.evaluation.episodes import EVALUATION
+from adr.evaluation.trials import Trial
+from adr.evaluation.tuning import with_tuned_gains
+from benchmarks import random_spacecraft
+from benchmarks.common import AGENTS, HARDWARE, RUNS, comparison, main, print_table, spread, train, usage_of
+
+OTHERS = (*HARDWARE[1:], "cubesat", "observatory", "rocket_stage", "benchmarks/noisy_cubesat.yaml")
+RANDOM, FLIES = 20, 0.99
 
 
-def spacecraft(seeds: Sequence[int]) -> None:
+def _rival(results: pd.DataFrame) -> pd.DataFrame:
+    return results[results["policy"].str.startswith("pd_tuned+")]
+
+
+def stack(seeds: Sequence[int]) -> None:
+    def row(name: str, own: pd.DataFrame) -> dict[str, Any]:
+        columns = {"Held": ("held", 3), "Settling (s)": ("settling_time_s", 1), "Propellant (kg)": ("propellant_kg", 2)}
+        columns["Hold effort (N·m·s)"] = ("hold_effort_nms", 0)
+        return {"Controller": name} | {label: spread(own[key], digits) for label, (key, digits) in columns.items()}
+
     rows = []
-    for name in options("examples"):
-        folders = [train(f"spacecraft={name}", seed) for seed in seeds]
-        results, row = comparison(folders), {"Spacecraft": name}
-        for policy, label in (("best", "sac"), ("pd+kalman", "pd+kalman"), ("pd_tuned+kalman", "pd_tuned+kalman")):
-            own = results[results["policy"] == policy]
-            row[f"{label}: converged; settling (s)"] = (
-                f"{spread(own['converged'], 3)}; {spread(own['settling_time_s'], 1)}"
-            )
-        rows.append(row | usage_of(folders))
-    print_table(rows)
+    for agent in AGENTS:
+        folders = [train(f"spacecraft=envisat_stack agent={agent}", seed) for seed in seeds]
+        results = comparison(folders)
+        rows.append(row(agent, results.query("policy == 'best'")) | usage_of(folders))
+    print_table(rows + [row(name, results.query("policy == @name")) for name in ("pd_tuned+adaptive", "pd+adaptive")])
 
 
-def head_start(seeds: Sequence[int]) -> None:
-    """TD7 on the rocket stage: from scratch, from an agent trained on Envisat, and with PD's demonstrations."""
-    base, rows = "agent=td7 spacecraft=rocket_stage steps=100000 evaluation.every=5000 evaluation.episodes=20", []
-    for name in ("from scratch", "init=", "demonstrations=pd"):
-        steps, settling = [], []
-        for seed in seeds:
-            extra = {"from scratch": "", "init=": f"init={train('env=rigid agent=td7', seed)}"}.get(name, name)
-            folder = RunFolder(train(f"{base} {extra}", seed))
-            curve, bar = pd.read_csv(folder.metrics), folder.read_status()["baseline"]["pd+kalman"]["settling_time_s"]
-            steps.append(curve[(curve["converged"] == 1) & (curve["settling_time_s"] < bar)]["step"].min())
-            settling.append(comparison([folder.path])["settling_time_s"].iloc[0])
-        passed = "not within 100,000" if np.isnan(steps).any() else spread(steps)
-        rows.append(
-            {"Start": name, "Steps to pass PD": passed, "Settling after 100,000 steps (s)": spread(settling, 1)}
+def _beside_rival(name: str, folders: Sequence[Path]) -> dict[str, Any]:
+    results = comparison(folders)
+    agent, rival = results.query("policy == 'best'"), _rival(results)
+    return {
+        "Spacecraft": name,
+        "Held": spread(agent["held"], 3),
+        "Rival's": spread(rival["held"], 3),
+        "Settling (s)": spread(agent["settling_time_s"], 1),
+        "Rival's (s)": spread(rival["settling_time_s"], 1),
+        "Ratio": f"{agent['settling_time_s'].mean() / rival['settling_time_s'].mean():.2f}",
+    } | usage_of(folders)
+
+
+def examples(seeds: Sequence[int]) -> None:
+    print_table([_beside_rival(Path(name).stem, [train(f"spacecraft={name}", seeds[0])]) for name in OTHERS])
+
+
+def random_file(number: int) -> Path | None:
+    """The file of that random spacecraft, unless the retuned rival cannot fly it."""
+    path = RUNS / f"random_{number}.yaml"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(random_spacecraft.draw(number)))
+    trial = Trial(with_tuned_gains(build_problem("rigid", estimator="adaptive", spacecraft=path)), 100, (0, EVALUATION))
+    return path if trial.fly(trial.task(1).controller("pd_tuned"))["held"].mean() >= FLIES else None
+
+
+def random(seeds: Sequence[int]) -> None:
+    rows, skipped = [], []
+    for number in count():
+        if len(rows) == RANDOM:
+            break
+        if (path := random_file(number)) is None:
+            skipped.append(number)
+            continue
+        craft = random_spacecraft.draw(number)
+        name = (
+            f"{number}: {craft['name']}, {'wheels' if 'wheels' in craft else 'thrusters'}, {len(craft['modes'])} modes"
         )
+        rows.append(_beside_rival(name, [train(f"spacecraft={path}", seeds[0])]))
     print_table(rows)
+    print(f"The rival could not fly: {skipped or 'none'}")
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (spacecraft, head_start)}, seeds=[0])
+    main(__doc__, {table.__name__: table for table in (stack, examples, random)})

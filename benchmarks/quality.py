@@ -12,10 +12,11 @@ from adr.envs.choices import build_problem
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.trials import Trial, rivals
-from benchmarks.common import comparison, main, print_table, spread, train, usage_of
+from adr.policies import SavedPolicy
+from benchmarks.common import AGENTS, comparison, main, print_table, spread, train, usage_of
 
-AGENTS, MODELS = ("ppo", "sac", "td3", "td7"), ("rigid", "flexible")
-CLASSICAL = ("pd", "pd+kalman", "pd_tuned", "pd_tuned+kalman")
+PROBLEMS = ("env=rigid", "env=flexible", "env=flexible perturb=gyro_noise")
+CLASSICAL = ("guide+kalman", "pd_tuned+kalman", "pd_tuned", "pd+kalman")
 TIME_OPTIMAL = Path(__file__).with_name("time_optimal_rigid.csv")
 
 
@@ -23,31 +24,35 @@ def row(name: str, results: pd.DataFrame, policy: str) -> dict[str, Any]:
     own = results[results["policy"] == policy]
     return {
         "Controller": name,
-        "Converged": spread(own["converged"], 3),
+        "Held": spread(own["held"], 3),
         "Settling (s)": spread(own["settling_time_s"], 1),
         "Axis effort (N·m·s)": spread(own["axis_effort_nms"]),
     }
 
 
-def beside_classical(commands: dict[str, str], seeds: Sequence[int]) -> None:
-    """Final policies, so that no selection flatters them."""
-    rows = []
-    for name, command in commands.items():
-        folders = [train(command, seed) for seed in seeds]
-        results = comparison(folders)
-        rows.append(row(name, results, "final") | usage_of(folders))
-    print_table(rows + [row(name, results, name) for name in CLASSICAL])
+def held_with_twice_the_torque(folder: Path, seed: int) -> float:
+    """Over whole slews, unknown to the controller."""
+    saved = SavedPolicy.read(folder / "policy_final.pt")
+    trial = Trial(saved.problem, 100, (seed, EVALUATION), {"torque_factor": np.full(100, 2.0)})
+    return trial.fly(saved.build())["held"].mean()
 
 
 def agents(seeds: Sequence[int]) -> None:
-    for env in MODELS:
-        beside_classical({agent: f"env={env} agent={agent}" for agent in AGENTS}, seeds)
+    """Final policies, so that no selection flatters them."""
+    for problem in PROBLEMS:
+        rows = []
+        for agent in AGENTS:
+            folders = [train(f"{problem} agent={agent}", seed) for seed in seeds]
+            results, doubled = comparison(folders), list(map(held_with_twice_the_torque, folders, seeds))
+            rows.append(row(agent, results, "final") | {"Held at gain 2": spread(doubled, 2)} | usage_of(folders))
+        print(problem)
+        print_table(rows + [row(name, results, name) for name in CLASSICAL])
 
 
 def optimal(seeds: Sequence[int]) -> None:
     starts, shortest_s = read_starts(TIME_OPTIMAL), pd.read_csv(TIME_OPTIMAL)["min_time_s"].mean()
-    problem = build_problem("rigid", estimator="kalman")
-    trial = Trial(problem, len(starts), (0, EVALUATION), {"quaternion": starts})
+    problem = build_problem("rigid", estimator="kalman", observation="guided")
+    trial = Trial(problem, len(starts["quaternion"]), (0, EVALUATION), starts)
     policies = {
         agent: [adr.load_policy(train(f"env=rigid agent={agent}", seed) / "policy_final.pt") for seed in seeds]
         for agent in AGENTS
@@ -67,34 +72,11 @@ def optimal(seeds: Sequence[int]) -> None:
     )
 
 
-def vibration(seeds: Sequence[int]) -> None:
-    beside_classical({"ppo, reward=damping": "env=flexible agent=ppo reward=damping"}, seeds)
-
-
-def gyro(seeds: Sequence[int]) -> None:
-    beside_classical({"td7": "env=flexible agent=td7 perturb=gyro_noise"}, seeds)
-
-
-def combined(seeds: Sequence[int]) -> None:
-    for env in MODELS:
-        problem, rates = build_problem(env, estimator="kalman"), {}
-        for seed in seeds:
-            base = Trial(problem, 200, (seed, EVALUATION))
-            agent = adr.load_policy(train(f"env={env} agent=ppo perturb=combined", seed) / "policy_final.pt")
-            for trial in [*base.robustness(), base.under({"gyro_noise": None, "attitude_noise": None})]:
-                for name, policy in {"ppo": agent, **rivals(problem)}.items():
-                    cell = rates.setdefault(trial.problem.perturbation, {}).setdefault(name, [])
-                    cell.append(trial.fly(policy)["converged"].mean())
-        print_table(
-            [{"Perturbation": key, **{k: spread(v, 3) for k, v in line.items()}} for key, line in rates.items()]
-        )
-
-
-def ablation(seeds: Sequence[int]) -> None:
-    base = "env=flexible agent=ppo perturb=gyro_noise steps=1500000 agent.anneal_steps=1500000"
-    changes = ("estimator=none", "observation=quaternion", "reward=shaped")
-    beside_classical({**{change: f"{base} {change}" for change in changes}, "the whole recipe": base}, seeds)
+def unguided(seeds: Sequence[int]) -> None:
+    """The networks alone, with no classical law to correct."""
+    commands = {agent: f"env=flexible agent={agent} observation=scaled" for agent in ("ppo", "sac")}
+    print_table([row(name, comparison([train(command, seeds[0])]), "final") for name, command in commands.items()])
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (agents, optimal, vibration, gyro, combined, ablation)})
+    main(__doc__, {table.__name__: table for table in (agents, optimal, unguided)})

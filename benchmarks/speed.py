@@ -9,37 +9,57 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from adr.envs.choices import build_problem
+from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.run_folder import RunFolder
-from benchmarks.common import main, print_table, spread, timed, train
+from benchmarks.common import HARDWARE, main, print_table, spread, timed, train
+
+
+def _steps_per_second(problem: Problem, seed: int) -> float:
+    """Of 1,024 spacecraft, with their reward and any estimator."""
+    task = make_task(problem, 1024, seed)
+    pipeline, actions = task.chain(task.estimate()[0]), np.random.default_rng(seed).uniform(-1, 1, (300, task.count, 3))
+    pipeline.allocate(task.count)
+    pipeline(task.reset(), task.action)
+    task.step(actions[0])
+    began = time.perf_counter()
+    for action in actions:
+        pipeline(task.step(action)[0], task.action)
+    return task.count * len(actions) / (time.perf_counter() - began)
 
 
 def simulator(seeds: Sequence[int]) -> None:
+    threadpool_limits(1)
+    problems = {env: build_problem(env) for env in ("rigid", "flexible")}
+    problems |= {
+        f"{name}, with the estimator": build_problem("rigid", estimator="adaptive", spacecraft=name)
+        for name in HARDWARE
+    }
+    print_table(
+        [
+            {"Model": name, "Steps/s": spread([_steps_per_second(p, seed) for seed in seeds])}
+            for name, p in problems.items()
+        ]
+    )
+
+
+def command(seeds: Sequence[int]) -> None:
+    """The README's command as a whole process, first with an empty kernel cache."""
     rows = []
-    for env in ("rigid", "flexible"):
-        rates = []
-        for seed in seeds:
-            task = make_task(build_problem(env), 1024, seed)
-            actions = np.random.default_rng(seed).uniform(-1, 1, (task.max_steps, task.count, 3))
-            task.reset()
-            task.step(actions[0])
-            began = time.perf_counter()
-            task.reset()
-            for action in actions:
-                task.step(action)
-            rates.append(task.count * len(actions) / (time.perf_counter() - began) / 1e6)
-        with tempfile.TemporaryDirectory() as folder:
-            command = ("policy=pd", f"env={env}", "suite=robustness", f"hydra.run.dir={folder}")
-            seconds = [timed("adr.evaluate", *command, f"seed={seed}")["wall_time_s"] for seed in seeds]
-        rows.append(
-            {
-                "Model": env,
-                "Million steps/s": spread(rates, 2),
-                "PD robustness suite, whole process (s)": spread(seconds, 1),
-            }
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ |= {"NUMBA_CACHE_DIR": f"{folder}/cache", "WANDB_MODE": "offline"}
+        for cache in ("cold", "warm"):
+            own = (
+                "env=flexible",
+                "agent=td7",
+                "perturb=gyro_noise",
+                f"seed={seeds[0]}",
+                f"hydra.run.dir={folder}/{cache}",
+            )
+            rows.append({"Cache": cache, "Seconds": f"{timed('adr.train', *own)['wall_time_s']:.0f}"})
     print_table(rows)
 
 
@@ -91,4 +111,4 @@ def report(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (simulator, throughput, scaling, report)})
+    main(__doc__, {table.__name__: table for table in (simulator, command, throughput, scaling, report)})

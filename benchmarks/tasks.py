@@ -1,57 +1,55 @@
-"""The fast recipe on the slew, tracking, rendezvous and landing tasks, on 1,000 fresh episodes."""
+"""The fast recipe on the slew, tracking, rendezvous and landing tasks: final policies, on 1,000 fresh episodes."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import comparison, main, print_table, spread, timed, train, usage_of
+from adr.evaluation.trials import number
+from benchmarks.common import comparison, main, print_table, train
+
+# For each task: its measure, and what its source reached.
+MEASURES = {
+    "lm50": ("final_angle_deg", "0.190"),
+    "slerp": ("tracking_error_deg", "0.073"),
+    "squad": ("tracking_error_deg", "0.125"),
+    "rendezvous": ("success", "0.856"),
+    "landing": ("success", "0.984 (7.2 m)"),
+    "landing_thrusters": ("success", "0.576 (19 m)"),
+}
 
 
-def run(command: str, seed: int) -> Path:
-    return train(f"{command} evaluation.final_episodes=1000", seed)
+def _shown(results: pd.Series, measure: str) -> str:
+    return number(results[measure]) + (f" ({results['miss_distance_m']:.1f} m)" if "miss_distance_m" in results else "")
 
 
-def beside_baseline(commands: Sequence[str], columns: Sequence[str], seeds: Sequence[int]) -> None:
+def agents(seeds: Sequence[int]) -> None:
     rows = []
-    for command in commands:
-        folders = [run(command, seed) for seed in seeds]
-        for policy, results in comparison(folders).query("policy != 'final'").groupby("policy", sort=False):
-            cells = {column: spread(results[column]) for column in columns}
-            rows.append(
-                {"Run": f"`{command}`", **cells, **usage_of(folders)} if policy == "best" else {"Run": policy, **cells}
-            )
+    for env, (measure, source) in MEASURES.items():
+        row = {"Task": env, "Measure": f"`{measure}`"}
+        for agent in ("sac", "td3", "td7"):
+            results = comparison([train(f"env={env} agent={agent} evaluation.final_episodes=1000", seeds[0])])
+            row[agent] = _shown(results.iloc[1], measure)
+        rows.append(row | {"Classical": _shown(results.iloc[2], measure), "Source": source})
     print_table(rows)
 
 
-def slew(seeds: Sequence[int]) -> None:
-    beside_baseline(["env=lm50 agent=ppo"], ["converged", "final_angle_deg", "final_angle_deg_max"], seeds)
+def thrusters(seeds: Sequence[int]) -> None:
+    """The best policies, with the miss of those episodes that land."""
     rows = []
-    for seed in seeds:
-        folder = run("env=lm50 agent=ppo", seed)
-        for name, arguments in ((f"ppo, seed {seed}", [f"policy={folder}"]), ("pd", ["policy=pd", "env=lm50"])):
-            timed(
-                "adr.evaluate", *arguments, "suite=disturbances", f"hydra.run.dir={folder / 'disturbances' / name[:3]}"
-            )
-            angles = pd.read_csv(folder / "disturbances" / name[:3] / "results.csv", index_col="perturbation")
-            rows.append({"Final angle (°)": name, **angles["final_angle_deg"].map("{:.3f}".format)})
+    for agent in ("ppo", "sac", "td3", "td7"):
+        episodes = pd.read_csv(
+            train(f"env=landing_thrusters agent={agent} evaluation.final_episodes=1000", seeds[0]) / "episodes.csv"
+        )
+        miss_m = episodes.query("success == 1")["miss_distance_m"].mean()
+        rows.append(
+            {
+                "Agent": agent,
+                "Success": f"{episodes['success'].mean():.3f}",
+                "Miss of those that land (m)": f"{miss_m:.1f}",
+            }
+        )
     print_table(rows)
-
-
-def tracking(seeds: Sequence[int]) -> None:
-    commands = ["env=slerp agent=ppo", "env=squad agent=ppo"]
-    commands += [f"env=slerp env.reference_rate=false agent={agent}" for agent in ("ppo", "ppo_lstm")]
-    beside_baseline(commands, ["tracking_error_deg", "tracking_error_deg_std", "converged"], seeds)
-
-
-def rendezvous(seeds: Sequence[int]) -> None:
-    beside_baseline(["env=rendezvous agent=ppo"], ["success", "collision", "position_error_m", "delta_v_m_s"], seeds)
-
-
-def landing(seeds: Sequence[int]) -> None:
-    commands = [f"env={env} agent=ppo" for env in ("landing_3dof", "landing", "landing_thrusters")]
-    beside_baseline(commands, ["success", "miss_distance_m", "force_impulse_ns", "time_s"], seeds)
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (slew, tracking, rendezvous, landing)}, seeds=[0])
+    main(__doc__, {table.__name__: table for table in (agents, thrusters)}, seeds=[3])

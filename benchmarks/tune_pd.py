@@ -17,13 +17,6 @@ POPULATION, ELITE, GENERATIONS, STARTS, SEED = 32, 7, 22, 20, 2024
 POSITIVE = 4  # this many gains come first and are searched as logarithms
 FIRST_GUESS = np.array([[0.4, 0.5], [0.2, 0.2], [2, 3], [0.8, 0.5], [0.5, 0.5], [0, 0], [0, 0]])
 ROBUST_WEIGHT = 0.1
-# What the guide is tuned under: the default recipe's with the Kalman filter, and the pretrained policies'.
-GUIDED = {
-    ("rigid", "kalman"): ("gyro_noise", None),
-    ("flexible", "kalman"): ("gyro_noise", None),
-    ("rigid", "adaptive"): ("combined", {"inertia": 0.15, "delay": 1.2, "tumble": 3}),
-    ("flexible", "adaptive"): ("inertia_rotation", {"inertia": 0.17, "frequency": 0.22, "delay": 1.3, "tumble": 5}),
-}
 
 
 def to_gains(points: np.ndarray) -> np.ndarray:
@@ -72,9 +65,9 @@ def pd_tuned(seeds: Sequence[int]) -> None:
 
 
 def guide(seeds: Sequence[int]) -> None:
-    for (env, estimator), (perturb, reserve) in GUIDED.items():
-        problem = build_problem(env, perturb, reward="mission", estimator=estimator, reserve=reserve)
-        show(env, estimator, tuning.optimise(problem, effort=2))
+    for env in ("rigid", "flexible"):
+        problem = build_problem(env, "gyro_noise", reward="mission", estimator="kalman")
+        show(env, "kalman", tuning.optimise(problem, effort=2))
 
 
 if __name__ == "__main__":

@@ -176,7 +176,7 @@ def test_bad_starts_are_refused(text, cause, tmp_path):
         "[[420.   6. -11.]\n [  6. 260.   4.]\n [-11.   4. 510.]]",
         "array([[420.,   6., -11.],\n       [  6., 260.,   4.],\n       [-11.,   4., 510.]])",
         "[[420, 6, –11],[6,260,4],[−11,4,510]]",
-        "\n   1.0e+02 *\n\n    4.2000    0.0600   -0.1100\n    0.0600    2.6000    0.0400\n   -0.1100    0.0400    5.1000",
+        "\n   1.0e+02 *\n\n    4.20    0.06   -0.11\n    0.06    2.60    0.04\n   -0.11    0.04    5.10",
         "[[4.2e9, 6e7, -1.1e8], [6e7, 2.6e9, 4e7], [-1.1e8, 4e7, 5.1e9]] g cm²  # from CAD",
     ],
 )
@@ -190,7 +190,9 @@ def test_units(tmp_path):
 inertia: [3 slug ft^2, 4 kg m2, 5]
 delay: 20 ms
 control_period_ms: 500
-modes: [{frequency: 1.5 Hz, damping: 0.5 %, coupling: [1 sqrt(kg) cm, 0, 0]}, {frequency_hz: 1, damping: 0, coupling: [0, 0, 0]}]
+modes:
+- {frequency: 1.5 Hz, damping: 0.5 %, coupling: [1 sqrt(kg) cm, 0, 0]}
+- {frequency_hz: 1, damping: 0, coupling: [0, 0, 0]}
 requirement: {angle_deg: 10 arcsec, rate: 1 mrad/s}
 sensors: {gyro_noise_deg_h: 10, gyro_bias_deg_s: 3 deg/h}
 orbit: {altitude_km: 500000 m}

@@ -18,7 +18,7 @@ BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
 
 
 class AdaptiveSettings(KalmanSettings):
-    torque_walk: NonNegative = 0.004
+    torque_walk: NonNegative = 0.002
     frequency_error: NonNegative = 0.2
     delay_error: NonNegative = 0.4
 

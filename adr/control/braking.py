@@ -39,16 +39,16 @@ GAIN_NAMES = (
 )
 OPTIONAL_GAINS = {"disturbance": (0.0, 0.0), "alignment": (0.0, 0.0), "turning": (0.7, 0.7)}
 FIRST_GUESS: Gains = {
-    "braking": (0.5, 0.7),
-    "slope": (0.12, 0.12),
-    "top_rate": (1.5, 2.0),
-    "rate_gain": (0.45, 0.35),
-    "decoupling": (0.6, 0.8),
-    "mode_stiffness": (-0.7, -0.5),
-    "mode_damping": (0.0, 0.0),
-    "disturbance": (0.3, 0.3),
-    "alignment": (0.2, 0.2),
-    "turning": (0.8, 0.8),
+    "braking": (0.55, 0.7),
+    "slope": (0.24, 0.24),
+    "top_rate": (1.8, 1.6),
+    "rate_gain": (0.55, 0.35),
+    "decoupling": (0.6, 0.85),
+    "mode_stiffness": (-0.7, -0.6),
+    "mode_damping": (-0.3, -0.3),
+    "disturbance": (0.2, 0.4),
+    "alignment": (0.5, 0.5),
+    "turning": (0.9, 0.9),
 }
 BRAKING, SLOPE, TOP_RATE, RATE_GAIN, DECOUPLING, STIFFNESS, DAMPING, DISTURBANCE, ALIGNMENT, TURNING = range(0, 30, 3)
 

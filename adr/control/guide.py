@@ -1,7 +1,7 @@
 """`observation=guided`: the agent corrects a classical law, and hands over to it at the target.
 
-The features start with the law's action and the agent's authority. That fades with the sixth power of the distance
-from the target, so the loop that holds the attitude is the law's, with the law's margins.
+The features start with the law's action and the agent's authority about each axis. That fades with the sixth power of
+the distance from the target, so the loop that holds the attitude is the law's, with the law's margins.
 """
 
 from typing import Any, NamedTuple
@@ -17,10 +17,11 @@ from adr.dynamics.rotations import dot, quaternion_at, shortest, vector_at
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.wheels import Wheels, stored_momentum
 
-AUTHORITY, GUIDE_SIZE = 3, 4
+AUTHORITY, GUIDE_SIZE = 3, 6
 EXTRAS = 11  # the wheels' momentum at two scales, the unmodelled torque and delay, and whether there has been a fix
 FULL_AUTHORITY = 1.5  # of full scale: enough to overrule a saturated law
 HANDOVER = 1.2  # of the requirements: the agent has half its authority here
+REACH = 0.5  # nor can one step change a rate by more than this share of the distance, or an agile axis would chatter
 
 
 class Guide(NamedTuple):
@@ -28,6 +29,7 @@ class Guide(NamedTuple):
     signals: Signals
     wheels: Wheels
     momentum_nms: Array  # what the wheels hold, and what a slew takes
+    kick_rad_s: Array  # what a period of full authority does to each rate
     angle_rad: float
     rate_rad_s: float
     shortest: bool
@@ -38,8 +40,9 @@ def guide_stage(craft: Spacecraft, signals: Signals) -> Stage:
     scales = scales_of(craft, signals.modes_at or None)
     holdable_nms = craft.wheels.holdable_nms() if craft.wheel_count else 1.0
     momentum_nms = np.array([holdable_nms, craft.max_torque_nm.min() * craft.slew_time_s])
+    kick_rad_s = FULL_AUTHORITY * craft.max_torque_nm * np.diag(np.linalg.inv(craft.hub_inertia)) * craft.period_s
     limits = HANDOVER * craft.angle_limit_rad, HANDOVER * craft.rate_limit_rad_s
-    guide = Guide(scales, signals, craft.wheels, momentum_nms, *limits, not craft.ideal)
+    guide = Guide(scales, signals, craft.wheels, momentum_nms, kick_rad_s, *limits, not craft.ideal)
     return Stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), guides=True)
 
 
@@ -60,10 +63,10 @@ def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Arra
     angle_squared = 8.0 * dot(attitude, attitude) / np.maximum(1.0 + attitude[3], 1e-6)
     squared = angle_squared / guide.angle_rad**2 + dot(rate, rate) / guide.rate_rad_s**2
     distance = squared * squared * squared
-    out[AUTHORITY] = FULL_AUTHORITY * distance / (1.0 + distance)
+    authority, reach_rad_s = FULL_AUTHORITY * distance / (1.0 + distance), REACH * np.sqrt(squared) * guide.rate_rad_s
     stored_nms = stored_momentum(guide.wheels, inputs, signals.wheels_at)
     for axis in range(3):
-        out[axis] = given[axis]
+        out[axis], out[AUTHORITY + axis] = given[axis], authority * soften(reach_rad_s / guide.kick_rad_s[axis])
         extras[axis] = stored_nms[axis] / guide.momentum_nms[0]
         extras[3 + axis] = 2.0 * soften(0.5 * stored_nms[axis] / guide.momentum_nms[1])
         unmodelled_nm = inputs[signals.torque_at + axis] if signals.torque_at else 0.0

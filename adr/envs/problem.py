@@ -56,7 +56,12 @@ def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
     return default
 
 
+def _tuning_of(estimator: str, key: str) -> Any:
+    return load_option("estimator", "adaptive" if estimator == "adaptive" else "kalman")[key]
+
+
 OmegaConf.register_resolver("recipe", _from_recipe, replace=True)
+OmegaConf.register_resolver("tuning_of", _tuning_of, replace=True)
 
 
 def config_folder() -> Path:

@@ -8,7 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adr.control.braking import FIRST_GUESS, GAIN_NAMES, Gains, braking_stage, gain_table, gains_by_axis
+from adr.control.braking import (
+    BRAKING,
+    FIRST_GUESS,
+    GAIN_NAMES,
+    RATE_GAIN,
+    SLOPE,
+    TOP_RATE,
+    Gains,
+    braking_stage,
+    gain_table,
+    gains_by_axis,
+)
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array, cache_folder, source_digest
@@ -79,7 +90,9 @@ def _first_search(task: PostCapture) -> tuple[Array, Array]:
     craft, signals, table = task.real_craft(), task.estimate()[1], gain_table(FIRST_GUESS)
     unit_s = max(craft.time_unit_s, craft.period_s)
     unseen_s = (craft.uncertainty.delay + craft.delay_s) * (0.3 if signals.torque_at else 1.0)
-    table[[1, 3]] *= min(2.0, unit_s / (craft.period_s + unseen_s)) ** np.array([[0.5], [1.0]])
+    table[[SLOPE // 3, RATE_GAIN // 3]] *= min(2.0, unit_s / (craft.period_s + unseen_s)) ** np.array([[0.5], [1.0]])
+    if craft.thruster_count and not craft.wheel_count:  # propellant pays for a gentler slew
+        table[[BRAKING // 3, TOP_RATE // 3]] *= 0.6
     deviation = np.where(LOGARITHMIC, 0.35, 0.3) * np.ones_like(table)
     absent = ["mode_stiffness", "mode_damping"] * (not (craft.modes and signals.modes_at))
     absent += ["disturbance"] * (not signals.torque_at)

@@ -76,7 +76,8 @@ class Chapter:
         self.page.section(
             "Learning",
             "A run passes the classical baseline, which has the same estimator, at the first evaluation that outranks "
-            f"it on the same episodes by {', then '.join(self.labels[name] for name in self.task.ranking)}. Times include start-up and evaluation.",
+            f"it on the same episodes by {', then '.join(self.labels[name] for name in self.task.ranking)}. "
+            "Times include start-up and evaluation.",
         )
         caption = "Means over seeds with 95% bands. The broken line is the classical baseline." + self.note
         self.page.figure("learning_curves", figures.learning_curves(self.drawn, self.key_metrics), caption)

@@ -96,11 +96,14 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     episodes = pd.read_csv(folder.path / "episodes.csv")
     episodes = episodes[episodes["perturbation"] == settings.perturbation].drop(columns="perturbation").astype(float)
     return Run(
-        place, settings, {key: value for key, value in keys.items() if not key.endswith(".name")},
+        place,
+        settings,
+        {key: value for key, value in keys.items() if not key.endswith(".name")},
         {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]},
-        _read_rows(folder.comparison, ["episodes", *names]), episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])]),
+        _read_rows(folder.comparison, ["episodes", *names]),
+        episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])]),
         {name: {key: float(values.get(key, "nan")) for key in names} for name, values in status["baseline"].items()},
-    )  # fmt: skip
+    )
 
 
 def read_runs(root: Path) -> tuple[list[Run], list[Row]]:

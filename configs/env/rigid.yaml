@@ -63,13 +63,24 @@ tuning:
         steps: ${affordable:1500000,25,${spacecraft}}
         estimator:
           name: ${estimator_for:${spacecraft}}
-        agent: {gamma: 0.99, reward_scale: 0.05}
+        agent:
+          gamma: 0.99
+          reward_scale: 0.05
+          anneal_steps: ${affordable:1500000,25,${spacecraft}}
         reward: {axis_effort: 0.1}
         env: {horizon: manoeuvre}
         collection:
           episode_steps: 200
           reserve: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}
+      ppo: &spacecraft_ppo
+        steps: ${affordable:5000000,12,${spacecraft}}
+        agent:
+          gae_lambda: 0.95
+          initial_std: 0.15
+          anneal_steps: ${affordable:5000000,12,${spacecraft}}
+      ppo_lstm: *spacecraft_ppo
     ppo: &ppo
       steps: 4000000
-      agent: {anneal_steps: 4000000, learning_rate: 2e-3, initial_std: 0.3}
+      evaluation: {every: 500000}
+      agent: {anneal_steps: 4000000, learning_rate: 2e-3, initial_std: 0.25}
     ppo_lstm: *ppo

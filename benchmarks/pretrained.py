@@ -1,0 +1,125 @@
+"""The shipped policies under every perturbation, in verification, and on a Cortex-M4 (with arm-none-eabi-gcc)."""
+
+import re
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+import adr
+from adr.deploy.runners import stack_bytes
+from adr.envs.choices import build_problem
+from adr.evaluation.checks import CHECKS
+from adr.evaluation.episodes import EVALUATION
+from adr.evaluation.trials import Trial, number
+from benchmarks.common import RUNS, main, print_table, timed, train
+
+EPISODES = 500
+SHIPPED = ("env=rigid", "env=flexible", "spacecraft=envisat_stack")
+CORTEX_M4 = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard", "-std=c99", "-O2", "-fstack-usage"]
+
+
+def perturbations(seeds: Sequence[int]) -> None:
+    """The share that converges, and in brackets the share that holds."""
+    for env in ("rigid", "flexible"):
+        problem, rows = build_problem(env, estimator="adaptive"), []
+        task = Trial(problem, 1, (0, 0)).task()
+        names = [name for name in task.default_magnitudes if name != "modal" or env == "flexible"]
+        cases = {name: build_problem(env, name, estimator="adaptive") for name in ("none", *names, "combined")}
+        wrong = {"uncertainty": {"inertia": 0.15, "frequency": 0.2}}
+        cases["±15% inertia, ±20% frequencies, 3°/s on each axis"] = problem.replace(perturb={"tumble": 3}).with_env(
+            spacecraft=problem.env["spacecraft"] | wrong
+        )
+        policies = {
+            "pretrained": adr.load_policy("pretrained", env),
+            **{f"{name}+adaptive": task.controller(name) for name in ("pd_tuned", "pd")},
+        }
+        for name, case in cases.items():
+            tables = {
+                policy: Trial(case, EPISODES, (seeds[0], EVALUATION)).fly(flown) for policy, flown in policies.items()
+            }
+            rows.append(
+                {f"env={env}": name}
+                | {key: f"{t['converged'].mean():.3f} ({t['held'].mean():.2f})" for key, t in tables.items()}
+            )
+        print_table(rows)
+
+
+def verification(seeds: Sequence[int]) -> None:
+    rows = {check: {"Check": label} for check, (label, _) in CHECKS.items()}
+    extras = {
+        name: {"Check": name}
+        for name in ("Mean settling (s)", "Mean hold effort (N·m·s)", "Whole command (s)", "Memory (GB)")
+    }
+    for choice in SHIPPED:
+        folder = RUNS / f"verify-{choice.split('=')[1]}"
+        usage = timed(
+            "adr.evaluate", "policy=pretrained", choice, "suite=verify", f"seed={seeds[0]}", f"hydra.run.dir={folder}"
+        )
+        for _, row in pd.read_csv(folder / "verification.csv", keep_default_na=False).iterrows():
+            shown = f"{row['value']:.5f}" if row["check"] == "held_probability" else number(row["value"])
+            rows[row["check"]][choice] = f"{shown} {row['verdict']}".strip().replace("fail", "**fail**")
+        results = pd.read_csv(folder / "results.csv").iloc[0]
+        values = results["settling_time_s"], results["hold_effort_nms"], usage["wall_time_s"], usage["memory_gb"]
+        for row, value in zip(extras.values(), values, strict=True):
+            row[choice] = number(value)
+    print_table([row for row in (*rows.values(), *extras.values()) if len(row) > 1])
+
+
+def verification_memory(seeds: Sequence[int]) -> None:
+    rows = []
+    for episodes in (1109, 11090):
+        with tempfile.TemporaryDirectory() as folder:
+            usage = timed(
+                "adr.evaluate", "policy=pretrained", "suite=verify", f"episodes={episodes}", f"hydra.run.dir={folder}"
+            )
+        rows.append({"Episodes": episodes, "Memory (GB)": f"{usage['memory_gb']:.2f}"})
+    print_table(rows)
+
+
+def embedded(seeds: Sequence[int]) -> None:
+    """Flash is that of a linked program, with the math library. RAM is the state and the stack."""
+    rows = []
+    sources = {
+        "envisat_stack": ["policy=pretrained", SHIPPED[2]],
+        "pan_cubesat": [f"policy={train('spacecraft=pan_cubesat', seeds[0])}"],
+    }
+    for name, arguments in sources.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            timed("adr.export", *arguments, "format=c", f"hydra.run.dir={folder}")
+            linked = [
+                "adr_policy.o",
+                "-nostartfiles",
+                "--specs=nosys.specs",
+                "-Wl,-e,adr_step",
+                "-lm",
+                "-o",
+                "policy.elf",
+            ]
+            for step in (["-c", "adr_policy.c"], linked):
+                subprocess.run(["arm-none-eabi-gcc", *CORTEX_M4, *step], cwd=folder, check=True)
+            text, data, bss = map(
+                int, subprocess.check_output(["arm-none-eabi-size", "policy.elf"], cwd=folder).split()[6:9]
+            )
+            header = (folder / "adr_policy.h").read_text()
+            doubles, stated = (
+                int(re.findall(pattern, header)[0]) for pattern in (r"memory\[(\d+)", r"STACK_BYTES (\d+)")
+            )
+            sizes = {
+                "Flash": text + data,
+                "State and data": 8 * doubles + data + bss,
+                "Stack": stack_bytes(folder / "adr_policy.su"),
+            }
+            rows.append(
+                {"Bytes": name}
+                | {key: f"{size:,}" for key, size in (sizes | {"Stack, as the header states": stated}).items()}
+            )
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    tables = perturbations, verification, verification_memory, embedded
+    main(__doc__, {table.__name__: table for table in tables}, seeds=[3])
