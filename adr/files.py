@@ -93,10 +93,12 @@ def read_text(path: Path, limit_bytes: int) -> str:
     return text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0xFEFF: None, 0x200B: None, 0x1A: None})
 
 
-def check_yaml_size(text: str | bytes) -> None:
+def check_yaml_size(text: str, loader: Any) -> None:
     """Refuse deep nesting, and aliases that make a small file expand without bound, before anything is built."""
     count, opened, sizes = 0, list[tuple[str | None, int]](), dict[str | None, int]()
-    for event in yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader)):
+    if re.search(rf"[\[{{]{{{MAX_YAML_DEPTH + 1}}}", text):  # the parser looks far ahead, and would give up first
+        raise UserError(f"It is nested too deeply: the limit is {MAX_YAML_DEPTH} levels. Write it out more simply.")
+    for event in yaml.parse(text, Loader=loader):
         if isinstance(event, yaml.AliasEvent):
             count += sizes.get(event.anchor, MAX_YAML_VALUES)  # an anchor that is still open would repeat for ever
         elif isinstance(event, yaml.ScalarEvent):

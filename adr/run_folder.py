@@ -59,8 +59,8 @@ class RunFolder:
             raise UserError(f"The run folder {self.path} {cause}. Give the folder that a training run printed.")
         text = read_text(self.config, MAX_CONFIG_BYTES)
         try:
-            check_yaml_size(text)
-            config = yaml.load(text, Loader=getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+            check_yaml_size(text, loader := getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+            config = yaml.load(text, Loader=loader)
         except UserError as error:
             raise UserError(f"{self.config}: {error}") from None
         except (yaml.YAMLError, ValueError):

@@ -17,6 +17,7 @@ from benchmarks.basilisk_vehicle import Vehicle
 from benchmarks.common import HARDWARE, main, print_table, timed, train
 
 OPEN_EPISODES, OPEN_S, CLOSED_EPISODES = 10, 100, 50
+OPEN_STEP_S = 0.001  # with no feedback, Basilisk's rounding of each pulse adds up
 
 
 def rigid_part(name: str, episodes: int, seed: int) -> PostCapture:
@@ -37,7 +38,7 @@ def open_loop(seeds: Sequence[int]) -> None:
     for name in HARDWARE:
         task = rigid_part(name, OPEN_EPISODES, seeds[0])
         observation, policy = task.reset(), task.controller("pd")
-        vehicles = [Vehicle(task, row) for row in range(task.count)]
+        vehicles = [Vehicle(task, row, OPEN_STEP_S) for row in range(task.count)]
         for _ in range(round(OPEN_S / task.period_s)):
             observation = task.step(policy(observation))[0]
             for vehicle, commands in zip(vehicles, task.commands, strict=True):

@@ -32,8 +32,9 @@ def furthest(torques, wanted, lowest):
     return -linprog(np.r_[np.zeros(len(torques)), -1], A_eq=balance, b_eq=np.zeros(3), bounds=bounds).fun / size
 
 
-@given(actions, st.integers(0, 12))
-def test_thrusters_give_the_torque_or_the_most_in_its_direction_without_waste(action, layout):
+@given(actions, st.sampled_from([0.1, 1]), st.integers(0, 12))
+def test_thrusters_give_the_torque_or_the_most_in_its_direction_without_waste(action, size, layout):
+    action = size * action
     rng, entries = np.random.default_rng(layout), example("envisat_stack").env["spacecraft"]["thrusters"]
     if layout > 3:  # further thrusters, anywhere
         places = rng.normal(size=(2 * layout, 2, 3)).tolist()
@@ -44,9 +45,9 @@ def test_thrusters_give_the_torque_or_the_most_in_its_direction_without_waste(ac
     assert on_times.min() >= 0 and on_times.max() <= 1 and np.allclose(on_times @ torques, torque)
     assert np.allclose(torque, wanted * min(1, furthest(torques, wanted, 0)), atol=1e-4)
     assert not (on_times[0:8:2] * on_times[1:8:2]).any()
-    least = linprog(np.ones(len(torques)), A_eq=torques.T, b_eq=torque * (1 - 1e-6), bounds=(0, 1))
-    unsaturated = linprog(np.ones(len(torques)), A_eq=torques.T, b_eq=torque).x.max() < 0.5
-    assert on_times.sum() <= least.fun * (1.0001 if unsaturated else 1.5) + 1e-6
+    least = linprog(np.ones(len(torques)), A_eq=torques.T, b_eq=torque)
+    if least.fun <= 1:  # no thruster can be saturated, and there the solution is the cheapest of all
+        assert on_times.sum() == pytest.approx(least.fun, abs=1e-6)
 
 
 def test_what_the_shortest_pulse_drops_is_carried_over():

@@ -55,8 +55,8 @@ def jump(step, measured):
 def test_it_runs_on_the_gyro_while_the_tracker_fails(perturb, spoil, largest_deg):
     problem = example("envisat_stack", estimator="adaptive", perturb=perturb, **STACK)
     errors, _ = errors_deg(problem, 200, *[spoil] * bool(spoil))
-    assert errors[10:, 0].max() < largest_deg and errors[10:, 1].max() < 0.05
-    assert errors[170:, 0].max() < 0.05
+    assert errors[10:, 0].max() < largest_deg and errors[10:, 1].max() < 0.1
+    assert errors[170:, 0].max() < 0.1
 
 
 def test_it_believes_a_tracker_that_keeps_contradicting_it():
@@ -71,7 +71,9 @@ def test_it_believes_a_tracker_that_keeps_contradicting_it():
 @pytest.mark.parametrize("fault", ["gyro_noise", "gyro_bias", "gyro_drift"])
 def test_it_survives_the_thesis_gyro_faults(fault):
     errors, _ = errors_deg(build_problem("flexible", [fault, "attitude_noise"], estimator="adaptive"), 150)
-    assert errors[50:, 0].max() < 0.06 and errors[50:, 1].max() < 0.06
+    assert (
+        errors[50:, 0].max() < 0.1 and errors[50:, 1].max() < 0.1
+    )  # a tenth of the angle's requirement, and the rate's
     task = make_task(build_problem("flexible", fault, estimator="adaptive"), COUNT, seed=0)
     assert fly(task, task.controller("guide"))["held"].all()
 

@@ -42,10 +42,10 @@ from adr.spacecraft.sensors import is_fix
 from adr.spacecraft.wheels import stored_momentum
 
 # The memory. The commands' torques, newest first, then the state and its covariance, follow.
-AGE, FIXED, REFUSED, GYRO_FAULT, ATTITUDE, LAST_FIX, STORED, TORQUES = 0, 1, 2, 3, 4, 8, 12, 15
-SETTLED_AGE = 3  # steps, before which no fix is refused
+AGE, FIXED, TRACKED, REFUSED, GYRO_FAULT, ATTITUDE, LAST_FIX, STORED, TORQUES = 0, 1, 2, 3, 4, 5, 9, 13, 16
+SETTLED_AGE = 3  # steps, before which the rate may be far off, and a wider jump is plausible
 PATIENCE = 5  # fixes refused in a row, after which the filter believes the tracker over itself
-FIX_SIGMAS, GYRO_SIGMAS = 5.0, 3.0
+FIX_SIGMAS, DRIFT_SIGMAS, GYRO_SIGMAS = 5.0, 2.0, 3.0
 FAULT_FADING = 0.3
 SANE = 1e30
 
@@ -164,8 +164,8 @@ def _use_tracker(
     attitude = quaternion_at(memory, ATTITUDE)
     offset = shortest(multiply(conjugate(attitude), fix))
     doubt = covariance[0, 0] + covariance[1, 1] + covariance[2, 2] + 3.0 * noise.attitude_variance
-    near = select(4.0 * dot(offset, offset) < FIX_SIGMAS**2 * doubt + noise.plausible_rad**2, 1.0, 0.0)
-    near = select(memory[AGE] < SETTLED_AGE - 0.5, 1.0, near)
+    plausible_rad = noise.plausible_rad * select(memory[AGE] < SETTLED_AGE - 0.5, 4.0, 1.0)
+    near = select(4.0 * dot(offset, offset) < FIX_SIGMAS**2 * doubt + plausible_rad**2, 1.0, 0.0)
     lost = fresh * (1.0 - near) * select(memory[REFUSED] > PATIENCE - 1.5, 1.0, 0.0)
     anew = np.maximum(fresh * (1.0 - memory[FIXED]), lost)
     taken = fresh * near * (1.0 - anew)
@@ -179,9 +179,15 @@ def _use_tracker(
         covariance[axis, axis] += anew * noise.attitude_variance
     memory[REFUSED] = (memory[REFUSED] + fresh) * (1.0 - taken - anew)
     memory[FIXED] = np.maximum(memory[FIXED], anew)
-    for axis in range(3):  # whatever misled it may have been the gyro
-        covariance[3 + axis, 3 + axis] += lost * noise.initial_variance[3]
-        covariance[BIAS + axis, BIAS + axis] += lost * noise.initial_variance[3]
+    # Between two fixes, a drift beyond all doubt says that the gyro's bias is not what the filter thinks.
+    drift = taken * memory[TRACKED] * np.maximum(4.0 * dot(offset, offset) - DRIFT_SIGMAS**2 * doubt, 0.0) / 3.0
+    memory[TRACKED] = taken
+    misled = lost * noise.initial_variance[3] + drift * noise.drift_per_s2
+    for axis in range(3):  # a wrong bias has made the rate as wrong, the other way
+        covariance[axis, axis] += drift
+        covariance[3 + axis, 3 + axis] += misled
+        covariance[BIAS + axis, BIAS + axis] += misled
+        covariance[BIAS + axis, 3 + axis] -= misled
     for axis in range(3):
         for i in range(len(state)):
             column[i] = _entry(covariance, i, axis)

@@ -44,6 +44,7 @@ class Noise(NamedTuple):
     torque_error: float
     attitude_variance: float
     plausible_rad: float
+    drift_per_s2: float  # from the variance of an unexplained angle to that of the bias
     gyro_variance: float
     gyro_forgetting: float
     bias_walk: float
@@ -110,6 +111,7 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> 
         torque_error=settings.torque_error,
         attitude_variance=max(sensors.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2,
         plausible_rad=float(craft.angle_limit_rad + 3 * swing_rad),
+        drift_per_s2=craft.period_s**-2,
         gyro_variance=gyro_variance,
         gyro_forgetting=settings.gyro_forgetting,
         bias_walk=settings.bias_walk,

@@ -20,7 +20,7 @@ MAX_BYTES, MAX_LINE, HEADER_WITHIN = 10_000_000, 10_000, 100
 QUATERNIONS = (("qx", "qy", "qz", "qw"), ("x", "y", "z", "w"))
 RATE = re.compile(r"(?:w|ω|omega|rate)[\s_-]*+([xyz])(?![a-z])[\s_]*+(.*)", re.IGNORECASE)
 BRACKETED = re.compile(r"\s*+[\[(]([^\])]*+)[\])]")
-SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]++[!?]?$|##++$")
+SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]++[!?]?$|##++$")
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     steps = min(task.max_steps, max(150, round(MANOEUVRES * craft.manoeuvre_s / craft.period_s)))
     affordable = effort * BUDGET_US / (craft.step_cost_us * POPULATION)
     generations = int(np.clip(affordable / (4 * steps + 5 * PROBE.steps), 1, GENERATIONS * effort**0.5))
-    starts = int(np.clip((affordable / generations - 5 * PROBE.steps) / steps, 2, 24 * effort))
+    starts = int(np.clip((affordable / generations - 5 * PROBE.steps) / steps, 2, 12 * effort))
     search, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
     weights = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1))
     with progress("Tuning pd_tuned", generations * POPULATION * (starts * steps + 4.5 * PROBE.steps)):

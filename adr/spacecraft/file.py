@@ -25,7 +25,7 @@ def read_spacecraft(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
     try:
         text = _as_yaml(_without_title(text, path))
-        check_yaml_size(text)
+        check_yaml_size(text, yaml.BaseLoader)
         # Nodes, not values: YAML would read 010 as eight, 1e5 as text, and keep the last of two equal keys.
         root = yaml.compose(text, Loader=yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):

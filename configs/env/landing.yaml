@@ -41,9 +41,13 @@ tuning:
   fast:
     all:
       observation: {name: scaled}
-      reward: {name: touchdown, success: 100.0, crash: 0.0, distance: 0.0, effort: 0.0, velocity: 0.2, miss: 1.0, impact: 30.0}
+      reward:  # with the source's pay for survival, hovering for ever is worth as much as landing
+        {name: touchdown, success: 100.0, crash: 0.0, distance: 0.0, effort: 0.0, velocity: 0.2, miss: 1.0, impact: 30.0,
+         survival: 0.5}
       evaluation: {episodes: 500, final_episodes: 1000}
       agent: {gamma: 0.99, reward_scale: 0.02}
+    sac:
+      agent: {target_entropy: -3.0}
     ppo: &fast_ppo
       steps: 4000000
       evaluation: {every: 500000}

@@ -13,3 +13,7 @@ tuning:
   fast:
     all:
       reward: {homing: 0.0, miss: 0.0}
+    ppo:  # it alone learns to steer for the target as well within a run
+      steps: 8000000
+      reward: {survival: 0.1, velocity: 0.03, miss: 0.5}
+      agent: {anneal_steps: 8000000, gamma: 0.997, gae_lambda: 0.97}

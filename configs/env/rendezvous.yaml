@@ -58,6 +58,9 @@ tuning:
       reward: {name: approach, pointing: 0.3, fuel: 0.05, success: 1.0, approach: 1.0, alignment: 1.0}
       evaluation: {episodes: 500, final_episodes: 1000}
       agent: {reward_scale: 0.03}
+    sac:
+      reward: {success: 2.0}
+      agent: {target_entropy: -3.5}  # the capture limits leave little room for noise
     ppo: &fast_ppo
       evaluation: {every: 500000}
     ppo_lstm: *fast_ppo

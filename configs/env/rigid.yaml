@@ -57,27 +57,33 @@ tuning:
       estimator: {name: kalman}
       collection: {episode_steps: 100}
       reward: {axis_effort: 0.0}
-      agent: {correction_weight: 0.15}
+      steps: 1000000
+      evaluation: {every: 125000}
+      agent: {correction_weight: 0.15, anneal_steps: 1000000}
+    td3: &deterministic
+      agent: {exploration_noise: 0.1}
+    td7: *deterministic
     spacecraft:
       all:
-        steps: ${affordable:1500000,25,${spacecraft}}
+        evaluation: {episodes: 128}
+        steps: ${affordable:1000000,25,${spacecraft}}
         estimator:
           name: ${estimator_for:${spacecraft}}
         agent:
           gamma: 0.99
           reward_scale: 0.05
-          anneal_steps: ${affordable:1500000,25,${spacecraft}}
+          anneal_steps: ${affordable:1000000,25,${spacecraft}}
         reward: {axis_effort: 0.1}
         env: {horizon: manoeuvre}
         collection:
           episode_steps: 200
           reserve: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}
       ppo: &spacecraft_ppo
-        steps: ${affordable:5000000,12,${spacecraft}}
+        steps: ${affordable:4000000,12,${spacecraft}}
         agent:
           gae_lambda: 0.95
           initial_std: 0.15
-          anneal_steps: ${affordable:5000000,12,${spacecraft}}
+          anneal_steps: ${affordable:4000000,12,${spacecraft}}
       ppo_lstm: *spacecraft_ppo
     ppo: &ppo
       steps: 4000000
