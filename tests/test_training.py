@@ -249,7 +249,8 @@ def test_the_last_lines_say_when_a_policy_fails_or_loses(tmp_path, capsys):
     assert "FAILS in 100.0%" in failing and "LOSES to the classical pd_tuned" in losing and "steps=1536" in advice
     settings, good = RunSettings.parse(RunFolder(tmp_path).read_config()), {"held": 1, "converged": 1}
     rows = [good | {"policy": name, "settling_time_s": time_s} for name, time_s in (("best", 60), ("pd", 61))]
-    assert verdict(settings, make_task(settings.problem), rows) == []
+    assert verdict(settings, make_task(settings.problem), rows, 256) == []
+    assert "did NOT improve" in verdict(settings, make_task(settings.problem), rows, 0)[0]
 
 
 def test_stored_text_is_never_interpolated(run, tmp_path, monkeypatch):

@@ -122,8 +122,8 @@ def job(config: DictConfig) -> float:
     shown = [row | {"policy": labels.get(row["policy"], row["policy"])} for row in own]
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
     print(format_table(shown, ["policy"], headline_metrics(task)))
-    print("", *verdict(settings, task, own), f"Run folder: {folder.path}", sep="\n", flush=True)
     best = folder.read_status()["best"]
+    print("", *verdict(settings, task, own, best["step"]), f"Run folder: {folder.path}", sep="\n", flush=True)
     if objective not in best:
         raise UserError(f"{folder.path} was finished before objective={objective} existed. Choose another folder.")
     return trial_value(best, objective, sign, task)

@@ -11,9 +11,10 @@ delay; then 1 once there has been a fix. Until then q is the target's, so that a
 import numpy as np
 
 from adr.control.adaptive_model import BIAS, DELAY, AdaptiveSettings, Model, Motion, Noise, motion_of, noise_of
+from adr.control.kalman import transform_covariance
 from adr.control.pipeline import Stage
 from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, MODES, RATE, mode_count
-from adr.dynamics.jit import Array, blas_helper, helper, matmul, select, subroutine
+from adr.dynamics.jit import Array, helper, select, subroutine
 from adr.dynamics.rotations import (
     Quaternion,
     Scalar,
@@ -244,7 +245,7 @@ def _look_ahead(motion: Motion, memory: Array, state: Array, ahead: Array, furth
     return multiply(quaternion_at(memory, ATTITUDE), from_rotation_vector(vector_at(ahead, 0)))
 
 
-@blas_helper
+@helper
 def _estimate(inputs: Array, action: Array, memory: Array, model: Model, work: Array, out: Array) -> None:
     motion, size, count = model.motion, len(model.motion.transition), model.measurements
     first = len(memory) - size - size * size
@@ -270,8 +271,7 @@ def _estimate(inputs: Array, action: Array, memory: Array, model: Model, work: A
     for i in range(len(motion.response)):
         transition[i, DELAY] = dot(vector_at(motion.response[i], 0), change)
     gyroscopic = _advance(motion, torque, stored_nms, memory, state, column)
-    matmul(transition, covariance, product)
-    matmul(product, transition.T, covariance)
+    transform_covariance(transition, covariance, product)
     full = motion.max_torque_nm
     load = _squared_share(torque, full) + _squared_share(change, full) + _squared_share(gyroscopic, full)
     _spread(model, load, running, state, covariance)

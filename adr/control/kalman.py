@@ -134,6 +134,13 @@ def _absorb(covariance: Array, error: Array, column: Array, residual: float, var
 
 
 @blas_helper
+def transform_covariance(transition: Array, covariance: Array, product: Array) -> None:
+    """Apart from its callers, which would otherwise pay for the runtime's reference counts on every array."""
+    matmul(transition, covariance, product)
+    matmul(product, transition.T, covariance)
+
+
+@helper
 def _filter(measured: Array, action: Array, memory: Array, tuning: Tuning, work: Array, out: Array) -> None:
     size = len(tuning.transition)
     bias, stored = size - 3, STATE + size + 1
@@ -150,8 +157,7 @@ def _filter(measured: Array, action: Array, memory: Array, tuning: Tuning, work:
     for i in range(size):
         for j in range(size):
             covariance[i, j] = memory[stored + i * size + j]
-    matmul(transition, covariance, product)
-    matmul(product, transition.T, covariance)
+    transform_covariance(transition, covariance, product)
     command = vector_at(action, 0)
     change = subtract(command, vector_at(memory, PREVIOUS_ACTION))
     doubt = tuning.torque_noise**2 + tuning.torque_error**2 * (dot(command, command) + dot(change, change))
