@@ -3,12 +3,13 @@
 defaults:
   - _study
   - _self_
+  - override /agent: ppo
 
 # Angles and MRP are unscaled, so the agent must standardise its inputs for the three to meet on equal terms.
 tuning:
   fast:
-    all:
-      agent: {normalise_observations: true}
+    ppo:
+      agent: {normalise_observations: true, initial_std: 0.5}
 
 hydra:
   sweeper:
