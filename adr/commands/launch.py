@@ -88,8 +88,8 @@ def plain(config: DictConfig, *skipped: str) -> dict[str, Any]:
 def _explain(error: Exception, arguments: list[str]) -> str:
     """Hydra's message, in this project's terms where the cause is plain."""
     text = str(error)
-    if isinstance(error.__cause__, UserError):  # from one of our resolvers
-        return str(error.__cause__)
+    if match := re.match(r"UserError raised while resolving interpolation: (.*)", text):
+        return match[1]
     if isinstance(error, MissingConfigException):
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         if options(group):

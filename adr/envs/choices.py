@@ -56,16 +56,18 @@ def same_spacecraft(one: Problem, other: Problem) -> bool:
     return len(stated) == 2 and stated[0] == stated[1]
 
 
-def _built(name: str) -> Spacecraft:
+def _built(name: object) -> Spacecraft:
     return SpacecraftSettings.parse(read_spacecraft(locate(str(name)))).build()
 
 
-def _estimator_for(name: str) -> str:
-    return "kalman" if _built(name).ideal else "adaptive"
+def _estimator_for(name: object) -> str:
+    return "kalman" if name is None or _built(name).ideal else "adaptive"
 
 
-def _affordable(steps: int, learning_us: float, name: str) -> int:
+def _affordable(steps: int, learning_us: int, name: object) -> int:
     """The recipe's steps, or fewer where this spacecraft is slow to simulate."""
+    if name is None:
+        return steps
     return int(float(f"{min(steps, TRAINING_BUDGET_US / (learning_us + _built(name).step_cost_us)):.2g}"))
 
 

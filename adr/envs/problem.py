@@ -56,11 +56,17 @@ def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
     return default
 
 
+def _fast_reward(key: str, *, _root_: DictConfig) -> Any:
+    guided = OmegaConf.select(_root_, "observation.name", default="guided") == "guided"
+    return load_option("reward", "mission" if guided else "pointing")[key]
+
+
 def _tuning_of(estimator: str, key: str) -> Any:
     return load_option("estimator", "adaptive" if estimator == "adaptive" else "kalman")[key]
 
 
 OmegaConf.register_resolver("recipe", _from_recipe, replace=True)
+OmegaConf.register_resolver("fast_reward", _fast_reward, replace=True)
 OmegaConf.register_resolver("tuning_of", _tuning_of, replace=True)
 
 

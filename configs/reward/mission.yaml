@@ -5,7 +5,7 @@ effort: 0.0
 smoothness: 0.0
 requirement: 1.8
 precision: 0.2
-axis_effort: ${recipe:0.1}
-vibration: ${recipe:0.05}
+axis_effort: 0.1
+vibration: 0.05
 propellant: 0.8
-relapse: ${recipe:15.0}
+relapse: 15.0
