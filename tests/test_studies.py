@@ -17,6 +17,7 @@ from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_override
 
 from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
+from adr.agents.ppo import PPO
 from adr.commands import sweeps, training_job
 from adr.commands.launch import plain
 from adr.commands.sweeps import recipe_trial
@@ -161,3 +162,17 @@ def test_a_preempted_submitit_job_resumes(pause_s, tmp_path):
     curve = pd.read_csv(curves[0])
     assert "Saved. To go on" in logs and curve["step"].iloc[-1] >= 20000
     assert curve["step"].is_unique and curve["wall_time_s"][0] == first_rows["wall_time_s"][0]
+
+
+def test_a_job_that_slurm_has_already_requeued_leaves_no_result(tmp_path, monkeypatch):
+    def refused(*_):
+        raise subprocess.CalledProcessError(1, ["scontrol", "requeue"])
+
+    monkeypatch.setattr(PPO, "learn", lambda *_: signal.raise_signal(signal.SIGUSR2))
+    before = signal.signal(signal.SIGUSR2, refused)
+    try:
+        with pytest.raises(SystemExit) as stop:
+            adr("train", *small("ppo"), into=tmp_path)
+    finally:
+        signal.signal(signal.SIGUSR2, before)
+    assert stop.value.code == 128 + signal.SIGUSR2 and RunFolder(tmp_path).checkpoint.exists()

@@ -6,7 +6,9 @@ import shutil
 import signal
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
+from subprocess import CalledProcessError
 
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig
@@ -62,7 +64,9 @@ def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row
         print(
             f"Saved. To go on: python -m adr.train {shlex.quote(f'resume={folder.path}')}", file=sys.stderr, flush=True
         )
-        _hand_to_scheduler(stop.numbers)
+        # Where Slurm has requeued the job itself, submitit's request fails. That must not become the job's result.
+        with suppress(CalledProcessError):
+            _hand_to_scheduler(stop.numbers)
         raise SystemExit(128 + stop.numbers[0]) from None
 
 

@@ -59,7 +59,7 @@ tuning:
       reward: {axis_effort: 0.0}
       steps: 1000000
       evaluation: {every: 125000}
-      agent: {correction_weight: 0.15, anneal_steps: 1000000}
+      agent: {correction_weight: 0.05, anneal_steps: 1000000}
     td3: &deterministic
       agent: {exploration_noise: 0.1}
     td7: *deterministic
@@ -70,6 +70,7 @@ tuning:
         estimator:
           name: ${estimator_for:${spacecraft}}
         agent:
+          correction_weight: 0.15
           gamma: 0.99
           reward_scale: 0.05
           anneal_steps: ${affordable:1000000,25,${spacecraft}}
