@@ -5,6 +5,7 @@ from importlib import import_module
 
 import pytest
 from hypothesis import settings
+from PIL import Image
 
 os.environ["WANDB_MODE"] = "offline"
 os.environ["WANDB_ERROR_REPORTING"] = "false"
@@ -37,9 +38,11 @@ def small(agent, *overrides):
     return [f"agent={agent}", *SMALL, *own, *overrides]
 
 
-def adr(command, *arguments, into=None):
-    """Run a command in this process, as its entry point does."""
+def adr(command, *arguments, into=None, pictures=False):
+    """Run a command in this process, as its entry point does. Drawing takes longer than a small run trains."""
     with pytest.MonkeyPatch.context() as patch:
+        if command == "train" and not pictures:
+            patch.setattr("adr.evaluation.plots.save", lambda figure, path: Image.new("L", (1, 1)).save(path))
         patch.setattr(sys, "argv", [command, *map(str, arguments), *([f"hydra.run.dir={into}"] if into else [])])
         patch.setenv("HYDRA_FULL_ERROR", "0")
         import_module(f"adr.{command}").main()
@@ -85,4 +88,4 @@ def example(name, **changes):
 @pytest.fixture(scope="session")
 def run(tmp_path_factory):
     """A finished run. Copy it before changing it."""
-    return adr("train", *small("sac"), into=tmp_path_factory.mktemp("run"))
+    return adr("train", *small("sac"), into=tmp_path_factory.mktemp("run"), pictures=True)

@@ -156,7 +156,7 @@ def test_estimator_rescues_pd_from_gyro_faults(env, fault):
 
 def test_estimator_finds_rate_modes_and_bias_without_being_told():
     task = make_task(build_problem("flexible", ["gyro_bias", "tumble", "attitude_noise"]), 20, seed=0)
-    pipeline = make_task(build_problem("flexible", estimator="kalman")).controller("pd").pipeline
+    pipeline = task.chain(make_task(build_problem("flexible", estimator="kalman")).estimate()[0])
     pipeline.allocate(20)
     estimate, rng = pipeline(task.reset(), task.action), np.random.default_rng(0)
     for _ in range(150):

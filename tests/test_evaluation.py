@@ -123,7 +123,7 @@ def test_frequency_response_matches_the_linear_loop(tmp_path):
 
 def test_mode_decay_stands_beside_pd(tmp_path):
     table = results(tmp_path, "policy=pretrained", "env=flexible", "suite=frequency", "episodes=1", name="mode_decay")
-    assert list(table["policy"].unique()) == ["ppo", "pd+kalman"] and len(table) == 8
+    assert list(table["policy"].unique()) == ["ppo", "pd+adaptive"] and len(table) == 8
     assert table["held_half_life_s"][0] == pytest.approx(np.log(2) / (0.07681 * 0.005607))
     assert table["half_life_s"][4] < table["held_half_life_s"][4]
 

@@ -50,7 +50,7 @@ def test_exported_pretrained_policy_converges_with_a_faulty_gyro(tmp_path):
         task = make_task(policies.find("pretrained", "flexible").problem.replace(perturb={"gyro_noise": None}), seed=0)
         observation = task.reset()
         runner.reset()
-        for _ in range(200):
+        for _ in range(150):
             observation = task.step(runner(observation[0])[None] / 200)[0]
         assert task.measure()["converged"][0]
     assert not c(np.full(8, np.nan)).any() and np.isfinite(c(observation[0])).all()
@@ -98,6 +98,6 @@ def test_python_c_and_onnx_treat_bad_samples_alike(source, tmp_path):
         measured = task.step(commands[-1][0][None] / 200)[0][0]
     commands = np.array(commands)
     assert np.abs(commands - commands[:, :1]).max() < 0.1
-    idle = {3, 4, 14} | ({9, 20} if saved.problem.estimator["name"] == "kalman" else set())
+    idle = {3, 4, 14} | ({9} if saved.problem.estimator["name"] == "kalman" else set())
     assert set(np.flatnonzero(~commands.any(axis=(1, 2)))) == idle
     assert saved.digest in (tmp_path / "adr_policy.h").read_text()

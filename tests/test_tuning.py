@@ -17,10 +17,9 @@ def test_the_search_improves_on_its_first_guess_and_keeps_margins(monkeypatch):
 
 
 def test_a_run_on_hardware_keeps_its_rivals_gains_and_shows_its_metrics(tmp_path, capsys):
-    run = RunFolder(adr("train", *small("td3", "spacecraft=imager"), into=tmp_path))
+    run = RunFolder(adr("train", *small("td3", "spacecraft=imager"), into=tmp_path, pictures=True))
     config, printed = run.read_config(), capsys.readouterr().out
     assert config["estimator"]["name"] == "adaptive" and set(config["env"]["pd_tuned"]) == {"adaptive", "none"}
-    assert config["env"]["pd_tuned"]["adaptive"] == tuning.optimise(
-        example("imager", estimator="adaptive", reward="mission")
-    )
+    evaluated = tuning.with_tuned_gains(example("imager", estimator="adaptive"))
+    assert config["env"]["pd_tuned"]["adaptive"] == evaluated.env["pd_tuned"]["adaptive"]
     assert all(text in printed for text in ("82.115, 98.395, 121.022", "Peak wheel momentum", "pd_tuned+adaptive"))

@@ -46,7 +46,7 @@ from adr.spacecraft.wheels import stored_momentum
 AGE, FIXED, TRACKED, REFUSED, GYRO_FAULT, ATTITUDE, LAST_FIX, STORED, TORQUES = 0, 1, 2, 3, 4, 5, 9, 13, 16
 SETTLED_AGE = 3  # steps, before which the rate may be far off, and a wider jump is plausible
 PATIENCE = 5  # fixes refused in a row, after which the filter believes the tracker over itself
-FIX_SIGMAS, DRIFT_SIGMAS, GYRO_SIGMAS = 5.0, 2.0, 3.0
+FIX_SIGMAS, DRIFT_SIGMAS, GYRO_SIGMAS = 5.0, 3.0, 3.0
 FAULT_FADING = 0.3
 SANE = 1e30
 

@@ -54,7 +54,9 @@ def learning_curve(
 ) -> Figure:
     figure, axes = grid(len(metrics))
     for axis, metric in zip(axes, metrics, strict=True):
-        axis.plot([row["step"] for row in rows], [row[metric.name] for row in rows], marker=".", label="agent")
+        axis.plot(
+            [row["step"] for row in rows], [row.get(metric.name, np.nan) for row in rows], marker=".", label="agent"
+        )
         for name, values in baseline.items():
             axis.axhline(values[metric.name], label=name, **GUIDE)
         axis.set_title(metric.label)

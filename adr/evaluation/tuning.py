@@ -27,7 +27,7 @@ from adr.envs.problem import Problem, load_option, published_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
-from adr.evaluation.episodes import TUNING, fly
+from adr.evaluation.episodes import TUNING, Table, fly
 from adr.evaluation.stability import Sines, quiet
 from adr.files import write_text
 from adr.progress import progress
@@ -38,6 +38,7 @@ BUDGET_US = 22e6  # by an estimate from the spacecraft, so that the result does 
 LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning"))[:, None]
 MANOEUVRES = 3.5  # the length of a tuning episode
 PROBE = Sines(steps=256, lines=40, groups=1)
+RELIABLE = 0.995
 PEAK_DB = 4.8  # leaves room below the 6 dB of verification
 WEAKENED, WEAKENED_PEAK_DB = 0.45, 11.0  # nor may it come near instability with less than half the torque
 
@@ -70,19 +71,34 @@ class _Search:
     steps: int
     starts: int
 
+    def _fly(self, tables: Array, starts: int, steps: int, generation: int) -> Table:
+        """Every candidate on the same episodes, as (candidate, episode)."""
+        task = make_task(self.problem, len(tables) * starts, (SEED, TUNING, generation))
+        task.max_steps = steps
+        options = {name: np.concatenate([values] * len(tables)) for name, values in task.draw(starts).items()}
+        table = fly(task, Population(self.task, tables, starts), options)
+        return {name: values.reshape(len(tables), starts) for name, values in table.items()}
+
+    def most_reliable(self, means: Array) -> Array:
+        """The last, unless whole episodes show rare failures that the search's few short ones missed."""
+        steps = min(self.task.max_steps, 4 * self.steps)
+        starts = int(np.clip(0.1 * BUDGET_US / (steps * self.task.craft.step_cost_us), 2, 300))
+        if self._fly(means[-1:], starts, steps, len(means))["held"].mean() >= RELIABLE:
+            return means[-1]
+        candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
+        table = self._fly(candidates, starts, steps, len(means) + 1)
+        return candidates[np.lexsort([table[name].mean(axis=1) for name in ("training_reward", "held")])[-1]]
+
     def cost(self, tables: Array, generation: int) -> Array:
         """In shares of an episode: the reward lost, the episodes not held, and the margins lacking."""
-        task = make_task(self.problem, len(tables) * self.starts, (SEED, TUNING, generation))
-        task.max_steps = self.steps
-        options = {name: np.concatenate([values] * len(tables)) for name, values in task.draw(self.starts).items()}
-        table = fly(task, Population(self.task, tables, self.starts), options)
+        table = self._fly(tables, self.starts, self.steps, generation)
         best = self.problem.reward["requirement"] + self.problem.reward["precision"] + self.problem.reward["bonus"]
         lost = 0.5 * (1 - table["held"]) - table["training_reward"] / (self.steps * max(best, 1.0))
         linear = quiet(self.problem, pulses=False)
         response = PROBE.measure(linear, Population(self.task, tables, 3), len(tables), (SEED, TUNING))
         weakened_db = -20 * np.log10(np.abs(1 + WEAKENED * response.loop).min(axis=(1, 2)))
         lacking_db = np.maximum(response.peak_db() - PEAK_DB, 0) + 0.3 * np.maximum(weakened_db - WEAKENED_PEAK_DB, 0)
-        return lost.reshape(len(tables), -1).mean(axis=1) + 0.05 * lacking_db
+        return lost.mean(axis=1) + 0.05 * lacking_db
 
 
 def _first_search(task: PostCapture) -> tuple[Array, Array]:
@@ -110,17 +126,17 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     generations = int(np.clip(affordable / (4 * steps + 5 * PROBE.steps), 1, GENERATIONS * effort**0.5))
     starts = int(np.clip((affordable / generations - 5 * PROBE.steps) / steps, 2, 12 * effort))
     search, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
-    weights = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1))
+    weights, means = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), [mean]
     with progress("Tuning pd_tuned", generations * POPULATION * (starts * steps + 4.5 * PROBE.steps)):
         for generation in range(generations):
             offsets = deviation * rng.standard_normal((POPULATION // 2, *mean.shape))
             offsets = np.concatenate([offsets, -offsets])
             elite = offsets[np.argsort(search.cost(_to_tables(mean + offsets), generation))[:ELITE]]
             mean = mean + np.average(elite, axis=0, weights=weights)
+            means.append(mean)
             deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
-    return {
-        name: [float(f"{gain:.3g}") for gain in pair] for name, pair in zip(GAIN_NAMES, _to_tables(mean), strict=True)
-    }
+        table = search.most_reliable(_to_tables(np.array(means)))
+    return {name: [float(f"{gain:.3g}") for gain in pair] for name, pair in zip(GAIN_NAMES, table, strict=True)}
 
 
 def _remembered(problem: Problem) -> Gains:
@@ -150,5 +166,9 @@ def with_tuned_gains(problem: Problem) -> Problem:
     observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
     estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)
-    gains = _remembered(bare.with_env(**{key: problem.env[key] for key in ("spacecraft", "substeps")}))
+    stated = problem.env["spacecraft"]["uncertainty"]
+    reserve = {key: size for key, size in problem.env["ordinary_errors"].items() if not stated.get(key)}
+    gains = _remembered(
+        bare.with_env(spacecraft=problem.env["spacecraft"], substeps=problem.env["substeps"], reserve=reserve)
+    )
     return problem.with_env(pd_tuned={**known, name: gains})

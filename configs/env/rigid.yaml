@@ -17,6 +17,8 @@ env:
     episode_duration: 500
     requirement: {angle_deg: 1, rate_deg_s: 0.1}
   substeps: null  # RK4 steps a control period. null: as many as the model needs, and two at least
+  # pd_tuned is optimised under these, where a spacecraft file states no such uncertainty. The delay is in periods.
+  ordinary_errors: &ordinary {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}
   horizon: ${recipe:time_unit}  # what the discount and the training episodes scale with; or manoeuvre
   magnitudes:
     modal: 0.1
@@ -69,6 +71,7 @@ tuning:
         steps: ${affordable:1000000,25,${spacecraft}}
         estimator:
           name: ${estimator_for:${spacecraft}}
+          mode_noise: 0.1  # a user's frequencies are never exact
         agent:
           correction_weight: 0.15
           gamma: 0.99
@@ -78,7 +81,7 @@ tuning:
         env: {horizon: manoeuvre}
         collection:
           episode_steps: 200
-          reserve: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}
+          reserve: *ordinary
       ppo: &spacecraft_ppo
         steps: ${affordable:4000000,12,${spacecraft}}
         agent:

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -30,10 +31,11 @@ class External(Task):
 
     def __init__(self, problem: Problem, count: int) -> None:
         settings = ExternalSettings.parse(problem.env, "env")
+        self._make, self._seeds = partial(gymnasium.make, settings.id, **settings.kwargs), 2**64
         self._envs: list[gymnasium.Env] = []
         self._close = weakref.finalize(self, _close_all, self._envs)  # most tasks are simply dropped
         try:
-            self._envs += (gymnasium.make(settings.id, **settings.kwargs) for _ in range(count))
+            self._envs += (self._make() for _ in range(count))
         except (gymnasium.error.Error, ImportError, TypeError) as error:
             raise UserError(
                 f"env.id={settings.id} cannot be made: {error!s:.400} Check env.id and env.kwargs."
@@ -57,9 +59,11 @@ class External(Task):
         for row in rows:
             self._played[row] = []
             try:
-                observation, _ = self._envs[row].reset(seed=int(self.streams[row]))
+                observation, _ = self._envs[row].reset(seed=int(self.streams[row]) % self._seeds)
             except (ValueError, OverflowError, TypeError):  # RandomState and its like take 32 bits at most
-                observation, _ = self._envs[row].reset(seed=int(self.streams[row]) % 2**31)
+                self._envs[row].close()  # its wrappers do not survive a failed reset
+                self._envs[row], self._seeds = self._make(), 2**31
+                observation, _ = self._envs[row].reset(seed=int(self.streams[row]) % self._seeds)
             self._see(row, observation)
 
     def close(self) -> None:

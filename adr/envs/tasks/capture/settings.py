@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from adr.control.pid import PIDGains
 from adr.envs.task import EnvSettings
@@ -40,4 +41,5 @@ class CaptureSettings(EnvSettings):
     retune: bool = False  # pd_tuned is optimised for this spacecraft, for each estimator that has no gains yet
     guide: GainsByEstimator | None = None  # of the law that a guided agent corrects. None: pd_tuned's
     horizon: Literal["time_unit", "manoeuvre"] = "time_unit"  # what the discount is scaled to
+    ordinary_errors: Reserve = Field(default_factory=Reserve)
     reserve: Reserve | None = None  # training and tuning set it for their own episodes
