@@ -1,36 +1,48 @@
 import os
+import re
 import shutil
+import subprocess
 import zipfile
 from pathlib import Path
 
+import pytest
 from conftest import python, small
 
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_wheel_runs_every_command_from_an_empty_folder(tmp_path):
-    source = tmp_path / "source"
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The wheel, unpacked."""
+    folder = tmp_path_factory.mktemp("wheel")
     for name in ("adr", "configs"):
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / name, folder / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, source)
-    python("-m", "build", "--wheel", "--no-isolation", "--skip-dependency-check", "-o", tmp_path, source)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
-        shipped = set(wheel.namelist())
-    assert {f"adr/{path.relative_to(ROOT).as_posix()}" for path in ROOT.glob("configs/**/*.yaml")} <= shipped
-    assert {"adr/pretrained/rigid.pt", "adr/pretrained/flexible.pt"} <= shipped
-    commands = [
-        ["train", *small("td3", "env=gym"), "hydra.run.dir=run"],
-        ["evaluate", "policy=run", "episodes=2"],
-        ["report", "runs=run"],
-        ["export", "policy=run", "format=c"],
-    ]
-    script = f"import sys, adr.__main__ as cli\nfor words in {commands}:\n    sys.argv[1:] = words; cli.main()\n"
-    script += "print(cli.__file__)"
-    (tmp_path / "empty").mkdir()
-    printed = python("-c", script, cwd=tmp_path / "empty", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
-    assert printed.splitlines()[-1].startswith(str(tmp_path / "site"))
-    assert {"results.csv", "report.html", "adr_policy.c"} <= {
-        path.name for path in tmp_path.glob("empty/outputs/*/*/*")
-    }
+        shutil.copy(ROOT / name, folder / "source")
+    python("-m", "build", "--wheel", "--no-isolation", "--skip-dependency-check", "-o", folder, folder / "source")
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_wheel_holds_every_file(site):
+    sources = [path for kind in ("py", "j2", "pt") for path in ROOT.glob(f"adr/**/*.{kind}")]
+    assert all((site / path.relative_to(ROOT)).exists() for path in sources) and len(sources) > 100
+    assert all((site / "adr" / path.relative_to(ROOT)).exists() for path in ROOT.glob("configs/**/*.yaml"))
+
+
+def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
+    """Its own files and commands, with a small budget."""
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/guide.md").read_text("utf-8"), re.DOTALL)
+    for kind, name in (("yaml", "satellite.yaml"), ("c", "main.c")):
+        (tmp_path / name).write_text(dict(blocks)[kind], "utf-8")
+    *commands, build = (text for kind, text in blocks if kind == "bash")
+    brief = {"train": small("sac"), "evaluate": ["episodes=5", "verify.models=0"], "export": []}
+    words = [command.split()[1:] + brief[command.split()[1]] for command in commands] + [["report", "runs=run"]]
+    script = "import sys, adr.__main__ as cli, adr.evaluation.tuning as tuning\ntuning.BUDGET_US = 1.0\n"
+    script += f"for words in {words}:\n    sys.argv[1:] = words; cli.main()\nprint(cli.__file__)"
+    printed = python("-c", script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
+    assert printed.splitlines()[-1].startswith(str(site)) and "1 finished runs" in printed
+    assert (tmp_path / "verified/verification.html").exists()
+    torques = re.findall(r": (\S+) mN m", subprocess.check_output(build, shell=True, cwd=tmp_path, text=True))
+    assert float(torques[0]) > 10 and float(torques[2]) < -10
