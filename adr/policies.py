@@ -100,7 +100,7 @@ def find(source: str | Path, env: str) -> SavedPolicy | None:
 
 
 def ready_for(problem: Problem, controller: str) -> Problem:
-    return with_tuned_gains(problem) if controller == "pd_tuned" else problem
+    return with_tuned_gains(problem) if controller in ("pd_tuned", "guide") else problem
 
 
 def classical_digest(problem: Problem, name: str) -> str:

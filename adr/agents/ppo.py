@@ -126,11 +126,15 @@ class PPO(Agent):
         value, next_value = self.value(critic_features), self.value(next_features).view(starts.shape)
         advantage = advantages(rollout, value, next_value, self.gamma, self.settings.gae_lambda)
         whole = Sequences(
-            observation, starts, rollout.action, self.log_density(actor_features, rollout.action),
-            advantage, advantage + value,
+            observation,
+            starts,
+            rollout.action,
+            self.log_density(actor_features, rollout.action),
+            advantage,
+            advantage + value,
             torch.cat([self.actor_state[None], actor_states[:-1]]),
             torch.cat([self.critic_state[None], critic_states[:-1]]),
-        )  # fmt: skip
+        )
         self.actor_state.copy_(self.acting_state)
         self.critic_state.copy_(critic_states[-1])
         cut = [field.unflatten(0, (-1, self.sequence_length)).transpose(0, 1).flatten(1, 2) for field in whole]

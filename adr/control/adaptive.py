@@ -11,9 +11,9 @@ delay; then 1 once there has been a fix. Until then q is the target's, so that a
 import numpy as np
 
 from adr.control.adaptive_model import BIAS, DELAY, AdaptiveSettings, Model, Motion, Noise, motion_of, noise_of
-from adr.control.kalman import transform_covariance
+from adr.control.kalman import linearise, transform_covariance
 from adr.control.pipeline import Stage
-from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, MODES, RATE, mode_count
+from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE, mode_count
 from adr.dynamics.jit import Array, helper, select, subroutine
 from adr.dynamics.rotations import (
     Quaternion,
@@ -97,23 +97,6 @@ def _advance(motion: Motion, torque: Vector, stored_nms: Vector, memory: Array, 
     for i in range(len(state)):
         state[i] = moved[i] if i >= 3 else 0.0
     return after
-
-
-@subroutine
-def _linearise(motion: Motion, state: Array, stored_nms: Vector, transition: Array) -> None:
-    """The transition at rest, plus the first-order terms in the rate."""
-    for i in range(len(transition)):
-        for j in range(len(transition)):
-            transition[i, j] = motion.transition[i, j]
-    rate, momentum = vector_at(state, 3), _momentum(motion, state, stored_nms)
-    for j in range(3):
-        axis = (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2))
-        turning = cross(axis, rate)
-        gyroscopic = subtract(cross(momentum, axis), cross(rate, transform(motion.body, 0, axis)))
-        acceleration = transform(motion.body, INVERSE, gyroscopic)
-        for i in range(3):
-            transition[i, j] += motion.period_s * turning[i]
-            transition[3 + i, 3 + j] += motion.period_s * acceleration[i]
 
 
 @helper
@@ -267,7 +250,7 @@ def _estimate(inputs: Array, action: Array, memory: Array, model: Model, work: A
     running = np.minimum(memory[AGE], 1.0)
     memory[ATTITUDE + 3] += 1.0 - running
     stored_nms = stored_momentum(motion.wheels, inputs, count - len(motion.wheels.axes))
-    _linearise(motion, state, stored_nms, transition)
+    linearise(motion, vector_at(state, 3), _momentum(motion, state, stored_nms), transition)
     for i in range(len(motion.response)):
         transition[i, DELAY] = dot(vector_at(motion.response[i], 0), change)
     gyroscopic = _advance(motion, torque, stored_nms, memory, state, column)

@@ -32,11 +32,15 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None) -> Scales:
     push = np.abs(craft.coupling) @ craft.acceleration_rad_s2 + 1e-9 * np.sqrt(craft.inertia.trace()) / unit_s**2
     velocity = push / craft.frequency_rad_s
     return Scales(
-        craft.body, craft.max_torque_nm * craft.duty, craft.acceleration_rad_s2,
+        craft.body,
+        craft.max_torque_nm * craft.duty,
+        craft.acceleration_rad_s2,
         np.array([np.sqrt(fine_rad), fine_rad]),
         np.array([coarse_rad_s, np.sqrt(coarse_rad_s * fine_rad_s), fine_rad_s]),
-        unit_s, modes_at or 0, np.empty(0) if modes_at is None else np.r_[velocity / craft.frequency_rad_s, velocity],
-    )  # fmt: skip
+        unit_s,
+        modes_at or 0,
+        np.empty(0) if modes_at is None else np.r_[velocity / craft.frequency_rad_s, velocity],
+    )
 
 
 @helper

@@ -8,7 +8,7 @@ The error state is (angles, ω, η, η̇, bias). Inputs start with q and ω. The
 estimated, followed by η, η̇ and the bias.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from adr.control.pipeline import Stage
 from adr.dynamics.attitude import INVERSE, MODES, RATE, mode_count, rk4_step
 from adr.dynamics.jit import Array, blas_helper, helper, matmul, select
 from adr.dynamics.rotations import (
+    Vector,
     conjugate,
     cross,
     dot,
@@ -81,24 +82,33 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
     initial_variance[3:6] = (0.25 / craft.slew_time_s) ** 2
     initial_variance[moving:] = craft.slew_time_s**-2
     tuning = Tuning(
-        craft.body, craft.max_torque_nm, transition, torque_covariance, process_variance, initial_variance,
-        craft.period_s, craft.duty, craft.substeps(), attitude_variance,
+        craft.body,
+        craft.max_torque_nm,
+        transition,
+        torque_covariance,
+        process_variance,
+        initial_variance,
+        craft.period_s,
+        craft.duty,
+        craft.substeps(),
+        attitude_variance,
         max(craft.sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2,
-        settings.torque_noise, settings.torque_error, settings.gyro_forgetting, settings.bias_walk,
-    )  # fmt: skip
+        settings.torque_noise,
+        settings.torque_error,
+        settings.gyro_forgetting,
+        settings.bias_walk,
+    )
     memory_size = STATE + (size + 1) + size * size
     return Stage(_filter, tuning, input_size + size - 6, memory_size, work_shape=(4, size, size))
 
 
 @helper
-def _linearise(state: Array, tuning: Tuning, transition: Array) -> None:
-    """The transition at rest, plus the first-order terms in the rate."""
+def linearise(tuning: Any, rate: Vector, momentum: Vector, transition: Array) -> None:
+    """The transition at rest, plus the first-order terms in the rate. `tuning` gives it, the body and the period."""
     size = len(transition)
     for i in range(size):
         for j in range(size):
             transition[i, j] = tuning.transition[i, j]
-    rate = vector_at(state, RATE)
-    momentum = transform(tuning.body, 0, rate)
     for j in range(3):
         axis = (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2))
         turning = cross(axis, rate)
@@ -152,7 +162,8 @@ def _filter(measured: Array, action: Array, memory: Array, tuning: Tuning, work:
         state[i] = select(running, state[i], attitude[i])
 
     # Predict. On an episode's first step the action and the state are zero, so only the covariance needs a choice.
-    _linearise(state, tuning, transition)
+    rate = vector_at(state, RATE)
+    linearise(tuning, rate, transform(tuning.body, 0, rate), transition)
     _propagate(state, action, tuning, work[3].reshape(-1)[: 3 * (size - 2)].reshape(3, size - 2))
     for i in range(size):
         for j in range(size):

@@ -33,8 +33,10 @@ def euler_step(
     sin_roll, cos_roll = np.sin(angles[0]), np.cos(angles[0])
     turning = rate[1] * sin_roll + rate[2] * cos_roll
     angle_rates = (
-        rate[0] + np.tan(angles[1]) * turning, rate[1] * cos_roll - rate[2] * sin_roll, turning / np.cos(angles[1])
-    )  # fmt: skip
+        rate[0] + np.tan(angles[1]) * turning,
+        rate[1] * cos_roll - rate[2] * sin_roll,
+        turning / np.cos(angles[1]),
+    )
     put(state, POSITION, add(vector_at(state, POSITION), scale(velocity, step_s)))
     put(state, VELOCITY, add(velocity, scale(subtract(acceleration, (0.0, 0.0, gravity_m_s2)), step_s)))
     put(state, ANGLES, add(angles, scale(angle_rates, step_s)))

@@ -18,9 +18,14 @@ Choice = str | Mapping[str, Any] | None
 
 
 def build_problem(
-    env: str, perturb: str | Sequence[str] | Mapping[str, float | None] | None = None, reward: Choice = None,
-    observation: Choice = None, estimator: Choice = None, spacecraft: str | Path | None = None, **env_keys: Any,
-) -> Problem:  # fmt: skip
+    env: str,
+    perturb: str | Sequence[str] | Mapping[str, float | None] | None = None,
+    reward: Choice = None,
+    observation: Choice = None,
+    estimator: Choice = None,
+    spacecraft: str | Path | None = None,
+    **env_keys: Any,
+) -> Problem:
     """The published problem, with any group given by an option's name or by changes to its keys."""
     problem = published_problem(env).with_env(**env_keys)
     for group, choice in (("reward", reward), ("observation", observation), ("estimator", estimator)):

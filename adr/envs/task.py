@@ -115,9 +115,17 @@ class Task(ABC):
     state_arrays: tuple[str, ...] = ()  # the attributes that a checkpoint must hold
 
     def __init__(
-        self, problem: Problem, count: int, settings: EnvSettings, *,
-        observation_size: int, action_size: int, draw_size: int, period_s: float, max_steps: int,
-    ) -> None:  # fmt: skip
+        self,
+        problem: Problem,
+        count: int,
+        settings: EnvSettings,
+        *,
+        observation_size: int,
+        action_size: int,
+        draw_size: int,
+        period_s: float,
+        max_steps: int,
+    ) -> None:
         for kind, name, known in (
             ("observation", problem.observation.name, self.observations),
             ("estimator", problem.estimator["name"], self.estimators),

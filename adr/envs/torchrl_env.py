@@ -71,9 +71,13 @@ class TorchRLEnv(EnvBase):
         truncated |= (task.steps >= self._deadline) & ~terminated
         self.features[:] = self.pipeline(measured, task.action)
         return self._pack(
-            observation=self.features.copy(), is_init=np.zeros_like(terminated), reward=reward.astype(np.float32),
-            done=terminated | truncated, terminated=terminated, truncated=truncated,
-        )  # fmt: skip
+            observation=self.features.copy(),
+            is_init=np.zeros_like(terminated),
+            reward=reward.astype(np.float32),
+            done=terminated | truncated,
+            terminated=terminated,
+            truncated=truncated,
+        )
 
     def step_and_maybe_reset(self, tensordict: TensorDictBase) -> tuple[TensorDictBase, TensorDictBase]:
         """The collector's hot path. The inherited one spends longer on checks than the simulator does on physics."""
@@ -85,9 +89,11 @@ class TorchRLEnv(EnvBase):
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "task": self.task.state_dict(), "memory": [memory.copy() for memory in self.pipeline.memory],
-            "features": self.features.copy(), "deadline": self._deadline.copy(),
-        }  # fmt: skip
+            "task": self.task.state_dict(),
+            "memory": [memory.copy() for memory in self.pipeline.memory],
+            "features": self.features.copy(),
+            "deadline": self._deadline.copy(),
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot. The next full reset returns its observations instead of starting anew."""

@@ -13,11 +13,11 @@ from adr.evaluation.episodes import Row, trace
 from adr.evaluation.margins import margin_curves, margins
 from adr.evaluation.trials import (
     Trial,
+    aided,
     evaluate,
     format_rows,
     format_table,
     headline_metrics,
-    rivals,
     success_metric,
     write_evaluation,
 )
@@ -91,7 +91,8 @@ def probe_suite(suite: str, subject: Subject) -> str:
     """The policy beside the task's baseline, which gets the same estimator."""
     problem = subject.trial.problem
     task = make_task(problem)
-    policies = {subject.name: subject.policy} | dict(list(rivals(problem).items())[:1])
+    baseline = task.controllers[0]
+    policies = {subject.name: subject.policy, aided(baseline, problem): task.controller(baseline)}
     tables: dict[str, list[Row]] = {}
     for name, policy in policies.items():
         findings = task.probes[suite](problem, partial(_record, policy))
@@ -106,11 +107,14 @@ def probe_suite(suite: str, subject: Subject) -> str:
 
 def find_suite(name: str, task: Task, configured: Mapping[str, Callable[[Subject], str]]) -> Callable[[Subject], str]:
     suites: dict[str, Callable[[Subject], str]] = {
-        "none": plain, "robustness": robustness, "margins": margin_search, "worst_case": worst_case_search,
+        "none": plain,
+        "robustness": robustness,
+        "margins": margin_search,
+        "worst_case": worst_case_search,
         **(configured if task.takes_spacecraft else {}),
         **{suite: partial(scenario_suite, suite) for suite in task.scenarios},
         **{suite: partial(probe_suite, suite) for suite in task.probes},
-    }  # fmt: skip
+    }
     if name not in suites:
         raise UserError(f"env={task.problem.env['name']} has no suite '{name}'. Choose from: {', '.join(suites)}.")
     return suites[name]

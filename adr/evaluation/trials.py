@@ -85,6 +85,11 @@ def write_evaluation(folder: Path, episodes: Sequence[Row], results: Sequence[Ro
     write_csv(folder / "results.csv", results)
 
 
+def aided(controller: str, problem: Problem) -> str:
+    """Its name in tables, with the estimator that it flies behind."""
+    return controller if problem.estimator["name"] == "none" else f"{controller}+{problem.estimator['name']}"
+
+
 def rivals(problem: Problem) -> dict[str, Policy]:
     """The task's classical controllers: as published, and behind the problem's estimator if it has one.
 
@@ -94,11 +99,8 @@ def rivals(problem: Problem) -> dict[str, Policy]:
     estimator = problem.estimator["name"]
     for aid in dict.fromkeys([estimator, "none"]):
         task = make_task(with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})))
-        found |= {
-            name if aid == "none" else f"{name}+{aid}": task.controller(name)
-            for name in task.controllers
-            if name not in task.unlisted
-        }
+        listed = [name for name in task.controllers if name not in task.unlisted]
+        found |= {aided(name, task.problem): task.controller(name) for name in listed}
     return found
 
 

@@ -166,8 +166,8 @@ def with_tuned_gains(problem: Problem) -> Problem:
     observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
     estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)
-    stated = problem.env["spacecraft"]["uncertainty"]
-    reserve = {key: size for key, size in problem.env["ordinary_errors"].items() if not stated.get(key)}
+    stated, ordinary = problem.env["spacecraft"]["uncertainty"], (bare.env | problem.env)["ordinary_errors"]
+    reserve = {key: size for key, size in ordinary.items() if not stated.get(key)}
     gains = _remembered(
         bare.with_env(spacecraft=problem.env["spacecraft"], substeps=problem.env["substeps"], reserve=reserve)
     )

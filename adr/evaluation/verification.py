@@ -21,7 +21,7 @@ from adr.evaluation.episodes import summarise, to_rows
 from adr.evaluation.monte_carlo import Sample, episode_options
 from adr.evaluation.stability import LARGEST_DB, OFFSET, margin_steps, quiet
 from adr.evaluation.suites import Subject
-from adr.evaluation.trials import Trial, number, write_evaluation
+from adr.evaluation.trials import Trial, aided, number, write_evaluation
 from adr.evaluation.tuning import with_tuned_gains
 from adr.files import write_csv, write_text
 from adr.progress import progress
@@ -93,8 +93,7 @@ def _text(rows: list[dict[str, Any]], rival: str) -> str:
 def verify(settings: VerifySettings, subject: Subject) -> str:
     trial, task = subject.trial, make_task(with_tuned_gains(subject.trial.problem))
     assert isinstance(task, PostCapture)
-    estimator = task.problem.estimator["name"]
-    rival_name = "pd_tuned" if estimator == "none" else f"pd_tuned+{estimator}"
+    rival_name = aided("pd_tuned", task.problem)
     is_rival, limits = subject.source == "pd_tuned", settings.limits(task.craft)
     models = settings.models * bool(task.states_uncertainty or quiet(trial.problem, uncertain=True).perturb)
     with progress("Verifying", (2 - is_rival) * (trial.steps + margin_steps(task)) + models * margin_steps(task)):

@@ -17,10 +17,16 @@ from adr.storage import to_arrays, to_tensors
 
 def _collector(env: TorchRLEnv, policy: Any, rollout: int) -> Collector:
     return Collector(
-        env, policy, frames_per_batch=env.task.count * rollout, trust_policy=True, track_traj_ids=False,
-        use_buffers=False, return_same_td=True,  # without buffers every batch is new, and needs no copy
-        no_cuda_sync=True, auto_register_policy_transforms=False,
-    )  # fmt: skip
+        env,
+        policy,
+        frames_per_batch=env.task.count * rollout,
+        trust_policy=True,
+        track_traj_ids=False,
+        use_buffers=False,
+        return_same_td=True,  # without buffers every batch is new, and needs no copy
+        no_cuda_sync=True,
+        auto_register_policy_transforms=False,
+    )
 
 
 class Collection(LightningDataModule):

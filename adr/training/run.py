@@ -64,10 +64,16 @@ def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logge
     warnings.filterwarnings("ignore", module="pytorch_lightning")
     try:
         return Trainer(
-            accelerator=settings.trainer.accelerator, devices=1, max_epochs=1, callbacks=callbacks,
-            logger=logger or False, plugins=[VersionedIO(), LightningEnvironment()], enable_checkpointing=False,
-            enable_progress_bar=False, enable_model_summary=False,
-        )  # fmt: skip
+            accelerator=settings.trainer.accelerator,
+            devices=1,
+            max_epochs=1,
+            callbacks=callbacks,
+            logger=logger or False,
+            plugins=[VersionedIO(), LightningEnvironment()],
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+        )
     except (MisconfigurationException, ValueError):
         raise UserError(f"trainer.accelerator={settings.trainer.accelerator} is not available. Use cpu.") from None
 

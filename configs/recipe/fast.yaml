@@ -39,8 +39,8 @@ tuning:
         # Features that vanish at the target carry the distance in their size, which the norm would remove.
         normalise_entry: false
         checkpoints: false  # the worst return of many envs tells of the hardest start, not of the policy
-        reset_weight: 0.5
-        late_updates: 12500
+        reset_weight: 0.5   # these three apply with checkpoints=true
+        late_updates: 8000
         late_episodes: 1
     ppo: &ppo
       steps: 3000000

@@ -45,10 +45,15 @@ class External(Task):
         if not isinstance(actions, gymnasium.spaces.Box) or not actions.is_bounded():
             raise UserError(f"{settings.id} has the actions {actions}. Choose a task with bounded continuous actions.")
         super().__init__(
-            problem, count, settings, observation_size=gymnasium.spaces.flatdim(first.observation_space),
-            action_size=actions.low.size, draw_size=0, period_s=1.0,
+            problem,
+            count,
+            settings,
+            observation_size=gymnasium.spaces.flatdim(first.observation_space),
+            action_size=actions.low.size,
+            draw_size=0,
+            period_s=1.0,
             max_steps=(first.spec and first.spec.max_episode_steps) or settings.max_steps,
-        )  # fmt: skip
+        )
         self.action_low = self.command_low = actions.low.ravel().astype(np.float64)
         self.action_high = self.command_high = actions.high.ravel().astype(np.float64)
         self._space = actions

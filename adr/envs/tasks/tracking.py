@@ -101,9 +101,16 @@ class Tracking(AttitudeTask):
 
     def _follow(self, rows: Array) -> None:
         _follow(
-            rows, self.knots, self.steps, self._path, self.state, self.measured, self.brief, self.error_rad,
+            rows,
+            self.knots,
+            self.steps,
+            self._path,
+            self.state,
+            self.measured,
+            self.brief,
+            self.error_rad,
             self.observation,
-        )  # fmt: skip
+        )
 
     def advance(self, previous_action: Array) -> None:
         before_rad = np.maximum(self.error_rad, ANGLE_FLOOR_RAD)
@@ -171,9 +178,16 @@ def path_at(knots: Array, squad: bool, fraction: float) -> Quaternion:
 
 @kernel
 def _follow(
-    rows: Array, knots: Array, steps: Array, path: Any, states: Array, measured: Array, brief: Array,
-    error_rad: Array, observation: Array,
-) -> None:  # fmt: skip
+    rows: Array,
+    knots: Array,
+    steps: Array,
+    path: Any,
+    states: Array,
+    measured: Array,
+    brief: Array,
+    error_rad: Array,
+    observation: Array,
+) -> None:
     squad, path_steps, period_s = path
     for row in rows:
         goal = path_at(knots[row], squad, steps[row] / path_steps)

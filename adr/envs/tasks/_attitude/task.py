@@ -59,10 +59,15 @@ class AttitudeTask(Task):
         """Carry the magnitudes that have units from Envisat to this spacecraft."""
         pace, torque = 1 / self.craft.time_unit_s, float(self.craft.max_torque_nm.min()) / 200.0
         factors = {
-            "gyro_noise": pace, "gyro_bias": pace, "gyro_drift": pace**1.5, "tumble": pace,
-            "torque_noise": torque, "disturbance": torque * self.craft.duty,
-            "tracker_freeze": 1 / pace, "attitude_noise": float(np.degrees(self.craft.angle_limit_rad)),
-        }  # fmt: skip
+            "gyro_noise": pace,
+            "gyro_bias": pace,
+            "gyro_drift": pace**1.5,
+            "tumble": pace,
+            "torque_noise": torque,
+            "disturbance": torque * self.craft.duty,
+            "tracker_freeze": 1 / pace,
+            "attitude_noise": float(np.degrees(self.craft.angle_limit_rad)),
+        }
         return {name: value * factors.get(name, 1.0) for name, value in magnitudes.items()}
 
     def start_draws(self, draws: Array) -> Array:

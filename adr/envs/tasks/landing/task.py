@@ -102,9 +102,15 @@ class Landing(Task):
         self._names, low, high = COMMANDS[settings.actuation]
         self.command_unit = ", ".join(self._names)
         super().__init__(
-            problem, count, settings, observation_size=STATE_SIZE, action_size=len(low), draw_size=STATE_SIZE + 5,
-            period_s=STEP_S, max_steps=MAX_STEPS,
-        )  # fmt: skip
+            problem,
+            count,
+            settings,
+            observation_size=STATE_SIZE,
+            action_size=len(low),
+            draw_size=STATE_SIZE + 5,
+            period_s=STEP_S,
+            max_steps=MAX_STEPS,
+        )
         self.command_low, self.command_high = np.array(low, dtype=float), np.array(high, dtype=float)
         self._mass_kg = self._shifted(MASS_KG, "mass_light", "mass_heavy")
         self._gravity_m_s2 = self._shifted(GRAVITY_M_S2, "gravity_low", "gravity_high")
@@ -144,9 +150,17 @@ class Landing(Task):
     def advance(self, previous_action: Array) -> None:
         commands = self._commands()
         _descend(
-            self.observation, self.record, commands @ self._wrenches.T, np.abs(commands).sum(axis=1), self._thrusters,
-            self._burn_kg_per_ns, self._weights[0], self._weights[1], self.rewards, self.terminated,
-        )  # fmt: skip
+            self.observation,
+            self.record,
+            commands @ self._wrenches.T,
+            np.abs(commands).sum(axis=1),
+            self._thrusters,
+            self._burn_kg_per_ns,
+            self._weights[0],
+            self._weights[1],
+            self.rewards,
+            self.terminated,
+        )
 
     def measure(self) -> dict[str, Array]:
         state = self.observation.T
@@ -209,9 +223,17 @@ def _reward(weights: Weights, state: Array, effort: float, ended: bool, landed: 
 
 @kernel
 def _descend(
-    states: Array, records: Array, wrenches: Array, command_sums: Array, thrusters: bool, burn_kg_per_ns: float,
-    published: Weights, own: Weights, rewards: Array, terminated: Array,
-) -> None:  # fmt: skip
+    states: Array,
+    records: Array,
+    wrenches: Array,
+    command_sums: Array,
+    thrusters: bool,
+    burn_kg_per_ns: float,
+    published: Weights,
+    own: Weights,
+    rewards: Array,
+    terminated: Array,
+) -> None:
     for row in range(len(states)):
         state, record, effort = states[row], records[row], command_sums[row] * STEP_S
         force, moment = vector_at(wrenches[row], 0), vector_at(wrenches[row], 3)

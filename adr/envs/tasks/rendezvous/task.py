@@ -117,16 +117,26 @@ class Rendezvous(Task):
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = RendezvousSettings.parse(problem.env, "env")
         super().__init__(
-            problem, count, settings, observation_size=17, action_size=6, draw_size=24, period_s=settings.step_s,
+            problem,
+            count,
+            settings,
+            observation_size=17,
+            action_size=6,
+            draw_size=24,
+            period_s=settings.step_s,
             max_steps=max(1, round(settings.episode_s / settings.step_s)),
-        )  # fmt: skip
+        )
         self.command_high = np.repeat([MAX_FORCE_N, MAX_TORQUE_NM], 3)
         self.command_low = -self.command_high
         self._geometry = Geometry(
-            settings.distance_m + 10, settings.keep_out_m, settings.shrink_m_s, max(settings.floor_m, 3.0),
-            settings.step_s, MAX_FORCE_N * settings.actuation_s / MASS_KG,
+            settings.distance_m + 10,
+            settings.keep_out_m,
+            settings.shrink_m_s,
+            max(settings.floor_m, 3.0),
+            settings.step_s,
+            MAX_FORCE_N * settings.actuation_s / MASS_KG,
             MAX_TORQUE_NM * settings.actuation_s / INERTIA_KG_M2,
-        )  # fmt: skip
+        )
         inertias = np.array([INERTIA_KG_M2 * np.eye(3), np.diag(settings.target_inertia or [INERTIA_KG_M2] * 3)])
         self._bodies = pack_bodies(inertias, np.zeros((0, 3)), np.zeros((2, 0)), np.zeros(0))
         self._mean_motion_rad_s = mean_motion_rad_s(1e3 * settings.altitude_km)
@@ -154,9 +164,17 @@ class Rendezvous(Task):
         _fly(self.state, self.action, self._bodies, self._geometry, self._mean_motion_rad_s, self.record, self._work)
         _observe(np.arange(self.count), self.state, self._geometry, self.record, self.observation)
         _score(
-            self.state, self.action, self.steps, self._geometry, self._weights[0], self._weights[1], self.record,
-            self.sums, self.rewards, self.terminated,
-        )  # fmt: skip
+            self.state,
+            self.action,
+            self.steps,
+            self._geometry,
+            self._weights[0],
+            self._weights[1],
+            self.record,
+            self.sums,
+            self.rewards,
+            self.terminated,
+        )
         self.terminated |= (np.abs(self.observation) > 1 + 1e-12).any(axis=1)
         self.terminated &= self.settings.terminate
         np.clip(self.observation, -1.0, 1.0, out=self.observation)
@@ -271,9 +289,17 @@ def _reward(weights: Weights, record: Array, fuel: float, off_axis_rad: float, c
 
 @kernel
 def _score(
-    states: Array, actions: Array, steps: Array, geometry: Geometry, published: Weights, own: Weights,
-    records: Array, sums: Array, rewards: Array, terminated: Array,
-) -> None:  # fmt: skip
+    states: Array,
+    actions: Array,
+    steps: Array,
+    geometry: Geometry,
+    published: Weights,
+    own: Weights,
+    records: Array,
+    sums: Array,
+    rewards: Array,
+    terminated: Array,
+) -> None:
     for row in range(len(states)):
         record, position = records[row], vector_at(states[row], POSITION)
         errors, fuel = quaternion_at(record, ERRORS), norm1(vector_at(actions[row], 0))
