@@ -117,9 +117,9 @@ def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(home, monkeyp
     printed = capsys.readouterr().out
     assert modes == ["online", "offline"] * 2 and "WANDB_MODE" not in os.environ
     assert "could not start online: no route" in printed and "could not store the policies" in printed
-    assert (
-        records(logs(home / "b")[0], "run")[0].project == "mine" and len(records(logs(home / "b")[0], "history")) == 3
-    )
+    (log,) = logs(home / "b")
+    assert records(log, "run")[0].project == "mine"
+    assert [row.step.num for row in records(log, "history")] == [256, 512]
 
 
 def test_dashboard_validates_offline():

@@ -22,7 +22,14 @@ tuning:
       steps: 200000
       collection: {envs: 16, rollout: 128}
       evaluation: {every: 20000}
-      agent: {gamma: 0.95, batch_size: 256, epochs: 10, anneal_steps: 200000, normalise_observations: true}
+      agent:
+        gamma: 0.95
+        learning_rate: 7e-4  # ten epochs at the recipe's rate can undo a policy that has learned
+        initial_std: 0.7
+        batch_size: 256
+        epochs: 10
+        anneal_steps: 200000
+        normalise_observations: true
     ppo_lstm: *ppo
     sac: &off_policy
       steps: 20000
