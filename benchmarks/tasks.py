@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from adr.evaluation.trials import number
-from benchmarks.common import comparison, main, print_table, train
+from benchmarks.common import comparison, main, print_table, spread, train
 
 # For each task: its measure, and what its source reached.
 MEASURES = {
@@ -18,18 +17,20 @@ MEASURES = {
 }
 
 
-def _shown(results: pd.Series, measure: str) -> str:
-    return number(results[measure]) + (f" ({results['miss_distance_m']:.1f} m)" if "miss_distance_m" in results else "")
+def _shown(results: pd.DataFrame, measure: str) -> str:
+    miss = f" ({results['miss_distance_m'].mean():.1f} m)" if "miss_distance_m" in results else ""
+    return spread(results[measure]) + miss
 
 
 def agents(seeds: Sequence[int]) -> None:
+    """The default agent on every seed, and the rest on the first."""
     rows = []
     for env, (measure, source) in MEASURES.items():
         row = {"Task": env, "Measure": f"`{measure}`"}
-        for agent in ("sac", "td3", "td7"):
-            results = comparison([train(f"env={env} agent={agent} evaluation.final_episodes=1000", seeds[0])])
-            row[agent] = _shown(results.iloc[1], measure)
-        rows.append(row | {"Classical": _shown(results.iloc[2], measure), "Source": source})
+        for agent, own in (("sac", seeds), ("td3", seeds[:1]), ("td7", seeds[:1])):
+            folders = [train(f"env={env} agent={agent} evaluation.final_episodes=1000", seed) for seed in own]
+            row[agent] = _shown(comparison(folders).query("policy == 'final'"), measure)
+        rows.append(row | {"Classical": _shown(comparison(folders).iloc[2:3], measure), "Source": source})
     print_table(rows)
 
 
@@ -52,4 +53,4 @@ def thrusters(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (agents, thrusters)}, seeds=[3])
+    main(__doc__, {table.__name__: table for table in (agents, thrusters)})

@@ -13,7 +13,9 @@ tuning:
   fast:
     all:
       reward: {homing: 0.0, miss: 0.0}
+      agent: {buffer_size: 1000000}  # with only recent data, the critics forget the hardest starts
     ppo:  # it alone learns to steer for the target as well within a run
-      steps: 8000000
-      reward: {survival: 0.1, velocity: 0.03, miss: 0.5}
-      agent: {anneal_steps: 8000000, gamma: 0.997, gae_lambda: 0.97}
+      steps: 18000000
+      evaluation: {every: 1500000}
+      reward: {survival: 0.1, velocity: 0.03, miss: 0.35}
+      agent: {anneal_steps: 18000000, initial_std: 0.7, gamma: 0.997, gae_lambda: 0.97}
