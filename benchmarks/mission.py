@@ -12,15 +12,12 @@ from adr.envs.choices import build_problem
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial
 from adr.evaluation.tuning import with_tuned_gains
+from adr.policies import SavedPolicy
 from benchmarks import random_spacecraft
 from benchmarks.common import AGENTS, HARDWARE, RUNS, comparison, main, print_table, spread, train, usage_of
 
 OTHERS = (*HARDWARE[1:], "cubesat", "observatory", "rocket_stage", "benchmarks/noisy_cubesat.yaml")
 RANDOM, FLIES = 20, 0.99
-
-
-def _rival(results: pd.DataFrame) -> pd.DataFrame:
-    return results[results["policy"].str.startswith("pd_tuned+")]
 
 
 def stack(seeds: Sequence[int]) -> None:
@@ -37,21 +34,23 @@ def stack(seeds: Sequence[int]) -> None:
     print_table(rows + [row(name, results.query("policy == @name")) for name in ("pd_tuned+adaptive", "pd+adaptive")])
 
 
-def _beside_rival(name: str, folders: Sequence[Path]) -> dict[str, Any]:
-    results = comparison(folders)
-    agent, rival = results.query("policy == 'best'"), _rival(results)
-    return {
-        "Spacecraft": name,
-        "Held": spread(agent["held"], 3),
-        "Rival's": spread(rival["held"], 3),
-        "Settling (s)": spread(agent["settling_time_s"], 1),
-        "Rival's (s)": spread(rival["settling_time_s"], 1),
-        "Ratio": f"{agent['settling_time_s'].mean() / rival['settling_time_s'].mean():.2f}",
-    } | usage_of(folders)
+def _beside_rival(name: str, folder: Path) -> dict[str, Any]:
+    """The share that holds, and the settling time with its ratio to the rival's."""
+    results = comparison([folder])
+    rival = results[results["policy"].str.startswith("pd_tuned+")].iloc[0]
+    row = {"Spacecraft": name, "`pd_tuned`": f"{rival['held']:.3f}; {rival['settling_time_s']:.1f} s"}
+    for which in ("best", "final"):
+        own = results.query("policy == @which").iloc[0]
+        row[f"{which.title()} policy"] = f"{own['held']:.3f}; ×{own['settling_time_s'] / rival['settling_time_s']:.2f}"
+    return (
+        row
+        | {"Best is": "trained" if SavedPolicy.read(folder / "policy_best.pt").step else "the law"}
+        | usage_of([folder])
+    )
 
 
 def examples(seeds: Sequence[int]) -> None:
-    print_table([_beside_rival(Path(name).stem, [train(f"spacecraft={name}", seeds[0])]) for name in OTHERS])
+    print_table([_beside_rival(Path(name).stem, train(f"spacecraft={name}", seeds[0])) for name in OTHERS])
 
 
 def random_file(number: int) -> Path | None:
@@ -75,7 +74,7 @@ def random(seeds: Sequence[int]) -> None:
         name = (
             f"{number}: {craft['name']}, {'wheels' if 'wheels' in craft else 'thrusters'}, {len(craft['modes'])} modes"
         )
-        rows.append(_beside_rival(name, [train(f"spacecraft={path}", seeds[0])]))
+        rows.append(_beside_rival(name, train(f"spacecraft={path}", seeds[0])))
     print_table(rows)
     print(f"The rival could not fly: {skipped or 'none'}")
 

@@ -17,6 +17,13 @@ from benchmarks.common import AGENTS, comparison, main, print_table, spread, tra
 
 PROBLEMS = ("env=rigid", "env=flexible", "env=flexible perturb=gyro_noise")
 CLASSICAL = ("guide+kalman", "pd_tuned+kalman", "pd_tuned", "pd+kalman")
+# A network alone that is paid for speed and little else. It gives up the gain margin.
+SPRINTER = (
+    "env=rigid agent=ppo observation=scaled estimator=none steps=20000000 agent.anneal_steps=20000000 "
+    "evaluation.every=2500000 collection.episode_steps=80 reward.requirement=5 reward.effort=0 reward.rate=0 "
+    "reward.smoothness=0.005 reward.precision=0.2 agent.reward_scale=0.04 agent.learning_rate=3e-3 "
+    "agent.initial_std=0.6 agent.gamma=0.985 agent.entropy_weight=0.002"
+)
 TIME_OPTIMAL = Path(__file__).with_name("time_optimal_rigid.csv")
 
 
@@ -56,7 +63,9 @@ def optimal(seeds: Sequence[int]) -> None:
     policies = {
         agent: [adr.load_policy(train(f"env=rigid agent={agent}", seed) / "policy_final.pt") for seed in seeds]
         for agent in AGENTS
-    } | {name: [policy] for name, policy in rivals(problem).items()}
+    }
+    policies["ppo, for speed alone"] = [adr.load_policy(train(SPRINTER, seeds[0]) / "policy_final.pt")]
+    policies |= {name: [policy] for name, policy in rivals(problem).items()}
     times = {
         name: np.array([trial.fly(p)["settling_time_s"].mean() for p in flown]) for name, flown in policies.items()
     }
@@ -65,7 +74,7 @@ def optimal(seeds: Sequence[int]) -> None:
             {
                 "Controller": name,
                 "Settling (s)": spread(values, 1),
-                f"Over {shortest_s:.1f} s": spread(values / shortest_s, 2),
+                f"Over {shortest_s:.1f} s": spread(values / shortest_s, 3),
             }
             for name, values in times.items()
         ]
