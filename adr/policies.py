@@ -28,6 +28,11 @@ class SavedPolicy:
     command: str
     digest: str = ""  # SHA-256 of the file that it was read from
 
+    @property
+    def label(self) -> str:
+        """A guided run's best policy can be the one that it began with."""
+        return self.agent if self.step else f"{self.agent} (law only)"
+
     def build(self, task: Task | None = None) -> NetworkPolicy:
         task = task or make_task(self.problem)
         policy = NetworkPolicy(task.pipeline(), self.layers, task.action_low, task.action_high)

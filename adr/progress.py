@@ -44,4 +44,6 @@ def progress(label: str, total: float) -> Iterator[None]:
 
 def advance(steps: float) -> None:
     for bar in _bars:
+        if not bar.n:  # the first step may have compiled, which says nothing of the time left
+            bar.unpause()
         bar.update(min(steps, bar.total - bar.n))

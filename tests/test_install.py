@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from conftest import python, small
+from conftest import SMALL, python
 
 ROOT = Path(__file__).parents[1]
 
@@ -37,7 +37,7 @@ def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
     for kind, name in (("yaml", "satellite.yaml"), ("c", "main.c")):
         (tmp_path / name).write_text(dict(blocks)[kind], "utf-8")
     *commands, build = (text for kind, text in blocks if kind == "bash")
-    brief = {"train": small("sac"), "evaluate": ["episodes=5", "verify.models=0"], "export": []}
+    brief = {"train": SMALL, "evaluate": ["episodes=5", "verify.models=0"], "export": []}
     words = [command.split()[1:] + brief[command.split()[1]] for command in commands] + [["report", "runs=run"]]
     script = "import sys, adr.__main__ as cli, adr.evaluation.tuning as tuning\ntuning.BUDGET_US = 1.0\n"
     script += f"for words in {words}:\n    sys.argv[1:] = words; cli.main()\nprint(cli.__file__)"

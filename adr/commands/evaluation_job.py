@@ -101,6 +101,12 @@ def _trial(settings: EvaluationSettings, problem: Problem, task: Task) -> Trial:
     return Trial(problem, count, seed, starts)
 
 
+def _flown(settings: EvaluationSettings, problem: Problem) -> str:
+    if settings.spacecraft:
+        return f"spacecraft={settings.spacecraft}"
+    return "its own spacecraft" if problem.env.get("retune") else f"env={problem.env['name']}"
+
+
 def job(config: DictConfig) -> None:
     values = plain(config, "tuning", "recipe")
     problem = Problem.parse({key: values.pop(key) for key in Problem.model_fields})
@@ -126,7 +132,7 @@ def job(config: DictConfig) -> None:
     task = make_task(problem := policies.ready_for(problem, settings.policy))
     trial = cases or _trial(settings, problem, task)
     policy = saved.build() if saved else policies.classical(task, settings.policy)
-    name = saved.agent if saved else settings.policy
+    name = saved.label if saved else settings.policy
     digest = saved.digest if saved else policies.classical_digest(problem, name)
     subject = Subject(name, policy, trial, folder, digest, settings.policy)
     text = run_suite(subject)
@@ -139,7 +145,7 @@ def job(config: DictConfig) -> None:
         from adr.evaluation.animation import write_gif
 
         write_gif(folder / "episode.gif", task, signals, settings.gif_duration_s or np.inf)
-    print(f"{name} on {f'spacecraft={settings.spacecraft}' if settings.spacecraft else 'env=' + problem.env['name']}:")
+    print(f"{name} on {_flown(settings, problem)}:")
     print(f"{text}\n\nResults: {folder}", flush=True)
     if subject.failed and settings.verify.strict:
         raise UserError(f"The verification failed {', '.join(subject.failed)}. See {folder / 'verification.html'}.")

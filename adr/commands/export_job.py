@@ -29,7 +29,7 @@ def _design(config: DictConfig) -> Design:
             raise UserError(
                 "A trained policy carries its own spacecraft and estimator. Drop spacecraft= and estimator=."
             )
-        return Design(saved.agent, saved.digest, saved.build(), make_task(saved.problem, seed=0))
+        return Design(saved.label, saved.digest, saved.build(), make_task(saved.problem, seed=0))
     problem = policies.ready_for(problem, source)
     policy = policies.classical(task := make_task(problem, seed=0), source)
     if not isinstance(policy, Law):
