@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from conftest import adr, refusal, small
 from adr import load_policy
 from adr.agents.sac import SAC
 from adr.envs.task import make_task
+from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 from adr.training.verdict import verdict
@@ -251,6 +253,8 @@ def test_the_last_lines_say_when_a_policy_fails_or_loses(tmp_path, capsys):
     rows = [good | {"policy": name, "settling_time_s": time_s} for name, time_s in (("best", 60), ("pd", 61))]
     assert verdict(settings, make_task(settings.problem), rows, 256) == []
     assert "did NOT improve" in verdict(settings, make_task(settings.problem), rows, 0)[0]
+    final = SavedPolicy.read(RunFolder(tmp_path).policy("final"))
+    assert "law only" not in final.label and "law only" in replace(final, step=0).label
 
 
 def test_stored_text_is_never_interpolated(run, tmp_path, monkeypatch):
