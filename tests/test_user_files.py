@@ -271,3 +271,9 @@ def test_any_bytes_give_a_result_or_a_user_error(tmp_path_factory, craft, starts
         with contextlib.suppress(UserError):
             result = read(path)
             assert np.isfinite(result["inertia" if read is read_spacecraft else "quaternion"]).all()
+
+
+def test_a_tab_among_spaces_is_named(tmp_path):
+    (tmp_path / "craft.yaml").write_text("inertia: [3, 4, 5]\nmodes:\n  - frequency: 1\n\tdamping: 0.01\n")
+    with pytest.raises(UserError, match="line 4.*not tabs"):
+        read_spacecraft(tmp_path / "craft.yaml")

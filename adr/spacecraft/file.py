@@ -23,6 +23,7 @@ MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 def read_spacecraft(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
+    advice = "Indent with spaces, not tabs" if re.search(r"(?m)^ *+\t", text) else "Write each setting as 'key: value'"
     try:
         text = _as_yaml(_without_title(text, path))
         check_yaml_size(text, yaml.BaseLoader)
@@ -36,9 +37,7 @@ def read_spacecraft(path: Path) -> dict[str, Any]:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", "a stray character")
-        raise UserError(
-            f"{path} is not valid YAML{where}: {problem:.100}. Write each setting as 'key: value'."
-        ) from None
+        raise UserError(f"{path} is not valid YAML{where}: {problem:.100}. {advice}.") from None
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
     return settings.model_dump()

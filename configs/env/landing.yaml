@@ -47,7 +47,8 @@ tuning:
       evaluation: {episodes: 500, final_episodes: 1000}
       agent: {gamma: 0.99, reward_scale: 0.02}
     sac:
-      agent: {target_entropy: -3.0}
+      steps: 2500000
+      agent: {target_entropy: -3.0, anneal_steps: 2500000, buffer_size: 1000000}
     ppo: &fast_ppo
       steps: 4000000
       evaluation: {every: 500000}

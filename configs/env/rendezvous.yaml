@@ -60,7 +60,11 @@ tuning:
       agent: {reward_scale: 0.03}
     sac:
       reward: {success: 2.0}
-      agent: {target_entropy: -3.5}  # the capture limits leave little room for noise
+      steps: 3000000
+      agent:
+        target_entropy: -3.5  # the capture limits leave little room for noise
+        anneal_steps: 3000000
+        buffer_size: 1000000
     ppo: &fast_ppo
       evaluation: {every: 500000}
     ppo_lstm: *fast_ppo
