@@ -10,12 +10,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, register_jitable
 
 from adr.dynamics.jit import Array, subroutine
 
-LANES = 8
-TILE_ROWS = 6  # by two vectors: twelve sums, which leaves four of sixteen registers for the operands
+# Each sum runs along the depth in one lane, so the width of the vectors changes no result.
+LANES = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",") else 8
+TILE_ROWS = 6 if LANES == 8 else 8  # by two vectors of sums, which leaves enough registers for the operands
 DEPTH = 128  # of one sweep, so that its strip of the right operand stays in the first cache
 FLOAT, INDEX = ir.FloatType(), ir.IntType(64)
 VECTOR, MASK = ir.VectorType(FLOAT, LANES), ir.VectorType(ir.IntType(1), LANES)
@@ -46,14 +48,14 @@ class _Vectors:
         if mask is None:
             return self.builder.load(self._at(data, offset), align=4)
         arguments = self._at(data, offset), ir.IntType(32)(4), mask, ir.Constant(VECTOR, None)
-        return self.call("llvm.masked.load.v8f32.p0", VECTOR, *arguments)
+        return self.call(f"llvm.masked.load.v{LANES}f32.p0", VECTOR, *arguments)
 
     def store(self, value: Any, data: Any, offset: Any, mask: Any) -> None:
         if mask is None:
             self.builder.store(value, self._at(data, offset), align=4)
         else:
             arguments = value, self._at(data, offset), ir.IntType(32)(4), mask
-            self.call("llvm.masked.store.v8f32.p0", ir.VoidType(), *arguments)
+            self.call(f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), *arguments)
 
 
 def _tile(rows: int, vectors: int) -> Any:
@@ -82,7 +84,7 @@ def _tile(rows: int, vectors: int) -> Any:
             for r in range(rows):
                 factor = simd.splat(builder.load(builder.gep(column, [builder.mul(INDEX(r), row_step)])))
                 for v, line in enumerate(lines):
-                    total = simd.call("llvm.fmuladd.v8f32", VECTOR, factor, line, builder.load(sums[r, v]))
+                    total = simd.call(f"llvm.fmuladd.v{LANES}f32", VECTOR, factor, line, builder.load(sums[r, v]))
                     builder.store(total, sums[r, v])
         floor = simd.splat(builder.select(cgutils.is_true(builder, rectify), FLOAT(0), FLOAT(float("-inf"))))
         for (r, v), total in sums.items():
