@@ -4,6 +4,7 @@ import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -179,12 +180,18 @@ class Task(ABC):
             raise UserError(f"The action must have {self.action_size} values an episode, not the shape {action.shape}.")
         if not np.isfinite(action).all():
             raise DivergedError("An action is not finite. Check the controller, or lower the learning rate.")
-        previous, self.action = self.action, np.minimum(np.maximum(action, self.action_low), self.action_high)
+        low, high = self._action_bounds
+        previous, self.action = self.action, np.minimum(np.maximum(action, low), high)
         self.steps += 1
         self.advance(previous)
         self.returns += self.rewards
         truncated = (self.steps >= self.max_steps) & ~self.terminated
         return self.observation.copy(), self.rewards[:, 1].copy(), self.terminated.copy(), truncated
+
+    @cached_property
+    def _action_bounds(self) -> tuple[Array, Array]:
+        """A row for each episode: NumPy is slow to broadcast along so short an axis."""
+        return np.tile(self.action_low, (self.count, 1)), np.tile(self.action_high, (self.count, 1))
 
     def episode_metrics(self) -> dict[str, Array]:
         """Every metric of every episode, as if it ended now."""

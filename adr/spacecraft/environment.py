@@ -7,7 +7,7 @@ import numpy as np
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.noise import unit
-from adr.dynamics.rotations import Vector, add, cross, quaternion_at, rotate_back, scale, transform, vector_at
+from adr.dynamics.rotations import Vector, add, cross, norm1, quaternion_at, rotate_back, scale, transform, vector_at
 from adr.schema import Settings
 from adr.spacecraft.units import Size, Unit
 
@@ -61,8 +61,9 @@ def _disturbance(time: float, rate: Vector) -> Vector:
 @helper
 def outside_torque(world: Environment, load: Any, state: Array, body: Array, time_s: float, step_s: float) -> Vector:
     """For the integration step whose middle is `time_s`."""
-    attitude = quaternion_at(state, 0)
-    torque = add(rotate_back(attitude, vector_at(load.inertial_torque, 0)), vector_at(load.probe_torque, 0))
+    attitude, torque = quaternion_at(state, 0), vector_at(load.probe_torque, 0)
+    if norm1(vector_at(load.inertial_torque, 0)) != 0.0:  # else the integration would wait for this rotation
+        torque = add(rotate_back(attitude, vector_at(load.inertial_torque, 0)), torque)
     if load.sine_rad_s != 0.0:
         torque = add(torque, scale(vector_at(load.sine_torque, 0), np.sin(load.sine_rad_s * time_s)))
     if -0.5 * step_s <= load.kick_time_s + 1e-9 - time_s < 0.5 * step_s:
