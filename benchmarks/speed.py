@@ -85,7 +85,7 @@ def scaling(seeds: Sequence[int]) -> None:
     rows = []
     for steps in (100_000, 1_000_000):
         command = f"agent=td3 steps={steps} agent.buffer_size=50000 agent.updates_per_step=0.008 evaluation.episodes=8"
-        folders = [train(command, seed) for seed in seeds]
+        folders = [train(f"{command} evaluation.every=16384", seed) for seed in seeds]
         ends = [pd.read_csv(folder / "metrics.csv")[["step", "wall_time_s"]].diff().tail(3).sum() for folder in folders]
         memory = [pd.read_json(folder / "usage.json", typ="series")["memory_gb"] for folder in folders]
         late = [1e6 * end["wall_time_s"] / end["step"] for end in ends]

@@ -41,7 +41,9 @@ def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
     words = [command.split()[1:] + brief[command.split()[1]] for command in commands] + [["report", "runs=run"]]
     script = "import sys, adr.__main__ as cli, adr.evaluation.tuning as tuning\ntuning.BUDGET_US = 1.0\n"
     script += f"for words in {words}:\n    sys.argv[1:] = words; cli.main()\nprint(cli.__file__)"
-    printed = python("-c", script, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)})
+    # Kernels in a new place compile anew, so keep them out of the user's cache.
+    own = {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = python("-c", script, cwd=tmp_path, env=os.environ | own)
     assert printed.splitlines()[-1].startswith(str(site)) and "1 finished runs" in printed
     assert (tmp_path / "verified/verification.html").exists()
     torques = re.findall(r": (\S+) mN m", subprocess.check_output(build, shell=True, cwd=tmp_path, text=True))

@@ -11,13 +11,14 @@ NAME = "=<script>alert(1)</script> & a_b $x^$"
 
 
 def clone(run, path, factor=1.0, **changes):
-    """A copy of a run with other settings, whose best policy never converges and has a known reward."""
+    """A copy of a run with other settings, which never converged and whose best policy has a known reward."""
     folder = RunFolder(shutil.copytree(run, path, ignore=shutil.ignore_patterns("*.pt", "*.png", "checkpoints")))
     folder.write_config(folder.read_config() | changes)
     table = pd.read_csv(folder.comparison)
     table.loc[table["policy"] == "best", "reward"] = 100 * factor
     table.loc[table["policy"] == "best", "converged"] = 0.0
     table.to_csv(folder.comparison, index=False)
+    pd.read_csv(folder.metrics).assign(converged=0.0, held=0.0).to_csv(folder.metrics, index=False)
     return folder
 
 
