@@ -109,7 +109,7 @@ def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(home, monkeyp
         return start(**options)
 
     monkeypatch.setattr(wandb, "init", unreachable)
-    monkeypatch.setattr(wandb.Artifact, "add_file", lambda *_: open(home / "read-only" / "staging"))  # noqa: SIM115
+    monkeypatch.setattr(wandb.Artifact, "add_file", lambda *_, **__: open(home / "read-only" / "staging"))  # noqa: SIM115
     monkeypatch.setenv("WANDB_PROJECT", "mine")
     monkeypatch.setenv("SLURM_PROCID", "1")
     for job in "ab":
@@ -117,6 +117,7 @@ def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(home, monkeyp
     printed = capsys.readouterr().out
     assert modes == ["online", "offline"] * 2 and "WANDB_MODE" not in os.environ
     assert "could not start online: no route" in printed and "could not store the policies" in printed
+    assert "could not log: [Errno 2]" in printed  # the results' table is staged as a file too, so their row is lost
     (log,) = logs(home / "b")
     assert records(log, "run")[0].project == "mine"
     assert [row.step.num for row in records(log, "history")] == [256, 512]
