@@ -28,9 +28,9 @@ def agents(seeds: Sequence[int]) -> None:
     for env, (measure, source) in MEASURES.items():
         row = {"Task": env, "Measure": f"`{measure}`"}
         for agent, own in (("sac", seeds), ("td3", seeds[:1]), ("td7", seeds[:1])):
-            folders = [train(f"env={env} agent={agent} evaluation.final_episodes=1000", seed) for seed in own]
-            row[agent] = _shown(comparison(folders).query("policy == 'final'"), measure)
-        rows.append(row | {"Classical": _shown(comparison(folders).iloc[2:3], measure), "Source": source})
+            results = comparison(train(f"env={env} agent={agent} evaluation.final_episodes=1000", seed) for seed in own)
+            row[agent] = _shown(results.query("policy == 'final'"), measure)
+        rows.append(row | {"Classical": _shown(results.iloc[2:3], measure), "Source": source})
     print_table(rows)
 
 
