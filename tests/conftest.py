@@ -76,6 +76,13 @@ def brief_tuning():
         yield
 
 
+@pytest.fixture(autouse=True)
+def subnormals():
+    """An earlier training in this process has made it flush them to zero, which Hypothesis refuses."""
+    if torch := sys.modules.get("torch"):
+        torch.set_flush_denormal(False)
+
+
 def example(name, **changes):
     """A shipped spacecraft's problem, with some of its keys replaced."""
     from adr.envs.choices import build_problem

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly, trace
 
-share = st.floats(-1, 1, allow_subnormal=False).map(lambda value: round(value, 6))
+share = st.floats(-1, 1).map(lambda value: round(value, 6))
 actions = st.tuples(share, share, share).filter(any).map(np.array)
 
 

@@ -109,7 +109,7 @@ def test_before_the_first_fix_a_controller_only_detumbles():
 
 
 @settings(max_examples=10)
-@given(st.lists(st.lists(st.floats(width=32, allow_subnormal=False), min_size=8, max_size=8), min_size=1, max_size=8))
+@given(st.lists(st.lists(st.floats(width=32), min_size=8, max_size=8), min_size=1, max_size=8))
 def test_it_stays_finite_and_recovers_from_any_measurements(samples):
     def garble(step, measured):
         if 20 <= step < 20 + len(samples):

@@ -371,9 +371,7 @@ def test_adam_agrees_with_torch():
     assert torch.allclose(ours, theirs)
 
 
-@given(
-    st.lists(st.tuples(st.integers(0, 36), st.integers(1, 1000)), min_size=1), st.floats(0, 1, allow_subnormal=False)
-)
+@given(st.lists(st.tuples(st.integers(0, 36), st.integers(1, 1000)), min_size=1), st.floats(0, 1))
 def test_sum_tree_agrees_with_a_cumulative_sum(writes, fraction):
     tree, plain_list = SumTree(37), np.zeros(37)
     tree.set(np.array([index for index, _ in writes]), np.array([float(value) for _, value in writes]))

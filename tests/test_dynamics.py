@@ -16,7 +16,7 @@ from adr.dynamics import rotations as rot
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 
-component = st.floats(-1, 1, allow_subnormal=False)  # training makes the processor flush those to zero
+component = st.floats(-1, 1)
 vectors = st.tuples(component, component, component).map(np.array)
 quaternions = (
     st.tuples(*[component] * 4).map(np.array).filter(lambda q: q @ q > 0.01).map(lambda q: q / np.linalg.norm(q))
@@ -63,7 +63,7 @@ def test_euler_angles_are_z_y_x(fractions):
     assert np.allclose(rot.to_euler(expected.as_quat()), angles)
 
 
-@given(quaternions, vectors, st.floats(0, 1, allow_subnormal=False))
+@given(quaternions, vectors, st.floats(0, 1))
 def test_slerp_agrees_with_scipy(start, turn, fraction):
     end = rot.multiply(start, rot.from_rotation_vector(turn))
     expected = Slerp([0, 1], Rotation.from_quat([start, end]))(fraction)
