@@ -11,9 +11,9 @@ import pandas as pd
 import adr
 from adr.deploy.runners import stack_bytes
 from adr.envs.choices import build_problem
-from adr.evaluation.checks import CHECKS
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial, number
+from adr.evaluation.verification.checks import CHECKS
 from benchmarks.common import RUNS, main, print_table, timed, train
 
 EPISODES = 500

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adr.control.braking import GAIN_NAMES, OPTIONAL_GAINS, Gains
+from adr.control.laws.braking import GAIN_NAMES, OPTIONAL_GAINS, Gains
 from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import make_task

@@ -11,7 +11,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation, Slerp
 
 import adr
-from adr.control.pid import PID
+from adr.control.laws.pid import PID
 from adr.dynamics import rotations as rot
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task

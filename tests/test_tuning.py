@@ -3,7 +3,7 @@ from conftest import adr, example, small
 from adr.envs.task import make_task
 from adr.evaluation import tuning
 from adr.evaluation.episodes import fly
-from adr.evaluation.stability import Sines, quiet
+from adr.evaluation.verification.stability import Sines, quiet
 from adr.run_folder import RunFolder
 
 

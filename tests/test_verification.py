@@ -7,9 +7,9 @@ from conftest import adr, refusal
 from adr.control.policy import Policy
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
-from adr.evaluation.checks import margins_of
-from adr.evaluation.monte_carlo import sample
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification.checks import margins_of
+from adr.evaluation.verification.monte_carlo import sample
 
 GAINS = {"rigid": (1200, 14400, 600), "flexible": (625, 11440, 440)}
 

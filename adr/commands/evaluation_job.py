@@ -18,7 +18,7 @@ from adr.evaluation.episodes import EVALUATION, VERIFICATION, to_rows
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.suites import Subject, find_suite
 from adr.evaluation.trials import Trial
-from adr.evaluation.verification import VerifySettings, verify
+from adr.evaluation.verification.suite import VerifySettings, verify
 from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
 from adr.run_folder import RunFolder

@@ -1,1 +1,1 @@
-"""The policy interface, classical controllers and the state estimator."""
+"""Everything that could fly: the policy interface, and the stages from measurements to commands."""

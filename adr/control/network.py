@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adr.control.guide import corrected
+from adr.control.laws.guide import corrected
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array

@@ -8,7 +8,7 @@ from importlib.resources import files
 import jinja2
 import numpy as np
 
-from adr.control.guide import AUTHORITY
+from adr.control.laws.guide import AUTHORITY
 from adr.control.policy import LARGEST_MEASUREMENT
 from adr.deploy.design import Design
 from adr.deploy.tracing import Program, Symbol, Value

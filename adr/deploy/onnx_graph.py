@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from adr.control.guide import AUTHORITY, GUIDE_SIZE
+from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE
 from adr.control.network import Layer
 from adr.control.policy import LARGEST_MEASUREMENT
 from adr.deploy.design import Design

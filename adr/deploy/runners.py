@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from adr.control.actuation import COMMANDS
+from adr.control.actuation.stage import COMMANDS
 from adr.control.network import stretch
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array

@@ -8,7 +8,7 @@ from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
-from adr.control.guide import corrected
+from adr.control.laws.guide import corrected
 from adr.control.network import stretch
 from adr.dynamics.jit import Array
 from adr.envs.task import Task

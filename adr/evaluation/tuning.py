@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adr.control.braking import (
+from adr.control.laws.braking import (
     BRAKING,
     FIRST_GUESS,
     GAIN_NAMES,
@@ -28,7 +28,7 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
 from adr.evaluation.episodes import TUNING, Table, fly
-from adr.evaluation.stability import Sines, quiet
+from adr.evaluation.verification.stability import Sines, quiet
 from adr.files import write_text
 from adr.progress import progress
 

@@ -9,7 +9,7 @@ from tensordict import TensorDictBase
 from torchrl.collectors import Collector
 
 from adr.agents.base import Agent, Rollout
-from adr.control.guide import correction_for
+from adr.control.laws.guide import correction_for
 from adr.control.policy import Policy
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.storage import to_arrays, to_tensors

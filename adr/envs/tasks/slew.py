@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from adr.control.braking import braking_stage
 from adr.control.features import POINTING_SIZE, Scales, scales_of, write_pointing
+from adr.control.laws.braking import braking_stage
 from adr.control.pipeline import Stage
 from adr.control.policy import Law, Policy
 from adr.control.signals import Signals

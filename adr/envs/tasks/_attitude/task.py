@@ -6,8 +6,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from adr.control.kalman import KalmanSettings, kalman_stage
 from adr.control.pipeline import Stage
+from adr.control.sensing.kalman import KalmanSettings, kalman_stage
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from adr.control.pid import PIDGains
+from adr.control.laws.pid import PIDGains
 from adr.envs.task import EnvSettings
 from adr.schema import Count, NonNegative, Settings
 from adr.spacecraft.model import Spacecraft

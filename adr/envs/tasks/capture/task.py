@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from adr.control.actuation import COMMANDS, actuation_stage, needs_actuation, replay_stage
-from adr.control.adaptive import adaptive_stage
-from adr.control.adaptive_model import AdaptiveSettings
-from adr.control.braking import FIRST_GUESS, braking_stage
+from adr.control.actuation.stage import COMMANDS, actuation_stage, needs_actuation, replay_stage
 from adr.control.features import pointing_stage
-from adr.control.guide import guide_stage
-from adr.control.pid import derived_gains, pid_stage
+from adr.control.laws.braking import FIRST_GUESS, braking_stage
+from adr.control.laws.guide import guide_stage
+from adr.control.laws.pid import derived_gains, pid_stage
 from adr.control.pipeline import Stage
 from adr.control.policy import Law, Policy
+from adr.control.sensing.adaptive import adaptive_stage
+from adr.control.sensing.adaptive_model import AdaptiveSettings
 from adr.control.signals import Signals
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array, blank_rows, helper, kernel, records

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adr.control.pid import PID
+from adr.control.laws.pid import PID
 from adr.control.pipeline import Pipeline, Stage, soften
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array, helper, select

@@ -9,9 +9,9 @@ from pydantic import Field
 from scipy.special import betaincinv
 
 from adr.control.policy import Policy
-from adr.evaluation.monte_carlo import Sample, sample
-from adr.evaluation.stability import Response, Sines, gain_and_delay_margins, quiet
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification.monte_carlo import Sample, sample
+from adr.evaluation.verification.stability import Response, Sines, gain_and_delay_margins, quiet
 from adr.schema import NonNegative, Positive, Settings
 from adr.spacecraft.model import Spacecraft
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from adr.evaluation.checks import CHECKS, QUANTILES, Evidence
 from adr.evaluation.plots import GUIDE, grid, literal
+from adr.evaluation.verification.checks import CHECKS, QUANTILES, Evidence
 
 Limits = Mapping[str, float | None]
 COLOURS = ("#2b4c8c", "#d9822b")

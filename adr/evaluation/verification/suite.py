@@ -14,15 +14,15 @@ from matplotlib.figure import Figure
 
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
-from adr.evaluation import verification_figures as figures
 from adr.evaluation import worst_case
-from adr.evaluation.checks import CHECKS, Evidence, VerifySettings, gather, margins_of, verdict
 from adr.evaluation.episodes import summarise, to_rows
-from adr.evaluation.monte_carlo import Sample, episode_options
-from adr.evaluation.stability import LARGEST_DB, OFFSET, margin_steps, quiet
 from adr.evaluation.suites import Subject
 from adr.evaluation.trials import Trial, aided, number, write_evaluation
 from adr.evaluation.tuning import with_tuned_gains
+from adr.evaluation.verification import figures
+from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, gather, margins_of, verdict
+from adr.evaluation.verification.monte_carlo import Sample, episode_options
+from adr.evaluation.verification.stability import LARGEST_DB, OFFSET, margin_steps, quiet
 from adr.files import write_csv, write_text
 from adr.progress import progress
 
@@ -152,7 +152,7 @@ def _write_page(
     }
     made = {"Policy": subject.source, "SHA-256": subject.digest, "Estimator": trial.problem.estimator["name"]}
     flown = {"Perturbations": trial.problem.perturbation, "Seed": trial.seed[0], "Versions": _versions()}
-    template = files("adr.evaluation").joinpath("verification.html.j2").read_text("utf-8")
+    template = files("adr.evaluation.verification").joinpath("page.html.j2").read_text("utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
     context |= {
         "name": subject.name,

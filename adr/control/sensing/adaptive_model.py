@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adr.control.kalman import KalmanSettings
+from adr.control.sensing.kalman import KalmanSettings
 from adr.dynamics.jit import Array
 from adr.schema import NonNegative
 from adr.spacecraft.model import Spacecraft

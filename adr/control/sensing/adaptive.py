@@ -10,9 +10,9 @@ delay; then 1 once there has been a fix. Until then q is the target's, so that a
 
 import numpy as np
 
-from adr.control.adaptive_model import BIAS, DELAY, AdaptiveSettings, Model, Motion, Noise, motion_of, noise_of
-from adr.control.kalman import linearise, transform_covariance
 from adr.control.pipeline import Stage
+from adr.control.sensing.adaptive_model import BIAS, DELAY, AdaptiveSettings, Model, Motion, Noise, motion_of, noise_of
+from adr.control.sensing.kalman import linearise, transform_covariance
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE, mode_count
 from adr.dynamics.jit import Array, helper, select, subroutine
 from adr.dynamics.rotations import (

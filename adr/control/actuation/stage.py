@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adr.control.allocation import (
+from adr.control.actuation.allocation import (
     ThrusterSharing,
     WheelSharing,
     drive_wheels,
@@ -16,7 +16,7 @@ from adr.control.allocation import (
     thruster_sharing,
     wheel_sharing,
 )
-from adr.control.guard import GUARD_MEMORY, Guard, guard_of, guarded
+from adr.control.actuation.rate_guard import GUARD_MEMORY, Guard, guard_of, guarded
 from adr.control.pipeline import Stage
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, subroutine

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adr.control.momentum import RateLimits, attainable, rate_limits
+from adr.control.laws.momentum import RateLimits, attainable, rate_limits
 from adr.control.pipeline import Stage
 from adr.control.signals import Signals
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, RATE, mode_count

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adr.control.momentum import RateLimits, attainable, rate_limits
+from adr.control.laws.momentum import RateLimits, attainable, rate_limits
 from adr.control.pipeline import Stage
 from adr.control.signals import Signals
 from adr.dynamics.attitude import RATE

@@ -1,0 +1,1 @@
+"""From an action to the hardware: the guards, allocation and momentum unloading."""

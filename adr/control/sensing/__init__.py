@@ -1,0 +1,1 @@
+"""From samples to estimates: screening, the filters, and identification."""

@@ -1,0 +1,1 @@
+"""`suite=verify`: the checks, the Monte Carlo, stability margins, and the page."""
