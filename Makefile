@@ -1,14 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NEWEST ?= .venv-newest
+EXTRAS := dev,onnx,optimal,slurm,workspace
+NEWEST_TESTS := agents tuned_path export wandb format_1 install
 
-.PHONY: demo test lint install
+.PHONY: demo test test-newest lint install
 
 demo: install
 	$(BIN)/python -m adr.train env=flexible agent=td7 perturb=gyro_noise
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+# What `pip install .` gives today: the newest versions that pyproject.toml allows.
+test-newest:
+	$(PYTHON) -m venv $(NEWEST)
+	$(NEWEST)/bin/python -m pip install -q --upgrade --upgrade-strategy eager -e ".[$(EXTRAS)]"
+	$(NEWEST)/bin/python -m pytest -q -n 2 --dist loadfile $(NEWEST_TESTS:%=tests/test_%.py)
 
 lint: install
 	$(BIN)/ruff check .
@@ -20,5 +29,5 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev,onnx,slurm,workspace]"
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[$(EXTRAS)]"
 	touch $@

@@ -16,6 +16,8 @@ import yaml
 from adr.errors import UserError
 
 MAX_YAML_DEPTH, MAX_YAML_VALUES = 12, 20_000
+# Possessive, so that a long run of digits is not tried again from each of its places.
+NUMBER = re.compile(r"[-+]?+([0-9]++[.,]?+[0-9]*+|\.[0-9]++)([eE][-+]?+[0-9]++)?+")
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -89,8 +91,12 @@ def read_text(path: Path, limit_bytes: int) -> str:
     if "\0" in text:
         raise UserError(f"{path} is not a text file. Save it as plain text.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub("[\u2010-\u2014](?=[0-9.])", "-", text)  # word processors turn a minus into a dash
-    return text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0xFEFF: None, 0x200B: None, 0x1A: None})
+    return text.translate({0xFEFF: None, 0x200B: None, 0x1A: None})
+
+
+def plain_signs(text: str) -> str:
+    """For numbers. Word processors turn a minus into a dash, and a space into one that does not break."""
+    return re.sub("[\u2010-\u2014](?=[0-9.])", "-", text).translate({0xA0: " ", 0x202F: " ", 0x2212: "-"})
 
 
 def check_yaml_size(text: str, loader: Any) -> None:

@@ -1,6 +1,7 @@
 """Saved policies, and finding a policy by what the user typed."""
 
 import hashlib
+import warnings
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -132,4 +133,11 @@ def load(source: str | Path, env: Any = None, **choices: Any) -> Policy:
         del choices["spacecraft"]
     if saved and choices:
         raise UserError(f"A trained policy carries its own settings. Remove {', '.join(choices)}.")
+    filtered = "none" if isinstance(env, str | None) else env.unwrapped.task.problem.estimator["name"]
+    if not saved and filtered != "none" and "estimator" not in choices:
+        warnings.warn(
+            f"{source} has no estimator of its own, and gets only what the env observes. "
+            f"Move estimator='{filtered}' from gymnasium.make to load_policy.",
+            stacklevel=3,
+        )
     return saved.build() if saved else classical(make_task(ready_for(problem, str(source))), str(source))

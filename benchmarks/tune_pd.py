@@ -29,7 +29,7 @@ def cost(problem: Problem, gains: np.ndarray, starts: int, generation: int) -> n
     assert isinstance(task, PostCapture)
     options = {name: np.concatenate([values] * len(gains)) for name, values in task.draw(starts).items()}
     unused = np.tile(list(OPTIONAL_GAINS.values()), (len(gains), 1, 1))
-    table = fly(task, tuning.Population(task, np.concatenate([gains, unused], axis=1), starts), options)
+    table = fly(task, tuning.Population(task, np.concatenate([gains, unused], axis=1)), options)
     return (table["settling_time_s"] + 500 * (1 - table["converged"])).reshape(len(gains), starts).mean(axis=1)
 
 

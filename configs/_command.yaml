@@ -9,3 +9,5 @@ hydra:
     folder: {_target_: adr.commands.launch.FolderNote}
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hydra.job.name}-${now:%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hydra.job.name}-${now:%f}

@@ -24,7 +24,7 @@ verify:               # suite=verify. A limit of null gives no verdict
   probability: 0.9973
   confidence: 0.95
   window_s: null      # of the relative pointing error. null: ten control periods
-  models: 8           # sampled for the worst margins
+  models: 4           # drawn at random, beside the corners and the search for the worst margins
   strict: false       # exit with an error if a check fails
   ape_deg: null          # null: the spacecraft's requirement
   rate_error_deg_s: null # null: the spacecraft's requirement
@@ -32,12 +32,15 @@ verify:               # suite=verify. A limit of null gives no verdict
   settling_time_s: null
   propellant_kg: null
   peak_wheel_momentum: null
+  hold_effort_nms: null
+  hold_saturation: null  # the share of the hold window with an axis at full torque
   peak_rate_deg_s: null  # null: limits.rate_deg_s plus 5%, if set
   gain_margin_up_db: 6
   gain_margin_down_db: 6
   delay_margin_s: null   # null: half a control period
   phase_margin_deg: 30
   sensitivity_peak_db: 6
+  complementary_peak_db: 6
 
 hydra:
   job:

@@ -29,6 +29,8 @@ collection:
   rollout: ${recipe:1}           # steps of each env in one collector batch
   episode_steps: ${recipe:null}  # the length of training episodes. null: the task's
   stagger: ${recipe:false}       # spread the envs over the phases of an episode
+  decisions: ${recipe:null}      # in one manoeuvre; each is held until the next. null: one in every period
+  until_arrival: ${recipe:false} # end a training episode once the requirements hold
   reserve:                       # post-capture: the least uncertainty that training meets
     inertia: ${recipe:0.0}
     frequency: ${recipe:0.0}
@@ -46,6 +48,7 @@ evaluation:
 trainer:
   accelerator: cpu
   threads: 1
+  tuned: true  # replay recorded updates on one CPU thread. false: plain torch
   checkpoint_every_s: 60
 
 wandb:

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from adr.agents.base import Rollout, Shape
 from adr.agents.catalogue import make_agent
-from adr.agents.cpu import recording
 from adr.agents.multi_step import MultiStep
 from adr.agents.networks import MLP
 from adr.agents.optimiser import Adam
@@ -303,32 +302,6 @@ def test_cpu_kernels_agree_with_the_path_of_other_devices(hidden, output, shape,
         results.append([y, *torch.autograd.grad(y, [inputs, network.weights], pull.to(dtype))])
     assert "Differentiable" in results[0][0].grad_fn.name() and "Differentiable" not in results[1][0].grad_fn.name()
     assert all(torch.allclose(a.double(), b, atol=1e-4) for a, b in zip(*results, strict=True))
-
-
-@pytest.mark.parametrize(
-    "command",
-    [
-        ["sac", "agent.target_interval=2", "agent.n_step=2"],
-        ["td3", "agent.saturation_weight=0.1"],
-        ["td7", *TD7, "agent.checkpoints=false", "agent.target_interval=5", "agent.n_step=3"],
-        ["ppo", "agent.entropy_weight=0.01", "agent.epochs=2"],
-    ],
-    ids=lambda command: command[0],
-)
-def test_recorded_updates_follow_plain_torch(command, monkeypatch):
-    agents = []
-    for threads in (1, 2):
-        monkeypatch.undo()
-        agent = agent_of(*command, "agent.batch_size=7", "agent.learning_rate=0.01", envs=2)
-        monkeypatch.setattr(recording.torch, "get_num_threads", lambda threads=threads: threads)
-        agent.warmed_up, start = True, torch.nn.utils.parameters_to_vector(agent.parameters()).clone()
-        for rate in (0.01, 0.003, 0.02):
-            for optimiser in agent.configure_optimizers():
-                optimiser.set_rate(rate)
-            agent.learn(steps_of(torch.randn(5, 2).tolist(), [[False, step == 2] for step in range(5)]))
-        assert bool(agent.recordings._made) == (threads == 1) and agent.updates >= 12
-        agents.append(torch.nn.utils.parameters_to_vector(agent.parameters()))
-    assert torch.allclose(*agents, atol=2e-4) and (agents[1] - start).abs().max() > 0.05
 
 
 @given(st.lists(st.sampled_from("...tx"), min_size=1, max_size=30), st.integers(1, 5), st.integers(1, 7))

@@ -179,3 +179,17 @@ def test_hardware_in_both_views():
     check_env(gymnasium.make("adr/Rigid-v0", spacecraft="platform").unwrapped, skip_render_check=True)
     check_env_specs(TorchRLEnv(make_task(build_problem("rigid", estimator="adaptive", spacecraft="platform"), 2, 0)))
     assert gymnasium.make("adr/Rigid-v0", spacecraft="platform").observation_space.shape == (12,)
+
+
+@pytest.mark.parametrize("gym_id", ["adr/Rigid-v0", "adr/Squad-v0"])
+def test_max_episode_steps_can_lengthen_an_episode(gym_id):
+    steps = gymnasium.make(gym_id).spec.max_episode_steps + 300
+    single, batch = gymnasium.make(gym_id, max_episode_steps=steps), gymnasium.make_vec(gym_id, max_episode_steps=steps)
+    single.reset(seed=0), batch.reset(seed=0)
+    ends = [(single.step(np.zeros(3))[3], batch.step(np.zeros((1, 3)))[3][0]) for _ in range(steps)]
+    assert not np.any(ends[:-1]) and all(ends[-1])
+
+
+def test_a_controller_that_lacks_its_envs_estimator_says_so():
+    with pytest.warns(UserWarning, match="estimator='kalman'"):
+        load_policy("pd_tuned", gymnasium.make("adr/Rigid-v0", estimator="kalman"))

@@ -2,6 +2,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import onnxruntime
 import pytest
 from conftest import adr, refusal, small
 
@@ -101,3 +102,18 @@ def test_python_c_and_onnx_treat_bad_samples_alike(source, tmp_path):
     idle = {3, 4, 14} | ({9} if saved.problem.estimator["name"] == "kalman" else set())
     assert set(np.flatnonzero(~commands.any(axis=(1, 2)))) == idle
     assert saved.digest in (tmp_path / "adr_policy.h").read_text()
+
+
+@pytest.mark.parametrize(
+    "arguments", [("policy=pretrained", "spacecraft=envisat_stack"), ("policy=pd", "spacecraft=imager")]
+)
+def test_onnx_commands_alike_at_every_optimisation_level(arguments, tmp_path):
+    model = (adr("export", *arguments, into=tmp_path) / "policy.onnx").read_bytes()
+    task, commands = make_task(build_problem("rigid", spacecraft=arguments[1].split("=")[1]), seed=0), []
+    samples = [task.reset(options={"rate": [0, 0, 0]})[0], *(task.step(np.full((1, 3), 0.1))[0][0] for _ in range(5))]
+    for level in onnxruntime.GraphOptimizationLevel.__members__.values():
+        options = onnxruntime.SessionOptions()
+        options.graph_optimization_level = level
+        runner = OnnxRunner(model, options)
+        commands.append([runner(sample) for sample in samples])
+    assert np.abs(commands[0]).max() > 0.1 and np.allclose(commands, commands[0], atol=1e-6)

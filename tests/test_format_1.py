@@ -1,6 +1,7 @@
 """What the first release stored opens, whole, in this one. Never regenerate the fixtures."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
 import gymnasium
@@ -57,3 +58,28 @@ def test_its_command_still_finds_it_finished_and_it_still_starts_others(tmp_path
     ]
     new = RunFolder(adr("train", f"init={old.path}", *brief, into=tmp_path / "new")).read_config()
     assert new["observation"] == old.read_config()["observation"] and new["agent"]["embedding_size"] == 8
+
+
+@pytest.mark.parametrize("name", ["format1_wheels", "format1_thrusters"])
+def test_a_guided_run_on_hardware_flies_verifies_exports_and_resumes(name, tmp_path, monkeypatch):
+    copy = shutil.copytree(FIXTURES / name, tmp_path / "run")
+    env, final = gymnasium.make("adr/Rigid-v0", spacecraft=copy / "spacecraft.yaml"), copy / "policy_final.pt"
+    policy, (observation, _) = load_policy(final), env.reset(seed=0, options={"quaternion": [0.6, 0, 0, 0.8]})
+    for expected in np.loadtxt(copy / "expected_actions.txt", dtype=np.float32):
+        assert np.allclose(policy(observation), expected, atol=1e-4)
+        observation = env.step(expected)[0]
+    brief = "episodes=14", "verify.probability=0.8", "verify.models=0"
+    adr("evaluate", f"policy={copy}", "suite=verify", *brief, into=tmp_path / "verified")
+    checks = pd.read_csv(tmp_path / "verified/verification.csv", index_col="check")
+    assert checks["verdict"]["held_probability"] == checks["verdict"]["phase_margin_deg"] == "pass"
+    monkeypatch.setattr(export, "CHECK_STEPS", 50)
+    for form in ("onnx", "c"):
+        adr("export", f"policy={final}", f"format={form}", into=tmp_path / "flight")
+    if (copy / "main.c").exists():
+        build = "cc -std=c99 -O2 -Iflight run/main.c flight/adr_policy.c -lm -o fly && ./fly"
+        assert subprocess.check_output(build, shell=True, cwd=tmp_path) == (copy / "main_output.txt").read_bytes()
+    before = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
+    adr("train", f"resume={copy}", "steps=768")
+    assert list(pd.read_csv(copy / "metrics.csv")["step"]) == [256, 512, 768]
+    after = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
+    assert after["pd_tuned+adaptive"] == pytest.approx(before["pd_tuned+adaptive"], rel=1e-3)

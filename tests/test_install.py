@@ -6,7 +6,8 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from conftest import SMALL, python
+import torch
+from conftest import SMALL, python, small
 
 ROOT = Path(__file__).parents[1]
 
@@ -25,6 +26,12 @@ def site(tmp_path_factory):
     return folder / "site"
 
 
+def installed(site, script, folder):
+    # Kernels in a new place compile anew, so keep them out of the user's cache.
+    own = {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(site.parent / "cache")}
+    return python("-c", script, cwd=folder, env=os.environ | own)
+
+
 def test_the_wheel_holds_every_file(site):
     sources = [path for kind in ("py", "j2", "pt") for path in ROOT.glob(f"adr/**/*.{kind}")]
     assert all((site / path.relative_to(ROOT)).exists() for path in sources) and len(sources) > 100
@@ -41,10 +48,19 @@ def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
     words = [command.split()[1:] + brief[command.split()[1]] for command in commands] + [["report", "runs=run"]]
     script = "import sys, adr.__main__ as cli, adr.evaluation.tuning as tuning\ntuning.BUDGET_US = 1.0\n"
     script += f"for words in {words}:\n    sys.argv[1:] = words; cli.main()\nprint(cli.__file__)"
-    # Kernels in a new place compile anew, so keep them out of the user's cache.
-    own = {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    printed = python("-c", script, cwd=tmp_path, env=os.environ | own)
+    printed = installed(site, script, tmp_path)
     assert printed.splitlines()[-1].startswith(str(site)) and "1 finished runs" in printed
     assert (tmp_path / "verified/verification.html").exists()
     torques = re.findall(r": (\S+) mN m", subprocess.check_output(build, shell=True, cwd=tmp_path, text=True))
     assert float(torques[0]) > 10 and float(torques[2]) < -10
+
+
+def test_the_architecture_pages_agent_trains_on_its_task(site, tmp_path):
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    files = re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)```", page, re.DOTALL | re.MULTILINE)
+    for name, text in files:
+        (site / "adr" / name.removeprefix("adr/")).write_text(text, "utf-8")
+    script = f"import adr; print(adr.run('train', *{small('ddpg', 'env=cart')}))"
+    run = Path(installed(site, script, tmp_path).splitlines()[-1])
+    checkpoint = torch.load(run / "checkpoints/last.ckpt", weights_only=True)
+    assert len(files) == 4 and checkpoint["counters"]["updates"] > 10 and not checkpoint["recordings"]["refusal"]

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import sys
 import warnings
@@ -35,7 +36,8 @@ def test_twice_in_one_process_which_it_leaves_as_it_was(tmp_path, monkeypatch):
     with pytest.raises(UserError, match="Give policy="):
         adr.run("evaluate")
     assert (adr.run("evaluate", f"policy={first}", "episodes=1") / "results.csv").exists()
-    assert list(adr.run("evaluate", "-m", "policy=pd", "episodes=1", "seed=0,1").glob("*/results.csv"))[1]
+    sweep = adr.run("evaluate", "-m", "policy=pd", "episodes=1", "seed=0,1")
+    assert len(list(sweep.glob("*/results.csv"))) == 2 and re.search(r"-\d{6}$", sweep.name)  # its own microsecond
     assert process() == before
     assert first != second and (first / "results.csv").read_text() == (second / "results.csv").read_text()
 

@@ -1,13 +1,16 @@
 import contextlib
+import json
 
 import gymnasium
 import numpy as np
 import pytest
-from conftest import python
+from conftest import adr as command
+from conftest import python, small
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import adr
+from adr.commands.nested import get_nested
 from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 from adr.errors import UserError
@@ -62,7 +65,21 @@ def test_spacecraft_as_people_type_it(text, tmp_path):
         (CRAFT + "modes:\n" + "- {frequency: 1, damping: 0, coupling: [1, 0, 0]}\n" * 13, "13 modes"),
         (CRAFT.replace("2.5", "2,500"), "decimals or thousands"),
         (CRAFT.replace("2.5", "2.5 kg"), "unit 'kg', which does not fit. Give it in N·m"),
-        (CRAFT + "control_period: 10 Hz", "Give it in s"),
+        (CRAFT + "delay: 10 Hz", "Give it in s"),
+        (CRAFT.replace("0]", "0] % kg m^2"), "does not fit.*A comment starts with #"),
+        (CRAFT.replace("2.5", "[20, 20, 30 mNm]"), "only some"),
+        (CRAFT.replace("2.5", "[20 mNm, 20 mNm, 30]"), "only some"),
+        ("max_torque: 1\ninertia:\n- [3, 0, 0]\n- [0, 2, 0]\n- [0, 0, 3] slug ft^2", "only some"),
+        (CRAFT + "delay: ±1", "fits only a bound"),
+        (CRAFT + "delay: 1 s (3σ)", "does not fit"),
+        (CRAFT + "contrl_period_ms: 250", "Did you mean 'control_period_ms'"),
+        (CRAFT + "delay_jiffies: 2", "ends in 'jiffies'"),
+        (CRAFT + "uncertainty: {inertia: 10}", "Write 10 % or 0.1"),
+        (WHEELS.replace("0.1", "0,1"), "comma before '1' on line 3"),
+        (CRAFT + "modes:\n  frequency: 1\n  damping: 0\n  frequency: 2", "Start each entry with -"),
+        (CRAFT + MODE % "1e200", "coupling.*1000000000000000"),
+        (CRAFT + "delay:\n" + "- 1 ms\n" * 9000, "9,000 values"),
+        (WHEELS.replace("axis: [0, 1, 0]", "name: RW2, axis: [0, 0, 0]"), "axis of wheel RW2"),
         (CRAFT + "control_rate: 10", "in seconds: 1 / rate"),
         (CRAFT + "delay: 1 s^9^9^9^9", "does not fit"),
         (CRAFT + "sensors: {gyro_noise: 10}", "has no unit"),
@@ -159,6 +176,7 @@ def test_starts_as_spreadsheets_save_them(text, tmp_path):
         ('qx,qy,qz,qw,note\n0,0,0,1,"open\n0,0,0,1,\n', "line 2 opens a quote"),
         (STARTS + "1" * 100_000 + "x,0,0,0", "longer than"),
         ("qx,qy,qz,qw\n", "no rows"),
+        ("# rad/s or deg/s\nqx,qy,qz,qw,wx,wy,wz\n0,0,0,1,1,2,3", "unit in doubt"),
     ],
     ids=lambda value: value[-20:],
 )
@@ -208,6 +226,84 @@ wheels:
     assert list(craft["requirement"].values()) == pytest.approx([1 / 360, 0.0572958])
     assert list(craft["sensors"].values())[1:3] == pytest.approx([10 / 3600, 3 / 3600])
     assert list(craft["wheels"][2].values())[1:4] == pytest.approx([0.005, 0.03, 6000])
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "expected"),
+    [
+        *(
+            (f"max_torque: {torque}", "max_torque", 0.02)
+            for torque in ("±20 mNm", "2 Ncm", "2.8322 oz-in", "0.17701 in-lb")
+        ),
+        ("MAX_TORQUE_MNM: 20", "max_torque", 0.02),
+        ("max_torque: [20, 20, 30] [mNm]  # each [axis]", "max_torque", [0.02, 0.02, 0.03]),
+        ("max_torque: [&t 20 mNm, *t, *t]", "max_torque", [0.02] * 3),
+        ("max_torque: 1\ncontrol_period: 10 Hz", "control_period", 0.1),
+        ("max_torque: 1\nCONTROL_PERIOD_MS:\t250", "control_period", 0.25),
+        ("max_torque: 1\nuncertainty: {inertia: +/-5%}", "uncertainty.inertia", 0.05),
+        *(
+            (f"max_torque: 1\nsensors: {{attitude_noise: {noise}}}", "sensors.attitude_noise_deg", 10 / 3600)
+            for noise in ('10"', "10 arc-sec", "30 arcsec (3σ)", "30 arcsec 3-sigma", "10 [arcsec]")
+        ),
+        ("max_torque: 1\nsensors: {attitude_noise: [1, 1, 7] deg}", "sensors.attitude_noise_deg", [1, 1, 7]),
+        ("max_torque: 1\nsensors: {gyro_noise_mdps: 3}", "sensors.gyro_noise_deg_s", 0.003),
+        ("max_torque: 1\nsensors: {gyro_noise: 0.15 °/√h}\ncontrol_period: 0.25", "sensors.gyro_noise_deg_s", 0.005),
+        ("max_torque: 1\nlimits: {rate: 1 rev/min}", "limits.rate_deg_s", 6),
+    ],
+)
+def test_values_as_data_sheets_give_them(text, key, expected, tmp_path):
+    craft = read_spacecraft(saved(tmp_path, f"inertia: [2.1, 2.4, 1.6] Kg m^2\n{text}"))
+    assert get_nested(craft, key) == pytest.approx(expected, rel=1e-4) and craft["inertia"] == [2.1, 2.4, 1.6]
+
+
+@pytest.mark.parametrize("name", ["Demo [rev B] [draft]", "Demo–3\xa0\U0001f6f0", "array([1]) 2"])
+def test_a_name_is_never_rewritten(name, tmp_path):
+    craft = {"name": name + " #3", "inertia": "[3, 4, 5] kg m^2", "max_torque": 1}
+    assert read_spacecraft(saved(tmp_path, json.dumps(craft, indent="\t")))["name"] == name + " #3"
+    assert read_spacecraft(saved(tmp_path, f"{CRAFT}name: {name}"))["name"] == name
+
+
+def test_wheels_by_merge_key_and_by_name(tmp_path):
+    text = """inertia: [3, 4, 5]
+wheels:
+  A: &wheel {axis: [1, 0, 0], max_torque: 0.1, max_momentum: 1 Nm-s, max_speed_rpm: ±6000 rpm}
+  B: {<<: *wheel, axis: [0, 1, 0]}
+  C: {axis: [0, 0, 1], <<: *wheel}
+"""
+    named, plain = (read_spacecraft(saved(tmp_path, own))["wheels"] for own in (text, WHEELS))
+    assert named == [wheel | {"name": name} for wheel, name in zip(plain, "ABC", strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [(WHEELS.replace("6000", "6.000"), "rotors would be 53%"), (STACK.replace("4.6", "4600"), "4.6e.03 m from")],
+)
+def test_a_likely_slip_of_units_warns(text, warning, tmp_path):
+    with pytest.warns(UserWarning, match=warning):
+        read_spacecraft(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "qx,qy,qz,qw,wx,wy,wz (deg/s)",
+        "qx,qy,qz,qw,wx (DEG/S),wy (DEG/S),wz (DEG/S)",
+        "qx,qy,qz,qw,wx,wy,wz,deg/s",
+        "# rates in degrees per second\nqx,qy,qz,qw,wx,wy,wz",
+        "Quaternion,,,,Rate (°/s),,\nqx,qy,qz,qw,wx,wy,wz",
+        "qx,qy,qz,qw,wx,wy,wz\n-,-,-,-,deg/s,deg/s,deg/s",
+    ],
+)
+def test_the_unit_of_the_rates_wherever_it_stands(head, tmp_path, capsys):
+    assert np.allclose(np.degrees(read_starts(saved(tmp_path, f"{head}\n0,0,0,1,2,3,6"))["rate"]), [[2, 3, 6]])
+    assert "largest is 7 deg/s" in capsys.readouterr().out
+
+
+def test_a_files_own_name_stays_text(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("SECRET", "hidden")
+    (path := tmp_path / "${oc.env:SECRET}.yaml").write_text(CRAFT)
+    run = command("train", *small("ppo", f"spacecraft={path}"), into=tmp_path / "run")
+    assert "hidden" not in (run / "config.yaml").read_text() + capsys.readouterr().out
 
 
 def test_a_file_without_units_does_not_load_pint():

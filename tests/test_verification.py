@@ -3,13 +3,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import adr, refusal
+from scipy.spatial.transform import Rotation
 
 from adr.control.policy import Policy
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.trials import Trial
-from adr.evaluation.verification.checks import margins_of
+from adr.evaluation.verification.checks import VerifySettings
+from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import sample
+from adr.evaluation.verification.stability import margins_of
 
 GAINS = {"rigid": (1200, 14400, 600), "flexible": (625, 11440, 440)}
 
@@ -27,7 +30,7 @@ def linear_loops(env, frequency_rad_s):
 @pytest.mark.parametrize(("env", "gain_db", "delay_s"), [("rigid", 7.45, 1.34), ("flexible", 1.00, 0.53)])
 def test_margins_of_the_published_pd(env, gain_db, delay_s):
     trial = Trial(build_problem(env), 1, (0, 0))
-    margins, _ = margins_of(trial, trial.task().controller("pd"), 0)
+    margins = margins_of(Models(trial.problem), trial.task().controller("pd"), None).nominal
     assert margins["gain_margin_up_db"] == pytest.approx(gain_db, abs=0.5)
     assert margins["delay_margin_s"] == pytest.approx(delay_s, abs=0.1)
     loops = linear_loops(env, np.geomspace(0.01, 3.14, 1500))
@@ -35,6 +38,79 @@ def test_margins_of_the_published_pd(env, gain_db, delay_s):
     peak = max(np.abs(1 / (1 + loop.frdata)).max() for loop in loops)
     assert margins["phase_margin_deg"] == pytest.approx(min(phases), abs=2)
     assert margins["sensitivity_peak_db"] == pytest.approx(20 * np.log10(peak), abs=0.3)
+
+
+def pd_problem(inertia, period_s, k_q, k_rate, torque=1.0):
+    craft = {"inertia": np.asarray(inertia).tolist(), "max_torque": torque, "control_period": period_s}
+    gains = {"k_q": k_q, "k_rate": k_rate, "k_d": 0, "k_i": 0}
+    return build_problem("rigid").with_env(spacecraft=craft | {"episode_duration": 100 * period_s}, pd=gains)
+
+
+def pd_margins(problem):
+    return margins_of(Models(problem), make_task(problem).controller("pd"), None)
+
+
+@pytest.mark.parametrize("bandwidth", np.geomspace(1e-4, 0.3, 8))
+def test_random_linear_loops_against_python_control(bandwidth):
+    """The bandwidth is in cycles for each sample."""
+    rng = np.random.default_rng(round(1e6 * bandwidth))
+    turn, period_s = Rotation.from_rotvec(rng.normal(0, 0.2, 3)).as_matrix(), 10 ** rng.uniform(-1, 0.5)
+    inertia = turn @ np.diag(10 ** rng.uniform(0, 3) * rng.uniform(1, 1.5, 3)) @ turn.T
+    crossover, lead = 2 * np.pi * bandwidth / period_s, rng.uniform(0.4, 3) + 12 * bandwidth
+    k_rate = inertia.diagonal().min() * 2 / period_s * np.sin(np.pi * bandwidth) * lead / np.hypot(1, lead)
+    k_angle = k_rate * crossover / lead
+    problem = pd_problem(inertia, period_s, -2 * k_angle, -k_rate, torque=k_angle * 0.1)
+    plant = control.ss(*make_task(problem).craft.linear_model, np.eye(6), 0).sample(period_s)
+    loop = np.hstack([k_angle * np.eye(3), k_rate * np.eye(3)]) * plant
+
+    def stable(gain):
+        return np.abs(control.feedback(gain * loop, np.eye(3)).poles()).max() < 1
+
+    assert stable(1)
+    frequency = np.geomspace(crossover / 100, 0.9999 * np.pi / period_s, 3000)
+    sensitivity = np.linalg.inv(np.eye(3) + loop(np.exp(1j * frequency * period_s)).transpose(2, 0, 1))
+    axes = [control.frd(1 / sensitivity[:, axis, axis] - 1, frequency) for axis in range(3)]
+    margins = pd_margins(problem).nominal
+    phase = min(np.abs(control.stability_margins(own, returnall=True)[1]).min() for own in axes)
+    assert margins["phase_margin_deg"] == pytest.approx(phase, abs=1.5)
+    peaks = np.abs(np.einsum("faa->fa", sensitivity)).max(), np.linalg.norm(np.eye(3) - sensitivity, 2, (1, 2)).max()
+    for name, peak in zip(("sensitivity", "complementary"), peaks, strict=True):
+        assert margins[f"{name}_peak_db"] == pytest.approx(20 * np.log10(peak), abs=0.4)
+    up_db = max(db for db in np.arange(0, 24.1, 0.25) if stable(10 ** (db / 20)))
+    assert margins["gain_margin_up_db"] == pytest.approx(up_db, abs=0.5)
+
+
+def test_a_slow_loop_under_a_fast_controller():
+    margins = pd_margins(pd_problem([1000] * 3, 0.1, -0.45, -4.5)).nominal
+    assert (margins["phase_margin_deg"], margins["sensitivity_peak_db"]) == pytest.approx((17.0, 10.6), abs=0.4)
+
+
+@pytest.mark.parametrize(
+    ("k_q", "k_rate", "note"), [(-600, -8000, "not stable"), (-20, 0.5, "not stable"), (0, -100, "does not answer")]
+)
+def test_a_loop_that_chatters_grows_or_drifts_has_no_margins(k_q, k_rate, note):
+    margins = pd_margins(pd_problem([1000] * 3, 0.5, k_q, k_rate))
+    assert np.isnan(list(margins.worst.values())).all() and note in margins.notes[0]
+
+
+def test_the_verdict_holds_over_the_whole_uncertainty(tmp_path):
+    uncertain = "+env.spacecraft.uncertainty={delay:1.0,actuator:0.2}"
+    table = verdicts(tmp_path, "policy=guide", "estimator=kalman", uncertain, "episodes=3")
+    worst = table.loc["gain_margin_up_db"]
+    assert float(worst["value"]) > 6 > 2 > float(worst["worst_value"]) and worst["verdict"] == "fail"
+    assert "1.20 1.20 1.20; delay 1 s" in worst["worst_model"]
+    assert table["verdict"]["ape_deg"] == "fail"  # three episodes show no quantile
+
+
+def test_a_quantile_carries_its_confidence():
+    settings = VerifySettings.model_construct(probability=0.9973, confidence=0.95)
+    assert [settings.upper_bound(np.arange(float(count))) for count in (1109, 1755, 1756)] == [1108, 1754, 1754]
+    assert np.isnan(settings.upper_bound(np.arange(1108.0)))
+
+
+@pytest.mark.parametrize("limit", ["verify.window_s=400", "verify.propellant_kg=0", "verify.peak_wheel_momentum=1"])
+def test_a_limit_that_cannot_be_judged_is_refused(limit, tmp_path):
+    assert limit.split("=")[0] in refusal("evaluate", "policy=pd", "suite=verify", limit, into=tmp_path)
 
 
 def verdicts(folder, *arguments):
@@ -46,10 +122,10 @@ def test_a_marginal_controller_fails_and_strict_says_so(tmp_path):
     arguments = ["policy=pd", "env=flexible", "episodes=20", "verify.probability=0.8", "verify.settling_time_s=100"]
     assert "gain_margin_up_db" in refusal("evaluate", "suite=verify", *arguments, "verify.strict=true", into=tmp_path)
     table = pd.read_csv(tmp_path / "verification.csv", index_col="check", keep_default_na=False)
-    assert list(table) == ["value", "limit", "verdict"] and table["verdict"]["rpe_deg"] == ""
+    assert list(table)[:3] == ["value", "limit", "verdict"] and table["verdict"]["rpe_deg"] == ""
     failed = {"settling_time_s", "gain_margin_up_db", "phase_margin_deg", "sensitivity_peak_db"}
     assert failed <= set(table.query("verdict == 'fail'").index) and table["verdict"]["held_probability"] == "pass"
-    assert table["value"]["held_probability"] == pytest.approx(0.05 ** (1 / 20))
+    assert float(table["value"]["held_probability"]) == pytest.approx(0.05 ** (1 / 20))
     episodes = pd.read_csv(tmp_path / "episodes.csv")
     adr("evaluate", "policy=pd", f"replay={tmp_path}/worst_cases.json", "case=1", into=tmp_path / "again")
     worst = np.maximum(episodes["ape_deg"], 10 * episodes["rate_error_deg_s"]).argmax()

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -12,7 +12,7 @@ from pytorch_lightning import LightningModule
 from tensordict import TensorDictBase
 from torch import Tensor
 
-from adr.agents.cpu.recording import Recordings
+from adr.agents.cpu.updates import Recordings
 from adr.agents.networks import Activation
 from adr.agents.optimiser import Adam
 from adr.control.network import Layer
@@ -92,18 +92,31 @@ class Agent(LightningModule, ABC):
     def actor_layers(self) -> list[Layer]:
         """The deterministic policy."""
 
-    def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8, rate_factor: float = 1.0) -> Adam:
-        self._adams.append(Adam(parameters, self.common.learning_rate * rate_factor, eps))
+    def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8, rate_factor: float = 1.0, **options: Any) -> Adam:
+        """`options` are those of torch's Adam, such as `weight_decay`."""
+        self._adams.append(Adam(parameters, self.common.learning_rate * rate_factor, eps, **options))
         self._rate_factors.append(rate_factor)
         return self._adams[-1]
+
+    def branch(self) -> Hashable:
+        """What decides the path through `update`. Each answer gets a recording of its own."""
+        return None
+
+    def tuned(self, update: Callable[..., Any], *inputs: Tensor) -> Any:
+        """`update(*inputs)`, from a recording where that gives the same result."""
+        for optimiser in self._adams:
+            optimiser.allocate()
+        return self.recordings.call(self, update, self.branch(), *inputs)
 
     def configure_optimizers(self) -> list[Adam]:
         return self._adams
 
-    def learning_rate(self) -> float:
+    def annealed(self, start: float, end: float | None) -> float:
         """Linear over `anneal_steps`, not over the run's length, so that a longer run extends a shorter one."""
-        start, end = self.common.learning_rate, self.common.final_learning_rate
         return start if end is None else start + (end - start) * min(1.0, self.env_steps / self.common.anneal_steps)
+
+    def learning_rate(self) -> float:
+        return self.annealed(self.common.learning_rate, self.common.final_learning_rate)
 
     def training_step(self, batch: TensorDictBase) -> None:
         rollout = Rollout.from_collector(batch)
@@ -127,7 +140,10 @@ class Agent(LightningModule, ABC):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["counters"] = {name: getattr(self, name) for name in self.counters}
+        checkpoint["recordings"] = self.recordings.state_dict()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         for name in self.counters:
             setattr(self, name, checkpoint["counters"][name])
+        if "recordings" in checkpoint:
+            self.recordings.load_state_dict(checkpoint["recordings"])

@@ -1,26 +1,22 @@
-"""The agents by name."""
+"""The agents by name. Each is the module of that name, whose `AGENT` is its class and the class of its settings."""
 
 from collections.abc import Mapping
+from importlib import import_module
+from pkgutil import iter_modules
 from typing import Any
 
-from adr.agents.base import Agent, AgentSettings, Shape
-from adr.agents.ppo import PPO, PPOSettings
-from adr.agents.sac import SAC, SACSettings
-from adr.agents.td3 import TD3, TD3Settings
-from adr.agents.td7 import TD7, TD7Settings
-from adr.errors import unknown
+from adr import agents
+from adr.agents.base import Agent, Shape
+from adr.errors import UserError
 
-AGENTS: dict[str, tuple[type[Agent], type[AgentSettings]]] = {
-    "ppo": (PPO, PPOSettings),
-    "ppo_lstm": (PPO, PPOSettings),
-    "sac": (SAC, SACSettings),
-    "td3": (TD3, TD3Settings),
-    "td7": (TD7, TD7Settings),
-}
+SHARED_MODULES = {"ppo_lstm": "ppo"}
 
 
 def make_agent(values: Mapping[str, Any], shape: Shape) -> Agent:
-    if values.get("name") not in AGENTS:
-        raise unknown("agent", values.get("name"), AGENTS)
-    agent, settings = AGENTS[values["name"]]
+    name = SHARED_MODULES.get(str(values.get("name")), str(values.get("name")))
+    # The name may come from a user's file, so only this package's modules are eligible.
+    known = name in [module.name for module in iter_modules(agents.__path__)]
+    if not (found := known and getattr(import_module(f"{agents.__name__}.{name}"), "AGENT", None)):
+        raise UserError(f"Unknown agent '{name}'. Check agent.name, or define AGENT in adr/agents/{name}.py.")
+    agent, settings = found
     return agent(settings.parse(values, "agent"), shape)

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from adr.agents.cpu.fused_mlp import Layout, fused_mlp
-from adr.agents.cpu.recording import is_tuned
+from adr.agents.cpu.switch import is_tuned
 from adr.control.network import FEATURES, Layer
 
 Activation = Literal["relu", "elu", "tanh", "sigmoid", "leaky_relu"]
@@ -60,8 +60,11 @@ class MLP(nn.Module):
         """`frozen` lets gradients through to the input, and computes none for the weights."""
         weights = self.weights.detach() if frozen else self.weights
         weights = weights if member is None else weights[member]
-        if is_tuned(x):
-            return fused_mlp(x, weights, self._layout)
+        if is_tuned(x) and x.numel() and (x.dim() == 2 or (x.dim() == 3 and x.shape[:1] == weights.shape[:-1])):
+            return fused_mlp(x, weights, self._layout, self._by_torch)
+        return self._by_torch(x, weights)
+
+    def _by_torch(self, x: Tensor, weights: Tensor) -> Tensor:
         for (weight, bias), activation in zip(self.pairs(weights), self.activations, strict=True):
             x = ACTIVATIONS[activation](x @ weight + bias)
         return x

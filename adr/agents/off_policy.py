@@ -1,7 +1,6 @@
 """What SAC, TD3 and TD7 share: a random start, a replay buffer and a budget of updates."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
 from typing import Annotated, Any
 
 import torch
@@ -50,10 +49,6 @@ class OffPolicyAgent(Agent):
     def update(self, batch: Batch) -> Any:
         """One gradient step."""
 
-    @abstractmethod
-    def branch(self) -> Hashable:
-        """What decides the path through `update`."""
-
     def correction_cost(self, action: Tensor) -> Tensor | float:
         """Holds a guided actor to its classical law wherever the critics see little to gain. Not in the papers."""
         weight = self.off_policy.correction_weight * self.shape.guided
@@ -90,7 +85,7 @@ class OffPolicyAgent(Agent):
 
     def update_on(self, rows: Tensor) -> Any:
         self.updates += 1
-        return self.recordings.call(lambda own: self.update(self.replay.unpack(own)), self.branch(), rows)
+        return self.tuned(lambda own: self.update(self.replay.unpack(own)), rows)
 
     def study(self, demonstration: Rollout) -> None:
         self.replay.add_demonstration(demonstration._replace(reward=demonstration.reward * self.reward_scale))

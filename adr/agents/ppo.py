@@ -3,6 +3,7 @@
 A feed-forward agent is the case with an empty memory and sequences one step long.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
 from adr.agents.networks import MLP
 from adr.agents.recurrent import LSTMMemory, Memory
 from adr.control.network import FEATURES, Layer
-from adr.schema import Count, Fraction, NonNegative, Positive, Settings
+from adr.schema import Count, Fraction, Natural, NonNegative, Positive, Settings
 
 
 class LSTMSettings(Settings):
@@ -36,6 +37,8 @@ class PPOSettings(AgentSettings):
     initial_std: Positive
     normalise_observations: bool
     lstm: LSTMSettings | None
+    final_std: Positive | None = None
+    critic_steps: Natural = 0
 
 
 class Sequences(NamedTuple):
@@ -82,7 +85,8 @@ class PPO(Agent):
             1
         )
         self.log_std = nn.Parameter(torch.full((shape.action_size,), settings.initial_std).log())
-        self.optimiser = self.adam(self.parameters(), eps=1e-5)
+        self.log_std.requires_grad_(settings.final_std is None)
+        self.optimiser = self.adam((weights for weights in self.parameters() if weights.requires_grad), eps=1e-5)
         # The actor's state as it collects, and both memories' as the next rollout begins.
         self.register_buffer("acting_state", torch.zeros(shape.envs, self.actor_memory.state_size))
         self.register_buffer("actor_state", self.acting_state.clone())
@@ -140,6 +144,10 @@ class PPO(Agent):
         cut = [field.unflatten(0, (-1, self.sequence_length)).transpose(0, 1).flatten(1, 2) for field in whole]
         return Sequences._make([*cut[:-2], cut[-2][:1], cut[-1][:1]])
 
+    def branch(self) -> bool:
+        """Whether only the critic learns. Until it knows the first policy, its advantages would shake the actor."""
+        return self.env_steps < self.settings.critic_steps
+
     def update(self, batch: Sequences) -> bool:
         """One gradient step, unless the policy has already moved further than `target_kl` allows."""
         settings = self.settings
@@ -155,7 +163,7 @@ class PPO(Agent):
         actor_loss = -torch.where(clipped < gain, clipped, gain).mean()
         features, _ = self.critic_memory(batch.observation, batch.is_init, batch.critic_state[0])
         critic_loss = nn.functional.mse_loss(self.value(features), batch.value_target)
-        loss = torch.add(actor_loss, critic_loss, alpha=settings.value_weight)
+        loss = torch.add(0 * actor_loss if self.branch() else actor_loss, critic_loss, alpha=settings.value_weight)
         if settings.entropy_weight:
             loss = loss - settings.entropy_weight * self.log_std.sum()
         self.optimiser.descend(loss, settings.max_grad_norm)
@@ -166,7 +174,7 @@ class PPO(Agent):
         if self.settings.lstm or self.settings.target_kl:  # these branch on the data, so they cannot be recorded
             made = self.update(Sequences(*fields))
         else:
-            made = self.recordings.call(lambda *own: self.update(Sequences(*own)), None, *fields)
+            made = self.tuned(lambda *own: self.update(Sequences(*own)), *fields)
         self.updates += made
         return made
 
@@ -180,6 +188,8 @@ class PPO(Agent):
                 break
         if self.settings.normalise_observations:
             self.track_moments(rollout.observation.flatten(0, 1))
+        if self.settings.final_std:
+            self.log_std.fill_(math.log(self.annealed(self.settings.initial_std, self.settings.final_std)))
 
     def track_moments(self, observations: Tensor) -> None:
         count, mean, variance = self.moments
@@ -198,3 +208,6 @@ class PPO(Agent):
             layers.append(Layer(np.diag(gain), -mean * gain, "linear", (FEATURES,)))
         self.actor.append_to(layers, self.actor_memory.append_to(layers, len(layers)))
         return layers
+
+
+AGENT = PPO, PPOSettings

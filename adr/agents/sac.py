@@ -88,3 +88,6 @@ class SAC(OffPolicyAgent):
         self.actor.append_to(layers, squash=True)
         last, means = layers.pop(), self.shape.action_size
         return [*layers, replace(last, weight=last.weight[:, :means].copy(), bias=last.bias[:means])]
+
+
+AGENT = SAC, SACSettings

@@ -62,3 +62,6 @@ class TD3(OffPolicyAgent):
         layers: list[Layer] = []
         self.actor.append_to(layers, squash=True)
         return layers
+
+
+AGENT = TD3, TD3Settings

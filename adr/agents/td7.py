@@ -223,3 +223,6 @@ class TD7(OffPolicyAgent):
         zs = encoder.state.append_to(layers)
         actor.body.append_to(layers, (actor.entry.append_to(layers), zs), squash=True)
         return layers
+
+
+AGENT = TD7, TD7Settings

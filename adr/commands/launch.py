@@ -39,7 +39,11 @@ def value_of(arguments: list[str], key: str) -> str | None:
     given = [argument.split("=", 1)[1] for argument in arguments if "=" in argument and key_of(argument) == key]
     if not given or given[-1] == "null":
         return None
-    return given[-1][1:-1].replace("\\'", "'") if re.fullmatch(r"'.*'|\".*\"", given[-1]) else given[-1]
+    return (
+        given[-1][1:-1].replace("\\'", "'").replace("\\${", "${")
+        if re.fullmatch(r"'.*'|\".*\"", given[-1])
+        else given[-1]
+    )
 
 
 def quoted(text: object) -> str:
@@ -51,7 +55,8 @@ def _normalise(argument: str, multirun: bool) -> str:
     key, equals, value = re.sub(r"^([+~]*)perturbation\b", r"\1perturb", argument).partition("=")
     key = "++" + key if key.startswith("env.kwargs") else key  # no config can know a foreign env's arguments
     # Hydra's grammar gives commas, brackets and equals signs a meaning that they do not have in a path.
-    if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"" and "${" not in value:
+    interpolates = "${" in value and not os.path.exists(value)  # the name of a file that exists stays text
+    if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"" and not interpolates:
         value = ",".join(map(quoted, value.split(","))) if multirun and not Path(value).exists() else quoted(value)
     return key + equals + value
 

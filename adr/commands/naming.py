@@ -16,15 +16,15 @@ def _telling(overrides: Iterable[str], skipped: tuple[str, ...]) -> list[str]:
     return [override for override in overrides if re.split("[./]", key_of(override))[0] not in skipped]
 
 
-def run_name(overrides: Iterable[str], env: str, agent: str, seed: int) -> str:
+def run_name(overrides: Iterable[str], vehicle: str, agent: str, seed: int) -> str:
     """Such as flexible-td7-perturb=gyro_noise-seed0."""
-    extras = _telling(overrides, (*INCIDENTAL, "seed", "steps", "evaluation"))
+    extras = _telling(overrides, (*INCIDENTAL, "seed", "steps", "evaluation", "spacecraft"))
     extras = [
         extra.lstrip("+").removeprefix("agent.") for extra in extras if not re.fullmatch(r"(env|agent)=\w+", extra)
     ]
     extras = [re.sub(r"(\.\d*?[1-9]\d\d)\d+", r"\1", re.sub(r"=.*/", "=", extra)).replace("'", "") for extra in extras]
     shown = extras if len(extras) <= 4 else [*extras[:3], _digest(extras)]
-    return "-".join([env, agent, *shown, f"seed{seed}"])
+    return "-".join([vehicle, agent, *shown, f"seed{seed}"])
 
 
 def job_folder(overrides: Iterable[str]) -> str:

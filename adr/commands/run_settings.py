@@ -100,7 +100,11 @@ def _inherit_values(values: dict[str, Any], stored: RunSettings, typed: list[str
 
 def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     values, overrides = plain(config, "tuning", "resume", "trials"), task_overrides()
-    name = values["name"] or run_name(overrides, values["env"]["name"], values["agent"]["name"], values["seed"])
+    vehicle = values["env"]["name"]
+    if values["spacecraft"]:
+        file = Path(str(values["spacecraft"]))
+        vehicle = file.absolute().parent.name if values["init"] and file.name == "spacecraft.yaml" else file.stem
+    name = values["name"] or run_name(overrides, vehicle, values["agent"]["name"], values["seed"])
     if in_multirun() and values["wandb"]["group"] is None:
         values["wandb"]["group"] = "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])
     if values["init"]:

@@ -63,7 +63,7 @@ class NetworkPolicy(Policy):
                 values.append(self._step_lstm(index, layer, inputs, starting))
             else:
                 values.append(ACTIVATIONS[layer.activation](inputs @ layer.weight + layer.bias))
-        return corrected(features, values[-1]) if self.pipeline.guided else values[-1]
+        return corrected(features, values[-1], self.pipeline.guide_scale) if self.pipeline.guided else values[-1]
 
     def memories(self) -> list[Array]:
         return [part for cells in self._cells.values() for part in cells]

@@ -25,7 +25,7 @@ class Stage:
     memory_size: int = 0
     work_shape: tuple[int, ...] = (0,)
     needs_fix: bool = False  # a measurement that starts with a zero quaternion would ruin its memory
-    guides: bool = False  # its output starts with an action, of which the agent's is a correction
+    guide_scale: float = 0.0  # not zero: its output starts with a law's action and the authority, in this unit
 
 
 @cache
@@ -44,7 +44,8 @@ class Pipeline:
         self.stages, self.input_size, self.action_size = list(stages), input_size, action_size
         self.output_size = stages[-1].output_size if stages else input_size
         self.needs_fix = any(stage.needs_fix for stage in stages)
-        self.guided = any(stage.guides for stage in stages)
+        self.guide_scale = max((stage.guide_scale for stage in stages), default=0.0)
+        self.guided = self.guide_scale > 0
         self._work = [np.zeros(stage.work_shape) for stage in stages]
         self.allocate(0)
 

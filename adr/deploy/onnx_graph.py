@@ -36,7 +36,7 @@ class _Builder:
         self.fans = fans
         self.nodes: list[onnx.NodeProto] = []
         self.constants: dict[Any, onnx.TensorProto] = {}
-        self.names: dict[Symbol, Any] = {}
+        self.names: dict[Value, Any] = {}
 
     def op(self, kind: str, *inputs: str, output: str | None = None, **attributes: Any) -> str:
         self.nodes.append(helper.make_node(kind, inputs, [output or f"v{len(self.nodes)}"], **attributes))
@@ -60,11 +60,19 @@ class _Builder:
     def double(self, name: str) -> str:
         return self.op("Cast", name, to=TensorProto.DOUBLE)
 
+    def column(self, value: Value) -> str:
+        if value not in self.names:
+            self.names[value] = self.op("Expand", self.constant(value), "column")
+        return self.names[value]
+
+    def operand(self, value: Value) -> str:
+        """Optimisers judge a constant as a float32: they drop `+ 1e-100`. They cannot see into a column."""
+        with np.errstate(over="ignore"):
+            exact = not isinstance(value, Symbol) and float(np.float32(value)) == value
+        return self.constant(value) if exact else self.column(value)
+
     def row(self, values: Sequence[Value]) -> str:
-        columns = (
-            self.names[v] if isinstance(v, Symbol) else self.op("Expand", self.constant(v), "column") for v in values
-        )
-        return self.op("Concat", *columns, axis=1)
+        return self.op("Concat", *map(self.column, values), axis=1)
 
     def run(self, program: Program, inputs: dict[str, list[str]]) -> None:
         for step in (step for step in program.steps if step not in self.names):
@@ -79,7 +87,7 @@ class _Builder:
             return self.split(self.op("Flatten", self.op("MatMul", *halves)), [1] * size)
         if step.operation == "fan":
             return self._interpolate(self.fans[step.detail], self.row(step.operands))
-        operands = [self.names[value] if isinstance(value, Symbol) else self.constant(value) for value in step.operands]
+        operands = [self.operand(value) for value in step.operands]
         if step.operation == "element":
             return operands[0][step.detail]
         if step.operation in DIRECT:
@@ -88,7 +96,7 @@ class _Builder:
         if step.operation != "arctan2":
             return self.double(self.op(step.operation.title(), self.single(operands[0])))
         (y, x), zero = operands, self.constant(0.0)
-        slope = self.op("Div", y, self.op("Add", self.op("Abs", x), self.constant(1e-30)))
+        slope = self.op("Div", y, self.op("Add", self.op("Abs", x), self.operand(1e-30)))
         right_half = self.double(self.op("Atan", self.single(slope)))
         half_turn = self.op("Where", self.op("Less", y, zero), self.constant(-np.pi), self.constant(np.pi))
         return self.op("Where", self.op("Less", x, zero), self.op("Sub", half_turn, right_half), right_half)
@@ -165,13 +173,14 @@ def onnx_model(design: Design) -> onnx.ModelProto:
         law, authority = (
             build.row(chain.observe.outputs[part]) for part in (slice(AUTHORITY), slice(AUTHORITY, GUIDE_SIZE))
         )
-        action = build.clip(build.op("Add", law, build.op("Mul", authority, action)))
+        steered = build.op("Add", law, build.op("Mul", authority, action))
+        action = build.clip(build.op("Mul", build.constant(pipeline.guide_scale), steered))
     sound = build.op("And", usable, build.all_below(build.op("Concat", raw, *memory, axis=1), 1e300))
     command = action
     if chain.actuate:
         build.run(chain.actuate, inputs | {"action": build.split(action, [1] * task.action_size)})
         command, memory = build.row(chain.actuate.outputs), [*memory, build.row(chain.actuate.memory)]
-    middle, reach = map(build.constant, design.command_scale)
+    middle, reach = (build.row(values.tolist()) for values in design.command_scale)
     command = build.op("Where", sound, build.op("Add", middle, build.op("Mul", reach, command)), build.constant(0.0))
     build.op("Cast", command, to=TensorProto.FLOAT, output="command")
 

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -47,13 +47,11 @@ class Runner(Protocol):
 
 
 class OnnxRunner:
-    def __init__(self, model: bytes) -> None:
+    """With the session's defaults, as a user would run it."""
+
+    def __init__(self, model: bytes, options: Any = None) -> None:
         import onnxruntime
 
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = 1
-        # The optimiser takes long over the filter's thousands of nodes, and gains little.
-        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         self._session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
         self.reset()
 

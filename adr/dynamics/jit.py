@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.extending import overload, register_jitable
 
 Array = np.ndarray
@@ -60,9 +61,19 @@ def _compiled(function: Function, owner: Callable[..., Any], runtime: bool) -> F
     return compiled  # type: ignore[no-any-return]
 
 
+@cache
+def processor() -> tuple[str, list[str]]:
+    """The name and the features of the processor that kernels are compiled for."""
+    _, name, features = cpu_target.target_context.codegen().magic_tuple()
+    return name, features.split(",")
+
+
 def cache_folder() -> Path:
+    """Unlike processors may share a home folder, and Numba's index of their kernels has no lock."""
     chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    return Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "adr")
+    root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "adr")
+    name, features = processor()
+    return root / f"{name}-{hashlib.sha256(str(features).encode()).hexdigest()[:8]}"
 
 
 class _ForgivingCache(FunctionCache):

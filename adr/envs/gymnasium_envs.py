@@ -1,5 +1,6 @@
 """Gymnasium views of a task: one episode, or the whole batch."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -83,6 +84,10 @@ class _KnownLength:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
+        # `gymnasium.make` tells only its own wrapper of max_episode_steps=, which can end an episode but not extend it.
+        caller = sys._getframe(1)
+        if caller.f_code is gymnasium.make.__code__ and (caller.f_locals.get("max_episode_steps") or 0) > 0:
+            self.task.max_steps = caller.f_locals["max_episode_steps"]
         self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or self.task.max_steps)
 
 
@@ -125,7 +130,7 @@ class TaskVectorEnv(_KnownLength, VectorEnv[Array, Array, Array]):
     ) -> None:
         self._view = _View(build_problem(env, **choices), num_envs, render_mode)
         self.task, self.num_envs, self.render_mode = self._view.task, num_envs, render_mode
-        self._max_steps = max_episode_steps or self.task.max_steps
+        self.task.max_steps = max_episode_steps or self.task.max_steps
         self.single_observation_space, self.single_action_space = self._view.observation_space, self._view.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -144,7 +149,6 @@ class TaskVectorEnv(_KnownLength, VectorEnv[Array, Array, Array]):
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         self._observation, reward, terminated, truncated = self._view.step(np.asarray(actions, dtype=np.float64))
-        truncated |= (self.task.steps >= self._max_steps) & ~terminated
         if self._ended.any():
             self._observation[self._ended] = self._view.reset(None, self._ended, None)
             reward[self._ended], terminated[self._ended], truncated[self._ended] = 0.0, False, False

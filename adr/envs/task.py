@@ -250,6 +250,15 @@ class Task(ABC):
     def panels(self) -> list[Panel]:
         """The episode picture."""
 
+    @property
+    def manoeuvre_steps(self) -> float:
+        """Roughly how many steps a good controller needs."""
+        return self.max_steps
+
+    def arrivals(self) -> tuple[Array, Array]:
+        """The episodes whose work is done, so that training may end them, and the reward that each has yet to come."""
+        return np.zeros(self.count, dtype=bool), np.zeros(self.count)
+
     def initial_conditions(self) -> dict[str, Array]:
         """Further columns of episodes.csv, read right after a reset."""
         return {}

@@ -15,10 +15,21 @@ from adr.envs.task import Task
 
 
 class TorchRLEnv(EnvBase):
-    """`episode_steps` replaces the task's time limit. `stagger` shortens each env's first by a random amount."""
+    """`episode_steps` replaces the task's time limit. `stagger` shortens each env's first by a random amount.
 
-    def __init__(self, task: Task, episode_steps: int | None = None, stagger: bool = False) -> None:
+    A step holds the agent's action for `hold` of the task's, in each of which any law that it corrects acts anew.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        episode_steps: int | None = None,
+        stagger: bool = False,
+        hold: int = 1,
+        until_arrival: bool = False,
+    ) -> None:
         super().__init__(batch_size=torch.Size([task.count]))
+        self.hold, self._until_arrival = hold, until_arrival
         self.task, self.pipeline = task, task.pipeline()
         self.pipeline.allocate(task.count)
         count, self._episode_steps = task.count, episode_steps or task.max_steps
@@ -64,12 +75,25 @@ class TorchRLEnv(EnvBase):
         self._restored = False
         return self._present()
 
-    def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
-        task, action = self.task, tensordict.get("action").numpy(force=True)
-        action = corrected(self.features, action) if self.pipeline.guided else action
+    def _period(self, action: Array) -> tuple[Array, Array, Array]:
+        task = self.task
+        action = corrected(self.features, action, self.pipeline.guide_scale) if self.pipeline.guided else action
         measured, reward, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high))
-        truncated |= (task.steps >= self._deadline) & ~terminated
         self.features[:] = self.pipeline(measured, task.action)
+        return reward, terminated, truncated
+
+    def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
+        action = tensordict.get("action").numpy(force=True)
+        reward, terminated, truncated = self._period(action)
+        for _ in range(self.hold - 1):
+            earned, ended, truncated = self._period(action)
+            reward += earned * ~terminated
+            terminated |= ended
+        if self._until_arrival:
+            arrived, remainder = self.task.arrivals()
+            reward += remainder * (arrived & ~terminated)
+            terminated |= arrived
+        truncated = (truncated | (self.task.steps >= self._deadline)) & ~terminated
         return self._pack(
             observation=self.features.copy(),
             is_init=np.zeros_like(terminated),

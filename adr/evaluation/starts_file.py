@@ -12,14 +12,18 @@ import numpy as np
 from adr.dynamics.jit import Array
 from adr.envs.tasks._attitude.task import QUATERNION_TOLERANCE
 from adr.errors import UserError
-from adr.files import read_text
-from adr.spacecraft.quantities import NUMBER
+from adr.files import NUMBER, plain_signs, read_text
 from adr.spacecraft.units import LARGEST, Unit, factor
 
 MAX_BYTES, MAX_LINE, HEADER_WITHIN = 10_000_000, 10_000, 100
 QUATERNIONS = (("qx", "qy", "qz", "qw"), ("x", "y", "z", "w"))
 RATE = re.compile(r"(?:w|ω|omega|rate)[\s_-]*+([xyz])(?![a-z])[\s_]*+(.*)", re.IGNORECASE)
 BRACKETED = re.compile(r"\s*+[\[(]([^\])]*+)[\])]")
+# A rate's unit in running text, unless a number before it makes it that number's.
+RATE_UNIT = re.compile(
+    r"(?i)(?<![\w/])(?<![0-9] )((?:m?deg(?:rees?)?|°|m?rad(?:ians?)?|rev)(?: ?/ ?| per |_)[a-z]++|rpm|m?dps)\b"
+)
+RAD_S = Unit("rad/s")
 SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]++[!?]?$|##++$")
 
 
@@ -33,12 +37,14 @@ class Header:
 
 def read_starts(path: Path) -> dict[str, Array]:
     """As reset options."""
-    lines = read_text(path, MAX_BYTES).split("\n")
+    lines = plain_signs(read_text(path, MAX_BYTES)).split("\n")
     if too_long := [number for number, line in enumerate(lines, start=1) if len(line) > MAX_LINE]:
         raise UserError(f"{path}, line {too_long[0]} is longer than {MAX_LINE:,} characters. Shorten it.")
     header = _find_header(path, lines)
     rates = _rate_columns(path, header)
-    wanted, starts, skipped = [*header.quaternion, *rates], [], []
+    wanted, starts, skipped = [*header.quaternion, *rates], list[list[float]](), list[int]()
+    # Where a rate's column has no unit, one may stand above the header, beside it, or in a comment.
+    remarks = [*lines[: header.line - 1], *(cell for cell in header.cells if RATE_UNIT.fullmatch(cell.strip("[]()")))]
     filled: set[int] = set()
     for number, cells in _rows(path, lines, header):
         where = f"{path}, line {number}"
@@ -48,6 +54,12 @@ def read_starts(path: Path) -> dict[str, Array]:
         labelled = 0 not in wanted and any(NUMBER.fullmatch(cells[i]) for i in header.quaternion if i < len(cells))
         if cells[0].startswith("#") and not labelled and not SPREADSHEET_ERROR.match(cells[0]):
             skipped += [number] * (sum(bool(NUMBER.fullmatch(cell.lstrip("# "))) for cell in cells) >= 4)
+            remarks.append(" ".join(cells))
+            continue
+        if not starts and _is_units_row(cells, header):
+            rates = {
+                column: unit or "".join(cells[column : column + 1]).strip("[]() -") for column, unit in rates.items()
+            }
             continue
         if any(cells[len(header.cells) :]):
             raise UserError(f"{where} has more values than the header. With decimal commas, separate by semicolons.")
@@ -64,7 +76,34 @@ def read_starts(path: Path) -> dict[str, Array]:
     if skipped:
         warnings.warn(f"{path}: a # leaves out the rows on these lines: {str(skipped)[1:-1]:.200}.", stacklevel=1)
     table = np.array(starts)
-    return {"quaternion": table[:, :4]} | ({"rate": table[:, 4:] * list(rates.values())} if rates else {})
+    if not rates:
+        return {"quaternion": table}
+    units = _rate_units(path, list(rates.values()), remarks)
+    rate = table[:, 4:] * [factor(unit, RAD_S) for unit in units]
+    fastest_deg_s = np.degrees(np.linalg.norm(rate, axis=1).max())
+    print(f"{path}: took the rates in {', '.join(dict.fromkeys(units))}. The largest is {fastest_deg_s:.3g} deg/s.")
+    return {"quaternion": table[:, :4], "rate": rate}
+
+
+def _is_units_row(cells: list[str], header: Header) -> bool:
+    plain = all(cell.strip("[]() ") in ("", "-", "1") for i, cell in enumerate(cells) if i in header.quaternion)
+    return plain and not any(NUMBER.fullmatch(cell) and cell != "1" for cell in cells) and not "".join(cells).isdigit()
+
+
+def _rate_units(path: Path, stated: list[str], remarks: list[str]) -> list[str]:
+    for unit in filter(None, stated):
+        if not factor(unit, RAD_S):
+            raise UserError(f"{path}: '{unit:.40}' is not the unit of a rate. Give rad/s or deg/s.")
+    if all(stated):
+        return stated
+    mentioned = (unit.replace("_", "/") for remark in remarks[:HEADER_WITHIN] for unit in RATE_UNIT.findall(remark))
+    found = {factor(unit, RAD_S): unit for unit in (*mentioned, *filter(None, stated))}
+    if len(found) > 1 or None in found:
+        raise UserError(
+            f"{path} leaves the rates' unit in doubt: it has {', '.join(found.values()):.80}. "
+            "Give it on each of the three columns, as in 'wx (deg/s)'."
+        )
+    return [unit or next(iter(found.values()), "rad/s") for unit in stated]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -138,8 +177,8 @@ def _as_header(path: Path, number: int, line: str, delimiter: str) -> Header | N
     return None
 
 
-def _rate_columns(path: Path, header: Header) -> dict[int, float]:
-    """The columns of the rates about x, y and z, each with its factor to rad/s."""
+def _rate_columns(path: Path, header: Header) -> dict[int, str]:
+    """The columns of the rates about x, y and z, each with any unit that its name gives."""
     found = sorted(
         (match[1].lower(), i, match[2])
         for i, cell in enumerate(header.cells)
@@ -147,13 +186,7 @@ def _rate_columns(path: Path, header: Header) -> dict[int, float]:
     )
     if found and [axis for axis, *_ in found] != ["x", "y", "z"]:
         raise UserError(f"{path}, line {header.line} must name the rates wx, wy and wz once each, or none of them.")
-    factors = {}
-    for _, column, ending in found:
-        ratio = factor(ending.strip("[]() ").replace("_", "/"), Unit("rad/s")) if ending else 1.0
-        if ratio is None:
-            raise UserError(f"{path}: the unit of '{header.cells[column]:.40}' is not a rate. Give rad/s or deg/s.")
-        factors[column] = ratio
-    return factors
+    return {column: ending.strip("[]() ").replace("_", "/") for _, column, ending in found}
 
 
 def _number(cell: str, column: str, where: str) -> float:

@@ -1,10 +1,10 @@
-"""Optimise `pd_tuned` for one spacecraft by the cross-entropy method: the agents' reward, with ordinary margins."""
+"""Optimise `pd_tuned` for one spacecraft by the cross-entropy method: the agents' reward, with margins that verify."""
 
 import hashlib
 import json
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,32 +28,38 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
 from adr.evaluation.episodes import TUNING, Table, fly
-from adr.evaluation.verification.stability import Sines, quiet
+from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.sines import Sines
+from adr.evaluation.verification.stability import Pace, peaks_db, search
 from adr.files import write_text
 from adr.progress import progress
 
 SEED = 2024
 POPULATION, ELITE, GENERATIONS = 24, 6, 14
-BUDGET_US = 22e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
+BUDGET_US = 26e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
 LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning"))[:, None]
 MANOEUVRES = 3.5  # the length of a tuning episode
-PROBE = Sines(steps=256, lines=40, groups=1)
 RELIABLE = 0.995
-PEAK_DB = 4.8  # leaves room below the 6 dB of verification
-WEAKENED, WEAKENED_PEAK_DB = 0.45, 11.0  # nor may it come near instability with less than half the torque
+PEAK_DB, ACCEPTED_DB = 5.2, 5.6  # on the worst model. Verification allows 6, and its 30° need 5.7
+PEAK_PRICE = 0.15  # manoeuvres for each dB
+PROBE = Sines(steps=256, lines=50, groups=1)
+SEARCH_EVERY, WORST_KEPT = 5, 3  # generations between searches for the worst models; how many of those are probed
+MORE_GENERATIONS = 10  # at most, while the margins are lacking
 
 
 class Population(Policy):
-    """The law, with gains of its own for each episode."""
+    """The law, with each table of gains for an equal share of the episodes."""
 
-    def __init__(self, task: PostCapture, tables: Array, each: int) -> None:
+    def __init__(self, task: PostCapture, tables: Array) -> None:
         stages, signals = task.estimate()
         super().__init__(task.chain(stages))
-        self._gains = np.repeat(gains_by_axis(task.craft, tables), each, axis=0)
+        self._tables = self._gains = gains_by_axis(task.craft, tables)
         self._law = Pipeline([braking_stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
-        self._law.allocate(len(self._gains))
 
     def act(self, features: Array, starting: Array) -> Array:
+        if starting.all():
+            self._gains = np.repeat(self._tables, len(features) // len(self._tables), axis=0)
+            self._law.allocate(len(features))
         return self._law(np.hstack([features, self._gains]), self._action)[:, :3]
 
 
@@ -64,20 +70,35 @@ def _to_tables(points: Array) -> Array:
     return tables
 
 
-@dataclass(frozen=True)
 class _Search:
-    problem: Problem
-    task: PostCapture
-    steps: int
-    starts: int
+    def __init__(self, problem: Problem, task: PostCapture, steps: int, starts: int) -> None:
+        self.problem, self.task, self.steps, self.starts = problem, task, steps, starts
+        self.models = Models(problem)
+        self.pace, self.worst = Pace.of(self.models, 1), self.models.corners()[:1]
 
     def _fly(self, tables: Array, starts: int, steps: int, generation: int) -> Table:
         """Every candidate on the same episodes, as (candidate, episode)."""
         task = make_task(self.problem, len(tables) * starts, (SEED, TUNING, generation))
         task.max_steps = steps
         options = {name: np.concatenate([values] * len(tables)) for name, values in task.draw(starts).items()}
-        table = fly(task, Population(self.task, tables, starts), options)
+        table = fly(task, Population(self.task, tables), options)
         return {name: values.reshape(len(tables), starts) for name, values in table.items()}
+
+    def _peak_db(self, tables: Array, sines: Sines) -> Array:
+        """Of each candidate, on the worst models so far."""
+        points = np.tile(self.worst, (len(tables), 1))
+        response = sines.measure(self.models, points, Population(self.task, tables), self.pace.unit_s)
+        return peaks_db(response).reshape(len(tables), -1).max(axis=1)
+
+    def find_worst(self, table: Array) -> None:
+        if self.models.varied.any():
+            found = search(self.models, Population(self.task, table[None]), replace(self.pace, survey=PROBE), SEED)
+            self.worst = self.models.distinct(np.vstack([found, self.worst]))[:WORST_KEPT]
+
+    def lacking_db(self, table: Array) -> float:
+        """By verification's own sines."""
+        self.find_worst(table)
+        return max(0.0, self._peak_db(table[None], self.pace.sines)[0] - ACCEPTED_DB)
 
     def most_reliable(self, means: Array) -> Array:
         """The last, unless whole episodes show rare failures that the search's few short ones missed."""
@@ -87,18 +108,18 @@ class _Search:
             return means[-1]
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
         table = self._fly(candidates, starts, steps, len(means) + 1)
-        return candidates[np.lexsort([table[name].mean(axis=1) for name in ("training_reward", "held")])[-1]]
+        verified = self._peak_db(candidates, self.pace.sines) <= ACCEPTED_DB
+        return candidates[
+            np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
+        ]
 
-    def cost(self, tables: Array, generation: int) -> Array:
-        """In shares of an episode: the reward lost, the episodes not held, and the margins lacking."""
-        table = self._fly(tables, self.starts, self.steps, generation)
-        best = self.problem.reward["requirement"] + self.problem.reward["precision"] + self.problem.reward["bonus"]
-        lost = 0.5 * (1 - table["held"]) - table["training_reward"] / (self.steps * max(best, 1.0))
-        linear = quiet(self.problem, pulses=False)
-        response = PROBE.measure(linear, Population(self.task, tables, 3), len(tables), (SEED, TUNING))
-        weakened_db = -20 * np.log10(np.abs(1 + WEAKENED * response.loop).min(axis=(1, 2)))
-        lacking_db = np.maximum(response.peak_db() - PEAK_DB, 0) + 0.3 * np.maximum(weakened_db - WEAKENED_PEAK_DB, 0)
-        return lost.mean(axis=1) + 0.05 * lacking_db
+    def cost(self, tables: Array, generation: int, peak_db: float) -> Array:
+        """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""
+        table, reward = self._fly(tables, self.starts, self.steps, generation), self.problem.reward
+        paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
+        paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
+        lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid
+        return lost.mean(axis=1) + PEAK_PRICE * np.maximum(self._peak_db(tables, PROBE) - peak_db, 0)
 
 
 def _first_search(task: PostCapture) -> tuple[Array, Array]:
@@ -123,19 +144,26 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     craft, rng = task.craft, np.random.default_rng(SEED)
     steps = min(task.max_steps, max(150, round(MANOEUVRES * craft.manoeuvre_s / craft.period_s)))
     affordable = effort * BUDGET_US / (craft.step_cost_us * POPULATION)
-    generations = int(np.clip(affordable / (4 * steps + 5 * PROBE.steps), 1, GENERATIONS * effort**0.5))
-    starts = int(np.clip((affordable / generations - 5 * PROBE.steps) / steps, 2, 12 * effort))
-    search, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
-    weights, means = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), [mean]
-    with progress("Tuning pd_tuned", generations * POPULATION * (starts * steps + 4.5 * PROBE.steps)):
-        for generation in range(generations):
+    probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
+    generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
+    starts = int(np.clip((affordable / generations - probing) / steps, 2, 12 * effort))
+    tuner, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
+    weights, means, peak_db = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), [mean], PEAK_DB
+    with progress("Tuning pd_tuned", 1.3 * generations * POPULATION * (starts * steps + probing)):
+        for generation in range(generations + MORE_GENERATIONS * (generations > 1)):
+            if generation >= generations and (generation - generations) % 2 == 0:
+                if not (lacking_db := tuner.lacking_db(_to_tables(mean))):
+                    break
+                peak_db -= min(lacking_db, 0.3)  # the search's few sines had missed a peak
+            elif generation % SEARCH_EVERY == 2:
+                tuner.find_worst(_to_tables(mean))
             offsets = deviation * rng.standard_normal((POPULATION // 2, *mean.shape))
             offsets = np.concatenate([offsets, -offsets])
-            elite = offsets[np.argsort(search.cost(_to_tables(mean + offsets), generation))[:ELITE]]
+            elite = offsets[np.argsort(tuner.cost(_to_tables(mean + offsets), generation, peak_db))[:ELITE]]
             mean = mean + np.average(elite, axis=0, weights=weights)
             means.append(mean)
             deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
-        table = search.most_reliable(_to_tables(np.array(means)))
+        table = tuner.most_reliable(_to_tables(np.array(means)))
     return {name: [float(f"{gain:.3g}") for gain in pair] for name, pair in zip(GAIN_NAMES, table, strict=True)}
 
 
@@ -162,7 +190,7 @@ def with_tuned_gains(problem: Problem) -> Problem:
     if not problem.env.get("retune") or name in known:
         return problem
     # The thesis's reward has no term for the rate requirement, so in its place stands the one that agents train on.
-    reward = load_option("reward", "fast") if problem.reward["name"] == "shaped" else problem.reward
+    reward = load_option("reward", "arrival") if problem.reward["name"] == "shaped" else problem.reward
     observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
     estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)

@@ -16,8 +16,9 @@ ASYMMETRY_TOLERANCE = 1e-3  # of the geometric mean of the two moments that an e
 
 class ModeSettings(Settings):
     frequency: Annotated[Size, Unit("rad/s")]
-    damping: Fraction
+    damping: Annotated[Fraction, Unit("", share=True)]
     coupling: Annotated[Triple, Unit("√kg·m")]
+    name: str | None = None
 
 
 def numbers(values: Any) -> Array:
@@ -27,6 +28,11 @@ def numbers(values: Any) -> Array:
     except (TypeError, ValueError):
         return np.empty(0)
     return array if (np.abs(array) <= LARGEST).all() else np.empty(0)
+
+
+def called(kind: str, number: int, name: str | None) -> str:
+    """An entry of a list, in a message."""
+    return f"{kind} {f'{name:.40}' if name else number} ({kind}s)"
 
 
 def direction(values: list[float], entry: str) -> Array:

@@ -18,6 +18,10 @@ def _each(values: Any) -> str:
     return _listed(values[:1] if np.ptp(values) == 0 else values)
 
 
+def _range(values: Any) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (np.min(values), np.max(values))))
+
+
 def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
     """In ASCII, which an export's header can hold."""
     wheels, thrusters, sensors, degrees = craft.wheels, craft.thrusters, craft.sensors, np.degrees
@@ -35,7 +39,11 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
         sizes = f"{_each(wheels.max_torque_nm)} N m and {_each(wheels.capacity_nms)} N m s"
         facts["Wheels"] = f"{craft.wheel_count}, of {sizes} at {_each(wheels.max_speed_rad_s * 30 / np.pi)} rpm"
     if craft.thruster_count:
-        facts["Thrusters"] = f"{craft.thruster_count}, with pulses of {_each(thrusters.min_on_time_s)} s or more"
+        force_n, torque_nm = (
+            _range(np.linalg.norm(rows, axis=1)) for rows in (thrusters.forces_n, thrusters.torques_nm)
+        )
+        pulses = f"with pulses of {_each(thrusters.min_on_time_s)} s or more"
+        facts["Thrusters"] = f"{craft.thruster_count}, of {force_n} N and {torque_nm} N m, {pulses}"
     optional = {
         "Sensors": {
             "tracker noise {} deg": degrees(sensors.attitude_noise_rad),
@@ -49,6 +57,8 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
         "Rate guard": {"{} deg/s": degrees(craft.guard_rad_s)},
     }
     for label, parts in optional.items():
-        if stated := [text.format(_listed(value)) for text, value in parts.items() if 0 < value < np.inf]:
+        if stated := [
+            text.format(_each(np.ravel(value))) for text, value in parts.items() if 0 < np.max(value) < np.inf
+        ]:
             facts[label] = ", ".join(stated)
     return facts

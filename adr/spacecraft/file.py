@@ -1,50 +1,39 @@
-"""A user's spacecraft file, as people really save it."""
+"""From a user's spacecraft file to checked settings."""
 
 import re
 import warnings
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
-import yaml
+from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
-from adr.errors import UserError, unknown
-from adr.files import check_yaml_size, read_text
+from adr.errors import UserError
+from adr.files import read_text
 from adr.schema import Settings
-from adr.spacecraft.quantities import Quantity
+from adr.spacecraft.reading.document import is_empty, on_line, parse
+from adr.spacecraft.reading.keys import meaning, plain, unit_of
+from adr.spacecraft.reading.quantities import Quantity
 from adr.spacecraft.settings import SpacecraftSettings
-from adr.spacecraft.units import RATIO, Unit, factor
 
 MAX_BYTES = 100_000
-MAX_NAME = 200
-UNIT_MARK = "="  # starts the last entry of a list that had a unit behind its bracket
+MAX_NAME, MAX_ENTRIES = 200, 64
 MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 
 def read_spacecraft(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
-    advice = "Indent with spaces, not tabs" if re.search(r"(?m)^ *+\t", text) else "Write each setting as 'key: value'"
     try:
-        text = _as_yaml(_without_title(text, path))
-        check_yaml_size(text, yaml.BaseLoader)
-        # Nodes, not values: YAML would read 010 as eight, 1e5 as text, and keep the last of two equal keys.
-        root = yaml.compose(text, Loader=yaml.BaseLoader)
-        if not isinstance(root, yaml.MappingNode):
+        root = parse(_without_title(text, path))
+        if not isinstance(root, MappingNode):
             raise UserError("It must hold keys, such as 'inertia: [1, 2, 3]' and 'max_torque: 0.1'.")
-        settings = SpacecraftSettings.parse(_section(root, SpacecraftSettings))
-        settings.episode_steps(settings.build())
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f" at line {mark.line + 1}" if mark else ""
-        problem = getattr(error, "problem", "a stray character")
-        raise UserError(f"{path} is not valid YAML{where}: {problem:.100}. {advice}.") from None
+        settings = SpacecraftSettings.parse(_Reader(1.0).section(root, SpacecraftSettings))
+        craft = settings.build()
+        settings.episode_steps(craft)
+        # A random walk converts with the control period, which may itself follow from the rest.
+        return SpacecraftSettings.parse(_Reader(craft.period_s).section(root, SpacecraftSettings)).model_dump()
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
-    return settings.model_dump()
-
-
-def _plain(key: str) -> str:
-    return re.sub(r"[\s_-]", "", key).lower()
 
 
 def _without_title(text: str, path: Path) -> str:
@@ -55,8 +44,8 @@ def _without_title(text: str, path: Path) -> str:
         if content and not re.fullmatch(r"[-=_*~]{3,}", content):
             if ":" in content or content.startswith(("{", "[", "-")):
                 break
-            words = _plain(re.split(r"[-+.]?[0-9]|[=\[;,]", content[:60])[0])
-            near = get_close_matches(words, map(_plain, SpacecraftSettings.model_fields), cutoff=0.75)
+            words = plain(re.split(r"[-+.]?[0-9]|[=\[;,]", content[:60])[0])
+            near = get_close_matches(words, map(plain, SpacecraftSettings.model_fields), cutoff=0.75)
             if "=" in content or near or not words:
                 raise UserError(
                     f"line {index + 1} is '{content:.40}'. Write it as 'key: value', or put # before a title."
@@ -68,113 +57,101 @@ def _without_title(text: str, path: Path) -> str:
     return "\n".join(lines)
 
 
-def _as_yaml(text: str) -> str:
-    """Mend the forms that are plain to a reader but not to YAML, and keep the line numbers."""
-    lines = []
-    for line in text.expandtabs(2).split("\n"):
-        if not re.match(r"(?i)\s*+name\s*+:", line):
-            line = re.sub(
-                r"(?:np\.|numpy\.)?\barray\((?=\[)|(?<=\])\)",
-                "",
-                re.split(r"(?:^|\s)#", line)[0] if "[" in line else line,
-            )
-            line = re.sub(r"\] *+([^\s,;\[\]{}#:'\"][^,;\[\]{}#:]*+)", rf", {UNIT_MARK}\1]", line)
-            line = re.sub(r"\];\s*+$", "]", line)
-        lines.append(line)
-    return re.sub(r"\];?(\s*+)(?=\[)", r"],\1", "\n".join(lines))
+def _text(node: Node, where: str) -> str:
+    if not isinstance(node, ScalarNode):
+        raise UserError(f"{where} is not text, and a name is text. Put it in quotes.")
+    text = node.value if node.style or not node.start_mark else re.sub(r"\s*\n\s*", " ", node.value)
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")[:MAX_NAME]  # escaped pairs become one
 
 
-def _unit_of(section: type[Settings], key: str) -> Unit:
-    return next((mark for mark in section.model_fields[key].metadata if isinstance(mark, Unit)), RATIO)
+class _Reader:
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
 
+    def section(self, node: MappingNode, section: type[Settings]) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value in node.value:
+            typed, line = key_node.value[:60] if isinstance(key_node, ScalarNode) else "?", on_line(key_node)
+            if typed == "<<":
+                for source in value.value if isinstance(value, SequenceNode) else [value]:
+                    merged = self.section(_mapping(source, section, f"'<<'{line}"), section) | merged
+                continue
+            if typed[:1].isdigit() and is_empty(value):
+                raise UserError(
+                    f"The comma before '{typed}'{line} ends a value in braces. Write decimals with a point."
+                )
+            try:
+                key, implied = meaning(typed, section, line)
+            except UserError as error:
+                titled = section is SpacecraftSettings and str(error).startswith("Unknown")
+                raise UserError(f"{error}{' Put # before a title or a note.' * titled}") from None
+            if key in own:
+                raise UserError(f"'{key}' appears twice, again{line}. Keep one.")
+            own[key] = None if is_empty(value) else self._value(value, section, key, implied, line)
+        return {key: value for key, value in (merged | own).items() if value is not None}
 
-def _key(node: yaml.Node, section: type[Settings]) -> tuple[str, str | None]:
-    """The setting that a key means, and the unit that it implies: none stated, its own, or one that is missing."""
-    typed, line = node.value[:60] if isinstance(node, yaml.ScalarNode) else "?", node.start_mark.line + 1
-    for key in section.model_fields:
-        if _plain(key) == _plain(typed):
-            return key, ""
-    words = re.findall(r"[^\s_()\[\]-]+", typed)
-    for key in section.model_fields:
-        unit = _unit_of(section, key)
-        for count in range(1, len(words) + 1):
-            if unit.symbol and _plain("".join(words[:count])) == _plain(key.removesuffix(unit.suffix)):
-                rest = [word for word in words[count:] if word != "per"]
-                if not rest:
-                    return key, None
-                if fitting := [given for given in ("/".join(rest), "*".join(rest)) if factor(given, unit)]:
-                    return key, fitting[0]
-    if _plain(typed).startswith(("controlrate", "controlfreq", "samplerate", "updaterate")):
-        raise UserError(f"'{typed}' on line {line} is no key. Give control_period, in seconds: 1 / rate.")
-    error = unknown(f"key on line {line}:", typed.lower(), section.model_fields)
-    raise UserError(f"{error} Put # before a title or a note.") if section is SpacecraftSettings else error
+    def _value(self, node: Node, section: type[Settings], key: str, implied: str | None, line: str) -> Any:
+        annotation, where, unit = section.model_fields[key].annotation, f"'{key}'{line}", unit_of(section, key)
+        kinds = [kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type)]
+        if inner := [kind for kind in kinds if issubclass(kind, Settings)]:
+            listed = get_origin(annotation) is list
+            return self._entries(node, inner[0], where) if listed else self._checked(node, inner[0], where)
+        if str in kinds or unit.word:
+            return _text(node, where).strip().lower().replace(" ", "_") if unit.word else _text(node, where)
+        quantity = Quantity(where, unit, implied, self._period_s)
+        values = quantity.convert(_parsed(node, quantity))
+        if unit.share and isinstance(values, float) and 1 < values <= 100:
+            raise UserError(f"{where} is {values:g}, but it is a share of one. Write {values:g} % or {values / 100:g}.")
+        return values
 
-
-def _section(node: yaml.MappingNode, section: type[Settings]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for key_node, value_node in node.value:
-        (key, implied), line = _key(key_node, section), key_node.start_mark.line + 1
-        if key in values:
-            raise UserError(f"'{key}' appears twice, again on line {line}. Keep one.")
-        inner = [kind for kind in _kinds(section.model_fields[key].annotation) if issubclass(kind, Settings)]
-        where = f"'{key}' on line {line}"
-        if isinstance(value_node, yaml.ScalarNode) and value_node.value.strip().lower() in ("", "null", "~"):
-            values[key] = None
-        elif key == "name":
-            if not isinstance(value_node, yaml.ScalarNode):
-                raise UserError(f"{where} is not text, and a name is text. Put it in quotes.")
-            values[key] = value_node.value[:MAX_NAME].encode(errors="replace").decode()
-        elif inner:
-            values[key] = _sections(value_node, inner[0], where)
+    def _entries(self, node: Node, section: type[Settings], where: str) -> list[dict[str, Any]]:
+        """A list, or a mapping from each entry's name."""
+        if isinstance(node, ScalarNode) or len(node.value) > MAX_ENTRIES:
+            raise UserError(f"{where} takes a short list of entries with the keys {', '.join(section.model_fields)}.")
+        named: list[tuple[str | None, Node]]
+        if isinstance(node, SequenceNode):
+            named = [(None, entry) for entry in node.value]
+        elif all(isinstance(entry, MappingNode) for _, entry in node.value):
+            named = [(_text(name, where), entry) for name, entry in node.value]
+        elif section.may_stand_alone:
+            named = [(None, node)]
         else:
-            values[key] = _numbers(value_node, Quantity(where, _unit_of(section, key), implied), where)
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _kinds(annotation: Any) -> list[type]:
-    return [kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type)]
-
-
-def _sections(node: yaml.Node, section: type[Settings], where: str) -> Any:
-    """One section, or a list of them, each checked here so that a message can name its line."""
-    if isinstance(node, yaml.SequenceNode):
-        key = where.split("'")[1]
+            raise UserError(f"{where} is a list. Start each entry with - and a space.")
+        listed = where.split("'")[1]
         return [
-            _sections(entry, section, f"entry {number} of '{key}' on line {entry.start_mark.line + 1}")
-            for number, entry in enumerate(node.value, start=1)
+            self._checked(entry, section, f"entry {number} of '{listed}'{on_line(entry)}", name)
+            for number, (name, entry) in enumerate(named, start=1)
         ]
-    if not isinstance(node, yaml.MappingNode):
+
+    def _checked(self, node: Node, section: type[Settings], where: str, name: str | None = None) -> dict[str, Any]:
+        """Checked here, so that a message can name its line."""
+        values = ({"name": name} if name else {}) | self.section(_mapping(node, section, where), section)
+        try:
+            section.parse(values)
+        except UserError as error:
+            called = f" ({values['name']:.40})" if "name" in values else ""
+            raise UserError(f"In {where}{called}, {error}") from None
+        return values
+
+
+def _mapping(node: Node, section: type[Settings], where: str) -> MappingNode:
+    if not isinstance(node, MappingNode):
         raise UserError(f"{where} takes the keys {', '.join(section.model_fields)}. Write {{key: value}}.")
-    values = _section(node, section)
-    try:
-        section.parse(values)
-    except UserError as error:
-        raise UserError(f"In {where}, {error}") from None
-    return values
+    return node
 
 
-def _numbers(node: yaml.Node, quantity: Quantity, where: str) -> Any:
-    if isinstance(node, yaml.MappingNode):
-        if where.startswith("'inertia'"):
-            raise UserError(
-                f"{where} has keys, and the sign of a product of inertia depends on its convention. "
-                f"Write the matrix for which H = Jω: {MATRIX_FORM}"
-            )
-        raise UserError(f"{where} takes numbers, not keys. Write one number, or a list such as [1, 2, 3].")
-    if isinstance(node, yaml.ScalarNode):
-        return quantity.read(node.value if node.style else _typed(node, node))
-    parts = list(node.value)
-    if parts and isinstance(parts[-1], yaml.ScalarNode) and parts[-1].value.startswith(UNIT_MARK):
-        quantity.implied = parts.pop().value[1:].strip()
-    if parts and node.flow_style and all(isinstance(part, yaml.ScalarNode) and not part.style for part in parts):  # type: ignore[attr-defined]
-        typed = _typed(parts[0], parts[-1])
-        # YAML has split these at their commas: [1,5; 2,5], or MATLAB's rows.
-        if ";" in typed or len(parts) == 1 or any(len(_typed(part, part).splitlines()) > 1 for part in parts):
-            values = quantity.read(typed, bracketed=True)
-            return values if isinstance(values, list) else [values]
-    return [_numbers(part, quantity, where) for part in parts]
-
-
-def _typed(first: yaml.Node, last: yaml.Node) -> str:
-    """The text as it stands in the file, where YAML would have folded its lines."""
-    return str((first.start_mark.buffer or "")[first.start_mark.pointer : last.end_mark.pointer])
+def _parsed(node: Node, quantity: Quantity) -> Any:
+    where = quantity.where
+    if isinstance(node, ScalarNode):
+        return quantity.parse(node.value)
+    if isinstance(node, SequenceNode):
+        if len(node.value) > 3:
+            raise UserError(f"{where} has {len(node.value):,} values. Give three at most in each list.")
+        return [_parsed(part, quantity) for part in node.value]
+    if where.startswith("'inertia'"):
+        raise UserError(
+            f"{where} has keys, and the sign of a product of inertia depends on its convention. "
+            f"Write the matrix for which H = Jω: {MATRIX_FORM}"
+        )
+    raise UserError(f"{where} takes numbers, not keys. Write one number, or a list such as [1, 2, 3].")

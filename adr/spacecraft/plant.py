@@ -82,9 +82,9 @@ class Plant:
         self._world = Environment(craft.orbit_rad_s, size("disturbance"), craft.time_unit_s)
         frozen_s = FREEZES_AT * craft.time_unit_s
         self._sensors = craft.sensors._replace(
-            attitude_noise_rad=float(np.hypot(np.radians(size("attitude_noise")), craft.sensors.attitude_noise_rad)),
-            gyro_noise_rad_s=float(np.hypot(size("gyro_noise"), craft.sensors.gyro_noise_rad_s)),
-            gyro_bias_rad_s=float(np.hypot(size("gyro_bias"), craft.sensors.gyro_bias_rad_s)),
+            attitude_noise_rad=np.hypot(np.radians(size("attitude_noise")), craft.sensors.attitude_noise_rad),
+            gyro_noise_rad_s=np.hypot(size("gyro_noise"), craft.sensors.gyro_noise_rad_s),
+            gyro_bias_rad_s=np.hypot(size("gyro_bias"), craft.sensors.gyro_bias_rad_s),
             drift_step_rad_s=size("gyro_drift") * period_s**0.5,
             frozen_from_step=round(frozen_s / period_s),
             frozen_until_step=round((frozen_s + size("tracker_freeze")) / period_s),

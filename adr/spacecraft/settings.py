@@ -16,13 +16,14 @@ from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, number
 from adr.spacecraft.envelope import reach
 from adr.spacecraft.environment import OrbitSettings
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.sensors import Sensors, SensorSettings
-from adr.spacecraft.thrusters import Thrusters, ThrusterSettings, build_thrusters, check_pulses
+from adr.spacecraft.sensors import SensorSettings
+from adr.spacecraft.thrusters import Thrusters, ThrusterSettings, build_thrusters, check_thrusters
 from adr.spacecraft.uncertainty import UncertaintySettings
-from adr.spacecraft.units import Amount, Size, Unit
+from adr.spacecraft.units import RATE_BOUND, SHARE, Amount, Size, Unit
 from adr.spacecraft.wheels import Wheels, WheelSettings, build_wheels
 
 MAX_SUBSTEPS = 1000
+LARGE_ROTORS = 0.05  # of the inertia
 MAX_EPISODE_STEPS = 100_000
 MAX_DELAY_STEPS = 100
 IDEAL_KEYS = {
@@ -34,24 +35,24 @@ IDEAL_KEYS = {
 
 
 class RequirementSettings(Settings):
-    angle_deg: Annotated[float, Field(ge=1e-12, le=90), Unit("deg", "_deg")] = 1.0
-    rate_deg_s: Annotated[Size, Unit("deg/s", "_deg_s")] = 0.1
+    angle_deg: Annotated[float, Field(ge=1e-12, le=90), Unit("deg", "_deg", bound=True)] = 1.0
+    rate_deg_s: Annotated[Size, RATE_BOUND] = 0.1
 
 
 class StartSettings(Settings):
-    rate_deg_s: Annotated[Amount, Unit("deg/s", "_deg_s")] = 0.0
-    wheel_momentum: Fraction = 0.0
+    rate_deg_s: Annotated[Amount, RATE_BOUND] = 0.0
+    wheel_momentum: Annotated[Fraction, SHARE] = 0.0
 
 
 class LimitSettings(Settings):
-    rate_deg_s: Annotated[Size | None, Unit("deg/s", "_deg_s")] = None
+    rate_deg_s: Annotated[Size | None, RATE_BOUND] = None
 
 
 class SpacecraftSettings(Settings):
     name: str | None = None
     inertia: Annotated[Any, Unit("kg·m²")]
-    max_torque: Annotated[Any, Unit("N·m")] = None
-    control_period: Annotated[Size | None, Unit("s")] = None
+    max_torque: Annotated[Any, Unit("N·m", bound=True)] = None
+    control_period: Annotated[Size | None, Unit("s", period=True)] = None
     episode_duration: Annotated[Size | None, Unit("s")] = None
     delay: Annotated[Amount, Unit("s")] = 0.0
     modes: list[ModeSettings] = []
@@ -67,8 +68,7 @@ class SpacecraftSettings(Settings):
     def build(self, duty: float = 1.0) -> Spacecraft:
         if len(self.modes) > MAX_MODES:
             raise UserError(f"The spacecraft has {len(self.modes)} modes. Keep the {MAX_MODES} that couple most.")
-        wheels, thrusters, sensors = build_wheels(self.wheels), build_thrusters(self.thrusters), self.sensors
-        errors_deg = [sensors.attitude_noise_deg, sensors.gyro_noise_deg_s, sensors.gyro_bias_deg_s]
+        wheels, thrusters = build_wheels(self.wheels), build_thrusters(self.thrusters)
         stated = self.model_dump(exclude=IDEAL_KEYS, exclude_defaults=True)  # type: ignore[arg-type]
         craft = Spacecraft(
             inertia=checked_inertia(self.inertia),
@@ -79,7 +79,7 @@ class SpacecraftSettings(Settings):
             period_s=self.control_period or 1.0,
             angle_limit_rad=float(np.radians(self.requirement.angle_deg)),
             rate_limit_rad_s=float(np.radians(self.requirement.rate_deg_s)),
-            sensors=Sensors(*np.radians([*errors_deg, sensors.tracker_max_rate_deg_s or np.inf]).tolist()),
+            sensors=self.sensors.build(),
             wheels=wheels,
             thrusters=thrusters,
             uncertainty=self.uncertainty,
@@ -94,6 +94,7 @@ class SpacecraftSettings(Settings):
         if self.control_period is None:
             craft = replace(craft, period_s=float(f"{craft.time_unit_s:.2g}"))
         _check(craft)
+        check_thrusters(self.thrusters, craft.period_s, craft.inertia)
         return craft
 
     def episode_steps(self, craft: Spacecraft) -> int:
@@ -144,7 +145,16 @@ def _check(craft: Spacecraft) -> None:
             "The wheels' rotors, of max_momentum over top speed, have more inertia than the body. "
             "Check max_momentum and max_speed_rpm, and give the inertia of the whole spacecraft."
         )
-    check_pulses(craft.thrusters, craft.period_s)
+    if (
+        share := np.linalg.eigvals(
+            np.linalg.solve(craft.inertia, craft.wheels.spin_inertia(craft.wheels.axes))
+        ).real.max()
+    ) > LARGE_ROTORS:
+        warnings.warn(
+            f"The wheels' rotors would be {share:.0%} of the body's inertia. Check max_momentum, and max_speed_rpm, "
+            f"which was read as {craft.wheels.max_speed_rad_s.min() * 30 / np.pi:g}.",
+            stacklevel=1,
+        )
     if craft.start_wheel_share and not craft.wheel_count:
         raise UserError("start.wheel_momentum needs wheels. List them, or remove it.")
     if craft.delay_s + craft.uncertainty.delay > MAX_DELAY_STEPS * craft.period_s:

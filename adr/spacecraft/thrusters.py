@@ -1,5 +1,6 @@
 """On/off thrusters: each fires one pulse from the start of a period, or none."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
@@ -9,7 +10,7 @@ from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Vector, add, scale, vector_at
 from adr.errors import UserError
 from adr.schema import Settings
-from adr.spacecraft.body import direction
+from adr.spacecraft.body import called, direction
 from adr.spacecraft.units import Amount, Size, Triple, Unit
 
 MAX_THRUSTERS = 32
@@ -22,33 +23,43 @@ class ThrusterSettings(Settings):
     force: Annotated[Size, Unit("N")]
     min_on_time: Annotated[Amount, Unit("s")]
     isp: Annotated[Size, Unit("s")]
+    name: str | None = None
 
 
 class Thrusters(NamedTuple):
     torques_nm: Array
     min_on_time_s: Array
     flow_kg_s: Array
+    forces_n: Array
 
 
 def build_thrusters(entries: Sequence[ThrusterSettings]) -> Thrusters:
     if len(entries) > MAX_THRUSTERS:
         raise UserError(f"thrusters has {len(entries)} entries, and the limit is {MAX_THRUSTERS}. Remove some.")
-    torques = [
-        entry.force * np.cross(entry.position, direction(entry.direction, f"The direction of thruster {n} (thrusters)"))
-        for n, entry in enumerate(entries, start=1)
+    forces = [
+        entry.force * direction(entry.direction, f"The direction of {called('thruster', number, entry.name)}")
+        for number, entry in enumerate(entries, start=1)
     ]
+    torques = [entry.force * np.cross(entry.position, direction(entry.direction, "")) for entry in entries]
     shortest_s = np.array([entry.min_on_time for entry in entries], dtype=np.float64)
     flow_kg_s = np.array([entry.force / (STANDARD_GRAVITY_M_S2 * entry.isp) for entry in entries])
-    return Thrusters(np.array(torques).reshape(-1, 3), shortest_s, flow_kg_s)
+    return Thrusters(np.array(torques).reshape(-1, 3), shortest_s, flow_kg_s, np.array(forces).reshape(-1, 3))
 
 
-def check_pulses(thrusters: Thrusters, period_s: float) -> None:
-    for number, shortest_s in enumerate(thrusters.min_on_time_s, start=1):
-        if shortest_s > period_s:
+def check_thrusters(entries: Sequence[ThrusterSettings], period_s: float, inertia: Array) -> None:
+    for number, entry in enumerate(entries, start=1):
+        if entry.min_on_time > period_s:
             raise UserError(
-                f"The min_on_time of thruster {number} (thrusters) is {shortest_s:g} s, longer than the control "
-                f"period of {period_s:g} s. Shorten it, or lengthen control_period."
+                f"The min_on_time of {called('thruster', number, entry.name)} is {entry.min_on_time:g} s, longer than "
+                f"the control period of {period_s:g} s. Shorten it, or lengthen control_period."
             )
+    arm_m = max((np.linalg.norm(entry.position) for entry in entries), default=0.0)
+    if arm_m > 3 * inertia.max() ** 0.2:  # about the radius of a ball with that inertia, and the density of air
+        warnings.warn(
+            f"A thruster lies {arm_m:.3g} m from the mass centre, far outside a body of this inertia. "
+            "If its position is not in m, add the unit.",
+            stacklevel=1,
+        )
 
 
 @helper

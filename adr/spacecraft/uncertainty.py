@@ -9,17 +9,17 @@ from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform, unit
 from adr.dynamics.rotations import rotation_matrices
 from adr.schema import Settings
-from adr.spacecraft.units import Amount, Unit
+from adr.spacecraft.units import SHARE, Amount, Unit
 
-Spread = Annotated[float, Field(ge=0, lt=1)]
+Spread = Annotated[float, Field(ge=0, lt=1), SHARE]
 
 
 class UncertaintySettings(Settings):
     inertia: Spread = 0.0
-    axes_deg: Annotated[float, Field(ge=0, le=180), Unit("deg", "_deg")] = 0.0
+    axes_deg: Annotated[float, Field(ge=0, le=180), Unit("deg", "_deg", bound=True)] = 0.0
     frequency: Spread = 0.0
     actuator: Spread = 0.0
-    delay: Annotated[Amount, Unit("s")] = 0.0
+    delay: Annotated[Amount, Unit("s", bound=True)] = 0.0
 
     def at_least(self, other: "UncertaintySettings") -> "UncertaintySettings":
         return UncertaintySettings(**{key: max(value, getattr(other, key)) for key, value in self})

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -11,23 +11,34 @@ from pydantic import Field
 LARGEST = 1e15
 Size = Annotated[float, Field(ge=1e-12, le=LARGEST)]  # beyond these, derived quantities overflow
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
-Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+Triple = Annotated[list[Annotated[float, Field(ge=-LARGEST, le=LARGEST)]], Field(min_length=3, max_length=3)]
+Amounts = Amount | Annotated[list[Amount], Field(min_length=3, max_length=3)]  # one for all axes, or one for each
 
 MAX_UNIT_LENGTH = 40
 # Pint reads "Nm" as a unit of yarn, and knows none of these spellings.
 SPELLINGS = (
-    (r"(?<![^\W\d])([mkMuµμ]?)(?i:Nm)(s?)\b", r"\1N*m \2"),
-    (r"(?i)\bkgm", "kg*m"),
-    (r"(?i)\b(rpm|deg|rad)\b", lambda match: match[1].lower()),
+    (r"^[\[(]([^\[\]()]*)[\])]$", r"\1"),
+    (r"(?<![^\W\d])([mkMuµμ]?)(?i:N)([cm]?)(?i:m)(s?)\b", r"\1N*\2m \3"),
+    (r"\b([mkuµμ]?)n\b", r"\1N"),
+    (r"(?i)\bkg(m?)", r"kg \1"),
+    (r"(?i)\b(m?)dps\b", r"\1deg/s"),
+    (r"(?i)\barc[- ]?(sec|min)\w*", lambda match: f"arc{match[1].lower()}"),
+    (r"(?i)\b(rpm|deg|rad|sec)\b", lambda match: match[1].lower()),
+    (r"(?i)\brevs?\b", "turn"),
+    (r"(?i) per ", "/"),
     (r"\b([mk]?)(?i:hz)\b", r"\1Hz"),
-    (r"√\(?kg\)?|sqrt\(kg\)", "kg^0.5 "),
+    (r"(?:√|sqrt|rt[- ]?) ?\(?([a-zA-Z]+)\)?", r"\1^0.5 "),
+    (r"/ ?Hz\^0.5", "*s^0.5"),
     (r"[°º]", "deg"),
-    (r"%", "percent"),
+    (r"\"|″|''", "arcsec"),
+    (r"['′]", "arcmin"),
+    (r"^%$", "percent"),
     (r"²", "^2"),
     (r"\*\*", "^"),
     (r"(?<=[a-z])(\d)", r"^\1"),
-    (r"[·⋅×]|(?<=[a-zA-Z])[-.](?=[a-zA-Z])", "*"),
+    (r"[·⋅×]|(?<=[a-zA-Z ])[-.](?=[a-zA-Z])", "*"),
 )
+WEIGHTS = r"\b(oz|lb)s?\b"  # data sheets mean a force by these as often as a mass
 # Pint computes exponents, so only one small one may follow each name.
 FACTOR = r"[^\W\d]++(\^-?\d(\.5)?)?+"
 PLAIN_UNIT = re.compile(rf"{FACTOR}([ */]++{FACTOR})*+")
@@ -39,9 +50,17 @@ class Unit:
 
     symbol: str
     suffix: str = ""
+    bound: bool = False  # it may be written with ±
+    share: bool = False  # of one
+    deviation: bool = False  # it may be given as 3σ
+    white: bool = False  # it may be given as a random walk
+    period: bool = False  # it may be given as a frequency
+    word: bool = False  # one of a few names, in place of a number
 
 
-RATIO = Unit("")
+RATIO, HERTZ, RANDOM_WALK = Unit(""), Unit("Hz"), Unit("deg/s^0.5")
+RATE_BOUND = Unit("deg/s", "_deg_s", bound=True)
+SHARE, WORD = Unit("", share=True, bound=True), Unit("", word=True)
 
 
 @cache
@@ -54,21 +73,29 @@ def _registry() -> Any:
 def _in_root_units(text: str) -> Any:
     for pattern, spelling in SPELLINGS:
         text = re.sub(pattern, spelling, text)  # type: ignore[call-overload]
-    if text and not PLAIN_UNIT.fullmatch(text.strip()):
+    if "percent" in text and text != "percent" or text and not PLAIN_UNIT.fullmatch(text.strip()):
         raise ValueError(text)
     one = _registry().Quantity(1.0, _registry().parse_units(text))
     turns = sum(power for name, power in one.unit_items() if name.endswith("hertz"))
     return (one * _registry().turn ** turns).to_root_units()
 
 
+@lru_cache(maxsize=1000)
 def factor(given: str, wanted: Unit) -> float | None:
     """What one `given` is in the wanted unit, or None if it is no such quantity. A hertz is a turn each second."""
-    if len(given) > MAX_UNIT_LENGTH:
-        return None
-    try:
-        source, target = _in_root_units(given), _in_root_units(wanted.symbol)
-    except Exception:  # Pint's parser raises many kinds
-        return None
-    ratio = source.magnitude / target.magnitude
-    # Comparing the units, not their dimensions, keeps angles apart from plain numbers.
-    return float(ratio) if source.units == target.units and 0 < ratio < math.inf else None
+    given = given.lower() if given.isupper() and given != "MN" else given  # in capitals, an M is no sign of mega
+    for reading in (given, re.sub(WEIGHTS, r"\1f", given)) if len(given) <= MAX_UNIT_LENGTH else ():
+        try:
+            source, target = _in_root_units(reading), _in_root_units(wanted.symbol)
+        except Exception:  # Pint's parser raises many kinds
+            continue
+        ratio = source.magnitude / target.magnitude
+        # Comparing the units, not their dimensions, keeps angles apart from plain numbers.
+        if source.units == target.units and 0 < ratio < math.inf:
+            return float(ratio)
+    return None
+
+
+def fits(given: str, wanted: Unit) -> bool:
+    others = [HERTZ] * wanted.period + [RANDOM_WALK] * wanted.white
+    return any(factor(given, unit) for unit in (wanted, *others))

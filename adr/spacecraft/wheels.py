@@ -9,7 +9,7 @@ from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Vector, add, scale, vector_at
 from adr.errors import UserError
 from adr.schema import Settings
-from adr.spacecraft.body import direction
+from adr.spacecraft.body import called, direction
 from adr.spacecraft.units import Amount, Size, Triple, Unit
 
 MAX_WHEELS = 8
@@ -17,10 +17,11 @@ MAX_WHEELS = 8
 
 class WheelSettings(Settings):
     axis: Triple
-    max_torque: Annotated[Size, Unit("N·m")]
-    max_momentum: Annotated[Size, Unit("N·m·s")]
-    max_speed_rpm: Annotated[Size, Unit("rpm", "_rpm")]
+    max_torque: Annotated[Size, Unit("N·m", bound=True)]
+    max_momentum: Annotated[Size, Unit("N·m·s", bound=True)]
+    max_speed_rpm: Annotated[Size, Unit("rpm", "_rpm", bound=True)]
     friction: Annotated[Amount, Unit("N·m")] = 0.0
+    name: str | None = None
 
 
 class Wheels(NamedTuple):
@@ -55,8 +56,12 @@ def build_wheels(entries: Sequence[WheelSettings]) -> Wheels:
         raise UserError(f"wheels has {len(entries)} entries, and the limit is {MAX_WHEELS}. Remove some.")
     for number, entry in enumerate(entries, start=1):
         if entry.friction >= entry.max_torque:
-            raise UserError(f"The friction of wheel {number} (wheels) is no less than its max_torque. Lower it.")
-    axes = [direction(entry.axis, f"The axis of wheel {number} (wheels)") for number, entry in enumerate(entries, 1)]
+            raise UserError(
+                f"The friction of {called('wheel', number, entry.name)} is no less than its max_torque. Lower it."
+            )
+    axes = [
+        direction(entry.axis, f"The axis of {called('wheel', n, entry.name)}") for n, entry in enumerate(entries, 1)
+    ]
     momentum, torque, rpm, friction = (
         np.array([getattr(entry, key) for entry in entries], dtype=np.float64)
         for key in ("max_momentum", "max_torque", "max_speed_rpm", "friction")

@@ -96,7 +96,9 @@ def demonstrate(env: TorchRLEnv, controller: Policy, steps: int, noise: float) -
     def follow(step: TensorDictBase) -> TensorDictBase:
         controller.reset(env.task.steps == 0)
         wanted = controller(env.task.observation)
-        action = torch.from_numpy(correction_for(env.features, wanted) if env.pipeline.guided else wanted)
+        if env.pipeline.guided:
+            wanted = correction_for(env.features, wanted, env.pipeline.guide_scale)
+        action = torch.from_numpy(wanted)
         return step.set("action", (action + noise * torch.randn_like(action)).clamp(-1, 1))
 
     return Rollout.from_collector(next(iter(_collector(env, follow, -(-steps // env.task.count)))))

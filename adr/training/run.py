@@ -39,11 +39,12 @@ def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
         problem = problem.with_env(reserve=collection.reserve)
     task = make_task(problem, collection.envs, (settings.seed, stream))
     episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
-    return TorchRLEnv(task, episode_steps, collection.stagger)
+    hold = max(1, round(task.manoeuvre_steps / collection.decisions)) if collection.decisions else 1
+    return TorchRLEnv(task, episode_steps, collection.stagger, hold, collection.until_arrival)
 
 
 def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
-    tune_process(settings.trainer.threads)
+    tune_process(settings.trainer.threads, settings.trainer.tuned)
     torch.manual_seed(settings.seed)
     if settings.collection.envs * settings.collection.rollout > MAX_BATCH:
         raise UserError(f"collection.envs times collection.rollout is over the limit of {MAX_BATCH:,}. Lower one.")
@@ -51,7 +52,8 @@ def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
     task = env.task
     if env.pipeline.needs_fix and task.can_lose_fix:
         raise UserError("estimator=kalman cannot train where the tracker loses its fix. Use estimator=adaptive.")
-    shape = Shape(env.pipeline.output_size, task.action_size, task.count, task.discount_exponent, env.pipeline.guided)
+    exponent = 1.0 if settings.collection.decisions else task.discount_exponent  # held actions keep the horizon
+    shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided)
     agent = make_agent(settings.agent, shape)
     if rollout % agent.sequence_length:
         raise UserError(f"collection.rollout={rollout} must be a multiple of agent.lstm.sequence_length.")

@@ -17,6 +17,8 @@ class CollectionSettings(Settings):
     episode_steps: Count | None
     stagger: bool
     reserve: dict[str, float] | None = None
+    decisions: Positive | None = None
+    until_arrival: bool = False
 
 
 class EvaluationSettings(Settings):
@@ -31,6 +33,7 @@ class TrainerSettings(Settings):
     accelerator: str
     threads: Count
     checkpoint_every_s: Positive
+    tuned: bool = True
 
 
 class WandbSettings(Settings):

@@ -12,5 +12,7 @@ entropy_weight: ${recipe:0.0}
 max_grad_norm: ${recipe:0.5}
 target_kl: ${recipe:null}
 initial_std: ${recipe:1.0}  # the exploration noise, which is then learned
+final_std: ${recipe:null}   # ours: the noise is not learned, and falls to this over anneal_steps
+critic_steps: ${recipe:0}   # ours: the first steps train only the critic
 normalise_observations: ${recipe:false}
 lstm: null

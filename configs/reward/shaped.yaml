@@ -14,3 +14,6 @@ vibration: 0.0
 propellant: 0.0
 axis_effort: 0.0
 relapse: 0.0
+time: 0.0
+price_s: 0.0
+chatter: 0.0

@@ -1,5 +1,6 @@
 """The MLP kernels as one differentiable torch operation."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -10,14 +11,21 @@ from adr.agents.cpu.instructions import emit
 from adr.agents.cpu.machine import Op
 from adr.agents.cpu.mlp_kernels import KINDS
 
+Formula = Callable[[Tensor, Tensor], Tensor]  # the same network, in torch's own operations
+
 
 class Layout(NamedTuple):
     sizes: list[int]
     table: Tensor  # the sizes, then each layer's activation
+    ends_linear: bool
 
     @classmethod
     def of(cls, sizes: list[int], activations: list[str]) -> "Layout":
-        return cls(sizes, torch.tensor([*sizes, *map(KINDS.index, activations)], dtype=torch.int64))
+        return cls(
+            sizes,
+            torch.tensor([*sizes, *map(KINDS.index, activations)], dtype=torch.int64),
+            activations[-1] == "linear",
+        )
 
 
 def _members(tensor: Tensor, axes: int, count: int) -> list[Tensor]:
@@ -43,13 +51,21 @@ def _forward(x: Tensor, weights: Tensor, layout: Layout) -> tuple[Tensor, list[t
 
 class _Differentiable(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, x: Tensor, weights: Tensor, layout: Layout) -> Tensor:
+    def forward(ctx: Any, x: Tensor, weights: Tensor, layout: Layout, by_torch: Formula) -> Tensor:
         output, ctx.passes = _forward(x.detach(), weights.detach(), layout)
+        ctx.save_for_backward(x, weights)
+        ctx.by_torch = by_torch
         ctx.sizes, ctx.shared_input, ctx.weight_shape = layout.sizes, x.dim() < output.dim(), weights.shape
-        return output.detach()  # the passes point into `output`, and must not keep its graph alive
+        # The passes point into `output`. They must not keep its graph alive, nor see a change that the caller makes.
+        return output.detach() if layout.ends_linear else output.clone()
 
     @staticmethod
-    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, Tensor | None, None]:
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
+        given = ctx.saved_tensors  # raises if they were changed since, as torch's own operations do
+        if torch.is_grad_enabled():  # create_graph=True: the gradient must have a gradient of its own
+            wanted = [tensor for tensor in given if tensor.requires_grad]
+            found = iter(torch.autograd.grad(ctx.by_torch(*given), wanted, gradients, create_graph=True))
+            return *(next(found) if tensor.requires_grad else None for tensor in given), None, None
         by_output, count, batch = gradients[0].contiguous(), len(ctx.passes), gradients[0].shape[-2]
         by_input = torch.empty(*by_output.shape[:-1], ctx.sizes[0]) if ctx.needs_input_grad[0] else None
         by_weight = torch.empty(ctx.weight_shape) if ctx.needs_input_grad[1] else None
@@ -60,10 +76,10 @@ class _Differentiable(torch.autograd.Function):
         ]
         for fields, *own in zip(ctx.passes, *parts, strict=True):
             emit(Op.BACKWARD, *fields, *own, work, len(work))
-        return by_input.sum(dim=0) if by_input is not None and ctx.shared_input else by_input, by_weight, None
+        return by_input.sum(dim=0) if by_input is not None and ctx.shared_input else by_input, by_weight, None, None
 
 
-def fused_mlp(x: Tensor, weights: Tensor, layout: Layout) -> Tensor:
+def fused_mlp(x: Tensor, weights: Tensor, layout: Layout, by_torch: Formula) -> Tensor:
     if torch.is_grad_enabled() and (x.requires_grad or weights.requires_grad):
-        return _Differentiable.apply(x, weights, layout)
+        return _Differentiable.apply(x, weights, layout, by_torch)
     return _forward(x, weights, layout)[0]

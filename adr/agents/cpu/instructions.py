@@ -80,7 +80,7 @@ def entrywise(op: Op, *operands: Operand) -> Tensor:
     return out
 
 
-def reduce(op: Op, x: Tensor, dim: Sequence[int] | None = None, keepdim: bool = False, dtype: Any = None) -> Tensor:
+def reduce(op: Op, x: Tensor, dim: Sequence[int] | None = None, keepdim: bool = False) -> Tensor:
     axes = sorted(axis % x.dim() for axis in dim) if dim else list(range(x.dim()))
     if axes and axes != list(range(axes[0], axes[-1] + 1)):
         raise NotImplementedError("The tuned path reduces over neighbouring axes only.")

@@ -8,6 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from adr.agents.cpu.mlp_kernels import ONE, ZERO, Pass, backward, forward, tanh
+from adr.agents.cpu.products import product
 from adr.dynamics.jit import Array, helper, kernel, subroutine
 
 ROW_WIDTH = 16
@@ -18,6 +19,7 @@ class Op(IntEnum):
     FORWARD = auto()
     BACKWARD = auto()
     ADAM = auto()
+    PRODUCT = auto()
     SUM = auto()
     SMALLEST = auto()
     ADD = auto()  # this one and the rest work entry by entry
@@ -30,6 +32,7 @@ class Op(IntEnum):
     EQUAL = auto()
     WHERE = auto()
     EXP = auto()
+    LOG = auto()
     LOG1P = auto()
     TANH = auto()
     SQRT = auto()
@@ -97,6 +100,14 @@ def _adam(row: Array) -> None:
 
 
 @subroutine
+def _product(row: Array) -> None:
+    """The rows, the depth and the width; then the result and the two matrices."""
+    rows, depth, width = row[1], row[2], row[3]
+    out, left, right = _floats(row[4], rows * width), _floats(row[5], rows * depth), _floats(row[6], depth * width)
+    product((rows, depth, width), (left, depth, 1), right, out[:0], False, out)
+
+
+@subroutine
 def _reduce(row: Array) -> None:
     """Over the middle one of three sizes; then the result and the source."""
     count, inner = row[2], row[3]
@@ -136,6 +147,8 @@ def _entry(op: int, a: Any, b: Any, c: Any) -> Any:
         return ONE if a == b else ZERO
     if op == Op.WHERE:
         return b if a != ZERO else c
+    if op == Op.LOG:
+        return np.log(a)
     if op == Op.TANH:
         return tanh(a) + ZERO * a
     return np.exp(a) if op == Op.EXP else np.log1p(a) if op == Op.LOG1P else np.sqrt(a) if op == Op.SQRT else a**b
@@ -160,6 +173,8 @@ def execute(program: Array) -> None:
             _network(row)
         elif op == Op.ADAM:
             _adam(row)
+        elif op == Op.PRODUCT:
+            _product(row)
         elif op <= Op.SMALLEST:
             _reduce(row)
         elif op == Op.ADD:
@@ -170,5 +185,15 @@ def execute(program: Array) -> None:
             _sweep(np.int64(Op.MULTIPLY.value), row)
         elif op == Op.TANH:
             _sweep(np.int64(Op.TANH.value), row)
+        elif op == Op.MINIMUM:
+            _sweep(np.int64(Op.MINIMUM.value), row)
+        elif op == Op.MAXIMUM:
+            _sweep(np.int64(Op.MAXIMUM.value), row)
+        elif op == Op.LESS:
+            _sweep(np.int64(Op.LESS.value), row)
+        elif op == Op.WHERE:
+            _sweep(np.int64(Op.WHERE.value), row)
+        elif op == Op.DIVIDE:
+            _sweep(np.int64(Op.DIVIDE.value), row)
         else:
             _sweep(op, row)

@@ -10,13 +10,12 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic, register_jitable
 
-from adr.dynamics.jit import Array, subroutine
+from adr.dynamics.jit import Array, processor, subroutine
 
 # Each sum runs along the depth in one lane, so the width of the vectors changes no result.
-LANES = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",") else 8
+LANES = 16 if "+avx512f" in processor()[1] else 8
 TILE_ROWS = 6 if LANES == 8 else 8  # by two vectors of sums, which leaves enough registers for the operands
 DEPTH = 128  # of one sweep, so that its strip of the right operand stays in the first cache
 FLOAT, INDEX = ir.FloatType(), ir.IntType(64)

@@ -1,10 +1,9 @@
 """Record what a torch function does, gradients and optimiser steps included, and replay it without Python.
 
-As with a CUDA graph, a replay repeats the same operations on the same memory. So a recorded function may not branch on
-a tensor's values, and any number that changes between calls must be held in a tensor.
+As with a CUDA graph, a replay repeats the same operations on the same memory.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,20 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
-from adr.agents.cpu.instructions import Program, recording
-from adr.agents.cpu.lowering import CONSTANTS, RULES
+from adr.agents.cpu.instructions import Program, copy, recording
+from adr.agents.cpu.lowering import CONSTANTS, RULES, UNFILLED
 from adr.agents.cpu.machine import execute
 
+NOISES: dict[str, Callable[[Tensor], Tensor]] = {
+    **dict.fromkeys(("randn", "randn_like"), Tensor.normal_),
+    **dict.fromkeys(("rand", "rand_like"), Tensor.uniform_),
+}
 
-def is_tuned(tensor: Tensor) -> bool:
-    return tensor.is_cpu and tensor.dtype is torch.float32 and torch.get_num_threads() == 1
+
+def can_record(operation: Any) -> bool:
+    name = operation.overloadpacket.__name__
+    known = name in (*NOISES, *CONSTANTS, *UNFILLED, *RULES) or name.removesuffix("_") in RULES
+    return name != "lift_fresh" and (known or operation.is_view)
 
 
 class _Recorder(TorchDispatchMode):
@@ -26,23 +32,28 @@ class _Recorder(TorchDispatchMode):
 
     def __init__(self) -> None:
         super().__init__()
-        self.noise: list[Tensor] = []
+        self.noise: list[tuple[Callable[[Tensor], Tensor], Tensor]] = []
 
     def __torch_dispatch__(self, operation: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         name, kwargs = operation.overloadpacket.__name__, kwargs or {}
-        if name == "randn_like":
-            self.noise.append(torch.randn(args[0].shape))
-            return self.noise[-1]
-        if operation.is_view or name in CONSTANTS:
+        if not can_record(operation) or kwargs.get("generator") or "out" in kwargs:
+            raise NotImplementedError(f"it uses {operation}")
+        if name in NOISES:
+            self.noise.append((NOISES[name], operation(*args, **kwargs)))
+            return self.noise[-1][1]
+        if operation.is_view or name in UNFILLED:
             return operation(*args, **kwargs)
+        if name in CONSTANTS:  # written anew in each replay, since the function may go on to change it
+            constant = operation(*args, **kwargs)
+            return copy(torch.empty_like(constant), constant)
         if name in RULES:
             return RULES[name](*args, **kwargs)
-        if name.removesuffix("_") in RULES:
-            return RULES["copy_"](args[0], RULES[name[:-1]](*args, **kwargs))
-        raise NotImplementedError(f"{operation} cannot be recorded. Add a rule for it to adr.agents.cpu.lowering.")
+        return copy(args[0], RULES[name[:-1]](*args, **kwargs))
 
 
-class _Recording:
+class Recording:
+    """Making one runs the function."""
+
     def __init__(self, function: Callable[..., Any], inputs: tuple[Tensor, ...]) -> None:
         self._inputs = [tensor.clone(memory_format=torch.contiguous_format) for tensor in inputs]
         self._program, self._recorder = Program(), _Recorder()
@@ -50,26 +61,10 @@ class _Recording:
             self.result = function(*self._inputs)
         self._table = np.concatenate(self._program.rows)
 
-    def replay(self, inputs: tuple[Tensor, ...]) -> None:
+    def replay(self, inputs: tuple[Tensor, ...]) -> Any:
+        """The next replay overwrites the result."""
         torch._foreach_copy_(self._inputs, inputs)
-        for noise in self._recorder.noise:
-            noise.normal_()
+        for draw, noise in self._recorder.noise:
+            draw(noise)
         execute(self._table)
-
-
-class Recordings:
-    """Calls a function of tensors: from a recording on one CPU thread, and as plain torch elsewhere."""
-
-    def __init__(self) -> None:
-        self._made: dict[Hashable, _Recording] = {}
-
-    def call(self, function: Callable[..., Any], branch: Hashable, *inputs: Tensor) -> Any:
-        """`branch` must tell apart the calls that take different paths. The next call overwrites the result."""
-        if not is_tuned(inputs[0]):
-            return function(*inputs)
-        key = (branch, inputs[0].shape)
-        if key in self._made:
-            self._made[key].replay(inputs)
-        else:
-            self._made[key] = _Recording(function, inputs)
-        return self._made[key].result
+        return self.result

@@ -4,6 +4,7 @@ It depends on the measurements and the actions alone. So the simulator runs it, 
 estimator repeats it to learn which torque was really allocated.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,13 @@ def actuation_stage(craft: Spacecraft) -> Stage:
 def replay_stage(actuation: Stage, input_size: int) -> Stage:
     """Append the body torque that the last action was turned into."""
     return Stage(_replay, actuation.parameters, input_size + 3, MEMORY + input_size, actuation.work_shape)
+
+
+def with_any_pulse(stage: Stage) -> Stage:
+    if not isinstance(setup := stage.parameters, Actuation):
+        return stage
+    thrusters = setup.thrusters.thrusters._replace(min_on_time_s=0 * setup.thrusters.thrusters.min_on_time_s)
+    return replace(stage, parameters=setup._replace(thrusters=setup.thrusters._replace(thrusters=thrusters)))
 
 
 @helper

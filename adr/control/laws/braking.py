@@ -64,6 +64,7 @@ class Braking(NamedTuple):
     unit_s: float
     slew_time_s: float
     shortest: bool
+    reach: float  # the largest action, in full scales
 
 
 def gain_table(gains: Gains) -> Array:
@@ -80,7 +81,7 @@ def gains_by_axis(craft: Spacecraft, table: Array) -> Array:
     return (table[..., :1] * agility + table[..., 1:] * (1 - agility)).reshape(*table.shape[:-2], -1)
 
 
-def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals) -> Stage:
+def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals, reach: float = 1.0) -> Stage:
     """Puts the action before its inputs."""
     parameters = Braking(
         gains=np.empty(0) if gains is None else gains_by_axis(craft, gain_table(gains)),
@@ -93,6 +94,7 @@ def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals) -> S
         unit_s=max(craft.time_unit_s, craft.period_s),
         slew_time_s=craft.slew_time_s,
         shortest=not craft.ideal,
+        reach=reach,
     )
     return Stage(_brake, parameters, 3 + signals.size, work_shape=(3,))
 
@@ -129,6 +131,6 @@ def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Arra
             total += force * law.body[at + axis]
         if signals.torque_at:
             total -= gains[DISTURBANCE + axis] * inputs[signals.torque_at + axis]
-        out[axis] = clip(total / law.full_torque_nm[axis], -1.0, 1.0)
+        out[axis] = clip(total / law.full_torque_nm[axis], -law.reach, law.reach)
     for i in range(signals.size):
         out[3 + i] = inputs[i]

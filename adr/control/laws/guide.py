@@ -43,16 +43,18 @@ def guide_stage(craft: Spacecraft, signals: Signals) -> Stage:
     kick_rad_s = FULL_AUTHORITY * craft.max_torque_nm * np.diag(np.linalg.inv(craft.hub_inertia)) * craft.period_s
     limits = HANDOVER * craft.angle_limit_rad, HANDOVER * craft.rate_limit_rad_s
     guide = Guide(scales, signals, craft.wheels, momentum_nms, kick_rad_s, *limits, not craft.ideal)
-    return Stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), guides=True)
+    return Stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), guide_scale=1.0)
 
 
-def corrected(features: Any, correction: Any) -> Any:
-    return features[:, :AUTHORITY] + features[:, AUTHORITY:GUIDE_SIZE] * np.clip(correction, -1.0, 1.0)
+def corrected(features: Any, correction: Any, scale: float) -> Any:
+    return scale * (features[:, :AUTHORITY] + features[:, AUTHORITY:GUIDE_SIZE] * np.clip(correction, -1.0, 1.0))
 
 
-def correction_for(features: Array, action: Array) -> Array:
+def correction_for(features: Array, action: Array, scale: float) -> Array:
     """The correction that comes nearest to this action."""
-    return np.clip((action - features[:, :AUTHORITY]) / np.maximum(features[:, AUTHORITY:GUIDE_SIZE], 1e-6), -1, 1)
+    law, authority = scale * features[:, :AUTHORITY], scale * features[:, AUTHORITY:GUIDE_SIZE]
+    lacking = np.where((np.abs(action) >= 1) & (law * action >= 1), 0.0, action - law)  # both saturate alike
+    return np.clip(lacking / np.maximum(authority, 1e-6), -1, 1).astype(action.dtype)
 
 
 @helper

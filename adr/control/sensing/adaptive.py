@@ -28,6 +28,7 @@ from adr.dynamics.rotations import (
     entrywise,
     from_rotation_vector,
     multiply,
+    norm1,
     normalise,
     put,
     quaternion_at,
@@ -147,7 +148,7 @@ def _use_tracker(
     fix = normalise((measured[0], measured[1], measured[2], measured[3] + select(is_fix(measured), 0.0, 2.0)))
     attitude = quaternion_at(memory, ATTITUDE)
     offset = shortest(multiply(conjugate(attitude), fix))
-    doubt = covariance[0, 0] + covariance[1, 1] + covariance[2, 2] + 3.0 * noise.attitude_variance
+    doubt = covariance[0, 0] + covariance[1, 1] + covariance[2, 2] + norm1(noise.attitude_variance)
     plausible_rad = noise.plausible_rad * select(memory[AGE] < SETTLED_AGE - 0.5, 4.0, 1.0)
     near = select(4.0 * dot(offset, offset) < FIX_SIGMAS**2 * doubt + plausible_rad**2, 1.0, 0.0)
     lost = fresh * (1.0 - near) * select(memory[REFUSED] > PATIENCE - 1.5, 1.0, 0.0)
@@ -160,7 +161,7 @@ def _use_tracker(
     for axis in range(3):
         for i in range(axis, len(state)):
             covariance[i, axis] *= 1.0 - anew
-        covariance[axis, axis] += anew * noise.attitude_variance
+        covariance[axis, axis] += anew * noise.attitude_variance[axis]
     memory[REFUSED] = (memory[REFUSED] + fresh) * (1.0 - taken - anew)
     memory[FIXED] = np.maximum(memory[FIXED], anew)
     # Between two fixes, a drift beyond all doubt says that the gyro's bias is not what the filter thinks.
@@ -180,7 +181,7 @@ def _use_tracker(
             covariance,
             column,
             2.0 * offset[axis] - state[axis],
-            taken / (column[axis] + noise.attitude_variance),
+            taken / (column[axis] + noise.attitude_variance[axis]),
         )
     return taken
 
@@ -193,8 +194,8 @@ def _use_gyro(
     bias, surprise, expected, top = len(state) + BIAS, 0.0, 0.0, noise.largest_rad_s
     for axis in range(3):
         surprise += (clip(measured[RATE + axis], -top, top) - state[3 + axis] - state[bias + axis]) ** 2 / 3.0
-        offset = np.minimum(covariance[bias + axis, bias + axis], noise.initial_variance[bias])
-        expected += (covariance[3 + axis, 3 + axis] + offset + noise.gyro_variance) / 3.0
+        offset = np.minimum(covariance[bias + axis, bias + axis], noise.initial_variance[bias + axis])
+        expected += (covariance[3 + axis, 3 + axis] + offset + noise.gyro_variance[axis]) / 3.0
     admitted = select(memory[AGE] < 0.5, 1.0, noise.gyro_forgetting)
     worse = memory[GYRO_FAULT] + admitted * (surprise - memory[GYRO_FAULT])
     memory[GYRO_FAULT] = select(surprise > GYRO_SIGMAS**2 * expected, worse, (1.0 - FAULT_FADING) * memory[GYRO_FAULT])
@@ -203,7 +204,7 @@ def _use_gyro(
         covariance[bias + axis, bias + axis] += tracked * noise.bias_walk * memory[GYRO_FAULT]
         for i in range(len(state)):
             column[i] = _entry(covariance, i, 3 + axis) + _entry(covariance, i, bias + axis)
-        variance = column[3 + axis] + column[bias + axis] + memory[GYRO_FAULT] + noise.gyro_variance
+        variance = column[3 + axis] + column[bias + axis] + memory[GYRO_FAULT] + noise.gyro_variance[axis]
         residual = clip(measured[RATE + axis], -top, top) - state[3 + axis] - state[bias + axis]
         _absorb(state, covariance, column, residual, 1.0 / variance)
 

@@ -42,10 +42,10 @@ class Noise(NamedTuple):
     initial_variance: Array
     torque_noise: float
     torque_error: float
-    attitude_variance: float
+    attitude_variance: Array
     plausible_rad: float
     drift_per_s2: float  # from the variance of an unexplained angle to that of the bias
-    gyro_variance: float
+    gyro_variance: Array
     gyro_forgetting: float
     bias_walk: float
     largest_rad_s: float
@@ -92,7 +92,7 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> 
         forcing = np.where(np.arange(moving)[:, None] < 3, 0.0, a[:, 6 : 6 + modes])
         forced = _held(a, forcing, craft.period_s)[1] / craft.frequency_rad_s
         mode_covariance[:moving, :moving] = (2 * settings.frequency_error) ** 2 / modes * forced @ forced.T
-    gyro_variance = max(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
+    gyro_variance = np.maximum(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
     process_variance = spread * (0.1 * settings.torque_noise) ** 2
     process_variance[6:moving] += spread[6:moving] * settings.mode_noise**2
     process_variance[BIAS:TORQUE] = 1e-4 * gyro_variance
@@ -109,7 +109,7 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> 
         initial_variance=initial_variance,
         torque_noise=settings.torque_noise,
         torque_error=settings.torque_error,
-        attitude_variance=max(sensors.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2,
+        attitude_variance=np.maximum(sensors.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2,
         plausible_rad=float(craft.angle_limit_rad + 3 * swing_rad),
         drift_per_s2=craft.period_s**-2,
         gyro_variance=gyro_variance,

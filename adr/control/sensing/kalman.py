@@ -55,8 +55,8 @@ class Tuning(NamedTuple):
     period_s: float
     duty: float
     substeps: int
-    attitude_variance: float
-    gyro_floor: float
+    attitude_variance: Array
+    gyro_floor: Array
     torque_noise: float
     torque_error: float
     gyro_forgetting: float
@@ -76,7 +76,9 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
     torque_covariance = response @ response.T
     process_variance = np.diag(torque_covariance) * (0.1 * settings.torque_noise) ** 2
     process_variance[6:moving] += np.diag(torque_covariance)[6:moving] * settings.mode_noise**2
-    attitude_variance = max(craft.sensors.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2
+    attitude_variance = (
+        np.maximum(craft.sensors.attitude_noise_rad, settings.attitude_noise * craft.angle_limit_rad) ** 2
+    )
     initial_variance = process_variance.copy()
     initial_variance[:3] = attitude_variance
     initial_variance[3:6] = (0.25 / craft.slew_time_s) ** 2
@@ -92,7 +94,7 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
         craft.duty,
         craft.substeps(),
         attitude_variance,
-        max(craft.sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2,
+        np.maximum(craft.sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2,
         settings.torque_noise,
         settings.torque_error,
         settings.gyro_forgetting,
@@ -187,7 +189,9 @@ def _filter(measured: Array, action: Array, memory: Array, tuning: Tuning, work:
     for axis in range(3):
         for i in range(size):
             column[i] = covariance[axis, i]
-        _absorb(covariance, error, column, 2.0 * offset[axis] - error[axis], column[axis] + tuning.attitude_variance)
+        _absorb(
+            covariance, error, column, 2.0 * offset[axis] - error[axis], column[axis] + tuning.attitude_variance[axis]
+        )
 
     # Judge the gyro before using it, so that a sudden fault is discounted on the step it appears.
     surprise = 0.0
@@ -201,7 +205,7 @@ def _filter(measured: Array, action: Array, memory: Array, tuning: Tuning, work:
         for i in range(size):
             column[i] = covariance[3 + axis, i] + covariance[bias + axis, i]
         expected = state[RATE + axis] + error[3 + axis] + state[bias + 1 + axis] + error[bias + axis]
-        variance = column[3 + axis] + column[bias + axis] + 0.5 * memory[GYRO_VARIANCE] + tuning.gyro_floor
+        variance = column[3 + axis] + column[bias + axis] + 0.5 * memory[GYRO_VARIANCE] + tuning.gyro_floor[axis]
         _absorb(covariance, error, column, measured[RATE + axis] - expected, variance)
 
     turn = (0.5 * error[0], 0.5 * error[1], 0.5 * error[2], 1.0)

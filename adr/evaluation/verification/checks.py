@@ -6,12 +6,16 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy.special import betaincinv
+from scipy.special import bdtr, betaincinv
 
 from adr.control.policy import Policy
+from adr.dynamics.jit import Array
+from adr.envs.tasks.capture import PostCapture
+from adr.errors import UserError
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import Sample, sample
-from adr.evaluation.verification.stability import Response, Sines, gain_and_delay_margins, quiet
+from adr.evaluation.verification.stability import Margins, margins_of
 from adr.schema import NonNegative, Positive, Settings
 from adr.spacecraft.model import Spacecraft
 
@@ -26,14 +30,17 @@ CHECKS = {
     "settling_time_s": ("Settling time (s)", False),
     "propellant_kg": ("Propellant (kg)", False),
     "peak_wheel_momentum": ("Peak wheel momentum, of capacity", False),
+    "hold_effort_nms": ("Hold effort (N·m·s)", False),
+    "hold_saturation": ("Time in saturation, of the hold window", False),
     "peak_rate_deg_s": ("Peak rate (°/s)", False),
     "gain_margin_up_db": ("Gain margin, up (dB)", True),
     "gain_margin_down_db": ("Gain margin, down (dB)", True),
     "delay_margin_s": ("Delay margin (s)", True),
     "phase_margin_deg": ("Phase margin (°)", True),
     "sensitivity_peak_db": ("Sensitivity peak (dB)", False),
+    "complementary_peak_db": ("Complementary sensitivity peak (dB)", False),
 }
-QUANTILES, MARGINS = list(CHECKS)[1:7], list(CHECKS)[8:]
+QUANTILES = list(CHECKS)[1:9]
 
 
 class VerifySettings(Settings):
@@ -48,20 +55,43 @@ class VerifySettings(Settings):
     settling_time_s: Limit
     propellant_kg: Limit
     peak_wheel_momentum: Limit
+    hold_effort_nms: Limit
+    hold_saturation: Limit
     peak_rate_deg_s: Limit
     gain_margin_up_db: Limit
     gain_margin_down_db: Limit
     delay_margin_s: Limit
     phase_margin_deg: Limit
     sensitivity_peak_db: Limit
+    complementary_peak_db: Limit
 
     @property
     def least_episodes(self) -> int:
         """That can show the probability, if all of them hold."""
         return math.ceil(math.log(1 - self.confidence) / math.log(self.probability))
 
-    def window(self, craft: Spacecraft) -> float:
-        return self.window_s or 10 * craft.period_s
+    def window(self, task: PostCapture) -> float:
+        """In seconds, of a whole number of periods."""
+        longest = max(2, task.max_steps // 5)
+        steps = round(self.window_s / task.period_s) if self.window_s else min(10, longest)
+        if not 2 <= steps <= longest:
+            raise UserError(
+                f"verify.window_s={self.window_s:g} does not fit the hold window. "
+                f"Give {2 * task.period_s:g} to {longest * task.period_s:g} s."
+            )
+        return steps * task.period_s
+
+    def check(self, task: PostCapture) -> None:
+        """Refuse a limit that could not be judged."""
+        self.window(task)
+        for name, hardware in (("propellant_kg", "thrusters"), ("peak_wheel_momentum", "wheels")):
+            if getattr(self, name) is not None and not getattr(task.settings.spacecraft, hardware):
+                raise UserError(f"verify.{name} needs {hardware}, and this spacecraft has none. Drop it.")
+
+    def upper_bound(self, values: Array) -> float:
+        """The order statistic that lies above the probability's quantile with the stated confidence, or else NaN."""
+        enough = bdtr(np.arange(len(values)), len(values), self.probability) >= self.confidence
+        return float(np.sort(values)[enough.argmax()]) if enough.any() else math.nan
 
     def limits(self, craft: Spacecraft) -> dict[str, float | None]:
         derived = {
@@ -78,6 +108,7 @@ class VerifySettings(Settings):
 
 
 def verdict(check: str, value: float, limit: float | None) -> str:
+    """NaN, which stands for what was not measured, fails."""
     if limit is None:
         return ""
     return "pass" if (value >= limit if CHECKS[check][1] else value <= limit) else "fail"
@@ -87,29 +118,19 @@ def verdict(check: str, value: float, limit: float | None) -> str:
 class Evidence:
     values: dict[str, float]
     sample: Sample
-    response: Response
+    margins: Margins
+
+    def judged(self, check: str) -> float:
+        """A margin must hold over the whole uncertainty."""
+        return self.margins.worst.get(check, self.values[check])
 
 
-def margins_of(trial: Trial, policy: Policy, models: int) -> tuple[dict[str, float], Response]:
-    """The nominal model's, or the worst of this many drawn from the uncertainty."""
-    problem, count = quiet(trial.problem, uncertain=models > 0), max(1, models)
-    up_db, down_db, delay_s = gain_and_delay_margins(problem, policy, count, trial.seed).T
-    response = Sines().measure(problem, policy, count, trial.seed)
-    # The sines of a loop that does not hold the target say nothing of its phase.
-    phase_deg = np.where(np.maximum(up_db, down_db) > 0, response.phase_margin_deg(), 0.0)
-    worst = up_db.min(), down_db.min(), delay_s.min(), phase_deg.min(), response.peak_db().max()
-    return dict(zip(MARGINS, map(float, worst), strict=True)), response
-
-
-def gather(settings: VerifySettings, craft: Spacecraft, trial: Trial, policy: Policy) -> Evidence:
-    flown = sample(trial, policy, settings.window(craft))
+def gather(settings: VerifySettings, task: PostCapture, trial: Trial, policy: Policy, drawn: int) -> Evidence:
+    flown = sample(trial, policy, settings.window(task))
     table, held = flown.table, int(flown.table["held"].sum())
     values = {"held_probability": betaincinv(held, trial.episodes - held + 1, 1 - settings.confidence) if held else 0.0}
-    values |= {
-        name: np.quantile(table[name], settings.probability, method="higher") for name in QUANTILES if name in table
-    }
-    within = flown.drawn["Start rate (°/s)"] <= math.degrees(craft.guard_rad_s)
-    if within.any():
-        values["peak_rate_deg_s"] = table["peak_rate_deg_s"][within].max()
-    margins, response = margins_of(trial, policy, 0)
-    return Evidence({name: float(value) for name, value in values.items()} | margins, flown, response)
+    values |= {name: settings.upper_bound(table[name]) for name in QUANTILES if name in table}
+    within = flown.drawn["Start rate (°/s)"] <= math.degrees(task.craft.guard_rad_s)
+    values["peak_rate_deg_s"] = table["peak_rate_deg_s"][within].max() if within.any() else math.nan
+    margins = margins_of(Models(trial.problem), policy, drawn, trial.seed[0])
+    return Evidence({name: float(value) for name, value in values.items()} | margins.nominal, flown, margins)

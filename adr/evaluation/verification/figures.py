@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from adr.evaluation.plots import GUIDE, grid, literal
 from adr.evaluation.verification.checks import CHECKS, QUANTILES, Evidence
+from adr.evaluation.verification.sines import Response
 
 Limits = Mapping[str, float | None]
 COLOURS = ("#2b4c8c", "#d9822b")
@@ -14,6 +15,12 @@ COLOURS = ("#2b4c8c", "#d9822b")
 
 def _each(evidence: Mapping[str, Evidence]) -> list[tuple[str, Evidence, str]]:
     return [(literal(name), own, colour) for (name, own), colour in zip(evidence.items(), COLOURS, strict=False)]
+
+
+def _responses(evidence: Mapping[str, Evidence]) -> list[tuple[str, Response, str]]:
+    """An unstable loop has none."""
+    measured = [(name, own.margins, colour) for name, own, colour in _each(evidence)]
+    return [(name, own.response, colour) for name, own, colour in measured if own.response and own.response.measured[0]]
 
 
 def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: float) -> Figure:
@@ -40,7 +47,7 @@ def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: flo
 def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
     tables = [own.sample.table for own in evidence.values()]
     names = [name for name in QUANTILES if name in tables[0]]
-    figure, axes = grid(len(names), size=(4.0, 2.7))
+    figure, axes = grid(len(names), columns=4, size=(3.2, 2.6))
     for axis, check in zip(axes, names, strict=True):
         pooled = np.concatenate([table[check] for table in tables] + [[limits[check]] if limits[check] else []])
         floor, log = 1e-4 * pooled.max() + 1e-12, pooled.max() > 50 * np.median(pooled)
@@ -59,14 +66,16 @@ def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
 
 
 def sensitivity(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
-    figure, axes = grid(3, size=(4.0, 3.0))
-    for index, axis in enumerate(axes):
-        for name, own, colour in _each(evidence):
-            size_db = 20 * np.log10(np.abs(own.response.sensitivity[0, index]))
-            axis.plot(own.response.frequency_rad_s, size_db, color=colour, label=name, linewidth=1.1)
-        if limits["sensitivity_peak_db"] is not None:
-            axis.axhline(limits["sensitivity_peak_db"] or 0, label="limit", **GUIDE)
-        axis.set(title=f"Sensitivity about {'xyz'[index]} (dB)", xlabel="Frequency (rad/s)", xscale="log")
+    figure, axes = grid(4, columns=4, size=(3.2, 3.0))
+    titles = [*(f"Sensitivity about {axis} (dB)" for axis in "xyz"), "Complementary, all axes (dB)"]
+    for name, response, colour in _responses(evidence):
+        curves = [*(20 * np.log10(np.abs(response.sensitivity[0]))), response.complementary_db()[0]]
+        for axis, size_db in zip(axes, curves, strict=True):
+            axis.plot(response.frequency_rad_s, size_db, color=colour, label=name, linewidth=1.1)
+    for axis, title in zip(axes, titles, strict=True):
+        limit = limits["complementary_peak_db" if axis is axes[-1] else "sensitivity_peak_db"]
+        axis.axhline(limit or 0, label="limit" if limit else "0 dB", **GUIDE)
+        axis.set(title=title, xlabel="Frequency (rad/s)", xscale="log")
         axis.set_ylim(bottom=-30)
     axes[0].legend(fontsize="small")
     return figure
@@ -78,8 +87,8 @@ def nichols(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
         2j * np.pi * np.linspace(0, 1)
     )
     for index, axis in enumerate(axes):
-        for name, own, colour in _each(evidence):
-            loop = own.response.loop[0, index]
+        for name, response, colour in _responses(evidence):
+            loop = response.loop[0, index]
             phase = np.degrees(np.angle(-loop)) - 180
             phase[1:][np.abs(np.diff(phase)) > 180] = np.nan  # where it wraps
             axis.plot(phase, 20 * np.log10(np.abs(loop) + 1e-12), color=colour, label=name, linewidth=1.1)

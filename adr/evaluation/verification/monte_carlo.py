@@ -16,6 +16,7 @@ from adr.evaluation.episodes import Table, fly
 from adr.evaluation.trials import Trial
 
 BATCH = 600
+SATURATED = 0.999
 MOMENTS = 160  # of the error envelopes
 EDGES = np.geomspace(1e-7, 1e4, 441)  # in degrees, or degrees a second: each bin is 6% wide
 
@@ -36,8 +37,9 @@ class Sample:
 class _Watch:
     def __init__(self, task: PostCapture, window_s: float, moments: Array, counts: Array) -> None:
         self._task, self._moments, self._counts, self._step = task, moments.tolist(), counts, -1
-        self._recent: deque[Array] = deque(maxlen=max(2, min(task.max_steps // 5, round(window_s / task.period_s))))
+        self._recent: deque[Array] = deque(maxlen=round(window_s / task.period_s))
         self.largest, self._ended = np.zeros((3, task.count)), np.zeros(task.count, dtype=bool)
+        self.saturated_steps = np.zeros(task.count)
         self.drawn: Table = {}
 
     def __call__(self) -> None:
@@ -53,6 +55,7 @@ class _Watch:
                 counts += np.bincount(EDGES.searchsorted(values).clip(0, len(EDGES) - 1), minlength=len(EDGES))
         if self._step >= task.hold_from_step:
             self._recent.append(np.degrees(to_rotation_vector(shortest(task.state.T))))
+            self.saturated_steps += np.abs(task.action).max(axis=1) >= SATURATED
             self.largest[:2] = np.maximum(self.largest[:2], errors)
             if len(self._recent) == self._recent.maxlen:
                 spread = np.linalg.norm(np.array(self._recent) - np.mean(self._recent, axis=0), axis=1).max(axis=0)
@@ -89,6 +92,7 @@ def sample(trial: Trial, policy: Policy, window_s: float) -> Sample:
         watch = _Watch(task, window_s, moments, counts)
         table = fly(task, policy, options, watch)
         watch.largest[:, table["length"] < task.max_steps] = [[180.0], [np.degrees(task.craft.abort_rad_s)], [180.0]]
+        table["hold_saturation"] = watch.saturated_steps / (task.max_steps - task.hold_from_step + 1)
         tables.append(table | dict(zip(("ape_deg", "rate_error_deg_s", "rpe_deg"), watch.largest, strict=True)))
         drawn.append(watch.drawn)
     joined = [{name: np.concatenate([part[name] for part in parts]) for name in parts[0]} for parts in (tables, drawn)]

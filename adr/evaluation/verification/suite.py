@@ -20,9 +20,11 @@ from adr.evaluation.suites import Subject
 from adr.evaluation.trials import Trial, aided, number, write_evaluation
 from adr.evaluation.tuning import with_tuned_gains
 from adr.evaluation.verification import figures
-from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, gather, margins_of, verdict
+from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, gather, verdict
+from adr.evaluation.verification.growth import LARGEST_DB, OFFSET, longest_delay_s
+from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import Sample, episode_options
-from adr.evaluation.verification.stability import LARGEST_DB, OFFSET, margin_steps, quiet
+from adr.evaluation.verification.stability import Pace
 from adr.files import write_csv, write_text
 from adr.progress import progress
 
@@ -30,11 +32,11 @@ SHARED_DRAWS = 5
 WORST_SHARE = 0.02  # of the episodes, which stand in for failures where there are none
 
 
-def _shown(check: str, value: float | None) -> str:
-    if value is None:
-        return ""
-    searched_out = check.startswith("gain_margin") and value >= LARGEST_DB
-    return f"{value:.5f}" if check == "held_probability" else f"{value:g}+" if searched_out else number(value)
+def _shown(check: str, value: float | None, longest_s: float) -> str:
+    if value is None or np.isnan(value):
+        return "" if value is None else "none"
+    searched_out = value >= {"gain": LARGEST_DB, "delay": longest_s * (1 - 1e-9)}.get(check.split("_")[0], np.inf)
+    return f"{value:.5f}" if check == "held_probability" else f"{value:.3g}+" if searched_out else number(value)
 
 
 def _badness(flown: Sample, task: PostCapture) -> np.ndarray:
@@ -74,9 +76,9 @@ def _versions() -> str:
 
 
 def _text(rows: list[dict[str, Any]], rival: str) -> str:
-    keys = ("label", "shown", "bound", "verdict", "worst", "rival")
+    keys = ("label", "shown", "worst", "bound", "verdict", "rival")
     lines = [
-        ("Check", "Value", "Limit", "Verdict", "Worst model", rival),
+        ("Check", "Value", "Worst model", "Limit", "Verdict", rival),
         *(tuple(row[key] for key in keys) for row in rows),
     ]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -91,45 +93,50 @@ def _text(rows: list[dict[str, Any]], rival: str) -> str:
 
 
 def verify(settings: VerifySettings, subject: Subject) -> str:
-    trial, task = subject.trial, make_task(with_tuned_gains(subject.trial.problem))
+    trial, task = subject.trial, subject.trial.task(1)
     assert isinstance(task, PostCapture)
-    rival_name = aided("pd_tuned", task.problem)
-    is_rival, limits = subject.source == "pd_tuned", settings.limits(task.craft)
-    models = settings.models * bool(task.states_uncertainty or quiet(trial.problem, uncertain=True).perturb)
-    with progress("Verifying", (2 - is_rival) * (trial.steps + margin_steps(task)) + models * margin_steps(task)):
-        own = gather(settings, task.craft, trial, subject.policy)
-        worst = margins_of(trial, subject.policy, models)[0] if models else {}
-        rival = own if is_rival else gather(settings, task.craft, trial, task.controller("pd_tuned"))
+    settings.check(task)
+    rival_policy = make_task(with_tuned_gains(trial.problem)).controller("pd_tuned")
+    rival_name, is_rival, models = aided("pd_tuned", task.problem), subject.source == "pd_tuned", Models(trial.problem)
+    measured = 1 + bool(models.varied.any()) * (len(models.corners()) + 4 + settings.models // 2)
+    with progress("Verifying", (2 - is_rival) * (trial.steps + measured * Pace.of(models, 1).cost)):
+        own = gather(settings, task, trial, subject.policy, settings.models)
+        rival = own if is_rival else gather(settings, task, trial, rival_policy, 0)
+    limits, longest_s = settings.limits(task.craft), longest_delay_s(models)
     rows: list[dict[str, Any]] = [
-        {"check": check, "value": value, "limit": limits[check], "verdict": verdict(check, value, limits[check])}
+        {
+            "check": check,
+            "value": value,
+            "limit": limits[check],
+            "verdict": verdict(check, own.judged(check), limits[check]),
+        }
+        | {"worst_value": own.margins.worst.get(check), "worst_model": own.margins.worst_model.get(check)}
         for check, value in own.values.items()
     ]
     write_csv(subject.folder / "verification.csv", rows)
     table, name = own.sample.table, trial.problem.perturbation
-    write_evaluation(
-        subject.folder,
-        to_rows(table, perturbation=name),
-        [{"perturbation": name, **summarise(table, task.all_metrics)}],
-    )
-    subject.failed.extend(str(row["check"]) for row in rows if row["verdict"] == "fail")
+    results = [{"perturbation": name, **summarise(table, task.all_metrics)}]
+    write_evaluation(subject.folder, to_rows(table, perturbation=name), results)
+    subject.failed.extend(row["check"] for row in rows if row["verdict"] == "fail")
     for row in rows:
-        check, limit = str(row["check"]), limits[str(row["check"])]
+        check, limit = row["check"], row["limit"]
         row |= {
             "label": CHECKS[check][0],
-            "shown": _shown(check, own.values[check]),
-            "worst": _shown(check, worst.get(check)),
+            "shown": _shown(check, row["value"], longest_s),
+            "worst": _shown(check, row["worst_value"], longest_s) if own.margins.models > 1 else "",
+            "bound": "" if limit is None else f"{'>=' if CHECKS[check][1] else '<='} {limit:g}",
+            "rival": _shown(check, rival.judged(check), longest_s),
+            "rival_verdict": verdict(check, rival.judged(check), limit),
         }
-        row |= {"bound": "" if limit is None else f"{'>=' if CHECKS[check][1] else '<='} {limit:g}"}
-        row |= {
-            "rival": _shown(check, rival.values[check]),
-            "rival_verdict": verdict(check, rival.values[check], limit),
-        }
-    evidence = {rival_name: own} if is_rival else {subject.name: own, rival_name: rival}
-    _write_page(settings, subject, task, evidence, {"rows": rows, "rival": rival_name, "models": models})
-    outcome = f"FAIL: {', '.join(subject.failed)}" if subject.failed else "PASS: every check with a limit"
+    notes = list(own.margins.notes)
     if trial.episodes < settings.least_episodes:
-        outcome += f"\nThe probability cannot be shown with fewer than episodes={settings.least_episodes}."
-    return f"{_text(rows, rival_name)}\n\n{outcome}\nPage: {subject.folder / 'verification.html'}"
+        notes.append(
+            f"The probability and the quantiles cannot be shown with fewer than episodes={settings.least_episodes}."
+        )
+    evidence = {rival_name: own} if is_rival else {subject.name: own, rival_name: rival}
+    _write_page(settings, subject, task, evidence, {"rows": rows, "rival": rival_name, "notes": notes})
+    outcome = f"FAIL: {', '.join(subject.failed)}" if subject.failed else "PASS: every check with a limit"
+    return "\n".join([_text(rows, rival_name), "", outcome, *notes, f"Page: {subject.folder / 'verification.html'}"])
 
 
 def _write_page(
@@ -163,9 +170,11 @@ def _write_page(
         "failures": len(failures),
         "chosen": len(chosen),
         "shared": _shared_draws(own.sample, chosen),
-        "window_s": settings.window(task.craft),
+        "window_s": settings.window(task),
         "offset_deg": OFFSET * np.degrees(task.craft.angle_limit_rad),
-        "amplitudes": ", ".join(f"{value:.3g}" for value in own.response.amplitude_nm),
+        "amplitudes": own.margins.response and ", ".join(f"{size:.3g}" for size in own.margins.response.amplitude_nm),
+        "margins": own.margins,
+        "labels": {check: label for check, (label, _) in CHECKS.items()},
         "pictures": {name: _picture(figure) for name, figure in pictures.items()},
         "replay": shlex.join(["python", "-m", "adr.evaluate", f"policy={subject.source}", f"replay={cases}", "case=1"]),
         "facts": made | task.description() | flown,

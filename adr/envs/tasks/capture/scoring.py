@@ -4,12 +4,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from adr.dynamics.attitude import RATE, vibration_energy_j
+from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE, vibration_energy_j
 from adr.dynamics.jit import Array, helper, kernel
 from adr.dynamics.rotations import angle, dot, entrywise, norm, norm1, quaternion_at, shortest, subtract, vector_at
 from adr.schema import NonNegative, Settings
+from adr.spacecraft.model import Spacecraft
 
-BASES = ("exponential", "symmetric", "quadratic", "linear")
+PROPELLANT_PRICE_S, EFFORT_PRICE_S = 0.2, 0.02  # of a second of full torque about one axis
+HOLDING_SHARE = 0.4  # the mean of a sine's size, and its decay over an episode
+BASES = ("exponential", "symmetric", "quadratic", "linear", "none")
 # Checkpoints hold these columns by position, so new ones go last.
 TALLY = np.dtype(
     [
@@ -25,6 +28,7 @@ TALLY = np.dtype(
                 "axis_effort_nms",
             ),
             *("hold_effort_nms", "peak_rate_rad_s", "peak_wheel_share", "propellant_kg"),
+            *("torque_variation", "torque_x", "torque_y", "torque_z"),  # the last three in full scales
         )
     ]
 )
@@ -32,7 +36,7 @@ TALLY = np.dtype(
 
 class RewardSettings(Settings):
     name: str
-    base: Literal["exponential", "symmetric", "quadratic", "linear"]
+    base: Literal["exponential", "symmetric", "quadratic", "linear", "none"]
     effort: NonNegative
     progress: NonNegative
     bonus: NonNegative
@@ -46,9 +50,14 @@ class RewardSettings(Settings):
     propellant: NonNegative = 0.0
     axis_effort: NonNegative = 0.0
     relapse: NonNegative = 0.0
+    time: NonNegative = 0.0
+    price_s: NonNegative | None = 0.0
+    chatter: NonNegative = 0.0
 
-    def weights(self) -> "Weights":
-        return Weights(**self.model_dump(exclude={"name", "base"}), base=BASES.index(self.base))
+    def weights(self, craft: Spacecraft) -> "Weights":
+        usual_s = PROPELLANT_PRICE_S if craft.thruster_count and not craft.wheel_count else EFFORT_PRICE_S
+        chosen: Any = {"base": BASES.index(self.base), "price_s": usual_s if self.price_s is None else self.price_s}
+        return Weights(**self.model_dump(exclude={"name"}) | chosen)
 
 
 class Weights(NamedTuple):
@@ -66,6 +75,9 @@ class Weights(NamedTuple):
     propellant: float
     axis_effort: float
     relapse: float
+    time: float
+    price_s: float
+    chatter: float
 
 
 class Limits(NamedTuple):
@@ -74,9 +86,11 @@ class Limits(NamedTuple):
     abort_rad_s: float
     energy_j: float
     period_s: float
+    manoeuvre_s: float
+    unit_s: float
     max_torque_nm: Array
     max_speed_rad_s: Array
-    burn_kg: float  # in a period of full torque about one axis
+    burn_kg: float  # in a period of full torque about one axis. Zero without thrusters
     shortest: bool  # the error angle is at most half a turn. The thesis's goes on to a whole one
 
 
@@ -106,10 +120,14 @@ class Outcome(NamedTuple):
     progressed: bool
     within: bool
     relapsed: bool
+    steps_lost: float  # to the settling time: this one, and those inside that a relapse takes back
+    variation: float
 
 
 @helper
 def _base(kind: int, error_rad: float) -> float:
+    if kind == 4:
+        return 0.0
     if kind == 2:
         return -(error_rad**2)
     if kind == 3:
@@ -132,6 +150,10 @@ def _reward(weights: Weights, limits: Limits, step: Outcome) -> float:
     # Only near the target: further out, a price on rate makes standing still a local optimum.
     reward -= weights.rate * moving / ((2.0 + moving) * (1.0 + off * off))
     reward -= weights.relapse * step.relapsed
+    if weights.time != 0.0:
+        spent = step.burn if limits.burn_kg else 3.0 * step.axis_effort
+        cost_s = limits.period_s * (step.steps_lost + weights.price_s * spent)
+        reward -= weights.time * (cost_s + weights.chatter * limits.unit_s * step.variation) / limits.manoeuvre_s
     if weights.vibration != 0.0:
         reward -= weights.vibration * np.sqrt(step.energy_j / limits.energy_j)
     return (
@@ -174,7 +196,8 @@ def score(
             tally.scalar_part,
             subtract(vector_at(step.actions[row], 0), vector_at(step.previous_actions[row], 0)),
         )
-        was_within = tally.settled_step < step.steps[row]
+        settled_before = tally.settled_step
+        variation = norm1(subtract(delivered, (tally.torque_x, tally.torque_y, tally.torque_z))) / 3.0
         rate_rad_s, within = _watch(tally, state, step.steps[row], limits)
         outcome = Outcome(
             tally.angle_rad,
@@ -183,10 +206,12 @@ def score(
             norm1(delivered) / 3.0,
             dot(change, change),
             vibration_energy_j(state, step.bodies[row]),
-            (step.propellant_kg[row] - tally.propellant_kg) / limits.burn_kg,
+            (step.propellant_kg[row] - tally.propellant_kg) / limits.burn_kg if limits.burn_kg else 0.0,
             tally.scalar_part > scalar_before,
             within,
-            was_within and not within,
+            settled_before < step.steps[row] and not within,
+            tally.settled_step - settled_before,
+            variation,
         )
         ended[row] = not rate_rad_s <= limits.abort_rad_s
         for column in range(2):
@@ -197,3 +222,14 @@ def score(
         tally.axis_effort_nms += norm1(torque) / 3.0 * limits.period_s
         tally.hold_effort_nms += norm1(torque) / 3.0 * limits.period_s * (step.steps[row] >= step.hold_from_step)
         tally.propellant_kg = step.propellant_kg[row]
+        tally.torque_variation += variation
+        tally.torque_x, tally.torque_y, tally.torque_z = delivered
+
+
+def cost_of_holding_s(craft: Spacecraft, states: Array, bodies: Array, duration_s: Array) -> Array:
+    """Roughly the seconds of full torque that it takes to hold the body still against the vibration that is left."""
+    modes = bodies[:, FIRST_MODE:].reshape(len(bodies), craft.modes, MODE_WIDTH)
+    displacement, velocity = np.hsplit(states[:, MODES : MODES + 2 * craft.modes], 2)
+    squared_force = modes[..., 3] * (modes[..., 3] * displacement**2 + velocity**2)
+    amplitude_nm = np.sqrt(np.einsum("em,ema->ea", squared_force, modes[..., :3] ** 2))
+    return HOLDING_SHARE * duration_s * (amplitude_nm / craft.max_torque_nm).sum(axis=1)

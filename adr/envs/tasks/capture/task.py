@@ -6,9 +6,10 @@ import numpy as np
 
 from adr.control.actuation.stage import COMMANDS, actuation_stage, needs_actuation, replay_stage
 from adr.control.features import pointing_stage
-from adr.control.laws.braking import FIRST_GUESS, braking_stage
+from adr.control.laws.braking import FIRST_GUESS, Gains, braking_stage
 from adr.control.laws.guide import guide_stage
 from adr.control.laws.pid import derived_gains, pid_stage
+from adr.control.laws.steering import REACH, steering_stage
 from adr.control.pipeline import Stage
 from adr.control.policy import Law, Policy
 from adr.control.sensing.adaptive import adaptive_stage
@@ -22,12 +23,13 @@ from adr.envs.task import Metric, Options, Panel, columns, option, unit
 from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.envs.tasks.capture.frequency import frequency_response
 from adr.envs.tasks.capture.hardware_view import command_layout, hardware_panels, hardware_signals
-from adr.envs.tasks.capture.scoring import TALLY, Limits, RewardSettings, Step, open_tallies, score
+from adr.envs.tasks.capture.scoring import TALLY, Limits, RewardSettings, Step, cost_of_holding_s, open_tallies, score
 from adr.envs.tasks.capture.settings import CaptureSettings, GainsByEstimator
 from adr.errors import UserError
 from adr.spacecraft.model import Spacecraft
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
+SHORTEST_PROOF_STEPS, PROOF_SHARE = 4, 0.2  # of a manoeuvre, in which a vibration would bring a relapse
 PROPELLANT = Metric("propellant_kg", "Propellant (kg)")
 WHEEL_MOMENTUM = Metric("peak_wheel_momentum", "Peak wheel momentum")
 LEADING_METRICS = (
@@ -43,6 +45,7 @@ FURTHER_METRICS = (
     Metric("effort_nms", "Effort (N·m·s)"),
     Metric("best_angle_deg", "Best angle (°)"),
     Metric("base_reward", "Base reward", +1),
+    Metric("torque_variation", "Torque variation"),
 )
 
 
@@ -52,7 +55,7 @@ class PostCapture(AttitudeTask):
     objective = "settling_time_s"
     tie_break = "base_reward"  # the whole reward would favour a failing agent that does nothing
     controllers = ("pd", "pd_tuned", "guide")
-    observations = ("quaternion", "euler", "mrp", "full", "scaled", "guided")
+    observations = ("quaternion", "euler", "mrp", "full", "scaled", "guided", "steering", "relative")
     estimators = (*AttitudeTask.estimators, "adaptive")
     reset_options = (*AttitudeTask.reset_options, "wheel_speeds", "torque_factor", "added_delay_s")
     probes = {"frequency": frequency_response}
@@ -82,8 +85,8 @@ class PostCapture(AttitudeTask):
             RewardSettings.parse(load_option("reward", "shaped")),
             RewardSettings.parse(problem.reward, "reward"),
         )
-        self._weights = published.weights(), own.weights()
-        self._limits = _limits_of(craft)
+        self._weights = published.weights(craft), own.weights(craft)
+        self._limits, self._stated_steps = _limits_of(craft), sizes.max_steps
         self.tally = blank_rows(count, TALLY)
         self._tallies = records(self.tally, TALLY)
         self._actuation = self.chain([stage] if (stage := self.actuation_stage()) else [])
@@ -99,7 +102,7 @@ class PostCapture(AttitudeTask):
         modal = "the modal displacements and their rates, " * self._sees_modes
         wheels = f", {craft.wheel_count} wheel speeds in rad/s" * bool(craft.wheel_count)
         self.observation_layout = f"error quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w{wheels}"
-        guided = self.problem.observation.name == "guided" and self.problem.estimator["name"] != "none"
+        guided = self.problem.observation.name in ("guided", "steering") and self.problem.estimator["name"] != "none"
         self.unlisted = () if self.settings.guide and guided else ("guide",)
         if craft.hardware_count:
             self.command_unit = command_layout(craft)
@@ -147,8 +150,21 @@ class PostCapture(AttitudeTask):
             "final_angle_deg": self.error_deg(),
             "best_angle_deg": np.degrees(tally["best_angle_rad"]),
             "base_reward": tally["base_sum"],
+            "torque_variation": tally["torque_variation"],
             **{name: tally[name] for name in ("axis_effort_nms", "effort_nms", "hold_effort_nms", "propellant_kg")},
         }
+
+    @property
+    def manoeuvre_steps(self) -> float:
+        return self.craft.manoeuvre_s / self.period_s
+
+    def arrivals(self) -> tuple[Array, Array]:
+        craft, weights = self.craft, self._weights[1]
+        proof_steps = max(SHORTEST_PROOF_STEPS, PROOF_SHARE * self.manoeuvre_steps * bool(craft.modes))
+        arrived = self.steps - self._tallies["settled_step"] >= proof_steps
+        left_s = np.maximum(self._stated_steps - self.steps, 0) * self.period_s
+        holding_s = cost_of_holding_s(craft, self.state, self.plant.fleet.bodies, left_s)
+        return arrived, -weights.time * weights.price_s * holding_s / craft.manoeuvre_s
 
     def error_deg(self) -> Array:
         return np.degrees(self._tallies["angle_rad"])
@@ -197,28 +213,40 @@ class PostCapture(AttitudeTask):
     def feature_stages(self) -> list[Stage]:
         (stages, signals), name = self.estimate(), self.problem.observation.name
         if name == "guided":
-            return [*stages, self._braking(self.settings.guide, signals), guide_stage(self.craft, signals)]
+            return [
+                *stages,
+                braking_stage(self.craft, self._gains(self.settings.guide), signals),
+                guide_stage(self.craft, signals),
+            ]
+        if name == "steering":
+            gains = self._gains(self.settings.guide)
+            return [
+                *stages,
+                braking_stage(self.craft, gains, signals, REACH),
+                steering_stage(self.craft, gains, signals),
+            ]
         if name == "scaled":
             return [*stages, pointing_stage(self.craft, self.observation_size if stages else None)]
         if name in ("euler", "mrp"):
             return [*stages, Stage(_three_parameter, name == "euler", 7)]
         return [*stages, Stage(_leading, 0, self.observation_size)] if stages else []
 
-    def _braking(self, preferred: GainsByEstimator | None, signals: Signals) -> Stage:
+    def _gains(self, preferred: GainsByEstimator | None) -> Gains:
         name = self.problem.estimator["name"]
         known = {**(self.settings.pd_tuned or {}), **(preferred or {})}
-        return braking_stage(self.craft, known.get(name, known.get("kalman", FIRST_GUESS)), signals)
+        return known.get(name, known.get("kalman", FIRST_GUESS))
 
     def controller(self, name: str) -> Policy:
         stages, signals = self.estimate()
         if name != "pd":
-            return Law(self.chain([*stages, self._braking(self.settings.guide if name == "guide" else None, signals)]))
+            gains = self._gains(self.settings.guide if name == "guide" else None)
+            return Law(self.chain([*stages, braking_stage(self.craft, gains, signals)]))
         return Law(self.chain([*stages, pid_stage(self.craft, self.settings.pd or derived_gains(self.craft), signals)]))
 
 
 def _limits_of(craft: Spacecraft) -> Limits:
     torques, flow_kg_s = craft.thrusters.torques_nm, craft.thrusters.flow_kg_s
-    burn_kg = 1.0
+    burn_kg = 0.0
     if craft.thruster_count:
         burn_kg = (
             float((craft.max_torque_nm / np.abs(torques / flow_kg_s[:, None]).max(axis=0)).mean()) * craft.period_s
@@ -229,6 +257,8 @@ def _limits_of(craft: Spacecraft) -> Limits:
         abort_rad_s=craft.abort_rad_s,
         energy_j=float(craft.max_torque_nm.min()) * craft.angle_limit_rad,
         period_s=craft.period_s,
+        manoeuvre_s=craft.manoeuvre_s,
+        unit_s=max(craft.time_unit_s, craft.period_s),
         max_torque_nm=craft.max_torque_nm,
         max_speed_rad_s=craft.wheels.max_speed_rad_s,
         burn_kg=burn_kg,

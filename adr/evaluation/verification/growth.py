@@ -1,0 +1,79 @@
+"""What a loop does from a small offset: how soon it answers, and how much gain and delay it stands without growing."""
+
+import numpy as np
+
+from adr.control.policy import Policy
+from adr.dynamics.attitude import MODES, RATE
+from adr.dynamics.jit import Array
+from adr.dynamics.rotations import from_rotation_vector
+from adr.evaluation.verification.models import Models, for_quiet
+from adr.progress import advance
+
+OFFSET = 0.2  # of the angle requirement
+GROWN, GROWING = 1.5, 1.02
+CHATTER, FADING = 0.1, 0.9  # of full torque; and the share of it that is left two fifths of a watch later
+SLOWEST_ANSWER = 20_000  # steps
+COARSE, FINE = 12, 8  # points of the search
+LARGEST_DB, LONGEST_DELAY = 24.0, 6.0  # the second in the spacecraft's time units
+MOST_DELAY_STEPS = 100
+TRIALS = 3 * (COARSE + 1 + FINE)  # for each model
+
+
+def answer_steps(models: Models, policy: Policy) -> int | None:
+    """Until the nominal loop has moved by half of an offset, on its slowest axis. None if it does not."""
+    angle_rad, turns = OFFSET * models.task.craft.angle_limit_rad, np.vstack([np.eye(3), -np.eye(3)])
+    start = np.transpose(from_rotation_vector(angle_rad * turns.T))
+    task, observation = models.at_rest(models.nominal(), 6, {"quaternion": start})
+    moved = np.zeros(6, dtype=bool)
+    policy = for_quiet(policy)
+    for step in range(1, SLOWEST_ANSWER):
+        observation, _, lost, _ = task.step(policy(observation))
+        task.state[lost, RATE:] = 0.0
+        moved |= np.abs(((task.state[:, :3] - start[:, :3]) * turns).sum(axis=1)) > 0.25 * angle_rad
+        if (moved[:3] | moved[3:]).all():  # a network may rest off the target, near one of the two
+            return step
+    return None
+
+
+def _late_error(models: Models, points: Array, policy: Policy, steps: int, gain_db: Array, delay_s: Array) -> Array:
+    """The largest error of the last fifth, in requirements; infinite for a loop that grows, or chatters on."""
+    craft = models.task.craft
+    start = {"quaternion": from_rotation_vector(np.full(3, OFFSET * craft.angle_limit_rad / np.sqrt(3)))}
+    start |= {"torque_factor": 10 ** (gain_db.ravel() / 20), "added_delay_s": delay_s.ravel()}
+    task, observation = models.at_rest(points, gain_db[0].size, start)
+    error, lost = np.zeros((5, task.count)), np.zeros(task.count, dtype=bool)
+    most, least = np.full((5, task.count, 3), -1.0), np.full((5, task.count, 3), 1.0)
+    policy = for_quiet(policy)
+    for step in range(steps):
+        observation, _, ended, _ = task.step(policy(observation))
+        advance(task.count)
+        if ended.any():
+            lost[ended], task.state[ended, RATE:] = True, 0.0  # it must not fly on until it overflows
+        if (fifth := 5 * step // steps) in (2, 4):
+            angle = 2 * np.linalg.norm(task.state[:, :3], axis=1) / craft.angle_limit_rad
+            rate = np.linalg.norm(task.state[:, RATE:MODES], axis=1) / craft.rate_limit_rad_s
+            error[fifth] = np.maximum(error[fifth], np.maximum(angle, rate))
+            most[fifth], least[fifth] = np.maximum(most[fifth], task.action), np.minimum(least[fifth], task.action)
+    swing = 0.5 * (most - least).max(axis=2)
+    chatters = (swing[4] > CHATTER) & (swing[4] > FADING * swing[2])
+    grows = (error[4] > OFFSET) & (error[4] > GROWING * error[2])
+    return np.where(lost | chatters | grows, np.inf, error[4]).reshape(gain_db.shape)
+
+
+def longest_delay_s(models: Models) -> float:
+    craft = models.task.craft
+    return min(LONGEST_DELAY * max(craft.time_unit_s, craft.period_s), MOST_DELAY_STEPS * craft.period_s)
+
+
+def gain_and_delay_margins(models: Models, points: Array, policy: Policy, steps: int) -> Array:
+    """For each model: the dB up, the dB down and the seconds of delay that it stands. NaN for an unstable loop."""
+    stride = np.array([LARGEST_DB, LARGEST_DB, longest_delay_s(models)])[:, None] / COARSE
+    stood, limit, bound = np.zeros((len(points), 3, 1)), COARSE * stride, None
+    for shares in (np.arange(COARSE + 1), np.arange(FINE) / FINE):
+        tried = stood + stride * shares
+        error = _late_error(models, points, policy, steps, tried * [[1], [-1], [0]], tried * [[0], [0], [1]])
+        if bound is None:  # a controller may rest off the target, so growth is judged against that too
+            bound, stable = np.clip(2 * error[..., :1], GROWN * OFFSET, 1.0), error[:, :1, 0] <= 1
+        holds = np.cumprod(error <= bound, axis=-1)
+        stood = np.minimum(np.maximum((tried * holds).max(axis=-1, keepdims=True), stood), limit)
+    return np.where(stable, stood[..., 0], np.nan)

@@ -1,0 +1,105 @@
+"""A loop's frequency response around the target, as a black box: sums of sines are added to the controller's action."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adr.control.policy import Policy
+from adr.dynamics.attitude import RATE
+from adr.dynamics.jit import Array
+from adr.evaluation.verification.models import Models, for_quiet
+from adr.progress import advance
+
+PROBE_SHARE = 0.05  # of full torque, at most
+LOWEST_CYCLES = 2
+SHORT_CHORD = 0.5  # between neighbouring points of a Nyquist curve, along which it is taken for straight
+
+
+def _decibels(size: Array) -> Array:
+    return 20 * np.log10(size + 1e-300)
+
+
+@dataclass(frozen=True)
+class Response:
+    frequency_rad_s: Array
+    matrix: Array  # the sensitivity at the plant's input, as (model, frequency, torque out, torque in)
+    amplitude_nm: Array  # RMS, on each axis
+    linear: Array  # for each model, whether it stayed clear of full torque
+
+    @property
+    def sensitivity(self) -> Array:
+        """(model, axis, frequency), broken at one axis with the other two closed."""
+        return np.einsum("mfaa->maf", self.matrix)
+
+    @property
+    def loop(self) -> Array:
+        return 1 / self.sensitivity - 1
+
+    @property
+    def measured(self) -> Array:
+        """For each model: the lowest sine lies below every crossover."""
+        return self.linear & (np.abs(self.loop[..., 0]) > 1).all(axis=1)
+
+    def peak_db(self) -> Array:
+        """The Nyquist curve may pass nearest to −1 between two of the sines."""
+        points = 1 + self.loop
+        start, chord = points[..., :-1], np.diff(points)
+        along = np.clip(-(start * chord.conj()).real / (np.abs(chord) ** 2 + 1e-300), 0, 1) * (
+            np.abs(chord) < SHORT_CHORD
+        )
+        return -_decibels(np.minimum(np.abs(start + along * chord).min(axis=(1, 2)), np.abs(points).min(axis=(1, 2))))
+
+    def complementary_db(self) -> Array:
+        """(model, frequency): the largest singular value, which counts the coupling of the axes."""
+        return _decibels(np.linalg.norm(np.eye(3) - self.matrix, 2, axis=(2, 3)))
+
+    def phase_margin_deg(self) -> Array:
+        """The least angle between −1 and a point where the loop's gain is one. NaN where an axis has no such point."""
+        gain, opposite = np.log(np.abs(self.loop) + 1e-300), -self.loop
+        crossing = gain[..., :-1] * gain[..., 1:] <= 0
+        along = gain[..., :-1] / np.where(crossing, gain[..., :-1] - gain[..., 1:] + 1e-300, 1.0)
+        turn = np.angle(opposite[..., 1:] * opposite[..., :-1].conj())
+        angle = np.abs(np.angle(opposite[..., :-1] * np.exp(1j * turn * along * crossing)))
+        least = np.where(crossing.any(axis=2), np.where(crossing, angle, np.pi).min(axis=2), np.nan)
+        return np.degrees(least.min(axis=1))
+
+
+@dataclass(frozen=True)
+class Sines:
+    """`lines` frequencies, each a whole number of cycles in `steps`, shared among `groups` episodes for each axis."""
+
+    steps: int = 2048
+    lines: int = 200
+    groups: int = 5
+
+    @property
+    def cost(self) -> int:
+        """The steps for one model."""
+        return 3 * self.groups * self.steps * 3 // 2
+
+    def measure(self, models: Models, points: Array, policy: Policy, unit_s: float) -> Response:
+        """`unit_s` is about the time in which the loop answers."""
+        task, observation = models.at_rest(points, 3 * self.groups, {})
+        craft, steps, lead_in = task.craft, self.steps, self.steps // 2
+        cycles = np.unique(np.geomspace(LOWEST_CYCLES, steps // 2 - 1, self.lines).round().astype(int))
+        group, lines = np.arange(len(cycles)) % self.groups, np.zeros((self.groups, steps // 2 + 1), complex)
+        lines[group, cycles] = np.exp(2j * np.pi * np.random.default_rng(0).random(len(cycles)))
+        waves = np.fft.irfft(lines, steps)
+        waves /= waves.std(axis=1, keepdims=True)
+        # Small enough that an ordinary loop stays within a fifth of the requirements.
+        acceleration = min(0.07 * craft.rate_limit_rad_s / unit_s, 0.007 * craft.angle_limit_rad / unit_s**2)
+        amplitude_nm = np.minimum(acceleration * np.diag(craft.hub_inertia), PROBE_SHARE * craft.max_torque_nm)
+        pattern = np.diag(amplitude_nm / craft.max_torque_nm)[:, None, :]  # (axis of the sines, group, axis)
+        total = np.zeros((steps, len(points), 3, self.groups, 3), dtype=np.float32)
+        policy = for_quiet(policy)
+        for step in range(-lead_in, steps):
+            fade = np.sin(0.5 * np.pi * min(1.0, 4 * (step + lead_in) / lead_in)) ** 2  # a jolt would ring the modes
+            total[step] = policy(observation).reshape(total.shape[1:]) + fade * pattern * waves[:, step, None]
+            observation, _, lost, _ = task.step(total[step].reshape(-1, 3).astype(np.float64))
+            task.state[lost, RATE:] = 0.0  # it must not fly on until it overflows
+            advance(task.count)
+        answers = np.array([np.fft.rfft(own, axis=0)[cycles, :, group] for own in total.swapaxes(0, 1)])
+        matrix = answers.swapaxes(2, 3) * craft.max_torque_nm[:, None] / amplitude_nm
+        matrix /= np.fft.rfft(waves)[group, cycles, None, None]
+        linear = np.abs(total).max(axis=(0, 2, 3, 4)) < 1
+        return Response(2 * np.pi * cycles / (steps * task.period_s), matrix, amplitude_nm, linear)

@@ -1,0 +1,46 @@
+"""Which setting a key means, however it is spelled, and the unit that it carries."""
+
+import re
+from difflib import SequenceMatcher
+
+from adr.errors import UserError
+from adr.schema import Settings
+from adr.spacecraft.units import RATIO, Unit, fits
+
+
+def plain(key: str) -> str:
+    return re.sub(r"[\s_-]", "", key).lower()
+
+
+def unit_of(section: type[Settings], key: str) -> Unit:
+    return next((mark for mark in section.model_fields[key].metadata if isinstance(mark, Unit)), RATIO)
+
+
+def meaning(typed: str, section: type[Settings], where: str) -> tuple[str, str | None]:
+    """The setting, and the unit that the key gives: "" for the setting's own, and None if one is still needed."""
+    words = re.findall(r"[^\s_()\[\]-]+", typed)
+    if exact := [key for key in section.model_fields if plain(key) == plain(typed)]:
+        return exact[0], ""
+    readings = []  # each way to cut the key into a name and a unit, for each setting
+    for key in section.model_fields:
+        stem = key.removesuffix(unit_of(section, key).suffix)
+        for count in range(1, len(words) + 1):
+            likeness = SequenceMatcher(None, plain("".join(words[:count])), plain(stem)).ratio()
+            readings.append((likeness, count, key, stem))
+    likeness, count, key, stem = max(readings, default=(0, 0, "", ""))
+    rest = [word for word in words[count:] if word.lower() != "per"]
+    if likeness == 1:
+        unit = unit_of(section, key)
+        if not rest:
+            return key, None
+        if fitting := [given for given in ("/".join(rest), "*".join(rest)) if fits(given, unit)]:
+            return key, fitting[0]
+        if unit.symbol:
+            raise UserError(
+                f"'{typed}'{where} ends in '{' '.join(rest)}', which is no unit of {stem}. "
+                f"Write '{stem}:', and the unit behind the number."
+            )
+    if plain(typed).startswith(("controlrate", "controlfreq", "samplerate", "updaterate")):
+        raise UserError(f"'{typed}'{where} is no key. Give control_period, in seconds: 1 / rate, or as in '10 Hz'.")
+    hint = f" Did you mean '{'_'.join([stem, *words[count:]])}'?" if 0.7 < likeness < 1 else ""
+    raise UserError(f"Unknown key{where}: '{typed}'.{hint} Choose from: {', '.join(section.model_fields)}.")

@@ -1,0 +1,4 @@
+# Ours: errors relative to the distance that is left, with a classical law whose rate the agent steers.
+name: steering
+history: 0
+actions: ${recipe:0}
