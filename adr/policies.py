@@ -140,4 +140,7 @@ def load(source: str | Path, env: Any = None, **choices: Any) -> Policy:
             f"Move estimator='{filtered}' from gymnasium.make to load_policy.",
             stacklevel=3,
         )
-    return saved.build() if saved else classical(make_task(ready_for(problem, str(source))), str(source))
+    policy = saved.build() if saved else classical(make_task(ready_for(problem, str(source))), str(source))
+    if not isinstance(env, str | None) and filtered == "none":
+        env.unwrapped.task.equip(policy.pipeline)
+    return policy

@@ -17,6 +17,7 @@ from adr.commands.naming import job_folder
 from adr.evaluation.trials import number
 
 RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
+RELEASE = "6c2c5d0"
 AGENTS = ("ppo", "sac", "td3", "td7")
 HARDWARE = ("envisat_stack", "pan_cubesat", "imager", "platform")
 Table = Callable[[Sequence[int]], None]
@@ -31,13 +32,24 @@ def main(description: str | None, tables: Mapping[str, Table], seeds: Sequence[i
 
 
 def timed(module: str, *arguments: str) -> dict[str, float]:
-    """The wall time and peak memory of one whole command."""
+    """The wall time, processor time and peak memory of one whole command."""
     began = time.monotonic()
     process = subprocess.Popen([sys.executable, "-m", module, *arguments], stdout=sys.stderr)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{module} {' '.join(arguments)} failed.")
-    return {"wall_time_s": time.monotonic() - began, "memory_gb": usage.ru_maxrss / 1e6}
+    times = {"wall_time_s": time.monotonic() - began, "cpu_time_s": usage.ru_utime + usage.ru_stime}
+    return times | {"memory_gb": usage.ru_maxrss / 1e6}
+
+
+def released() -> Path:
+    """A folder from which Python imports the released commit."""
+    folder = (RUNS / RELEASE).absolute()
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "-xC", folder], input=subprocess.check_output(["git", "archive", RELEASE]), check=True)
+        (folder / "configs").rename(folder / "adr/configs")
+    return folder
 
 
 def train(command: str, seed: int) -> Path:
@@ -52,7 +64,7 @@ def train(command: str, seed: int) -> Path:
 
 def usage_of(folders: Iterable[Path]) -> dict[str, str]:
     usage = pd.DataFrame([json.loads((folder / "usage.json").read_text()) for folder in folders]).max()
-    return {"Longest run (s)": f"{usage['wall_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}
+    return {"Longest run (CPU s)": f"{usage['cpu_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}
 
 
 def comparison(folders: Iterable[Path]) -> pd.DataFrame:

@@ -3,47 +3,14 @@
 import os
 import shutil
 import tempfile
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from adr.envs.choices import build_problem
-from adr.envs.problem import Problem
-from adr.envs.task import make_task
 from adr.run_folder import RunFolder
-from benchmarks.common import HARDWARE, main, print_table, spread, timed, train
-
-
-def _steps_per_second(problem: Problem, seed: int) -> float:
-    """Of 1,024 spacecraft, with their reward and any estimator."""
-    task = make_task(problem, 1024, seed)
-    pipeline, actions = task.chain(task.estimate()[0]), np.random.default_rng(seed).uniform(-1, 1, (300, task.count, 3))
-    pipeline.allocate(task.count)
-    pipeline(task.reset(), task.action)
-    task.step(actions[0])
-    began = time.perf_counter()
-    for action in actions:
-        pipeline(task.step(action)[0], task.action)
-    return task.count * len(actions) / (time.perf_counter() - began)
-
-
-def simulator(seeds: Sequence[int]) -> None:
-    threadpool_limits(1)
-    problems = {env: build_problem(env) for env in ("rigid", "flexible")}
-    problems |= {
-        f"{name}, with the estimator": build_problem("rigid", estimator="adaptive", spacecraft=name)
-        for name in HARDWARE
-    }
-    print_table(
-        [
-            {"Model": name, "Steps/s": spread([_steps_per_second(p, seed) for seed in seeds])}
-            for name, p in problems.items()
-        ]
-    )
+from benchmarks.common import main, print_table, spread, timed, train
 
 
 def command(seeds: Sequence[int]) -> None:
@@ -111,4 +78,4 @@ def report(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (simulator, command, throughput, scaling, report)})
+    main(__doc__, {table.__name__: table for table in (command, throughput, scaling, report)})

@@ -8,9 +8,9 @@ defaults:
   - perturb: none
 
 policy: null          # a run folder, a policy file, pretrained, or a classical controller
-episodes: null        # null: 200, 1,109 to verify, or one for each row of starts
+episodes: null        # null: 200, 1,109 to verify, 24 for optimal, or one for each row of starts
 seed: 0
-suite: none           # verify, robustness, margins, worst_case, or a task's own: frequency, disturbances
+suite: none           # verify, optimal, robustness, margins, worst_case, or a task's own: frequency, disturbances
 starts: null          # a CSV with the columns qx, qy, qz, qw
 spacecraft: null      # a spacecraft file, or a shipped example's name
 replay: null          # a worst_cases.json to fly again
@@ -34,6 +34,8 @@ verify:               # suite=verify. A limit of null gives no verdict
   peak_wheel_momentum: null
   hold_effort_nms: null
   hold_saturation: null  # the share of the hold window with an axis at full torque
+  burn_error_deg: null   # null: the spacecraft's requirement, if it has a burn
+  kept_out: null         # null: 1, if it has cones
   peak_rate_deg_s: null  # null: limits.rate_deg_s plus 5%, if set
   gain_margin_up_db: 6
   gain_margin_down_db: 6
@@ -50,7 +52,7 @@ hydra:
       Evaluate a policy: python -m adr.evaluate policy=RUN suite=robustness episodes=200
 
       policy=    a run folder, a policy file, pretrained, or a classical controller (pd, pd_tuned, qrf)
-      suite=     none, verify, robustness, margins, worst_case, frequency, disturbances
+      suite=     none, verify, optimal, robustness, margins, worst_case, frequency, disturbances
       env=, perturb=, spacecraft=   default to a trained policy's own
-      estimator=kalman|adaptive     puts that filter before a classical controller
+      estimator=kalman|adaptive|identifying  puts that filter before a classical controller
       episodes=, seed=, starts=FILE.csv, timeseries=true, gif=true, replay=FILE case=N

@@ -2,6 +2,7 @@ defaults: [_command, _self_]
 
 policy: null               # a run folder, a policy file, pretrained, or a classical controller
 format: onnx               # or c
+prefix: adr                # of the C files, functions, types and macros
 spacecraft: null           # for pretrained or a classical controller
 pretrained_env: rigid      # env= on the command line
 classical_estimator: null  # estimator= on the command line
@@ -14,5 +15,6 @@ hydra:
       Export a controller: python -m adr.export policy=RUN format=onnx|c
 
       policy=    a run folder or a policy file;
-                 pretrained, with env=rigid, env=flexible or spacecraft=envisat_stack;
+                 pretrained, with env=rigid, env=flexible, spacecraft=envisat_stack or spacecraft=servicer;
                  pd or pd_tuned, with env= or spacecraft=, and estimator=
+      prefix=    for format=c: NAME_policy.c and NAME_step, so that several fit in one program

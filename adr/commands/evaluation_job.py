@@ -15,6 +15,8 @@ from adr.envs.task import Task, make_task
 from adr.errors import UserError
 from adr.evaluation import plots
 from adr.evaluation.episodes import EVALUATION, VERIFICATION, to_rows
+from adr.evaluation.optimal.suite import EPISODES as OPTIMAL_EPISODES
+from adr.evaluation.optimal.suite import optimal
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.suites import Subject, find_suite
 from adr.evaluation.trials import Trial
@@ -90,7 +92,9 @@ def _trial(settings: EvaluationSettings, problem: Problem, task: Task) -> Trial:
     if settings.suite == "verify":
         seed = (settings.seed, VERIFICATION)
     if settings.starts is None:
-        usual = settings.verify.least_episodes if settings.suite == "verify" else DEFAULT_EPISODES
+        usual = {"verify": settings.verify.least_episodes, "optimal": OPTIMAL_EPISODES}.get(
+            settings.suite, DEFAULT_EPISODES
+        )
         return Trial(problem, settings.episodes or usual, seed)
     if "quaternion" not in task.reset_options or settings.suite in ("worst_case", "verify"):
         raise UserError(f"starts= does not apply to env={problem.env['name']} with suite={settings.suite}. Drop it.")
@@ -128,7 +132,10 @@ def job(config: DictConfig) -> None:
         _check_fit(saved, problem)
     if settings.spacecraft:
         print_description(make_task(problem))
-    run_suite = find_suite(settings.suite, make_task(problem), {"verify": partial(verify, settings.verify)})
+    make_task(problem).warn()
+    run_suite = find_suite(
+        settings.suite, make_task(problem), {"verify": partial(verify, settings.verify), "optimal": optimal}
+    )
     task = make_task(problem := policies.ready_for(problem, settings.policy))
     trial = cases or _trial(settings, problem, task)
     policy = saved.build() if saved else policies.classical(task, settings.policy)

@@ -40,4 +40,4 @@ def _design(config: DictConfig) -> Design:
 def job(config: DictConfig) -> None:
     if config.format not in FORMATS:
         raise unknown("format", config.format, FORMATS)
-    print(export(_design(config), config.format, output_folder()))
+    print(export(_design(config), config.format, output_folder(), str(config.prefix)))

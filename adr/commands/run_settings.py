@@ -70,6 +70,8 @@ def _inherited(source: RunFolder, arguments: list[str]) -> list[str]:
     own = [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED]
     kept = choices + [override for override in own if _is_literal(override)]
     given = {key_of(argument) for argument in arguments}
+    if stored.revision < REVISION and stored.choices["observation"] in ("guided", "scaled") and "env" not in given:
+        kept.insert(0, f"observation={stored.choices['observation']}")  # the rest of the recipe follows from it
     changed = {key_of(argument) for argument in arguments if argument not in kept}
     if stored.spacecraft and "env" not in changed:
         kept.append(f"spacecraft={quoted(source.path / 'spacecraft.yaml')}")
@@ -116,6 +118,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     task = make_task(problem)  # bad input is refused before any tuning
     if settings.spacecraft:
         print_description(task)
+    task.warn()
     stored = stored_settings(folder) if folder.config.exists() else None
     same_command = stored and _without_steps(stored.overrides) == _without_steps(overrides)
     if (

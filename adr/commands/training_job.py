@@ -21,6 +21,7 @@ from adr.envs.choices import locate
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
+from adr.evaluation.gain import GAIN, GAIN_METRIC, with_gains
 from adr.evaluation.trials import format_table, headline_metrics
 from adr.files import atomic
 from adr.run_folder import RunFolder
@@ -121,11 +122,11 @@ def job(config: DictConfig) -> float:
         raise UserError(
             f"Another process is training in {folder.path}. Wait for it, or choose another folder."
         ) from None
-    own = [row for row in rows if row["perturbation"] == settings.perturbation]
+    own = [row for row in with_gains(rows) if row["perturbation"] == settings.perturbation]
     labels = {which: f"{settings.agent['name']} ({which})" for which in ("best", "final")}
     shown = [row | {"policy": labels.get(row["policy"], row["policy"])} for row in own]
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
-    print(format_table(shown, ["policy"], headline_metrics(task)))
+    print(format_table(shown, ["policy"], headline_metrics(task) + [GAIN_METRIC] * (GAIN in own[0])))
     best = folder.read_status()["best"]
     print("", *verdict(settings, task, own, best["step"]), f"Run folder: {folder.path}", sep="\n", flush=True)
     if objective not in best:

@@ -29,7 +29,9 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None) -> Scales:
     unit_s, coarse_rad_s = max(craft.time_unit_s, craft.period_s), 1.25 / craft.slew_time_s
     fine_rad, fine_rad_s = craft.angle_limit_rad, 1.5 * craft.rate_limit_rad_s
     # The modal velocity that a full-torque step rings up.
-    push = np.abs(craft.coupling) @ craft.acceleration_rad_s2 + 1e-9 * np.sqrt(craft.inertia.trace()) / unit_s**2
+    push = (
+        np.abs(craft.catalogue.coupling) @ craft.acceleration_rad_s2 + 1e-9 * np.sqrt(craft.inertia.trace()) / unit_s**2
+    )
     velocity = push / craft.frequency_rad_s
     return Scales(
         craft.body,

@@ -1,15 +1,17 @@
 """What stands between measurements and a controller: estimator, features and history, as a chain of stages."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from adr.dynamics.jit import Array, blas_kernel, helper, select
+from adr.dynamics.jit import Array, Bound, helper, kernel, records, select
+from adr.dynamics.matrices import copy
 
-RowFunction = Callable[[Array, Array, Array, Any, Array, Array], None]
+RowFunction = Callable[[Array, Array, Any, Any, Any, Array], None]
+Memory = Any  # a record with the fields of its stage's `layout`
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Stage:
     """`function(inputs, last_action, memory, parameters, work, out)` handles one episode.
 
     Memory is zero when an episode starts. The function is a traceable helper, so export needs no copy of it.
+    With a `layout`, memory is a record. Checkpoints hold its fields by position, so new ones go last.
     """
 
     function: RowFunction
@@ -26,17 +29,39 @@ class Stage:
     work_shape: tuple[int, ...] = (0,)
     needs_fix: bool = False  # a measurement that starts with a zero quaternion would ruin its memory
     guide_scale: float = 0.0  # not zero: its output starts with a law's action and the authority, in this unit
+    layout: np.dtype | None = None
+    work_layout: np.dtype | None = None  # makes the work space a record too
+    carried: int = 0  # this many values end the input and the output alike, and the function sees neither
+    follows_intake: bool = False  # an actuation stage that reads the first stage's output, not the measurements
+
+    def __post_init__(self) -> None:
+        if self.layout is not None:
+            object.__setattr__(self, "memory_size", self.layout.itemsize // 8)
+        if self.work_layout is not None:
+            object.__setattr__(self, "work_shape", (self.work_layout.itemsize // 8,))
+
+    def carrying(self, count: int) -> "Stage":
+        return replace(self, carried=count, output_size=self.output_size + count)
 
 
 @cache
 def _batched(function: RowFunction) -> Callable[..., None]:
     def run(
-        inputs: Array, actions: Array, memory: Array, parameters: Any, work: Array, out: Array, rows: Array
+        inputs: Array,
+        actions: Array,
+        memory: Array,
+        parameters: Any,
+        work: Array,
+        out: Array,
+        rows: Array,
+        carried: int,
     ) -> None:
+        taken, given = inputs.shape[1] - carried, out.shape[1] - carried
         for row in rows:
-            function(inputs[row], actions[row], memory[row], parameters, work, out[row])
+            function(inputs[row][:taken], actions[row], memory[row], parameters, work[0], out[row][:given])
+            copy(out[row][given:], inputs[row][taken:])
 
-    return blas_kernel(run, owner=function)
+    return kernel(run, owner=function)
 
 
 class Pipeline:
@@ -46,28 +71,59 @@ class Pipeline:
         self.needs_fix = any(stage.needs_fix for stage in stages)
         self.guide_scale = max((stage.guide_scale for stage in stages), default=0.0)
         self.guided = self.guide_scale > 0
-        self._work = [np.zeros(stage.work_shape) for stage in stages]
+        self._work = [
+            np.zeros(1, stage.work_layout) if stage.work_layout else np.zeros((1, *stage.work_shape))
+            for stage in stages
+        ]
+        self._kernels = [Bound(_batched(stage.function)) for stage in stages]
+        self.primed: Array | None = None  # in place of zeros, the first stage's memory when each episode starts
+        self._twin: Pipeline | None = None
         self.allocate(0)
+
+    def follow(self, twin: "Pipeline | None") -> None:
+        """If `twin` is this first stage alone, and is given the same values just before, take its result."""
+        self._twin = twin if twin and self.stages and twin.stages[0] is self.stages[0] else None
 
     def allocate(self, count: int) -> None:
         self.memory = [np.zeros((count, stage.memory_size)) for stage in self.stages]
-        self._all_rows = np.arange(count)
+        self._all_rows, self.latest = np.arange(count), np.zeros((count, self.output_size))
 
     def forget(self, mask: Array) -> None:
         for memory in self.memory:
             memory[mask] = 0.0
+        if self.primed is not None:
+            self.memory[0][mask] = self.primed[mask]
+
+    def restore(self, stored: Sequence[Array]) -> None:
+        """An earlier release may have had fewer stages at the start, and fewer fields at the end of each."""
+        self.forget(self._all_rows)
+        for memory, values in zip(reversed(self.memory), reversed(stored), strict=False):
+            memory[:, : values.shape[1]] = values
 
     def is_finite(self) -> Array:
         """For each episode, whether all of its memory is."""
-        return np.isfinite(sum(memory.sum(axis=1) for memory in self.memory) + self._all_rows)
+        own = self.memory[self._twin is not None :]
+        return np.isfinite(sum(memory.sum(axis=1) for memory in own) + self._all_rows)
+
+    def keep(self, measured: Array, last_action: Array, rows: Array | None = None) -> None:
+        """Advance, and keep each episode's result in `latest`."""
+        values = self(measured, last_action, rows)
+        if rows is None:
+            self.latest = values
+        else:
+            self.latest[rows] = values[rows]
 
     def __call__(self, measured: Array, last_action: Array, rows: Array | None = None) -> Array:
         """Advance every episode, or only `rows`; the other rows of the result are then zero."""
-        values = np.ascontiguousarray(measured)
-        for stage, memory, work in zip(self.stages, self.memory, self._work, strict=True):
+        values, last_action = (np.ascontiguousarray(given, dtype=np.float64) for given in (measured, last_action))
+        chosen = self._all_rows if rows is None else np.ascontiguousarray(rows, dtype=np.int64)
+        for stage, run, memory, work in zip(self.stages, self._kernels, self.memory, self._work, strict=True):
+            if self._twin and stage is self.stages[0]:
+                values = self._twin.latest
+                continue
             out = (np.empty if rows is None else np.zeros)((len(values), stage.output_size))
-            chosen = self._all_rows if rows is None else rows
-            _batched(stage.function)(values, last_action, memory, stage.parameters, work, out, chosen)
+            named = memory if stage.layout is None else records(memory, stage.layout)
+            run(values, last_action, named, stage.parameters, work, out, chosen, stage.carried)
             values = out
         return values
 

@@ -1,13 +1,14 @@
 """What an export is made from."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from adr.control.actuation.identified import Findings
+from adr.control.actuation.stage import COMMANDS
 from adr.control.network import Layer, NetworkPolicy
+from adr.control.pipeline import Stage
 from adr.control.policy import Policy
-from adr.deploy.tracing import Chain, trace
 from adr.dynamics.jit import Array
 from adr.envs.task import Task
 
@@ -24,17 +25,22 @@ class Design:
         """A classical law has none: its action is the first of its features."""
         return self.policy.layers if isinstance(self.policy, NetworkPolicy) else []
 
-    @cached_property
-    def chain(self) -> Chain:
-        return trace(self.policy.pipeline, self.task.actuation_stage(), None if self.layers else self.task.action_size)
+    @property
+    def actuation(self) -> Stage | None:
+        return self.task.actuation_stage()
+
+    @property
+    def findings(self) -> Findings | None:
+        """Where the first stage's output holds what it has identified, if it does."""
+        return self.actuation.parameters.at if self.actuation and self.actuation.follows_intake else None
 
     @property
     def command_count(self) -> int:
-        return len(self.chain.actuate.outputs) if self.chain.actuate else self.task.action_size
+        return self.actuation.output_size - COMMANDS if self.actuation else self.task.action_size
 
     @property
     def command_scale(self) -> tuple[Array, Array]:
-        """The middle and the reach that turn the chain's last values into physical commands."""
+        """The middle and the reach that turn the last values into physical commands."""
         if self.task.command_range() is not None:
             return np.zeros(self.command_count), np.ones(self.command_count)
         low, high = self.task.command_low, self.task.command_high

@@ -1,20 +1,22 @@
 """Export a controller. Nothing is written unless it agrees with the Python policy."""
 
+import re
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
-from adr.deploy.c_source import c_sources, stack_bound
+from adr.deploy.c.source import CSource
 from adr.deploy.design import Design
-from adr.deploy.runners import CRunner, OnnxRunner, Runner, c_compiler, compare
+from adr.deploy.runners import CRunner, OnnxRunner, Runner, c_compiler, compare, record
 from adr.dynamics.jit import Array
 from adr.errors import UserError
 from adr.files import atomic, write_text
 
 CHECK_STEPS, TOLERANCE = 1000, 1e-4
-STACK_ALLOWANCE = 1.5  # other targets spill more, and the math library has frames of its own
+SELF_TEST_STEPS, SELF_TEST_TOLERANCE = 50, 1e-3
+STACK_ALLOWANCE, LIBRARY_BYTES = 1.15, 1024  # other targets spill more, and the math library has frames of its own
 
 
 def _verify(runner: Runner, design: Design, measurements: list[Array]) -> str:
@@ -26,7 +28,9 @@ def _verify(runner: Runner, design: Design, measurements: list[Array]) -> str:
     )
 
 
-def _export_onnx(design: Design, folder: Path) -> list[str]:
+def _export_onnx(design: Design, folder: Path, prefix: str) -> list[str]:
+    if prefix != "adr":
+        raise UserError("prefix= names the C symbols. Add format=c, or drop it.")
     if not (find_spec("onnx") and find_spec("onnxruntime")):
         raise UserError("format=onnx needs the onnx extra: pip install onnx onnxruntime")
     from adr.deploy.onnx_graph import onnx_model
@@ -40,26 +44,30 @@ def _export_onnx(design: Design, folder: Path) -> list[str]:
     return [*lines, f"Wrote {folder / 'policy.onnx'}"]
 
 
-def _export_c(design: Design, folder: Path) -> list[str]:
-    sample, compiler = design.task.reset()[0], c_compiler()
-    sources = c_sources(design, sample, (stack_bound(design), "even if no two values share a place"))
+def _export_c(design: Design, folder: Path, prefix: str) -> list[str]:
+    source, compiler = CSource(design, prefix), c_compiler()
+    flight = record(design.policy, design.task, SELF_TEST_STEPS) | {"tolerance": np.array(SELF_TEST_TOLERANCE)}
+    sources = source.files(flight, (source.stack_bound, "by an estimate"))
     lines = ["NOT checked against the Python policy: there is no C compiler. Install gcc or set CC, and export again."]
     if compiler:
         with tempfile.TemporaryDirectory() as scratch:
             for name, text in sources.items():
                 Path(scratch, name).write_text(text, encoding="utf-8")
-            runner, measurements = CRunner(compiler, Path(scratch), design.command_count), list[Array]()
+            runner, measurements = CRunner(compiler, Path(scratch), design.command_count, prefix), list[Array]()
+            if not runner.passes_self_test():
+                raise UserError("The export fails its own self-test, so it was not written.")
             lines = [
                 _verify(runner, design, measurements),
                 f"One step takes {1e6 * runner.seconds_per_step(np.array(measurements)):.1f} µs here at -O2. "
                 f"The object file has {runner.object_bytes:,} bytes, and the state {runner.state_bytes:,}.",
             ]
-        if runner.stack_bytes:
+            plain, optimised = runner.stack_bytes("-O0"), runner.stack_bytes("-O2")
+        if plain and optimised:
             known = (
-                f"by the {runner.stack_bytes} that -O2 -fstack-usage measured on the exporting machine, with an "
-                "allowance for other targets. Measure it again with your own compiler"
+                f"by the {optimised} at -O2 and the {plain} at -O0 that -fstack-usage measured on the exporting "
+                "machine, with an allowance for other targets. Measure it again with your own compiler"
             )
-            sources = c_sources(design, sample, (round(STACK_ALLOWANCE * runner.stack_bytes) + 1024, known))
+            sources = source.files(flight, (round(STACK_ALLOWANCE * max(plain, optimised)) + LIBRARY_BYTES, known))
     for name, text in sources.items():
         write_text(folder / name, text)
     return [*lines, f"Wrote {', '.join(sources)} in {folder}"]
@@ -68,15 +76,17 @@ def _export_c(design: Design, folder: Path) -> list[str]:
 FORMATS = {"onnx": _export_onnx, "c": _export_c}
 
 
-def export(design: Design, form: str, folder: Path) -> str:
+def export(design: Design, form: str, folder: Path, prefix: str = "adr") -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
+        raise UserError(f"prefix={prefix:.60} is no C name. Give up to 40 letters, digits and _, with a letter first.")
     task, guided = design.task, design.policy.pipeline.guided
     held = ["the estimator"] * (task.problem.estimator["name"] != "none")
     held += ["the classical law"] * (guided or not design.layers) + ["the features", "the network"] * bool(
         design.layers
     )
-    held += ["the guard and the allocation"] * (design.chain.actuate is not None)
+    held += ["the guard and the allocation"] * (design.actuation is not None)
     lines = [
         f"The export holds {', '.join(held)}. Call it every {task.period_s:g} s.",
         f"In: {task.observation_layout}. Out: {task.command_unit}.",
     ]
-    return "\n".join(lines + FORMATS[form](design, folder))
+    return "\n".join(lines + FORMATS[form](design, folder, prefix))

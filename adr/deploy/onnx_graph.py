@@ -1,6 +1,7 @@
 """A policy as an ONNX graph: (measurement, state) to (command, next_state), for a batch of any size."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,16 @@ from onnx import TensorProto, helper, numpy_helper
 from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE
 from adr.control.network import Layer
 from adr.control.policy import LARGEST_MEASUREMENT
+from adr.control.vehicle import BODY
 from adr.deploy.design import Design
-from adr.deploy.tracing import Program, Symbol, Value
+from adr.deploy.tracing import Program, Symbol, Value, trace
 from adr.dynamics.fan import Fan
 
 OPSET, IR_VERSION = 18, 8
 DIRECT = {
     "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "negative": "Neg", "absolute": "Abs",
-    "sqrt": "Sqrt", "maximum": "Max", "minimum": "Min", "less": "Less", "select": "Where",
+    "sqrt": "Sqrt", "log": "Log", "maximum": "Max", "minimum": "Min", "less": "Less", "select": "Where",
+    "logical_and": "And", "logical_or": "Or", "logical_not": "Not",
 }  # fmt: skip
 ACTIVATIONS = {
     "linear": "Identity",
@@ -36,7 +39,9 @@ class _Builder:
         self.fans = fans
         self.nodes: list[onnx.NodeProto] = []
         self.constants: dict[Any, onnx.TensorProto] = {}
-        self.names: dict[Value, Any] = {}
+        self.names: dict[Value, str] = {}
+        self.entries: dict[Value, tuple[str, int]] = {}  # the values that lie in a row: which, and where
+        self.widths: dict[str, int] = {}
 
     def op(self, kind: str, *inputs: str, output: str | None = None, **attributes: Any) -> str:
         self.nodes.append(helper.make_node(kind, inputs, [output or f"v{len(self.nodes)}"], **attributes))
@@ -61,7 +66,9 @@ class _Builder:
         return self.op("Cast", name, to=TensorProto.DOUBLE)
 
     def column(self, value: Value) -> str:
-        if value not in self.names:
+        if value in self.entries and value not in self.names:
+            self.names[value] = self.columns(self.entries[value][0], [self.entries[value][1]])
+        elif value not in self.names:
             self.names[value] = self.op("Expand", self.constant(value), "column")
         return self.names[value]
 
@@ -71,25 +78,49 @@ class _Builder:
             exact = not isinstance(value, Symbol) and float(np.float32(value)) == value
         return self.constant(value) if exact else self.column(value)
 
+    def columns(self, row: str, indices: Iterable[int]) -> str:
+        return self.op("Gather", row, self.constant(list(indices), np.int64), axis=1)
+
     def row(self, values: Sequence[Value]) -> str:
-        return self.op("Concat", *map(self.column, values), axis=1)
+        """One gather from the rows that hold them, so that a matrix is never taken apart."""
+        numbers = list(dict.fromkeys(float(value) for value in values if not isinstance(value, Symbol)))
+        places: dict[Value, tuple[str, int]] = {}
+        if numbers:
+            self.widths[table := self.op("Expand", self.constant([numbers]), "column")] = len(numbers)
+            places = {number: (table, index) for index, number in enumerate(numbers)}
+        found = [places.get(value) or self.entries.get(value) or (self.column(value), 0) for value in values]
+        rows = list(dict.fromkeys(row for row, _ in found))
+        starts = dict(zip(rows, accumulate((self.widths.get(row, 1) for row in rows), initial=0), strict=False))
+        return self.columns(self.op("Concat", *rows, axis=1), (starts[row] + index for row, index in found))
 
-    def run(self, program: Program, inputs: dict[str, list[str]]) -> None:
-        for step in (step for step in program.steps if step not in self.names):
-            self.names[step] = inputs[step.operation][step.detail] if step.operation in inputs else self._compute(step)
+    def run(self, program: Program, inputs: dict[str, str]) -> None:
+        for step in (step for step in program.steps if step not in self.names and step not in self.entries):
+            if step.operation in inputs:
+                self.entries[step] = inputs[step.operation], step.detail
+            elif step.operation == "element":
+                self.entries[step] = self.names[step.operands[0]], step.detail
+            else:
+                self.names[step] = self._compute(step)
 
-    def _compute(self, step: Symbol) -> Any:
-        if step.operation == "matmul":
-            size, shape = step.detail**2, self.constant([-1, step.detail, step.detail], np.int64)
-            halves = (
-                self.op("Reshape", self.row(half), shape) for half in (step.operands[:size], step.operands[size:])
-            )
-            return self.split(self.op("Flatten", self.op("MatMul", *halves)), [1] * size)
+    def _product(self, operands: Sequence[Value], rows: int, depth: int, width: int) -> str:
+        size, taken = rows * width, rows * (width + depth)
+        left = self.op("Reshape", self.row(operands[size:taken]), self.constant([-1, rows, depth], np.int64))
+        right = self.op("Reshape", self.row(operands[taken:]), self.constant([-1, depth, width], np.int64))
+        self.widths[
+            total := self.op("Add", self.row(operands[:size]), self.op("Flatten", self.op("MatMul", left, right)))
+        ] = size
+        return total
+
+    def _compute(self, step: Symbol) -> str:
+        if step.operation == "product":
+            return self._product(step.operands, *step.detail)
+        if step.operation == "scaled":
+            halves = self.row(step.operands[: step.detail]), self.row(step.operands[step.detail :])
+            self.widths[scaled := self.op("Mul", *halves)] = step.detail
+            return scaled
         if step.operation == "fan":
             return self._interpolate(self.fans[step.detail], self.row(step.operands))
         operands = [self.operand(value) for value in step.operands]
-        if step.operation == "element":
-            return operands[0][step.detail]
         if step.operation in DIRECT:
             return self.op(DIRECT[step.operation], *operands)
         # Runtimes seldom have trigonometry in double precision.
@@ -101,7 +132,7 @@ class _Builder:
         half_turn = self.op("Where", self.op("Less", y, zero), self.constant(-np.pi), self.constant(np.pi))
         return self.op("Where", self.op("Less", x, zero), self.op("Sub", half_turn, right_half), right_half)
 
-    def _interpolate(self, fan: Fan, vector: str) -> list[str]:
+    def _interpolate(self, fan: Fan, vector: str) -> str:
         last, cones = self.constant([2], np.int64), len(fan.edges)
         weights = self.op("MatMul", vector, self.constant(fan.inverses.reshape(-1, 3).T.copy()))
         weights = self.op("Reshape", weights, self.constant([-1, cones, 3], np.int64))
@@ -110,7 +141,8 @@ class _Builder:
         edges = self.op("GatherND", self.constant(fan.edges, np.int64), cone)
         values = self.op("Gather", self.constant(fan.values), edges)
         blend = self.op("MatMul", self.op("Unsqueeze", chosen, self.constant([1], np.int64)), values)
-        return self.split(self.op("Flatten", blend), [1] * fan.values.shape[1])
+        self.widths[flat := self.op("Flatten", blend)] = fan.values.shape[1]
+        return flat
 
     def all_below(self, values: str, limit: float) -> str:
         """For each row. A NaN is not below anything."""
@@ -154,20 +186,23 @@ def _network(build: _Builder, layers: Sequence[Layer], features: str, cells: lis
 
 def onnx_model(design: Design) -> onnx.ModelProto:
     """A policy with no memory has no state input or output."""
-    chain, task, pipeline, build = design.chain, design.task, design.policy.pipeline, _Builder(design.chain.fans)
-    widths = [1] * chain.state_size + [layer.size for layer in design.layers if layer.recurrent for _ in range(2)]
-    state, measurement = build.split("state", widths) if widths else [], build.double("measurement")
-    inputs = {"measurement": build.split(measurement, [1] * task.observation_size), "state": state}
-    build.op("Shape", inputs["measurement"][0], output="column")
+    task, pipeline = design.task, design.policy.pipeline
+    chain = trace(pipeline, design.actuation, None if design.layers else task.action_size)
+    build, cells = _Builder(chain.fans), [layer.size for layer in design.layers if layer.recurrent for _ in range(2)]
+    widths, measurement = [chain.state_size] * bool(chain.state_size) + cells, build.double("measurement")
+    state = build.split("state", widths)[bool(chain.state_size) :] if cells else []
+    inputs = {"measurement": measurement, "state": "state"}
+    build.widths |= {measurement: task.observation_size, "state": sum(widths)}
+    build.op("Shape", build.columns(measurement, [0]), output="column")
     usable = build.all_below(measurement, LARGEST_MEASUREMENT)
     if pipeline.needs_fix:
-        squares = [build.op("Mul", part, part) for part in inputs["measurement"][:4]]
-        usable = build.op("And", usable, build.op("Less", build.constant(0.25), build.op("Sum", *squares)))
+        squared = build.op("ReduceSumSquare", build.columns(measurement, range(4)), build.constant([1], np.int64))
+        usable = build.op("And", usable, build.op("Less", build.constant(0.25), squared))
 
     build.run(chain.observe, inputs)
     raw, next_cells = build.row(chain.observe.outputs), list[str]()
     if design.layers:
-        raw, next_cells = _network(build, design.layers, raw, state[chain.state_size :])
+        raw, next_cells = _network(build, design.layers, raw, state)
     action, memory = build.clip(raw), [build.row(chain.observe.memory)] if chain.observe.memory else []
     if pipeline.guided:
         law, authority = (
@@ -178,7 +213,8 @@ def onnx_model(design: Design) -> onnx.ModelProto:
     sound = build.op("And", usable, build.all_below(build.op("Concat", raw, *memory, axis=1), 1e300))
     command = action
     if chain.actuate:
-        build.run(chain.actuate, inputs | {"action": build.split(action, [1] * task.action_size)})
+        build.widths[action] = task.action_size
+        build.run(chain.actuate, inputs | {"action": action})
         command, memory = build.row(chain.actuate.outputs), [*memory, build.row(chain.actuate.memory)]
     middle, reach = (build.row(values.tolist()) for values in design.command_scale)
     command = build.op("Where", sound, build.op("Add", middle, build.op("Mul", reach, command)), build.constant(0.0))
@@ -190,11 +226,20 @@ def onnx_model(design: Design) -> onnx.ModelProto:
         otherwise = build.op("Where", usable, build.constant(0.0), "state")
         build.op("Where", sound, remembered, otherwise, output="next_state")
         ports.append(("state", "next_state", TensorProto.DOUBLE, sum(widths), sum(widths)))
+    outputs = [(name, kind, size) for _, name, kind, _, size in ports]
+    if at := design.findings:
+        health = {"inertia": (at.vehicle + BODY, at.vehicle + BODY + 9), "mass_centre": (at.centre, at.strength)}
+        health |= (
+            {"strength": (at.strength, at.status), "status": (at.status, at.stuck)} if at.status > at.strength else {}
+        )
+        for name, (first, end) in health.items():
+            build.op("Cast", build.row(chain.intake[first:end]), to=TensorProto.FLOAT, output=name)
+            outputs.append((name, TensorProto.FLOAT, end - first))
     graph = helper.make_graph(
         build.nodes,
         "adr_policy",
         [helper.make_tensor_value_info(name, kind, ["batch", size]) for name, _, kind, size, _ in ports],
-        [helper.make_tensor_value_info(name, kind, ["batch", size]) for _, name, kind, _, size in ports],
+        [helper.make_tensor_value_info(name, kind, ["batch", size]) for name, kind, size in outputs],
         list(build.constants.values()),
     )
     model = helper.make_model(

@@ -2,15 +2,19 @@
 
 import ctypes
 import os
+import re
 import shlex
 import shutil
 import subprocess
+from collections import Counter
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from adr.control.actuation.driver import Driver
 from adr.control.actuation.stage import COMMANDS
 from adr.control.network import stretch
 from adr.control.policy import Policy
@@ -25,7 +29,7 @@ HARNESS = """
 int state_bytes(void) { return (int)sizeof(adr_state); }
 double seconds_per_step(const double *measurements, int count)
 {
-    adr_state state;
+    static adr_state state;
     double command[ADR_COMMANDS];
     const clock_t start = clock();
     for (int round = 0; round < 20; round++) {
@@ -63,8 +67,10 @@ class OnnxRunner:
         return self._state["state"][0] if self._state else np.empty(0)
 
     def __call__(self, measurement: Array) -> Array:
-        command, *state = self._session.run(None, {"measurement": measurement[None].astype(np.float32), **self._state})
-        self._state = dict(zip(self._state, state, strict=True))
+        command, *further = self._session.run(
+            None, {"measurement": measurement[None].astype(np.float32), **self._state}
+        )
+        self._state = dict(zip(self._state, further, strict=False))
         return command[0]
 
 
@@ -73,68 +79,133 @@ def c_compiler() -> list[str] | None:
     return command if shutil.which(command[0]) else None
 
 
-def stack_bytes(report: Path) -> int | None:
-    """From the compiler's report: all frames together, since nothing recurses."""
-    return sum(int(line.split("\t")[1]) for line in report.read_text().splitlines()) if report.exists() else None
+def stack_bytes(folder: Path, prefix: str) -> int | None:
+    """The deepest chain of calls, by the compiler's report of each frame. Nothing recurses."""
+    if not (report := folder / f"{prefix}_policy.su").exists():
+        return None
+    frames: Counter[str] = Counter()
+    for line in report.read_text().splitlines():
+        frames[re.findall(r"(\w+)[^:\s]*(?:\(.*)?\t", line)[0]] += int(line.split("\t")[1])
+    source = (folder / f"{prefix}_policy.c").read_text()
+    bodies = dict(re.findall(r"(?ms)^\w[\w ]*? (\w+)\([^{;]*\)\s+\{(.*?)\}\n(?! |\})", source))
+
+    @cache
+    def deepest(name: str) -> int:
+        return frames[name] + max(map(deepest, {*re.findall(r"(\w+)\(", bodies[name])} & bodies.keys()), default=0)
+
+    return deepest(f"{prefix}_step")
 
 
 class CRunner:
-    """Builds adr_policy.c, which must lie in `folder`, into a library there."""
+    """Builds the policy's C file, which must lie in `folder`, into a library there."""
 
-    def __init__(self, compiler: list[str], folder: Path, commands: int) -> None:
-        (folder / "harness.c").write_text(HARNESS)
-        for arguments in (
-            ["-c", "-fstack-usage", "adr_policy.c"],
-            ["-shared", "harness.c", "adr_policy.o", "-lm", "-o", "policy.so"],
-        ):
-            built = subprocess.run(
-                [*compiler, *C_FLAGS, "-fPIC", *arguments], cwd=folder, capture_output=True, text=True
-            )
-            if built.returncode:
-                raise UserError(f"{compiler[0]} could not build the export. Set CC to another.\n{built.stderr[:500]}")
+    def __init__(self, compiler: list[str], folder: Path, commands: int, prefix: str = "adr") -> None:
+        self._compiler, self._folder, self._prefix = compiler, folder, prefix
+        (folder / "harness.c").write_text(HARNESS.replace("adr_", f"{prefix}_").replace("ADR_", f"{prefix.upper()}_"))
+        self._build("-c", f"{prefix}_policy.c")
+        self._build("-shared", "harness.c", f"{prefix}_policy.o", "-lm", "-o", "policy.so")
         self._library, self._commands = ctypes.CDLL(str(folder / "policy.so")), commands
         self._library.seconds_per_step.restype = ctypes.c_double
-        self.object_bytes, self.state_bytes = (folder / "adr_policy.o").stat().st_size, self._library.state_bytes()
-        self.state, self.stack_bytes = np.zeros(self.state_bytes // 8 + 1), stack_bytes(folder / "adr_policy.su")
+        self.object_bytes, self.state_bytes = (
+            (folder / f"{prefix}_policy.o").stat().st_size,
+            self._library.state_bytes(),
+        )
+        self.state = np.zeros(self.state_bytes // 8 + 1)
+
+    def _build(self, *arguments: str) -> None:
+        command = [*self._compiler, *C_FLAGS, "-fPIC", *arguments]
+        built = subprocess.run(command, cwd=self._folder, capture_output=True, text=True)
+        if built.returncode:
+            raise UserError(f"{command[0]} could not build the export. Set CC to another.\n{built.stderr[:500]}")
+
+    def stack_bytes(self, level: str) -> int | None:
+        self._build(level, "-fstack-usage", "-c", f"{self._prefix}_policy.c")
+        return stack_bytes(self._folder, self._prefix)
+
+    def passes_self_test(self) -> bool:
+        self._build(f"{self._prefix}_self_test.c", f"{self._prefix}_policy.o", "-lm", "-o", "self_test")
+        return subprocess.run([self._folder / "self_test"], capture_output=True).returncode == 0
 
     def reset(self) -> None:
-        self._library.adr_reset(self.state.ctypes)
+        getattr(self._library, f"{self._prefix}_reset")(self.state.ctypes)
 
     def __call__(self, measurement: Array) -> Array:
         command = np.zeros(self._commands)
-        self._library.adr_step(self.state.ctypes, np.array(measurement, dtype=np.float64).ctypes, command.ctypes)
+        step = getattr(self._library, f"{self._prefix}_step")
+        step(self.state.ctypes, np.array(measurement, dtype=np.float64).ctypes, command.ctypes)
         return command
 
     def seconds_per_step(self, measurements: Array) -> float:
         return self._library.seconds_per_step(np.array(measurements, dtype=np.float64).ctypes, len(measurements))
 
 
+class Reference:
+    """The Python policy with its actuation, as an export should be: from a measurement to the physical commands."""
+
+    def __init__(self, policy: Policy, task: Task) -> None:
+        self.policy, self._task, self._actuation = policy, task, task.actuation_stage()
+        self.middle, self.reach = (task.command_high + task.command_low) / 2, (task.command_high - task.command_low) / 2
+        self.full_scale = self.reach if (full := task.command_range()) is None else full
+        self.reset()
+
+    def reset(self) -> None:
+        task, intake = self._task, next(iter(self.policy.pipeline.stages), None)
+        self._driver = self._actuation and Driver(self._actuation, intake, (task.observation_size, task.action_size), 1)
+        self._last_action = np.zeros((1, task.action_size))
+        self.policy.reset()
+
+    def action(self, measurement: Array) -> Array:
+        """In full scales."""
+        low, high = self._task.action_low, self._task.action_high
+        return (2 * self.policy(measurement) - high - low) / (high - low)
+
+    def command(self, measurement: Array, action: Array) -> Array:
+        self.policy.record_action(action)
+        if not self._driver:
+            return self.middle + self.reach * action
+        self._driver.take_in(measurement[None], self._last_action)
+        self._last_action = action[None].astype(np.float64)
+        commands = self._driver.command(measurement[None], self._last_action)[0, COMMANDS:]
+        return commands * self.reach if self._task.command_range() is None else commands
+
+
+def _step(task: Task, action: Array, steps: int) -> Array | None:
+    """The next measurement, in single precision as ONNX takes it. None where the episode has lasted long enough."""
+    observation, _, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high)[None])
+    return None if terminated[0] or truncated[0] or task.steps[0] >= steps else observation[0].astype(np.float32)
+
+
+def record(policy: Policy, task: Task, steps: int) -> dict[str, Array]:
+    """The start of one episode of the Python policy."""
+    reference, measurements, commands = Reference(policy, task), [], []
+    measurement: Array | None = task.reset()[0].astype(np.float32)
+    while measurement is not None:
+        action = reference.action(measurement)
+        measurements.append(measurement)
+        commands.append(reference.command(measurement, action))
+        measurement = _step(task, action, steps)
+    return {"measurements": np.array(measurements), "commands": np.array(commands), "full_scale": reference.full_scale}
+
+
 def compare(
     runner: Runner, policy: Policy, task: Task, steps: int, seen: Callable[[Array], None] = lambda _: None
 ) -> float:
     """Fly `runner` in closed loop with `policy` beside it. Returns their largest difference, in full scales."""
-    middle, reach = (task.command_high + task.command_low) / 2, (task.command_high - task.command_low) / 2
-    own_middle, own_reach = (task.action_high + task.action_low) / 2, (task.action_high - task.action_low) / 2
-    actuation = task.chain([stage] if (stage := task.actuation_stage()) else [])
-    differences, done = [], True
+    reference, differences, measurement = Reference(policy, task), [], None
     for _ in range(steps):
-        if done:
-            observation = task.reset()
+        if measurement is None:
+            measurement = task.reset()[0].astype(np.float32)
             runner.reset()
-            policy.reset()
-            actuation.allocate(1)
-        measurement = observation[0].astype(np.float32)
+            reference.reset()
         seen(measurement)
         command = runner(measurement)
-        action = runner.state[: task.action_size].copy() if stage else (command - middle) / reach
-        if stage:  # from the export's own action, since a pulse near the shortest may fire for one and not the other
-            expected = actuation(measurement[None].astype(np.float64), action[None])[0, COMMANDS:]
-            full = task.command_range()
-            differences.append(
-                np.abs(command / reach - expected if full is None else (command - expected) / full).max()
-            )
-        differences.append(np.abs(action - (policy(measurement) - own_middle) / own_reach).max())
-        policy.record_action(action)
-        observation, _, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high)[None])
-        done = terminated[0] or truncated[0] or task.steps[0] >= steps // 5
+        action = (
+            runner.state[: task.action_size].copy()
+            if task.actuation_stage()
+            else (command - reference.middle) / reference.reach
+        )
+        differences.append(np.abs(action - reference.action(measurement)).max())
+        # From the export's own action, since a pulse near the shortest may fire for one and not the other.
+        differences.append(np.abs((command - reference.command(measurement, action)) / reference.full_scale).max())
+        measurement = _step(task, action, steps // 5)
     return float(np.max(differences))

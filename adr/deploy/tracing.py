@@ -13,7 +13,8 @@ from adr.dynamics.fan import Fan
 from adr.dynamics.jit import Array
 
 ARITHMETIC = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "divide": operator.truediv}
-FUNCTIONS = ("negative", "absolute", "sqrt", "sin", "cos", "arctan2", "maximum", "minimum", "less", "greater")
+FUNCTIONS = ("negative", "absolute", "sqrt", "sin", "cos", "log", "arctan2", "maximum", "minimum", "less", "greater")
+LOGIC = ("logical_and", "logical_or", "logical_not")
 
 
 def _binary(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
@@ -23,19 +24,22 @@ def _binary(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
 class Symbol:
     """The result of `operation` on `operands`, which are symbols or floats.
 
-    `measurement`, `action` and `state` read an input at `detail`. `matmul` multiplies two row-major square matrices
-    whose entries are its operands, `fan` interpolates the graph's fan number `detail`, and `element` reads entry
-    `detail` of either result.
+    `measurement`, `action` and `state` read an input at `detail`. Three operations give a whole row, whose entry
+    `detail` an `element` reads: `product` is out + left @ right, of the row-major matrices in its operands, with the
+    three sizes in `detail`; `scaled` multiplies the two halves of its operands; `fan` interpolates fan number `detail`.
     """
 
-    def __init__(self, graph: "Graph", operation: str, operands: tuple["Value", ...], detail: int) -> None:
+    def __init__(self, graph: "Graph", operation: str, operands: tuple["Value", ...], detail: Any) -> None:
         self.graph, self.number = graph, len(graph)
         self.operation, self.operands, self.detail = operation, operands, detail
 
-    def apply(self, operation: str, *values: Any, detail: int = 0) -> "Value":
+    def apply(self, operation: str, *values: Any, detail: Any = 0) -> "Value":
         operands = tuple(value if isinstance(value, Symbol) else float(value) for value in values)
         if operation == "multiply" and 0.0 in operands:
             return 0.0
+        if operation in LOGIC[:2] and not all(isinstance(operand, Symbol) for operand in operands):
+            known, unknown = sorted(operands, key=lambda operand: isinstance(operand, Symbol))
+            return unknown if bool(known) == (operation == "logical_and") else np.bool_(known)
         neutral = {"add": 0.0, "subtract": 0.0, "multiply": 1.0, "divide": 1.0}.get(operation)
         if neutral is not None and operands[1] == neutral:
             return operands[0]
@@ -64,14 +68,33 @@ class Symbol:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any) -> Any:
         if ufunc.__name__ == "greater":
             return self.apply("less", *reversed(values))
-        return self.apply(ufunc.__name__, *values) if ufunc.__name__ in (*ARITHMETIC, *FUNCTIONS) else NotImplemented
+        return (
+            self.apply(ufunc.__name__, *values)
+            if ufunc.__name__ in (*ARITHMETIC, *FUNCTIONS, *LOGIC)
+            else NotImplemented
+        )
 
     def select(self, if_true: Any, if_false: Any) -> "Value":
         return self.apply("select", self, if_true, if_false)
 
-    def product(self, left: Array, right: Array) -> Array:
-        whole = self.apply("matmul", *left.flat, *right.flat, detail=len(left))
-        return np.array([self.apply("element", whole, detail=i) for i in range(left.size)]).reshape(left.shape)
+    def _overwrite(self, out: Array, operation: str, *operands: Array, detail: Any) -> None:
+        whole = self.apply(operation, *(entry for operand in (out, *operands) for entry in operand.flat), detail=detail)
+        out[...] = np.array([self.apply("element", whole, detail=i) for i in range(out.size)]).reshape(out.shape)
+
+    def add_product(self, out: Array, left: Array, right: Array) -> None:
+        self._overwrite(out, "product", left, right, detail=(*left.shape, right.shape[1]))
+
+    def add_combination(self, out: Array, weights: Array, rows: Array) -> None:
+        self.add_product(out[None], weights[None, : len(rows)], rows[:, : len(out)])
+
+    def add_outer(self, out: Array, column: Array, row: Array, factor: Any) -> None:
+        self.add_product(out, np.array([[factor * entry] for entry in column]), row[None])
+
+    def add_scaled(self, out: Array, matrix: Array, factor: Any) -> None:
+        self._overwrite(out, "product", np.array([factor]), matrix, detail=(1, 1, matrix.size))
+
+    def scale_columns(self, matrix: Array, factors: Array) -> None:
+        self._overwrite(matrix, "scaled", np.broadcast_to(factors, matrix.shape), detail=matrix.size)
 
     def interpolate(self, fan: Fan, vector: Any) -> list["Value"]:
         self.graph.fans.append(fan)
@@ -88,7 +111,7 @@ class Graph(dict[Any, Symbol]):
         self.fans: list[Fan] = []
 
 
-def _node(graph: Graph, operation: str, operands: tuple[Value, ...], detail: int) -> Symbol:
+def _node(graph: Graph, operation: str, operands: tuple[Value, ...], detail: Any) -> Symbol:
     """Equal expressions share one symbol."""
     key = (operation, operands, detail)
     if key not in graph:
@@ -113,6 +136,7 @@ class Chain:
     observe: Program
     actuate: Program | None
     fans: list[Fan]
+    intake: list[Value]  # the first stage's output
 
     @property
     def remembered_actions(self) -> int:
@@ -122,6 +146,25 @@ class Chain:
     def state_size(self) -> int:
         last = self.actuate or self.observe
         return last.memory_at + len(last.memory)
+
+
+class _Record:
+    """Flat memory under the names of a layout."""
+
+    def __init__(self, memory: Array, layout: Any) -> None:
+        vars(self)["flat"] = memory
+        for name, (kind, offset) in layout.fields.items():
+            vars(self)[f"_{name}"] = memory[offset // 8 :][: kind.itemsize // 8].reshape(kind.shape)
+
+    def __getattr__(self, name: str) -> Any:
+        return vars(self)[f"_{name}"][()]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        vars(self)[f"_{name}"][()] = value
+
+
+def _named(memory: Array, layout: Any) -> Any:
+    return memory if layout is None else _Record(memory, layout)
 
 
 def _needed(results: Iterable[Any]) -> list[Symbol]:
@@ -142,20 +185,26 @@ def trace(pipeline: Pipeline, actuation: Stage | None, features: int | None) -> 
     def read(source: str, start: int, count: int) -> Array:
         return np.array([_node(graph, source, (), start + i) for i in range(count)], dtype=object)
 
-    def run(stages: list[Stage], action: Array, memory_at: int, kept: slice) -> Program:
-        values, memories = read("measurement", 0, pipeline.input_size), list[Value]()
+    def run(stages: list[Stage], values: Array, action: Array, memory_at: int, kept: slice) -> Program:
+        memories = list[Value]()
         for stage in stages:
             memory, out = (
                 read("state", memory_at + len(memories), stage.memory_size),
                 np.zeros(stage.output_size, object),
             )
-            stage.function(values, action, memory, stage.parameters, np.zeros(stage.work_shape, object), out)
+            named, work = _named(memory, stage.layout), _named(np.zeros(stage.work_shape, object), stage.work_layout)
+            taken, given = len(values) - stage.carried, len(out) - stage.carried
+            stage.function(values[:taken], action, named, stage.parameters, work, out[:given])
+            out[given:] = values[taken:]
             values, memories = out, [*memories, *memory]
+            outputs.append(out)
         return Program(_needed([*values[kept], *memories]), list(values[kept]), memories, memory_at)
 
+    measurement, outputs = read("measurement", 0, pipeline.input_size), list[Array]()
     remembered = pipeline.action_size if actuation or any(stage.memory_size for stage in pipeline.stages) else 0
-    observe = run(pipeline.stages, read("state", 0, remembered), remembered, slice(features))
+    observe = run(pipeline.stages, measurement, read("state", 0, remembered), remembered, slice(features))
     if actuation is None:
-        return Chain(observe, None, graph.fans)
-    action = read("action", 0, pipeline.action_size)
-    return Chain(observe, run([actuation], action, remembered + len(observe.memory), slice(COMMANDS, None)), graph.fans)
+        return Chain(observe, None, graph.fans, [])
+    inputs, action = outputs[0] if actuation.follows_intake else measurement, read("action", 0, pipeline.action_size)
+    actuate = run([actuation], inputs, action, remembered + len(observe.memory), slice(COMMANDS, None))
+    return Chain(observe, actuate, graph.fans, list(inputs))

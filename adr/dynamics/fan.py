@@ -26,7 +26,8 @@ def fan_through(points: Array, values: Array) -> Fan:
     return Fan(inverses, faces.astype(np.int64), np.ascontiguousarray(values, dtype=np.float64))
 
 
-def _interpolate(fan, vector, out):  # type: ignore[no-untyped-def]
+def interpolate_numbers(fan, vector, out):  # type: ignore[no-untyped-def]
+    """Find the cone that holds the vector, and blend the values at its three edges."""
     best, margin = 0, -np.inf
     for cone in range(len(fan.edges)):
         weights = transform(fan.inverses[cone], 0, vector)
@@ -46,10 +47,10 @@ def interpolate(fan: Fan, vector: Vector, out: Array) -> None:
     """Write the function's values to the start of `out`. A trace records it as one operation."""
     symbol: Any = next((entry for entry in vector if hasattr(entry, "interpolate")), None)
     if symbol is None:
-        _interpolate(fan, vector, out)
+        interpolate_numbers(fan, vector, out)
     else:
         out[: fan.values.shape[1]] = symbol.interpolate(fan, vector)
 
 
 _NO_RUNTIME: Any = {"_nrt": False}
-overload(interpolate, jit_options=_NO_RUNTIME, strict=False)(lambda fan, vector, out: _interpolate)
+overload(interpolate, jit_options=_NO_RUNTIME, strict=False)(lambda fan, vector, out: interpolate_numbers)

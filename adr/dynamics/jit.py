@@ -20,6 +20,7 @@ from numba.core.registry import cpu_target
 from numba.extending import overload, register_jitable
 
 Array = np.ndarray
+INLINED: Any = {"_nrt": False, "forceinline": True}  # for overloads
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -33,25 +34,31 @@ def subroutine(function: Function) -> Function:
     return register_jitable(error_model="numpy", _nrt=False)(function)
 
 
-def blas_helper(function: Function) -> Function:
-    """A helper that calls `matmul`, which needs Numba's runtime."""
-    return register_jitable(error_model="numpy", _nrt=True)(function)
+def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
+    """A closure names the function that it wraps as `owner`."""
+    return _compiled(function, owner or function)
 
 
-def kernel(function: Function) -> Function:
-    return _compiled(function, function, runtime=False)
+class Bound:
+    """A kernel whose arguments keep their types. Numba takes longer to find those than a small batch runs."""
+
+    def __init__(self, compiled: Any) -> None:
+        self._compiled, self._entry = compiled, None
+
+    def __call__(self, *arguments: Any) -> None:
+        if self._entry is None:
+            self._entry = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+        self._entry(*arguments)  # type: ignore[misc]
+
+    def __reduce__(self) -> Any:
+        return Bound, (self._compiled,)
 
 
-def blas_kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
-    """A kernel that may allocate and multiply matrices. A closure names the function that it wraps as `owner`."""
-    return _compiled(function, owner or function, runtime=True)
-
-
-def _compiled(function: Function, owner: Callable[..., Any], runtime: bool) -> Function:
+def _compiled(function: Function, owner: Callable[..., Any]) -> Function:
     """Compile on first use, cached under a digest of every source file that `owner` can reach."""
     default = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(cache_folder() / f"{owner.__name__}-{source_digest(owner.__module__)}")  # type: ignore[attr-defined]
-    jit: Any = partial(numba.njit, error_model="numpy", _nrt=runtime, no_cfunc_wrapper=True)
+    jit: Any = partial(numba.njit, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
     compiled = jit()(function)
     try:
         with suppress(RuntimeError):  # nowhere to write a cache
@@ -116,18 +123,9 @@ def _select(condition, if_true, if_false):  # type: ignore[no-untyped-def]
     return lambda condition, if_true, if_false: if_true if condition else if_false
 
 
-def matmul(left: Array, right: Array, out: Array) -> None:
-    """out = left @ right. A trace records it as one operation."""
-    symbol = next((entry for entry in right.flat if hasattr(entry, "product")), None)
-    out[:] = left @ right if symbol is None else symbol.product(left, right)
-
-
-@overload(matmul)
-def _matmul(left, right, out):  # type: ignore[no-untyped-def]
-    def run(left, right, out):  # type: ignore[no-untyped-def]
-        np.dot(left, right, out)
-
-    return run
+def record_of(**shapes: int | tuple[int, ...]) -> np.dtype:
+    """A record of floats, with () for a single one. A field with no entries is left out."""
+    return np.dtype([(name, "f8", shape) for name, shape in shapes.items() if np.prod(shape)])
 
 
 def records(rows: Array, fields: np.dtype) -> Array:

@@ -8,7 +8,7 @@ from adr.dynamics.jit import Array, helper
 
 
 @helper
-def _uniform(streams: Array, index: int) -> float:
+def uniform_number(streams: Array, index: int) -> float:
     """SplitMix64 (Steele, Lea and Flood, 2014), mapped to (0, 1]."""
     streams[index] += np.uint64(0x9E3779B97F4A7C15)
     bits = streams[index]
@@ -22,9 +22,23 @@ def normal_vector(streams: Array, index: int, sigma: float) -> tuple[float, floa
     """Three normal deviates from stream `index`. A sigma of zero draws nothing."""
     if sigma == 0.0:
         return 0.0, 0.0, 0.0
-    radius, turn = sigma * np.sqrt(-2.0 * np.log(_uniform(streams, index))), 2.0 * np.pi * _uniform(streams, index)
-    third = sigma * np.sqrt(-2.0 * np.log(_uniform(streams, index))) * np.cos(2.0 * np.pi * _uniform(streams, index))
+    radius, turn = (
+        sigma * np.sqrt(-2.0 * np.log(uniform_number(streams, index))),
+        2.0 * np.pi * uniform_number(streams, index),
+    )
+    third = (
+        sigma
+        * np.sqrt(-2.0 * np.log(uniform_number(streams, index)))
+        * np.cos(2.0 * np.pi * uniform_number(streams, index))
+    )
     return radius * np.cos(turn), radius * np.sin(turn), third
+
+
+@helper
+def random_direction(streams: Array, index: int) -> tuple[float, float, float]:
+    x, y, z = normal_vector(streams, index, 1.0)
+    length = np.sqrt(x * x + y * y + z * z)
+    return x / length, y / length, z / length
 
 
 def uniform(draws: Array, low: Any, high: Any) -> Array:
@@ -37,3 +51,8 @@ def uniform(draws: Array, low: Any, high: Any) -> Array:
 def unit(draws: Array) -> Array:
     """Standard normal rows, turned into uniform directions."""
     return draws / np.linalg.norm(draws, axis=-1, keepdims=True)
+
+
+def side_streams(streams: Array, purpose: int) -> Array:
+    """Further streams that follow from the episodes' own. Drawing from them changes no start and no noise."""
+    return streams * np.uint64(0xD1342543DE82EF95) + np.uint64(purpose)

@@ -58,6 +58,11 @@ def norm(a: Vector) -> Scalar:
 
 
 @helper
+def direction_of(a: Vector) -> Vector:
+    return scale(a, 1.0 / np.maximum(norm(a), 1e-30))
+
+
+@helper
 def norm1(a: Vector) -> Scalar:
     return abs(a[0]) + abs(a[1]) + abs(a[2])
 

@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from adr.envs.problem import Problem, config_folder, load_option, options, published_problem
 from adr.envs.task import task_class
 from adr.errors import UserError
+from adr.spacecraft.failures import FAILURES
 from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 
-TRAINING_BUDGET_US = 150e6
+TRAINING_BUDGET_US, DECIDING_BUDGET_US = 150e6, 240e6
 Choice = str | Mapping[str, Any] | None
 
 
@@ -61,12 +62,21 @@ def same_spacecraft(one: Problem, other: Problem) -> bool:
     return len(stated) == 2 and stated[0] == stated[1]
 
 
+def periods_held(manoeuvre_steps: float, decisions: float | None) -> int:
+    """For how many periods training holds an action, to make this many decisions in a manoeuvre."""
+    return max(1, round(manoeuvre_steps / decisions)) if decisions else 1
+
+
 def _built(name: object) -> Spacecraft:
     return SpacecraftSettings.parse(read_spacecraft(locate(str(name)))).build()
 
 
-def _estimator_for(name: object) -> str:
-    return "kalman" if name is None or _built(name).ideal else "adaptive"
+def _estimator_for(name: object, perturb: Mapping[str, Any] | None = None) -> str:
+    if name is None:
+        return "kalman"
+    if _built(name).calls_for_identification or FAILURES.keys() & (perturb or {}).keys():
+        return "identifying"
+    return "kalman" if _built(name).ideal else "adaptive"
 
 
 def _affordable(steps: int, learning_us: int, name: object) -> int:
@@ -76,5 +86,20 @@ def _affordable(steps: int, learning_us: int, name: object) -> int:
     return int(float(f"{min(steps, TRAINING_BUDGET_US / (learning_us + _built(name).step_cost_us)):.2g}"))
 
 
+def _affordable_decisions(least: int, learning_us: int, *, _root_: DictConfig) -> int:
+    """Up to twice the `least` for a spacecraft with modes, and fewer where it is slow to simulate."""
+    stated: Any = OmegaConf.to_container(_root_.env.spacecraft)
+    craft = (
+        _built(_root_.spacecraft) if _root_.spacecraft else SpacecraftSettings.parse(stated, "env.spacecraft").build()
+    )
+    hold = periods_held(craft.manoeuvre_s / craft.period_s, _root_.collection.decisions)
+    wanted, affordable = (
+        least * min(2, 1 + craft.modes / 4),
+        DECIDING_BUDGET_US / (learning_us + hold * craft.step_cost_us),
+    )
+    return int(float(f"{min(wanted, affordable):.2g}"))
+
+
+OmegaConf.register_resolver("affordable_decisions", _affordable_decisions, replace=True)
 OmegaConf.register_resolver("estimator_for", _estimator_for, replace=True)
 OmegaConf.register_resolver("affordable", _affordable, replace=True)

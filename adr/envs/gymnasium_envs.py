@@ -29,6 +29,7 @@ class _View:
         self.task = task = make_task(problem, count)
         self.pipeline = task.pipeline()
         self.pipeline.allocate(count)
+        task.equip_for_any()
         bound = np.finfo(np.float32).max if self.pipeline.stages else min(task.observation_bound, 3e38)
         self.observation_space = Box(-bound, bound, (self.pipeline.output_size,), np.float32)
         self.action_space = Box(-1.0, 1.0, (task.action_size,), np.float32)

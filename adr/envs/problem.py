@@ -44,11 +44,14 @@ class Problem(Settings):
 def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
     """`${recipe:X}`: the recipe's value for this key, for this agent or else for all, or else X.
 
-    With a spacecraft file, the values under `spacecraft` come first.
+    With a spacecraft file, the values under `spacecraft` come first. Before them, with `reward=arrival`, come those
+    under `arrival`.
     """
     key = _node_._get_full_key("")
     recipe, agent = _root_.get("recipe"), OmegaConf.select(_root_, "agent.name")
     scopes = [f"spacecraft.{agent}", "spacecraft.all"] * bool(_root_.get("spacecraft")) + [agent, "all"]
+    if key != "observation.name" and OmegaConf.select(_root_, "reward.name") == "arrival":  # which follows from that
+        scopes = [f"arrival.{agent}", "arrival.all", *scopes]
     for scope in scopes:
         value = OmegaConf.select(_root_, f"tuning.{recipe}.{scope}.{key}", default=...)
         if value is not ...:
@@ -57,12 +60,12 @@ def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
 
 
 def _fast_reward(key: str, *, _root_: DictConfig) -> Any:
-    guided = OmegaConf.select(_root_, "observation.name", default="guided") == "guided"
-    return load_option("reward", "mission" if guided else "pointing")[key]
+    observation = OmegaConf.select(_root_, "observation.name", default="steering")
+    return load_option("reward", {"steering": "arrival", "guided": "mission"}.get(observation, "pointing"))[key]
 
 
 def _tuning_of(estimator: str, key: str) -> Any:
-    return load_option("estimator", "adaptive" if estimator == "adaptive" else "kalman")[key]
+    return load_option("estimator", estimator if estimator in ("adaptive", "identifying") else "kalman")[key]
 
 
 OmegaConf.register_resolver("recipe", _from_recipe, replace=True)

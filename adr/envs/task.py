@@ -51,6 +51,7 @@ class Panel:
     x: str = "time_s"
     outline: Sequence[tuple[float, float]] = ()
     pulses: bool = False  # each signal is an on-time, drawn as a row of bars
+    truth: bool = False  # each signal is an estimate, drawn beside the one with "true_" before its name
 
 
 @dataclass(frozen=True)
@@ -181,7 +182,7 @@ class Task(ABC):
         if not np.isfinite(action).all():
             raise DivergedError("An action is not finite. Check the controller, or lower the learning rate.")
         low, high = self._action_bounds
-        previous, self.action = self.action, np.minimum(np.maximum(action, low), high)
+        previous, self.action = self.action, np.minimum(np.maximum(action, low), high, order="C")
         self.steps += 1
         self.advance(previous)
         self.returns += self.rewards
@@ -275,9 +276,19 @@ class Task(ABC):
         """From a measurement and an action to the hardware's commands, where those are not the action scaled."""
         return None
 
+    def equip(self, pipeline: Pipeline) -> Pipeline | None:
+        """Actuate as this controller expects. Returns any first stage that the task then runs itself."""
+        return None
+
+    def equip_for_any(self) -> None:  # noqa: B027
+        """Actuate as suits a controller that is not known."""
+
     def command_range(self) -> Array | None:
         """The full scale of each of the hardware's commands, where there is hardware."""
         return None
+
+    def warn(self) -> None:  # noqa: B027
+        """Of whatever no controller can be expected to fly."""
 
     def description(self) -> dict[str, str]:
         """The vehicle as it was understood."""

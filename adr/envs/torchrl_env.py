@@ -32,6 +32,7 @@ class TorchRLEnv(EnvBase):
         self.hold, self._until_arrival = hold, until_arrival
         self.task, self.pipeline = task, task.pipeline()
         self.pipeline.allocate(task.count)
+        self.pipeline.follow(task.equip(self.pipeline))
         count, self._episode_steps = task.count, episode_steps or task.max_steps
         task.max_steps = max(task.max_steps, self._episode_steps)
         flag = Categorical(2, shape=(count, 1), dtype=torch.bool)
@@ -122,5 +123,5 @@ class TorchRLEnv(EnvBase):
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot. The next full reset returns its observations instead of starting anew."""
         self.task.load_state_dict(snapshot["task"])
-        self.pipeline.memory = [memory.copy() for memory in snapshot["memory"]]
+        self.pipeline.restore(snapshot["memory"])
         self.features[:], self._deadline[:], self._restored = snapshot["features"], snapshot["deadline"], True

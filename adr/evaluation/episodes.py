@@ -22,7 +22,11 @@ TIE_WEIGHT = 1e-13
 def fly(task: Task, policy: Policy, options: Options | None = None, watch: Callable[[], None] | None = None) -> Table:
     """One episode in each of the task's rows. `watch` is called at the start and after each step."""
     with progress("Flying", task.count * task.max_steps):
-        return _fly(task, policy, options, watch)
+        policy.pipeline.follow(task.equip(policy.pipeline))
+        try:
+            return _fly(task, policy, options, watch)
+        finally:
+            policy.pipeline.follow(None)
 
 
 def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[], None] | None) -> Table:

@@ -19,6 +19,7 @@ for _chatty in ("fontTools", "matplotlib"):  # Hydra shows every library's INFO 
     logging.getLogger(_chatty).setLevel(logging.WARNING)
 
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1.0}
+SHADES = {"no_fix": ("no fix", "0.88"), "burning": ("burn", "#fde6c8")}
 
 
 def grid(count: int, columns: int = 3, size: tuple[float, float] = (4.4, 3.1)) -> tuple[Figure, list[Axes]]:
@@ -81,22 +82,25 @@ def _pulses(axis: Axes, signals: Table, panel: Panel) -> None:
 def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
     figure, axes = grid(len(panels))
     for axis, panel in zip(axes, panels, strict=True):
-        if "no_fix" in signals and panel.x == "time_s":
+        for name in SHADES.keys() & signals.keys() if panel.x == "time_s" else ():
+            label, colour = SHADES[name]
             shade: dict[str, Any] = {
-                "color": "0.88",
+                "color": colour,
                 "step": "post",
                 "linewidth": 0,
                 "transform": axis.get_xaxis_transform(),
             }
-            axis.fill_between(
-                signals["time_s"], 0, signals["no_fix"], label="no fix" if axis is axes[0] else None, **shade
-            )
+            axis.fill_between(signals["time_s"], 0, signals[name], label=label if axis is axes[0] else None, **shade)
         if panel.pulses:
             _pulses(axis, signals, panel)
             continue
         for name in panel.signals:
             values = np.maximum(signals[name], 1e-6) if panel.log else signals[name]
-            axis.plot(signals[panel.x], values, label=name, linewidth=1.1)
+            (line,) = axis.plot(signals[panel.x], values, label=name, linewidth=1.1)
+            if panel.truth:
+                axis.plot(signals[panel.x], signals[f"true_{name}"], "--", color=line.get_color(), linewidth=0.9)
+            if panel.outline:
+                axis.plot(signals[panel.x][-1], values[-1], "o", color=line.get_color(), label="end")
         if panel.limit is not None:
             axis.axhline(panel.limit, label="requirement", **GUIDE)
         if panel.outline:
@@ -104,7 +108,7 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
             axis.set_aspect("equal", adjustable="datalim")
         axis.set(title=panel.label, xlabel="Time (s)" if panel.x == "time_s" else panel.x)
         axis.set_yscale("log" if panel.log else "linear")
-        axis.legend(fontsize="small")
+        axis.legend(fontsize="small" if len(panel.signals) < 7 else "xx-small", ncols=1 + len(panel.signals) // 7)
     figure.suptitle(literal(title))
     return figure
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from adr.control.laws.braking import (
     BRAKING,
+    DETOUR_GAINS,
     FIRST_GUESS,
     GAIN_NAMES,
     RATE_GAIN,
@@ -18,7 +19,6 @@ from adr.control.laws.braking import (
     Gains,
     braking_stage,
     gain_table,
-    gains_by_axis,
 )
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
@@ -37,14 +37,16 @@ from adr.progress import progress
 SEED = 2024
 POPULATION, ELITE, GENERATIONS = 24, 6, 14
 BUDGET_US = 26e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
-LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning"))[:, None]
+LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS))[:, None]
 MANOEUVRES = 3.5  # the length of a tuning episode
 RELIABLE = 0.995
 PEAK_DB, ACCEPTED_DB = 5.2, 5.6  # on the worst model. Verification allows 6, and its 30° need 5.7
-PEAK_PRICE = 0.15  # manoeuvres for each dB
+PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0  # manoeuvres for each dB: at first, and while the margins are still lacking
 PROBE = Sines(steps=256, lines=50, groups=1)
+MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
 SEARCH_EVERY, WORST_KEPT = 5, 3  # generations between searches for the worst models; how many of those are probed
-MORE_GENERATIONS = 10  # at most, while the margins are lacking
+LATE_DEVIATION = 0.12
+MORE_GENERATIONS = 14  # at most, while the margins are lacking
 
 
 class Population(Policy):
@@ -53,7 +55,7 @@ class Population(Policy):
     def __init__(self, task: PostCapture, tables: Array) -> None:
         stages, signals = task.estimate()
         super().__init__(task.chain(stages))
-        self._tables = self._gains = gains_by_axis(task.craft, tables)
+        self._tables = self._gains = tables.reshape(len(tables), -1)
         self._law = Pipeline([braking_stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
 
     def act(self, features: Array, starting: Array) -> Array:
@@ -74,7 +76,11 @@ class _Search:
     def __init__(self, problem: Problem, task: PostCapture, steps: int, starts: int) -> None:
         self.problem, self.task, self.steps, self.starts = problem, task, steps, starts
         self.models = Models(problem)
-        self.pace, self.worst = Pace.of(self.models, 1), self.models.corners()[:1]
+        self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
+        self.kept, self.probe = max(WORST_KEPT, len(self.worst) + 1), PROBE
+        if task.craft.modes and self.models.varied.any() and task.estimate()[1].modes_at:
+            cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
+            self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
 
     def _fly(self, tables: Array, starts: int, steps: int, generation: int) -> Table:
         """Every candidate on the same episodes, as (candidate, episode)."""
@@ -92,13 +98,17 @@ class _Search:
 
     def find_worst(self, table: Array) -> None:
         if self.models.varied.any():
-            found = search(self.models, Population(self.task, table[None]), replace(self.pace, survey=PROBE), SEED)
-            self.worst = self.models.distinct(np.vstack([found, self.worst]))[:WORST_KEPT]
+            found = search(self.models, Population(self.task, table[None]), replace(self.pace, survey=self.probe), SEED)
+            self.worst = self.models.distinct(np.vstack([found, self.worst]))[: self.kept]
 
     def lacking_db(self, table: Array) -> float:
         """By verification's own sines."""
         self.find_worst(table)
-        return max(0.0, self._peak_db(table[None], self.pace.sines)[0] - ACCEPTED_DB)
+        points = self.models.distinct(np.vstack([self.worst, self.models.corners()]))
+        response = self.pace.sines.measure(self.models, points, Population(self.task, table[None]), self.pace.unit_s)
+        peaks = peaks_db(response)
+        self.worst = self.models.distinct(points[np.argsort(-peaks, axis=0).ravel()])[: self.kept + 1]
+        return max(0.0, peaks.max() - ACCEPTED_DB)
 
     def most_reliable(self, means: Array) -> Array:
         """The last, unless whole episodes show rare failures that the search's few short ones missed."""
@@ -113,13 +123,13 @@ class _Search:
             np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
         ]
 
-    def cost(self, tables: Array, generation: int, peak_db: float) -> Array:
+    def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
         """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""
         table, reward = self._fly(tables, self.starts, self.steps, generation), self.problem.reward
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
         paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
         lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid
-        return lost.mean(axis=1) + PEAK_PRICE * np.maximum(self._peak_db(tables, PROBE) - peak_db, 0)
+        return lost.mean(axis=1) + price * np.maximum(self._peak_db(tables, self.probe) - peak_db, 0)
 
 
 def _first_search(task: PostCapture) -> tuple[Array, Array]:
@@ -127,9 +137,9 @@ def _first_search(task: PostCapture) -> tuple[Array, Array]:
     craft, signals, table = task.real_craft(), task.estimate()[1], gain_table(FIRST_GUESS)
     unit_s = max(craft.time_unit_s, craft.period_s)
     unseen_s = (craft.uncertainty.delay + craft.delay_s) * (0.3 if signals.torque_at else 1.0)
-    table[[SLOPE // 3, RATE_GAIN // 3]] *= min(2.0, unit_s / (craft.period_s + unseen_s)) ** np.array([[0.5], [1.0]])
+    table[[SLOPE, RATE_GAIN]] *= min(2.0, unit_s / (craft.period_s + unseen_s)) ** np.array([[0.5], [1.0]])
     if craft.thruster_count and not craft.wheel_count:  # propellant pays for a gentler slew
-        table[[BRAKING // 3, TOP_RATE // 3]] *= 0.6
+        table[[BRAKING, TOP_RATE]] *= 0.6
     deviation = np.where(LOGARITHMIC, 0.35, 0.3) * np.ones_like(table)
     absent = ["mode_stiffness", "mode_damping"] * (not (craft.modes and signals.modes_at))
     absent += ["disturbance"] * (not signals.torque_at)
@@ -149,22 +159,31 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     starts = int(np.clip((affordable / generations - probing) / steps, 2, 12 * effort))
     tuner, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
     weights, means, peak_db = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), [mean], PEAK_DB
+    price = PEAK_PRICE
     with progress("Tuning pd_tuned", 1.3 * generations * POPULATION * (starts * steps + probing)):
         for generation in range(generations + MORE_GENERATIONS * (generations > 1)):
             if generation >= generations and (generation - generations) % 2 == 0:
                 if not (lacking_db := tuner.lacking_db(_to_tables(mean))):
                     break
-                peak_db -= min(lacking_db, 0.3)  # the search's few sines had missed a peak
+                peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
+                price, deviation = LATE_PEAK_PRICE, np.minimum(deviation, LATE_DEVIATION)
             elif generation % SEARCH_EVERY == 2:
                 tuner.find_worst(_to_tables(mean))
-            offsets = deviation * rng.standard_normal((POPULATION // 2, *mean.shape))
+            searched = len(mean) - len(DETOUR_GAINS) * (not craft.cone_count)
+            offsets = np.zeros((POPULATION // 2, *mean.shape))
+            offsets[:, :searched] = deviation[:searched] * rng.standard_normal((POPULATION // 2, searched, 2))
             offsets = np.concatenate([offsets, -offsets])
-            elite = offsets[np.argsort(tuner.cost(_to_tables(mean + offsets), generation, peak_db))[:ELITE]]
+            elite = offsets[np.argsort(tuner.cost(_to_tables(mean + offsets), generation, peak_db, price))[:ELITE]]
             mean = mean + np.average(elite, axis=0, weights=weights)
             means.append(mean)
             deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
         table = tuner.most_reliable(_to_tables(np.array(means)))
-    return {name: [float(f"{gain:.3g}") for gain in pair] for name, pair in zip(GAIN_NAMES, table, strict=True)}
+    named = zip(GAIN_NAMES, table, strict=True)
+    return {
+        name: [float(f"{gain:.3g}") for gain in pair]
+        for name, pair in named
+        if craft.cone_count or name not in DETOUR_GAINS
+    }
 
 
 def _remembered(problem: Problem) -> Gains:

@@ -10,6 +10,7 @@ import numpy as np
 from adr.envs.task import REWARD, Metric, Task
 from adr.errors import unknown
 from adr.evaluation.episodes import Row, trial_value
+from adr.evaluation.gain import GAIN_METRIC
 from adr.evaluation.trials import success_of
 from adr.reporting import figures, tables
 from adr.reporting.page import Page
@@ -29,7 +30,7 @@ class Chapter:
         self.task.ranking = tuple(
             name for name in self.task.ranking if not any(np.isnan(run.curve[name]).any() for run in runs)
         )
-        self.labels = {metric.name: metric.label for metric in self.task.all_metrics}
+        self.labels = {metric.name: metric.label for metric in (*self.task.all_metrics, GAIN_METRIC)}
         by_name = {metric.name: metric for metric in self.task.all_metrics}
         self.objective = by_name[runs[0].settings.objective or self.task.objective]
         self.key_metrics: list[Metric] = [by_name[name] for name in dict.fromkeys([*self.task.ranking, REWARD.name])]

@@ -17,6 +17,7 @@ from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import Row
+from adr.evaluation.gain import with_gains
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 
@@ -24,7 +25,18 @@ from adr.training.settings import RunSettings
 CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", "init", "demonstrations", "spacecraft")
 UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision")
 # Runs of format 1 may lack these metrics, and so does a spacecraft without the hardware.
-OPTIONAL = ("held", "hold_effort_nms", "peak_rate_deg_s", "propellant_kg", "peak_wheel_momentum")
+OPTIONAL = (
+    "held",
+    "hold_effort_nms",
+    "peak_rate_deg_s",
+    "propellant_kg",
+    "peak_wheel_momentum",
+    "torque_variation",
+    "kept_out",
+    "keep_out_margin_deg",
+    "guardable",
+    "burn_error_deg",
+)
 
 
 @dataclass(frozen=True)
@@ -100,7 +112,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
         settings,
         {key: value for key, value in keys.items() if not key.endswith(".name")},
         {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]},
-        _read_rows(folder.comparison, ["episodes", *names]),
+        with_gains(_read_rows(folder.comparison, ["episodes", *names])),
         episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])]),
         {name: {key: float(values.get(key, "nan")) for key in names} for name, values in status["baseline"].items()},
     )

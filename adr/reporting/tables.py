@@ -9,6 +9,7 @@ import pandas as pd
 
 from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row, rank, trial_value
+from adr.evaluation.gain import GAIN, GAIN_METRIC
 from adr.evaluation.statistics import binomial_interval, bootstrap_interval
 from adr.evaluation.trials import headline_metrics, success_of
 from adr.reporting.run_records import Run, Variant, all_numbers, task_of, wants_log_scale
@@ -18,7 +19,7 @@ AGENT_POLICIES = ("best", "final")
 
 def _summary(results: Sequence[Row], task: Task) -> Row:
     """Over the rows of comparison.csv that differ only in their seed."""
-    metrics = headline_metrics(task)
+    metrics = [GAIN_METRIC] * all(GAIN in row for row in results) + headline_metrics(task)
     values = np.array([[row[metric.name] for metric in metrics] for row in results])
     bounds = bootstrap_interval(values) if len(results) > 1 else np.full((2, len(metrics)), np.nan)
     summary: Row = {"runs": len(results)}

@@ -42,7 +42,7 @@ def direction(values: list[float], entry: str) -> Array:
     return np.divide(values, largest) / np.linalg.norm(np.divide(values, largest))
 
 
-def checked_inertia(values: Any) -> Array:
+def checked_inertia(values: Any, strict: bool = False) -> Array:
     inertia = numbers(values)
     if inertia.shape not in ((3,), (3, 3)):
         raise UserError("inertia must be three principal values or a 3×3 matrix of finite numbers, in kg·m².")
@@ -60,9 +60,11 @@ def checked_inertia(values: Any) -> Array:
     if moments[0] <= 1e-12 * max(moments[2], 1.0):
         raise UserError(f"inertia is not positive definite: one principal moment is {moments[0]:g}. Check signs.")
     if moments[2] > (moments[0] + moments[1]) * (1 + 1e-9):
-        warnings.warn(
+        fault = (
             f"The principal moments {moments[0]:g}, {moments[1]:g} and {moments[2]:g} kg·m² break the triangle "
-            "inequality: no real body has them. Check the inertia.",
-            stacklevel=1,
+            "inequality: no real body has them. Check the inertia."
         )
+        if strict:
+            raise UserError(fault)
+        warnings.warn(fault, stacklevel=1)
     return inertia

@@ -24,17 +24,29 @@ def corners(torques: Array, lowest: float) -> Array:
     return np.where(np.unique(np.concatenate(order) > 0, axis=0), 1.0, lowest)
 
 
-def reach(torques: Array, lowest: float) -> Array:
-    """The largest pure torque about each axis that is available in both senses; zero where there is none."""
+def reach(torques: Array, lowest: float, against: Array | None = None) -> Array:
+    """The largest pure torque about each axis that is available in both senses; zero where there is none.
+
+    `against` is a torque that they must cancel meanwhile.
+    """
     from scipy.optimize import linprog
 
     even, largest = torques / max(np.abs(torques).max(), 1e-300), np.zeros((2, 3))
+    needed = np.zeros(3) if against is None else -against / max(np.abs(torques).max(), 1e-300)
     for (sense, axis), _ in np.ndenumerate(largest):
         balance = np.c_[even.T, (2 * sense - 1) * np.eye(3)[axis]]
         bounds = [(lowest, 1)] * len(torques) + [(0, None)]
-        found = linprog(np.r_[np.zeros(len(torques)), -1], A_eq=balance, b_eq=np.zeros(3), bounds=bounds)
+        found = linprog(np.r_[np.zeros(len(torques)), -1], A_eq=balance, b_eq=needed, bounds=bounds)
         largest[sense, axis] = -found.fun if found.success else 0.0
     return np.where(largest.min(axis=0) > 1e-6, largest.min(axis=0), 0.0) * np.abs(torques).max()
+
+
+def inradius(torques: Array, lowest: float) -> float:
+    """The torque that is available in every direction."""
+    from scipy.spatial import ConvexHull
+
+    size = np.abs(torques).max()
+    return float(-ConvexHull(corners(torques, lowest) @ torques / size).equations[:, 3].max() * size)
 
 
 def fullest(torques: Array, lowest: float) -> Fan:

@@ -12,7 +12,7 @@ from adr.errors import UserError
 from adr.files import read_text
 from adr.schema import Settings
 from adr.spacecraft.reading.document import is_empty, on_line, parse
-from adr.spacecraft.reading.keys import meaning, plain, unit_of
+from adr.spacecraft.reading.keys import keys_of, meaning, plain, unit_of
 from adr.spacecraft.reading.quantities import Quantity
 from adr.spacecraft.settings import SpacecraftSettings
 
@@ -92,7 +92,7 @@ class _Reader:
         return {key: value for key, value in (merged | own).items() if value is not None}
 
     def _value(self, node: Node, section: type[Settings], key: str, implied: str | None, line: str) -> Any:
-        annotation, where, unit = section.model_fields[key].annotation, f"'{key}'{line}", unit_of(section, key)
+        annotation, where, unit = keys_of(section)[key].annotation, f"'{key}'{line}", unit_of(section, key)
         kinds = [kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type)]
         if inner := [kind for kind in kinds if issubclass(kind, Settings)]:
             listed = get_origin(annotation) is list
@@ -108,7 +108,7 @@ class _Reader:
     def _entries(self, node: Node, section: type[Settings], where: str) -> list[dict[str, Any]]:
         """A list, or a mapping from each entry's name."""
         if isinstance(node, ScalarNode) or len(node.value) > MAX_ENTRIES:
-            raise UserError(f"{where} takes a short list of entries with the keys {', '.join(section.model_fields)}.")
+            raise UserError(f"{where} takes a short list of entries with the keys {', '.join(keys_of(section))}.")
         named: list[tuple[str | None, Node]]
         if isinstance(node, SequenceNode):
             named = [(None, entry) for entry in node.value]
@@ -137,7 +137,7 @@ class _Reader:
 
 def _mapping(node: Node, section: type[Settings], where: str) -> MappingNode:
     if not isinstance(node, MappingNode):
-        raise UserError(f"{where} takes the keys {', '.join(section.model_fields)}. Write {{key: value}}.")
+        raise UserError(f"{where} takes the keys {', '.join(keys_of(section))}. Write {{key: value}}.")
     return node
 
 

@@ -7,7 +7,11 @@ import numpy as np
 
 from adr.dynamics.attitude import pack_bodies
 from adr.dynamics.jit import Array
+from adr.spacecraft.burn import Burn
+from adr.spacecraft.debris import Catalogue
+from adr.spacecraft.keep_out import Cones
 from adr.spacecraft.sensors import Sensors
+from adr.spacecraft.target import FIXED, Target
 from adr.spacecraft.thrusters import Thrusters
 from adr.spacecraft.uncertainty import UncertaintySettings
 from adr.spacecraft.wheels import Wheels
@@ -19,6 +23,8 @@ TYPICAL_TURN_RAD = 2.2  # the mean angle between two attitudes
 
 @dataclass(frozen=True, eq=False)
 class Spacecraft:
+    """With a list of debris, the nominal body is the heaviest stack."""
+
     inertia: Array
     max_torque_nm: Array
     coupling: Array
@@ -37,6 +43,12 @@ class Spacecraft:
     orbit_rad_s: float
     guard_rad_s: float  # infinite without a guard
     ideal: bool  # it has only what the thesis's has: a perfect torque, modes and sensor noise
+    catalogue: Catalogue
+    centre_m: Array  # from the chaser's mass centre. The thrusters' and the burn's torques are about it
+    torque_cap_nm: Array
+    target: Target
+    cones: Cones
+    burn: Burn
     duty: float = 1.0  # the share of a period for which the torque acts
 
     @property
@@ -55,6 +67,32 @@ class Spacecraft:
     def hardware_count(self) -> int:
         return self.wheel_count + self.thruster_count
 
+    @property
+    def debris_count(self) -> int:
+        return len(self.catalogue.names) * self.catalogue.has_debris
+
+    @property
+    def cone_count(self) -> int:
+        return len(self.cones.axes)
+
+    @property
+    def has_burn(self) -> bool:
+        return self.burn.until_step > 0
+
+    @property
+    def has_target(self) -> bool:
+        """Whether the measured attitude is inertial, and the target's is measured too."""
+        return self.target.toward != FIXED or self.cone_count > 0
+
+    @property
+    def mission_size(self) -> int:
+        """The values that end the measurements: the target's attitude and rate, the cones' centres, the burn."""
+        return 7 * self.has_target + 3 * self.cone_count + self.has_burn
+
+    @property
+    def calls_for_identification(self) -> bool:
+        return bool(self.debris_count or self.uncertainty.mass_centre)
+
     @cached_property
     def hub_inertia(self) -> Array:
         return self.inertia - self.coupling.T @ self.coupling - self.wheels.spin_inertia(self.wheels.axes)
@@ -68,6 +106,27 @@ class Spacecraft:
     def acceleration_rad_s2(self) -> Array:
         """The mean acceleration about each axis at full torque."""
         return self.duty * self.max_torque_nm / np.diag(self.inertia)
+
+    @cached_property
+    def largest_rate_step_rad_s(self) -> float:
+        """What a period of full torque does to the rate, of the lightest stack too."""
+        return (
+            float(
+                np.linalg.norm(
+                    np.maximum(
+                        np.abs(np.linalg.solve(self.hub_inertia, self.max_torque_nm)), self.bare_acceleration_rad_s2
+                    )
+                )
+            )
+            * self.period_s
+        )
+
+    @cached_property
+    def bare_acceleration_rad_s2(self) -> Array:
+        """The chaser's with no debris, roughly. Zero unless it may hold one of several."""
+        torque_nm = 0.5 * np.abs(self.thrusters.about(-self.centre_m).torques_nm).sum(axis=0)
+        torque_nm = torque_nm if self.thruster_count and not self.wheel_count else self.max_torque_nm
+        return (self.debris_count > 1) * torque_nm / np.diag(self.catalogue.chaser_inertia)
 
     @cached_property
     def slew_time_s(self) -> float:
@@ -111,6 +170,7 @@ class Spacecraft:
             + pieces * (0.2 + 0.06 * self.modes)
             + 0.5 * self.modes
             + 0.06 * self.modes**2
+            + 0.5 * bool(self.mission_size)
         )
 
     @cached_property

@@ -6,19 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.dynamics.attitude import MODES, RATE, WORK_ROWS, Rotors, pack_bodies, rk4_step
-from adr.dynamics.jit import Array, blank_rows, helper, kernel, records
-from adr.dynamics.noise import normal_vector, uniform, unit
-from adr.dynamics.rotations import Vector, add, clip, rotation_matrices, transform, vector_at
+from adr.dynamics.jit import Array, Bound, blank_rows, helper, kernel, records
+from adr.dynamics.noise import normal_vector, side_streams, uniform, unit
+from adr.dynamics.rotations import Vector, add, clip, cross, rotation_matrices, transform, vector_at
 from adr.errors import UserError
+from adr.spacecraft.burn import Burn
+from adr.spacecraft.checks import MAX_DELAY_STEPS
+from adr.spacecraft.debris import Stacks
 from adr.spacecraft.environment import LOADS, Environment, draw_orbits, outside_torque
+from adr.spacecraft.failures import draw_failures, failure_of, strike
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.sensors import Sensors, sense
-from adr.spacecraft.settings import MAX_DELAY_STEPS
 from adr.spacecraft.thrusters import Thrusters, firing
 from adr.spacecraft.uncertainty import Deviation, deviate, draw_widths
 from adr.spacecraft.wheels import Wheels, motor_range
 
 FREEZES_AT = 20  # in the spacecraft's time units
+FAILURE_STREAM = 1
 INSTANT = 1e-9  # of a period
 
 
@@ -36,6 +40,11 @@ class Fleet(NamedTuple):
     propellant_kg: Array
     bias: Array
     measured: Array
+    unspoiled: Array  # the measurements before any bad sample
+    past_attitudes: Array  # for a late tracker
+    debris: Array  # its index in the catalogue
+    centre_m: Array  # from the nominal mass centre
+    failure: Array  # which actuator, and after which step
 
 
 class Timing(NamedTuple):
@@ -49,7 +58,7 @@ class Plant:
     """`perturb` holds the magnitudes of the perturbations, and `own_draws` counts the draws that the task keeps."""
 
     def __init__(
-        self, craft: Spacecraft, count: int, perturb: Mapping[str, float], substeps: int, own_draws: int
+        self, craft: Spacecraft, count: int, perturb: Mapping[str, float], substeps: int, own_draws: int, steps: int
     ) -> None:
         self.craft, self._perturb, size = craft, perturb, self._size
         if size("modal") >= 1 or size("delay") > MAX_DELAY_STEPS or size("delay") % 1:
@@ -60,6 +69,9 @@ class Plant:
         widths |= {"gyro_bias": 3, "tumble": 3, "modal": craft.modes, "own": own_draws}
         if not craft.ideal or any(dict(craft.uncertainty).values()) or craft.start_rate_rad_s:
             widths |= draw_widths(craft.modes, commands) | {"spin": 4, "wheel_speed": craft.wheel_count, "orbit": 6}
+        widths |= {"debris": 1, "debris_mass": 1} if craft.debris_count else {}
+        widths |= {"mass_centre": 4} if craft.uncertainty.mass_centre else {}
+        self.failure = failure_of(craft, perturb, steps)
         ends = np.cumsum(list(widths.values())).tolist()
         self._columns = {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
         self.draw_size, self._known_delay_s = ends[-1], craft.delay_s + size("delay") * period_s
@@ -76,7 +88,13 @@ class Plant:
             propellant_kg=np.zeros(count),
             bias=np.zeros((count, 3)),
             measured=np.zeros((count, MODES + craft.wheel_count)),
+            unspoiled=np.zeros((count, MODES + craft.wheel_count)),
+            past_attitudes=np.zeros((count, int(np.ceil(craft.sensors.tracker_delay_s / period_s)) + 1, 4)),
+            debris=np.zeros(count, dtype=np.int64),
+            centre_m=np.zeros((count, 3)),
+            failure=np.zeros((count, 2)),
         )
+        self._fly, self._sense = Bound(_fly), Bound(_sense)
         self.fleet = self.arrays._replace(loads=records(self.arrays.loads, LOADS))
         self._timing = Timing(period_s, period_s * craft.duty, period_s / substeps, size("torque_noise"))
         self._world = Environment(craft.orbit_rad_s, size("disturbance"), craft.time_unit_s)
@@ -85,6 +103,8 @@ class Plant:
             attitude_noise_rad=np.hypot(np.radians(size("attitude_noise")), craft.sensors.attitude_noise_rad),
             gyro_noise_rad_s=np.hypot(size("gyro_noise"), craft.sensors.gyro_noise_rad_s),
             gyro_bias_rad_s=np.hypot(size("gyro_bias"), craft.sensors.gyro_bias_rad_s),
+            period_s=period_s,
+            bad_share=size("bad_samples"),
             drift_step_rad_s=size("gyro_drift") * period_s**0.5,
             frozen_from_step=round(frozen_s / period_s),
             frozen_until_step=round((frozen_s + size("tracker_freeze")) / period_s),
@@ -98,15 +118,18 @@ class Plant:
     def named(self, draws: Array) -> dict[str, Array]:
         return {name: draws[:, columns] for name, columns in self._columns.items()}
 
-    def draw(self, rows: Array, draws: dict[str, Array], inertia_factor: Array) -> None:
+    def draw(self, rows: Array, draws: dict[str, Array], inertia_factor: Array, streams: Array) -> None:
         """New spacecraft in these rows, with all of their state but the attitude."""
         craft, fleet, size, count = self.craft, self.fleet, self._size, len(rows)
         fleet.state[rows], self.arrays.loads[rows], fleet.queue[:, rows], fleet.propellant_kg[rows] = 0, 0, 0, 0
         if tumble_rad_s := np.radians(size("tumble")):
             fleet.state[rows, RATE:MODES] = uniform(draws["tumble"], -tumble_rad_s, tumble_rad_s)
         deviation = Deviation(np.eye(3), np.ones(1), np.ones((count, 3)), np.zeros(1))
+        stacks = self._stacks(rows, draws)
+        if self.failure:
+            draw_failures(self.failure, rows, side_streams(streams[rows], FAILURE_STREAM), fleet.failure)
         if "spin" in draws:
-            deviation, spin = deviate(craft.uncertainty, craft.inertia, draws), draws["spin"]
+            deviation, spin = deviate(craft.uncertainty, stacks.inertia, draws), draws["spin"]
             fleet.state[rows, RATE:MODES] += unit(spin[:, :3]) * uniform(spin[:, 3:], 0.0, craft.start_rate_rad_s)
             top_rad_s = craft.start_wheel_share * craft.wheels.max_speed_rad_s
             fleet.state[rows, MODES + 2 * craft.modes :] = uniform(draws["wheel_speed"], -top_rad_s, top_rad_s)
@@ -119,11 +142,26 @@ class Plant:
             fleet.strength[rows] = deviation.strength
             fleet.strength[rows, : craft.wheel_count] *= gain @ craft.wheels.axes.T**2
             fleet.wheel_axes[rows] = craft.wheels.axes @ misalignment.swapaxes(-1, -2)
-        fleet.bodies[rows] = self._bodies(draws, inertia_factor, deviation, fleet.wheel_axes[rows])
+        fleet.bodies[rows] = self._bodies(stacks, draws, inertia_factor, deviation, fleet.wheel_axes[rows])
         fleet.delay_s[rows] = self._known_delay_s + deviation.delay_s
         fleet.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
 
-    def _bodies(self, draws: dict[str, Array], factor: Array, deviation: Deviation, wheel_axes: Array) -> Array:
+    def _stacks(self, rows: Array, draws: dict[str, Array]) -> Stacks:
+        """Draw the debris and the mass centre. Without debris, one body stands for all."""
+        craft, fleet, uncertainty = self.craft, self.fleet, self.craft.uncertainty
+        stacks = Stacks(craft.inertia, craft.centre_m, craft.coupling)
+        if count := craft.debris_count:
+            fleet.debris[rows] = np.minimum(uniform(draws["debris"][:, 0], 0, count), count - 1)
+            factor = max(uncertainty.debris_mass, 1.0) ** uniform(draws["debris_mass"][:, 0], -1, 1)
+            stacks = craft.catalogue.stacks(fleet.debris[rows], factor)
+        fleet.centre_m[rows] = stacks.centre_m - craft.centre_m
+        if (ball := draws.get("mass_centre")) is not None:
+            fleet.centre_m[rows] += unit(ball[:, :3]) * uncertainty.mass_centre * np.cbrt(uniform(ball[:, 3:], 0, 1))
+        return stacks
+
+    def _bodies(
+        self, stacks: Stacks, draws: dict[str, Array], factor: Array, deviation: Deviation, wheel_axes: Array
+    ) -> Array:
         craft, size = self.craft, self._size
         if not (
             size("inertia_scaling")
@@ -133,11 +171,11 @@ class Plant:
             or (factor != 1).any()
         ):
             return craft.body
-        moments, axes = np.linalg.eigh(craft.inertia)
+        moments, axes = np.linalg.eigh(stacks.inertia)
         moments = factor[:, None] * moments * (1 + size("inertia_scaling") * draws["inertia_scaling"])
         axes = deviation.stretch @ _random_rotations(draws["inertia_rotation"], size("inertia_rotation")) @ axes
         inertia = (axes * moments[:, None]) @ axes.swapaxes(-1, -2)
-        coupling, spin = craft.coupling @ deviation.stretch.swapaxes(-1, -2), craft.wheels.spin_inertia(wheel_axes)
+        coupling, spin = stacks.coupling @ deviation.stretch.swapaxes(-1, -2), craft.wheels.spin_inertia(wheel_axes)
         if np.linalg.eigvalsh(inertia - coupling.swapaxes(-1, -2) @ coupling - spin).min() <= 0:
             raise UserError(
                 "A perturbed inertia left the main body's inertia (J − δᵀδ) indefinite. "
@@ -159,12 +197,20 @@ class Plant:
 
     def fly(self, commands: Array, steps: Array, streams: Array) -> None:
         """One period. Commands are motor torques and then on-times, or an ideal torque's shares of full scale."""
-        _fly(self.fleet, commands, (steps, streams), (self._timing, self._world), *self._hardware, self._work)
+        commands = np.ascontiguousarray(commands, dtype=np.float64)
+        if self.failure:
+            strike(self.failure, self.fleet.failure, steps, self.fleet.strength, commands)
+        setting = self._timing, self._world, self.craft.burn
+        self._fly(self.fleet, commands, (steps, streams), setting, *self._hardware, self._work)
         if len(queue := self.fleet.queue):
             queue[:-1], queue[-1] = queue[1:], commands
 
     def sense(self, rows: Array, steps: Array, streams: Array) -> None:
-        _sense(rows, self._sensors, (self.fleet.state, self.fleet.bias, steps, streams), self.fleet.measured)
+        fleet, rows = self.fleet, np.ascontiguousarray(rows, dtype=np.int64)
+        good = fleet.unspoiled if self._sensors.bad_share else fleet.measured
+        self._sense(
+            rows, self._sensors, (fleet.state, fleet.bias, fleet.past_attitudes, steps, streams), good, fleet.measured
+        )
 
 
 def _random_rotations(draws: Array, sigma_rad: float) -> Array:
@@ -182,9 +228,9 @@ def _integrate(
     else:
         applied, creep_rad_s, first = work[WORK_ROWS], work[WORK_ROWS + 1], len(state) - len(wheels.axes)
         for wheel in range(len(wheels.axes)):
-            strength = fleet.strength[row, wheel]
-            low, high = motor_range(wheels, wheel, state[first + wheel], step_s * strength)
-            applied[wheel] = strength * clip(motors[wheel], low, high)
+            strength, sign = abs(fleet.strength[row, wheel]), -1.0 if fleet.strength[row, wheel] < 0 else 1.0
+            low, high = motor_range(wheels, wheel, state[first + wheel], step_s * max(strength, 1e-9))
+            applied[wheel] = strength * clip(sign * motors[wheel], low, high)
             creep_rad_s[wheel] = max(wheels.friction_nm[wheel] * step_s / wheels.inertia[wheel], 1e-3)
         rotors = Rotors(fleet.wheel_axes[row], wheels.inertia, applied, wheels.friction_nm, creep_rad_s)
         rk4_step(state, torque, fleet.bodies[row], rotors, step_s, work)
@@ -195,16 +241,19 @@ def _fly(
     fleet: Fleet,
     commands: Array,
     clocks: tuple[Array, Array],
-    setting: tuple[Timing, Environment],
+    setting: tuple[Timing, Environment, Burn],
     wheels: Wheels | None,
     thrusters: Thrusters | None,
     work: Array,
 ) -> None:
     """The period is cut wherever the torque changes: where the delayed command arrives, and where a pulse ends."""
-    (steps, streams), (timing, world) = clocks, setting
+    (steps, streams), (timing, world, burn) = clocks, setting
     instant_s = INSTANT * timing.period_s
     for row in range(len(commands)):
         noise, began_s = normal_vector(streams, row, timing.torque_noise_nm), (steps[row] - 1) * timing.period_s
+        centre_m = vector_at(fleet.centre_m[row], 0)
+        if burn.from_step < steps[row] <= burn.until_step:
+            noise = add(noise, add(vector_at(burn.torque_nm, 0), cross(vector_at(burn.force_n, 0), centre_m)))
         whole = int((fleet.delay_s[row] + instant_s) / timing.period_s)
         arrives_s, time_s = fleet.delay_s[row] - whole * timing.period_s, 0.0
         while time_s < timing.period_s - instant_s:
@@ -214,7 +263,9 @@ def _fly(
             torque, flow_kg_s, ends_s, into_s = noise, 0.0, timing.period_s, time_s - since_s + instant_s
             if thrusters is not None:
                 first = len(command) - len(thrusters.flow_kg_s)
-                pulses, flow_kg_s, ends_s = firing(thrusters, command[first:], fleet.strength[row, first:], into_s)
+                pulses, flow_kg_s, ends_s = firing(
+                    thrusters, command[first:], fleet.strength[row, first:], centre_m, into_s
+                )
                 torque = add(transform(fleet.actuation[row], 0, pulses), noise)
             elif wheels is None:
                 torque, ends_s = add(transform(fleet.actuation[row], 0, vector_at(command, 0)), noise), timing.burn_s
@@ -232,7 +283,7 @@ def _fly(
 
 
 @kernel
-def _sense(rows: Array, sensors: Sensors, truth: tuple[Array, Array, Array, Array], measured: Array) -> None:
-    states, bias, steps, streams = truth
+def _sense(rows: Array, sensors: Sensors, truth: tuple[Array, ...], good: Array, measured: Array) -> None:
+    states, bias, past, steps, streams = truth
     for row in rows:
-        sense(sensors, states[row], bias[row], steps[row], streams[row:], measured[row])
+        sense(sensors, states[row], bias[row], past[row], steps[row], streams[row:], good[row], measured[row])

@@ -1,4 +1,4 @@
-"""A star tracker that can lose its fix or freeze, a gyro with noise and a wandering bias, and wheel tachometers."""
+"""A star tracker that can be slow, late, blind or frozen, a gyro with noise and bias, and wheel tachometers."""
 
 from typing import Annotated, NamedTuple
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array, helper
-from adr.dynamics.noise import normal_vector
+from adr.dynamics.matrices import copy
+from adr.dynamics.noise import normal_vector, uniform_number
 from adr.dynamics.rotations import (
+    Quaternion,
     Scalar,
     Vector,
     add,
+    conjugate,
     dot,
     entrywise,
     from_rotation_vector,
@@ -18,10 +21,13 @@ from adr.dynamics.rotations import (
     norm,
     put,
     quaternion_at,
+    scale,
+    shortest,
+    to_rotation_vector,
     vector_at,
 )
 from adr.schema import Settings
-from adr.spacecraft.units import RATE_BOUND, Amounts, Size, Unit
+from adr.spacecraft.units import RATE_BOUND, Amount, Amounts, Size, Unit
 
 
 class SensorSettings(Settings):
@@ -29,11 +35,14 @@ class SensorSettings(Settings):
     gyro_noise_deg_s: Annotated[Amounts, Unit("deg/s", "_deg_s", deviation=True, white=True)] = 0.0
     gyro_bias_deg_s: Annotated[Amounts, Unit("deg/s", "_deg_s", deviation=True)] = 0.0
     tracker_max_rate_deg_s: Annotated[Size | None, RATE_BOUND] = None
+    tracker_period: Annotated[Amount, Unit("s", period=True)] = 0.0
+    tracker_delay: Annotated[Amount, Unit("s")] = 0.0
 
     def build(self) -> "Sensors":
         errors = (self.attitude_noise_deg, self.gyro_noise_deg_s, self.gyro_bias_deg_s)
         attitude_rad, noise_rad_s, bias_rad_s = (np.radians(error) * np.ones(3) for error in errors)
-        return Sensors(attitude_rad, noise_rad_s, bias_rad_s, float(np.radians(self.tracker_max_rate_deg_s or np.inf)))
+        top_rad_s = float(np.radians(self.tracker_max_rate_deg_s or np.inf))
+        return Sensors(attitude_rad, noise_rad_s, bias_rad_s, top_rad_s, self.tracker_period, self.tracker_delay)
 
 
 class Sensors(NamedTuple):
@@ -41,6 +50,10 @@ class Sensors(NamedTuple):
     gyro_noise_rad_s: Array
     gyro_bias_rad_s: Array
     tracker_max_rate_rad_s: float
+    tracker_period_s: float
+    tracker_delay_s: float
+    period_s: float = 1.0  # from here on, a plant sets them
+    bad_share: float = 0.0
     drift_step_rad_s: float = 0.0
     frozen_from_step: int = 0
     frozen_until_step: int = 0
@@ -54,18 +67,58 @@ def _noise(stream: Array, sigmas: Array) -> Vector:
 
 
 @helper
-def sense(sensors: Sensors, state: Array, bias: Array, step: int, stream: Array, measured: Array) -> None:
+def _as_it_was(sensors: Sensors, state: Array, step: int, past: Array) -> Quaternion:
+    """The attitude one tracker delay ago. `past` holds that of each recent step, the newest first."""
+    attitude, rate = quaternion_at(state, 0), vector_at(state, RATE)
+    for age in range(len(past) - 1, 0, -1):
+        coasted = multiply(attitude, from_rotation_vector(scale(rate, -age * sensors.period_s)))
+        put(past[age], 0, quaternion_at(past[age - 1], 0) if step else coasted)
+    put(past[0], 0, attitude)
+    newer, older = quaternion_at(past[-2], 0), quaternion_at(past[-1], 0)
+    share = sensors.tracker_delay_s / sensors.period_s - (len(past) - 2)
+    turn = to_rotation_vector(shortest(multiply(conjugate(newer), older)))
+    return multiply(newer, from_rotation_vector(scale(turn, share)))
+
+
+@helper
+def _spoil(sensors: Sensors, stream: Array, good: Array, shown: Array, size: float) -> None:
+    """Now and then, one sensor's sample is missing, repeated, or garbage of a tenth to a thousand times `size`."""
+    draw = uniform_number(stream, 0) / sensors.bad_share if sensors.bad_share else 1.0
+    for i in range(len(good)):
+        if draw >= 1.0:
+            shown[i] = good[i]
+        elif draw < 1 / 3:
+            shown[i] = 0.0
+        elif draw < 2 / 3:
+            shown[i] = size * 10.0 ** (12.0 * draw - 5.0) * (2.0 * uniform_number(stream, 0) - 1.0)
+
+
+@helper
+def sense(
+    sensors: Sensors, state: Array, bias: Array, past: Array, step: int, stream: Array, good: Array, measured: Array
+) -> None:
     """`measured` is q, ω and the wheels' speeds. Four zeros for q mean that there is no fix."""
     attitude, rate = quaternion_at(state, 0), vector_at(state, RATE)
+    if sensors.tracker_delay_s:
+        attitude = _as_it_was(sensors, state, step, past)
     if step:
         put(bias, 0, add(vector_at(bias, 0), normal_vector(stream, 0, sensors.drift_step_rad_s)))
     if dot(sensors.attitude_noise_rad, sensors.attitude_noise_rad) != 0.0:
         attitude = multiply(attitude, from_rotation_vector(_noise(stream, sensors.attitude_noise_rad)))
-    if not sensors.frozen_from_step < step <= sensors.frozen_until_step:
-        put(measured, 0, (0.0, 0.0, 0.0, 0.0) if norm(rate) > sensors.tracker_max_rate_rad_s else attitude)
-    put(measured, RATE, add(rate, add(vector_at(bias, 0), _noise(stream, sensors.gyro_noise_rad_s))))
-    for back in range(1, len(measured) - MODES + 1):
-        measured[-back] = state[-back]
+    fixes_a_step = sensors.period_s / max(sensors.tracker_period_s, sensors.period_s)
+    due = np.floor(step * fixes_a_step + 1e-9) > np.floor((step - 1) * fixes_a_step + 1e-9)
+    if due and not sensors.frozen_from_step < step <= sensors.frozen_until_step:
+        put(good, 0, (0.0, 0.0, 0.0, 0.0) if norm(rate) > sensors.tracker_max_rate_rad_s else attitude)
+    put(good, RATE, add(rate, add(vector_at(bias, 0), _noise(stream, sensors.gyro_noise_rad_s))))
+    for back in range(1, len(good) - MODES + 1):
+        good[-back] = state[-back]
+    if sensors.bad_share:
+        if not step:  # a repeat must not reach back into another episode
+            copy(measured, good)
+        _spoil(sensors, stream, good[:RATE], measured[:RATE], 1.0)
+        _spoil(sensors, stream, good[RATE:MODES], measured[RATE:MODES], 0.01 / sensors.period_s)
+        for wheel in range(MODES, len(good)):
+            _spoil(sensors, stream, good[wheel : wheel + 1], measured[wheel : wheel + 1], 100.0)
 
 
 @helper

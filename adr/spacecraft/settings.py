@@ -1,34 +1,37 @@
 """A spacecraft as configs and users' files state it, checked, with what is left out derived."""
 
-import warnings
+import json
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from adr.dynamics.jit import Array
 from adr.dynamics.orbit import mean_motion_rad_s
 from adr.errors import UserError
 from adr.schema import Fraction, Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, numbers
+from adr.spacecraft.burn import NO_BURN, BurnSettings, build_burn
+from adr.spacecraft.checks import check_spacecraft
+from adr.spacecraft.debris import DebrisSettings, build_catalogue
 from adr.spacecraft.envelope import reach
 from adr.spacecraft.environment import OrbitSettings
+from adr.spacecraft.keep_out import ConeSettings, build_cones, check_cones
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.sensors import SensorSettings
+from adr.spacecraft.target import TargetSettings, build_target
 from adr.spacecraft.thrusters import Thrusters, ThrusterSettings, build_thrusters, check_thrusters
 from adr.spacecraft.uncertainty import UncertaintySettings
-from adr.spacecraft.units import RATE_BOUND, SHARE, Amount, Size, Unit
+from adr.spacecraft.units import LARGEST, RATE_BOUND, SHARE, Amount, Size, Unit
 from adr.spacecraft.wheels import Wheels, WheelSettings, build_wheels
 
-MAX_SUBSTEPS = 1000
-LARGE_ROTORS = 0.05  # of the inertia
 MAX_EPISODE_STEPS = 100_000
-MAX_DELAY_STEPS = 100
 IDEAL_KEYS = {
     **dict.fromkeys(
-        ("name", "inertia", "max_torque", "control_period", "episode_duration", "modes", "requirement"), True
+        ("name", "mass", "inertia", "max_torque", "control_period", "episode_duration", "modes", "requirement"), True
     ),
     "sensors": {"attitude_noise_deg", "gyro_noise_deg_s"},
 }
@@ -50,6 +53,7 @@ class LimitSettings(Settings):
 
 class SpacecraftSettings(Settings):
     name: str | None = None
+    mass: Annotated[Size | None, Unit("kg")] = None
     inertia: Annotated[Any, Unit("kg·m²")]
     max_torque: Annotated[Any, Unit("N·m", bound=True)] = None
     control_period: Annotated[Size | None, Unit("s", period=True)] = None
@@ -64,24 +68,42 @@ class SpacecraftSettings(Settings):
     uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
     limits: LimitSettings = Field(default_factory=LimitSettings)
     orbit: OrbitSettings | None = None
+    debris: list[DebrisSettings] = []
+    target: TargetSettings | None = None
+    keep_out: list[ConeSettings] = []
+    burn: BurnSettings | None = None
+
+    @field_validator("debris", "keep_out", mode="before")
+    @classmethod
+    def _listed(cls, entries: Any) -> Any:
+        return [entries] if isinstance(entries, Mapping) else entries
 
     def build(self, duty: float = 1.0) -> Spacecraft:
-        if len(self.modes) > MAX_MODES:
-            raise UserError(f"The spacecraft has {len(self.modes)} modes. Keep the {MAX_MODES} that couple most.")
+        modes = [*self.modes, *(mode for entry in self.debris for mode in entry.modes)]
+        if len(modes) > MAX_MODES:
+            raise UserError(f"The spacecraft has {len(modes)} modes in all. Keep the {MAX_MODES} that couple most.")
+        if self.target and not self.orbit:
+            raise UserError("target needs an orbit. Give orbit: {altitude_km: ...}.")
+        catalogue = build_catalogue(self.mass, checked_inertia(self.inertia), self.modes, self.debris)
+        stacks, nominal = catalogue.stacks(), catalogue.heaviest
         wheels, thrusters = build_wheels(self.wheels), build_thrusters(self.thrusters)
+        torques_nm = [
+            self._max_torque_nm(wheels, thrusters.about(centre_m), name)
+            for centre_m, name in zip(stacks.centre_m, catalogue.names, strict=True)
+        ]
         stated = self.model_dump(exclude=IDEAL_KEYS, exclude_defaults=True)  # type: ignore[arg-type]
         craft = Spacecraft(
-            inertia=checked_inertia(self.inertia),
-            max_torque_nm=self._max_torque_nm(wheels, thrusters),
-            coupling=np.array([mode.coupling for mode in self.modes]).reshape(-1, 3),
-            frequency_rad_s=np.array([mode.frequency for mode in self.modes]),
-            damping=np.array([mode.damping for mode in self.modes]),
+            inertia=stacks.inertia[nominal],
+            max_torque_nm=torques_nm[nominal],
+            coupling=stacks.coupling[nominal],
+            frequency_rad_s=np.array([mode.frequency for mode in modes]),
+            damping=np.array([mode.damping for mode in modes]),
             period_s=self.control_period or 1.0,
             angle_limit_rad=float(np.radians(self.requirement.angle_deg)),
             rate_limit_rad_s=float(np.radians(self.requirement.rate_deg_s)),
             sensors=self.sensors.build(),
             wheels=wheels,
-            thrusters=thrusters,
+            thrusters=thrusters.about(stacks.centre_m[nominal]),
             uncertainty=self.uncertainty,
             delay_s=self.delay,
             start_rate_rad_s=float(np.radians(self.start.rate_deg_s)),
@@ -89,18 +111,32 @@ class SpacecraftSettings(Settings):
             orbit_rad_s=float(mean_motion_rad_s(1e3 * self.orbit.altitude_km)) if self.orbit else 0.0,
             guard_rad_s=float(np.radians(self.limits.rate_deg_s or np.inf)),
             ideal=not any(stated.values()),
+            catalogue=catalogue,
+            centre_m=stacks.centre_m[nominal],
+            torque_cap_nm=np.ones(3) * (LARGEST if self.max_torque is None else numbers(self.max_torque)),
+            target=build_target(self.target),
+            cones=build_cones(self.keep_out, self.orbit.altitude_km if self.orbit else None),
+            burn=NO_BURN,
             duty=duty,
         )
         if self.control_period is None:
             craft = replace(craft, period_s=float(f"{craft.time_unit_s:.2g}"))
-        _check(craft)
+        craft = replace(craft, burn=build_burn(self.burn, craft.centre_m, craft.period_s))
+        check_spacecraft(craft)
         check_thrusters(self.thrusters, craft.period_s, craft.inertia)
+        if self.keep_out:
+            _check_cones(
+                self.model_dump_json(include={"keep_out", "target", "orbit"}),
+                self.episode_steps(craft) * craft.period_s,
+            )
         return craft
 
     def episode_steps(self, craft: Spacecraft) -> int:
         natural_s = 500 * max(craft.period_s, float(f"{craft.time_unit_s:.2g}"))
         duration_s = self.episode_duration or max(
-            natural_s, 0 if craft.ideal else float(f"{6 * craft.manoeuvre_s:.2g}")
+            natural_s,
+            0 if craft.ideal else float(f"{6 * craft.manoeuvre_s:.2g}"),
+            craft.burn.until_step * craft.period_s,
         )
         steps = round(duration_s / craft.period_s)
         if not 1 <= steps <= MAX_EPISODE_STEPS:
@@ -108,9 +144,14 @@ class SpacecraftSettings(Settings):
                 f"An episode would last {steps:,} control periods. "
                 f"Set episode_duration and control_period so that it lasts 1 to {MAX_EPISODE_STEPS:,}."
             )
+        if craft.burn.until_step > steps:
+            raise UserError(
+                f"The burn ends at {craft.burn.until_step * craft.period_s:g} s, after the episode. "
+                "Lengthen episode_duration, or change the burn's start or duration."
+            )
         return steps
 
-    def _max_torque_nm(self, wheels: Wheels, thrusters: Thrusters) -> Array:
+    def _max_torque_nm(self, wheels: Wheels, thrusters: Thrusters, debris: str) -> Array:
         if self.max_torque is None and not (self.wheels or self.thrusters):
             raise UserError("max_torque is missing. Give it a value, or list wheels or thrusters.")
         cap = np.full(3, np.inf) if self.max_torque is None else numbers(self.max_torque)
@@ -124,7 +165,7 @@ class SpacecraftSettings(Settings):
                     advice = "three or more whose axes are not in one plane" if lowest else "an opposing one for each"
                     raise UserError(
                         f"The {len(torques)} {key} cannot turn the body both ways about {' and '.join(lacking)} "
-                        f"alone. Check the entries of {key}, and give {advice}."
+                        f"alone{f' with {debris:.40}' * bool(debris)}. Check the entries of {key}, and give {advice}."
                     )
         return np.minimum(cap, available)
 
@@ -134,44 +175,9 @@ def _reach(torques: bytes, lowest: float) -> Array:
     return reach(np.frombuffer(torques).reshape(-1, 3), lowest)
 
 
-def _check(craft: Spacecraft) -> None:
-    if np.linalg.eigvalsh(craft.inertia - craft.coupling.T @ craft.coupling).min() <= 0:
-        raise UserError(
-            "The modes' coupling makes the main body's inertia (J − δᵀδ) indefinite. "
-            "Give coupling in √kg·m, and the inertia of the whole spacecraft."
-        )
-    if np.linalg.eigvalsh(craft.hub_inertia).min() <= 0:
-        raise UserError(
-            "The wheels' rotors, of max_momentum over top speed, have more inertia than the body. "
-            "Check max_momentum and max_speed_rpm, and give the inertia of the whole spacecraft."
-        )
-    if (
-        share := np.linalg.eigvals(
-            np.linalg.solve(craft.inertia, craft.wheels.spin_inertia(craft.wheels.axes))
-        ).real.max()
-    ) > LARGE_ROTORS:
-        warnings.warn(
-            f"The wheels' rotors would be {share:.0%} of the body's inertia. Check max_momentum, and max_speed_rpm, "
-            f"which was read as {craft.wheels.max_speed_rad_s.min() * 30 / np.pi:g}.",
-            stacklevel=1,
-        )
-    if craft.start_wheel_share and not craft.wheel_count:
-        raise UserError("start.wheel_momentum needs wheels. List them, or remove it.")
-    if craft.delay_s + craft.uncertainty.delay > MAX_DELAY_STEPS * craft.period_s:
-        raise UserError(f"delay and uncertainty.delay add up to over {MAX_DELAY_STEPS} control periods. Lower them.")
-    if craft.substeps() > MAX_SUBSTEPS:
-        raise UserError(
-            f"This spacecraft needs over {MAX_SUBSTEPS} integration steps a control period. "
-            "Drop its fastest modes, or shorten control_period."
-        )
-    if craft.wheel_count and not craft.thruster_count:
-        signs = np.array(np.meshgrid(*[[-1, 1]] * craft.wheel_count)).reshape(craft.wheel_count, -1).T
-        stored = craft.start_wheel_share * (signs * craft.wheels.capacity_nms) @ craft.wheels.axes
-        most_nms = np.linalg.norm(stored, axis=1).max() + craft.start_rate_rad_s * np.linalg.norm(craft.inertia, 2)
-        if most_nms > craft.wheels.holdable_nms():
-            warnings.warn(
-                f"The starting momentum can reach {most_nms:.3g} N·m·s, but the wheels hold only "
-                f"{craft.wheels.holdable_nms():.3g} in every direction, so some episodes cannot come to rest. "
-                "Lower start.rate_deg_s or start.wheel_momentum, or add thrusters.",
-                stacklevel=1,
-            )
+@lru_cache(maxsize=32)
+def _check_cones(stated: str, duration_s: float) -> None:
+    own = SpacecraftSettings.parse(json.loads(stated) | {"inertia": None})
+    altitude_km = own.orbit.altitude_km if own.orbit else None
+    orbit_rad_s = mean_motion_rad_s(1e3 * altitude_km) if altitude_km else 0.0
+    check_cones(own.keep_out, build_cones(own.keep_out, altitude_km), build_target(own.target), orbit_rad_s, duration_s)

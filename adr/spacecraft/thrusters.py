@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from adr.dynamics.jit import Array, helper
-from adr.dynamics.rotations import Vector, add, scale, vector_at
+from adr.dynamics.rotations import Vector, add, cross, scale, vector_at
 from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.body import called, direction
@@ -31,6 +31,10 @@ class Thrusters(NamedTuple):
     min_on_time_s: Array
     flow_kg_s: Array
     forces_n: Array
+
+    def about(self, centre_m: Array) -> "Thrusters":
+        """With their torques about a mass centre that has moved by this much."""
+        return self._replace(torques_nm=self.torques_nm - np.cross(centre_m, self.forces_n))
 
 
 def build_thrusters(entries: Sequence[ThrusterSettings]) -> Thrusters:
@@ -63,13 +67,22 @@ def check_thrusters(entries: Sequence[ThrusterSettings], period_s: float, inerti
 
 
 @helper
-def firing(thrusters: Thrusters, on_times_s: Array, strength: Array, time_s: float) -> tuple[Vector, float, float]:
+def torque_about(thrusters: Thrusters, thruster: int, centre_m: Vector) -> Vector:
+    """(position − c) × force, for a mass centre this far from the nominal one."""
+    force_n = vector_at(thrusters.forces_n[thruster], 0)
+    return add(vector_at(thrusters.torques_nm[thruster], 0), cross(force_n, centre_m))
+
+
+@helper
+def firing(
+    thrusters: Thrusters, on_times_s: Array, strength: Array, centre_m: Vector, time_s: float
+) -> tuple[Vector, float, float]:
     """This long into their period: the torque, the flow of propellant, and when the next pulse ends."""
     torque, flow_kg_s, ends_s = (0.0, 0.0, 0.0), 0.0, np.inf
     for thruster in range(len(thrusters.flow_kg_s)):
         on_time_s = on_times_s[thruster]
         if on_time_s > time_s and on_time_s >= thrusters.min_on_time_s[thruster]:
-            torque = add(torque, scale(vector_at(thrusters.torques_nm[thruster], 0), strength[thruster]))
+            torque = add(torque, scale(torque_about(thrusters, thruster, centre_m), strength[thruster]))
             flow_kg_s += strength[thruster] * thrusters.flow_kg_s[thruster]
             ends_s = min(ends_s, on_time_s)
     return torque, flow_kg_s, ends_s

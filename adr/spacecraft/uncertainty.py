@@ -20,6 +20,8 @@ class UncertaintySettings(Settings):
     frequency: Spread = 0.0
     actuator: Spread = 0.0
     delay: Annotated[Amount, Unit("s", bound=True)] = 0.0
+    debris_mass: Annotated[float, Field(ge=0, le=1000)] = 0.0  # a factor either way. 0 and 1 mean none
+    mass_centre: Annotated[Amount, Unit("m", bound=True)] = 0.0
 
     def at_least(self, other: "UncertaintySettings") -> "UncertaintySettings":
         return UncertaintySettings(**{key: max(value, getattr(other, key)) for key, value in self})
@@ -39,15 +41,17 @@ def draw_widths(modes: int, actuators: int) -> dict[str, int]:
 
 
 def deviate(uncertainty: UncertaintySettings, inertia: Array, draws: dict[str, Array]) -> Deviation:
+    """`inertia` is one for all episodes, or one for each."""
+
     def factors(name: str) -> Array:
         return uniform(draws[name], 1 - getattr(uncertainty, name), 1 + getattr(uncertainty, name))
 
     moments, axes = np.linalg.eigh(inertia)
     # Second moments of mass may vary freely, and still make a real body.
-    second = 0.5 * moments.sum() - moments
+    second = 0.5 * moments.sum(axis=-1, keepdims=True) - moments
     second = np.maximum(second, 0.0) * factors("inertia") + np.minimum(second, 0.0)
     drawn = np.maximum(second.sum(axis=1, keepdims=True) - second, (1 - uncertainty.inertia) * moments)
     turns = unit(draws["axes"][:, :3]) * uniform(draws["axes"][:, 3:], 0.0, np.radians(uncertainty.axes_deg))
-    stretch = rotation_matrices(turns) @ (axes * np.sqrt(drawn / moments)[:, None]) @ axes.T
+    stretch = rotation_matrices(turns) @ (axes * np.sqrt(drawn / moments)[:, None]) @ axes.swapaxes(-1, -2)
     delay_s = uniform(draws["unknown_delay"][:, 0], 0.0, uncertainty.delay)
     return Deviation(stretch, factors("frequency"), factors("actuator"), delay_s)

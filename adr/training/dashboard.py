@@ -6,6 +6,7 @@ from typing import Any
 
 from adr.envs.problem import options, published_problem
 from adr.envs.task import make_task
+from adr.evaluation.gain import GAIN_METRIC
 from adr.evaluation.trials import headline_metrics
 
 
@@ -14,7 +15,8 @@ def build_workspace(entity: str, project: str, env: str) -> Any:
     from wandb_workspaces import workspaces
     from wandb_workspaces.reports import v2 as panels
 
-    metrics = headline_metrics(make_task(published_problem(env)))
+    task = make_task(published_problem(env))
+    metrics, gain = headline_metrics(task), [GAIN_METRIC] * ("pd_tuned" in task.controllers)
 
     def curves(x: str) -> list[Any]:
         return [
@@ -25,7 +27,9 @@ def build_workspace(entity: str, project: str, env: str) -> Any:
     sections = {
         "Learning, by environment steps": curves("env_steps"),
         "Learning, by wall time": curves("wall_time_s"),
-        "Best policies on fresh starts": [panels.BarPlot(title=m.label, metrics=[f"test/{m.name}"]) for m in metrics],
+        "Best policies on fresh starts": [
+            panels.BarPlot(title=m.label, metrics=[f"test/{m.name}"]) for m in gain + metrics
+        ],
         "Pictures": [panels.MediaBrowser(media_keys=[name]) for name in ("episode", "learning_curve")],
     }
     return workspaces.Workspace(

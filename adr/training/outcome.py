@@ -2,6 +2,7 @@
 
 from adr.evaluation import plots
 from adr.evaluation.episodes import REPORTING, Row, means
+from adr.evaluation.gain import with_gains
 from adr.evaluation.trials import Trial, evaluate, headline_metrics, rivals, write_evaluation
 from adr.files import write_csv
 from adr.policies import SavedPolicy
@@ -23,7 +24,7 @@ def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list
         comparison += [{"policy": name, **row} for row in results]
         if name == "best":
             write_evaluation(folder.path, episodes, results)
-    write_csv(folder.comparison, comparison)
+    write_csv(folder.comparison, comparison := with_gains(comparison))
 
     task = monitor.task
     baseline = {name: means(monitor.trial.fly(classical[name]), task.all_metrics) for name in list(classical)[:1]}

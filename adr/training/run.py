@@ -14,10 +14,12 @@ from adr import storage
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
+from adr.envs.choices import periods_held
 from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError, unknown
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
+from adr.evaluation.gain import GAIN
 from adr.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate
@@ -39,7 +41,7 @@ def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
         problem = problem.with_env(reserve=collection.reserve)
     task = make_task(problem, collection.envs, (settings.seed, stream))
     episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
-    hold = max(1, round(task.manoeuvre_steps / collection.decisions)) if collection.decisions else 1
+    hold = periods_held(task.manoeuvre_steps, collection.decisions)
     return TorchRLEnv(task, episode_steps, collection.stagger, hold, collection.until_arrival)
 
 
@@ -127,6 +129,7 @@ def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]
             if logger:
                 summary = {f"best/{name}": value for name, value in (monitor.best or {}).items()}
                 summary |= {f"test/{metric.name}": comparison[0][metric.name] for metric in monitor.task.all_metrics}
+                summary |= {f"test/{GAIN}": comparison[0][GAIN]} if GAIN in comparison[0] else {}
                 logger.log_outcome(folder, summary, comparison, agent.env_steps)
     except Abandoned:
         folder.update_status(state="interrupted")

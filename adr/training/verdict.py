@@ -15,7 +15,7 @@ def _shown(metric: Metric, value: float) -> str:
 
 
 def verdict(settings: RunSettings, task: Task, rows: Sequence[Row], best_step: int) -> list[str]:
-    """`rows` are the run's own of comparison.csv, the best policy's first. No lines means that it won."""
+    """`rows` are the run's own of comparison.csv, the best policy's first. Nothing in capitals means that it won."""
     agent, rivals = rows[0], [row for row in rows if row["policy"] not in ("best", "final")]
     by_name = {metric.name: metric for metric in task.all_metrics}
     ranking = [by_name[name] for name in task.ranking if name in agent]
@@ -38,10 +38,14 @@ def verdict(settings: RunSettings, task: Task, rows: Sequence[Row], best_step: i
         longer = f"steps={3 * settings.steps} agent.anneal_steps={3 * settings.steps}"
         other = "td7" if settings.agent["name"].startswith("ppo") else "ppo"
         tips = ["recipe=fast"] * (settings.recipe != "fast") + [f"a longer run ({longer})", f"agent={other}"]
-        tips += ["estimator=adaptive"] * ("adaptive" in task.estimators and settings.estimator["name"] != "adaptive")
+        tips += ["estimator=adaptive"] * (
+            "adaptive" in task.estimators and settings.estimator["name"] in ("none", "kalman")
+        )
         lines.append(f"Try {', '.join(tips)} or another seed.")
         if successes and rivals and max(row[successes[0].name] for row in rivals) < RELIABLE:
             lines.append(
                 "No classical controller is reliable here either, so the problem may ask more than is possible."
             )
+    elif settings.observation.name == "steering" and not settings.agent["name"].startswith("ppo"):
+        lines.append("agent=ppo usually gains the most over the law.")
     return lines

@@ -23,6 +23,12 @@ env:
   magnitudes:
     modal: 0.1
     tracker_freeze: 60
+    bad_samples: 0.01
+    thruster_off: 1
+    thruster_weak: 0.5
+    thruster_open: 1
+    wheel_off: 1
+    wheel_reversed: 1
   pd: {k_q: -1200, k_rate: -14400, k_d: -600, k_i: 0}
   pd_tuned:  # for each estimator; from `python -m benchmarks.tune_pd pd_tuned`
     none:
@@ -55,7 +61,7 @@ env:
 tuning:
   fast:
     all:
-      observation: {name: guided, actions: 1}
+      observation: {name: steering, actions: 1}
       estimator: {name: kalman}
       collection: {episode_steps: 100}
       reward: {axis_effort: 0.0}
@@ -70,7 +76,7 @@ tuning:
         evaluation: {episodes: 128}
         steps: ${affordable:1000000,25,${spacecraft}}
         estimator:
-          name: ${estimator_for:${spacecraft}}
+          name: ${estimator_for:${spacecraft},${oc.select:perturb,null}}
           mode_noise: 0.1  # a user's frequencies are never exact
         agent:
           correction_weight: 0.15
@@ -94,3 +100,45 @@ tuning:
       evaluation: {every: 500000}
       agent: {anneal_steps: 4000000, learning_rate: 2e-3, initial_std: 0.25}
     ppo_lstm: *ppo
+    # With reward=arrival, which observation=steering selects. A step is one held decision.
+    arrival:
+      all:
+        observation: {actions: 0}
+        reward: {axis_effort: 0.0}
+        steps: &decisions ${affordable_decisions:1200000,40}
+        evaluation: {every: 200000, episodes: 128}
+        collection: {envs: 512, rollout: 4, decisions: 20, until_arrival: true, episode_steps: 250}
+        agent:
+          gamma: 0.99
+          reward_scale: 1.0
+          learning_rate: 1e-3
+          anneal_steps: *decisions
+          batch_size: 512
+          buffer_size: 300000
+          random_steps: 20000
+          updates_per_step: 0.02
+          n_step: 3
+          tau: 0.02
+          target_noise: 0.02
+          correction_weight: 0.0
+      sac:
+        agent: {temperature: 0.005, target_entropy: -1.6, updates_per_step: 0.015, learning_rate: 2e-3, reward_scale: 3.0}
+      td7:
+        steps: &td7_decisions ${affordable_decisions:1000000,60}
+        agent: {batch_size: 256, min_priority: 0.05, anneal_steps: *td7_decisions}
+      ppo: &arrival_ppo
+        steps: &ppo_decisions ${affordable_decisions:2000000,15}
+        evaluation: {every: 400000}
+        collection: {rollout: 16}
+        agent:
+          gamma: 1.0
+          reward_scale: 3.0
+          learning_rate: 2e-3
+          anneal_steps: *ppo_decisions
+          batch_size: 1024
+          epochs: 8
+          gae_lambda: 0.7
+          initial_std: 0.12
+          final_std: 0.03
+          critic_steps: 40000
+      ppo_lstm: *arrival_ppo

@@ -1,2 +1,2 @@
-# Landing. The first thruster loses this share of its thrust, by default all. null: the task's own magnitude.
+# A thruster loses this share of its force, by default all. Post-capture: any one, in the first third. Landing: the first.
 thruster_off: null

@@ -1,2 +1,2 @@
-# Landing. The first thruster loses this share of its thrust. null: the task's own magnitude.
+# A thruster loses this share of its force. Post-capture: any one loses half, in the first third. Landing: the first.
 thruster_weak: null

@@ -1,4 +1,4 @@
-"""What stands between any controller and the hardware: the guard, then allocation and momentum unloading.
+"""What stands between any controller and the hardware: the guards, then allocation and momentum unloading.
 
 It depends on the measurements and the actions alone. So the simulator runs it, an export ends with it, and an
 estimator repeats it to learn which torque was really allocated.
@@ -17,59 +17,81 @@ from adr.control.actuation.allocation import (
     thruster_sharing,
     wheel_sharing,
 )
-from adr.control.actuation.rate_guard import GUARD_MEMORY, Guard, guard_of, guarded
-from adr.control.pipeline import Stage
-from adr.dynamics.attitude import RATE
-from adr.dynamics.jit import Array, helper, subroutine
-from adr.dynamics.rotations import (
-    Scalar,
-    Vector,
-    add,
-    clip,
-    entrywise,
-    norm,
-    put,
-    scale,
-    subtract,
-    transform,
-    vector_at,
-)
+from adr.control.actuation.keep_out_guard import GUARD_FIELDS, KeepOutGuard, guard_cones, keep_out_guard_of
+from adr.control.actuation.rate_guard import RateGuard, guard_rate, rate_guard_of
+from adr.control.actuation.unloading import Unloading, reaction, unload, unloading_of
+from adr.control.pipeline import Memory, Stage
+from adr.control.sensing.screening import CHECKED_RATE, VERDICTS, Screen, screen, screen_of, screening_fields
+from adr.control.target_frame import CONES
+from adr.control.vehicle import BODY, FULL_TORQUE, vehicle_row
+from adr.dynamics.jit import Array, helper, record_of, subroutine
+from adr.dynamics.matrices import copy
+from adr.dynamics.rotations import Vector, add, clip, entrywise, put, scale, subtract, transform, vector_at
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import motor_range, stored_momentum
+from adr.spacecraft.wheels import Wheels, stored_momentum
 
-OWED, MEMORY = GUARD_MEMORY, GUARD_MEMORY + 3
-COMMANDS = 3  # the output is the mean body torque in N·m, and the commands from here on
-UNLOADING_PERIODS = 10  # the time constant of the thrusters' work on a wheel or on a tumble
+COMMANDS = 3  # the output is the actuators' mean body torque in N·m, and the commands from here on
+
+
+class Guards(NamedTuple):
+    """They read an intake: the sensors' screened values, the verdicts on them, and last the mission's values."""
+
+    sensed: int
+    mission: int
+    wheels: Wheels
+    rate: RateGuard
+    keep_out: KeepOutGuard
 
 
 class Actuation(NamedTuple):
-    guard: Guard
+    screen: Screen
+    guards: Guards
+    vehicle: Array
     wheels: WheelSharing
     thrusters: ThrusterSharing
-    kept_nms: float
-    slew_nms: float  # the body's own momentum at the height of a slew on wheels
+    unloading: Unloading
+    burn_nm: Array  # empty without a burn
+
+
+class Ideal(NamedTuple):
+    screen: Screen
+    max_torque_nm: Array
 
 
 def needs_actuation(craft: Spacecraft) -> bool:
-    return bool(craft.hardware_count) or craft.guard_rad_s < np.inf
+    return bool(craft.hardware_count or craft.cone_count or craft.has_burn) or craft.guard_rad_s < np.inf
 
 
-def actuation_stage(craft: Spacecraft) -> Stage:
-    """For measurements that start with q and ω, and end with the wheels' speeds."""
+def guards_of(craft: Spacecraft, measurements: int) -> Guards:
+    mission = craft.mission_size
+    return Guards(measurements - mission, mission, craft.wheels, rate_guard_of(craft), keep_out_guard_of(craft))
+
+
+def actuation_stage(craft: Spacecraft, measurements: int) -> Stage:
+    """For measurements that start with q and ω, and end with the wheels' speeds and the mission's values."""
     parameters = Actuation(
-        guard_of(craft),
+        screen_of(craft),
+        guards_of(craft, measurements),
+        vehicle_row(craft),
         wheel_sharing(craft.wheels, craft.period_s, craft.delay_s + craft.uncertainty.delay),
         thruster_sharing(craft.thrusters, craft.period_s),
-        craft.kept_momentum_nms if craft.wheel_count else 0.0,
-        2 * float(craft.max_torque_nm.min()) * craft.slew_time_s,
+        unloading_of(craft),
+        craft.burn.torque_nm[: 3 * craft.has_burn],
     )
     size = COMMANDS + (craft.hardware_count or 3)
-    return Stage(_actuate, parameters, size, MEMORY, work_shape=(2, size))
+    layout = record_of(
+        last_fix=4, owed_nm=3, last_intake=measurements + VERDICTS + 3, **screening_fields(craft), **GUARD_FIELDS
+    )
+    return Stage(_command, parameters, size, work_shape=(2, size), layout=layout)
 
 
-def replay_stage(actuation: Stage, input_size: int) -> Stage:
-    """Append the body torque that the last action was turned into."""
-    return Stage(_replay, actuation.parameters, input_size + 3, MEMORY + input_size, actuation.work_shape)
+def intake_stage(craft: Spacecraft, measurements: int, actuation: Stage | None) -> Stage:
+    """What an estimator starts from: the screened sample, the last action's body torque, and the mission's values."""
+    size = measurements + VERDICTS + 3
+    if actuation is None:
+        layout, ideal = record_of(last_fix=4, **screening_fields(craft)), Ideal(screen_of(craft), craft.max_torque_nm)
+        return Stage(_take_in_ideal, ideal, size - craft.mission_size, layout=layout).carrying(craft.mission_size)
+    return Stage(_take_in, actuation.parameters, size, work_shape=actuation.work_shape, layout=actuation.layout)
 
 
 def with_any_pulse(stage: Stage) -> Stage:
@@ -80,59 +102,75 @@ def with_any_pulse(stage: Stage) -> Stage:
 
 
 @helper
-def _unload(setup: Actuation, measured: Array, stored_nms: Vector, motors: Array) -> tuple[Scalar, Vector]:
-    """Where there is more momentum than the wheels should keep, turn their motors to slowing them.
+def guarded_torque(guards: Guards, vehicle: Array, intake: Array, action: Array, memory: Memory) -> Vector:
+    """The action, changed as little as the rate limit and the keep-out cones demand, in N·m."""
+    chosen, verdicts = vector_at(action, 0), intake[guards.sensed :]
+    if guards.rate.limit_rad_s < np.inf:
+        stored_nms = stored_momentum(guards.wheels, intake, guards.sensed - len(guards.wheels.axes))
+        chosen = guard_rate(guards.rate, vehicle, chosen, vector_at(verdicts, CHECKED_RATE), stored_nms)
+    if len(guards.keep_out.cones.axes):
+        centres = intake[len(intake) - guards.mission + CONES :]
+        chosen = guard_cones(guards.keep_out, vehicle, chosen, intake, verdicts, centres, memory)
+    return entrywise(chosen, vector_at(vehicle, FULL_TORQUE))
 
-    Returns the share of the pointing that the thrusters take over meanwhile, and their torque against a tumble.
-    """
-    sharing, body_nms = setup.wheels, transform(setup.guard.body, 0, vector_at(measured, RATE))
-    wheels, time_s = sharing.wheels, UNLOADING_PERIODS * sharing.lookahead_s
-    share = clip(4.0 * (norm(add(body_nms, stored_nms)) / setup.kept_nms - 0.75), 0.0, 1.0)
-    for wheel in range(len(wheels.axes)):
-        speed = measured[len(measured) - len(wheels.axes) + wheel]
-        low, high = motor_range(wheels, wheel, speed, sharing.lookahead_s)
-        motors[wheel] += share * (clip(-wheels.inertia[wheel] * speed / time_s, low, high) - motors[wheel])
-    excess = np.maximum(1.0 - setup.slew_nms / np.maximum(norm(body_nms), 1e-30), 0.0)
-    return share, scale(body_nms, -share * excess / time_s)
+
+@helper
+def command_ideal(vehicle: Array, wanted: Vector, out: Array) -> None:
+    for axis in range(3):
+        out[COMMANDS + axis] = clip(wanted[axis] / vehicle[FULL_TORQUE + axis], -1.0, 1.0)
+        out[axis] = out[COMMANDS + axis] * vehicle[FULL_TORQUE + axis]
+
+
+@helper
+def _burn_torque(setup: Actuation, intake: Array) -> Vector:
+    return scale(vector_at(setup.burn_nm, 0), intake[len(intake) - 1]) if len(setup.burn_nm) else (0.0, 0.0, 0.0)
 
 
 @subroutine
-def _actuate(measured: Array, action: Array, memory: Array, setup: Actuation, work: Array, out: Array) -> None:
-    wheels, chosen = setup.wheels.wheels, vector_at(action, 0)
+def _actuate(setup: Actuation, intake: Array, action: Array, memory: Memory, work: Array, out: Array) -> None:
+    """Guard the action, and share it among the wheels and the thrusters. They also balance a burn."""
+    wheels, sensed = setup.wheels.wheels, setup.guards.sensed
     count, has_thrusters = len(wheels.axes), len(setup.thrusters.strength_nm) > 0
-    stored_nms = stored_momentum(wheels, measured, len(measured) - count)
-    if setup.guard.limit_rad_s < np.inf:
-        chosen = guarded(setup.guard, chosen, measured, stored_nms, memory)
-    wanted, torque = entrywise(chosen, setup.guard.max_torque_nm), (0.0, 0.0, 0.0)
-    if count:
-        motors = out[COMMANDS : COMMANDS + count]
-        drive_wheels(setup.wheels, wanted, measured[len(measured) - count :], work[0], motors)
-        if has_thrusters:
-            pointing = _reaction(wheels.axes, motors)
-            share, braking = _unload(setup, measured, stored_nms, motors)
-            pointing = add(scale(pointing, 1.0 - share), scale(wanted, share))
-            wanted = subtract(add(pointing, braking), _reaction(wheels.axes, motors))
-        torque = _reaction(wheels.axes, motors)
-    if has_thrusters:
-        torque = add(torque, fire_thrusters(setup.thrusters, wanted, memory[OWED:], work[0], out[COMMANDS + count :]))
-    elif not count:
-        torque = wanted
-        put(out, COMMANDS, chosen)
-    put(out, 0, torque)
-
-
-@helper
-def _reaction(axes: Array, motors: Array) -> Vector:
+    wanted, burn_nm = guarded_torque(setup.guards, setup.vehicle, intake, action, memory), _burn_torque(setup, intake)
     torque = (0.0, 0.0, 0.0)
-    for wheel in range(len(axes)):
-        torque = subtract(torque, scale(vector_at(axes[wheel], 0), motors[wheel]))
-    return torque
+    if count:
+        speeds, motors = intake[sensed - count : sensed], out[COMMANDS : COMMANDS + count]
+        drive_wheels(setup.wheels, wanted if has_thrusters else subtract(wanted, burn_nm), speeds, work, motors)
+        if has_thrusters:
+            body_nms = transform(setup.vehicle, BODY, vector_at(intake, sensed + CHECKED_RATE))
+            wanted = subtract(unload(setup.unloading, wanted, body_nms, speeds, motors), reaction(wheels.axes, motors))
+        torque = reaction(wheels.axes, motors)
+    if has_thrusters:
+        on_times = out[COMMANDS + count :]
+        torque = add(torque, fire_thrusters(setup.thrusters, subtract(wanted, burn_nm), memory.owed_nm, work, on_times))
+    put(out, 0, torque)
+    if not count and not has_thrusters:
+        command_ideal(setup.vehicle, subtract(wanted, burn_nm), out)
 
 
 @helper
-def _replay(measured: Array, action: Array, memory: Array, setup: Actuation, work: Array, out: Array) -> None:
-    """On the first step the action and the remembered measurement are zero, which gives no torque."""
-    _actuate(memory[MEMORY:], action, memory, setup, work, work[1])
-    for i in range(len(measured)):
-        out[i] = memory[MEMORY + i] = measured[i]
-    put(out, len(measured), vector_at(work[1], 0))
+def _command(measured: Array, action: Array, memory: Memory, setup: Actuation, work: Array, out: Array) -> None:
+    """Turn the action into the hardware's commands."""
+    sensed, intake = setup.guards.sensed, memory.last_intake
+    screen(setup.screen, measured[:sensed], memory, intake[: sensed + VERDICTS])
+    copy(intake[sensed + VERDICTS + 3 :], measured[sensed:])
+    _actuate(setup, intake, action, memory, work[0], out)
+
+
+@helper
+def _take_in(measured: Array, action: Array, memory: Memory, setup: Actuation, work: Array, out: Array) -> None:
+    """Screen the sample, and repeat the last allocation to learn its torque. On the first step that is zero."""
+    sensed, size = setup.guards.sensed, setup.guards.sensed + VERDICTS
+    _actuate(setup, memory.last_intake, action, memory, work[0], work[1])
+    screen(setup.screen, measured[:sensed], memory, out[:size])
+    put(out, size, add(vector_at(work[1], 0), _burn_torque(setup, memory.last_intake)))
+    copy(out[size + 3 :], measured[sensed:])
+    copy(memory.last_intake, out)
+
+
+@helper
+def _take_in_ideal(measured: Array, action: Array, memory: Memory, setup: Ideal, work: Array, out: Array) -> None:
+    """Screen the sample, and add the last action's torque."""
+    size = len(measured) + VERDICTS
+    screen(setup.screen, measured, memory, out[:size])
+    put(out, size, entrywise(vector_at(action, 0), vector_at(setup.max_torque_nm, 0)))

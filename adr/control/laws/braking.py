@@ -9,18 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
+from adr.control.laws.detour import detour, within_guard
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
 from adr.control.pipeline import Stage
-from adr.control.signals import Signals
+from adr.control.signals import Signals, target_rate, unmodelled_torque
+from adr.control.vehicle import (
+    ACCELERATION,
+    AGILITY,
+    BODY,
+    FULL_TORQUE,
+    HUB_INERTIA,
+    SLEW_TIME,
+    TIME_UNIT,
+    vehicle_row,
+)
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, RATE, mode_count
 from adr.dynamics.jit import Array, helper
+from adr.dynamics.matrices import copy
 from adr.dynamics.rotations import (
+    Scalar,
     Vector,
     add,
     clip,
     cross,
     quaternion_at,
-    scale,
     shortest,
     subtract,
     to_rotation_vector,
@@ -35,9 +48,11 @@ Gains = Mapping[str, Sequence[float]]
 # Each gain is dimensionless and has two values: for the most agile axis, and for the least.
 GAIN_NAMES = (
     *("braking", "slope", "top_rate", "rate_gain", "decoupling", "mode_stiffness", "mode_damping"),
-    *("disturbance", "alignment", "turning"),
+    *("disturbance", "alignment", "turning", "clearance", "lookahead"),
 )
 OPTIONAL_GAINS = {"disturbance": (0.0, 0.0), "alignment": (0.0, 0.0), "turning": (0.7, 0.7)}
+DETOUR_GAINS = {"clearance": (0.2, 0.2), "lookahead": (0.7, 0.7)}  # in radians. They act only with keep-out cones
+OPTIONAL_GAINS |= DETOUR_GAINS
 FIRST_GUESS: Gains = {
     "braking": (0.55, 0.7),
     "slope": (0.24, 0.24),
@@ -50,19 +65,16 @@ FIRST_GUESS: Gains = {
     "alignment": (0.5, 0.5),
     "turning": (0.9, 0.9),
 }
-BRAKING, SLOPE, TOP_RATE, RATE_GAIN, DECOUPLING, STIFFNESS, DAMPING, DISTURBANCE, ALIGNMENT, TURNING = range(0, 30, 3)
+BRAKING, SLOPE, TOP_RATE, RATE_GAIN, DECOUPLING, STIFFNESS, DAMPING, DISTURBANCE, ALIGNMENT, TURNING = range(10)
+CLEARANCE, LOOKAHEAD = 10, 11
 
 
 class Braking(NamedTuple):
-    gains: Array  # three for each name. Empty: each episode's own follow its inputs
+    gains: Array  # two for each name. Empty: each episode's own follow its inputs
     signals: Signals
+    vehicle: Array
     limits: RateLimits
-    body: Array
-    hub_inertia: Array
-    acceleration_rad_s2: Array
-    full_torque_nm: Array
-    unit_s: float
-    slew_time_s: float
+    keep_out: KeepOutGuard
     shortest: bool
     reach: float  # the largest action, in full scales
 
@@ -75,62 +87,76 @@ def gain_table(gains: Gains) -> Array:
     return np.array([{**OPTIONAL_GAINS, **gains}[name] for name in GAIN_NAMES], dtype=np.float64)
 
 
-def gains_by_axis(craft: Spacecraft, table: Array) -> Array:
-    """An axis as agile as Envisat's light one, 7.6 times its heavy one, takes the first value of each pair."""
-    agility = np.minimum(np.log(craft.acceleration_rad_s2 * craft.slew_time_s**2) / np.log(7.6), 1.0)
-    return (table[..., :1] * agility + table[..., 1:] * (1 - agility)).reshape(*table.shape[:-2], -1)
-
-
 def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals, reach: float = 1.0) -> Stage:
     """Puts the action before its inputs."""
-    parameters = Braking(
-        gains=np.empty(0) if gains is None else gains_by_axis(craft, gain_table(gains)),
-        signals=signals,
-        limits=rate_limits(craft),
-        body=craft.body,
-        hub_inertia=craft.hub_inertia.ravel(),
-        acceleration_rad_s2=craft.acceleration_rad_s2,
-        full_torque_nm=craft.duty * craft.max_torque_nm,
-        unit_s=max(craft.time_unit_s, craft.period_s),
-        slew_time_s=craft.slew_time_s,
-        shortest=not craft.ideal,
-        reach=reach,
+    table = np.empty(0) if gains is None else gain_table(gains).ravel()
+    law = Braking(
+        table, signals, vehicle_row(craft), rate_limits(craft), keep_out_guard_of(craft), not craft.ideal, reach
     )
-    return Stage(_brake, parameters, 3 + signals.size, work_shape=(3,))
+    return Stage(_brake, law, 3 + signals.size, work_shape=(3,))
 
 
 @helper
-def _wanted_rate(law: Braking, gains: Array, error: Vector, paces: Array) -> Vector:
+def gain(gains: Array, name: int, vehicle: Array, axis: int) -> Scalar:
+    agility = vehicle[AGILITY + axis]
+    return gains[2 * name] * agility + gains[2 * name + 1] * (1.0 - agility)
+
+
+@helper
+def _wanted_rate(gains: Array, vehicle: Array, error: Vector, slopes: Array) -> Vector:
+    """On each axis, the rate from which the braking torque stops on target. `slopes` is that rate over the error."""
     for axis in range(3):
-        braking, away = gains[BRAKING + axis] * law.acceleration_rad_s2[axis], abs(error[axis])
-        knee = braking * law.unit_s / gains[SLOPE + axis]
+        braking, away = gain(gains, BRAKING, vehicle, axis) * vehicle[ACCELERATION + axis], abs(error[axis])
+        knee = braking * vehicle[TIME_UNIT] / gain(gains, SLOPE, vehicle, axis)
         stoppable = 2.0 * braking / (np.sqrt(2.0 * braking * away + knee * knee) + knee)
-        paces[axis] = np.minimum(stoppable, gains[TOP_RATE + axis] / law.slew_time_s / np.maximum(away, 1e-30))
-    slowest = np.minimum(np.minimum(paces[0], paces[1]), paces[2])
-    for axis in range(3):  # at the slowest axis's pace, the turn is about one fixed axis
-        paces[axis] += gains[ALIGNMENT + axis] * (slowest - paces[axis])
-    return -paces[0] * error[0], -paces[1] * error[1], -paces[2] * error[2]
+        top_rad_s = gain(gains, TOP_RATE, vehicle, axis) / vehicle[SLEW_TIME]
+        slopes[axis] = np.minimum(stoppable, top_rad_s / np.maximum(away, 1e-30))
+    slowest = np.minimum(np.minimum(slopes[0], slopes[1]), slopes[2])
+    for axis in range(3):  # at the slowest axis's slope, the turn is about one fixed axis
+        slopes[axis] += gain(gains, ALIGNMENT, vehicle, axis) * (slowest - slopes[axis])
+    return -slopes[0] * error[0], -slopes[1] * error[1], -slopes[2] * error[2]
+
+
+@helper
+def _modal_torque(gains: Array, vehicle: Array, modal: Array, axis: int) -> Scalar:
+    """Feedback from each mode's displacement and its rate."""
+    body, torque = vehicle[BODY:], 0.0
+    modes = mode_count(body)
+    for mode in range(modes):
+        at = FIRST_MODE + MODE_WIDTH * mode
+        force = gain(gains, STIFFNESS, vehicle, axis) * body[at + 3] * modal[mode]
+        force += gain(gains, DAMPING, vehicle, axis) * np.sqrt(body[at + 3]) * modal[modes + mode]
+        torque += force * body[at + axis]
+    return torque
 
 
 @helper
 def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Array, out: Array) -> None:
-    signals, attitude, rate = law.signals, quaternion_at(inputs, 0), vector_at(inputs, RATE)
+    """The classical law: track the rate from which a share of full torque stops on target."""
+    signals, rate = law.signals, vector_at(inputs, RATE)
     gains = law.gains if len(law.gains) else inputs[signals.size :]
-    own_nms, stored_nms = transform(law.body, 0, rate), stored_momentum(law.limits.wheels, inputs, signals.wheels_at)
-    wanted = _wanted_rate(law, gains, to_rotation_vector(shortest(attitude) if law.shortest else attitude), work)
-    lag = subtract(attainable(law.limits, wanted, add(own_nms, stored_nms), gains[TURNING + 2]), rate)
-    urge = (gains[RATE_GAIN] * lag[0], gains[RATE_GAIN + 1] * lag[1], gains[RATE_GAIN + 2] * lag[2])
-    torque = add(transform(law.hub_inertia, 0, scale(urge, 1.0 / law.unit_s)), cross(rate, stored_nms))
-    gyroscopic, modes = cross(rate, own_nms), mode_count(law.body) if signals.modes_at else 0
+    vehicle = inputs[signals.vehicle_at : signals.vehicle_at + len(law.vehicle)] if signals.vehicle_at else law.vehicle
+    whole_rate = add(rate, target_rate(signals, inputs))
+    error = shortest(quaternion_at(inputs, 0)) if law.shortest else quaternion_at(inputs, 0)
+    own_nms, stored_nms = (
+        transform(vehicle, BODY, whole_rate),
+        stored_momentum(law.limits.wheels, inputs, signals.wheels_at),
+    )
+    wanted = _wanted_rate(gains, vehicle, to_rotation_vector(error), work)
+    wanted = attainable(law.limits, vehicle, wanted, add(own_nms, stored_nms), gain(gains, TURNING, vehicle, 2))
+    if len(law.keep_out.cones.axes):
+        centres = inputs[signals.target_at + 3 :]
+        wanted = detour(law.keep_out, wanted, error, centres, gains[2 * CLEARANCE], gains[2 * LOOKAHEAD])
+        wanted = within_guard(law.keep_out, vehicle, wanted, centres)
+    rate_error = subtract(wanted, rate)
     for axis in range(3):
-        total = torque[axis] + gains[DECOUPLING + axis] * gyroscopic[axis]
-        for mode in range(modes):
-            at = FIRST_MODE + MODE_WIDTH * mode
-            force = gains[STIFFNESS + axis] * law.body[at + 3] * inputs[signals.modes_at + mode]
-            force += gains[DAMPING + axis] * np.sqrt(law.body[at + 3]) * inputs[signals.modes_at + modes + mode]
-            total += force * law.body[at + axis]
-        if signals.torque_at:
-            total -= gains[DISTURBANCE + axis] * inputs[signals.torque_at + axis]
-        out[axis] = clip(total / law.full_torque_nm[axis], -law.reach, law.reach)
-    for i in range(signals.size):
-        out[3 + i] = inputs[i]
+        work[axis] = gain(gains, RATE_GAIN, vehicle, axis) * rate_error[axis] / vehicle[TIME_UNIT]
+    torque = add(transform(vehicle, HUB_INERTIA, vector_at(work, 0)), cross(whole_rate, stored_nms))
+    gyroscopic, unmodelled = cross(whole_rate, own_nms), unmodelled_torque(signals, inputs)
+    for axis in range(3):
+        total = torque[axis] + gain(gains, DECOUPLING, vehicle, axis) * gyroscopic[axis]
+        if signals.modes_at:
+            total += _modal_torque(gains, vehicle, inputs[signals.modes_at :], axis)
+        total -= gain(gains, DISTURBANCE, vehicle, axis) * unmodelled[axis]
+        out[axis] = clip(total / vehicle[FULL_TORQUE + axis], -law.reach, law.reach)
+    copy(out[3:], inputs[: signals.size])

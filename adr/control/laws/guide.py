@@ -10,7 +10,7 @@ import numpy as np
 
 from adr.control.features import POINTING_SIZE, Scales, scales_of, write_modes, write_pointing
 from adr.control.pipeline import Stage, soften
-from adr.control.signals import Signals
+from adr.control.signals import Signals, unmodelled_torque
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import dot, quaternion_at, shortest, vector_at
@@ -29,7 +29,7 @@ class Guide(NamedTuple):
     signals: Signals
     wheels: Wheels
     momentum_nms: Array  # what the wheels hold, and what a slew takes
-    kick_rad_s: Array  # what a period of full authority does to each rate
+    rate_step_rad_s: Array  # what a period of full authority does to each rate
     angle_rad: float
     rate_rad_s: float
     shortest: bool
@@ -40,9 +40,9 @@ def guide_stage(craft: Spacecraft, signals: Signals) -> Stage:
     scales = scales_of(craft, signals.modes_at or None)
     holdable_nms = craft.wheels.holdable_nms() if craft.wheel_count else 1.0
     momentum_nms = np.array([holdable_nms, craft.max_torque_nm.min() * craft.slew_time_s])
-    kick_rad_s = FULL_AUTHORITY * craft.max_torque_nm * np.diag(np.linalg.inv(craft.hub_inertia)) * craft.period_s
+    rate_step_rad_s = FULL_AUTHORITY * craft.max_torque_nm * np.diag(np.linalg.inv(craft.hub_inertia)) * craft.period_s
     limits = HANDOVER * craft.angle_limit_rad, HANDOVER * craft.rate_limit_rad_s
-    guide = Guide(scales, signals, craft.wheels, momentum_nms, kick_rad_s, *limits, not craft.ideal)
+    guide = Guide(scales, signals, craft.wheels, momentum_nms, rate_step_rad_s, *limits, not craft.ideal)
     return Stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), guide_scale=1.0)
 
 
@@ -59,6 +59,7 @@ def correction_for(features: Array, action: Array, scale: float) -> Array:
 
 @helper
 def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Array, out: Array) -> None:
+    """The network's features, led by the law's action and the network's authority to change it."""
     inputs, signals, extras = given[3:], guide.signals, out[GUIDE_SIZE:]
     attitude, rate = quaternion_at(inputs, 0), vector_at(inputs, RATE)
     attitude = shortest(attitude) if guide.shortest else attitude
@@ -66,13 +67,15 @@ def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Arra
     squared = angle_squared / guide.angle_rad**2 + dot(rate, rate) / guide.rate_rad_s**2
     distance = squared * squared * squared
     authority, reach_rad_s = FULL_AUTHORITY * distance / (1.0 + distance), REACH * np.sqrt(squared) * guide.rate_rad_s
-    stored_nms = stored_momentum(guide.wheels, inputs, signals.wheels_at)
+    stored_nms, unmodelled_nm = (
+        stored_momentum(guide.wheels, inputs, signals.wheels_at),
+        unmodelled_torque(signals, inputs),
+    )
     for axis in range(3):
-        out[axis], out[AUTHORITY + axis] = given[axis], authority * soften(reach_rad_s / guide.kick_rad_s[axis])
+        out[axis], out[AUTHORITY + axis] = given[axis], authority * soften(reach_rad_s / guide.rate_step_rad_s[axis])
         extras[axis] = stored_nms[axis] / guide.momentum_nms[0]
         extras[3 + axis] = 2.0 * soften(0.5 * stored_nms[axis] / guide.momentum_nms[1])
-        unmodelled_nm = inputs[signals.torque_at + axis] if signals.torque_at else 0.0
-        extras[6 + axis] = soften(5.0 * unmodelled_nm / guide.scales.torque_nm[axis])
+        extras[6 + axis] = soften(5.0 * unmodelled_nm[axis] / guide.scales.torque_nm[axis])
     extras[9] = inputs[signals.torque_at + 3] if signals.torque_at else 0.0
     extras[10] = 1.0 - inputs[signals.torque_at + 4] if signals.torque_at else 0.0
     write_pointing(attitude, rate, rate, guide.scales, extras[EXTRAS:])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.vehicle import BODY, FULL_TORQUE, INVERSE_INERTIA
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Scalar, Vector, add, clip, cross, dot, norm, scale, subtract, transform, vector_at
 from adr.spacecraft.model import Spacecraft
@@ -16,23 +17,17 @@ NEAR_GUARD = 0.97
 class RateLimits(NamedTuple):
     wheels: Wheels
     sharing: Array
-    inertia: Array
-    inverse: Array
-    max_torque_nm: Array
     guard_rad_s: float
     unloaded: bool  # thrusters will take what the wheels cannot hold
 
 
 def rate_limits(craft: Spacecraft) -> RateLimits:
-    matrices = craft.inertia.ravel(), np.linalg.inv(craft.inertia).ravel()
     sharing = craft.wheels.sharing(craft.wheels.capacity_nms)
-    return RateLimits(
-        craft.wheels, sharing, *matrices, craft.max_torque_nm, craft.guard_rad_s, craft.thruster_count > 0
-    )
+    return RateLimits(craft.wheels, sharing, craft.guard_rad_s, craft.thruster_count > 0)
 
 
 @helper
-def attainable(limits: RateLimits, wanted: Vector, momentum: Vector, turning_share: Scalar) -> Vector:
+def attainable(limits: RateLimits, vehicle: Array, wanted: Vector, momentum: Vector, turning_share: Scalar) -> Vector:
     """`momentum` is the whole spacecraft's. Turning it in the body may take `turning_share` of the wheels' torque."""
     wheels = limits.wheels
     if limits.guard_rad_s < np.inf:
@@ -42,13 +37,13 @@ def attainable(limits: RateLimits, wanted: Vector, momentum: Vector, turning_sha
     along = scale(momentum, dot(wanted, momentum) / (dot(momentum, momentum) + 1e-100))
     turning, load = cross(wanted, momentum), 1.0
     for axis in range(3):
-        load = np.maximum(load, abs(turning[axis]) / (turning_share * limits.max_torque_nm[axis]))
+        load = np.maximum(load, abs(turning[axis]) / (turning_share * vehicle[FULL_TORQUE + axis]))
     wanted = add(along, scale(subtract(wanted, along), 1.0 / load))
     if limits.unloaded:
         return wanted
-    left, overflow = subtract(momentum, transform(limits.inertia, 0, wanted)), (0.0, 0.0, 0.0)
+    left, overflow = subtract(momentum, transform(vehicle, BODY, wanted)), (0.0, 0.0, 0.0)
     for wheel in range(len(wheels.axes)):
         sharing, capacity = vector_at(limits.sharing[wheel], 0), wheels.inertia[wheel] * wheels.max_speed_rad_s[wheel]
         needed, room = dot(sharing, left), clip(abs(dot(sharing, momentum)), FULL * capacity, capacity)
         overflow = add(overflow, scale(vector_at(wheels.axes[wheel], 0), needed - clip(needed, -room, room)))
-    return add(wanted, transform(limits.inverse, 0, overflow))
+    return add(wanted, transform(vehicle, INVERSE_INERTIA, overflow))

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
 from adr.control.pipeline import Stage
-from adr.control.signals import Signals
+from adr.control.signals import Signals, target_rate
+from adr.control.vehicle import BODY, FULL_TORQUE, vehicle_row
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import add, cross, quaternion_at, shortest, transform, vector_at
@@ -70,23 +71,33 @@ class QuaternionPID(NamedTuple):
     k_d: Array
     k_i: Array
     limits: RateLimits
-    wheels_at: int
+    signals: Signals
+    vehicle: Array
     period_s: float
     shortest: bool
+    duty: float
 
 
 def pid_stage(craft: Spacecraft, gains: PIDGains, signals: Signals) -> Stage:
     if any(np.size(gain) not in (1, 3) for _, gain in gains):
         raise UserError("Each gain of env.pd takes one value or three.")
     by_axis = {name: gain * np.ones(3) for name, gain in gains}
-    rest: Any = {"wheels_at": signals.wheels_at, "period_s": craft.period_s, "shortest": not craft.ideal}
-    return Stage(_quaternion_pid, QuaternionPID(**by_axis, limits=rate_limits(craft), **rest), 3, memory_size=7)
+    rest: Any = {
+        "signals": signals,
+        "vehicle": vehicle_row(craft),
+        "period_s": craft.period_s,
+        "shortest": not craft.ideal,
+    }
+    return Stage(
+        _quaternion_pid, QuaternionPID(**by_axis, limits=rate_limits(craft), duty=craft.duty, **rest), 3, memory_size=7
+    )
 
 
 @helper
 def _quaternion_pid(inputs: Array, action: Array, memory: Array, law: QuaternionPID, work: Array, out: Array) -> None:
-    """Memory: the last error, its sum, and whether there was a last step."""
+    """The quaternion PID law. Its memory is the last error, its sum, and whether there was a last step."""
     limits, rate = law.limits, vector_at(inputs, RATE)
+    vehicle = inputs[law.signals.vehicle_at :] if law.signals.vehicle_at else law.vehicle
     error = shortest(quaternion_at(inputs, 0)) if law.shortest else quaternion_at(inputs, 0)
     for axis in range(3):
         memory[3 + axis] += error[axis] * law.period_s
@@ -95,10 +106,13 @@ def _quaternion_pid(inputs: Array, action: Array, memory: Array, law: Quaternion
         memory[axis] = error[axis]
     memory[6] = 1.0
     if len(limits.wheels.axes):  # those terms ask for a rate, which must be one that the wheels can give
-        momentum = add(transform(limits.inertia, 0, rate), stored_momentum(limits.wheels, inputs, law.wheels_at))
+        whole_rate = add(rate, target_rate(law.signals, inputs))
+        momentum = add(
+            transform(vehicle, BODY, whole_rate), stored_momentum(limits.wheels, inputs, law.signals.wheels_at)
+        )
         asked = (-out[0] / law.k_rate[0], -out[1] / law.k_rate[1], -out[2] / law.k_rate[2])
-        wanted, gyroscopic = attainable(limits, asked, momentum, TURNING_SHARE), cross(rate, momentum)
+        wanted, gyroscopic = attainable(limits, vehicle, asked, momentum, TURNING_SHARE), cross(whole_rate, momentum)
         for axis in range(3):
             out[axis] = gyroscopic[axis] - law.k_rate[axis] * wanted[axis]
     for axis in range(3):
-        out[axis] = (out[axis] + law.k_rate[axis] * rate[axis]) / limits.max_torque_nm[axis]
+        out[axis] = (out[axis] + law.k_rate[axis] * rate[axis]) * law.duty / vehicle[FULL_TORQUE + axis]

@@ -4,111 +4,163 @@ A law rejects a torque that is added to its own, so such a correction hardly cha
 does. Errors are seen relative to the distance that is left, so what is learned far out also serves close in.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
 from adr.control.features import Scales, scales_of, write_modes
-from adr.control.laws.braking import RATE_GAIN, Gains, gain_table, gains_by_axis
+from adr.control.laws.braking import RATE_GAIN, Gains, gain, gain_table
+from adr.control.laws.detour import cone_margin
 from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE, HANDOVER
 from adr.control.pipeline import Stage, soften
-from adr.control.signals import Signals
+from adr.control.signals import Signals, unmodelled_torque
+from adr.control.vehicle import (
+    ACCELERATION,
+    AGILITY,
+    BODY,
+    FULL_TORQUE,
+    HUB_INERTIA,
+    SLEW_TIME,
+    TIME_UNIT,
+    vehicle_row,
+)
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, select
-from adr.dynamics.rotations import add, cross, dot, quaternion_at, rotate, scale, shortest, transform, vector_at
+from adr.dynamics.rotations import (
+    Quaternion,
+    Vector,
+    add,
+    cross,
+    direction_of,
+    dot,
+    put,
+    quaternion_at,
+    rotate,
+    scale,
+    shortest,
+    transform,
+    vector_at,
+)
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.wheels import Wheels, stored_momentum
 
-REACH = float(os.environ.get("X_REACH", 30.0))  # of the law's action before it is clipped, in full scales
-GUIDE_SCALE = 10.0
-RATE_SHARE = float(os.environ.get("X_RATE", 0.7))
-TORQUE_SHARE = float(os.environ.get("X_TORQUE", 0.5))
-VECTORS, SCALARS = 11, 5
+REACH = 30.0  # of the law's action before it is clipped, in full scales
+GUIDE_SCALE = 10.0  # the unit of the law's action and of the authority, among the features
+RATE_SHARE, TORQUE_SHARE = 0.7, 0.5  # the agent's authority: of the slew's rate, plus of full torque
+VECTORS, SCALARS = 11, 5  # features for each axis, and for the whole
+IDENTIFIED, ROUTE = 3, 12  # and those of an identified vehicle, and of each cone
 
 
 class Steering(NamedTuple):
     scales: Scales
     signals: Signals
+    gains: Array
+    vehicle: Array
     wheels: Wheels
-    gain_s_rad: Array  # the law's action for each rad/s of rate error
-    slew_time_s: float
+    keep_out: KeepOutGuard
     manoeuvre_s: float
-    top_rad_s: float
+    allowed_rad_s: float  # by the guard and by the wheels' momentum
     angle_rad: float
     rate_rad_s: float
     shortest: bool
-    rate_share: float
-    torque_share: float
 
 
 def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals) -> Stage:
-    """For a law's action followed by its inputs. The size depends on the number of modes alone."""
+    """For a law's action followed by its inputs."""
     scales = scales_of(craft, signals.modes_at or None)
-    rate_gain = gains_by_axis(craft, gain_table(gains))[RATE_GAIN : RATE_GAIN + 3] / scales.unit_s
     steering = Steering(
         scales,
         signals,
+        gain_table(gains).ravel(),
+        vehicle_row(craft),
         craft.wheels,
-        gain_s_rad=rate_gain * np.diag(craft.hub_inertia) / scales.torque_nm,
-        slew_time_s=craft.slew_time_s,
+        keep_out_guard_of(craft),
         manoeuvre_s=craft.manoeuvre_s,
-        top_rad_s=min(craft.guard_rad_s, 1.5 / craft.slew_time_s),
+        allowed_rad_s=min(
+            craft.guard_rad_s, craft.wheels.holdable_nms() / craft.inertia.max() if craft.wheel_count else np.inf
+        ),
         angle_rad=HANDOVER * craft.angle_limit_rad,
         rate_rad_s=HANDOVER * craft.rate_limit_rad_s,
         shortest=not craft.ideal,
-        rate_share=RATE_SHARE,
-        torque_share=TORQUE_SHARE,
     )
-    return Stage(_steer, steering, GUIDE_SIZE + 3 * VECTORS + SCALARS + len(scales.modes), guide_scale=GUIDE_SCALE)
+    further = len(scales.modes) + IDENTIFIED * bool(signals.vehicle_at) + ROUTE * craft.cone_count
+    return Stage(_steer, steering, GUIDE_SIZE + 3 * VECTORS + SCALARS + further, guide_scale=GUIDE_SCALE)
+
+
+@helper
+def _write_route(
+    guard: KeepOutGuard, cone: int, attitude: Quaternion, rate: Vector, centre: Vector, out: Array
+) -> None:
+    """Where the cone lies, now and at the target; how fast it nears; and on which side the way to the target passes."""
+    axis, at_target = vector_at(guard.cones.axes[cone], 0), rotate(attitude, centre)
+    inward, margin_rad = direction_of(cross(axis, centre)), cone_margin(guard, cone, centre)
+    nearness, around = 1.0 / (1.0 + 2.0 * abs(margin_rad)), cross(centre, inward)
+    put(out, 0, scale(centre, 1.5))
+    put(out, 3, scale(inward, 3.0 * nearness))
+    out[6], out[7] = 3.0 * nearness - 1.5, soften(2.0 * cone_margin(guard, cone, at_target))
+    out[8], out[9] = 3.0 * nearness * dot(rate, inward), 3.0 * nearness * dot(rate, around)
+    heading = direction_of(scale(attitude, -1.0))
+    out[10], out[11] = 3.0 * nearness * dot(heading, inward), 3.0 * nearness * dot(heading, around)
 
 
 @helper
 def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Array, out: Array) -> None:
-    inputs, signals, scales = given[3:], own.signals, own.scales
-    attitude, rate = quaternion_at(inputs, 0), vector_at(inputs, RATE)
-    attitude = shortest(attitude) if own.shortest else attitude
+    """The network's features, led by the law's action and the network's authority to change it."""
+    inputs, signals = given[3:], own.signals
+    vehicle, rate = inputs[signals.vehicle_at :] if signals.vehicle_at else own.vehicle, vector_at(inputs, RATE)
+    attitude = shortest(quaternion_at(inputs, 0)) if own.shortest else quaternion_at(inputs, 0)
     error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # 4·sin(φ/4) along the axis
     squared = dot(error, error) / own.angle_rad**2 + dot(rate, rate) / own.rate_rad_s**2
     sixth = squared * squared * squared
     handover = sixth / (1.0 + sixth)
     # The distance that is left: the angle, and the one that it takes to stop.
-    stopping_rad = 0.5 * dot(rate, rate) * own.slew_time_s**2
+    slew_time_s = vehicle[SLEW_TIME]
+    stopping_rad, top_rad_s = 0.5 * dot(rate, rate) * slew_time_s**2, np.minimum(own.allowed_rad_s, 1.5 / slew_time_s)
     distance_rad = np.sqrt(dot(error, error) + stopping_rad * stopping_rad + own.angle_rad**2)
-    pace_rad_s = own.top_rad_s * soften(np.sqrt(2.0 * distance_rad) / (own.slew_time_s * own.top_rad_s))
-    stored_nms = stored_momentum(own.wheels, inputs, signals.wheels_at)
-    momentum_nms = add(transform(scales.body, 0, rate), stored_nms)
+    slew_rad_s = top_rad_s * soften(np.sqrt(2.0 * distance_rad) / (slew_time_s * top_rad_s))
+    stored_nms, unmodelled_nm = (
+        stored_momentum(own.wheels, inputs, signals.wheels_at),
+        unmodelled_torque(signals, inputs),
+    )
+    momentum_nms = add(transform(vehicle, BODY, rate), stored_nms)
     final_nms, gyroscopic_nm = rotate(attitude, momentum_nms), cross(rate, momentum_nms)
     has_wheels, longest = 1.0 * (len(own.wheels.axes) > 0), 0.0
     for axis in range(3):
+        full_nm, acceleration = vehicle[FULL_TORQUE + axis], vehicle[ACCELERATION + axis]
+        gain_s_rad = (
+            gain(own.gains, RATE_GAIN, vehicle, axis) / vehicle[TIME_UNIT] * vehicle[HUB_INERTIA + 4 * axis] / full_nm
+        )
         out[axis] = given[axis] / GUIDE_SCALE
-        authority = own.torque_share + own.rate_share * own.gain_s_rad[axis] * pace_rad_s
-        out[AUTHORITY + axis] = handover * authority / GUIDE_SCALE
-        acceleration, impulse_nms = scales.acceleration_rad_s2[axis], scales.torque_nm[axis] * own.manoeuvre_s
+        out[AUTHORITY + axis] = handover * (TORQUE_SHARE + RATE_SHARE * gain_s_rad * slew_rad_s) / GUIDE_SCALE
         overshoot = error[axis] + 0.5 * rate[axis] * abs(rate[axis]) / acceleration
-        side = select(overshoot < 0.0, -1.0, 1.0)
-        bang_bang_s = (
-            side * rate[axis]
-            + 2.0 * np.sqrt(np.maximum(0.5 * rate[axis] ** 2 + side * acceleration * error[axis], 0.0))
-        ) / acceleration
+        side, impulse_nms = select(overshoot < 0.0, -1.0, 1.0), full_nm * own.manoeuvre_s
+        peak_rad_s = np.sqrt(np.maximum(0.5 * rate[axis] ** 2 + side * acceleration * error[axis], 0.0))
+        bang_bang_s = (side * rate[axis] + 2.0 * peak_rad_s) / acceleration
         transfer = has_wheels * (final_nms[axis] - stored_nms[axis]) / impulse_nms
-        unmodelled_nm = inputs[signals.torque_at + axis] if signals.torque_at else 0.0
         longest = np.maximum(longest, np.maximum(bang_bang_s / own.manoeuvre_s, abs(transfer)))
         own_out = out[GUIDE_SIZE + VECTORS * axis :]
         own_out[0] = 0.7 * error[axis]
         own_out[1] = 1.5 * error[axis] / distance_rad
-        own_out[2] = 4.0 * soften(0.35 * rate[axis] / own.top_rad_s)
-        own_out[3] = 4.0 * soften(0.35 * rate[axis] / pace_rad_s)
+        own_out[2] = 4.0 * soften(0.35 * rate[axis] / top_rad_s)
+        own_out[3] = 4.0 * soften(0.35 * rate[axis] / slew_rad_s)
         own_out[4] = 2.0 * soften(overshoot / distance_rad)
-        own_out[5] = 2.0 * soften(0.5 * gyroscopic_nm[axis] / scales.torque_nm[axis])
+        own_out[5] = 2.0 * soften(0.5 * gyroscopic_nm[axis] / full_nm)
         own_out[6] = 2.0 * soften(1.5 * stored_nms[axis] / impulse_nms)
         own_out[7] = 2.0 * soften(1.5 * has_wheels * final_nms[axis] / impulse_nms)
         own_out[8] = 2.0 * soften(1.5 * transfer)
-        own_out[9] = soften(5.0 * unmodelled_nm / scales.torque_nm[axis])
+        own_out[9] = soften(5.0 * unmodelled_nm[axis] / full_nm)
         own_out[10] = 3.0 * soften(0.5 * bang_bang_s / own.manoeuvre_s)
     rest = out[GUIDE_SIZE + 3 * VECTORS :]
     rest[0], rest[1] = 3.0 * soften(0.5 * longest), handover
     rest[2] = soften(0.2 * distance_rad / own.angle_rad)
     rest[3] = inputs[signals.torque_at + 3] if signals.torque_at else 0.0
     rest[4] = 1.0 - inputs[signals.torque_at + 4] if signals.torque_at else 0.0
-    write_modes(inputs, scales, rest[SCALARS:])
+    write_modes(inputs, own.scales, rest[SCALARS:])
+    if signals.vehicle_at:
+        for axis in range(IDENTIFIED):
+            rest[SCALARS + len(own.scales.modes) + axis] = 3.0 * (vehicle[AGILITY + axis] - own.vehicle[AGILITY + axis])
+    cones = len(own.keep_out.cones.axes)
+    for cone in range(cones):
+        centre, route = vector_at(inputs, signals.target_at + 3 + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
+        _write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / top_rad_s), centre, route)

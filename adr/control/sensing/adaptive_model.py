@@ -28,11 +28,13 @@ class Motion(NamedTuple):
     wheels: Wheels
     max_torque_nm: Array
     period_s: float
-    transition: Array  # over one period, of the whole state
+    # Each matrix is transposed, so that a row holds what one value does to the states that move.
+    transposed: Array  # the transition over one period
     response: Array  # to a torque held for one period
     late_share: float  # of a period, for which the older of two commands still acts
     ahead: Array  # the transition over the delay
     ahead_responses: Array  # to the commands that are on their way, newest first; and last, to a steady torque
+    tracker_lag: float  # in periods
 
 
 class Noise(NamedTuple):
@@ -49,13 +51,14 @@ class Noise(NamedTuple):
     gyro_forgetting: float
     bias_walk: float
     largest_rad_s: float
+    tracker_max_rad_s: float
+    longest_blind_steps: float
 
 
 class Model(NamedTuple):
     motion: Motion
     noise: Noise
     measurements: int
-    allocated: bool  # the allocated torque follows the measurements
     shortest: bool  # or else the sign of q stays continuous, as the thesis's error angle does
 
 
@@ -76,13 +79,23 @@ def motion_of(craft: Spacecraft) -> Motion:
     ahead[:moving, :moving], steady = _held(a, b, delay_s)
     transition[:moving, TORQUE:DELAY], ahead[:moving, TORQUE:DELAY] = response, steady
     since = [_held(a, b, min(age * period_s, delay_s))[1] for age in range(int(whole) + 2)]
-    responses = np.ascontiguousarray([*np.diff(since, axis=0), steady] if delay_s else np.zeros((0, moving, 3)))
-    fixed = craft.body, craft.wheels, craft.max_torque_nm, period_s
-    return Motion(*fixed, transition, np.ascontiguousarray(response), late_share if delay_s else 0.0, ahead, responses)
+    responses = np.array([*np.diff(since, axis=0), steady] if delay_s else np.zeros((0, moving, 3)))
+    return Motion(
+        body=craft.body,
+        wheels=craft.wheels,
+        max_torque_nm=craft.max_torque_nm,
+        period_s=period_s,
+        transposed=transition[:moving].T.copy(),
+        response=response.T.copy(),
+        late_share=late_share if delay_s else 0.0,
+        ahead=ahead[:moving].T.copy(),
+        ahead_responses=responses.swapaxes(1, 2).copy(),
+        tracker_lag=craft.sensors.tracker_delay_s / period_s,
+    )
 
 
-def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> Noise:
-    a, sensors, modes = craft.linear_model[0], craft.sensors, craft.modes
+def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> Noise:
+    a, sensors, modes, response = craft.linear_model[0], craft.sensors, craft.modes, motion.response.T
     moving = len(a)
     torque_covariance, mode_covariance = np.zeros((2, moving - BIAS, moving - BIAS))
     torque_covariance[:moving, :moving] = (response * craft.max_torque_nm**2) @ response.T
@@ -103,8 +116,8 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> 
     initial_variance[BIAS:TORQUE] = sensors.gyro_bias_rad_s**2 + gyro_variance
     swing_rad = np.linalg.norm(response[:3] * craft.max_torque_nm)
     return Noise(
-        torque_covariance=torque_covariance,
-        mode_covariance=mode_covariance,
+        torque_covariance=torque_covariance[:moving, :moving].copy(),
+        mode_covariance=mode_covariance[:moving, :moving].copy(),
         process_variance=process_variance,
         initial_variance=initial_variance,
         torque_noise=settings.torque_noise,
@@ -116,4 +129,6 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, response: Array) -> 
         gyro_forgetting=settings.gyro_forgetting,
         bias_walk=settings.bias_walk,
         largest_rad_s=craft.abort_rad_s,
+        tracker_max_rad_s=min(sensors.tracker_max_rate_rad_s, craft.abort_rad_s),
+        longest_blind_steps=2 * craft.manoeuvre_s / craft.period_s,
     )

@@ -8,17 +8,19 @@ The error state is (angles, ω, η, η̇, bias). Inputs start with q and ω. The
 estimated, followed by η, η̇ and the bias.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from adr.control.pipeline import Stage
-from adr.dynamics.attitude import INVERSE, MODES, RATE, mode_count, rk4_step
-from adr.dynamics.jit import Array, blas_helper, helper, matmul, select
+from adr.control.pipeline import Memory, Stage
+from adr.control.sensing.covariance import fuse, linearise, propagate, work_layout
+from adr.dynamics.attitude import MODES, RATE, WORK_ROWS, rk4_step
+from adr.dynamics.jit import Array, helper, record_of, select
+from adr.dynamics.logic import is_set
+from adr.dynamics.matrices import copy, fill
 from adr.dynamics.rotations import (
-    Vector,
+    Scalar,
     conjugate,
-    cross,
     dot,
     multiply,
     normalise,
@@ -31,8 +33,6 @@ from adr.dynamics.rotations import (
 )
 from adr.schema import Fraction, NonNegative, Positive, Settings
 from adr.spacecraft.model import Spacecraft
-
-STARTED, GYRO_VARIANCE, PREVIOUS_ACTION, STATE = 0, 1, 2, 5  # then the bias and the covariance
 
 
 class KalmanSettings(Settings):
@@ -48,7 +48,7 @@ class KalmanSettings(Settings):
 class Tuning(NamedTuple):
     body: Array
     max_torque_nm: Array
-    transition: Array
+    transposed: Array  # the transition at rest, of the states that move
     torque_covariance: Array  # of one period of full-scale torque noise
     process_variance: Array
     initial_variance: Array
@@ -86,7 +86,7 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
     tuning = Tuning(
         craft.body,
         craft.max_torque_nm,
-        transition,
+        transition[:moving].T.copy(),
         torque_covariance,
         process_variance,
         initial_variance,
@@ -100,124 +100,86 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
         settings.gyro_forgetting,
         settings.bias_walk,
     )
-    memory_size = STATE + (size + 1) + size * size
-    return Stage(_filter, tuning, input_size + size - 6, memory_size, work_shape=(4, size, size))
+    layout = record_of(started=(), gyro_variance=(), previous_action=3, state=size + 1, covariance=(size, size))
+    work = work_layout(size, moving, error=size, integration=(WORK_ROWS, moving + 1))
+    return Stage(_filter, tuning, input_size + size - 6, layout=layout, work_layout=work)
 
 
 @helper
-def linearise(tuning: Any, rate: Vector, momentum: Vector, transition: Array) -> None:
-    """The transition at rest, plus the first-order terms in the rate. `tuning` gives it, the body and the period."""
-    size = len(transition)
-    for i in range(size):
-        for j in range(size):
-            transition[i, j] = tuning.transition[i, j]
-    for j in range(3):
-        axis = (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2))
-        turning = cross(axis, rate)
-        gyroscopic = subtract(cross(momentum, axis), cross(rate, transform(tuning.body, 0, axis)))
-        acceleration = transform(tuning.body, INVERSE, gyroscopic)
-        for i in range(3):
-            transition[i, j] += tuning.period_s * turning[i]
-            transition[3 + i, 3 + j] += tuning.period_s * acceleration[i]
-
-
-@helper
-def _propagate(state: Array, action: Array, tuning: Tuning, work: Array) -> None:
-    limit = tuning.max_torque_nm
+def _integrate(tuning: Tuning, action: Array, state: Array, work: Array) -> None:
+    limit, burn_s = tuning.max_torque_nm, tuning.period_s * tuning.duty
     torque = (action[0] * limit[0], action[1] * limit[1], action[2] * limit[2])
     for _ in range(tuning.substeps):
-        rk4_step(state, torque, tuning.body, None, tuning.period_s * tuning.duty / tuning.substeps, work)
+        rk4_step(state, torque, tuning.body, None, burn_s / tuning.substeps, work)
     if tuning.duty < 1.0:
         for _ in range(tuning.substeps):
-            rk4_step(
-                state, (0.0, 0.0, 0.0), tuning.body, None, tuning.period_s * (1 - tuning.duty) / tuning.substeps, work
-            )
+            rk4_step(state, (0.0, 0.0, 0.0), tuning.body, None, (tuning.period_s - burn_s) / tuning.substeps, work)
 
 
 @helper
-def _absorb(covariance: Array, error: Array, column: Array, residual: float, variance: float) -> None:
-    """One scalar measurement, given P·Hᵀ, its residual and the residual's variance."""
-    for i in range(len(error)):
-        gain = column[i] / variance
-        error[i] += gain * residual
-        for j in range(i + 1):
-            covariance[i, j] -= gain * column[j]
-            covariance[j, i] = covariance[i, j]
-
-
-@blas_helper
-def transform_covariance(transition: Array, covariance: Array, product: Array) -> None:
-    """Apart from its callers, which would otherwise pay for the runtime's reference counts on every array."""
-    matmul(transition, covariance, product)
-    matmul(product, transition.T, covariance)
-
-
-@helper
-def _filter(measured: Array, action: Array, memory: Array, tuning: Tuning, work: Array, out: Array) -> None:
-    size = len(tuning.transition)
-    bias, stored = size - 3, STATE + size + 1
-    state = memory[STATE:stored]  # entry i ≥ 3 of the error state corrects entry i + 1 of this
-    transition, covariance, product = work[0], work[1], work[2]
-    running = memory[STARTED] > 0.5
-    attitude = shortest(normalise(quaternion_at(measured, 0)))
-    for i in range(4):
-        state[i] = select(running, state[i], attitude[i])
-
-    # Predict. On an episode's first step the action and the state are zero, so only the covariance needs a choice.
-    rate = vector_at(state, RATE)
-    linearise(tuning, rate, transform(tuning.body, 0, rate), transition)
-    _propagate(state, action, tuning, work[3].reshape(-1)[: 3 * (size - 2)].reshape(3, size - 2))
+def _predict(tuning: Tuning, action: Array, memory: Memory, work: Memory) -> None:
+    """On an episode's first step the action and the state are zero, so only the covariance needs a choice."""
+    covariance, rate, command = memory.covariance, vector_at(memory.state, RATE), vector_at(action, 0)
+    size = len(covariance)
+    linearise(tuning, rate, transform(tuning.body, 0, rate), work.transposed)
+    propagate(covariance, work)
+    _integrate(tuning, action, memory.state, work.integration)
+    change = subtract(command, vector_at(memory.previous_action, 0))
+    torque_variance = tuning.torque_noise**2 + tuning.torque_error**2 * (dot(command, command) + dot(change, change))
+    torque_variance *= memory.started
     for i in range(size):
         for j in range(size):
-            covariance[i, j] = memory[stored + i * size + j]
-    transform_covariance(transition, covariance, product)
-    command = vector_at(action, 0)
-    change = subtract(command, vector_at(memory, PREVIOUS_ACTION))
-    doubt = tuning.torque_noise**2 + tuning.torque_error**2 * (dot(command, command) + dot(change, change))
-    for i in range(size):
-        for j in range(i):
-            covariance[i, j] = (covariance[i, j] + doubt * tuning.torque_covariance[i, j]) * memory[STARTED]
-            covariance[j, i] = covariance[i, j]
-        grown = covariance[i, i] + doubt * tuning.torque_covariance[i, i] + tuning.process_variance[i]
-        covariance[i, i] = select(running, grown, tuning.initial_variance[i])
+            covariance[i, j] += torque_variance * tuning.torque_covariance[i, j]
+        covariance[i, i] += select(is_set(memory.started), tuning.process_variance[i], tuning.initial_variance[i])
+    put(memory.previous_action, 0, command)
 
-    # Correct with the attitude.
-    error, column = product[0], product[1]
-    for i in range(size):
-        error[i] = 0.0
-    offset = shortest(multiply(conjugate(quaternion_at(state, 0)), attitude))
-    for axis in range(3):
-        for i in range(size):
-            column[i] = covariance[axis, i]
-        _absorb(
-            covariance, error, column, 2.0 * offset[axis] - error[axis], column[axis] + tuning.attitude_variance[axis]
-        )
 
-    # Judge the gyro before using it, so that a sudden fault is discounted on the step it appears.
-    surprise = 0.0
+@helper
+def _gyro_innovation(measured: Array, axis: int, state: Array, error: Array) -> Scalar:
+    bias = len(error) - 3
+    expected = state[RATE + axis] + error[3 + axis] + state[bias + 1 + axis] + error[bias + axis]
+    return measured[RATE + axis] - expected
+
+
+@helper
+def _fuse_gyro(tuning: Tuning, measured: Array, memory: Memory, error: Array, column: Array) -> None:
+    """The gyro is judged before it is used, so that a sudden fault is discounted on the step that it appears."""
+    covariance, bias, squared = memory.covariance, len(error) - 3, 0.0
     for axis in range(3):
-        expected = state[RATE + axis] + error[3 + axis] + state[bias + 1 + axis] + error[bias + axis]
-        surprise += (measured[RATE + axis] - expected) ** 2 / 3.0
-    earlier = select(running, memory[GYRO_VARIANCE], tuning.initial_variance[bias])
-    memory[GYRO_VARIANCE] = earlier + tuning.gyro_forgetting * (surprise - earlier)
+        squared += _gyro_innovation(measured, axis, memory.state, error) ** 2 / 3.0
+    earlier = select(is_set(memory.started), memory.gyro_variance, tuning.initial_variance[bias])
+    memory.gyro_variance = earlier + tuning.gyro_forgetting * (squared - earlier)
     for axis in range(3):
-        covariance[bias + axis, bias + axis] += tuning.bias_walk * memory[GYRO_VARIANCE]
-        for i in range(size):
+        covariance[bias + axis, bias + axis] += tuning.bias_walk * memory.gyro_variance
+        for i in range(len(covariance)):
             column[i] = covariance[3 + axis, i] + covariance[bias + axis, i]
-        expected = state[RATE + axis] + error[3 + axis] + state[bias + 1 + axis] + error[bias + axis]
-        variance = column[3 + axis] + column[bias + axis] + 0.5 * memory[GYRO_VARIANCE] + tuning.gyro_floor[axis]
-        _absorb(covariance, error, column, measured[RATE + axis] - expected, variance)
+        variance = column[3 + axis] + column[bias + axis] + 0.5 * memory.gyro_variance + tuning.gyro_floor[axis]
+        fuse(error, covariance, column, _gyro_innovation(measured, axis, memory.state, error), 1.0 / variance)
+
+
+@helper
+def _filter(measured: Array, action: Array, memory: Memory, tuning: Tuning, work: Memory, out: Array) -> None:
+    """Estimate the attitude, the rate, the modes and the gyro's bias."""
+    state, covariance = memory.state, memory.covariance  # entry i ≥ 3 of the error corrects entry i + 1 of the state
+    size, fix = len(covariance), shortest(normalise(quaternion_at(measured, 0)))
+    for i in range(4):
+        state[i] = select(is_set(memory.started), state[i], fix[i])
+    _predict(tuning, action, memory, work)
+
+    error, column = work.error, work.column
+    fill(error, 0.0)
+    offset = shortest(multiply(conjugate(quaternion_at(state, 0)), fix))
+    for axis in range(3):
+        copy(column, covariance[axis])
+        innovation = 2.0 * offset[axis] - error[axis]
+        fuse(error, covariance, column, innovation, 1.0 / (column[axis] + tuning.attitude_variance[axis]))
+    _fuse_gyro(tuning, measured, memory, error, column)
 
     turn = (0.5 * error[0], 0.5 * error[1], 0.5 * error[2], 1.0)
     put(state, 0, normalise(multiply(quaternion_at(state, 0), turn)))
     for i in range(3, size):
         state[i + 1] += error[i]
-    for i in range(size):
-        for j in range(size):
-            memory[stored + i * size + j] = covariance[i, j]
-    put(memory, PREVIOUS_ACTION, command)
-    memory[STARTED] = 1.0
-    for i in range(len(measured)):
-        out[i] = state[i] if i < MODES else measured[i]
-    for i in range(2 * mode_count(tuning.body) + 3):
-        out[len(measured) + i] = state[MODES + i]
+    memory.started = 1.0
+    copy(out[: len(measured)], measured)
+    copy(out[:MODES], state)
+    copy(out[len(measured) :], state[MODES:])

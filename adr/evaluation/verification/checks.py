@@ -32,6 +32,8 @@ CHECKS = {
     "peak_wheel_momentum": ("Peak wheel momentum, of capacity", False),
     "hold_effort_nms": ("Hold effort (N·m·s)", False),
     "hold_saturation": ("Time in saturation, of the hold window", False),
+    "burn_error_deg": ("Error during the burn (°)", False),
+    "kept_out": ("Share that enters no cone, of the guardable starts", True),
     "peak_rate_deg_s": ("Peak rate (°/s)", False),
     "gain_margin_up_db": ("Gain margin, up (dB)", True),
     "gain_margin_down_db": ("Gain margin, down (dB)", True),
@@ -40,7 +42,7 @@ CHECKS = {
     "sensitivity_peak_db": ("Sensitivity peak (dB)", False),
     "complementary_peak_db": ("Complementary sensitivity peak (dB)", False),
 }
-QUANTILES = list(CHECKS)[1:9]
+QUANTILES = list(CHECKS)[1:10]
 
 
 class VerifySettings(Settings):
@@ -57,6 +59,8 @@ class VerifySettings(Settings):
     peak_wheel_momentum: Limit
     hold_effort_nms: Limit
     hold_saturation: Limit
+    burn_error_deg: Limit = None
+    kept_out: Limit = None
     peak_rate_deg_s: Limit
     gain_margin_up_db: Limit
     gain_margin_down_db: Limit
@@ -84,7 +88,13 @@ class VerifySettings(Settings):
     def check(self, task: PostCapture) -> None:
         """Refuse a limit that could not be judged."""
         self.window(task)
-        for name, hardware in (("propellant_kg", "thrusters"), ("peak_wheel_momentum", "wheels")):
+        needs = {
+            "propellant_kg": "thrusters",
+            "peak_wheel_momentum": "wheels",
+            "burn_error_deg": "burn",
+            "kept_out": "keep_out",
+        }
+        for name, hardware in needs.items():
             if getattr(self, name) is not None and not getattr(task.settings.spacecraft, hardware):
                 raise UserError(f"verify.{name} needs {hardware}, and this spacecraft has none. Drop it.")
 
@@ -98,6 +108,8 @@ class VerifySettings(Settings):
             "held_probability": self.probability,
             "ape_deg": math.degrees(craft.angle_limit_rad),
             "rate_error_deg_s": math.degrees(craft.rate_limit_rad_s),
+            "burn_error_deg": math.degrees(craft.angle_limit_rad),
+            "kept_out": 1.0,
             "delay_margin_s": 0.5 * craft.period_s,
         }
         if craft.guard_rad_s < math.inf:
@@ -130,6 +142,9 @@ def gather(settings: VerifySettings, task: PostCapture, trial: Trial, policy: Po
     table, held = flown.table, int(flown.table["held"].sum())
     values = {"held_probability": betaincinv(held, trial.episodes - held + 1, 1 - settings.confidence) if held else 0.0}
     values |= {name: settings.upper_bound(table[name]) for name in QUANTILES if name in table}
+    if "kept_out" in table:
+        guardable = table["guardable"] > 0
+        values["kept_out"] = table["kept_out"][guardable].mean() if guardable.any() else math.nan
     within = flown.drawn["Start rate (°/s)"] <= math.degrees(task.craft.guard_rad_s)
     values["peak_rate_deg_s"] = table["peak_rate_deg_s"][within].max() if within.any() else math.nan
     margins = margins_of(Models(trial.problem), policy, drawn, trial.seed[0])

@@ -6,7 +6,7 @@ from adr.control.policy import Policy
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import from_rotation_vector
-from adr.evaluation.verification.models import Models, for_quiet
+from adr.evaluation.verification.models import Models
 from adr.progress import advance
 
 OFFSET = 0.2  # of the angle requirement
@@ -23,13 +23,12 @@ def answer_steps(models: Models, policy: Policy) -> int | None:
     """Until the nominal loop has moved by half of an offset, on its slowest axis. None if it does not."""
     angle_rad, turns = OFFSET * models.task.craft.angle_limit_rad, np.vstack([np.eye(3), -np.eye(3)])
     start = np.transpose(from_rotation_vector(angle_rad * turns.T))
-    task, observation = models.at_rest(models.nominal(), 6, {"quaternion": start})
+    task, observation, policy = models.at_rest(models.nominal(), 6, {"quaternion": start}, policy)
     moved = np.zeros(6, dtype=bool)
-    policy = for_quiet(policy)
     for step in range(1, SLOWEST_ANSWER):
         observation, _, lost, _ = task.step(policy(observation))
         task.state[lost, RATE:] = 0.0
-        moved |= np.abs(((task.state[:, :3] - start[:, :3]) * turns).sum(axis=1)) > 0.25 * angle_rad
+        moved |= np.abs(((task.errors[:, :3] - start[:, :3]) * turns).sum(axis=1)) > 0.25 * angle_rad
         if (moved[:3] | moved[3:]).all():  # a network may rest off the target, near one of the two
             return step
     return None
@@ -40,18 +39,17 @@ def _late_error(models: Models, points: Array, policy: Policy, steps: int, gain_
     craft = models.task.craft
     start = {"quaternion": from_rotation_vector(np.full(3, OFFSET * craft.angle_limit_rad / np.sqrt(3)))}
     start |= {"torque_factor": 10 ** (gain_db.ravel() / 20), "added_delay_s": delay_s.ravel()}
-    task, observation = models.at_rest(points, gain_db[0].size, start)
+    task, observation, policy = models.at_rest(points, gain_db[0].size, start, policy)
     error, lost = np.zeros((5, task.count)), np.zeros(task.count, dtype=bool)
     most, least = np.full((5, task.count, 3), -1.0), np.full((5, task.count, 3), 1.0)
-    policy = for_quiet(policy)
     for step in range(steps):
         observation, _, ended, _ = task.step(policy(observation))
         advance(task.count)
         if ended.any():
             lost[ended], task.state[ended, RATE:] = True, 0.0  # it must not fly on until it overflows
         if (fifth := 5 * step // steps) in (2, 4):
-            angle = 2 * np.linalg.norm(task.state[:, :3], axis=1) / craft.angle_limit_rad
-            rate = np.linalg.norm(task.state[:, RATE:MODES], axis=1) / craft.rate_limit_rad_s
+            angle = 2 * np.linalg.norm(task.errors[:, :3], axis=1) / craft.angle_limit_rad
+            rate = np.linalg.norm(task.errors[:, RATE:MODES], axis=1) / craft.rate_limit_rad_s
             error[fifth] = np.maximum(error[fifth], np.maximum(angle, rate))
             most[fifth], least[fifth] = np.maximum(most[fifth], task.action), np.minimum(least[fifth], task.action)
     swing = 0.5 * (most - least).max(axis=2)

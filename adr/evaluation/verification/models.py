@@ -1,20 +1,25 @@
 """The models within a spacecraft's uncertainty, as points of a cube whose corners are its extremes."""
 
+from collections.abc import Iterable
 from copy import copy
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from adr.control.actuation.identified import Identified, frozen
 from adr.control.actuation.stage import with_any_pulse
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
+from adr.control.vehicle import FULL_TORQUE, HUB_INERTIA, vehicle_row
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
 from adr.envs.task import Options, make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import fly
 
+LEARNING_MANOEUVRES = 1.5
 SIGMAS = 3.0  # the extreme of a normal perturbation
 UNIFORM = {
     "inertia": "inertia",
@@ -22,31 +27,32 @@ UNIFORM = {
     "frequency": "frequency",
     "actuator": "actuator",
     "unknown_delay": "delay",
+    "debris": "debris",
+    "debris_mass": "debris_mass",
+    "mass_centre": "mass_centre",
 }  # each draw, and the key of `uncertainty` that it follows
-TURNS = ("axes", "inertia_rotation", "torque_misalignment")  # an axis, then an angle
-FROM_ZERO = ("axes", "unknown_delay")
-HEAVIER, STRONGER, STIFFER = ("inertia", "inertia_scaling"), ("actuator", "torque_scaling"), ("frequency", "modal")
+TURNS = ("axes", "mass_centre", "inertia_rotation", "torque_misalignment")  # a direction, then a size
+FROM_ZERO = ("axes", "mass_centre", "unknown_delay")
+HEAVIER, STRONGER, STIFFER = (
+    ("inertia", "inertia_scaling", "debris_mass"),
+    ("actuator", "torque_scaling"),
+    ("frequency", "modal"),
+)
 
 
 def quiet(problem: Problem) -> Problem:
-    """The spacecraft with its uncertainty, and nothing to stir it: no sensor errors, no tumble, no orbit.
+    """The spacecraft with its uncertainty, and nothing to stir it: no sensor errors, no tumble, no orbital motion.
 
     Nor is there a shortest pulse, whose small limit cycle would pass for instability.
     """
-    craft: dict[str, Any] = dict(problem.env["spacecraft"]) | {"sensors": {}, "start": {}, "orbit": None}
+    stated = problem.env["spacecraft"]
+    timing = {key: stated.get("sensors", {}).get(key, 0.0) for key in ("tracker_period", "tracker_delay")}
+    craft: dict[str, Any] = dict(stated) | {"sensors": timing, "start": {}}
     craft["thrusters"] = [thruster | {"min_on_time": 0.0} for thruster in craft.get("thrusters", [])]
     kept = {
         name: size for name, size in problem.perturb.items() if name in (*make_task(problem).uncertainties, "delay")
     }
-    return problem.with_env(spacecraft=craft, reserve=None).replace(perturb=kept)
-
-
-def for_quiet(policy: Policy) -> Policy:
-    """A copy whose estimator knows that there is no shortest pulse."""
-    own, pipeline = copy(policy), policy.pipeline
-    own.pipeline = Pipeline([*map(with_any_pulse, pipeline.stages)], pipeline.input_size, pipeline.action_size)
-    own.reset()
-    return own
+    return problem.with_env(spacecraft=craft, reserve=None, still=True).replace(perturb=kept)
 
 
 class Models:
@@ -54,7 +60,7 @@ class Models:
         self.problem = quiet(problem)
         self.task = self._task(1)
         columns = self.task.plant.named(np.arange(self.task.draw_size)[None])
-        stated = dict(self.task.craft.uncertainty)
+        stated = dict(self.task.craft.uncertainty) | {"debris": self.task.craft.debris_count > 1}
         self._columns = {name: indices[0] for name, indices in columns.items()}
         self._varied = [
             name for name in columns if (stated[UNIFORM[name]] if name in UNIFORM else self.task.magnitudes.get(name))
@@ -77,7 +83,14 @@ class Models:
         for name in self._columns.keys() & {*TURNS, *FROM_ZERO}:
             point[self._columns[name][-1]] = -1.0 if name in FROM_ZERO else 0.0
         point -= 2 * (self._marking("orbit").cumsum() == 1)  # its two directions must differ
-        return point[None]
+        return self._with_debris(point[None], [self.task.craft.catalogue.heaviest])
+
+    def _with_debris(self, points: Array, debris: Iterable[int]) -> Array:
+        mark, count = self._marking("debris") > 0, len(self.task.craft.catalogue.names)
+        return np.vstack([np.where(mark, (2 * index + 1) / count - 1, points) for index in debris])
+
+    def for_each_debris(self, points: Array) -> Array:
+        return self.distinct(self._with_debris(points, range(len(self.task.craft.catalogue.names))))
 
     def corners(self) -> Array:
         """The most and the least loop gain, each with the most and the least delay and modal frequencies."""
@@ -88,7 +101,13 @@ class Models:
         )
         signs = np.array([[g, d, s] for g in (1, -1) for d in (1, -1) for s in (1, -1)])
         corners = signs @ np.array([gain, late, stiff]) + 1 - np.abs(gain) - late - stiff
-        return self.distinct(corners)
+        craft, rigid = self.task.craft, corners[signs[:, 2] > 0]
+        flexing = {*craft.catalogue.owners.tolist()}
+        parts = [
+            self._with_debris(corners if {-1, index} & flexing else rigid, [index])
+            for index in range(len(craft.catalogue.names))
+        ]
+        return self.distinct(np.vstack(parts))
 
     def distinct(self, points: Array) -> Array:
         points = np.where(self.varied, points, self.nominal())
@@ -97,20 +116,43 @@ class Models:
     def drawn(self, count: int, rng: np.random.Generator) -> Array:
         return self.distinct(rng.uniform(-1, 1, (count, self.task.draw_size)))
 
-    def at_rest(self, points: Array, each: int, start: Options) -> tuple[PostCapture, Array]:
-        """`each` episodes of every model, and their first measurements."""
+    def _draws(self, points: Array) -> Array:
         uniform = self._marking(*UNIFORM, "modal") > 0
-        draws = np.where(uniform, ndtri(np.clip(0.5 + 0.5 * points, 1e-12, 1 - 1e-12)), SIGMAS * points)
-        task, rest = self._task(len(points) * each), {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
-        return task, task.reset(options={"draws": np.repeat(draws, each, axis=0), **rest, **start})
+        return np.where(uniform, ndtri(np.clip(0.5 + 0.5 * points, 1e-12, 1 - 1e-12)), SIGMAS * points)
+
+    def _identified(self, points: Array, policy: Policy) -> Array:
+        """What the estimator has learned of each model after a slew, as the memory of one that learns no more."""
+        task = self._task(len(points))
+        task.max_steps = round(LEARNING_MANOEUVRES * task.manoeuvre_steps)
+        tumble = np.array([0.3, -0.2, 0.2]) / task.craft.slew_time_s
+        start = {"quaternion": [0.5, 0.5, -0.5, 0.5], "rate": tumble * (not task.craft.wheel_count)}
+        fly(task, policy, {"draws": self._draws(points), **start})
+        return frozen(policy.pipeline.stages[0], task.intake_memory)
+
+    def at_rest(self, points: Array, each: int, start: Options, policy: Policy) -> tuple[PostCapture, Array, Policy]:
+        """`each` episodes of every model, their first measurements, and a copy of the policy to fly them.
+
+        Its estimator knows that there is no shortest pulse. One that identifies keeps what a slew has taught it.
+        """
+        task, own, stages = self._task(len(points) * each), copy(policy), policy.pipeline.stages
+        own.pipeline = Pipeline([*map(with_any_pulse, stages)], policy.pipeline.input_size, policy.pipeline.action_size)
+        own.reset()
+        if (intake := task.equip(own.pipeline)) and isinstance(stages[0].parameters, Identified):
+            intake.primed = np.repeat(self._identified(points, policy), each, axis=0)
+            own.pipeline.stages[0] = intake.stages[0]
+            own.pipeline.follow(intake)
+        rest = {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
+        return task, task.reset(options={"draws": np.repeat(self._draws(points), each, axis=0), **rest, **start}), own
 
     def describe(self, point: Array) -> str:
-        task = self.at_rest(point[None], 1, {})[0]
+        task = self._task(1)
+        task.reset(options={"draws": self._draws(point[None])})
         craft, fleet = task.craft, task.plant.fleet
+        debris = fleet.debris[0]
         gains = np.linalg.norm(fleet.actuation[0].reshape(3, 3), axis=1) / craft.max_torque_nm
         factors = {
             "principal moments": np.linalg.eigvalsh(fleet.bodies[0, :9].reshape(3, 3))
-            / np.linalg.eigvalsh(craft.inertia),
+            / np.linalg.eigvalsh(craft.catalogue.stacks().inertia[debris]),
             "frequencies": np.sqrt(fleet.bodies[0, FIRST_MODE + 3 :: MODE_WIDTH]) / craft.frequency_rad_s,
             "actuators": fleet.strength[0] if craft.hardware_count else gains,
         }
@@ -119,4 +161,14 @@ class Models:
             for name, values in factors.items()
             if not np.allclose(values, 1, atol=0.005)
         ]
-        return "; ".join([*parts, f"delay {fleet.delay_s[0]:.3g} s"])
+        return "; ".join(
+            [*[craft.catalogue.names[debris]] * bool(craft.debris_count), *parts, f"delay {fleet.delay_s[0]:.3g} s"]
+        )
+
+
+def believed_scales(task: PostCapture) -> tuple[Array, Array]:
+    """For each episode, the full torque and the hub's moments that the actuation works with."""
+    vehicle = np.tile(vehicle_row(task.craft), (task.count, 1))
+    if task.intake:
+        vehicle = task.intake_output[:, task.intake.stages[0].parameters.at.vehicle :]
+    return vehicle[:, FULL_TORQUE : FULL_TORQUE + 3], vehicle[:, HUB_INERTIA : HUB_INERTIA + 9 : 4]

@@ -48,13 +48,13 @@ class _Watch:
         self.drawn = self.drawn or _drawn(task)
         if self._step < task.hold_from_step and self._step not in self._moments:
             return
-        errors = np.stack([task.error_deg(), np.degrees(np.linalg.norm(task.state[:, RATE:MODES], axis=1))])
+        errors = np.stack([task.error_deg(), np.degrees(np.linalg.norm(task.errors[:, RATE:MODES], axis=1))])
         errors[:, self._ended] = [[180.0], [np.degrees(task.craft.abort_rad_s)]]  # it was lost, and stays so
         if self._step in self._moments:
             for counts, values in zip(self._counts[:, self._moments.index(self._step)], errors, strict=True):
                 counts += np.bincount(EDGES.searchsorted(values).clip(0, len(EDGES) - 1), minlength=len(EDGES))
         if self._step >= task.hold_from_step:
-            self._recent.append(np.degrees(to_rotation_vector(shortest(task.state.T))))
+            self._recent.append(np.degrees(to_rotation_vector(shortest(task.errors.T))))
             self.saturated_steps += np.abs(task.action).max(axis=1) >= SATURATED
             self.largest[:2] = np.maximum(self.largest[:2], errors)
             if len(self._recent) == self._recent.maxlen:
@@ -77,6 +77,7 @@ def _drawn(task: PostCapture) -> Table:
         },
         **{f"Frequency of mode {i + 1}, of nominal": frequencies[:, i] for i in range(craft.modes)},
         "Weakest actuator, of nominal": strength.min(axis=1),
+        **{f"Holds {name}": 1.0 * (fleet.debris == i) for i, name in enumerate(craft.catalogue.names)},
         "Delay (s)": fleet.delay_s,
         "Gyro bias (°/s)": np.degrees(np.linalg.norm(fleet.bias, axis=1)),
     }

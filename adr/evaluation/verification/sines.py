@@ -7,7 +7,7 @@ import numpy as np
 from adr.control.policy import Policy
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array
-from adr.evaluation.verification.models import Models, for_quiet
+from adr.evaluation.verification.models import Models, believed_scales
 from adr.progress import advance
 
 PROBE_SHARE = 0.05  # of full torque, at most
@@ -79,7 +79,7 @@ class Sines:
 
     def measure(self, models: Models, points: Array, policy: Policy, unit_s: float) -> Response:
         """`unit_s` is about the time in which the loop answers."""
-        task, observation = models.at_rest(points, 3 * self.groups, {})
+        task, observation, policy = models.at_rest(points, 3 * self.groups, {}, policy)
         craft, steps, lead_in = task.craft, self.steps, self.steps // 2
         cycles = np.unique(np.geomspace(LOWEST_CYCLES, steps // 2 - 1, self.lines).round().astype(int))
         group, lines = np.arange(len(cycles)) % self.groups, np.zeros((self.groups, steps // 2 + 1), complex)
@@ -88,10 +88,12 @@ class Sines:
         waves /= waves.std(axis=1, keepdims=True)
         # Small enough that an ordinary loop stays within a fifth of the requirements.
         acceleration = min(0.07 * craft.rate_limit_rad_s / unit_s, 0.007 * craft.angle_limit_rad / unit_s**2)
-        amplitude_nm = np.minimum(acceleration * np.diag(craft.hub_inertia), PROBE_SHARE * craft.max_torque_nm)
-        pattern = np.diag(amplitude_nm / craft.max_torque_nm)[:, None, :]  # (axis of the sines, group, axis)
+        full_nm, moments = (values[:: 3 * self.groups] for values in believed_scales(task))
+        amplitude_nm = np.minimum(acceleration * moments, PROBE_SHARE * full_nm)
+        pattern = (amplitude_nm / full_nm)[:, :, None, None] * np.eye(3)[
+            :, None
+        ]  # (model, axis of the sines, group, axis)
         total = np.zeros((steps, len(points), 3, self.groups, 3), dtype=np.float32)
-        policy = for_quiet(policy)
         for step in range(-lead_in, steps):
             fade = np.sin(0.5 * np.pi * min(1.0, 4 * (step + lead_in) / lead_in)) ** 2  # a jolt would ring the modes
             total[step] = policy(observation).reshape(total.shape[1:]) + fade * pattern * waves[:, step, None]
@@ -99,7 +101,7 @@ class Sines:
             task.state[lost, RATE:] = 0.0  # it must not fly on until it overflows
             advance(task.count)
         answers = np.array([np.fft.rfft(own, axis=0)[cycles, :, group] for own in total.swapaxes(0, 1)])
-        matrix = answers.swapaxes(2, 3) * craft.max_torque_nm[:, None] / amplitude_nm
+        matrix = answers.swapaxes(2, 3) * full_nm[:, None, :, None] / amplitude_nm[:, None, None]
         matrix /= np.fft.rfft(waves)[group, cycles, None, None]
         linear = np.abs(total).max(axis=(0, 2, 3, 4)) < 1
-        return Response(2 * np.pi * cycles / (steps * task.period_s), matrix, amplitude_nm, linear)
+        return Response(2 * np.pi * cycles / (steps * task.period_s), matrix, amplitude_nm[0], linear)

@@ -36,7 +36,13 @@ def _shown(check: str, value: float | None, longest_s: float) -> str:
     if value is None or np.isnan(value):
         return "" if value is None else "none"
     searched_out = value >= {"gain": LARGEST_DB, "delay": longest_s * (1 - 1e-9)}.get(check.split("_")[0], np.inf)
-    return f"{value:.5f}" if check == "held_probability" else f"{value:.3g}+" if searched_out else number(value)
+    return (
+        f"{value:.5f}"
+        if check in ("held_probability", "kept_out")
+        else f"{value:.3g}+"
+        if searched_out
+        else number(value)
+    )
 
 
 def _badness(flown: Sample, task: PostCapture) -> np.ndarray:
@@ -58,6 +64,21 @@ def _shared_draws(flown: Sample, chosen: np.ndarray) -> list[dict[str, str]]:
         }
         for name in sorted(shifts, key=lambda name: -abs(shifts[name]))[:SHARED_DRAWS]
     ]
+
+
+def _by_kind(flown: Sample, task: PostCapture) -> list[str]:
+    """The episodes of each debris, and those that the keep-out guard could promise nothing for."""
+    table, notes = flown.table, []
+    for name in task.craft.catalogue.names if task.craft.debris_count > 1 else ():
+        own = flown.drawn[f"Holds {name}"] > 0
+        settling = f", and settled in {table['settling_time_s'][own].mean():.1f} s on average" if own.any() else ""
+        notes.append(f"With {name}, {table['held'][own].sum():.0f} of {own.sum()} episodes held{settling}.")
+    if "guardable" in table and (apart := table["guardable"] == 0).any():
+        entered = (table["kept_out"][apart] == 0).sum()
+        notes.append(
+            f"{apart.sum()} episodes began with no fix, or too fast to stop in time. {entered} of them entered a cone."
+        )
+    return notes
 
 
 def _picture(figure: Figure) -> str:
@@ -129,6 +150,7 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
             "rival_verdict": verdict(check, rival.judged(check), limit),
         }
     notes = list(own.margins.notes)
+    notes += _by_kind(own.sample, task)
     if trial.episodes < settings.least_episodes:
         notes.append(
             f"The probability and the quantiles cannot be shown with fewer than episodes={settings.least_episodes}."

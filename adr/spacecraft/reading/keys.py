@@ -3,6 +3,8 @@
 import re
 from difflib import SequenceMatcher
 
+from pydantic.fields import FieldInfo
+
 from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.units import RATIO, Unit, fits
@@ -12,17 +14,22 @@ def plain(key: str) -> str:
     return re.sub(r"[\s_-]", "", key).lower()
 
 
+def keys_of(section: type[Settings]) -> dict[str, FieldInfo]:
+    """Under the names that a file gives them."""
+    return {field.alias or name: field for name, field in section.model_fields.items()}
+
+
 def unit_of(section: type[Settings], key: str) -> Unit:
-    return next((mark for mark in section.model_fields[key].metadata if isinstance(mark, Unit)), RATIO)
+    return next((mark for mark in keys_of(section)[key].metadata if isinstance(mark, Unit)), RATIO)
 
 
 def meaning(typed: str, section: type[Settings], where: str) -> tuple[str, str | None]:
     """The setting, and the unit that the key gives: "" for the setting's own, and None if one is still needed."""
     words = re.findall(r"[^\s_()\[\]-]+", typed)
-    if exact := [key for key in section.model_fields if plain(key) == plain(typed)]:
+    if exact := [key for key in keys_of(section) if plain(key) == plain(typed)]:
         return exact[0], ""
     readings = []  # each way to cut the key into a name and a unit, for each setting
-    for key in section.model_fields:
+    for key in keys_of(section):
         stem = key.removesuffix(unit_of(section, key).suffix)
         for count in range(1, len(words) + 1):
             likeness = SequenceMatcher(None, plain("".join(words[:count])), plain(stem)).ratio()
@@ -43,4 +50,4 @@ def meaning(typed: str, section: type[Settings], where: str) -> tuple[str, str |
     if plain(typed).startswith(("controlrate", "controlfreq", "samplerate", "updaterate")):
         raise UserError(f"'{typed}'{where} is no key. Give control_period, in seconds: 1 / rate, or as in '10 Hz'.")
     hint = f" Did you mean '{'_'.join([stem, *words[count:]])}'?" if 0.7 < likeness < 1 else ""
-    raise UserError(f"Unknown key{where}: '{typed}'.{hint} Choose from: {', '.join(section.model_fields)}.")
+    raise UserError(f"Unknown key{where}: '{typed}'.{hint} Choose from: {', '.join(keys_of(section))}.")

@@ -43,9 +43,11 @@ class AttitudeTask(Task):
         self.uncertainties = ("inertia_scaling", "inertia_rotation", "torque_misalignment", "torque_scaling")
         self.uncertainties += ("modal",) if craft.modes else ()
         self.command_low, self.command_high = -craft.max_torque_nm, craft.max_torque_nm
-        self.plant = Plant(self.real_craft(), count, self.magnitudes, sizes.substeps, sizes.start_draws)
+        self.plant = Plant(
+            self.real_craft(), count, self.magnitudes, sizes.substeps, sizes.start_draws, sizes.max_steps
+        )
         self.can_lose_fix = craft.sensors.tracker_max_rate_rad_s < np.inf
-        self.states_uncertainty = any(value for _, value in craft.uncertainty)
+        self.states_uncertainty = any(value for _, value in craft.uncertainty) or craft.debris_count > 1
         self.draw_size, self.all_rows = self.plant.draw_size, np.arange(count)
         self.state, self.measured = self.plant.arrays.state, self.plant.arrays.measured
         vars(self).update(self.plant.arrays._asdict())
@@ -78,7 +80,9 @@ class AttitudeTask(Task):
         attitude = option(options, "quaternion", attitude)
         if (np.abs(np.linalg.norm(attitude, axis=1) - 1) > QUATERNION_TOLERANCE).any():
             raise UserError("The start quaternion is far from unit length. Give qx, qy, qz, qw of a rotation.")
-        self.plant.draw(rows, self.plant.named(draws), option(options, "inertia_factor", np.ones(len(rows))))
+        self.plant.draw(
+            rows, self.plant.named(draws), option(options, "inertia_factor", np.ones(len(rows))), self.streams
+        )
         self.state[rows, :RATE] = unit(attitude) * np.where(attitude[:, 3:] < 0, -1.0, 1.0)
         wheels_at = MODES + 2 * self.craft.modes
         for name, part in (
@@ -90,7 +94,11 @@ class AttitudeTask(Task):
                 self.state[rows, part] = option(options, name, self.state[rows, part])
         for name in options.keys() & LOAD_OPTIONS:
             self.plant.fleet.loads[name][rows] = option(options, name, self.plant.fleet.loads[name][rows])
+        self.aim(rows, options)
         self.plant.sense(rows, self.steps, self.streams)
+
+    def aim(self, rows: Array, options: Options) -> None:
+        """Turn these new states, which are relative to the target, into inertial ones."""
 
     def fly(self, commands: Array) -> None:
         """One control period, and its measurements."""

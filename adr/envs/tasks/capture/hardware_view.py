@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from adr.control.actuation.identified import Findings
+from adr.control.vehicle import BODY
 from adr.dynamics.jit import Array
 from adr.envs.task import Panel, columns
 from adr.spacecraft.model import Spacecraft
@@ -37,3 +39,24 @@ def command_layout(craft: Spacecraft) -> str:
     )
     parts += [f"{craft.thruster_count} thruster on-times in s"] * bool(craft.thruster_count)
     return ", then ".join(parts) + ", in the order of the spacecraft file"
+
+
+def health_signals(craft: Spacecraft, fleet: Fleet, intake: Array, at: Findings) -> dict[str, Array]:
+    """What `estimator=identifying` has found, and the truth."""
+    inertia, strength = intake[:, at.vehicle + BODY :][:, :9:4], intake[:, at.strength : at.status]
+    return {
+        **columns("inertia_{}", inertia),
+        **columns("true_inertia_{}", fleet.bodies[:, :9:4]),
+        **columns("centre_{}_m", intake[:, at.centre :]),
+        **columns("true_centre_{}_m", fleet.centre_m + craft.centre_m),
+        **columns("{}", strength, _numbered("strength_{}", craft.hardware_count)),
+        **columns("{}", fleet.strength, _numbered("true_strength_{}", craft.hardware_count)),
+        **columns("{}", intake[:, at.status :], _numbered("status_{}", craft.hardware_count)),
+    }
+
+
+def health_panels(craft: Spacecraft, finds_centre: bool) -> list[Panel]:
+    inertia = Panel("Inertia (kg·m²), dashed: true", [f"inertia_{axis}" for axis in "xyz"], log=True, truth=True)
+    centre = Panel("Mass centre (m), dashed: true", [f"centre_{axis}_m" for axis in "xyz"], truth=True)
+    strength = Panel("Actuator strength, dashed: true", _numbered("strength_{}", craft.hardware_count), truth=True)
+    return [inertia] + [centre] * finds_centre + [strength] * bool(craft.hardware_count)

@@ -43,3 +43,4 @@ class CaptureSettings(EnvSettings):
     horizon: Literal["time_unit", "manoeuvre"] = "time_unit"  # what the discount is scaled to
     ordinary_errors: Reserve = Field(default_factory=Reserve)
     reserve: Reserve | None = None  # training and tuning set it for their own episodes
+    still: bool = False  # verification sets it: the orbit stands still, and no burn comes

@@ -1,31 +1,43 @@
 """Post-capture attitude control: slew from any attitude to the target, and stay there."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from adr.control.actuation.stage import COMMANDS, actuation_stage, needs_actuation, replay_stage
+from adr.control.actuation.driver import Driver
+from adr.control.actuation.identified import Identified
+from adr.control.actuation.stage import COMMANDS
 from adr.control.features import pointing_stage
 from adr.control.laws.braking import FIRST_GUESS, Gains, braking_stage
 from adr.control.laws.guide import guide_stage
 from adr.control.laws.pid import derived_gains, pid_stage
 from adr.control.laws.steering import REACH, steering_stage
-from adr.control.pipeline import Stage
+from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Law, Policy
-from adr.control.sensing.adaptive import adaptive_stage
 from adr.control.sensing.adaptive_model import AdaptiveSettings
 from adr.control.signals import Signals
+from adr.control.target_frame import target_stage
 from adr.dynamics.attitude import MODES, RATE
-from adr.dynamics.jit import Array, blank_rows, helper, kernel, records
-from adr.dynamics.rotations import put, quaternion_at, to_euler, to_mrp
+from adr.dynamics.jit import Array, Bound, blank_rows, kernel, records
 from adr.envs.problem import Problem, load_option
 from adr.envs.task import Metric, Options, Panel, columns, option, unit
 from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
+from adr.envs.tasks.capture.controllers import adaptive_estimate, hardware_side, leading_stage, three_parameter_stage
 from adr.envs.tasks.capture.frequency import frequency_response
-from adr.envs.tasks.capture.hardware_view import command_layout, hardware_panels, hardware_signals
+from adr.envs.tasks.capture.hardware_view import (
+    command_layout,
+    hardware_panels,
+    hardware_signals,
+    health_panels,
+    health_signals,
+)
+from adr.envs.tasks.capture.mission import GUARDABLE, Mission, mission_layout
 from adr.envs.tasks.capture.scoring import TALLY, Limits, RewardSettings, Step, cost_of_holding_s, open_tallies, score
 from adr.envs.tasks.capture.settings import CaptureSettings, GainsByEstimator
 from adr.errors import UserError
+from adr.spacecraft.burn import NO_BURN
+from adr.spacecraft.failures import warn_if_crippling
 from adr.spacecraft.model import Spacecraft
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
@@ -55,8 +67,8 @@ class PostCapture(AttitudeTask):
     objective = "settling_time_s"
     tie_break = "base_reward"  # the whole reward would favour a failing agent that does nothing
     controllers = ("pd", "pd_tuned", "guide")
-    observations = ("quaternion", "euler", "mrp", "full", "scaled", "guided", "steering", "relative")
-    estimators = (*AttitudeTask.estimators, "adaptive")
+    observations = ("quaternion", "euler", "mrp", "full", "scaled", "guided", "steering")
+    estimators = (*AttitudeTask.estimators, "adaptive", "identifying")
     reset_options = (*AttitudeTask.reset_options, "wheel_speeds", "torque_factor", "added_delay_s")
     probes = {"frequency": frequency_response}
     takes_spacecraft = True
@@ -65,7 +77,7 @@ class PostCapture(AttitudeTask):
         "which are inertial. Four zeros mean that the tracker has no fix. Rates and torques are in body axes, and "
         "a wheel's speed is relative to the body, positive about its axis. A pulse starts with its period."
     }
-    state_arrays = ("tally", "actuation_memory")
+    state_arrays = ("tally",)
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = CaptureSettings.parse(problem.env, "env")
@@ -75,9 +87,17 @@ class PostCapture(AttitudeTask):
             raise UserError("observation=full needs modal states, and this model is rigid. Use env=flexible.")
         if "modal" in problem.perturb and not craft.modes:
             raise UserError("perturb=modal needs flexible modes, and this model is rigid. Use env=flexible.")
-        observed = 8 + 2 * craft.modes * self._sees_modes + craft.wheel_count
-        sizes = Sizes(observed, 4, settings.spacecraft.episode_steps(craft), settings.substeps or craft.substeps(2))
+        self._sensed = 8 + 2 * craft.modes * self._sees_modes + craft.wheel_count
+        sizes = Sizes(
+            self._sensed + craft.mission_size,
+            4,
+            settings.spacecraft.episode_steps(craft),
+            settings.substeps or craft.substeps(2),
+        )
         super().__init__(problem, count, settings, craft, sizes)
+        self.mission = Mission(craft, self.plant, sizes.max_steps) if craft.mission_size else None
+        self.errors = self.mission.errors if self.mission else self.state
+        self.mission_record = self.mission.rows if self.mission else np.zeros((count, 0))
         self._describe()
         paces = {"time_unit": 1 / craft.time_unit_s, "manoeuvre": ENVISAT_MANOEUVRE_STEPS / craft.manoeuvre_s}
         self.discount_exponent = min(1.0, craft.period_s * paces[settings.horizon])
@@ -87,28 +107,70 @@ class PostCapture(AttitudeTask):
         )
         self._weights = published.weights(craft), own.weights(craft)
         self._limits, self._stated_steps = _limits_of(craft), sizes.max_steps
+        self._score = Bound(score)
         self.tally = blank_rows(count, TALLY)
         self._tallies = records(self.tally, TALLY)
-        self._actuation = self.chain([stage] if (stage := self.actuation_stage()) else [])
-        self._actuation.allocate(count)
-        self.actuation_memory = self._actuation.memory[0] if stage else np.zeros((count, 0))
+        self._identifies = problem.estimator["name"] == "identifying"
+        self._fit(self._identifies)
+        self.state_arrays += ("actuation_memory", "intake_memory", "intake_output", "mission_record")
         self.commands, self.delivered = np.zeros((count, craft.hardware_count or 3)), np.zeros((count, 3))
 
     def _describe(self) -> None:
         craft = self.craft
         hardware = (PROPELLANT,) * bool(craft.thruster_count) + (WHEEL_MOMENTUM,) * bool(craft.wheel_count)
-        self.metrics = LEADING_METRICS + hardware + FURTHER_METRICS
-        self.headline_count = len(LEADING_METRICS + hardware) + craft.ideal
+        leading = LEADING_METRICS + hardware + (self.mission.metrics if self.mission else ())
+        self.metrics = leading + FURTHER_METRICS + (GUARDABLE,) * bool(craft.cone_count)
+        self.headline_count = len(leading) + craft.ideal
         modal = "the modal displacements and their rates, " * self._sees_modes
         wheels = f", {craft.wheel_count} wheel speeds in rad/s" * bool(craft.wheel_count)
-        self.observation_layout = f"error quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w{wheels}"
+        attitude = "inertial attitude" if craft.has_target else "error"
+        self.observation_layout = (
+            f"{attitude} quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w{wheels}"
+        )
+        self.observation_layout += mission_layout(craft)
+        if craft.has_target:
+            self.conventions = {
+                "Frames": self.conventions["Frames"].replace("the target's, which are inertial", "inertial ones")
+            }
         guided = self.problem.observation.name in ("guided", "steering") and self.problem.estimator["name"] != "none"
         self.unlisted = () if self.settings.guide and guided else ("guide",)
         if craft.hardware_count:
             self.command_unit = command_layout(craft)
 
     def real_craft(self) -> Spacecraft:
-        return self.settings.reserve.widen(self.craft) if self.settings.reserve else self.craft
+        craft = self.settings.reserve.widen(self.craft) if self.settings.reserve else self.craft
+        return replace(craft, orbit_rad_s=0.0, burn=NO_BURN) if self.settings.still else craft
+
+    def warn(self) -> None:
+        if self.plant.failure:
+            warn_if_crippling(self.craft, self.plant.failure)
+
+    @cached_property
+    def _stated(self) -> str:
+        return self.settings.spacecraft.model_dump_json()
+
+    def _fit(self, identifies: bool) -> None:
+        """Give the hardware its actuation, which may guard and allocate by what it identifies."""
+        intake, actuation = hardware_side(self._stated, self.observation_size, identifies)
+        self.driver = actuation and Driver(actuation, intake, (self.observation_size, self.action_size), self.count)
+        self.intake = self.driver.intake if self.driver else None
+        none = np.zeros((self.count, 0))
+        self.actuation_memory, self.intake_memory, *_ = *(self.driver.memories if self.driver else ()), none, none
+
+    @property
+    def intake_output(self) -> Array:
+        return self.intake.latest if self.intake else np.zeros((self.count, 0))
+
+    def equip(self, pipeline: Pipeline) -> Pipeline | None:
+        identifies = bool(pipeline.stages) and isinstance(pipeline.stages[0].parameters, Identified)
+        if identifies != bool(self.intake):
+            self._fit(identifies)
+            self._take_in(self.all_rows)
+        return self.intake
+
+    def equip_for_any(self) -> None:
+        if self.problem.estimator["name"] == "none" and self.craft.calls_for_identification:
+            self._fit(identifies=True)
 
     @property
     def hold_from_step(self) -> int:
@@ -120,30 +182,51 @@ class PostCapture(AttitudeTask):
         if "torque_factor" in options or "added_delay_s" in options:
             ones = np.ones(len(rows))
             self.plant.alter(rows, option(options, "torque_factor", ones), option(options, "added_delay_s", 0 * ones))
-        self.tally[rows], self.actuation_memory[rows], self.commands[rows], self.delivered[rows] = 0.0, 0.0, 0.0, 0.0
-        open_tallies(rows, self.state, self._limits, self._tallies)
+        self.tally[rows], self.commands[rows], self.delivered[rows] = 0.0, 0.0, 0.0
         self.observation[rows, 3] = self.measured[rows, 3]
-        _observe(rows, self.state, self.measured, self.observation)
+        self._observe(rows)
+        open_tallies(rows, self.errors, self._limits, self._tallies)
+        if self.mission:
+            self.mission.note_guardable(rows)
+        self._take_in(rows)
+
+    def aim(self, rows: Array, options: Options) -> None:
+        if self.mission:
+            self.mission.begin(rows, self.streams, "quaternion" in options)
+
+    def _take_in(self, rows: Array) -> None:
+        """These episodes' first measurements."""
+        if self.driver:
+            self.driver.forget(rows)
+            self.driver.take_in(self.observation, self.action, rows)
+
+    def _observe(self, rows: Array) -> None:
+        _observe(rows, self.state, self.measured, self._sensed, self.observation)
+        if self.mission:
+            self.mission.follow(rows, self.steps, self.observation)
 
     def advance(self, previous_action: Array) -> None:
-        if self._actuation.stages:
-            allocated = self._actuation(self.observation, self.action)
+        if self.driver:
+            allocated = self.driver.command(self.observation, self.action)
             self.commands = np.ascontiguousarray(allocated[:, COMMANDS:])
             self.delivered = allocated[:, :COMMANDS] / self.craft.max_torque_nm
         else:
             self.commands = self.delivered = np.ascontiguousarray(self.action)
         self.fly(self.commands)
-        _observe(self.all_rows, self.state, self.measured, self.observation)
+        self._observe(self.all_rows)
+        if self.driver:
+            self.driver.take_in(self.observation, self.action)
         fleet, actions = self.plant.fleet, (self.action, previous_action, self.delivered)
-        step = Step(self.state, fleet.bodies, *actions, fleet.propellant_kg, self.steps, self.hold_from_step)
-        score(step, self._limits, self._weights, self._tallies, self.rewards, self.terminated)
+        step = Step(self.errors, fleet.bodies, *actions, fleet.propellant_kg, self.steps, self.hold_from_step)
+        self._score(step, self._limits, self._weights, self._tallies, self.rewards, self.terminated)
 
     def measure(self) -> dict[str, Array]:
         tally = self._tallies
         converged = (tally["settled_step"] <= self.steps) & ~self.terminated
+        held_from = min(self.hold_from_step, self.craft.burn.from_step) if self.craft.has_burn else self.hold_from_step
         return {
             "converged": converged,
-            "held": converged & (tally["settled_step"] <= self.hold_from_step),
+            "held": converged & (tally["settled_step"] <= held_from),
             "settling_time_s": np.where(converged, tally["settled_step"], self.max_steps) * self.period_s,
             "peak_rate_deg_s": np.degrees(tally["peak_rate_rad_s"]),
             "peak_wheel_momentum": tally["peak_wheel_share"],
@@ -152,6 +235,7 @@ class PostCapture(AttitudeTask):
             "base_reward": tally["base_sum"],
             "torque_variation": tally["torque_variation"],
             **{name: tally[name] for name in ("axis_effort_nms", "effort_nms", "hold_effort_nms", "propellant_kg")},
+            **(self.mission.measure() if self.mission else {}),
         }
 
     @property
@@ -170,22 +254,26 @@ class PostCapture(AttitudeTask):
         return np.degrees(self._tallies["angle_rad"])
 
     def signals(self) -> dict[str, Array]:
+        at = self.intake and self.intake.stages[0].parameters.at
         return {
             **super().signals(),
+            **columns("q{}", self.errors, "xyzw"),
+            **columns("rate_{}_deg_s", np.degrees(self.errors[:, RATE:])),
             **columns("torque_{}_nm", self.delivered * self.craft.max_torque_nm),
             "angle_deg": self.error_deg(),
             **hardware_signals(self.craft, self.plant.fleet, self.commands),
+            **(self.mission.signals(self.steps) if self.mission else {}),
+            **(health_signals(self.craft, self.plant.fleet, self.intake_output, at) if at else {}),
         }
 
     def panels(self) -> list[Panel]:
-        return super().panels() + hardware_panels(self.craft)
-
-    @cached_property
-    def _actuation_stage(self) -> Stage | None:
-        return actuation_stage(self.craft) if needs_actuation(self.craft) else None
+        panels = super().panels() + hardware_panels(self.craft) + (self.mission.panels() if self.mission else [])
+        if self._identifies:
+            panels += health_panels(self.craft, bool(self.estimate()[0][0].parameters.model.at.centre))
+        return panels
 
     def actuation_stage(self) -> Stage | None:
-        return self._actuation_stage
+        return hardware_side(self._stated, self.observation_size, self._identifies)[1]
 
     def command_range(self) -> Array | None:
         pulses_s = np.full(self.craft.thruster_count, self.period_s)
@@ -195,20 +283,26 @@ class PostCapture(AttitudeTask):
         named = {"Name": self.settings.spacecraft.name} if self.settings.spacecraft.name else {}
         return named | super().description()
 
-    def estimate(self) -> tuple[list[Stage], Signals]:
-        """The estimator, if there is one, and the places in its output."""
-        size, name = self.observation_size, self.problem.estimator["name"]
-        if name == "adaptive":
-            settings, actuation = AdaptiveSettings.parse(self.problem.estimator, "estimator"), self.actuation_stage()
-            stages = [replay_stage(actuation, size)] if actuation else []
-            stages.append(adaptive_stage(self.craft, settings, size, allocated=bool(actuation)))
+    def _filters(self) -> tuple[list[Stage], Signals]:
+        craft, sensed = self.craft, self._sensed
+        if self.problem.estimator["name"] in ("adaptive", "identifying"):
+            intake = hardware_side(self._stated, self.observation_size, self._identifies)[0]
+            stages, signals = adaptive_estimate(
+                craft, AdaptiveSettings.parse(self.problem.estimator, "estimator"), intake, sensed
+            )
         else:
-            stages = self.estimator_stages(size)
-        estimated = stages[-1].output_size if stages else size
-        modes_at = MODES if self._sees_modes else size if stages else 0
-        return stages, Signals(
-            estimated, size - self.craft.wheel_count, modes_at, (estimated - 5) * (name == "adaptive")
-        )
+            stages = [stage.carrying(craft.mission_size) for stage in self.estimator_stages(sensed)]
+            size = stages[-1].output_size if stages else self.observation_size
+            signals = Signals(size, sensed - craft.wheel_count, sensed * bool(stages))
+        return stages, signals._replace(modes_at=MODES) if self._sees_modes else signals
+
+    def estimate(self) -> tuple[list[Stage], Signals]:
+        """Any estimator and the change to a moving target's frame, and the places in their output."""
+        stages, signals = self._filters()
+        if self.craft.has_target:
+            stage, signals = target_stage(self.craft, signals)
+            stages.append(stage)
+        return stages, signals
 
     def feature_stages(self) -> list[Stage]:
         (stages, signals), name = self.estimate(), self.problem.observation.name
@@ -226,10 +320,11 @@ class PostCapture(AttitudeTask):
                 steering_stage(self.craft, gains, signals),
             ]
         if name == "scaled":
-            return [*stages, pointing_stage(self.craft, self.observation_size if stages else None)]
+            return [*stages, pointing_stage(self.craft, signals.modes_at or None)]
         if name in ("euler", "mrp"):
-            return [*stages, Stage(_three_parameter, name == "euler", 7)]
-        return [*stages, Stage(_leading, 0, self.observation_size)] if stages else []
+            return [*stages, three_parameter_stage(name == "euler")]
+        filters = self._filters()[0]
+        return [*filters, leading_stage(self._sensed).carrying(self.craft.mission_size)] if filters else []
 
     def _gains(self, preferred: GainsByEstimator | None) -> Gains:
         name = self.problem.estimator["name"]
@@ -266,23 +361,10 @@ def _limits_of(craft: Spacecraft) -> Limits:
     )
 
 
-@helper
-def _leading(inputs: Array, action: Array, memory: Array, unused: int, work: Array, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = inputs[i]
-
-
-@helper
-def _three_parameter(inputs: Array, action: Array, memory: Array, euler: bool, work: Array, out: Array) -> None:
-    attitude = quaternion_at(inputs, 0)
-    put(out, 0, to_euler(attitude) if euler else to_mrp(attitude))
-    put(out, 3, quaternion_at(inputs, RATE))  # the rate and the previous q₄
-
-
 @kernel
-def _observe(rows: Array, states: Array, measured: Array, observation: Array) -> None:
+def _observe(rows: Array, states: Array, measured: Array, sensed: int, observation: Array) -> None:
     wheels = measured.shape[1] - MODES
-    last = observation.shape[1] - wheels - 1
+    last = sensed - wheels - 1
     for row in rows:
         observation[row, last] = observation[row, 3]
         for i in range(last):

@@ -1,0 +1,34 @@
+"""The actuation at work for a batch, on the hardware's side: from measurements and actions to commands."""
+
+import numpy as np
+
+from adr.control.pipeline import Pipeline, Stage
+from adr.dynamics.jit import Array
+
+
+class Driver:
+    """Where the actuation follows an intake, `take_in` must be given every measurement before `command`."""
+
+    def __init__(self, actuation: Stage, intake: Stage | None, sizes: tuple[int, int], count: int) -> None:
+        measurements, actions = sizes
+        self.intake = Pipeline([intake], measurements, actions) if intake and actuation.follows_intake else None
+        self._actuation = Pipeline([actuation], self.intake.output_size if self.intake else measurements, actions)
+        self._pipelines = [self._actuation, *filter(None, [self.intake])]
+        for pipeline in self._pipelines:
+            pipeline.allocate(count)
+
+    @property
+    def memories(self) -> list[Array]:
+        return [pipeline.memory[0] for pipeline in self._pipelines]
+
+    def forget(self, rows: Array) -> None:
+        for pipeline in self._pipelines:
+            pipeline.forget(rows)
+
+    def take_in(self, measured: Array, last_action: Array, rows: Array | None = None) -> None:
+        if self.intake:
+            self.intake.keep(measured, last_action, rows)
+
+    def command(self, measured: Array, action: Array) -> Array:
+        """The actuators' mean torque, and then the commands."""
+        return self._actuation(self.intake.latest if self.intake else np.asarray(measured), action)

@@ -1,0 +1,136 @@
+"""One step of the identifier: predict, weigh the evidence for each failure, and correct."""
+
+import numpy as np
+
+from adr.control.pipeline import Memory
+from adr.control.sensing.covariance import fuse, work_layout
+from adr.control.sensing.identification.balance import follow_rate, innovation, loosen, measurement_row, predict
+from adr.control.sensing.identification.model import Identifier
+from adr.control.sensing.identification.thruster_faults import carry_signatures, judge, weigh
+from adr.control.sensing.identification.wheel_faults import identify_wheels
+from adr.control.vehicle import BODY, FULL_TORQUE
+from adr.dynamics.attitude import INVERSE
+from adr.dynamics.jit import Array, helper, select, subroutine
+from adr.dynamics.logic import Truth, both, flag, is_set, maybe, unless
+from adr.dynamics.matrices import add_combination, add_scaled, fill
+from adr.dynamics.rotations import Scalar, Vector, add, cross, dot, norm, put, scale, subtract, transform, vector_at
+from adr.spacecraft.wheels import stored_momentum
+
+GATE = 16.0  # of the squared innovation over its variance. A sample beyond it counts for no more than one at it
+SIGNATURE_ERROR = 0.05
+PATIENCE = 3.5  # steps beyond the gate, after which the filter doubts itself and the gyro
+
+Fields = dict[str, int | tuple[int, ...]]
+
+
+def memory_fields(model: Identifier) -> Fields:
+    size, wheels, thrusters = model.at.size, len(model.wheels.axes), len(model.thrusters.flow_kg_s)
+    hypotheses = max(2 * thrusters, 1)
+    return {
+        **dict.fromkeys(("started", "frozen", "refused_steps", "gyro_fault_variance", "confirming"), ()),
+        **dict.fromkeys(("last_rate", "regressor"), 3),
+        "commands": (model.late_periods + 2, wheels + thrusters or 3),  # the newest first
+        "state": size,
+        "covariance": (size, size),
+        "signatures": (size, hypotheses),
+        **dict.fromkeys(("correlation", "information", "evidence", "steps"), hypotheses),
+        **dict.fromkeys(("stuck", "suspect", "named"), max(thrusters, 1)),
+        **dict.fromkeys(("wheel_loss", "last_speeds", "last_shown"), max(wheels, 1)),
+    }
+
+
+def work_of(model: Identifier, further: Fields) -> np.dtype:
+    size, moving, hypotheses = model.at.size, model.at.inertia, max(2 * len(model.thrusters.flow_kg_s), 1)
+    vectors: Fields = {"row": size, "noise": moving, "pushed_ns": 3, "unexplained_nms2": 3, "on_s": hypotheses}
+    faults: Fields = {"expected": hypotheses, "evidence": hypotheses, "sizes": (hypotheses, 1), "shift": (size, 1)}
+    return work_layout(size, moving, moved=(moving, hypotheses), **vectors, **faults, **further)
+
+
+@helper
+def _start(model: Identifier, first: Truth, rate: Vector, memory: Memory) -> None:
+    """A frozen filter keeps the constants that it was given, and is sure of them."""
+    state, modes, fresh = memory.state, len(model.coupling), flag(unless(first, is_set(memory.frozen)))
+    add_scaled(memory.covariance, model.prior_covariance, fresh)
+    for i in range(len(state)):
+        state[i] += fresh * model.prior[i]
+    for axis in range(3):
+        memory.covariance[axis, axis] += flag(first) * memory.frozen * model.prior_covariance[axis, axis]
+        memory.last_rate[axis] = select(first, rate[axis], memory.last_rate[axis])
+    for mode in range(modes):
+        state[3 + modes + mode] += flag(first) * dot(vector_at(model.coupling[mode], 0), rate)
+    memory.started = 1.0
+
+
+@helper
+def _doubt(model: Identifier, lost: Truth, residual: Vector, memory: Memory) -> None:
+    """No failure explains the residual, so the momentum, the inertia or the gyro is not what the filter thinks."""
+    state, covariance, squared_rad_s = memory.state, memory.covariance, 0.0
+    for axis in range(3):
+        term = model.at.inertia + axis
+        moment = np.maximum(state[term], model.least_inertia[axis])
+        covariance[axis, axis] += flag(lost) * residual[axis] ** 2
+        squared_rad_s += (residual[axis] / moment) ** 2 / 3.0
+    memory.gyro_fault_variance += flag(lost) * 0.3 * squared_rad_s
+
+
+@helper
+def _plausible(model: Identifier, vehicle: Array, rate: Vector, memory: Memory) -> Vector:
+    """The rate, as far as the body can have reached it. An outlier must not turn the momentum or ring the modes."""
+    last, reach_rad_s = vector_at(memory.last_rate, 0), 0.0
+    for axis in range(3):
+        reach_rad_s += model.period_s * vehicle[BODY + INVERSE + 4 * axis] * vehicle[FULL_TORQUE + axis]
+    reach_rad_s += model.period_s * norm(transform(vehicle, BODY + INVERSE, cross(last, vector_at(memory.state, 0))))
+    reach_rad_s += (
+        8.0 * np.sqrt(model.gyro_variance[0] + memory.gyro_fault_variance) + memory.refused_steps * reach_rad_s
+    )
+    change = subtract(rate, last)
+    return add(last, scale(change, np.minimum(1.0, reach_rad_s / np.maximum(norm(change), 1e-30))))
+
+
+@subroutine
+def identify(
+    model: Identifier, rate: Vector, speeds: Array, burning: Scalar, vehicle: Array, memory: Memory, work: Memory
+) -> None:
+    """Identify the inertia, the mass centre and the actuators' strengths, from gyro, wheels and commands."""
+    state, covariance, has_thrusters = memory.state, memory.covariance, len(model.thrusters.flow_kg_s) > 0
+    stored_nms, first = stored_momentum(model.wheels, speeds, 0), memory.started < 0.5
+    if maybe(first):
+        _start(model, first, rate, memory)
+    steady = _plausible(model, vehicle, rate, memory)
+    identify_wheels(model, speeds, steady, memory)
+    predict(model, steady, burning, memory, work)
+    if has_thrusters:
+        carry_signatures(model, memory, work)
+    residual = (
+        innovation(model, state, rate, stored_nms, 0),
+        innovation(model, state, rate, stored_nms, 1),
+        innovation(model, state, rate, stored_nms, 2),
+    )
+    follow_rate(model, steady, transform(vehicle, BODY + INVERSE, residual), memory)
+    jumped = both(norm(subtract(rate, steady)) > 1e-12, memory.refused_steps < 0.5)
+    worst, trusted = 2.0 * GATE * flag(jumped), flag(unless(memory.gyro_refusals < 0.5, jumped))
+    for axis in range(3):
+        variance, predicted = measurement_row(model, memory, axis, work.row), 0.0
+        fill(work.column, 0.0)
+        add_combination(work.column, work.row, covariance)
+        for i in range(len(state)):
+            predicted += work.row[i] * work.column[i]
+        variance, error = variance + abs(predicted), innovation(model, state, rate, stored_nms, axis)
+        weight, worst = (
+            trusted / np.maximum(variance, error * error / GATE),
+            np.maximum(worst, error * error / variance),
+        )
+        if has_thrusters:
+            weigh(memory, work, trusted * error, variance + SIGNATURE_ERROR**2 * dot(residual, residual), weight)
+        fuse(state, covariance, work.column, error, weight)
+        work.unexplained_nms2[axis] = np.minimum(error * error, abs(predicted))
+    named = 0.0
+    if has_thrusters:
+        named = flag(judge(model, memory, work))
+    for axis in range(3):
+        work.unexplained_nms2[axis] += named * residual[axis] ** 2
+    memory.refused_steps = select(worst > GATE, (1.0 - named) * (memory.refused_steps + 1.0), 0.0)
+    memory.gyro_fault_variance *= select(worst < 1.0, 0.8, 1.0)
+    loosen(model, 0.1 * flag(memory.refused_steps > PATIENCE) * (1.0 - memory.frozen), memory)
+    _doubt(model, memory.refused_steps > PATIENCE, residual, memory)
+    put(memory.last_rate, 0, steady)

@@ -1,0 +1,144 @@
+"""What the identifier knows beforehand: its state's layout, and a prior that spans the stated uncertainty.
+
+The state is the body's momentum H; for each mode x = ωₙη and ψ = η̇ + δω, per unit of flex share; and then the
+constants: the hub's inertia, the mass centre, each owner's flex share, the frequencies' and the thrusters' factors,
+and the unknown delay. What a spacecraft does not need is left out, and its place is zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.dynamics.noise import uniform
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.thrusters import Thrusters
+from adr.spacecraft.uncertainty import UncertaintySettings, deviate, draw_widths
+from adr.spacecraft.wheels import Wheels
+
+ROWS, COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])  # of the inertia's six terms
+LEAST = UncertaintySettings(inertia=0.1, axes_deg=2.0, frequency=0.1, actuator=0.05)  # no file is that exact
+SAMPLES = 2000
+UNLISTED = 0.3  # of the heaviest stack's values: how far a debris that is not in the list may lie from those that are
+
+
+class Places(NamedTuple):
+    inertia: int  # the states before it move
+    centre: int
+    flex: int
+    frequency: int
+    strength: int
+    delay: int
+    size: int
+
+
+class Identifier(NamedTuple):
+    at: Places
+    prior: Array
+    prior_covariance: Array
+    least_inertia: Array  # of the hub, on each axis
+    coupling: Array
+    flex_of: Array  # the place of each mode's share
+    frequency_rad_s: Array
+    damping: Array
+    wheels: Wheels
+    thrusters: Thrusters
+    ideal_torque_nm: Array  # empty where there is hardware
+    burn_force_n: Array
+    burn_torque_nm: Array
+    period_s: float
+    late_periods: int
+    late_s: float  # what the delay has beyond those
+    delay_error: float  # in periods
+    gyro_variance: Array
+    gyro_bias_variance: float
+    gradient_per_s2: float  # the gravity gradient's largest torque for each kg·m²
+    coupling_error: float
+
+
+def _places(craft: Spacecraft, owners: int) -> Places:
+    moves_centre = craft.calls_for_identification and bool(craft.thruster_count or craft.has_burn)
+    widths = [3 + 2 * craft.modes, 6, 3 * moves_centre, owners, craft.modes, craft.thruster_count, 1]
+    ends = np.cumsum(widths).tolist()
+    starts = [start * bool(width) for start, width in zip(ends, widths[1:], strict=False)]
+    return Places._make([*starts, ends[-1]])
+
+
+def _sampled(craft: Spacecraft, uncertainty: UncertaintySettings) -> tuple[Array, Array, Array, Array]:
+    """The debris, and with it the hub's inertia, the mass centre and each mode's flex share, of many draws."""
+    rng, catalogue = np.random.default_rng(0), craft.catalogue
+    chosen = np.arange(SAMPLES) % len(catalogue.names)
+    stacks = catalogue.stacks(chosen, max(uncertainty.debris_mass, 1.0) ** uniform(rng.standard_normal(SAMPLES), -1, 1))
+    draws = {name: rng.standard_normal((SAMPLES, width)) for name, width in draw_widths(craft.modes, 1).items()}
+    stretch = deviate(uncertainty, stacks.inertia, draws).stretch
+    coupling = stacks.coupling @ stretch.swapaxes(1, 2)
+    hub = stretch @ stacks.inertia @ stretch.swapaxes(1, 2) - coupling.swapaxes(1, 2) @ coupling
+    centre_m = stacks.centre_m - craft.centre_m + rng.normal(0, uncertainty.mass_centre / 5**0.5, (SAMPLES, 3))
+    return chosen, hub, centre_m, (coupling**2).sum(axis=2)
+
+
+def _prior(craft: Spacecraft, at: Places, uncertainty: UncertaintySettings) -> tuple[Array, Array, Array]:
+    """Its mean is the lightest stack, since a law that takes the body for too light is merely slow."""
+    chosen, hub, centre_m, flexing = _sampled(craft, uncertainty)
+    samples, own = np.zeros((SAMPLES, at.size)), np.zeros(at.size)  # and a deviation that each has on its own
+    heaviest, several = np.diagonal(hub, axis1=1, axis2=2).max(axis=0), UNLISTED * (craft.debris_count > 1)
+    samples[:, at.inertia : at.inertia + 6] = hub[:, ROWS, COLUMNS]
+    own[at.inertia : at.inertia + 6] = (0.02 + several) * np.sqrt(heaviest[ROWS] * heaviest[COLUMNS])
+    if at.centre:
+        samples[:, at.centre : at.centre + 3] = centre_m
+        own[at.centre : at.centre + 3] = (
+            several * (0.1 * np.linalg.norm(craft.centre_m) + np.abs(craft.centre_m)) + 1e-3
+        )
+    for group, owner in enumerate(np.unique(craft.catalogue.owners)):
+        modes = craft.catalogue.owners == owner
+        samples[:, at.flex + group] = flexing[:, modes].sum(axis=1) / (
+            (craft.catalogue.coupling[modes] ** 2).sum() + 1e-30
+        )
+        own[at.flex + group] = 0.05 + several
+    for place, count, spread in (
+        (at.frequency, craft.modes, uncertainty.frequency),
+        (at.strength, craft.thruster_count, uncertainty.actuator),
+    ):
+        samples[:, place : place + count], own[place : place + count] = 1.0, 0.6 * spread
+    own[at.delay] = 0.3 * uncertainty.delay + 0.02 * craft.period_s
+    own[:3] = (
+        10 * heaviest.max() * max(craft.start_rate_rad_s, 1 / craft.slew_time_s) + 10 * craft.wheels.capacity_nms.sum()
+    )
+    own[3 : at.inertia] = np.tile(np.linalg.norm(craft.catalogue.coupling, axis=1), 2) * craft.rate_limit_rad_s
+    lightest = chosen == np.trace(craft.catalogue.stacks().inertia, axis1=1, axis2=2).argmin()
+    mean = samples[lightest].mean(axis=0)
+    least = 0.5 * np.diagonal(hub, axis1=1, axis2=2).min(axis=0)
+    return mean, (samples - mean).T @ (samples - mean) / SAMPLES * 2 + np.diag(own**2), least
+
+
+def identifier_of(craft: Spacecraft) -> Identifier:
+    uncertainty, (owners, groups) = (
+        craft.uncertainty.at_least(LEAST),
+        np.unique(craft.catalogue.owners, return_inverse=True),
+    )
+    at = _places(craft, len(owners))
+    prior, covariance, least = _prior(craft, at, uncertainty)
+    whole, late_s = divmod(craft.delay_s + 0.5 * uncertainty.delay + 1e-12, craft.period_s)
+    return Identifier(
+        at=at,
+        prior=prior,
+        prior_covariance=covariance,
+        least_inertia=least,
+        coupling=craft.catalogue.coupling,
+        flex_of=(at.flex + groups).astype(np.int64),
+        frequency_rad_s=craft.frequency_rad_s,
+        damping=craft.damping,
+        wheels=craft.wheels,
+        thrusters=craft.thrusters,
+        ideal_torque_nm=craft.max_torque_nm[: 3 * (not craft.hardware_count)],
+        burn_force_n=craft.burn.force_n,
+        burn_torque_nm=craft.burn.torque_nm,
+        period_s=craft.period_s,
+        late_periods=int(whole),
+        late_s=late_s,
+        delay_error=0.1 + 0.5 * uncertainty.delay / craft.period_s,
+        gyro_variance=np.maximum(craft.sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2,
+        gyro_bias_variance=float((craft.sensors.gyro_bias_rad_s**2).max()),
+        gradient_per_s2=1.5 * craft.orbit_rad_s**2,
+        coupling_error=0.5 * uncertainty.inertia + 0.5 * float(np.radians(uncertainty.axes_deg)),
+    )

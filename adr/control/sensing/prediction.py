@@ -1,0 +1,135 @@
+"""The adaptive filter's model at work: one period on from the last estimate, and on again over the command's delay.
+
+The angles of the state are an error from `memory.attitude`, and so are zero between two steps.
+"""
+
+import numpy as np
+
+from adr.control.pipeline import Memory
+from adr.control.sensing.adaptive_model import DELAY, Model, Motion
+from adr.control.sensing.covariance import linearise, propagate
+from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.matrices import add_combination, copy, fill
+from adr.dynamics.rotations import (
+    Quaternion,
+    Scalar,
+    Vector,
+    add,
+    cross,
+    from_rotation_vector,
+    multiply,
+    put,
+    quaternion_at,
+    scale,
+    subtract,
+    transform,
+    vector_at,
+)
+
+
+@helper
+def _momentum(motion: Motion, state: Array, stored_nms: Vector) -> Vector:
+    """H = Jω + δᵀη̇ + h"""
+    modes, momentum = mode_count(motion.body), add(transform(motion.body, 0, vector_at(state, 3)), stored_nms)
+    for mode in range(modes):
+        momentum = add(momentum, scale(vector_at(motion.body, FIRST_MODE + MODE_WIDTH * mode), state[6 + modes + mode]))
+    return momentum
+
+
+@helper
+def _coast(transposed: Array, state: Array, moved: Array) -> None:
+    """The angles start from zero, and come out as the turn."""
+    fill(moved, 0.0)
+    add_combination(moved, state[3:], transposed[3:])
+
+
+@helper
+def _push(response: Array, torque: Vector, moved: Array) -> None:
+    for i in range(len(moved)):
+        moved[i] += response[0, i] * torque[0] + response[1, i] * torque[1] + response[2, i] * torque[2]
+
+
+@helper
+def _advance(motion: Motion, torque: Vector, stored_nms: Vector, memory: Memory, moved: Array) -> Vector:
+    """One period of the state and the attitude, by Heun's rule for the gyroscopic torque, which is returned."""
+    state, rate = memory.state, vector_at(memory.state, 3)
+    before = cross(_momentum(motion, state, vector_at(memory.stored_nms, 0)), rate)
+    _coast(motion.transposed, state, moved)
+    _push(motion.response, add(torque, before), moved)
+    after = cross(_momentum(motion, moved, stored_nms), vector_at(moved, 3))
+    _push(motion.response, scale(subtract(after, before), 0.5), moved)
+    coning = scale(cross(rate, vector_at(moved, 3)), motion.period_s**2 / 12.0)
+    turn = add(vector_at(moved, 0), coning)
+    put(memory.attitude, 0, multiply(quaternion_at(memory.attitude, 0), from_rotation_vector(turn)))
+    put(memory.stored_nms, 0, stored_nms)
+    _remember(memory.turns, turn)
+    copy(state[: len(moved)], moved)
+    fill(state[:3], 0.0)
+    return after
+
+
+@helper
+def _remember(history: Array, newest: Vector) -> None:
+    for age in range(len(history) - 1, 0, -1):
+        copy(history[age], history[age - 1])
+    put(history[0], 0, newest)
+
+
+@helper
+def _squared_share(torque: Vector, full: Array) -> Scalar:
+    return (torque[0] / full[0]) ** 2 + (torque[1] / full[1]) ** 2 + (torque[2] / full[2]) ** 2
+
+
+@helper
+def _add_process_noise(model: Model, load: Scalar, running: Scalar, memory: Memory) -> None:
+    """P ← P + Q, which grows with the torque and with the vibration. On the first step, P₀ takes its place."""
+    noise, body, state, covariance = model.noise, model.motion.body, memory.state, memory.covariance
+    modes, moving, energy_j = mode_count(body), len(covariance) - 7, 0.0
+    for mode in range(modes):
+        stiffness = body[FIRST_MODE + MODE_WIDTH * mode + 3]
+        energy_j += 0.5 * (stiffness * state[6 + mode] ** 2 + state[6 + modes + mode] ** 2)
+    torque_variance = running * (noise.torque_noise**2 + noise.torque_error**2 * load)
+    for i in range(moving):
+        for j in range(moving):
+            covariance[i, j] += torque_variance * noise.torque_covariance[i, j] + energy_j * noise.mode_covariance[i, j]
+    for i in range(len(covariance)):
+        covariance[i, i] += noise.process_variance[i] + (1.0 - running) * noise.initial_variance[i]
+
+
+@helper
+def predict(model: Model, commanded_nm: Vector, stored_nms: Vector, memory: Memory, work: Memory) -> None:
+    """x ← f(x, u) and P ← F P Fᵀ + Q. The delay blends the two oldest of the remembered torques."""
+    motion, state, torques = model.motion, memory.state, memory.torques_nm
+    running = np.minimum(memory.age, 1.0)
+    _remember(torques, commanded_nm)
+    newer = vector_at(torques[len(torques) - 2], 0)
+    change = subtract(vector_at(torques[len(torques) - 1], 0), newer)
+    torque = add(newer, scale(change, motion.late_share + state[DELAY]))
+    memory.attitude[3] += 1.0 - running
+    linearise(motion, vector_at(state, 3), _momentum(motion, state, stored_nms), work.transposed)
+    _push(motion.response, change, work.transposed[DELAY])
+    gyroscopic = _advance(motion, torque, stored_nms, memory, work.moved)
+    propagate(memory.covariance, work)
+    full = motion.max_torque_nm
+    load = _squared_share(torque, full) + _squared_share(change, full) + _squared_share(gyroscopic, full)
+    _add_process_noise(model, load, running, memory)
+
+
+@helper
+def look_ahead(motion: Motion, memory: Memory, ahead: Array, further: Array) -> Quaternion:
+    """The state when the next command will begin to act: over the known delay, then a share of one more period."""
+    state, responses, moving = memory.state, motion.ahead_responses, len(further)
+    gyroscopic = cross(_momentum(motion, state, vector_at(memory.stored_nms, 0)), vector_at(state, 3))
+    copy(ahead, state)
+    fill(ahead[:3], 0.0)
+    if len(responses):
+        _coast(motion.ahead, state, ahead[:moving])
+        for age in range(len(responses) - 1):
+            _push(responses[age], vector_at(memory.torques_nm[age], 0), ahead[:moving])
+        _push(responses[len(responses) - 1], gyroscopic, ahead[:moving])
+    _coast(motion.transposed, ahead, further)
+    _push(motion.response, add(vector_at(memory.torques_nm[0], 0), gyroscopic), further)
+    for i in range(moving):
+        ahead[i] += state[DELAY] * (further[i] - ahead[i] if i >= 3 else further[i])
+    return multiply(quaternion_at(memory.attitude, 0), from_rotation_vector(vector_at(ahead, 0)))

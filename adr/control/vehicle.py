@@ -1,0 +1,27 @@
+"""What the laws and the guards know of the body, as one row: the model's, or what an estimator has identified."""
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.spacecraft.model import Spacecraft
+
+# Three values each; two 3×3 matrices; two times in s; and then a body row, as the dynamics take it.
+FULL_TORQUE, ACCELERATION, AGILITY, HUB_INERTIA, INVERSE_INERTIA, SLEW_TIME, TIME_UNIT, BODY = (
+    0,
+    3,
+    6,
+    9,
+    18,
+    27,
+    28,
+    29,
+)
+ENVISAT_AGILITY = 7.6  # of its light axis, over its heavy one
+
+
+def vehicle_row(craft: Spacecraft) -> Array:
+    """An axis's agility runs from 0, for the slowest, to 1."""
+    agility = np.minimum(np.log(craft.acceleration_rad_s2 * craft.slew_time_s**2) / np.log(ENVISAT_AGILITY), 1.0)
+    matrices = np.r_[craft.hub_inertia.ravel(), np.linalg.inv(craft.inertia).ravel()]
+    times_s = craft.slew_time_s, max(craft.time_unit_s, craft.period_s)
+    return np.r_[craft.duty * craft.max_torque_nm, craft.acceleration_rad_s2, agility, matrices, times_s, craft.body]

@@ -1,0 +1,1 @@
+"""From the stages' Python to C that follows it, function by function."""

@@ -1,0 +1,161 @@
+"""A policy as dependency-free C99, which also builds as C++."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from adr.control.actuation.stage import COMMANDS
+from adr.control.laws.guide import AUTHORITY
+from adr.control.pipeline import Stage
+from adr.control.policy import LARGEST_MEASUREMENT
+from adr.control.sensing.identification.report import STATUSES
+from adr.control.vehicle import BODY
+from adr.deploy.c.functions import call_code, specialise, summary
+from adr.deploy.c.unit import Unit, listing, struct
+from adr.deploy.c.values import Group, Record, Settings, Storage, Untranslatable, View, literal
+from adr.deploy.design import Design
+from adr.errors import UserError
+
+FRAMES_BYTES = 6000  # of the small functions' locals, without optimisation
+
+
+@dataclass(frozen=True)
+class Step:
+    """A stage, as the wrapper that gives it its work space."""
+
+    name: str
+    comment: str
+    stage: Stage
+    inputs: int
+    memory_type: str
+    work: str
+    call: str
+
+    def arguments(self, inputs: str, action: str, out: str) -> Iterator[tuple[str, str]]:
+        """Each parameter that it uses, and what is passed for it."""
+        for name, declared, passed in (
+            ("inputs", "const double *", inputs),
+            ("action", "const double *", action),
+            ("memory", f"{self.memory_type} *", f"&state->{self.name}"),
+        ):
+            if re.search(rf"\b{name}\b", self.call) or (name == "inputs" and self.stage.carried):
+                yield declared + name, passed
+        yield "double *out", out
+
+
+class CSource:
+    def __init__(self, design: Design, prefix: str) -> None:
+        self.design, self.prefix, self._unit = design, prefix, Unit()
+        self._memory_types: dict[Any, str] = {}
+        self._work_types: dict[Any, str] = {}
+        self.steps, size = list[Step](), design.task.observation_size
+        try:
+            for stage in design.policy.pipeline.stages:
+                self.steps.append(self._step(stage, size))
+                size = stage.output_size
+            if actuation := design.actuation:
+                size = self.steps[0].stage.output_size if actuation.follows_intake else design.task.observation_size
+            self.actuation = actuation and self._step(actuation, size)
+        except Untranslatable as error:
+            raise UserError(
+                f"A stage has no C form: {error}. docs/architecture.md lists what a stage may use."
+            ) from None
+
+    def _step(self, stage: Stage, inputs: int) -> Step:
+        taken = [step.name for step in self.steps]
+        name = stage.function.__name__.strip("_")
+        name += f"_{len(taken)}" * (name in taken)
+        layout = stage.layout or np.dtype([("values", "f8", (stage.memory_size,))])
+        kind = self._memory_types.setdefault(layout, f"{self.prefix}_{name}_memory") if stage.memory_size else ""
+        memory = Record("memory", kind, layout)
+        work: Any = View.of("work", stage.work_shape, Storage())
+        declared = f"double work[{' * '.join(map(str, stage.work_shape))}];"
+        if stage.work_layout:
+            work = Record("&work", self._work_types.setdefault(stage.work_layout, f"{name}_work"), stage.work_layout)
+            declared = f"{work.kind} work;"
+        arguments = [
+            View.of("inputs", (inputs - stage.carried,), Storage()),
+            View.of("action", (self.design.task.action_size,), Storage()),
+            memory if stage.layout else memory.member("values"),
+            Settings(stage.parameters),
+            work,
+            View.of("out", (stage.output_size - stage.carried,), Storage()),
+        ]
+        called = specialise(self._unit, stage.function, arguments)
+        return Step(
+            name,
+            summary(stage.function),
+            stage,
+            inputs,
+            kind,
+            declared * (4 in called.used),
+            call_code(called, arguments),
+        )
+
+    @property
+    def stack_bound(self) -> int:
+        """In bytes, if no two stages shared their work space."""
+        stages = [step.stage for step in (*self.steps, self.actuation) if step]
+        doubles = sum(stage.output_size + int(np.prod(stage.work_shape)) for stage in stages)
+        floats = self.design.policy.pipeline.output_size + sum(len(layer.bias) for layer in self.design.layers)
+        return 8 * doubles + 4 * floats + FRAMES_BYTES
+
+    def files(self, record: dict[str, np.ndarray], stack: tuple[int, str]) -> dict[str, str]:
+        """By name. `record` is a flight for the self-test, and `stack` the bytes and how they are known."""
+        design, prefix, pipeline = self.design, self.prefix, self.design.policy.pipeline
+        steps = [step for step in (*self.steps, self.actuation) if step]
+        constants, functions = self._unit.definitions(" ".join(step.call for step in steps))
+        text = "\n".join(functions)
+        sizes = sorted({3, 4, *map(int, re.findall(r"[Tt]uple(\d+)", text))})
+        context = {
+            "p": prefix,
+            "P": prefix.upper(),
+            "design": design,
+            "task": design.task,
+            "pipeline": pipeline,
+            "layers": design.layers,
+            "sizes": [pipeline.output_size, *(layer.size for layer in design.layers)],
+            "activations": {layer.activation for layer in design.layers},
+            "steps": self.steps,
+            "actuation": self.actuation,
+            "all_steps": steps,
+            "memory_types": [struct(name, layout) for layout, name in self._memory_types.items()],
+            "work_types": [struct(name, layout) for layout, name in self._work_types.items()],
+            "groups": [Group(size) for size in sizes],
+            "constants": constants,
+            "functions": functions,
+            "uses": lambda name: bool(re.search(rf"\b{name}\b", re.sub(r"(?s)/\*.*?\*/", "", text))),
+            "facts": _comment(design.facts() | {"Stack": f"{prefix}_step uses at most {stack[0]} bytes, {stack[1]}."}),
+            "stack_bytes": stack[0],
+            "record": record,
+            "statuses": STATUSES,
+            "at": {"authority": AUTHORITY, "commands": COMMANDS, "body": BODY},
+            "largest": LARGEST_MEASUREMENT,
+        }
+        templates = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
+        templates.filters["floats"] = lambda values: listing(f"{value:.8e}f" for value in values.flat)
+        templates.filters["doubles"] = lambda values: listing(literal(float(value)).code for value in np.ravel(values))
+        names = ["policy.h", "policy.c", *["weights.h"] * bool(design.layers), "self_test.c", "example.c"]
+        sources = {name: files("adr.deploy.c").joinpath(f"{name}.j2").read_text("utf-8") for name in names}
+        return {
+            name if name == "example.c" else f"{prefix}_{name}": templates.from_string(source).render(context)
+            for name, source in sources.items()
+        }
+
+
+def _comment(facts: dict[str, str]) -> str:
+    """A user's text cannot end the comment, or form a trigraph in it."""
+    lines = []
+    for label, text in facts.items():
+        plain = (
+            json.dumps(text)[1:-1].replace("*/", "*\\u002f").replace("/*", "\\u002f*").replace("??", "\\u003f\\u003f")
+        )
+        lines += textwrap.wrap(plain, 116, initial_indent=f" * {label + ':':<13}", subsequent_indent=" *" + " " * 14)
+    return "\n".join(line + "." * line.endswith("\\") for line in lines)

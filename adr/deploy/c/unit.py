@@ -1,0 +1,120 @@
+"""What a C file holds beside its entry points: constants, record types, and a function for each Python helper."""
+
+import re
+import textwrap
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from adr.deploy.c.statements import MARK, wrapped
+from adr.deploy.c.values import Group, Number, Settings, Storage, Untranslatable, Value, View, literal
+
+RESERVED = """
+auto bool break case catch char class const continue default delete do double else enum explicit extern false float for
+friend goto if inline int long namespace new operator private public register restrict return short signed sizeof static
+struct switch template this throw true try typedef union unsigned using virtual void while
+cos sin sqrt log exp fabs atan2 tan pow floor ceil round trunc remainder gamma y0 y1 j0 j1 index
+copy fill larger smaller square accumulate sigmoid is_below network vector_part
+"""
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    used: list[int]  # which of the Python arguments it takes
+    written: list[int]
+    result: Value | None
+
+
+def listing(entries: Any) -> str:
+    margin = {"initial_indent": "    ", "subsequent_indent": "    "}
+    return textwrap.fill(", ".join(entries), 116, break_on_hyphens=False, **margin)  # type: ignore[arg-type]
+
+
+def struct(name: str, layout: Any) -> str:
+    """A matrix is flat, by rows."""
+    lines = []
+    for field in layout.names:
+        shape = layout[field].shape
+        extent = f"[{' * '.join(map(str, shape))}]" if shape else ""
+        lines.append(f"    double {field}{extent};")
+    return "\n".join(["typedef struct {", *lines, f"}} {name};"])
+
+
+class Unit:
+    def __init__(self) -> None:
+        self.specialised: dict[Any, Function] = {}
+        self.calls: dict[str, set[str]] = {}
+        self._functions: dict[Any, tuple[str, str]] = {}  # by their text: the name, and the definition
+        self._constants: dict[Any, tuple[str, str]] = {}
+        self._taken = set(RESERVED.split())
+
+    def fresh(self, wanted: str) -> str:
+        name = next(
+            name
+            for count in range(1, 1000)
+            if (name := wanted if count == 1 else f"{wanted}_{count}") not in self._taken
+        )
+        self._taken.add(name)
+        return name
+
+    def constant(self, wanted: str, value: Any) -> Value:
+        """A parameter or a module's constant, under its own name. Equal tables are stored once."""
+        if isinstance(value, tuple) and (
+            hasattr(value, "_fields") or not all(isinstance(entry, float) for entry in value)
+        ):
+            return Settings(value)
+        if isinstance(value, tuple):
+            return Group(len(value), entries=tuple(map(literal, value)))
+        if isinstance(value, np.ndarray):
+            kind = "double" if value.dtype.kind == "f" else "int"
+            key: Any = kind, value.tobytes()
+            entries = listing(literal(entry).code for entry in (value.flat if value.size else [0]))
+            extent = " * ".join(map(str, value.shape)) if value.size else 1
+            definition = f"static const {kind} {{}}[{extent}] = {{{{\n{entries}}}}};"
+        elif isinstance(value, bool | np.bool_):
+            return literal(value)
+        elif isinstance(value, int | float | np.number):
+            number = literal(value)
+            key = wanted, number.code
+            definition = (
+                f"static const double {{}} = {number.code};"
+                if number.kind == "double"
+                else f"enum {{{{ {{}} = {number.code} }}}};"
+            )
+        else:
+            raise Untranslatable(f"the value of {wanted}")
+        if key not in self._constants:
+            name = self.fresh(wanted.upper())
+            self._constants[key] = name, definition.format(name)
+        name = self._constants[key][0]
+        return (
+            View.of(name, value.shape, Storage(), kind)
+            if isinstance(value, np.ndarray)
+            else replace(number, code=name, binding=0)
+        )
+
+    def define(self, wanted: str, comment: str, returned: str, parameters: str, body: str) -> str:
+        """Returns its name. Specialisations that come out alike are one function."""
+        key = wanted, returned, MARK.sub(r"\1", parameters), MARK.sub(r"\1", body)
+        if key not in self._functions:
+            name = self.fresh(wanted)
+            self._functions[key] = name, f"{comment}static {returned} {name}({parameters or 'void'})\n{{\n{body}\n}}"
+        return self._functions[key][0]
+
+    def definitions(self, entry_points: str) -> tuple[list[str], list[str]]:
+        """The constants and the functions that this code needs. Each function follows those that it calls."""
+        needed, functions = set(re.findall(r"\w+", entry_points)), list[str]()
+        for name, text in reversed(self._functions.values()):
+            if name in needed:
+                text = MARK.sub(lambda mark: mark[1] + "_" * (mark[1] in self._taken), text)
+                functions.insert(0, "\n".join(map(wrapped, text.splitlines())))
+                needed |= set(re.findall(r"\w+", re.sub(r"(?s)/\*.*?\*/|(\.|->)\w+", "", text)))
+        return [text for name, text in self._constants.values() if name in needed], functions
+
+
+def number_of(value: Any) -> Number:
+    if not isinstance(value, Number):
+        raise Untranslatable("something other than a number here")
+    return value

@@ -1,0 +1,219 @@
+"""The filters' matrix work. The loops here define it; kernels run the same sums on the processor's vectors.
+
+Every argument's last axis must be contiguous, but for `left`'s and the weights'.
+"""
+
+from functools import wraps
+from inspect import unwrap
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
+
+from adr.dynamics.jit import INLINED, Array, Function, helper
+from adr.dynamics.rotations import Scalar, Vector, cross, dot, put, scale, vector_at
+
+
+def whole(function: Function) -> Function:
+    """A trace records it as one operation, through the method of its name that a symbol has."""
+
+    @wraps(function)
+    def traceable(*arguments: Any) -> None:
+        symbols = (entry for values in arguments for entry in np.ravel(values) if hasattr(entry, "select"))
+        symbol = next(symbols, None)
+        (function if symbol is None else getattr(symbol, function.__name__))(*arguments)
+
+    return traceable  # type: ignore[return-value]
+
+
+@whole
+def add_product(out: Array, left: Array, right: Array) -> None:
+    """out += left @ right"""
+    for i in range(len(out)):
+        for k in range(len(right)):
+            for j in range(out.shape[1]):
+                out[i, j] += left[i, k] * right[k, j]
+
+
+@whole
+def add_combination(out: Array, weights: Array, rows: Array) -> None:
+    """out += weights @ rows"""
+    for k in range(len(rows)):
+        for j in range(len(out)):
+            out[j] += weights[k] * rows[k, j]
+
+
+@whole
+def add_outer(out: Array, column: Array, row: Array, factor: Any) -> None:
+    """out += factor · column @ row"""
+    for i in range(len(out)):
+        for j in range(len(row)):
+            out[i, j] += factor * column[i] * row[j]
+
+
+@whole
+def add_scaled(out: Array, matrix: Array, factor: Any) -> None:
+    for i in range(len(out)):
+        for j in range(out.shape[1]):
+            out[i, j] += factor * matrix[i, j]
+
+
+@whole
+def scale_columns(matrix: Array, factors: Array) -> None:
+    for i in range(len(matrix)):
+        for j in range(len(factors)):
+            matrix[i, j] *= factors[j]
+
+
+@helper
+def add_outer3(matrix: Array, vector: Vector, weight: Scalar) -> None:
+    """For a row-major 3×3 matrix."""
+    for i in range(3):
+        for j in range(3):
+            matrix[3 * i + j] += weight * vector[i] * vector[j]
+
+
+@helper
+def invert3(matrix: Array, inverse: Array) -> None:
+    """Of a symmetric row-major 3×3 matrix, by its cofactors."""
+    first, second, third = vector_at(matrix, 0), vector_at(matrix, 3), vector_at(matrix, 6)
+    factor = 1.0 / dot(first, cross(second, third))
+    put(inverse, 0, scale(cross(second, third), factor))
+    put(inverse, 3, scale(cross(third, first), factor))
+    put(inverse, 6, scale(cross(first, second), factor))
+
+
+@helper
+def fill(values: Array, value: Any) -> None:
+    for i in range(len(values)):
+        values[i] = value
+
+
+def copy(target: Array, source: Array) -> None:
+    """The two are contiguous, and do not overlap."""
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+def copy_matrix(target: Array, source: Array) -> None:
+    for i in range(len(target)):
+        for j in range(target.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@helper
+def clear(matrix: Array) -> None:
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = 0.0
+
+
+def _tile(height: int, lanes: int) -> Any:
+    """out += factor · left @ right for `height` rows and up to `lanes` columns. Addresses and steps are in bytes."""
+    double, index = ir.DoubleType(), ir.IntType(64)
+    vector, indices = ir.VectorType(double, lanes), ir.VectorType(index, lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        out, out_step, left, row_step, depth_step, right, right_step, depth, columns = cgutils.unpack_tuple(
+            builder, arguments[0]
+        )
+
+        def call(name: str, returned: Any, *values: Any) -> Any:
+            kind = ir.FunctionType(returned, [value.type for value in values])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+        def splat(value: Any) -> Any:
+            single = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, index(0))
+            return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
+
+        def at(base: Any, count: Any, step: Any, kind: Any) -> Any:
+            return builder.inttoptr(builder.add(base, builder.mul(count, step)), kind.as_pointer())
+
+        def load(pointer: Any) -> Any:
+            return call(f"llvm.masked.load.v{lanes}f64.p0", vector, pointer, align, mask, ir.Constant(vector, None))
+
+        align, mask = ir.IntType(32)(8), builder.icmp_signed("<", indices(list(range(lanes))), splat(columns))
+        sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for _ in range(height)]
+        with cgutils.for_range(builder, depth) as loop:
+            line, entries = (
+                load(at(right, loop.index, right_step, vector)),
+                builder.add(left, builder.mul(loop.index, depth_step)),
+            )
+            for row, total in enumerate(sums):
+                weight = splat(builder.load(at(entries, index(row), row_step, double)))
+                builder.store(call(f"llvm.fmuladd.v{lanes}f64", vector, weight, line, builder.load(total)), total)
+        places = [at(out, index(row), out_step, vector) for row in range(height)]
+        for place, total, before in zip(places, sums, [load(place) for place in places], strict=True):
+            after = call(f"llvm.fmuladd.v{lanes}f64", vector, splat(arguments[1]), builder.load(total), before)
+            call(f"llvm.masked.store.v{lanes}f64.p0", ir.VoidType(), after, place, align, mask)
+
+    return intrinsic(lambda _, numbers, factor: (types.void(types.UniTuple(types.int64, 9), types.float64), generate))
+
+
+_BLOCK, _ROW = _tile(7, 8), _tile(1, 8)
+
+
+@intrinsic
+def _address(_: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(64))
+
+    return types.int64(array), generate
+
+
+@intrinsic
+def _copy_memory(_: Any, target: Any, source: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to, of = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arguments, strict=True)
+        )
+        cgutils.raw_memcpy(builder, to.data, of.data, to.nitems, to.itemsize, align=8)
+
+    return (types.void(target, source), generate) if target.layout == source.layout == "C" else None
+
+
+@helper
+def _tiled(shape: Any, out: Any, left: Any, right: Any, factor: float) -> None:
+    """Each operand is its address and its steps."""
+    rows, depth, width = shape
+    for column in range(0, width, 8):
+        row = 0
+        while row < rows:
+            target, source = out[0] + row * out[1] + 8 * column, left[0] + row * left[1]
+            numbers = (target, out[1], source, left[1], left[2], right[0] + 8 * column, right[1], depth, width - column)
+            if rows - row >= 7:
+                _BLOCK(numbers, factor)
+                row += 7
+            else:
+                _ROW(numbers, factor)
+                row += 1
+
+
+def _fast_product(out, left, right):  # type: ignore[no-untyped-def]
+    shape, weights = (len(out), len(right), out.shape[1]), (_address(left), left.strides[0], left.strides[1])
+    _tiled(shape, (_address(out), out.strides[0]), weights, (_address(right), right.strides[0]), 1.0)
+
+
+def _fast_combination(out, weights, rows):  # type: ignore[no-untyped-def]
+    left = (_address(weights), 0, weights.strides[0])
+    _tiled((1, len(rows), len(out)), (_address(out), 0), left, (_address(rows), rows.strides[0]), 1.0)
+
+
+def _fast_outer(out, column, row, factor):  # type: ignore[no-untyped-def]
+    left = (_address(column), column.strides[0], 0)
+    _tiled((len(out), 1, len(row)), (_address(out), out.strides[0]), left, (_address(row), 0), factor)
+
+
+overload(add_product, jit_options=INLINED, strict=False)(lambda out, left, right: _fast_product)
+overload(add_combination, jit_options=INLINED, strict=False)(lambda out, weights, rows: _fast_combination)
+overload(add_outer, jit_options=INLINED, strict=False)(lambda out, column, row, factor: _fast_outer)
+for _function in (copy, copy_matrix):
+    overload(_function, jit_options=INLINED, strict=False)(
+        lambda target, source: lambda target, source: _copy_memory(target, source)
+    )
+overload(add_scaled, jit_options=INLINED, strict=False)(lambda out, matrix, factor: unwrap(add_scaled))
+overload(scale_columns, jit_options=INLINED, strict=False)(lambda matrix, factors: unwrap(scale_columns))

@@ -1,0 +1,47 @@
+"""One episode as the optimiser sees it: the true start, the drawn body and hardware, and the sky."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.envs.tasks.capture import PostCapture
+from adr.spacecraft.target import sky_at, target_at
+
+
+class Case(NamedTuple):
+    state: Array
+    body: Array
+    torques_nm: Array  # of each thruster, or of each axis of an ideal torque, at full scale
+    flow_kg_s: Array
+    wheel_axes: Array
+    motors_nm: Array
+    sky: Array  # the nadir now and a quarter of an orbit on, and the Sun
+    target: Array  # its attitude and its rate, one manoeuvre on
+
+
+def cases_of(task: PostCapture) -> list[Case]:
+    """Of the episodes that have just begun."""
+    craft, fleet, wheels, cases = task.craft, task.plant.fleet, task.craft.wheel_count, []
+    for row in range(task.count):
+        actuation, strength = fleet.actuation[row].reshape(3, 3), fleet.strength[row]
+        torques_nm = craft.thrusters.about(fleet.centre_m[row]).torques_nm * strength[wheels:, None] @ actuation.T
+        sky, target = np.eye(3), np.array([0.0, 0, 0, 1, 0, 0, 0])
+        if task.mission:
+            sky = np.array([task.mission.record[name][row] for name in ("nadir", "later_nadir", "sun")])
+            target = np.concatenate(
+                target_at(craft.target, sky_at(sky[0], sky[1], sky[2], craft.orbit_rad_s, craft.manoeuvre_s))
+            )
+        cases.append(
+            Case(
+                fleet.state[row].copy(),
+                fleet.bodies[row].copy(),
+                torques_nm if craft.hardware_count else actuation.T.copy(),
+                craft.thrusters.flow_kg_s * strength[wheels:],
+                fleet.wheel_axes[row].copy(),
+                craft.wheels.max_torque_nm * strength[:wheels],
+                sky,
+                target,
+            )
+        )
+    return cases

@@ -1,0 +1,123 @@
+"""How much sooner each agent's final policy settles than the better of two laws: today's, and the released one."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from adr.control.policy import Policy
+from adr.envs.choices import build_problem
+from adr.envs.problem import Problem
+from adr.envs.task import make_task
+from adr.evaluation.episodes import EVALUATION, means
+from adr.evaluation.trials import Trial
+from adr.evaluation.tuning import with_tuned_gains
+from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.stability import margins_of
+from adr.policies import SavedPolicy
+from benchmarks import random_spacecraft
+from benchmarks.common import AGENTS, RUNS, main, print_table, released, spread, train, usage_of
+
+EPISODES, RANDOM, FLIES = 1000, 20, 0.99
+FIRST_RANDOM = 100  # the recipe was tuned on none from here on
+MAIN = ("env=flexible", "env=flexible perturb=gyro_noise", "spacecraft=envisat_stack", "spacecraft=imager")
+OTHERS = ("spacecraft=pan_cubesat", "spacecraft=platform", "spacecraft=benchmarks/guide_satellite.yaml")
+RELEASED_GAINS = """
+import json, sys
+from adr.envs.choices import build_problem
+from adr.evaluation.tuning import with_tuned_gains
+problem = build_problem("rigid", estimator=sys.argv[2], spacecraft=sys.argv[1], reward="mission")
+print(json.dumps(with_tuned_gains(problem).env["pd_tuned"]))
+"""
+
+
+def laws(problem: Problem, folder: Path) -> list[Policy]:
+    """The law that the agent steers, and for a spacecraft file also that with the released tuner's gains."""
+    own = make_task(problem).controller("guide")
+    if not problem.env.get("retune"):
+        return [own]
+    arguments = str((folder / "spacecraft.yaml").absolute()), problem.estimator["name"]
+    gains = subprocess.check_output([sys.executable, "-c", RELEASED_GAINS, *arguments], cwd=released())
+    return [own, make_task(problem.with_env(pd_tuned=json.loads(gains))).controller("pd_tuned")]
+
+
+def beside_law(command: str, seed: int) -> dict[str, float]:
+    """The final policy's figures, and the law's on the same starts. They are kept in the run's folder."""
+    folder = train(command, seed)
+    if not (kept := folder / "gain.json").exists():
+        saved = SavedPolicy.read(folder / "policy_final.pt")
+        trial, policy = Trial(saved.problem, EPISODES, (seed, EVALUATION)), saved.build()
+        own, *rivals = (
+            means(trial.fly(flown), trial.task(1).metrics) for flown in (policy, *laws(saved.problem, folder))
+        )
+        law = min(rivals, key=lambda row: row["settling_time_s"])
+        kept.write_text(json.dumps(own | {f"law_{name}": value for name, value in law.items()}))
+    return json.loads(kept.read_text())
+
+
+def worst_peak_db(command: str, seed: int) -> float:
+    """Of the sensitivity and its complement, over the uncertainty. Below 6 dB, they imply the other margins."""
+    folder = train(command, seed)
+    if not (kept := folder / "margins.json").exists():
+        saved = SavedPolicy.read(folder / "policy_final.pt")
+        kept.write_text(json.dumps(margins_of(Models(saved.problem), saved.build(), 0, seed).worst))
+    worst = json.loads(kept.read_text())
+    return max(worst["sensitivity_peak_db"], worst["complementary_peak_db"])
+
+
+def row(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
+    command = f"{case} agent={agent}"
+    runs = pd.DataFrame([beside_law(command, seed) for seed in seeds])
+    cost = "propellant_kg" if "propellant_kg" in runs else "axis_effort_nms"
+    return {
+        "Case": Path(case.split("=")[-1]).stem,
+        "Agent": agent,
+        "Law (s)": spread(runs["law_settling_time_s"], 1),
+        "Sooner (%)": spread(100 - 100 * runs["settling_time_s"] / runs["law_settling_time_s"], 1),
+        "Least held": f"{runs['held'].min():.3f}",
+        "Propellant or effort, over the law's": spread(runs[cost] / runs[f"law_{cost}"], 2),
+        "Torque variation, over the law's": spread(runs["torque_variation"] / runs["law_torque_variation"], 2),
+    } | usage_of(train(command, seed) for seed in seeds)
+
+
+def with_peak(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
+    return row(case, agent, seeds) | {"Peak (dB)": f"{worst_peak_db(f'{case} agent={agent}', seeds[0]):.1f}"}
+
+
+def agents(seeds: Sequence[int]) -> None:
+    print_table([with_peak(case, agent, seeds) for case in MAIN for agent in AGENTS])
+
+
+def examples(seeds: Sequence[int]) -> None:
+    print_table([with_peak(case, agent, seeds[:1]) for case in OTHERS for agent in ("ppo", "sac")])
+
+
+def random_file(number: int) -> Path | None:
+    """The file of that random spacecraft, unless the retuned law cannot fly it."""
+    path = RUNS / f"random_{number}.yaml"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(random_spacecraft.draw(number)))
+    trial = Trial(with_tuned_gains(build_problem("rigid", estimator="adaptive", spacecraft=path)), 100, (0, EVALUATION))
+    return path if trial.fly(trial.task(1).controller("pd_tuned"))["held"].mean() >= FLIES else None
+
+
+def random(seeds: Sequence[int]) -> None:
+    rows, skipped = [], []
+    for number in count(FIRST_RANDOM):
+        if len(rows) == RANDOM:
+            break
+        if path := random_file(number):
+            rows.append(row(f"spacecraft={path}", "ppo", seeds[:1]))
+        else:
+            skipped.append(number)
+    print_table(rows)
+    print(f"Skipped, as the law holds in less than {FLIES:.0%} of 100 episodes: {skipped or 'none'}")
+
+
+if __name__ == "__main__":
+    main(__doc__, {table.__name__: table for table in (agents, examples, random)})

@@ -1,0 +1,57 @@
+"""The simulator's speed beside a released commit's, in alternating turns. Run it on an otherwise idle machine."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import HARDWARE, RELEASE, main, print_table, released, spread
+
+TURNS = 8
+# For each line of input: a turn of 1,024 spacecraft, with their reward and any estimator.
+WORKER = """
+import sys, time, numpy as np, threadpoolctl, scipy.linalg
+from adr.envs.choices import build_problem
+from adr.envs.task import make_task
+threadpoolctl.threadpool_limits(1)
+for line in sys.stdin:
+    name, estimator, seed = line.split()
+    choices = {"env": name} if name in ("rigid", "flexible") else {"env": "rigid", "spacecraft": name}
+    task = make_task(build_problem(estimator=estimator, **choices), 1024, int(seed))
+    pipeline, actions = task.chain(task.estimate()[0]), np.random.default_rng(0).uniform(-1, 1, (40, task.count, 3))
+    pipeline.allocate(task.count)
+    pipeline(task.reset(), task.action)
+    task.step(actions[0])
+    began = time.process_time()
+    for action in actions:
+        pipeline(task.step(action)[0], task.action)
+    print(task.count * len(actions) / (time.process_time() - began), flush=True)
+"""
+
+
+def _worker(folder: Path) -> subprocess.Popen[str]:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, text=True, **pipes)
+
+
+def _turn(worker: subprocess.Popen[str], case: str, seed: int) -> float:
+    print(case, seed, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def release(seeds: Sequence[int]) -> None:
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    with _worker(Path.cwd()) as ours, _worker(released()) as theirs:
+        rows = []
+        for case in ("rigid none", "flexible none", *(f"{name} adaptive" for name in HARDWARE)):
+            turns = np.array([[_turn(own, case, seeds[0]) for own in (ours, theirs)] for _ in range(TURNS)])
+            ratio = spread(turns[:, 0] / turns[:, 1], 2)
+            rows.append({"Model and estimator": case, "Steps/s": spread(turns[:, 0]), f"Over {RELEASE}": ratio})
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, {"release": release}, seeds=[3])
