@@ -1,24 +1,20 @@
-"""The shipped policies under every perturbation, in verification, and on a Cortex-M4 (with arm-none-eabi-gcc)."""
+"""The shipped policies under every perturbation, and in verification."""
 
-import re
-import subprocess
 import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
 import adr
-from adr.deploy.runners import stack_bytes
 from adr.envs.choices import build_problem
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial, number
 from adr.evaluation.verification.checks import CHECKS
-from benchmarks.common import RUNS, main, print_table, timed, train
+from adr.spacecraft.failures import FAILURES
+from benchmarks.common import RUNS, main, print_table, timed
 
 EPISODES = 500
-SHIPPED = ("env=rigid", "env=flexible", "spacecraft=envisat_stack")
-CORTEX_M4 = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard", "-std=c99", "-O2", "-fstack-usage"]
+SHIPPED = ("env=rigid", "env=flexible", "spacecraft=envisat_stack", "spacecraft=servicer")
 
 
 def perturbations(seeds: Sequence[int]) -> None:
@@ -26,7 +22,7 @@ def perturbations(seeds: Sequence[int]) -> None:
     for env in ("rigid", "flexible"):
         problem, rows = build_problem(env, estimator="adaptive"), []
         task = Trial(problem, 1, (0, 0)).task()
-        names = [name for name in task.default_magnitudes if name != "modal" or env == "flexible"]
+        names = [name for name in task.default_magnitudes if name not in (*FAILURES, *["modal"] * (env == "rigid"))]
         cases = {name: build_problem(env, name, estimator="adaptive") for name in ("none", *names, "combined")}
         wrong = {"uncertainty": {"inertia": 0.15, "frequency": 0.2}}
         cases["±15% inertia, ±20% frequencies, 3°/s on each axis"] = problem.replace(perturb={"tumble": 3}).with_env(
@@ -79,47 +75,6 @@ def verification_memory(seeds: Sequence[int]) -> None:
     print_table(rows)
 
 
-def embedded(seeds: Sequence[int]) -> None:
-    """Flash is that of a linked program, with the math library. RAM is the state and the stack."""
-    rows = []
-    sources = {
-        "envisat_stack": ["policy=pretrained", SHIPPED[2]],
-        "pan_cubesat": [f"policy={train('spacecraft=pan_cubesat', seeds[0])}"],
-    }
-    for name, arguments in sources.items():
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            timed("adr.export", *arguments, "format=c", f"hydra.run.dir={folder}")
-            linked = [
-                "adr_policy.o",
-                "-nostartfiles",
-                "--specs=nosys.specs",
-                "-Wl,-e,adr_step",
-                "-lm",
-                "-o",
-                "policy.elf",
-            ]
-            for step in (["-c", "adr_policy.c"], linked):
-                subprocess.run(["arm-none-eabi-gcc", *CORTEX_M4, *step], cwd=folder, check=True)
-            text, data, bss = map(
-                int, subprocess.check_output(["arm-none-eabi-size", "policy.elf"], cwd=folder).split()[6:9]
-            )
-            header = (folder / "adr_policy.h").read_text()
-            doubles, stated = (
-                int(re.findall(pattern, header)[0]) for pattern in (r"memory\[(\d+)", r"STACK_BYTES (\d+)")
-            )
-            sizes = {
-                "Flash": text + data,
-                "State and data": 8 * doubles + data + bss,
-                "Stack": stack_bytes(folder / "adr_policy.su"),
-            }
-            rows.append(
-                {"Bytes": name}
-                | {key: f"{size:,}" for key, size in (sizes | {"Stack, as the header states": stated}).items()}
-            )
-    print_table(rows)
-
-
 if __name__ == "__main__":
-    tables = perturbations, verification, verification_memory, embedded
+    tables = perturbations, verification, verification_memory
     main(__doc__, {table.__name__: table for table in tables}, seeds=[3])

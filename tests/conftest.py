@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -13,6 +14,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
+GUIDE_SATELLITE = Path(__file__).parents[1] / "benchmarks/guide_satellite.yaml"
 SMALL = [
     "steps=512",
     "collection.envs=4",

@@ -39,7 +39,7 @@ class Symbol:
             return 0.0
         if operation in LOGIC[:2] and not all(isinstance(operand, Symbol) for operand in operands):
             known, unknown = sorted(operands, key=lambda operand: isinstance(operand, Symbol))
-            return unknown if bool(known) == (operation == "logical_and") else np.bool_(known)
+            return unknown if bool(known) == (operation == "logical_and") else np.bool_(known)  # type: ignore[return-value]
         neutral = {"add": 0.0, "subtract": 0.0, "multiply": 1.0, "divide": 1.0}.get(operation)
         if neutral is not None and operands[1] == neutral:
             return operands[0]

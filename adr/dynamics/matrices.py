@@ -213,7 +213,7 @@ overload(add_combination, jit_options=INLINED, strict=False)(lambda out, weights
 overload(add_outer, jit_options=INLINED, strict=False)(lambda out, column, row, factor: _fast_outer)
 for _function in (copy, copy_matrix):
     overload(_function, jit_options=INLINED, strict=False)(
-        lambda target, source: lambda target, source: _copy_memory(target, source)
+        lambda target, source: lambda target, source: _copy_memory(target, source)  # type: ignore[call-arg]
     )
 overload(add_scaled, jit_options=INLINED, strict=False)(lambda out, matrix, factor: unwrap(add_scaled))
 overload(scale_columns, jit_options=INLINED, strict=False)(lambda matrix, factors: unwrap(scale_columns))

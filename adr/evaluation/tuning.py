@@ -15,6 +15,7 @@ from adr.control.laws.braking import (
     GAIN_NAMES,
     RATE_GAIN,
     SLOPE,
+    STIFFNESS,
     TOP_RATE,
     Gains,
     braking_stage,
@@ -46,7 +47,20 @@ PROBE = Sines(steps=256, lines=50, groups=1)
 MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
 SEARCH_EVERY, WORST_KEPT = 5, 3  # generations between searches for the worst models; how many of those are probed
 LATE_DEVIATION = 0.12
-MORE_GENERATIONS = 14  # at most, while the margins are lacking
+MORE_GENERATIONS = 8  # at most, while the margins are lacking
+# A second start, from a long search on envisat_stack. Near modes as slow as the loop, few gains have margins.
+SLOW_MODES: Gains = {
+    "braking": (0.377, 0.287),
+    "slope": (0.178, 0.124),
+    "top_rate": (0.38, 1.0),
+    "rate_gain": (0.742, 0.188),
+    "decoupling": (0.675, 0.991),
+    "mode_stiffness": (-1.03, 0.08),
+    "mode_damping": (0.098, -0.685),
+    "disturbance": (-0.429, -0.211),
+    "alignment": (0.923, 0.561),
+    "turning": (0.85, 0.7),
+}
 
 
 class Population(Policy):
@@ -70,6 +84,10 @@ def _to_tables(points: Array) -> Array:
     aligned = GAIN_NAMES.index("alignment")
     tables[..., aligned, :] = tables[..., aligned, :].clip(0, 1)
     return tables
+
+
+def _to_point(table: Array) -> Array:
+    return np.where(LOGARITHMIC, np.log(np.abs(table) + 1e-300), table)
 
 
 class _Search:
@@ -110,6 +128,11 @@ class _Search:
         self.worst = self.models.distinct(points[np.argsort(-peaks, axis=0).ravel()])[: self.kept + 1]
         return max(0.0, peaks.max() - ACCEPTED_DB)
 
+    def prefers(self, table: Array, other: Array) -> bool:
+        self.lacking_db(other)
+        own, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
+        return bool(own < others)
+
     def most_reliable(self, means: Array) -> Array:
         """The last, unless whole episodes show rare failures that the search's few short ones missed."""
         steps = min(self.task.max_steps, 4 * self.steps)
@@ -144,7 +167,7 @@ def _first_search(task: PostCapture) -> tuple[Array, Array]:
     absent = ["mode_stiffness", "mode_damping"] * (not (craft.modes and signals.modes_at))
     absent += ["disturbance"] * (not signals.torque_at)
     table[np.isin(GAIN_NAMES, absent)] = deviation[np.isin(GAIN_NAMES, absent)] = 0.0
-    return np.where(LOGARITHMIC, np.log(np.abs(table) + 1e-300), table), deviation
+    return _to_point(table), deviation
 
 
 def optimise(problem: Problem, effort: float = 1.0) -> Gains:
@@ -158,18 +181,22 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
     starts = int(np.clip((affordable / generations - probing) / steps, 2, 12 * effort))
     tuner, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
-    weights, means, peak_db = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), [mean], PEAK_DB
-    price = PEAK_PRICE
+    weights, peak_db, price = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), PEAK_DB, PEAK_PRICE
+    searched, lacking_db, fallback = len(mean) - len(DETOUR_GAINS) * (not craft.cone_count), 0.0, False
     with progress("Tuning pd_tuned", 1.3 * generations * POPULATION * (starts * steps + probing)):
-        for generation in range(generations + MORE_GENERATIONS * (generations > 1)):
+        if generations > 1 and deviation[STIFFNESS].any() and tuner.prefers(gain_table(SLOW_MODES), _to_tables(mean)):
+            mean, deviation, generations = _to_point(gain_table(SLOW_MODES)), 0.4 * deviation, generations // 2
+            fallback, price = not tuner.lacking_db(_to_tables(mean)), 2 * PEAK_PRICE
+        means = [mean]
+        for generation in range(generations + MORE_GENERATIONS * (generations > 1) + 1):
             if generation >= generations and (generation - generations) % 2 == 0:
-                if not (lacking_db := tuner.lacking_db(_to_tables(mean))):
+                lacking_db = tuner.lacking_db(_to_tables(mean)) if generations > 1 else 0.0
+                if fallback or not lacking_db or generation == generations + MORE_GENERATIONS:
                     break
                 peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
                 price, deviation = LATE_PEAK_PRICE, np.minimum(deviation, LATE_DEVIATION)
-            elif generation % SEARCH_EVERY == 2:
+            elif generation % SEARCH_EVERY == 2 and not fallback:
                 tuner.find_worst(_to_tables(mean))
-            searched = len(mean) - len(DETOUR_GAINS) * (not craft.cone_count)
             offsets = np.zeros((POPULATION // 2, *mean.shape))
             offsets[:, :searched] = deviation[:searched] * rng.standard_normal((POPULATION // 2, searched, 2))
             offsets = np.concatenate([offsets, -offsets])
@@ -177,7 +204,7 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
             mean = mean + np.average(elite, axis=0, weights=weights)
             means.append(mean)
             deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
-        table = tuner.most_reliable(_to_tables(np.array(means)))
+        table = _to_tables(means[0]) if fallback and lacking_db else tuner.most_reliable(_to_tables(np.array(means)))
     named = zip(GAIN_NAMES, table, strict=True)
     return {
         name: [float(f"{gain:.3g}") for gain in pair]

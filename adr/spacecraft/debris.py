@@ -80,7 +80,7 @@ def build_catalogue(
         names=names or ("",),
         mass_kg=np.array([entry.mass for entry in debris] or [0.0]),
         inertia=np.array([*map(_own_inertia, debris, names)] or [np.zeros((3, 3))]),
-        position_m=np.array([entry.position for entry in debris] or [np.zeros(3)]),
+        position_m=np.array([entry.position for entry in debris] or [[0.0, 0.0, 0.0]]),
         coupling=np.array([mode.coupling for _, mode in owned]).reshape(-1, 3),
         owners=np.array([owner for owner, _ in owned], dtype=np.int64),
     )

@@ -24,7 +24,7 @@ ACTUATOR, STEP = 0, 1  # the columns of an episode's failure
 
 class Failure(NamedTuple):
     first: int  # among the commands, of those that it may strike
-    count: int
+    candidates: int
     factor: float  # of its strength
     stuck_on_s: float
     latest_step: float
@@ -53,7 +53,7 @@ def warn_if_crippling(craft: Spacecraft, failure: Failure) -> None:
     wheels, crippling = craft.wheel_count, set()
     for centre_m in craft.catalogue.stacks().centre_m - craft.centre_m:
         torques = np.vstack([craft.wheels.torques_nm, craft.thrusters.about(centre_m).torques_nm])
-        for failed in range(failure.first, failure.first + failure.count):
+        for failed in range(failure.first, failure.first + failure.candidates):
             left = np.delete(
                 np.vstack([torques, -torques[:wheels]]),
                 [failed, len(torques) + failed][: 1 + (failed < wheels)],
@@ -73,7 +73,7 @@ def warn_if_crippling(craft: Spacecraft, failure: Failure) -> None:
 @kernel
 def draw_failures(failure: Failure, rows: Array, streams: Array, drawn: Array) -> None:
     for index, row in enumerate(rows):
-        drawn[row, ACTUATOR] = failure.first + np.ceil(failure.count * uniform_number(streams, index)) - 1
+        drawn[row, ACTUATOR] = failure.first + np.ceil(failure.candidates * uniform_number(streams, index)) - 1
         drawn[row, STEP] = np.floor(failure.latest_step * uniform_number(streams, index))
 
 

@@ -171,6 +171,7 @@ class Spacecraft:
             + 0.5 * self.modes
             + 0.06 * self.modes**2
             + 0.5 * bool(self.mission_size)
+            + 2.0 * self.calls_for_identification
         )
 
     @cached_property

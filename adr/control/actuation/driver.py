@@ -16,10 +16,7 @@ class Driver:
         self._pipelines = [self._actuation, *filter(None, [self.intake])]
         for pipeline in self._pipelines:
             pipeline.allocate(count)
-
-    @property
-    def memories(self) -> list[Array]:
-        return [pipeline.memory[0] for pipeline in self._pipelines]
+        self.memory = self._actuation.memory[0]
 
     def forget(self, rows: Array) -> None:
         for pipeline in self._pipelines:

@@ -224,7 +224,7 @@ class _Translation:
 
     def _nested(self, statements: list[ast.stmt], **loop: Number) -> list[Statement]:
         outer, names, declared = self._block, dict(self._names), set(self._declared)
-        self._block = inner = []
+        self._block = inner = list[Statement]()
         self._names.update(loop)
         self._run(statements)
         self._block, self._declared = outer, declared

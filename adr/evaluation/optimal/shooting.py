@@ -3,9 +3,10 @@
 It integrates the simulator's own equations. It leaves out the delay, the shortest pulse, friction and outside torques.
 """
 
+import warnings
+from importlib import import_module
 from typing import Any, NamedTuple
 
-import casadi
 import numpy as np
 
 from adr.dynamics.attitude import MODES, RATE, WORK_ROWS, Rotors, rk4_step
@@ -25,6 +26,7 @@ from adr.evaluation.optimal.cases import Case
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.target import heading, sky_at
 
+casadi: Any = import_module("casadi")  # its stubs do not know that its symbols pass for numbers
 INTERVALS, HELD_INTERVALS = 30, 6  # the requirement must then hold through the second, where modes could undo it
 HELD_SHARE = 0.3  # of a manoeuvre
 STEP_RAD, MOST_SUBSTEPS = 1.0, 12  # of the fastest motion in one integration step
@@ -58,9 +60,10 @@ class Shooting:
         parameters = casadi.SX.sym("case", sum(part.size for part in like))
         parts = np.split(_entries(parameters), np.cumsum([part.size for part in like])[:-1])
         case = Case._make(part.reshape(example.shape) for part, example in zip(parts, like, strict=True))
-        self._solver = self._program(
-            self._interval(case, parameters), self._watch(case, parameters), parameters.numel()
-        )
+        with warnings.catch_warnings():  # that NumPy's functions may treat its matrices otherwise; these are scalars
+            warnings.simplefilter("ignore", FutureWarning)
+            interval, watch = self._interval(case, parameters), self._watch(case, parameters)
+        self._solver = self._program(interval, watch, parameters.numel())
 
     def _interval(self, case: Case, parameters: Any) -> Any:
         craft, wheels = self.craft, self.craft.wheel_count

@@ -12,7 +12,7 @@ import numpy as np
 from adr.dynamics.jit import cache_folder, source_digest
 from adr.errors import UserError
 from adr.evaluation.optimal.cases import Case
-from adr.evaluation.optimal.shooting import Shooting
+from adr.evaluation.optimal.shooting import Plan, Shooting
 from adr.files import write_text
 from adr.spacecraft.settings import SpacecraftSettings
 
@@ -38,7 +38,7 @@ def _kept(key: bytes, solve: Callable[[], Solution]) -> Solution:
 
 
 def _fastest(shooting: Shooting, case: Case) -> Solution:
-    plans = []
+    plans: list[Plan] = []
     for attempt in range(MOST_ATTEMPTS):
         plans += filter(None, [shooting.solve(case, shooting.guess(case, attempt))])
         if len(plans) == SOLVED_ATTEMPTS:

@@ -120,9 +120,8 @@ class Mission:
         plan, record, found = self.plan, self.record, dict[str, Array]()
         if plan.has_burn:
             found["burning"] = 1.0 * ((plan.burn.from_step <= steps) & (steps < plan.burn.until_step))
-        sky = sky_at(
-            *(record[name].T for name in ("nadir", "later_nadir", "sun")), plan.orbit_rad_s, steps * plan.period_s
-        )
+        directions = record["nadir"].T, record["later_nadir"].T, record["sun"].T
+        sky = sky_at(*directions, plan.orbit_rad_s, steps * plan.period_s)
         for cone, (axis, toward, _) in enumerate(zip(*plan.cones, strict=True), start=1):
             centre, pointing = (
                 np.transpose(heading(sky, toward)[0]),

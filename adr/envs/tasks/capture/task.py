@@ -77,7 +77,7 @@ class PostCapture(AttitudeTask):
         "which are inertial. Four zeros mean that the tracker has no fix. Rates and torques are in body axes, and "
         "a wheel's speed is relative to the body, positive about its axis. A pulse starts with its period."
     }
-    state_arrays = ("tally",)
+    state_arrays = ("tally", "actuation_memory", "intake_memory", "intake_output", "mission_record")
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = CaptureSettings.parse(problem.env, "env")
@@ -112,7 +112,6 @@ class PostCapture(AttitudeTask):
         self._tallies = records(self.tally, TALLY)
         self._identifies = problem.estimator["name"] == "identifying"
         self._fit(self._identifies)
-        self.state_arrays += ("actuation_memory", "intake_memory", "intake_output", "mission_record")
         self.commands, self.delivered = np.zeros((count, craft.hardware_count or 3)), np.zeros((count, 3))
 
     def _describe(self) -> None:
@@ -155,7 +154,8 @@ class PostCapture(AttitudeTask):
         self.driver = actuation and Driver(actuation, intake, (self.observation_size, self.action_size), self.count)
         self.intake = self.driver.intake if self.driver else None
         none = np.zeros((self.count, 0))
-        self.actuation_memory, self.intake_memory, *_ = *(self.driver.memories if self.driver else ()), none, none
+        self.actuation_memory = self.driver.memory if self.driver else none
+        self.intake_memory = self.intake.memory[0] if self.intake else none
 
     @property
     def intake_output(self) -> Array:
