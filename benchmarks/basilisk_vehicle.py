@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 from Basilisk.architecture import messaging
-from Basilisk.simulation import reactionWheelStateEffector, spacecraft, thrusterDynamicEffector
+from Basilisk.fswAlgorithms import hillPoint
+from Basilisk.simulation import extForceTorque, reactionWheelStateEffector, spacecraft, thrusterDynamicEffector
 from Basilisk.utilities import SimulationBaseClass, macros, simIncludeRW, simIncludeThruster
 from scipy.spatial.transform import Rotation
 
@@ -31,12 +32,16 @@ class Vehicle:
         process.addTask(self._simulation.CreateNewTask("dynamics", macros.sec2nano(self._step_s)))
         hub = self._body.hub
         hub.mHub, hub.IHubPntBc_B = 1000.0, self._fleet.bodies[row, :9].reshape(3, 3).tolist()
+        hub.r_BcB_B = (task.craft.centre_m + self._fleet.centre_m[row])[:, None].tolist()
         hub.sigma_BNInit = Rotation.from_quat(start[:4]).as_mrp()[:, None].tolist()
         hub.omega_BN_BInit = start[4:7, None].tolist()
         self._strength, self._kept = self._fleet.strength[row].copy(), list[Any]()
         self._motors, self._pulses = messaging.ArrayMotorTorqueMsg(), messaging.THRArrayOnTimeCmdMsg()
         self._add_wheels(task, start[7:])
         self._add_thrusters(task)
+        self._engine, self._stated_burn = extForceTorque.ExtForceTorque(), task.settings.spacecraft.burn
+        self._body.addDynamicEffector(self._engine)
+        self._simulation.AddModelToTask("dynamics", self._engine)
         self._simulation.AddModelToTask("dynamics", self._body)  # last, so that a command acts on the next step
         self._simulation.InitializeSimulation()
         self._run_to(0.0)
@@ -87,6 +92,12 @@ class Vehicle:
 
     def fly(self, commands: np.ndarray) -> None:
         """One control period. The delay must be shorter than that."""
+        if burn := self._stated_burn:  # Basilisk takes a force, and its torque about the body's origin
+            force_n = self._craft.burn.force_n * (
+                self._craft.burn.from_step <= self._periods < self._craft.burn.until_step
+            )
+            self._engine.extForce_B = force_n[:, None].tolist()
+            self._engine.extTorquePntB_B = np.cross(burn.position, force_n)[:, None].tolist()
         self._command(commands, self._run_to(self._periods * self._craft.period_s + self._delay_s))
         self._periods += 1
         self._run_to(self._periods * self._craft.period_s)
@@ -96,3 +107,15 @@ class Vehicle:
         message = self._body.scStateOutMsg.read()
         speeds = self._wheels.rwSpeedOutMsg.read().wheelSpeeds[: self._craft.wheel_count]
         return np.r_[Rotation.from_mrp(np.array(message.sigma_BN)).as_quat(), message.omega_BN_B, speeds]
+
+
+def hill_frame(position_m: np.ndarray, velocity_m_s: np.ndarray) -> tuple[Rotation, np.ndarray]:
+    """By Basilisk's hillPoint: the frame of zenith, velocity and orbit normal, and its inertial rate."""
+    guidance, payload = hillPoint.hillPoint(), messaging.NavTransMsgPayload()
+    payload.r_BN_N, payload.v_BN_N = position_m.tolist(), velocity_m_s.tolist()
+    navigation = messaging.NavTransMsg().write(payload)
+    guidance.transNavInMsg.subscribeTo(navigation)
+    for begin in (guidance.SelfInit, lambda: guidance.Reset(0), lambda: guidance.UpdateState(0)):
+        begin()
+    reference = guidance.attRefOutMsg.read()
+    return Rotation.from_mrp(reference.sigma_RN), np.array(reference.omega_RN_N)

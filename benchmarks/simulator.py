@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import HARDWARE, RELEASE, main, print_table, released, spread
+from benchmarks.common import RELEASE, main, print_table, released, spread
 
 TURNS = 8
 # For each line of input: a turn of 1,024 spacecraft, with their reward and any estimator.
@@ -23,6 +23,8 @@ for line in sys.stdin:
     task = make_task(build_problem(estimator=estimator, **choices), 1024, int(seed))
     pipeline, actions = task.chain(task.estimate()[0]), np.random.default_rng(0).uniform(-1, 1, (40, task.count, 3))
     pipeline.allocate(task.count)
+    if hasattr(task, "equip"):
+        pipeline.follow(task.equip(pipeline))
     pipeline(task.reset(), task.action)
     task.step(actions[0])
     began = time.process_time()
@@ -46,12 +48,26 @@ def release(seeds: Sequence[int]) -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with _worker(Path.cwd()) as ours, _worker(released()) as theirs:
         rows = []
-        for case in ("rigid none", "flexible none", *(f"{name} adaptive" for name in HARDWARE)):
+        for case in (f"{name} adaptive" for name in ("envisat_stack", "imager")):
             turns = np.array([[_turn(own, case, seeds[0]) for own in (ours, theirs)] for _ in range(TURNS)])
             ratio = spread(turns[:, 0] / turns[:, 1], 2)
             rows.append({"Model and estimator": case, "Steps/s": spread(turns[:, 0]), f"Over {RELEASE}": ratio})
     print_table(rows)
 
 
+def features(seeds: Sequence[int]) -> None:
+    """What identification and two cones cost."""
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    pairs = {"envisat_stack identifying": "envisat_stack adaptive", "earth_imager adaptive": "imager adaptive"}
+    with _worker(Path.cwd()) as ours:
+        rows = []
+        for pair in pairs.items():
+            turns = np.array([[_turn(ours, case, seeds[0]) for case in pair] for _ in range(TURNS)])
+            rows.append(
+                {"Model and estimator": pair[0], "Over": pair[1], "Steps/s": spread(turns[:, 0] / turns[:, 1], 2)}
+            )
+    print_table(rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {"release": release}, seeds=[3])
+    main(__doc__, {"release": release, "features": features}, seeds=[3])

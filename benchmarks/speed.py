@@ -3,14 +3,18 @@
 import os
 import shutil
 import tempfile
+import time
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from adr.run_folder import RunFolder
-from benchmarks.common import main, print_table, spread, timed, train
+from benchmarks.common import AGENTS, main, print_table, spread, timed, train
 
 
 def command(seeds: Sequence[int]) -> None:
@@ -36,7 +40,7 @@ def throughput(seeds: Sequence[int]) -> None:
     from benchmarks.turns import steps_per_second, updates_per_second
 
     measured = {f"{name.upper()} updates/s": [updates_per_second(name, s) for s in seeds] for name in ("sac", "td3")}
-    runs = [steps_per_second(settings_of(["agent=ppo", f"seed={seed}"])) for seed in seeds]
+    runs = [steps_per_second(settings_of(["agent=ppo", "observation=scaled", f"seed={seed}"])) for seed in seeds]
     measured["PPO steps/s"], rows = [{"adr": ours, "SBX": theirs} for ours, theirs in runs], []
     for name, rates in measured.items():
         table = pd.DataFrame(rates)
@@ -47,11 +51,34 @@ def throughput(seeds: Sequence[int]) -> None:
     print_table(rows)
 
 
+def checks(seeds: Sequence[int]) -> None:
+    """The share of a default run's updates' time that the tuned path spends on recording and checking."""
+    import adr
+    from adr.agents.cpu.updates import Recordings
+
+    call, rows = Recordings.call, []
+    for agent in AGENTS:
+        seconds: dict[bool, float] = defaultdict(float)
+
+        def clocked(own: Recordings, *arguments: Any, seconds: dict[bool, float] = seconds) -> Any:
+            made, began = list(own._made.values()), time.process_time()
+            result = call(own, *arguments)
+            seconds[made != list(own._made.values())] += time.process_time() - began
+            return result
+
+        with patch.object(Recordings, "call", clocked), tempfile.TemporaryDirectory() as folder:
+            adr.run("train", f"agent={agent}", f"seed={seeds[0]}", "wandb.mode=disabled", f"hydra.run.dir={folder}")
+        share = seconds[True] / sum(seconds.values())
+        rows.append({"Agent": agent, "Checks (s)": f"{seconds[True]:.2f}", "Of the updates' time": f"{share:.1%}"})
+    print_table(rows)
+
+
 def scaling(seeds: Sequence[int]) -> None:
     """Ten times the steps, with a buffer that both runs fill."""
     rows = []
     for steps in (100_000, 1_000_000):
-        command = f"agent=td3 steps={steps} agent.buffer_size=50000 agent.updates_per_step=0.008 evaluation.episodes=8"
+        command = f"agent=td3 observation=scaled steps={steps} agent.buffer_size=50000 "
+        command += "agent.updates_per_step=0.008 evaluation.episodes=8"
         folders = [train(f"{command} evaluation.every=16384", seed) for seed in seeds]
         ends = [pd.read_csv(folder / "metrics.csv")[["step", "wall_time_s"]].diff().tail(3).sum() for folder in folders]
         memory = [pd.read_json(folder / "usage.json", typ="series")["memory_gb"] for folder in folders]
@@ -78,4 +105,4 @@ def report(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (command, throughput, scaling, report)})
+    main(__doc__, {table.__name__: table for table in (command, throughput, checks, scaling, report)})

@@ -31,7 +31,7 @@ def test_held_covers_the_whole_burn():
 
 
 def test_the_actuation_balances_the_torque_that_it_knows_of():
-    task = make_task(example("deorbit", burn=BURN, uncertainty={}, episode_duration=100), 5, seed=0)
+    task = make_task(example("deorbit", burn=BURN, uncertainty={}, sensors={}, episode_duration=100), 5, seed=0)
     metrics = fly(task, task.controller("pd"), AT_TARGET)
     assert metrics["burn_error_deg"].max() < 0.3 and metrics["propellant_kg"].min() > 0.1
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from adr.dynamics.jit import Array
+from adr.dynamics.jit import CALLED, Array
 from adr.dynamics.rotations import Vector, transform
 
 
@@ -52,5 +52,4 @@ def interpolate(fan: Fan, vector: Vector, out: Array) -> None:
         out[: fan.values.shape[1]] = symbol.interpolate(fan, vector)
 
 
-_NO_RUNTIME: Any = {"_nrt": False}
-overload(interpolate, jit_options=_NO_RUNTIME, strict=False)(lambda fan, vector, out: interpolate_numbers)
+overload(interpolate, jit_options=CALLED, strict=False)(lambda fan, vector, out: interpolate_numbers)

@@ -4,11 +4,12 @@ A `helper` stays a plain function outside kernels, so the same code runs on floa
 symbols that export traces. Traced helpers choose with `select`, never with `if`, wherever data decides.
 """
 
+import gc
 import hashlib
 import os
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,23 +21,37 @@ from numba.core.registry import cpu_target
 from numba.extending import overload, register_jitable
 
 Array = np.ndarray
-INLINED: Any = {"_nrt": False, "forceinline": True}  # for overloads
+# Without the runtime, array views cost no reference counting; the price is no allocation. A wrapper would double the
+# time to compile.
+CALLED: Any = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INLINED: Any = CALLED | {"forceinline": True}
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def helper(function: Function) -> Function:
-    # Without the runtime, array views cost no reference counting. The price: no allocation.
-    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+    return register_jitable(**INLINED)(function)
 
 
 def subroutine(function: Function) -> Function:
     """A helper that is too large to copy into each caller."""
-    return register_jitable(error_model="numpy", _nrt=False)(function)
+    return register_jitable(**CALLED)(function)
 
 
 def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
     """A closure names the function that it wraps as `owner`."""
     return _compiled(function, owner or function)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Compiling makes so many objects that Python would search all of torch's for garbage again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class Bound:
@@ -47,7 +62,8 @@ class Bound:
 
     def __call__(self, *arguments: Any) -> None:
         if self._entry is None:
-            self._entry = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+            with _no_collection():
+                self._entry = self._compiled.compile(tuple(map(numba.typeof, arguments)))
         self._entry(*arguments)  # type: ignore[misc]
 
     def __reduce__(self) -> Any:
@@ -58,7 +74,7 @@ def _compiled(function: Function, owner: Callable[..., Any]) -> Function:
     """Compile on first use, cached under a digest of every source file that `owner` can reach."""
     default = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(cache_folder() / f"{owner.__name__}-{source_digest(owner.__module__)}")  # type: ignore[attr-defined]
-    jit: Any = partial(numba.njit, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+    jit: Any = partial(numba.njit, **CALLED)
     compiled = jit()(function)
     try:
         with suppress(RuntimeError):  # nowhere to write a cache
@@ -118,7 +134,7 @@ def select(condition: Any, if_true: Any, if_false: Any) -> Any:
     return np.where(condition, if_true, if_false)[()]
 
 
-@overload(select)
+@overload(select, jit_options=INLINED)
 def _select(condition, if_true, if_false):  # type: ignore[no-untyped-def]
     return lambda condition, if_true, if_false: if_true if condition else if_false
 

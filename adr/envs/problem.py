@@ -50,7 +50,7 @@ def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
     key = _node_._get_full_key("")
     recipe, agent = _root_.get("recipe"), OmegaConf.select(_root_, "agent.name")
     scopes = [f"spacecraft.{agent}", "spacecraft.all"] * bool(_root_.get("spacecraft")) + [agent, "all"]
-    if key != "observation.name" and OmegaConf.select(_root_, "reward.name") == "arrival":  # which follows from that
+    if key not in ("observation.name", "reward.name") and OmegaConf.select(_root_, "reward.name") == "arrival":
         scopes = [f"arrival.{agent}", "arrival.all", *scopes]
     for scope in scopes:
         value = OmegaConf.select(_root_, f"tuning.{recipe}.{scope}.{key}", default=...)
