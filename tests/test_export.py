@@ -78,6 +78,7 @@ def test_a_classical_controller_exports_with_its_hardware_and_its_origin(tmp_pat
     for runner in runners(tmp_path, *arguments, commands=12):
         task = make_task(problem, seed=1)
         assert compare(runner, task.controller("pd"), task, 200) < 1e-5
+        runner.reset()
         command = runner(task.reset(options={"wheel_speeds": [500] * 4})[0])
         assert np.allclose(command[:4], -0.2) and 0 < command[4:].max() <= 1
     header = (tmp_path / "adr_policy.h").read_text()

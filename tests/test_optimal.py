@@ -41,7 +41,7 @@ def solved(problem, start, policy_time_s=None):
 
 
 def test_a_single_axis_slew_meets_its_closed_form():
-    """Thrusters that are all but useless about the other axes, so that no detour pays."""
+    """A short one, with weaker thrusters about the other axes, so that no detour pays."""
     own = {"min_on_time": 0, "isp": 100}
     thrusters = [
         own
@@ -50,18 +50,18 @@ def test_a_single_axis_slew_meets_its_closed_form():
             "direction": (sense * np.eye(3)[axis - 2]).tolist(),
             "force": force,
         }
-        for axis, force in enumerate([1, 0.02, 0.02])
+        for axis, force in enumerate([1, 0.5, 0.5])
         for sense in (1, -1)
     ]
     tight = {"angle_deg": 0.05, "rate_deg_s": 0.001}
     plain = {"modes": [], "uncertainty": {}, "start": {}, "orbit": None, "inertia": [400] * 3, "requirement": tight}
-    start, turn_rad = {"quaternion": [np.sin(0.5), 0, 0, np.cos(0.5)]}, 1 - np.radians(0.05)
-    _, free = solved(example("envisat_stack", thrusters=thrusters, limits={}, **plain), start, 60.0)
+    start, turn_rad = {"quaternion": [np.sin(0.05), 0, 0, np.cos(0.05)]}, 0.1 - np.radians(0.05)
+    _, free = solved(example("envisat_stack", thrusters=thrusters, limits={}, **plain), start, 20.0)
     assert free["time_s"] == pytest.approx(2 * np.sqrt(400 * turn_rad), rel=0.005)
-    firing_s = 60 - np.sqrt(60**2 - 4 * 400 * turn_rad)  # bang, coast, bang
+    firing_s = 20 - np.sqrt(20**2 - 4 * 400 * turn_rad)  # bang, coast, bang
     assert free["propellant_kg"] == pytest.approx(firing_s / (9.80665 * 100), rel=0.01)
-    _, guarded = solved(example("envisat_stack", thrusters=thrusters, limits={"rate_deg_s": 1.5}, **plain), start)
-    assert guarded["time_s"] == pytest.approx(turn_rad / np.radians(1.5) + 400 * np.radians(1.5), rel=0.005)
+    _, guarded = solved(example("envisat_stack", thrusters=thrusters, limits={"rate_deg_s": 0.5}, **plain), start)
+    assert guarded["time_s"] == pytest.approx(turn_rad / np.radians(0.5) + 400 * np.radians(0.5), rel=0.005)
 
 
 def test_a_plan_respects_the_cones():

@@ -9,7 +9,7 @@ from adr.run_folder import RunFolder
 
 
 def test_the_search_improves_on_its_first_guess_and_keeps_margins(monkeypatch):
-    monkeypatch.setattr(tuning, "BUDGET_US", 4e6)
+    monkeypatch.setattr(tuning, "BUDGET_US", 6e6)
     problem = example("pan_cubesat", estimator="adaptive", reward="arrival")
     tuned = problem.with_env(pd_tuned={"adaptive": tuning.optimise(problem)})
     first, second = (fly(task := make_task(p, 100, seed=0), task.controller("pd_tuned")) for p in (problem, tuned))

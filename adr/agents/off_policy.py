@@ -20,6 +20,7 @@ SATURATED = 2.0
 class OffPolicySettings(AgentSettings):
     buffer_size: Annotated[int, Field(ge=1, le=100_000_000)]
     random_steps: Natural
+    random_scale: Annotated[float, Field(gt=0, le=1)] = 1.0
     updates_per_step: Positive
     exploration_noise: NonNegative
     actor_widths: Widths
@@ -56,7 +57,8 @@ class OffPolicyAgent(Agent):
 
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
         if not (self.warmed_up or self.informed):
-            return torch.empty(len(observation), self.shape.action_size, device=self.device).uniform_(-1, 1)
+            reach = self.off_policy.random_scale
+            return torch.empty(len(observation), self.shape.action_size, device=self.device).uniform_(-reach, reach)
         action = self.act(observation)
         if self.off_policy.exploration_noise:
             action = action.add(torch.randn_like(action), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)

@@ -24,6 +24,7 @@ class SACSettings(OffPolicySettings):
     temperature: Positive
     learn_temperature: bool
     target_entropy: float
+    initial_std: Positive = 1.0
 
 
 class SAC(OffPolicyAgent):
@@ -44,7 +45,7 @@ class SAC(OffPolicyAgent):
     def draw(self, observation: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """A Gaussian action before its tanh, with the standard noise and the log-deviation that made it."""
         mean, log_std = self.actor(observation).chunk(2, dim=1)
-        log_std = log_std.clamp(*LOG_STD_RANGE)
+        log_std = (log_std + math.log(self.settings.initial_std)).clamp(*LOG_STD_RANGE)
         noise = torch.randn_like(mean)
         return torch.addcmul(mean, log_std.exp(), noise), noise, log_std
 

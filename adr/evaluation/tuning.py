@@ -90,13 +90,18 @@ def _to_point(table: Array) -> Array:
     return np.where(LOGARITHMIC, np.log(np.abs(table) + 1e-300), table)
 
 
+def _hopeless(task: PostCapture) -> bool:
+    """Without identification, no gains give margins with every debris, so no time is spent on the search for them."""
+    return task.craft.debris_count > 1 and not task.estimate()[1].vehicle_at
+
+
 class _Search:
     def __init__(self, problem: Problem, task: PostCapture, steps: int, starts: int) -> None:
         self.problem, self.task, self.steps, self.starts = problem, task, steps, starts
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
-        self.kept, self.probe = max(WORST_KEPT, len(self.worst) + 1), PROBE
-        if task.craft.modes and self.models.varied.any() and task.estimate()[1].modes_at:
+        self.kept, self.probe = WORST_KEPT + (len(self.worst) > 1), PROBE
+        if task.craft.modes and self.models.varied.any() and task.estimate()[1].modes_at and not _hopeless(task):
             cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
             self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
 
@@ -114,22 +119,26 @@ class _Search:
         response = sines.measure(self.models, points, Population(self.task, tables), self.pace.unit_s)
         return peaks_db(response).reshape(len(tables), -1).max(axis=1)
 
+    def _keep_worst(self, points: Array, table: Array, sines: Sines) -> float:
+        """Of these models, the worst for each peak by turns. Returns the highest peak."""
+        peaks = peaks_db(sines.measure(self.models, points, Population(self.task, table[None]), self.pace.unit_s))
+        self.worst = self.models.distinct(points[np.argsort(-peaks, axis=0).ravel()])[: self.kept]
+        return float(peaks.max())
+
     def find_worst(self, table: Array) -> None:
         if self.models.varied.any():
             found = search(self.models, Population(self.task, table[None]), replace(self.pace, survey=self.probe), SEED)
-            self.worst = self.models.distinct(np.vstack([found, self.worst]))[: self.kept]
+            self._keep_worst(
+                self.models.distinct(np.vstack([found, self.worst, self.models.corners()])), table, self.probe
+            )
 
     def lacking_db(self, table: Array) -> float:
         """By verification's own sines."""
         self.find_worst(table)
-        points = self.models.distinct(np.vstack([self.worst, self.models.corners()]))
-        response = self.pace.sines.measure(self.models, points, Population(self.task, table[None]), self.pace.unit_s)
-        peaks = peaks_db(response)
-        self.worst = self.models.distinct(points[np.argsort(-peaks, axis=0).ravel()])[: self.kept + 1]
-        return max(0.0, peaks.max() - ACCEPTED_DB)
+        return max(0.0, self._keep_worst(self.worst, table, self.pace.sines) - ACCEPTED_DB)
 
     def prefers(self, table: Array, other: Array) -> bool:
-        self.lacking_db(other)
+        self._keep_worst(self.models.corners(), other, self.probe)
         own, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
         return bool(own < others)
 
@@ -183,19 +192,20 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     tuner, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
     weights, peak_db, price = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), PEAK_DB, PEAK_PRICE
     searched, lacking_db, fallback = len(mean) - len(DETOUR_GAINS) * (not craft.cone_count), 0.0, False
+    checked = generations > 1 and not _hopeless(task)
     with progress("Tuning pd_tuned", 1.3 * generations * POPULATION * (starts * steps + probing)):
-        if generations > 1 and deviation[STIFFNESS].any() and tuner.prefers(gain_table(SLOW_MODES), _to_tables(mean)):
+        if checked and deviation[STIFFNESS].any() and tuner.prefers(gain_table(SLOW_MODES), _to_tables(mean)):
             mean, deviation, generations = _to_point(gain_table(SLOW_MODES)), 0.4 * deviation, generations // 2
             fallback, price = not tuner.lacking_db(_to_tables(mean)), 2 * PEAK_PRICE
         means = [mean]
-        for generation in range(generations + MORE_GENERATIONS * (generations > 1) + 1):
+        for generation in range(generations + MORE_GENERATIONS + 1):
             if generation >= generations and (generation - generations) % 2 == 0:
-                lacking_db = tuner.lacking_db(_to_tables(mean)) if generations > 1 else 0.0
+                lacking_db = tuner.lacking_db(_to_tables(mean)) if checked else 0.0
                 if fallback or not lacking_db or generation == generations + MORE_GENERATIONS:
                     break
                 peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
                 price, deviation = LATE_PEAK_PRICE, np.minimum(deviation, LATE_DEVIATION)
-            elif generation % SEARCH_EVERY == 2 and not fallback:
+            elif generation % SEARCH_EVERY == 2 and checked and not fallback:
                 tuner.find_worst(_to_tables(mean))
             offsets = np.zeros((POPULATION // 2, *mean.shape))
             offsets[:, :searched] = deviation[:searched] * rng.standard_normal((POPULATION // 2, searched, 2))

@@ -5,6 +5,7 @@ critic_widths: ${recipe:[256,256]}
 activation: ${recipe:relu}
 random_steps: ${recipe:100}
 exploration_noise: ${recipe:0.0}  # added to the policy's own
+initial_std: ${recipe:1.0}  # roughly, before its tanh
 tau: ${recipe:0.005}
 target_interval: ${recipe:1}
 critics: ${recipe:2}

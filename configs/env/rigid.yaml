@@ -122,7 +122,14 @@ tuning:
           target_noise: 0.02
           correction_weight: 0.0
       sac:
-        agent: {temperature: 0.005, target_entropy: -1.6, updates_per_step: 0.015, learning_rate: 2e-3, reward_scale: 3.0}
+        agent:
+          temperature: 0.002
+          target_entropy: -1.6
+          updates_per_step: 0.015
+          learning_rate: 2e-3
+          reward_scale: 3.0
+          initial_std: 0.1   # with wider actions it would never arrive, and learn nothing
+          random_scale: 0.2
       td7:
         steps: &td7_decisions ${affordable_decisions:1000000,60}
         agent: {batch_size: 256, min_priority: 0.05, anneal_steps: *td7_decisions}
