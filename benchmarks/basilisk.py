@@ -94,7 +94,7 @@ def _flight(task: PostCapture, row: int, runner: CRunner, rng: np.random.Generat
             entered |= attitude.apply(axis) @ centre > np.cos(half_rad)
         fix = (attitude * Rotation.from_rotvec(rng.normal(0, sensors.attitude_noise_rad, 3))).as_quat()
         fix *= np.linalg.norm(rate) <= sensors.tracker_max_rate_rad_s
-        gyro = rate + task.plant.fleet.bias[row] + rng.normal(0, sensors.gyro_noise_rad_s, 3)
+        gyro = rate + task.plant.truth.bias[row] + rng.normal(0, sensors.gyro_noise_rad_s, 3)
         vehicle.fly(runner(np.concatenate([fix, gyro, [previous], state[7:], *mission])))
         previous = fix[3]
     return np.array(within), entered

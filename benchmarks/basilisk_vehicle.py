@@ -20,7 +20,7 @@ class Vehicle:
     """The rigid spacecraft of the task's episode `row`, as it is right after the reset."""
 
     def __init__(self, task: PostCapture, row: int, pulse_step_s: float = PULSE_STEP_S) -> None:
-        self._craft, self._fleet, self._row = task.craft, task.plant.fleet, row
+        self._craft, self._fleet, self._row = task.craft, task.plant.truth, row
         self._step_s = pulse_step_s if task.craft.thruster_count else task.period_s / WHEEL_STEPS
         self._delay_s, self._periods = float(self._fleet.delay_s[row]), 0
         self._simulation, self._body, start = (

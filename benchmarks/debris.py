@@ -28,7 +28,11 @@ THRUSTER_FAILURES = ("thruster_off", "thruster_weak", "thruster_open")
 
 @cache
 def tuned(spacecraft: str, estimator: str) -> Problem:
-    return with_tuned_gains(build_problem("rigid", estimator=estimator, spacecraft=spacecraft))
+    """A pretrained policy has kept the gains that were tuned for its own estimator."""
+    problem, path = build_problem("rigid", estimator=estimator, spacecraft=spacecraft), PRETRAINED / f"{spacecraft}.pt"
+    return with_tuned_gains(
+        problem.with_env(pd_tuned=SavedPolicy.read(path).problem.env["pd_tuned"]) if path.exists() else problem
+    )
 
 
 def law(problem: Problem) -> Policy:
@@ -64,8 +68,8 @@ class Watch:
         task, self.step = self.task, self.step + 1
         if not self.step:
             self.debris, (self.actuator, self.onset) = (
-                task.plant.fleet.debris.copy(),
-                task.plant.fleet.failure.T.astype(int),
+                task.plant.truth.debris.copy(),
+                task.plant.truth.failure.T.astype(int),
             )
         if not task.intake:
             return

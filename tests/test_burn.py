@@ -13,12 +13,12 @@ AT_TARGET = {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
 def test_its_torque_is_about_the_drawn_mass_centre_and_it_is_announced():
     task = make_task(example("deorbit", burn=BURN, modes=[], target=None, orbit=None), 10, seed=0)
     task.reset(options=AT_TARGET)
-    fleet = task.plant.fleet
+    truth = task.plant.truth
     for step in range(1, 22):
         task.plant.fly(np.zeros((10, 8)), task.steps + step, task.streams)
         assert task.state[:, 4:7].any() == (step == 21)
-    momentum = np.einsum("eij,ej->ei", fleet.bodies[:, :9].reshape(-1, 3, 3), task.state[:, 4:7])
-    assert np.allclose(momentum, np.cross(BURN["position"] - fleet.centre_m, [890, 0, 0]), atol=0.05)
+    momentum = np.einsum("eij,ej->ei", truth.bodies[:, :9].reshape(-1, 3, 3), task.state[:, 4:7])
+    assert np.allclose(momentum, np.cross(BURN["position"] - truth.centre_m, [890, 0, 0]), atol=0.05)
     announced = [task.reset()[0, -1], *(task.step(np.zeros((10, 3)))[0][0, -1] for _ in range(70))]
     assert list(np.flatnonzero(announced)) == list(range(20, 60))
 

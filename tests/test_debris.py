@@ -40,17 +40,17 @@ def test_the_stack_is_its_point_masses_and_a_thruster_turns_it_about_their_centr
 def test_each_episode_draws_a_debris_its_mass_and_the_mass_centre():
     task = make_task(example("servicer", uncertainty={"debris_mass": 1.3}), 4000, seed=0)
     task.reset()
-    fleet = task.plant.fleet
-    assert np.bincount(fleet.debris) / 4000 == pytest.approx([0.25] * 4, abs=0.03)
-    stage = fleet.debris == 1
-    centre = (fleet.centre_m + task.craft.centre_m)[stage, 0]
+    truth = task.plant.truth
+    assert np.bincount(truth.debris) / 4000 == pytest.approx([0.25] * 4, abs=0.03)
+    stage = truth.debris == 1
+    centre = (truth.centre_m + task.craft.centre_m)[stage, 0]
     factor = 1600 * centre / (6.5 - centre) / 3000
     assert np.log(factor).std() == pytest.approx(np.log(1.3) / 3**0.5, rel=0.05) and factor.max() <= 1.3
-    assert np.allclose(fleet.bodies[stage, 0], 1200 + 9000 * factor ** (5 / 3))
-    assert not fleet.bodies[stage, 18:21].any() and fleet.bodies[fleet.debris == 0, 18:21].all()
+    assert np.allclose(truth.bodies[stage, 0], 1200 + 9000 * factor ** (5 / 3))
+    assert not truth.bodies[stage, 18:21].any() and truth.bodies[truth.debris == 0, 18:21].all()
     task = make_task(example("envisat_stack", uncertainty={"mass_centre": 0.5}), 4000, seed=0)
     task.reset()
-    radius = np.linalg.norm(task.plant.fleet.centre_m, axis=1)
+    radius = np.linalg.norm(task.plant.truth.centre_m, axis=1)
     assert radius.max() <= 0.5 and np.median(radius) == pytest.approx(0.5 / 2 ** (1 / 3), rel=0.02)
 
 

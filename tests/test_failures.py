@@ -10,7 +10,7 @@ from adr.errors import UserError
 def failing(name, perturb, count=300, **changes):
     task = make_task(example(name, perturb=perturb, episode_duration=30, **changes), count, seed=0)
     task.reset()
-    return task, task.plant.fleet.strength.copy(), *task.plant.fleet.failure.T.astype(int)
+    return task, task.plant.truth.strength.copy(), *task.plant.truth.failure.T.astype(int)
 
 
 @pytest.mark.parametrize(
@@ -23,16 +23,16 @@ def test_one_actuator_fails_in_the_first_third(name, perturb, factor):
     for now in range(12):
         task.step(np.zeros((300, 3)))
         struck = (np.arange(before.shape[1]) == actuator[:, None]) & (step <= now)[:, None]
-        assert np.array_equal(task.plant.fleet.strength, np.where(struck, factor * before, before))
+        assert np.array_equal(task.plant.truth.strength, np.where(struck, factor * before, before))
 
 
 def test_a_stuck_thruster_burns_without_pause():
     task, strength, actuator, step = failing("envisat_stack", "thruster_open", start={}, limits={})
     for _ in range(20):
         task.step(np.zeros((300, 3)))
-    burning_s = 20 - step - task.plant.fleet.delay_s
+    burning_s = 20 - step - task.plant.truth.delay_s
     assert np.allclose(
-        task.plant.fleet.propellant_kg, burning_s * strength[range(300), actuator] * 22 / (9.80665 * 229.5)
+        task.plant.truth.propellant_kg, burning_s * strength[range(300), actuator] * 22 / (9.80665 * 229.5)
     )
 
 

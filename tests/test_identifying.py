@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 import onnxruntime
 import pytest
-from conftest import GUIDE_SATELLITE, adr, example
+from conftest import GUIDE_SATELLITE, adr, example, small
 from scipy.optimize import linprog
 
 from adr import load_policy, policies
@@ -33,7 +33,7 @@ def flown(problem, count, steps, policy=None):
 def struck(problem, count):
     task = make_task(problem, count, seed=0)
     task.reset()
-    return task.plant.fleet.failure[:, 0].astype(int)
+    return task.plant.truth.failure[:, 0].astype(int)
 
 
 def test_it_finds_each_debris_and_reports_no_failure(servicer):
@@ -92,7 +92,7 @@ def test_both_exports_report_its_health(servicer, tmp_path, monkeypatch):
     c, session = CRunner(["gcc"], tmp_path, 12), onnxruntime.InferenceSession(tmp_path / "policy.onnx")
     task = make_task(servicer.problem.replace(perturb={"thruster_open": None}), seed=1)
     reference, measured = Reference(servicer.build(), task), task.reset(options={"rate": [0.01, 0, 0]})[0]
-    task.plant.fleet.failure[0] = 0, 60
+    task.plant.truth.failure[0] = 0, 60
     for _ in range(75):
         before = c.state[: c.state_bytes // 8].copy()
         command, action = c(measured), reference.action(measured)
@@ -102,8 +102,20 @@ def test_both_exports_report_its_health(servicer, tmp_path, monkeypatch):
     report = np.zeros(1, [("inertia", "f8", 9), ("centre", "f8", 3), ("strength", "f8", 12), ("status", "i4", 12)])
     assert ctypes.CDLL(tmp_path / "policy.so").adr_health(c.state.ctypes, report.ctypes) == 1
     assert report["status"][0, 0] == STATUSES.index("stuck_open")
-    assert report["inertia"][0, 4] == pytest.approx(task.plant.fleet.bodies[0, 4], rel=0.25)
+    assert report["inertia"][0, 4] == pytest.approx(task.plant.truth.bodies[0, 4], rel=0.25)
     given = {"measurement": last[None].astype(np.float32), "state": before[None]}
     theirs = session.run(["command", "inertia", "status"], given)
     assert np.allclose(theirs[0], command, atol=1e-3) and np.allclose(theirs[1], report["inertia"], rtol=1e-3, atol=1)
     assert np.array_equal(theirs[2], report["status"])
+
+
+def test_a_run_with_a_failure_identifies_and_resumes_exactly(tmp_path):
+    command = small("ppo", f"spacecraft={GUIDE_SATELLITE}", "perturb=wheel_reversed")
+    whole = adr("train", *command, into=tmp_path / "whole")
+    parts = adr("train", *[word.replace("steps=512", "steps=256") for word in command], into=tmp_path / "parts")
+    adr("train", f"resume={parts}", "steps=512")
+    first, second = (policies.SavedPolicy.read(run / "policy_final.pt") for run in (whole, parts))
+    assert (
+        first.problem.estimator["name"] == "identifying" and "failed_actuator" in (whole / "episodes.csv").read_text()
+    )
+    assert all(np.array_equal(one.weight, other.weight) for one, other in zip(first.layers, second.layers, strict=True))

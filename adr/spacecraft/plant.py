@@ -26,7 +26,7 @@ FAILURE_STREAM = 1
 INSTANT = 1e-9  # of a period
 
 
-class Fleet(NamedTuple):
+class TrueState(NamedTuple):
     """One row for each episode."""
 
     state: Array
@@ -76,7 +76,7 @@ class Plant:
         self._columns = {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
         self.draw_size, self._known_delay_s = ends[-1], craft.delay_s + size("delay") * period_s
         depth = int(np.ceil((self._known_delay_s + craft.uncertainty.delay) / period_s - INSTANT))
-        self.arrays = Fleet(
+        self.arrays = TrueState(
             state=np.zeros((count, MODES + 2 * craft.modes + craft.wheel_count)),
             bodies=np.tile(craft.body, (count, 1)),
             actuation=np.zeros((count, 9)),
@@ -95,7 +95,7 @@ class Plant:
             failure=np.zeros((count, 2)),
         )
         self._fly, self._sense = Bound(_fly), Bound(_sense)
-        self.fleet = self.arrays._replace(loads=records(self.arrays.loads, LOADS))
+        self.truth = self.arrays._replace(loads=records(self.arrays.loads, LOADS))
         self._timing = Timing(period_s, period_s * craft.duty, period_s / substeps, size("torque_noise"))
         self._world = Environment(craft.orbit_rad_s, size("disturbance"), craft.time_unit_s)
         frozen_s = FREEZES_AT * craft.time_unit_s
@@ -120,43 +120,43 @@ class Plant:
 
     def draw(self, rows: Array, draws: dict[str, Array], inertia_factor: Array, streams: Array) -> None:
         """New spacecraft in these rows, with all of their state but the attitude."""
-        craft, fleet, size, count = self.craft, self.fleet, self._size, len(rows)
-        fleet.state[rows], self.arrays.loads[rows], fleet.queue[:, rows], fleet.propellant_kg[rows] = 0, 0, 0, 0
+        craft, truth, size, count = self.craft, self.truth, self._size, len(rows)
+        truth.state[rows], self.arrays.loads[rows], truth.queue[:, rows], truth.propellant_kg[rows] = 0, 0, 0, 0
         if tumble_rad_s := np.radians(size("tumble")):
-            fleet.state[rows, RATE:MODES] = uniform(draws["tumble"], -tumble_rad_s, tumble_rad_s)
+            truth.state[rows, RATE:MODES] = uniform(draws["tumble"], -tumble_rad_s, tumble_rad_s)
         deviation = Deviation(np.eye(3), np.ones(1), np.ones((count, 3)), np.zeros(1))
         stacks = self._stacks(rows, draws)
         if self.failure:
-            draw_failures(self.failure, rows, side_streams(streams[rows], FAILURE_STREAM), fleet.failure)
+            draw_failures(self.failure, rows, side_streams(streams[rows], FAILURE_STREAM), truth.failure)
         if "spin" in draws:
             deviation, spin = deviate(craft.uncertainty, stacks.inertia, draws), draws["spin"]
-            fleet.state[rows, RATE:MODES] += unit(spin[:, :3]) * uniform(spin[:, 3:], 0.0, craft.start_rate_rad_s)
+            truth.state[rows, RATE:MODES] += unit(spin[:, :3]) * uniform(spin[:, 3:], 0.0, craft.start_rate_rad_s)
             top_rad_s = craft.start_wheel_share * craft.wheels.max_speed_rad_s
-            fleet.state[rows, MODES + 2 * craft.modes :] = uniform(draws["wheel_speed"], -top_rad_s, top_rad_s)
-            fleet.loads["nadir"][rows], fleet.loads["later_nadir"][rows] = draw_orbits(draws["orbit"])
+            truth.state[rows, MODES + 2 * craft.modes :] = uniform(draws["wheel_speed"], -top_rad_s, top_rad_s)
+            truth.loads["nadir"][rows], truth.loads["later_nadir"][rows] = draw_orbits(draws["orbit"])
         misalignment = _random_rotations(draws["torque_misalignment"], np.radians(size("torque_misalignment")))
         gain = 1 + size("torque_scaling") * draws["torque_scaling"]
         full_scale = 1.0 if craft.hardware_count else craft.max_torque_nm * deviation.strength[:, None]
-        fleet.actuation[rows] = (gain[..., None] * misalignment * full_scale).reshape(count, 9)
+        truth.actuation[rows] = (gain[..., None] * misalignment * full_scale).reshape(count, 9)
         if craft.hardware_count:
-            fleet.strength[rows] = deviation.strength
-            fleet.strength[rows, : craft.wheel_count] *= gain @ craft.wheels.axes.T**2
-            fleet.wheel_axes[rows] = craft.wheels.axes @ misalignment.swapaxes(-1, -2)
-        fleet.bodies[rows] = self._bodies(stacks, draws, inertia_factor, deviation, fleet.wheel_axes[rows])
-        fleet.delay_s[rows] = self._known_delay_s + deviation.delay_s
-        fleet.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
+            truth.strength[rows] = deviation.strength
+            truth.strength[rows, : craft.wheel_count] *= gain @ craft.wheels.axes.T**2
+            truth.wheel_axes[rows] = craft.wheels.axes @ misalignment.swapaxes(-1, -2)
+        truth.bodies[rows] = self._bodies(stacks, draws, inertia_factor, deviation, truth.wheel_axes[rows])
+        truth.delay_s[rows] = self._known_delay_s + deviation.delay_s
+        truth.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
 
     def _stacks(self, rows: Array, draws: dict[str, Array]) -> Stacks:
         """Draw the debris and the mass centre. Without debris, one body stands for all."""
-        craft, fleet, uncertainty = self.craft, self.fleet, self.craft.uncertainty
+        craft, truth, uncertainty = self.craft, self.truth, self.craft.uncertainty
         stacks = Stacks(craft.inertia, craft.centre_m, craft.coupling)
         if count := craft.debris_count:
-            fleet.debris[rows] = np.minimum(uniform(draws["debris"][:, 0], 0, count), count - 1)
+            truth.debris[rows] = np.minimum(uniform(draws["debris"][:, 0], 0, count), count - 1)
             factor = max(uncertainty.debris_mass, 1.0) ** uniform(draws["debris_mass"][:, 0], -1, 1)
-            stacks = craft.catalogue.stacks(fleet.debris[rows], factor)
-        fleet.centre_m[rows] = stacks.centre_m - craft.centre_m
+            stacks = craft.catalogue.stacks(truth.debris[rows], factor)
+        truth.centre_m[rows] = stacks.centre_m - craft.centre_m
         if (ball := draws.get("mass_centre")) is not None:
-            fleet.centre_m[rows] += unit(ball[:, :3]) * uncertainty.mass_centre * np.cbrt(uniform(ball[:, 3:], 0, 1))
+            truth.centre_m[rows] += unit(ball[:, :3]) * uncertainty.mass_centre * np.cbrt(uniform(ball[:, 3:], 0, 1))
         return stacks
 
     def _bodies(
@@ -186,30 +186,30 @@ class Plant:
 
     def alter(self, rows: Array, torque_factor: Array, added_delay_s: Array) -> None:
         """Scale all of their torque and delay it further, as a search for margins does."""
-        fleet = self.fleet
-        (fleet.strength if self.craft.hardware_count else fleet.actuation)[rows] *= torque_factor[:, None]
-        fleet.delay_s[rows] += added_delay_s
-        if added_delay_s.min() < 0 or fleet.delay_s.max() > MAX_DELAY_STEPS * 3 * self.craft.period_s:
+        truth = self.truth
+        (truth.strength if self.craft.hardware_count else truth.actuation)[rows] *= torque_factor[:, None]
+        truth.delay_s[rows] += added_delay_s
+        if added_delay_s.min() < 0 or truth.delay_s.max() > MAX_DELAY_STEPS * 3 * self.craft.period_s:
             raise UserError(f"The reset option 'added_delay_s' must lie within 0 to {MAX_DELAY_STEPS} control periods.")
-        if (lacking := int(np.ceil(fleet.delay_s.max() / self.craft.period_s - INSTANT)) - len(fleet.queue)) > 0:
-            queue = np.pad(fleet.queue, ((lacking, 0), (0, 0), (0, 0)))
-            self.fleet, self.arrays = fleet._replace(queue=queue), self.arrays._replace(queue=queue)
+        if (lacking := int(np.ceil(truth.delay_s.max() / self.craft.period_s - INSTANT)) - len(truth.queue)) > 0:
+            queue = np.pad(truth.queue, ((lacking, 0), (0, 0), (0, 0)))
+            self.truth, self.arrays = truth._replace(queue=queue), self.arrays._replace(queue=queue)
 
     def fly(self, commands: Array, steps: Array, streams: Array) -> None:
         """One period. Commands are motor torques and then on-times, or an ideal torque's shares of full scale."""
         commands = np.ascontiguousarray(commands, dtype=np.float64)
         if self.failure:
-            strike(self.failure, self.fleet.failure, steps, self.fleet.strength, commands)
+            strike(self.failure, self.truth.failure, steps, self.truth.strength, commands)
         setting = self._timing, self._world, self.craft.burn
-        self._fly(self.fleet, commands, (steps, streams), setting, *self._hardware, self._work)
-        if len(queue := self.fleet.queue):
+        self._fly(self.truth, commands, (steps, streams), setting, *self._hardware, self._work)
+        if len(queue := self.truth.queue):
             queue[:-1], queue[-1] = queue[1:], commands
 
     def sense(self, rows: Array, steps: Array, streams: Array) -> None:
-        fleet, rows = self.fleet, np.ascontiguousarray(rows, dtype=np.int64)
-        good = fleet.unspoiled if self._sensors.bad_share else fleet.measured
+        truth, rows = self.truth, np.ascontiguousarray(rows, dtype=np.int64)
+        good = truth.unspoiled if self._sensors.bad_share else truth.measured
         self._sense(
-            rows, self._sensors, (fleet.state, fleet.bias, fleet.past_attitudes, steps, streams), good, fleet.measured
+            rows, self._sensors, (truth.state, truth.bias, truth.past_attitudes, steps, streams), good, truth.measured
         )
 
 
@@ -220,25 +220,25 @@ def _random_rotations(draws: Array, sigma_rad: float) -> Array:
 
 @helper
 def _integrate(
-    fleet: Fleet, row: int, torque: Vector, motors: Array, wheels: Wheels | None, step_s: float, work: Array
+    truth: TrueState, row: int, torque: Vector, motors: Array, wheels: Wheels | None, step_s: float, work: Array
 ) -> None:
-    state = fleet.state[row]
+    state = truth.state[row]
     if wheels is None:
-        rk4_step(state, torque, fleet.bodies[row], None, step_s, work)
+        rk4_step(state, torque, truth.bodies[row], None, step_s, work)
     else:
         applied, creep_rad_s, first = work[WORK_ROWS], work[WORK_ROWS + 1], len(state) - len(wheels.axes)
         for wheel in range(len(wheels.axes)):
-            strength, sign = abs(fleet.strength[row, wheel]), -1.0 if fleet.strength[row, wheel] < 0 else 1.0
+            strength, sign = abs(truth.strength[row, wheel]), -1.0 if truth.strength[row, wheel] < 0 else 1.0
             low, high = motor_range(wheels, wheel, state[first + wheel], step_s * max(strength, 1e-9))
             applied[wheel] = strength * clip(sign * motors[wheel], low, high)
             creep_rad_s[wheel] = max(wheels.friction_nm[wheel] * step_s / wheels.inertia[wheel], 1e-3)
-        rotors = Rotors(fleet.wheel_axes[row], wheels.inertia, applied, wheels.friction_nm, creep_rad_s)
-        rk4_step(state, torque, fleet.bodies[row], rotors, step_s, work)
+        rotors = Rotors(truth.wheel_axes[row], wheels.inertia, applied, wheels.friction_nm, creep_rad_s)
+        rk4_step(state, torque, truth.bodies[row], rotors, step_s, work)
 
 
 @kernel
 def _fly(
-    fleet: Fleet,
+    truth: TrueState,
     commands: Array,
     clocks: tuple[Array, Array],
     setting: tuple[Timing, Environment, Burn],
@@ -251,24 +251,24 @@ def _fly(
     instant_s = INSTANT * timing.period_s
     for row in range(len(commands)):
         noise, began_s = normal_vector(streams, row, timing.torque_noise_nm), (steps[row] - 1) * timing.period_s
-        centre_m = vector_at(fleet.centre_m[row], 0)
+        centre_m = vector_at(truth.centre_m[row], 0)
         if burn.from_step < steps[row] <= burn.until_step:
             noise = add(noise, add(vector_at(burn.torque_nm, 0), cross(vector_at(burn.force_n, 0), centre_m)))
-        whole = int((fleet.delay_s[row] + instant_s) / timing.period_s)
-        arrives_s, time_s = fleet.delay_s[row] - whole * timing.period_s, 0.0
+        whole = int((truth.delay_s[row] + instant_s) / timing.period_s)
+        arrives_s, time_s = truth.delay_s[row] - whole * timing.period_s, 0.0
         while time_s < timing.period_s - instant_s:
             early = time_s < arrives_s - instant_s
             age, since_s = whole + early, arrives_s - early * timing.period_s
-            command = fleet.queue[len(fleet.queue) - age, row] if age else commands[row]
+            command = truth.queue[len(truth.queue) - age, row] if age else commands[row]
             torque, flow_kg_s, ends_s, into_s = noise, 0.0, timing.period_s, time_s - since_s + instant_s
             if thrusters is not None:
                 first = len(command) - len(thrusters.flow_kg_s)
                 pulses, flow_kg_s, ends_s = firing(
-                    thrusters, command[first:], fleet.strength[row, first:], centre_m, into_s
+                    thrusters, command[first:], truth.strength[row, first:], centre_m, into_s
                 )
-                torque = add(transform(fleet.actuation[row], 0, pulses), noise)
+                torque = add(transform(truth.actuation[row], 0, pulses), noise)
             elif wheels is None:
-                torque, ends_s = add(transform(fleet.actuation[row], 0, vector_at(command, 0)), noise), timing.burn_s
+                torque, ends_s = add(transform(truth.actuation[row], 0, vector_at(command, 0)), noise), timing.burn_s
                 if into_s > timing.burn_s:
                     torque, ends_s = (0.0, 0.0, 0.0), timing.period_s
             span_s = min(since_s + min(ends_s, timing.period_s), timing.period_s) - time_s
@@ -276,14 +276,14 @@ def _fly(
             step_s = span_s / pieces
             for piece in range(pieces):
                 middle_s = began_s + time_s + (piece + 0.5) * step_s
-                outside = outside_torque(world, fleet.loads[row], fleet.state[row], fleet.bodies[row], middle_s, step_s)
-                _integrate(fleet, row, add(torque, outside), command, wheels, step_s, work)
-            fleet.propellant_kg[row] += flow_kg_s * span_s
+                outside = outside_torque(world, truth.loads[row], truth.state[row], truth.bodies[row], middle_s, step_s)
+                _integrate(truth, row, add(torque, outside), command, wheels, step_s, work)
+            truth.propellant_kg[row] += flow_kg_s * span_s
             time_s += span_s
 
 
 @kernel
-def _sense(rows: Array, sensors: Sensors, truth: tuple[Array, ...], good: Array, measured: Array) -> None:
-    states, bias, past, steps, streams = truth
+def _sense(rows: Array, sensors: Sensors, arrays: tuple[Array, ...], good: Array, measured: Array) -> None:
+    states, bias, past, steps, streams = arrays
     for row in rows:
         sense(sensors, states[row], bias[row], past[row], steps[row], streams[row:], good[row], measured[row])

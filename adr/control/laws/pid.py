@@ -104,7 +104,7 @@ def _quaternion_pid(inputs: Array, action: Array, memory: Array, law: Quaternion
         slope = memory[6] * (error[axis] - memory[axis]) / law.period_s
         out[axis] = law.k_q[axis] * error[axis] + law.k_i[axis] * memory[3 + axis] + law.k_d[axis] * slope
         memory[axis] = error[axis]
-    memory[6] = 1.0
+    memory[6], gyroscopic = 1.0, (0.0, 0.0, 0.0)
     if len(limits.wheels.axes):  # those terms ask for a rate, which must be one that the wheels can give
         whole_rate = add(rate, target_rate(law.signals, inputs))
         momentum = add(
@@ -113,6 +113,8 @@ def _quaternion_pid(inputs: Array, action: Array, memory: Array, law: Quaternion
         asked = (-out[0] / law.k_rate[0], -out[1] / law.k_rate[1], -out[2] / law.k_rate[2])
         wanted, gyroscopic = attainable(limits, vehicle, asked, momentum, TURNING_SHARE), cross(whole_rate, momentum)
         for axis in range(3):
-            out[axis] = gyroscopic[axis] - law.k_rate[axis] * wanted[axis]
+            out[axis] = -law.k_rate[axis] * wanted[axis]
     for axis in range(3):
-        out[axis] = (out[axis] + law.k_rate[axis] * rate[axis]) * law.duty / vehicle[FULL_TORQUE + axis]
+        heavier = vehicle[BODY + 4 * axis] / law.vehicle[BODY + 4 * axis]  # than the body that the gains are for
+        torque = heavier * (out[axis] + law.k_rate[axis] * rate[axis]) + gyroscopic[axis]
+        out[axis] = torque * law.duty / vehicle[FULL_TORQUE + axis]

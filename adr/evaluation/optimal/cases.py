@@ -22,10 +22,10 @@ class Case(NamedTuple):
 
 def cases_of(task: PostCapture) -> list[Case]:
     """Of the episodes that have just begun."""
-    craft, fleet, wheels, cases = task.craft, task.plant.fleet, task.craft.wheel_count, []
+    craft, truth, wheels, cases = task.craft, task.plant.truth, task.craft.wheel_count, []
     for row in range(task.count):
-        actuation, strength = fleet.actuation[row].reshape(3, 3), fleet.strength[row]
-        torques_nm = craft.thrusters.about(fleet.centre_m[row]).torques_nm * strength[wheels:, None] @ actuation.T
+        actuation, strength = truth.actuation[row].reshape(3, 3), truth.strength[row]
+        torques_nm = craft.thrusters.about(truth.centre_m[row]).torques_nm * strength[wheels:, None] @ actuation.T
         sky, target = np.eye(3), np.array([0.0, 0, 0, 1, 0, 0, 0])
         if task.mission:
             sky = np.array([task.mission.record[name][row] for name in ("nadir", "later_nadir", "sun")])
@@ -34,11 +34,11 @@ def cases_of(task: PostCapture) -> list[Case]:
             )
         cases.append(
             Case(
-                fleet.state[row].copy(),
-                fleet.bodies[row].copy(),
+                truth.state[row].copy(),
+                truth.bodies[row].copy(),
                 torques_nm if craft.hardware_count else actuation.T.copy(),
                 craft.thrusters.flow_kg_s * strength[wheels:],
-                fleet.wheel_axes[row].copy(),
+                truth.wheel_axes[row].copy(),
                 craft.wheels.max_torque_nm * strength[:wheels],
                 sky,
                 target,

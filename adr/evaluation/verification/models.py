@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from adr.control.actuation.identified import Identified, frozen
+from adr.control.actuation.driver import Driver
+from adr.control.actuation.identified import Identified, frozen, identified_stages
 from adr.control.actuation.stage import with_any_pulse
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
@@ -137,24 +139,31 @@ class Models:
         task, own, stages = self._task(len(points) * each), copy(policy), policy.pipeline.stages
         own.pipeline = Pipeline([*map(with_any_pulse, stages)], policy.pipeline.input_size, policy.pipeline.action_size)
         own.reset()
-        if (intake := task.equip(own.pipeline)) and isinstance(stages[0].parameters, Identified):
+        if stages and isinstance(setup := stages[0].parameters, Identified):
+            setup = setup._replace(shortest_s=0 * setup.shortest_s)
+            own.pipeline.stages[0] = replace(stages[0], parameters=setup)
+            actuation = replace(identified_stages(task.craft, task.observation_size)[1], parameters=setup)
+            task.driver = Driver(actuation, own.pipeline.stages[0], (task.observation_size, 3), task.count)
+            task.intake = intake = task.driver.intake
+            assert intake is not None
             intake.primed = np.repeat(self._identified(points, policy), each, axis=0)
-            own.pipeline.stages[0] = intake.stages[0]
             own.pipeline.follow(intake)
+        else:
+            task.equip(own.pipeline)
         rest = {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
         return task, task.reset(options={"draws": np.repeat(self._draws(points), each, axis=0), **rest, **start}), own
 
     def describe(self, point: Array) -> str:
         task = self._task(1)
         task.reset(options={"draws": self._draws(point[None])})
-        craft, fleet = task.craft, task.plant.fleet
-        debris = fleet.debris[0]
-        gains = np.linalg.norm(fleet.actuation[0].reshape(3, 3), axis=1) / craft.max_torque_nm
+        craft, truth = task.craft, task.plant.truth
+        debris = truth.debris[0]
+        gains = np.linalg.norm(truth.actuation[0].reshape(3, 3), axis=1) / craft.max_torque_nm
         factors = {
-            "principal moments": np.linalg.eigvalsh(fleet.bodies[0, :9].reshape(3, 3))
+            "principal moments": np.linalg.eigvalsh(truth.bodies[0, :9].reshape(3, 3))
             / np.linalg.eigvalsh(craft.catalogue.stacks().inertia[debris]),
-            "frequencies": np.sqrt(fleet.bodies[0, FIRST_MODE + 3 :: MODE_WIDTH]) / craft.frequency_rad_s,
-            "actuators": fleet.strength[0] if craft.hardware_count else gains,
+            "frequencies": np.sqrt(truth.bodies[0, FIRST_MODE + 3 :: MODE_WIDTH]) / craft.frequency_rad_s,
+            "actuators": truth.strength[0] if craft.hardware_count else gains,
         }
         parts = [
             f"{name} x {' '.join(f'{value:.2f}' for value in values)}"
@@ -162,7 +171,7 @@ class Models:
             if not np.allclose(values, 1, atol=0.005)
         ]
         return "; ".join(
-            [*[craft.catalogue.names[debris]] * bool(craft.debris_count), *parts, f"delay {fleet.delay_s[0]:.3g} s"]
+            [*[craft.catalogue.names[debris]] * bool(craft.debris_count), *parts, f"delay {truth.delay_s[0]:.3g} s"]
         )
 
 

@@ -63,10 +63,10 @@ class _Watch:
 
 
 def _drawn(task: PostCapture) -> Table:
-    craft, fleet, state = task.craft, task.plant.fleet, task.state
-    moments = np.linalg.eigvalsh(fleet.bodies[:, :9].reshape(-1, 3, 3)) / np.linalg.eigvalsh(craft.inertia)
-    frequencies = np.sqrt(fleet.bodies[:, FIRST_MODE + 3 :: MODE_WIDTH]) / craft.frequency_rad_s
-    strength = fleet.strength if craft.hardware_count else fleet.actuation[:, ::4] / craft.max_torque_nm
+    craft, truth, state = task.craft, task.plant.truth, task.state
+    moments = np.linalg.eigvalsh(truth.bodies[:, :9].reshape(-1, 3, 3)) / np.linalg.eigvalsh(craft.inertia)
+    frequencies = np.sqrt(truth.bodies[:, FIRST_MODE + 3 :: MODE_WIDTH]) / craft.frequency_rad_s
+    strength = truth.strength if craft.hardware_count else truth.actuation[:, ::4] / craft.max_torque_nm
     drawn = {
         "Start angle (°)": task.error_deg(),
         "Start rate (°/s)": np.degrees(np.linalg.norm(state[:, RATE:MODES], axis=1)),
@@ -77,9 +77,9 @@ def _drawn(task: PostCapture) -> Table:
         },
         **{f"Frequency of mode {i + 1}, of nominal": frequencies[:, i] for i in range(craft.modes)},
         "Weakest actuator, of nominal": strength.min(axis=1),
-        **{f"Holds {name}": 1.0 * (fleet.debris == i) for i, name in enumerate(craft.catalogue.names)},
-        "Delay (s)": fleet.delay_s,
-        "Gyro bias (°/s)": np.degrees(np.linalg.norm(fleet.bias, axis=1)),
+        **{f"Holds {name}": 1.0 * (truth.debris == i) for i, name in enumerate(craft.catalogue.names)},
+        "Delay (s)": truth.delay_s,
+        "Gyro bias (°/s)": np.degrees(np.linalg.norm(truth.bias, axis=1)),
     }
     return {name: values.copy() for name, values in drawn.items()}
 

@@ -62,7 +62,7 @@ def _start(model: Identifier, first: Truth, rate: Vector, memory: Memory) -> Non
 
 
 @helper
-def _doubt(model: Identifier, lost: Truth, residual: Vector, memory: Memory) -> None:
+def _recover(model: Identifier, lost: Truth, residual: Vector, memory: Memory) -> None:
     """No failure explains the residual, so the momentum, the inertia or the gyro is not what the filter thinks."""
     state, covariance, squared_rad_s = memory.state, memory.covariance, 0.0
     for axis in range(3):
@@ -132,5 +132,5 @@ def identify(
     memory.refused_steps = select(worst > GATE, (1.0 - named) * (memory.refused_steps + 1.0), 0.0)
     memory.gyro_fault_variance *= select(worst < 1.0, 0.8, 1.0)
     loosen(model, 0.1 * flag(memory.refused_steps > PATIENCE) * (1.0 - memory.frozen), memory)
-    _doubt(model, memory.refused_steps > PATIENCE, residual, memory)
+    _recover(model, memory.refused_steps > PATIENCE, residual, memory)
     put(memory.last_rate, 0, steady)

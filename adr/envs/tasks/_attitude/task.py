@@ -93,7 +93,7 @@ class AttitudeTask(Task):
             if name in options:
                 self.state[rows, part] = option(options, name, self.state[rows, part])
         for name in options.keys() & LOAD_OPTIONS:
-            self.plant.fleet.loads[name][rows] = option(options, name, self.plant.fleet.loads[name][rows])
+            self.plant.truth.loads[name][rows] = option(options, name, self.plant.truth.loads[name][rows])
         self.aim(rows, options)
         self.plant.sense(rows, self.steps, self.streams)
 

@@ -7,7 +7,7 @@ from adr.control.vehicle import BODY
 from adr.dynamics.jit import Array
 from adr.envs.task import Panel, columns
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.plant import Fleet
+from adr.spacecraft.plant import TrueState
 from adr.spacecraft.sensors import is_fix
 
 
@@ -15,15 +15,15 @@ def _numbered(name: str, count: int) -> list[str]:
     return [name.format(number + 1) for number in range(count)]
 
 
-def hardware_signals(craft: Spacecraft, fleet: Fleet, commands: Array) -> dict[str, Array]:
+def hardware_signals(craft: Spacecraft, truth: TrueState, commands: Array) -> dict[str, Array]:
     wheels, signals = craft.wheel_count, dict[str, Array]()
     if wheels:
-        signals |= columns("{}", fleet.state[:, -wheels:] * 30 / np.pi, _numbered("wheel_{}_rpm", wheels))
+        signals |= columns("{}", truth.state[:, -wheels:] * 30 / np.pi, _numbered("wheel_{}_rpm", wheels))
     if craft.thruster_count:
         signals |= columns("{}", commands[:, wheels:], _numbered("thruster_{}_on_s", craft.thruster_count))
-        signals["propellant_kg"] = fleet.propellant_kg
+        signals["propellant_kg"] = truth.propellant_kg
     if craft.sensors.tracker_max_rate_rad_s < np.inf:
-        signals["no_fix"] = 1.0 - is_fix(fleet.measured.T)
+        signals["no_fix"] = 1.0 - is_fix(truth.measured.T)
     return signals
 
 
@@ -41,16 +41,16 @@ def command_layout(craft: Spacecraft) -> str:
     return ", then ".join(parts) + ", in the order of the spacecraft file"
 
 
-def health_signals(craft: Spacecraft, fleet: Fleet, intake: Array, at: Findings) -> dict[str, Array]:
+def health_signals(craft: Spacecraft, truth: TrueState, intake: Array, at: Findings) -> dict[str, Array]:
     """What `estimator=identifying` has found, and the truth."""
     inertia, strength = intake[:, at.vehicle + BODY :][:, :9:4], intake[:, at.strength : at.status]
     return {
         **columns("inertia_{}", inertia),
-        **columns("true_inertia_{}", fleet.bodies[:, :9:4]),
+        **columns("true_inertia_{}", truth.bodies[:, :9:4]),
         **columns("centre_{}_m", intake[:, at.centre :]),
-        **columns("true_centre_{}_m", fleet.centre_m + craft.centre_m),
+        **columns("true_centre_{}_m", truth.centre_m + craft.centre_m),
         **columns("{}", strength, _numbered("strength_{}", craft.hardware_count)),
-        **columns("{}", fleet.strength, _numbered("true_strength_{}", craft.hardware_count)),
+        **columns("{}", truth.strength, _numbered("true_strength_{}", craft.hardware_count)),
         **columns("{}", intake[:, at.status :], _numbered("status_{}", craft.hardware_count)),
     }
 

@@ -70,40 +70,40 @@ class Mission:
         self.plan = Plan(
             craft.target, craft.cones, real.burn, craft.has_target, craft.has_burn, real.orbit_rad_s, craft.period_s
         )
-        self.errors, self.rows = np.zeros_like(plant.fleet.state), blank_rows(len(plant.fleet.state), RECORD)
+        self.errors, self.rows = np.zeros_like(plant.truth.state), blank_rows(len(plant.truth.state), RECORD)
         self.record, self._times_s = records(self.rows, RECORD), moments_s(real.orbit_rad_s, steps * craft.period_s)
         self.metrics = KEEP_OUT_METRICS * bool(craft.cone_count) + (BURN_ERROR,) * craft.has_burn
         self._follow = Bound(_follow)
 
     def begin(self, rows: Array, streams: Array, given_attitude: bool) -> None:
         """Draw the Sun and a clear start, and turn the plant's new states from relative into inertial ones."""
-        plan, fleet, own = self.plan, self._plant.fleet, side_streams(streams[rows], SKY_STREAM)
-        orbits = fleet.loads["nadir"][rows], fleet.loads["later_nadir"][rows], plan.orbit_rad_s
-        suns, attitude = np.zeros((len(rows), 3)), np.ascontiguousarray(fleet.state[rows, :RATE])
+        plan, truth, own = self.plan, self._plant.truth, side_streams(streams[rows], SKY_STREAM)
+        orbits = truth.loads["nadir"][rows], truth.loads["later_nadir"][rows], plan.orbit_rad_s
+        suns, attitude = np.zeros((len(rows), 3)), np.ascontiguousarray(truth.state[rows, :RATE])
         if len(plan.cones.axes) or SUN in plan.target[:2]:
             draw_suns(plan.cones, plan.target, orbits, self._times_s, own, suns)
         if len(plan.cones.axes) and not given_attitude:
             clear_starts(plan.cones, plan.target, orbits, suns, own, attitude)
         self.rows[rows], self.record["least_margin_rad"][rows], self.record["sun"][rows] = 0.0, np.pi, suns
         for name, values in zip(("nadir", "later_nadir"), orbits, strict=False):
-            self.record[name][rows] = fleet.loads[name][rows] = values
-        fleet.state[rows, :RATE] = attitude
-        _make_inertial(rows, plan, self.record, fleet.state)
+            self.record[name][rows] = truth.loads[name][rows] = values
+        truth.state[rows, :RATE] = attitude
+        _make_inertial(rows, plan, self.record, truth.state)
 
     def follow(self, rows: Array, steps: Array, observation: Array) -> None:
         """Write `errors`, and the mission's values at the end of each observation."""
-        self._follow(rows, self.plan, steps, self._plant.fleet.state, self.record, self.errors, observation)
+        self._follow(rows, self.plan, steps, self._plant.truth.state, self.record, self.errors, observation)
 
     def note_guardable(self, rows: Array) -> None:
         """The guard promises nothing before the first fix, or for a start that cannot be stopped in time."""
-        craft, fleet = self._craft, self._plant.fleet
+        craft, truth = self._craft, self._plant.truth
         if craft.cone_count:
             rate, braking_nm = (
-                fleet.state[rows, RATE:MODES],
+                truth.state[rows, RATE:MODES],
                 keep_out_guard_of(craft).braking * craft.max_torque_nm.min(),
             )
             stoppable = 0.5 * ((rate @ craft.inertia) * rate).sum(axis=1) < braking_nm * self.record["margin_rad"][rows]
-            self.record["guardable"][rows] = stoppable & is_fix(fleet.measured[rows].T)
+            self.record["guardable"][rows] = stoppable & is_fix(truth.measured[rows].T)
 
     def measure(self) -> dict[str, Array]:
         record = self.record
@@ -125,7 +125,7 @@ class Mission:
         for cone, (axis, toward, _) in enumerate(zip(*plan.cones, strict=True), start=1):
             centre, pointing = (
                 np.transpose(heading(sky, toward)[0]),
-                np.transpose(rotate(self._plant.fleet.state.T, axis)),
+                np.transpose(rotate(self._plant.truth.state.T, axis)),
             )
             east = np.cross(np.cross(record["nadir"], record["later_nadir"]), centre)
             east /= np.linalg.norm(east, axis=1, keepdims=True)

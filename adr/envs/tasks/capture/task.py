@@ -1,5 +1,6 @@
 """Post-capture attitude control: slew from any attitude to the target, and stay there."""
 
+import warnings
 from dataclasses import replace
 from functools import cached_property
 
@@ -37,7 +38,7 @@ from adr.envs.tasks.capture.scoring import TALLY, Limits, RewardSettings, Step, 
 from adr.envs.tasks.capture.settings import CaptureSettings, GainsByEstimator
 from adr.errors import UserError
 from adr.spacecraft.burn import NO_BURN
-from adr.spacecraft.failures import warn_if_crippling
+from adr.spacecraft.failures import ACTUATOR, STEP, warn_if_crippling
 from adr.spacecraft.model import Spacecraft
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
@@ -143,6 +144,21 @@ class PostCapture(AttitudeTask):
     def warn(self) -> None:
         if self.plant.failure:
             warn_if_crippling(self.craft, self.plant.failure)
+        if self.craft.debris_count > 1 and not self._identifies:
+            warnings.warn(
+                "Without estimator=identifying, a controller takes every debris for the heaviest.", stacklevel=1
+            )
+
+    def initial_conditions(self) -> dict[str, Array]:
+        """The debris and the failing actuator count from 1, in the file's order and with the wheels first."""
+        truth = self.plant.truth
+        drawn = {"debris": truth.debris + 1.0} if self.craft.debris_count else {}
+        if self.plant.failure:
+            drawn |= {
+                "failed_actuator": truth.failure[:, ACTUATOR] + 1,
+                "failure_time_s": truth.failure[:, STEP] * self.period_s,
+            }
+        return drawn
 
     @cached_property
     def _stated(self) -> str:
@@ -216,8 +232,8 @@ class PostCapture(AttitudeTask):
         self._observe(self.all_rows)
         if self.driver:
             self.driver.take_in(self.observation, self.action)
-        fleet, actions = self.plant.fleet, (self.action, previous_action, self.delivered)
-        step = Step(self.errors, fleet.bodies, *actions, fleet.propellant_kg, self.steps, self.hold_from_step)
+        truth, actions = self.plant.truth, (self.action, previous_action, self.delivered)
+        step = Step(self.errors, truth.bodies, *actions, truth.propellant_kg, self.steps, self.hold_from_step)
         self._score(step, self._limits, self._weights, self._tallies, self.rewards, self.terminated)
 
     def measure(self) -> dict[str, Array]:
@@ -247,7 +263,7 @@ class PostCapture(AttitudeTask):
         proof_steps = max(SHORTEST_PROOF_STEPS, PROOF_SHARE * self.manoeuvre_steps * bool(craft.modes))
         arrived = self.steps - self._tallies["settled_step"] >= proof_steps
         left_s = np.maximum(self._stated_steps - self.steps, 0) * self.period_s
-        holding_s = cost_of_holding_s(craft, self.state, self.plant.fleet.bodies, left_s)
+        holding_s = cost_of_holding_s(craft, self.state, self.plant.truth.bodies, left_s)
         return arrived, -weights.time * weights.price_s * holding_s / craft.manoeuvre_s
 
     def error_deg(self) -> Array:
@@ -261,9 +277,9 @@ class PostCapture(AttitudeTask):
             **columns("rate_{}_deg_s", np.degrees(self.errors[:, RATE:])),
             **columns("torque_{}_nm", self.delivered * self.craft.max_torque_nm),
             "angle_deg": self.error_deg(),
-            **hardware_signals(self.craft, self.plant.fleet, self.commands),
+            **hardware_signals(self.craft, self.plant.truth, self.commands),
             **(self.mission.signals(self.steps) if self.mission else {}),
-            **(health_signals(self.craft, self.plant.fleet, self.intake_output, at) if at else {}),
+            **(health_signals(self.craft, self.plant.truth, self.intake_output, at) if at else {}),
         }
 
     def panels(self) -> list[Panel]:
