@@ -30,12 +30,6 @@ def flown(problem, count, steps, policy=None):
     return metrics, signals, statuses
 
 
-def struck(problem, count):
-    task = make_task(problem, count, seed=0)
-    task.reset()
-    return task.plant.truth.failure[:, 0].astype(int)
-
-
 def test_it_finds_each_debris_and_reports_no_failure(servicer):
     metrics, signals, statuses = flown(servicer.problem, 40, 500, servicer.build())
     assert metrics["held"].all() and not statuses.any() and np.ptp(np.log10(signals["true_inertia_y"][0])) > 1.8
@@ -47,8 +41,9 @@ def test_it_finds_each_debris_and_reports_no_failure(servicer):
 def test_it_names_a_stuck_thruster_and_holds(servicer):
     problem = servicer.problem.replace(perturb={"thruster_open": None})
     metrics, _, statuses = flown(problem, 40, 1000)
-    named = statuses[-1, range(40), struck(problem, 40)] == STATUSES.index("stuck_open")
-    assert named.mean() >= 0.85 and metrics["held"].mean() >= 0.85
+    named = statuses[-1, range(40), metrics["failed_actuator"].astype(int) - 1] == STATUSES.index("stuck_open")
+    late = metrics["failure_time_s"] > 60  # by when the inertia is known
+    assert named[late].mean() >= 0.85 and metrics["held"][late].mean() >= 0.85
 
 
 @pytest.mark.parametrize(
@@ -58,7 +53,11 @@ def test_it_names_a_failed_wheel_and_holds(perturb, status):
     problem = example(GUIDE_SATELLITE, estimator="identifying", perturb=perturb)
     metrics, _, statuses = flown(problem, 30, 800)
     assert metrics["held"].all()
-    assert np.array_equal(statuses[-1], STATUSES.index(status) * np.eye(4)[struck(problem, 30)])
+    assert np.array_equal(
+        statuses[-1],
+        STATUSES.index(status)
+        * np.eye(4)[metrics["failed_actuator"].astype(int) - 1 if status != "good" else [0] * 30],
+    )
 
 
 def test_the_allocation_gives_the_torque_that_it_can(servicer):

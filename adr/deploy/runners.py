@@ -177,14 +177,21 @@ def _step(task: Task, action: Array, steps: int) -> Array | None:
 
 def record(policy: Policy, task: Task, steps: int) -> dict[str, Array]:
     """The start of one episode of the Python policy."""
-    reference, measurements, commands = Reference(policy, task), [], []
+    reference, measurements, actions, commands = Reference(policy, task), [], [], []
     measurement: Array | None = task.reset()[0].astype(np.float32)
     while measurement is not None:
         action = reference.action(measurement)
         measurements.append(measurement)
+        actions.append(action)
         commands.append(reference.command(measurement, action))
         measurement = _step(task, action, steps)
-    return {"measurements": np.array(measurements), "commands": np.array(commands), "full_scale": reference.full_scale}
+    flight = {
+        "measurements": measurements,
+        "actions": actions,
+        "commands": commands,
+        "full_scale": reference.full_scale,
+    }
+    return {name: np.array(values) for name, values in flight.items()}
 
 
 def compare(
