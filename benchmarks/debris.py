@@ -28,11 +28,10 @@ THRUSTER_FAILURES = ("thruster_off", "thruster_weak", "thruster_open")
 
 @cache
 def tuned(spacecraft: str, estimator: str) -> Problem:
-    """A pretrained policy has kept the gains that were tuned for its own estimator."""
     problem, path = build_problem("rigid", estimator=estimator, spacecraft=spacecraft), PRETRAINED / f"{spacecraft}.pt"
-    return with_tuned_gains(
-        problem.with_env(pd_tuned=SavedPolicy.read(path).problem.env["pd_tuned"]) if path.exists() else problem
-    )
+    if path.exists() and estimator == "adaptive":  # a run keeps the gains that were tuned for it
+        problem = problem.with_env(pd_tuned=SavedPolicy.read(path).problem.env["pd_tuned"])
+    return with_tuned_gains(problem)
 
 
 def law(problem: Problem) -> Policy:

@@ -61,6 +61,18 @@ SLOW_MODES: Gains = {
     "alignment": (0.923, 0.561),
     "turning": (0.85, 0.7),
 }
+IDENTIFIED_MODES: Gains = {  # the same, where the estimator finds the frequencies
+    "braking": (0.42, 0.7),
+    "slope": (0.22, 0.22),
+    "top_rate": (0.5, 1.0),
+    "rate_gain": (0.97, 0.66),
+    "decoupling": (1.0, 0.45),
+    "mode_stiffness": (-1.0, -0.05),
+    "mode_damping": (0.05, -0.7),
+    "disturbance": (-0.4, -0.6),
+    "alignment": (0.65, 0.45),
+    "turning": (0.85, 0.7),
+}
 
 
 class Population(Policy):
@@ -192,10 +204,11 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     tuner, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
     weights, peak_db, price = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), PEAK_DB, PEAK_PRICE
     searched, lacking_db, fallback = len(mean) - len(DETOUR_GAINS) * (not craft.cone_count), 0.0, False
+    second = gain_table(IDENTIFIED_MODES if task.estimate()[1].vehicle_at else SLOW_MODES)
     checked = generations > 1 and not _hopeless(task)
     with progress("Tuning pd_tuned", 1.3 * generations * POPULATION * (starts * steps + probing)):
-        if checked and deviation[STIFFNESS].any() and tuner.prefers(gain_table(SLOW_MODES), _to_tables(mean)):
-            mean, deviation, generations = _to_point(gain_table(SLOW_MODES)), 0.4 * deviation, generations // 2
+        if checked and deviation[STIFFNESS].any() and tuner.prefers(second, _to_tables(mean)):
+            mean, deviation, generations = _to_point(second), 0.4 * deviation, generations // 2
             fallback, price = not tuner.lacking_db(_to_tables(mean)), 2 * PEAK_PRICE
         means = [mean]
         for generation in range(generations + MORE_GENERATIONS + 1):

@@ -1,6 +1,7 @@
 """From a user's spacecraft file to checked settings."""
 
 import re
+import unicodedata
 import warnings
 from difflib import get_close_matches
 from pathlib import Path
@@ -61,7 +62,8 @@ def _text(node: Node, where: str) -> str:
     if not isinstance(node, ScalarNode):
         raise UserError(f"{where} is not text, and a name is text. Put it in quotes.")
     text = node.value if node.style or not node.start_mark else re.sub(r"\s*\n\s*", " ", node.value)
-    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")[:MAX_NAME]  # escaped pairs become one
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # escaped pairs become one
+    return unicodedata.normalize("NFC", text)[:MAX_NAME]
 
 
 class _Reader:
