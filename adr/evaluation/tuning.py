@@ -55,7 +55,7 @@ SLOW_MODES: Gains = {
     "top_rate": (0.38, 1.0),
     "rate_gain": (0.742, 0.188),
     "decoupling": (0.675, 0.991),
-    "mode_stiffness": (-1.03, 0.08),
+    "mode_stiffness": (-0.88, 0.08),
     "mode_damping": (0.098, -0.685),
     "disturbance": (-0.429, -0.211),
     "alignment": (0.923, 0.561),

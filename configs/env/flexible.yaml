@@ -32,7 +32,7 @@ env:
       mode_stiffness: [-1.06, -0.567]
       mode_damping: [-0.143, 0.606]
   guide:
-    kalman:
+    kalman: &guide
       braking: [0.593, 0.859]
       slope: [0.308, 0.356]
       top_rate: [1.84, 1.47]
@@ -41,6 +41,9 @@ env:
       mode_stiffness: [-1.02, -0.476]
       mode_damping: [-0.0541, -0.16]
       alignment: [1, 1]
+    adaptive:  # this filter follows the gyro more closely, which costs margin
+      <<: *guide
+      rate_gain: [0.65, 0.344]
 
 tuning:
   fast:

@@ -28,11 +28,12 @@ AIM = 0.98  # of the limit, which leaves room for a wrong inertia
 class RateGuard(NamedTuple):
     limit_rad_s: float
     horizon_s: float  # it closes on the limit this slowly, so that commands still on their way do not overshoot
+    step_s: float  # not zero where one period can change the rate so much that its square counts too
 
 
 def rate_guard_of(craft: Spacecraft) -> RateGuard:
     lag_s = craft.period_s + craft.delay_s + craft.uncertainty.delay
-    return RateGuard(craft.guard_rad_s, 3 * lag_s - craft.period_s)
+    return RateGuard(craft.guard_rad_s, 3 * lag_s - craft.period_s, craft.period_s * (craft.debris_count > 1))
 
 
 @helper
@@ -56,4 +57,7 @@ def guard_rate(guard: RateGuard, vehicle: Array, action: Vector, rate: Vector, s
     lever = transform(vehicle, BODY + INVERSE, rate)  # d(½‖ω‖²)/dt = lever · torque
     gyroscopic = cross(rate, add(transform(vehicle, BODY, rate), stored_nms))
     allowed = ((AIM * guard.limit_rad_s) ** 2 - dot(rate, rate)) / (2.0 * guard.horizon_s) + dot(lever, gyroscopic)
+    if guard.step_s > 0.0:
+        acceleration = transform(vehicle, BODY + INVERSE, entrywise(action, vector_at(vehicle, FULL_TORQUE)))
+        allowed -= 0.25 * guard.step_s * dot(acceleration, acceleration)
     return bounded_action(action, entrywise(lever, vector_at(vehicle, FULL_TORQUE)), allowed)

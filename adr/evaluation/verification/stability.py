@@ -66,7 +66,9 @@ class Margins:
 
 def peaks_db(response: Response) -> Array:
     """For each model, the peaks of the sensitivity and of its complement. Below 6 dB, they imply the other margins."""
-    peaks = np.column_stack([response.peak_db(), response.complementary_db().max(axis=1)])
+    # At a sharp resonance, the phase margin can show a nearer pass by −1 than the sines themselves do.
+    implied_db = -20 * np.log10(2 * np.sin(np.radians(response.phase_margin_deg()) / 2) + 1e-9)
+    peaks = np.column_stack([np.fmax(response.peak_db(), implied_db), response.complementary_db().max(axis=1)])
     return np.where(response.linear[:, None], peaks, np.maximum(peaks, 40.0))
 
 
