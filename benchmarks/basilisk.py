@@ -15,10 +15,12 @@ from adr.envs.problem import load_option
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import EVALUATION, fly
+from adr.policies import PRETRAINED
 from benchmarks.basilisk_vehicle import Vehicle, hill_frame
 from benchmarks.common import HARDWARE, main, print_table, timed, train
 
-OPEN_EPISODES, OPEN_S, CLOSED_EPISODES = 10, 100, 50
+OPEN_EPISODES, OPEN_S = 10, 100
+CLOSED_EPISODES = {"servicer": 16, "deorbit": 50, "earth_imager": 50}
 HILL = {
     "zenith": (1, 0, 0),
     "nadir": (-1, 0, 0),
@@ -100,12 +102,13 @@ def _flight(task: PostCapture, row: int, runner: CRunner, rng: np.random.Generat
     return np.array(within), entered
 
 
-def closed_row(name: str, seed: int) -> dict[str, Any]:
+def closed_row(name: str, episodes: int, seed: int) -> dict[str, Any]:
     """PPO, trained on the whole spacecraft, flies the same draws in both simulators."""
-    policy = train(f"spacecraft={name} agent=ppo", seed) / "policy_final.pt"
+    policy = PRETRAINED / f"{name}.pt"
+    policy = policy if policy.exists() else train(f"spacecraft={name} agent=ppo", seed) / "policy_final.pt"
     ours, task = (
-        fly(rigid_part(name, CLOSED_EPISODES, seed), adr.load_policy(policy)),
-        rigid_part(name, CLOSED_EPISODES, seed),
+        fly(rigid_part(name, episodes, seed), adr.load_policy(policy)),
+        rigid_part(name, episodes, seed),
     )
     task.reset()
     with tempfile.TemporaryDirectory() as folder:
@@ -118,6 +121,7 @@ def closed_row(name: str, seed: int) -> dict[str, Any]:
     held_from = task.craft.burn.from_step or task.hold_from_step
     return {
         "Spacecraft": name,
+        "Episodes": episodes,
         "Held, Basilisk": f"{within[:, held_from:].all(axis=1).mean():.2f}",
         "Held, ours": f"{ours['held'].mean():.2f}",
         "Settling, Basilisk (s)": f"{settling_s.mean():.1f}",
@@ -127,7 +131,7 @@ def closed_row(name: str, seed: int) -> dict[str, Any]:
 
 
 def closed_loop(seeds: Sequence[int]) -> None:
-    print_table([closed_row(name, seeds[0]) for name in ("servicer", "deorbit", "earth_imager")])
+    print_table([closed_row(name, episodes, seeds[0]) for name, episodes in CLOSED_EPISODES.items()])
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def random_actions(seeds: Sequence[int]) -> None:
 def optimum(seeds: Sequence[int]) -> None:
     """`suite=optimal` on PPO's final policies."""
     rows = []
-    for name in ("env=flexible", "spacecraft=imager", "spacecraft=envisat_stack", "spacecraft=earth_imager"):
+    for name in ("spacecraft=earth_imager", "spacecraft=envisat_stack"):
         folder, policy = (
             RUNS / f"optimal-{name.split('=')[1]}",
             train(f"{name} agent=ppo", seeds[0]) / "policy_final.pt",

@@ -149,7 +149,7 @@ def test_converging_by_luck_does_not_hold():
 
 @pytest.mark.parametrize("choice", ["env=rigid", "env=flexible", "spacecraft=envisat_stack"])
 def test_the_pretrained_policies_pass(choice, tmp_path):
-    table = verdicts(tmp_path, "policy=pretrained", choice, "episodes=60", "verify.probability=0.95", "verify.models=0")
+    table = verdicts(tmp_path, "policy=pretrained", choice, "episodes=60", "verify.probability=0.95")
     assert set(table["verdict"]) == {"pass", ""}
 
 
