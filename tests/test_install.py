@@ -42,7 +42,7 @@ def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
     """Its own files and commands, with a small budget."""
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/guide.md").read_text("utf-8"), re.DOTALL)
     for kind, name in (("yaml", "satellite.yaml"), ("c", "main.c")):
-        (tmp_path / name).write_text(dict(blocks)[kind], "utf-8")
+        (tmp_path / name).write_text(dict(reversed(blocks))[kind], "utf-8")
     *commands, build = (text for kind, text in blocks if kind == "bash")
     brief = {"train": SMALL, "evaluate": ["episodes=5", "verify.models=0"], "export": []}
     words = [command.split()[1:] + brief[command.split()[1]] for command in commands] + [["report", "runs=run"]]

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,3 +88,12 @@ def test_the_commands_carry_the_mission_through(tmp_path, capsys, monkeypatch):
         all(words in page for words in ("Kept out", "Gain over law")) and "Keep-out margin" in capsys.readouterr().out
     )
     assert "ADR_MEASUREMENTS 24" in (tmp_path / "flight/adr_policy.h").read_text()
+
+
+def test_the_guides_satellite_points_at_the_earth(tmp_path):
+    page = (Path(__file__).parents[1] / "docs/guide.md").read_text("utf-8")
+    (tmp_path / "craft.yaml").write_text("".join(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)), "utf-8")
+    task = make_task(example(tmp_path / "craft.yaml", estimator="adaptive"), 60, seed=0)
+    metrics = fly(task, task.controller("pd_tuned"))
+    assert task.observation_size == 12 + 10 and metrics["held"].all()
+    assert 0 < metrics["guardable"].mean() < 1 and metrics["kept_out"][metrics["guardable"] > 0].all()
