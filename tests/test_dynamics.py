@@ -134,3 +134,16 @@ def test_editing_a_helper_reaches_cached_kernels(tmp_path):
     for index in (tmp_path / "cache").rglob("*.nbi"):
         index.write_bytes(b"")
     assert [python("-c", script, **options).split() for _ in range(2)] == [["0.25", "0"], ["0.25", "1"]]
+
+
+def test_an_edit_during_a_run_does_not_file_the_old_code_under_the_new_digest(tmp_path, monkeypatch):
+    from adr.dynamics import jit
+
+    path = tmp_path / "edited.py"
+    path.write_text("from adr.dynamics.jit import helper\n@helper\ndef one():\n    return 1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    __import__("edited")
+    path.write_text(path.read_text().replace("1", "2"))
+    during = jit.source_digest("edited")
+    jit.source_digest.cache_clear(), jit._source.cache_clear()
+    assert jit.source_digest("edited") != during

@@ -28,12 +28,21 @@ INLINED: Any = CALLED | {"forceinline": True}
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@cache
+def _source(module: str) -> bytes:
+    """As it was on import. Or else a run would store its old code under the digest of a file that was edited since."""
+    path = getattr(sys.modules.get(module), "__file__", None)
+    return Path(path).read_bytes() if path else b""
+
+
 def helper(function: Function) -> Function:
+    _source(function.__module__)
     return register_jitable(**INLINED)(function)
 
 
 def subroutine(function: Function) -> Function:
     """A helper that is too large to copy into each caller."""
+    _source(function.__module__)
     return register_jitable(**CALLED)(function)
 
 
@@ -124,8 +133,7 @@ def source_digest(module: str) -> str:
             reached.add(name)
             origins = (getattr(value, "__module__", None) for value in vars(sys.modules[name]).values())
             waiting += [origin for origin in origins if isinstance(origin, str) and origin.startswith("adr.")]
-    sources = (Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(reached))
-    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+    return hashlib.sha256(b"".join(map(_source, sorted(reached)))).hexdigest()[:16]
 
 
 def select(condition: Any, if_true: Any, if_false: Any) -> Any:

@@ -17,6 +17,7 @@ struct switch template this throw true try typedef union unsigned using virtual 
 cos sin sqrt log exp fabs atan2 tan pow floor ceil round trunc remainder gamma y0 y1 j0 j1 index
 copy fill larger smaller square accumulate sigmoid is_below network vector_part
 """
+SMALL_TABLE = 16  # entries. These may be equal by chance, and keep their own names
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Unit:
         return name
 
     def constant(self, wanted: str, value: Any) -> Value:
-        """A parameter or a module's constant, under its own name. Equal tables are stored once."""
+        """A parameter or a module's constant, under its own name. Equal large tables are stored once."""
         if isinstance(value, tuple) and (
             hasattr(value, "_fields") or not all(isinstance(entry, float) for entry in value)
         ):
@@ -69,7 +70,7 @@ class Unit:
             return Group(len(value), entries=tuple(map(literal, value)))
         if isinstance(value, np.ndarray):
             kind = "double" if value.dtype.kind == "f" else "int"
-            key: Any = kind, value.tobytes()
+            key: Any = kind, value.tobytes(), wanted * (value.size <= SMALL_TABLE)
             entries = listing(literal(entry).code for entry in (value.flat if value.size else [0]))
             extent = " * ".join(map(str, value.shape)) if value.size else 1
             definition = f"static const {kind} {{}}[{extent}] = {{{{\n{entries}}}}};"
