@@ -45,6 +45,7 @@ PEAK_DB, ACCEPTED_DB = 5.2, 5.6  # on the worst model. Verification allows 6, an
 PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0  # manoeuvres for each dB: at first, and while the margins are still lacking
 PROBE = Sines(steps=256, lines=50, groups=1)
 MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
+DRAWN_MODELS = 12
 SEARCH_EVERY, WORST_KEPT = 5, 3  # generations between searches for the worst models; how many of those are probed
 LATE_DEVIATION = 0.12
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
@@ -145,9 +146,13 @@ class _Search:
             )
 
     def lacking_db(self, table: Array) -> float:
-        """By verification's own sines."""
+        """By verification's own sines. The probe can miss a mode's narrow peak, so there they survey too."""
         self.find_worst(table)
-        return max(0.0, self._keep_worst(self.worst, table, self.pace.sines) - ACCEPTED_DB)
+        points = self.worst
+        if self.probe is not PROBE:
+            others = self.models.corners(), self.models.drawn(DRAWN_MODELS, np.random.default_rng(SEED))
+            points = self.models.distinct(np.vstack([points, *others]))
+        return max(0.0, self._keep_worst(points, table, self.pace.sines) - ACCEPTED_DB)
 
     def prefers(self, table: Array, other: Array) -> bool:
         self._keep_worst(self.models.corners(), other, self.probe)
@@ -213,8 +218,8 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
         means = [mean]
         for generation in range(generations + MORE_GENERATIONS + 1):
             if generation >= generations and (generation - generations) % 2 == 0:
-                lacking_db = tuner.lacking_db(_to_tables(mean)) if checked else 0.0
-                if fallback or not lacking_db or generation == generations + MORE_GENERATIONS:
+                lacking_db = tuner.lacking_db(_to_tables(mean)) if checked and not fallback else 0.0
+                if not lacking_db or generation == generations + MORE_GENERATIONS:
                     break
                 peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
                 price, deviation = LATE_PEAK_PRICE, np.minimum(deviation, LATE_DEVIATION)
@@ -227,7 +232,9 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
             mean = mean + np.average(elite, axis=0, weights=weights)
             means.append(mean)
             deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
-        table = _to_tables(means[0]) if fallback and lacking_db else tuner.most_reliable(_to_tables(np.array(means)))
+        table = tuner.most_reliable(_to_tables(np.array(means)))
+        if fallback and tuner.lacking_db(table):
+            table = second
     named = zip(GAIN_NAMES, table, strict=True)
     return {
         name: [float(f"{gain:.3g}") for gain in pair]
