@@ -214,7 +214,8 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     with progress("Tuning pd_tuned", 1.3 * generations * POPULATION * (starts * steps + probing)):
         if checked and deviation[STIFFNESS].any() and tuner.prefers(second, _to_tables(mean)):
             mean, deviation, generations = _to_point(second), 0.4 * deviation, generations // 2
-            fallback, price = not tuner.lacking_db(_to_tables(mean)), 2 * PEAK_PRICE
+            fallback, price = True, 2 * PEAK_PRICE
+            deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
         means = [mean]
         for generation in range(generations + MORE_GENERATIONS + 1):
             if generation >= generations and (generation - generations) % 2 == 0:
@@ -233,7 +234,7 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
             means.append(mean)
             deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
         table = tuner.most_reliable(_to_tables(np.array(means)))
-        if fallback and tuner.lacking_db(table):
+        if fallback and (lacking_db := tuner.lacking_db(table)) and tuner.lacking_db(second) < lacking_db:
             table = second
     named = zip(GAIN_NAMES, table, strict=True)
     return {
