@@ -130,12 +130,11 @@ def job(config: DictConfig) -> None:
         problem = asked
     if saved:
         _check_fit(saved, problem)
+    as_asked = make_task(problem)
     if settings.spacecraft:
-        print_description(make_task(problem))
-    make_task(problem).warn()
-    run_suite = find_suite(
-        settings.suite, make_task(problem), {"verify": partial(verify, settings.verify), "optimal": optimal}
-    )
+        print_description(as_asked)
+    as_asked.warn()
+    run_suite = find_suite(settings.suite, as_asked, {"verify": partial(verify, settings.verify), "optimal": optimal})
     task = make_task(problem := policies.ready_for(problem, settings.policy))
     trial = cases or _trial(settings, problem, task)
     policy = saved.build() if saved else policies.classical(task, settings.policy)

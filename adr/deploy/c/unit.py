@@ -46,7 +46,6 @@ def struct(name: str, layout: Any) -> str:
 class Unit:
     def __init__(self) -> None:
         self.specialised: dict[Any, Function] = {}
-        self.calls: dict[str, set[str]] = {}
         self._functions: dict[Any, tuple[str, str]] = {}  # by their text: the name, and the definition
         self._constants: dict[Any, tuple[str, str]] = {}
         self._taken = set(RESERVED.split())
