@@ -15,6 +15,9 @@ from numba.extending import intrinsic, overload
 
 from adr.dynamics.jit import INLINED, Array, Function, helper
 from adr.dynamics.rotations import Scalar, Vector, cross, dot, put, scale, vector_at
+from adr.dynamics.vectors import INDEX, VECTOR_BITS, Vectors
+
+LANES = VECTOR_BITS // 64
 
 
 def whole(function: Function) -> Function:
@@ -111,49 +114,32 @@ def clear(matrix: Array) -> None:
             matrix[i, j] = 0.0
 
 
-def _tile(height: int, lanes: int) -> Any:
-    """out += factor · left @ right for `height` rows and up to `lanes` columns. Addresses and steps are in bytes."""
-    double, index = ir.DoubleType(), ir.IntType(64)
-    vector, indices = ir.VectorType(double, lanes), ir.VectorType(index, lanes)
+def _tile(height: int) -> Any:
+    """out += factor · left @ right for `height` rows and up to a vector of columns. Addresses and steps are in bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        out, out_step, left, row_step, depth_step, right, right_step, depth, columns = cgutils.unpack_tuple(
-            builder, arguments[0]
-        )
+        numbers = cgutils.unpack_tuple(builder, arguments[0])
+        out, out_step, left, row_step, depth_step, right, right_step, depth, columns = numbers
+        simd = Vectors(builder, 64, columns)
 
-        def call(name: str, returned: Any, *values: Any) -> Any:
-            kind = ir.FunctionType(returned, [value.type for value in values])
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+        def at(base: Any, count: Any, step: Any) -> Any:
+            return builder.inttoptr(builder.add(base, builder.mul(count, step)), ir.DoubleType().as_pointer())
 
-        def splat(value: Any) -> Any:
-            single = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, index(0))
-            return builder.shuffle_vector(single, single, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
-
-        def at(base: Any, count: Any, step: Any, kind: Any) -> Any:
-            return builder.inttoptr(builder.add(base, builder.mul(count, step)), kind.as_pointer())
-
-        def load(pointer: Any) -> Any:
-            return call(f"llvm.masked.load.v{lanes}f64.p0", vector, pointer, align, mask, ir.Constant(vector, None))
-
-        align, mask = ir.IntType(32)(8), builder.icmp_signed("<", indices(list(range(lanes))), splat(columns))
-        sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for _ in range(height)]
+        sums = [cgutils.alloca_once_value(builder, simd.zero) for _ in range(height)]
         with cgutils.for_range(builder, depth) as loop:
-            line, entries = (
-                load(at(right, loop.index, right_step, vector)),
-                builder.add(left, builder.mul(loop.index, depth_step)),
-            )
+            line = simd.load(at(right, loop.index, right_step))
+            entries = builder.add(left, builder.mul(loop.index, depth_step))
             for row, total in enumerate(sums):
-                weight = splat(builder.load(at(entries, index(row), row_step, double)))
-                builder.store(call(f"llvm.fmuladd.v{lanes}f64", vector, weight, line, builder.load(total)), total)
-        places = [at(out, index(row), out_step, vector) for row in range(height)]
-        for place, total, before in zip(places, sums, [load(place) for place in places], strict=True):
-            after = call(f"llvm.fmuladd.v{lanes}f64", vector, splat(arguments[1]), builder.load(total), before)
-            call(f"llvm.masked.store.v{lanes}f64.p0", ir.VoidType(), after, place, align, mask)
+                weight = simd.splat(builder.load(at(entries, INDEX(row), row_step)))
+                builder.store(simd.multiply_add(weight, line, builder.load(total)), total)
+        places, factor = [at(out, INDEX(row), out_step) for row in range(height)], simd.splat(arguments[1])
+        pairs = zip(sums, places, strict=True)
+        simd.store([simd.multiply_add(factor, builder.load(total), simd.load(place)) for total, place in pairs], places)
 
     return intrinsic(lambda _, numbers, factor: (types.void(types.UniTuple(types.int64, 9), types.float64), generate))
 
 
-_BLOCK, _ROW = _tile(7, 8), _tile(1, 8)
+_BLOCK, _TRIPLE, _ROW = _tile(7), _tile(3), _tile(1)
 
 
 @intrinsic
@@ -180,7 +166,7 @@ def _copy_memory(_: Any, target: Any, source: Any) -> Any:
 def _tiled(shape: Any, out: Any, left: Any, right: Any, factor: float) -> None:
     """Each operand is its address and its steps."""
     rows, depth, width = shape
-    for column in range(0, width, 8):
+    for column in range(0, width, LANES):
         row = 0
         while row < rows:
             target, source = out[0] + row * out[1] + 8 * column, left[0] + row * left[1]
@@ -188,6 +174,9 @@ def _tiled(shape: Any, out: Any, left: Any, right: Any, factor: float) -> None:
             if rows - row >= 7:
                 _BLOCK(numbers, factor)
                 row += 7
+            elif rows - row >= 3:
+                _TRIPLE(numbers, factor)
+                row += 3
             else:
                 _ROW(numbers, factor)
                 row += 1

@@ -12,49 +12,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from adr.dynamics.jit import Array, processor, subroutine
+from adr.dynamics.jit import Array, subroutine
+from adr.dynamics.vectors import INDEX, VECTOR_BITS, Vectors
 
 # Each sum runs along the depth in one lane, so the width of the vectors changes no result.
-LANES = 16 if "+avx512f" in processor()[1] else 8
+LANES = VECTOR_BITS // 32
 TILE_ROWS = 6 if LANES == 8 else 8  # by two vectors of sums, which leaves enough registers for the operands
 DEPTH = 128  # of one sweep, so that its strip of the right operand stays in the first cache
-FLOAT, INDEX = ir.FloatType(), ir.IntType(64)
-VECTOR, MASK = ir.VectorType(FLOAT, LANES), ir.VectorType(ir.IntType(1), LANES)
-
-
-class _Vectors:
-    """Vector instructions. With a `limit`, the lanes from there on are neither read nor written."""
-
-    def __init__(self, builder: Any) -> None:
-        self.builder = builder
-
-    def call(self, name: str, returned: Any, *arguments: Any) -> Any:
-        signature = ir.FunctionType(returned, [argument.type for argument in arguments])
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, signature, name), arguments)
-
-    def splat(self, value: Any) -> Any:
-        lanes, first = ir.VectorType(value.type, LANES), ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-        single = self.builder.insert_element(ir.Constant(lanes, None), value, INDEX(0))
-        return self.builder.shuffle_vector(single, single, first)
-
-    def mask(self, limit: Any) -> Any:
-        return self.builder.icmp_signed("<", ir.VectorType(INDEX, LANES)(list(range(LANES))), self.splat(limit))
-
-    def _at(self, data: Any, offset: Any) -> Any:
-        return self.builder.bitcast(self.builder.gep(data, [offset]), VECTOR.as_pointer())
-
-    def load(self, data: Any, offset: Any, mask: Any) -> Any:
-        if mask is None:
-            return self.builder.load(self._at(data, offset), align=4)
-        arguments = self._at(data, offset), ir.IntType(32)(4), mask, ir.Constant(VECTOR, None)
-        return self.call(f"llvm.masked.load.v{LANES}f32.p0", VECTOR, *arguments)
-
-    def store(self, value: Any, data: Any, offset: Any, mask: Any) -> None:
-        if mask is None:
-            self.builder.store(value, self._at(data, offset), align=4)
-        else:
-            arguments = value, self._at(data, offset), ir.IntType(32)(4), mask
-            self.call(f"llvm.masked.store.v{LANES}f32.p0", ir.VoidType(), *arguments)
+FLOAT = ir.FloatType()
 
 
 def _tile(rows: int, vectors: int) -> Any:
@@ -67,29 +32,28 @@ def _tile(rows: int, vectors: int) -> Any:
             for kind, array in zip(signature.args[0], arrays, strict=True)
         )
         depth, width, columns, row_step, depth_step, start_step, started, rectify = numbers
-        simd, zero = _Vectors(builder), ir.Constant(VECTOR, None)
-        mask = simd.mask(columns) if vectors == 1 else None
+        simd = Vectors(builder, 32, columns if vectors == 1 else None)
 
-        def place(row: Any, step: Any, vector: int) -> Any:
-            return builder.add(builder.mul(row, step), INDEX(LANES * vector))
+        def place(data: Any, row: Any, step: Any, vector: int = 0) -> Any:
+            return builder.gep(data, [builder.add(builder.mul(row, step), INDEX(LANES * vector))])
 
-        sums = {(r, v): cgutils.alloca_once_value(builder, zero) for r in range(rows) for v in range(vectors)}
+        sums = {(r, v): cgutils.alloca_once_value(builder, simd.zero) for r in range(rows) for v in range(vectors)}
         with builder.if_then(cgutils.is_true(builder, started)):
             for (r, v), total in sums.items():
-                builder.store(simd.load(start, place(INDEX(r), start_step, v), mask), total)
+                builder.store(simd.load(place(start, INDEX(r), start_step, v)), total)
         with cgutils.for_range(builder, depth) as loop:
-            lines = [simd.load(right, place(loop.index, width, v), mask) for v in range(vectors)]
-            column = builder.gep(left, [builder.mul(loop.index, depth_step)])
+            lines = [simd.load(place(right, loop.index, width, v)) for v in range(vectors)]
+            column = place(left, loop.index, depth_step)
             for r in range(rows):
-                factor = simd.splat(builder.load(builder.gep(column, [builder.mul(INDEX(r), row_step)])))
+                factor = simd.splat(builder.load(place(column, INDEX(r), row_step)))
                 for v, line in enumerate(lines):
-                    total = simd.call(f"llvm.fmuladd.v{LANES}f32", VECTOR, factor, line, builder.load(sums[r, v]))
-                    builder.store(total, sums[r, v])
+                    builder.store(simd.multiply_add(factor, line, builder.load(sums[r, v])), sums[r, v])
         floor = simd.splat(builder.select(cgutils.is_true(builder, rectify), FLOAT(0), FLOAT(float("-inf"))))
-        for (r, v), total in sums.items():
-            value = builder.load(total)
-            value = builder.select(builder.fcmp_ordered("<", value, floor), floor, value)  # a NaN stays
-            simd.store(value, out, place(INDEX(r), width, v), mask)
+        totals = map(builder.load, sums.values())
+        values = [
+            builder.select(builder.fcmp_ordered("<", total, floor), floor, total) for total in totals
+        ]  # NaN stays
+        simd.store(values, [place(out, INDEX(r), width, v) for r, v in sums])
 
     return intrinsic(lambda _, arrays, numbers: (types.void(arrays, numbers), generate))
 
