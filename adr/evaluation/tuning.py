@@ -37,6 +37,7 @@ from adr.progress import progress
 
 SEED = 2024
 POPULATION, ELITE, GENERATIONS = 24, 6, 14
+RANK_WEIGHTS = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1))
 BUDGET_US = 26e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
 LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS))[:, None]
 MANOEUVRES = 3.5  # the length of a tuning episode
@@ -196,50 +197,85 @@ def _first_search(task: PostCapture) -> tuple[Array, Array]:
     return _to_point(table), deviation
 
 
+class _Distribution:
+    """A normal distribution over the gains, which moves toward the best of each generation."""
+
+    def __init__(self, tuner: _Search, mean: Array, deviation: Array) -> None:
+        self.tuner, self.means, self.deviation, self.rng = tuner, [mean], deviation, np.random.default_rng(SEED)
+        self.searched = len(mean) - len(DETOUR_GAINS) * (not tuner.task.craft.cone_count)
+
+    @property
+    def table(self) -> Array:
+        return _to_tables(self.means[-1])
+
+    def step(self, peak_db: float, price: float, surveys: bool = False) -> None:
+        """One generation. If it `surveys`, it searches anew for the worst models when that is due."""
+        generation, mean, searched = len(self.means) - 1, self.means[-1], self.searched
+        if surveys and generation % SEARCH_EVERY == 2:
+            self.tuner.find_worst(self.table)
+        offsets = np.zeros((POPULATION // 2, *mean.shape))
+        offsets[:, :searched] = self.deviation[:searched] * self.rng.standard_normal((POPULATION // 2, searched, 2))
+        offsets = np.concatenate([offsets, -offsets])
+        elite = offsets[np.argsort(self.tuner.cost(_to_tables(mean + offsets), generation, peak_db, price))[:ELITE]]
+        self.means.append(mean + np.average(elite, axis=0, weights=RANK_WEIGHTS))
+        variance = np.average(elite**2, axis=0, weights=RANK_WEIGHTS)
+        self.deviation = 0.93 * np.sqrt(0.8 * self.deviation**2 + 0.2 * variance)
+
+    def mend_margins(self) -> None:
+        """Go on in small steps while verification's own sines find a peak too high."""
+        peak_db = PEAK_DB
+        for remaining in reversed(range(0, MORE_GENERATIONS + 1, 2)):
+            if not (lacking_db := self.tuner.lacking_db(self.table)) or not remaining:
+                return
+            peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
+            self.deviation = np.minimum(self.deviation, LATE_DEVIATION)
+            self.step(peak_db, LATE_PEAK_PRICE)
+            self.step(peak_db, LATE_PEAK_PRICE, surveys=True)
+
+    def most_reliable(self) -> Array:
+        return self.tuner.most_reliable(_to_tables(np.array(self.means)))
+
+
+def _refine(tuner: _Search, known: Array, deviation: Array, generations: int) -> Array:
+    """Search near gains that are known to suit slow modes, and keep them unless it finds margins as good."""
+    gains = _Distribution(tuner, _to_point(known), 0.4 * deviation)
+    gains.deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
+    for _ in range(generations):
+        gains.step(PEAK_DB, 2 * PEAK_PRICE)
+    table = gains.most_reliable()
+    return known if (lacking_db := tuner.lacking_db(table)) and tuner.lacking_db(known) < lacking_db else table
+
+
+def _best_table(tuner: _Search, generations: int) -> Array:
+    task, (mean, deviation) = tuner.task, _first_search(tuner.task)
+    checked = generations > 1 and not _hopeless(task)
+    known = gain_table(IDENTIFIED_MODES if task.estimate()[1].vehicle_at else SLOW_MODES)
+    if checked and deviation[STIFFNESS].any() and tuner.prefers(known, _to_tables(mean)):
+        return _refine(tuner, known, deviation, generations // 2)
+    gains = _Distribution(tuner, mean, deviation)
+    for _ in range(generations):
+        gains.step(PEAK_DB, PEAK_PRICE, surveys=checked)
+    if checked:
+        gains.mend_margins()
+    return gains.most_reliable()
+
+
 def optimise(problem: Problem, effort: float = 1.0) -> Gains:
     """`effort` multiplies the budget of episodes."""
     task = make_task(problem)
     assert isinstance(task, PostCapture)
-    craft, rng = task.craft, np.random.default_rng(SEED)
+    craft = task.craft
     steps = min(task.max_steps, max(150, round(MANOEUVRES * craft.manoeuvre_s / craft.period_s)))
     affordable = effort * BUDGET_US / (craft.step_cost_us * POPULATION)
     probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
     generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
     starts = int(np.clip((affordable / generations - probing) / steps, 2, 12 * effort))
-    tuner, (mean, deviation) = _Search(problem, task, steps, starts), _first_search(task)
-    weights, peak_db, price = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1)), PEAK_DB, PEAK_PRICE
-    searched, lacking_db, fallback = len(mean) - len(DETOUR_GAINS) * (not craft.cone_count), 0.0, False
-    second = gain_table(IDENTIFIED_MODES if task.estimate()[1].vehicle_at else SLOW_MODES)
-    checked = generations > 1 and not _hopeless(task)
+    tuner = _Search(problem, task, steps, starts)
     with progress("Tuning pd_tuned", 1.3 * generations * POPULATION * (starts * steps + probing)):
-        if checked and deviation[STIFFNESS].any() and tuner.prefers(second, _to_tables(mean)):
-            mean, deviation, generations = _to_point(second), 0.4 * deviation, generations // 2
-            fallback, price = True, 2 * PEAK_PRICE
-            deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
-        means = [mean]
-        for generation in range(generations + MORE_GENERATIONS + 1):
-            if generation >= generations and (generation - generations) % 2 == 0:
-                lacking_db = tuner.lacking_db(_to_tables(mean)) if checked and not fallback else 0.0
-                if not lacking_db or generation == generations + MORE_GENERATIONS:
-                    break
-                peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
-                price, deviation = LATE_PEAK_PRICE, np.minimum(deviation, LATE_DEVIATION)
-            elif generation % SEARCH_EVERY == 2 and checked and not fallback:
-                tuner.find_worst(_to_tables(mean))
-            offsets = np.zeros((POPULATION // 2, *mean.shape))
-            offsets[:, :searched] = deviation[:searched] * rng.standard_normal((POPULATION // 2, searched, 2))
-            offsets = np.concatenate([offsets, -offsets])
-            elite = offsets[np.argsort(tuner.cost(_to_tables(mean + offsets), generation, peak_db, price))[:ELITE]]
-            mean = mean + np.average(elite, axis=0, weights=weights)
-            means.append(mean)
-            deviation = 0.93 * np.sqrt(0.8 * deviation**2 + 0.2 * np.average(elite**2, axis=0, weights=weights))
-        table = tuner.most_reliable(_to_tables(np.array(means)))
-        if fallback and (lacking_db := tuner.lacking_db(table)) and tuner.lacking_db(second) < lacking_db:
-            table = second
-    named = zip(GAIN_NAMES, table, strict=True)
+        table = _best_table(tuner, generations)
     return {
         name: [float(f"{gain:.3g}") for gain in pair]
-        for name, pair in named
+        for name, pair in zip(GAIN_NAMES, table, strict=True)
         if craft.cone_count or name not in DETOUR_GAINS
     }
 
