@@ -242,9 +242,9 @@ def _report(setup: Identified, memory: Memory, out: Array) -> Vector:
             transform(vehicle, BODY + INVERSE, torque_about(model.thrusters, thruster, centre_m))
         )
         telling = PROBE_SIGMAS * np.sqrt(model.gyro_variance[0]) / np.maximum(step_rad_s, 1e-30)
-        share = np.minimum(np.maximum(telling, 2.0 * setup.shortest_s[thruster] / model.period_s), 1.0)
+        share = np.maximum(telling, 2.0 * setup.shortest_s[thruster] / model.period_s)
         out[at.stuck + thruster] = memory.stuck[thruster]
-        out[at.probe + thruster] = memory.suspect[thruster] * np.maximum(share, memory.stuck[thruster])
+        out[at.probe + thruster] = np.minimum(memory.longest_probe[thruster], np.maximum(share, memory.stuck[thruster]))
     return report_modes(model, memory, vehicle, out[at.modes : at.centre])
 
 

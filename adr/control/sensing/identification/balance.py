@@ -18,7 +18,7 @@ from adr.spacecraft.thrusters import torque_about
 
 PERSISTENCE = 10.0  # an error that lasts counts as this many times its variance in each period
 TORQUE_ERROR = 0.01  # of an impulse, beyond its thruster's strength
-FLOOR = 0.3  # of the gyro's noise: the least unexplained change of rate in a period
+FLOOR = 0.1  # of the gyro's noise: the least unexplained change of rate in a period
 NOISE_SIGMAS, BACKLASH_SIGMAS = 5.0, 2.0
 FADING = 0.02  # of the inertia, for each radian turned
 

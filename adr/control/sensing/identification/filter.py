@@ -27,14 +27,14 @@ def memory_fields(model: Identifier) -> Fields:
     size, wheels, thrusters = model.at.size, len(model.wheels.axes), len(model.thrusters.flow_kg_s)
     hypotheses = max(2 * thrusters, 1)
     return {
-        **dict.fromkeys(("started", "frozen", "refused_steps", "gyro_fault_variance", "confirming"), ()),
+        **dict.fromkeys(("started", "frozen", "refused_steps", "gyro_fault_variance", "confirming", "first_stuck"), ()),
         **dict.fromkeys(("last_rate", "regressor"), 3),
         "commands": (model.late_periods + 2, wheels + thrusters or 3),  # the newest first
         "state": size,
         "covariance": (size, size),
         "signatures": (size, hypotheses),
         **dict.fromkeys(("correlation", "information", "evidence", "steps"), hypotheses),
-        **dict.fromkeys(("stuck", "suspect", "named"), max(thrusters, 1)),
+        **dict.fromkeys(("stuck", "longest_probe", "named"), max(thrusters, 1)),
         **dict.fromkeys(("wheel_loss", "last_speeds", "last_shown"), max(wheels, 1)),
     }
 

@@ -19,6 +19,7 @@ from adr.spacecraft.wheels import Wheels
 ROWS, COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])  # of the inertia's six terms
 LEAST = UncertaintySettings(inertia=0.1, axes_deg=2.0, frequency=0.1, actuator=0.05)  # no file is that exact
 SAMPLES = 2000
+FLEX_ERROR = 0.35  # of the modes' share of the inertia: the stated appendages may be folded, or gone
 UNLISTED = 0.3  # of the heaviest stack's values: how far a debris that is not in the list may lie from those that are
 
 
@@ -94,7 +95,7 @@ def _prior(craft: Spacecraft, at: Places, uncertainty: UncertaintySettings) -> t
         samples[:, at.flex + group] = flexing[:, modes].sum(axis=1) / (
             (craft.catalogue.coupling[modes] ** 2).sum() + 1e-30
         )
-        own[at.flex + group] = 0.05 + several
+        own[at.flex + group] = FLEX_ERROR
     for place, count, spread in (
         (at.frequency, craft.modes, uncertainty.frequency),
         (at.strength, craft.thruster_count, uncertainty.actuator),

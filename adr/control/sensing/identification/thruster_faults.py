@@ -16,9 +16,10 @@ from adr.dynamics.matrices import add_combination, add_outer, add_product, clear
 from adr.dynamics.rotations import Scalar, clip
 from adr.spacecraft.thrusters import torque_about
 
-SUSPECTED, NAMED = 3.0, 20.0  # log-likelihood ratios
+SUSPECTED, NAMED = 2.0, 20.0  # log-likelihood ratios
 LEAST_LOSS = 0.45  # of its force
 CONFIRMING_STEPS, PROBED_STEPS = 40.0, 6.0  # after a naming: in which it may be revised, and is probed
+HALF_OPEN = 0.5  # the longest probe of a valve that may be stuck: while it is commanded open, it shows nothing
 OLDEST_STEPS = 60.0  # of a signature with no suspicion
 
 
@@ -68,6 +69,7 @@ def _accept(model: Identifier, named: Truth, memory: Memory, work: Memory) -> No
     for axis in range(3):
         covariance[axis, axis] += 0.1 * work.shift[axis, 0] ** 2
     mistaken = both(named, memory.confirming > 0.5)  # two failures so close together are one that was misnamed
+    first_stuck = 0.0
     for thruster in range(count):
         place, lost, opened = model.at.strength + thruster, work.sizes[thruster, 0], work.sizes[count + thruster, 0]
         closed = both(lost > 0.0, is_set(memory.stuck[thruster]))
@@ -76,6 +78,8 @@ def _accept(model: Identifier, named: Truth, memory: Memory, work: Memory) -> No
         covariance[place, place] += select(unless(lost > 0.0, closed), 0.1, 0.001 * opened)
         memory.stuck[thruster] = select(either(closed, cleared), opened, np.maximum(memory.stuck[thruster], opened))
         memory.named[thruster] = select(named, flag(lost + opened > 0.0), memory.named[thruster])
+        first_stuck += flag(unless(opened > 0.0, mistaken))
+    memory.first_stuck = select(named, first_stuck, memory.first_stuck)
     loosen(model, 0.15 * flag(mistaken), memory)
     memory.confirming = select(named, CONFIRMING_STEPS, memory.confirming)
 
@@ -84,8 +88,10 @@ def _accept(model: Identifier, named: Truth, memory: Memory, work: Memory) -> No
 def judge(model: Identifier, memory: Memory, work: Memory) -> Truth:
     """Mark the suspect, and name it once two steps or more have given enough evidence. Returns whether it did."""
     count, evidence, best, before = len(memory.stuck), work.evidence, 0.0, 0.0
+    # If the probe clears a valve that was named as stuck, then another is. A lost force would fit the probe as well.
+    only_stuck = memory.first_stuck * flag(memory.confirming > CONFIRMING_STEPS - PROBED_STEPS - 2.0)
     for hypothesis in range(2 * count):
-        size = _size(memory, hypothesis)
+        size = _size(memory, hypothesis) * (1.0 - only_stuck * (hypothesis < count))
         evidence[hypothesis] = size * (memory.correlation[hypothesis] - 0.5 * size * memory.information[hypothesis])
         before = select(evidence[hypothesis] > best, memory.evidence[hypothesis], before)
         best = np.maximum(best, evidence[hypothesis])
@@ -99,8 +105,8 @@ def judge(model: Identifier, memory: Memory, work: Memory) -> Truth:
         _accept(model, named, memory, work)
     memory.confirming = np.maximum(memory.confirming - 1.0, 0.0)
     for thruster in range(count):
-        suspected = work.expected[thruster] + work.expected[count + thruster]
-        memory.suspect[thruster] = select(
+        suspected = work.expected[thruster] + HALF_OPEN * work.expected[count + thruster]
+        memory.longest_probe[thruster] = select(
             memory.confirming > CONFIRMING_STEPS - PROBED_STEPS, memory.named[thruster], suspected
         )
     for hypothesis in range(2 * count):
