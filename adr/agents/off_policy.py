@@ -26,6 +26,7 @@ class OffPolicySettings(AgentSettings):
     actor_widths: Widths
     critic_widths: Widths
     correction_weight: NonNegative = 0.0
+    action_gain: Positive = 1.0
     n_step: Annotated[int, Field(ge=1, le=1000)] = 1
 
 
@@ -55,13 +56,20 @@ class OffPolicyAgent(Agent):
         weight = self.off_policy.correction_weight * self.shape.guided
         return weight * action.square().mean() if weight else 0.0
 
+    def amplified(self, action: Tensor) -> Tensor:
+        """For the critics. Beside features of size 1, small actions would hardly shape them. Not in the papers."""
+        return action if self.off_policy.action_gain == 1 else action * self.off_policy.action_gain
+
+    def critic_input(self, observation: Tensor, action: Tensor) -> Tensor:
+        return torch.cat([observation, self.amplified(action)], dim=1)
+
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
         if not (self.warmed_up or self.informed):
             reach = self.off_policy.random_scale
             return torch.empty(len(observation), self.shape.action_size, device=self.device).uniform_(-reach, reach)
         action = self.act(observation)
         if self.off_policy.exploration_noise:
-            action = action.add(torch.randn_like(action), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
+            action = action.add(self.noise_like(action, is_init), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
         return action
 
     def learn(self, rollout: Rollout) -> None:

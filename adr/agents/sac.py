@@ -67,14 +67,14 @@ class SAC(OffPolicyAgent):
         with torch.no_grad():
             temperature = self.log_temperature.exp()
             next_action, next_log_density = self.sample(batch.next_observation)
-            next_value = self.target_critic(torch.cat([batch.next_observation, next_action], dim=1)).amin(dim=0)
+            next_value = self.target_critic(self.critic_input(batch.next_observation, next_action)).amin(dim=0)
             target = batch.reward + self.gamma * batch.continues * (next_value - temperature * next_log_density)
-        values = self.critic(torch.cat([batch.observation, batch.action], dim=1))
+        values = self.critic(self.critic_input(batch.observation, batch.action))
         critic_loss = functional.mse_loss(values, target.expand_as(values)) * (0.5 * len(values))
         self.critic_optimiser.descend(critic_loss)
 
         action, log_density = self.sample(batch.observation)
-        value = self.critic(torch.cat([batch.observation, action], dim=1), frozen=True).amin(dim=0)
+        value = self.critic(self.critic_input(batch.observation, action), frozen=True).amin(dim=0)
         entropy = -log_density.mean()
         actor_loss = -value.mean() - temperature * entropy
         surplus = entropy.detach() - self.settings.target_entropy * self.shape.action_size

@@ -40,9 +40,9 @@ class TD3(OffPolicyAgent):
         with torch.no_grad():
             next_action = self.target_actor(batch.next_observation).tanh()
             next_action = smoothed(next_action, settings.target_noise, settings.target_noise_clip)
-            next_value = self.target_critic(torch.cat([batch.next_observation, next_action], dim=1)).amin(dim=0)
+            next_value = self.target_critic(self.critic_input(batch.next_observation, next_action)).amin(dim=0)
             target = batch.reward + self.gamma * batch.continues * next_value
-        values = self.critic(torch.cat([batch.observation, batch.action], dim=1))
+        values = self.critic(self.critic_input(batch.observation, batch.action))
         critic_loss = 2 * functional.mse_loss(values, target.expand_as(values))
         self.critic_optimiser.descend(critic_loss)
         self.losses["critic"] = critic_loss.detach()
@@ -50,7 +50,7 @@ class TD3(OffPolicyAgent):
         if self.branch():
             raw = self.actor(batch.observation)
             action = raw.tanh()
-            actor_loss = -self.critic(torch.cat([batch.observation, action], dim=1), member=0, frozen=True).mean()
+            actor_loss = -self.critic(self.critic_input(batch.observation, action), member=0, frozen=True).mean()
             self.actor_optimiser.descend(
                 actor_loss + self.correction_cost(action) + saturation_cost(raw, settings.saturation_weight)
             )

@@ -115,23 +115,23 @@ class TD7(OffPolicyAgent):
     def update(self, batch: Batch) -> Tensor:
         """One gradient step. Returns the batch's new priorities."""
         settings, observation, following = self.settings, batch.observation, batch.next_observation
+        taken = self.amplified(batch.action)
         with torch.no_grad():
             next_zs = self.encoder.state(batch.successor)
-        encoder_loss = functional.mse_loss(self.encoder.zsa(self.encoder.state(observation), batch.action), next_zs)
+        encoder_loss = functional.mse_loss(self.encoder.zsa(self.encoder.state(observation), taken), next_zs)
         self.encoder_optimiser.descend(encoder_loss)
 
         with torch.no_grad():
             zs = self.target_encoder.state(following)
-            action = smoothed(
-                self.target_actor(following, zs).tanh(), settings.target_noise, settings.target_noise_clip
-            )
+            action = self.target_actor(following, zs).tanh()
+            action = self.amplified(smoothed(action, settings.target_noise, settings.target_noise_clip))
             next_value = self.target_critic(following, action, self.target_encoder.zsa(zs, action), zs).amin(dim=0)
             target = batch.reward + self.gamma * batch.continues * next_value.clamp(*self.bounds)
             self.seen_range[0].clamp_(max=target.amin())
             self.seen_range[1].clamp_(min=target.amax())
             zs = self.fixed_encoder.state(observation)
-            zsa = self.fixed_encoder.zsa(zs, batch.action)
-        error = (self.critic(observation, batch.action, zsa, zs) - target).abs()
+            zsa = self.fixed_encoder.zsa(zs, taken)
+        error = (self.critic(observation, taken, zsa, zs) - target).abs()
         critic_loss = torch.where(error < 1, 0.5 * error.square(), error).sum(dim=0).mean()
         self.critic_optimiser.descend(critic_loss)
         self.losses.update(encoder=encoder_loss.detach(), critic=critic_loss.detach())
@@ -139,7 +139,8 @@ class TD7(OffPolicyAgent):
         if self.branch():
             raw = self.actor(observation, zs)
             action = raw.tanh()
-            values = self.critic(observation, action, self.fixed_encoder.zsa(zs, action), zs, frozen=True)
+            chosen = self.amplified(action)
+            values = self.critic(observation, chosen, self.fixed_encoder.zsa(zs, chosen), zs, frozen=True)
             actor_loss = -values.mean()
             if settings.cloning_weight:
                 cloning = (batch.demonstrated * (action - batch.action).square()).mean()

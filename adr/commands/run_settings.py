@@ -34,7 +34,7 @@ INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator")
 STRUCTURE = (
     *("observation.name", "observation.history", "observation.actions", "agent.actor_widths", "agent.critic_widths"),
     *("agent.encoder_widths", "agent.embedding_size", "agent.normalise_entry", "agent.activation", "agent.lstm"),
-    "agent.reward_scale",
+    *("agent.reward_scale", "agent.action_gain"),
 )
 
 

@@ -86,18 +86,15 @@ def _affordable(steps: int, learning_us: int, name: object) -> int:
     return int(float(f"{min(steps, TRAINING_BUDGET_US / (learning_us + _built(name).step_cost_us)):.2g}"))
 
 
-def _affordable_decisions(least: int, learning_us: int, *, _root_: DictConfig) -> int:
-    """Up to twice the `least` for a spacecraft with modes or cones, and fewer where it is slow to simulate."""
+def _affordable_decisions(decisions: int, learning_us: int, *, _root_: DictConfig) -> int:
+    """The recipe's decisions, or fewer where this spacecraft is slow to simulate."""
     stated: Any = OmegaConf.to_container(_root_.env.spacecraft)
     craft = (
         _built(_root_.spacecraft) if _root_.spacecraft else SpacecraftSettings.parse(stated, "env.spacecraft").build()
     )
     hold = periods_held(craft.manoeuvre_s / craft.period_s, _root_.collection.decisions)
-    wanted, affordable = (
-        least * min(2, 1 + craft.modes / 4 + craft.cone_count / 2),
-        DECIDING_BUDGET_US / (learning_us + hold * craft.step_cost_us),
-    )
-    return int(float(f"{min(wanted, affordable):.2g}"))
+    affordable = DECIDING_BUDGET_US / (learning_us + hold * craft.step_cost_us)
+    return int(float(f"{min(decisions, affordable):.2g}"))
 
 
 OmegaConf.register_resolver("affordable_decisions", _affordable_decisions, replace=True)

@@ -29,6 +29,7 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
 from adr.evaluation.episodes import TUNING, Table, fly
+from adr.evaluation.known_gains import known_gains
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.sines import Sines
 from adr.evaluation.verification.stability import Pace, peaks_db, search
@@ -40,9 +41,10 @@ POPULATION, ELITE, GENERATIONS = 24, 6, 14
 RANK_WEIGHTS = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1))
 BUDGET_US = 26e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
 LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS))[:, None]
+SLEW_ONLY = np.isin(GAIN_NAMES, ("braking", "top_rate", "decoupling", "turning", *DETOUR_GAINS))[:, None]
 MANOEUVRES = 3.5  # the length of a tuning episode
 RELIABLE = 0.995
-PEAK_DB, ACCEPTED_DB = 5.2, 5.6  # on the worst model. Verification allows 6, and its 30° need 5.7
+PEAK_DB, ACCEPTED_DB, VERIFIED_DB = 5.2, 5.6, 6.0  # on the worst model. Verification's 30° need 5.7
 PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0  # manoeuvres for each dB: at first, and while the margins are still lacking
 PROBE = Sines(steps=256, lines=50, groups=1)
 MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
@@ -50,31 +52,6 @@ DRAWN_MODELS = 12
 SEARCH_EVERY, WORST_KEPT = 5, 3  # generations between searches for the worst models; how many of those are probed
 LATE_DEVIATION = 0.12
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
-# A second start, from a long search on envisat_stack. Near modes as slow as the loop, few gains have margins.
-SLOW_MODES: Gains = {
-    "braking": (0.377, 0.287),
-    "slope": (0.178, 0.124),
-    "top_rate": (0.38, 1.0),
-    "rate_gain": (0.742, 0.188),
-    "decoupling": (0.675, 0.991),
-    "mode_stiffness": (-0.88, 0.08),
-    "mode_damping": (0.098, -0.685),
-    "disturbance": (-0.429, -0.211),
-    "alignment": (0.923, 0.561),
-    "turning": (0.85, 0.7),
-}
-IDENTIFIED_MODES: Gains = {  # the same, where the estimator finds the frequencies
-    "braking": (0.42, 0.7),
-    "slope": (0.22, 0.22),
-    "top_rate": (0.5, 1.0),
-    "rate_gain": (0.97, 0.66),
-    "decoupling": (1.0, 0.45),
-    "mode_stiffness": (-1.0, -0.05),
-    "mode_damping": (0.05, -0.7),
-    "disturbance": (-0.4, -0.6),
-    "alignment": (0.65, 0.45),
-    "turning": (0.85, 0.7),
-}
 
 
 class Population(Policy):
@@ -179,7 +156,8 @@ class _Search:
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
         paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
         lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid
-        return lost.mean(axis=1) + price * np.maximum(self._peak_db(tables, self.probe) - peak_db, 0)
+        lacking_db = np.maximum(self._peak_db(tables, self.probe) - peak_db, 0) if price else 0.0
+        return lost.mean(axis=1) + price * lacking_db
 
 
 def _first_search(task: PostCapture) -> tuple[Array, Array]:
@@ -238,20 +216,22 @@ class _Distribution:
 
 def _refine(tuner: _Search, known: Array, deviation: Array, generations: int) -> Array:
     """Search near gains that are known to suit slow modes, and keep them unless it finds margins as good."""
-    gains = _Distribution(tuner, _to_point(known), 0.4 * deviation)
+    gains, known_lacks_db = _Distribution(tuner, _to_point(known), 0.4 * deviation), tuner.lacking_db(known)
     gains.deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
-    for _ in range(generations):
-        gains.step(PEAK_DB, 2 * PEAK_PRICE)
+    if verified := known_lacks_db <= VERIFIED_DB - ACCEPTED_DB:  # so leave the loop that holds the target alone
+        gains.deviation = 0.7 * deviation * SLEW_ONLY
+    for _ in range(generations if verified else generations // 2):
+        gains.step(PEAK_DB, 0.0 if verified else 2 * PEAK_PRICE)
     table = gains.most_reliable()
-    return known if (lacking_db := tuner.lacking_db(table)) and tuner.lacking_db(known) < lacking_db else table
+    return table if tuner.lacking_db(table) <= max(known_lacks_db, verified * (VERIFIED_DB - ACCEPTED_DB)) else known
 
 
 def _best_table(tuner: _Search, generations: int) -> Array:
     task, (mean, deviation) = tuner.task, _first_search(tuner.task)
     checked = generations > 1 and not _hopeless(task)
-    known = gain_table(IDENTIFIED_MODES if task.estimate()[1].vehicle_at else SLOW_MODES)
+    known = gain_table(known_gains(task))
     if checked and deviation[STIFFNESS].any() and tuner.prefers(known, _to_tables(mean)):
-        return _refine(tuner, known, deviation, generations // 2)
+        return _refine(tuner, known, deviation, generations)
     gains = _Distribution(tuner, mean, deviation)
     for _ in range(generations):
         gains.step(PEAK_DB, PEAK_PRICE, surveys=checked)

@@ -105,8 +105,8 @@ tuning:
       all:
         observation: {actions: 0}
         reward: {axis_effort: 0.0}
-        steps: &decisions ${affordable_decisions:1200000,40}
-        evaluation: {every: 200000, episodes: 128}
+        steps: &decisions ${affordable_decisions:2400000,40}
+        evaluation: {every: 300000, episodes: 128}
         collection: {envs: 512, rollout: 4, decisions: 20, until_arrival: true, episode_steps: 250}
         agent:
           gamma: 0.99
@@ -121,29 +121,31 @@ tuning:
           tau: 0.02
           target_noise: 0.02
           correction_weight: 0.0
+          action_gain: 6.0
+      td3:
+        agent: &quick {updates_per_step: 0.015, learning_rate: 2e-3, reward_scale: 3.0}
       sac:
         agent:
+          <<: *quick
           temperature: 0.002
           target_entropy: -1.6
-          updates_per_step: 0.015
-          learning_rate: 2e-3
-          reward_scale: 3.0
           initial_std: 0.1   # with wider actions it would never arrive, and learn nothing
           random_scale: 0.2
       td7:
-        steps: &td7_decisions ${affordable_decisions:1000000,60}
+        steps: &td7_decisions ${affordable_decisions:2000000,60}
         agent: {batch_size: 256, min_priority: 0.05, anneal_steps: *td7_decisions}
       ppo: &arrival_ppo
-        steps: &ppo_decisions ${affordable_decisions:2000000,15}
-        evaluation: {every: 400000}
-        collection: {rollout: 16}
+        steps: &ppo_decisions ${affordable_decisions:8000000,12}
+        evaluation: {every: 800000}
+        collection: {rollout: 8}
         agent:
           gamma: 1.0
           reward_scale: 3.0
           learning_rate: 2e-3
           anneal_steps: *ppo_decisions
-          batch_size: 1024
-          epochs: 8
+          batch_size: 512
+          epochs: 4
+          noise_correlation: 0.5
           gae_lambda: 0.7
           initial_std: 0.12
           final_std: 0.03

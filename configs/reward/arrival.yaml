@@ -7,5 +7,5 @@ progress: 0.0
 bonus: 0.0
 failure: 10.0
 time: 1.0
-price_s: null  # seconds of settling for a second of full torque about one axis. null: 0.2 on thrusters, or else 0.03
+price_s: null  # seconds of settling for a second of full torque about one axis. null: 0.08 on thrusters, or else 0.04
 chatter: 0.05  # time units for each full scale of torque_variation

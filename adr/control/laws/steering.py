@@ -10,7 +10,7 @@ import numpy as np
 
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
 from adr.control.features import Scales, scales_of, write_modes
-from adr.control.laws.braking import RATE_GAIN, Gains, gain, gain_table
+from adr.control.laws.braking import RATE_GAIN, SLOPE, Gains, gain, gain_table
 from adr.control.laws.detour import cone_margin
 from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE, HANDOVER
 from adr.control.pipeline import Stage, soften
@@ -29,6 +29,7 @@ from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.rotations import (
     Quaternion,
+    Scalar,
     Vector,
     add,
     cross,
@@ -47,8 +48,9 @@ from adr.spacecraft.wheels import Wheels, stored_momentum
 
 REACH = 30.0  # of the law's action before it is clipped, in full scales
 GUIDE_SCALE = 10.0  # the unit of the law's action and of the authority, among the features
-RATE_SHARE, TORQUE_SHARE = 0.7, 0.5  # the agent's authority: of the slew's rate, plus of full torque
-VECTORS, SCALARS = 11, 5  # features for each axis, and for the whole
+# The agent's authority is a share of the slew's rate, plus up to a share of full torque where that rate takes little.
+RATE_SHARE, EXTRA_RATE_SHARE, TORQUE_SHARE = 0.7, 0.3, 0.5
+VECTORS, SCALARS = 12, 5  # features for each axis, and for the whole
 IDENTIFIED, ROUTE = 3, 12  # and those of an identified vehicle, and of each cone
 
 
@@ -60,7 +62,8 @@ class Steering(NamedTuple):
     wheels: Wheels
     keep_out: KeepOutGuard
     manoeuvre_s: float
-    allowed_rad_s: float  # by the guard and by the wheels' momentum
+    guard_rad_s: float
+    holdable_nms: float
     angle_rad: float
     rate_rad_s: float
     shortest: bool
@@ -77,9 +80,8 @@ def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals) -> Stage:
         craft.wheels,
         keep_out_guard_of(craft),
         manoeuvre_s=craft.manoeuvre_s,
-        allowed_rad_s=min(
-            craft.guard_rad_s, craft.wheels.holdable_nms() / craft.inertia.max() if craft.wheel_count else np.inf
-        ),
+        guard_rad_s=craft.guard_rad_s,
+        holdable_nms=craft.wheels.holdable_nms() if craft.wheel_count else np.inf,
         angle_rad=HANDOVER * craft.angle_limit_rad,
         rate_rad_s=HANDOVER * craft.rate_limit_rad_s,
         shortest=not craft.ideal,
@@ -105,6 +107,22 @@ def _write_route(
 
 
 @helper
+def _top_rate(own: Steering, vehicle: Array, axis: int) -> Scalar:
+    """What the guard, the wheels' momentum and the length of a slew leave to this axis."""
+    top_rad_s = np.minimum(own.guard_rad_s, 1.5 * np.sqrt(vehicle[ACCELERATION + axis]))
+    return np.minimum(top_rad_s, own.holdable_nms / vehicle[BODY + 4 * axis]) if len(own.wheels.axes) else top_rad_s
+
+
+@helper
+def _slew_rate(own: Steering, vehicle: Array, axis: int, distance_rad: Scalar, top_rad_s: Scalar) -> Scalar:
+    """The rate from which this axis stops within the distance, with the law's linear end."""
+    acceleration = vehicle[ACCELERATION + axis]
+    knee_rad_s = acceleration * vehicle[TIME_UNIT] / gain(own.gains, SLOPE, vehicle, axis)
+    squared = 2.0 * acceleration * distance_rad
+    return top_rad_s * soften(squared / (np.sqrt(squared + knee_rad_s * knee_rad_s) + knee_rad_s) / top_rad_s)
+
+
+@helper
 def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Array, out: Array) -> None:
     """The network's features, led by the law's action and the network's authority to change it."""
     inputs, signals = given[3:], own.signals
@@ -115,10 +133,8 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
     sixth = squared * squared * squared
     handover = sixth / (1.0 + sixth)
     # The distance that is left: the angle, and the one that it takes to stop.
-    slew_time_s = vehicle[SLEW_TIME]
-    stopping_rad, top_rad_s = 0.5 * dot(rate, rate) * slew_time_s**2, np.minimum(own.allowed_rad_s, 1.5 / slew_time_s)
+    stopping_rad = 0.5 * dot(rate, rate) * vehicle[SLEW_TIME] ** 2
     distance_rad = np.sqrt(dot(error, error) + stopping_rad * stopping_rad + own.angle_rad**2)
-    slew_rad_s = top_rad_s * soften(np.sqrt(2.0 * distance_rad) / (slew_time_s * top_rad_s))
     stored_nms, unmodelled_nm = (
         stored_momentum(own.wheels, inputs, signals.wheels_at),
         unmodelled_torque(signals, inputs),
@@ -131,10 +147,15 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
         gain_s_rad = (
             gain(own.gains, RATE_GAIN, vehicle, axis) / vehicle[TIME_UNIT] * vehicle[HUB_INERTIA + 4 * axis] / full_nm
         )
-        out[axis] = given[axis] / GUIDE_SCALE
-        out[AUTHORITY + axis] = handover * (TORQUE_SHARE + RATE_SHARE * gain_s_rad * slew_rad_s) / GUIDE_SCALE
+        top_rad_s = _top_rate(own, vehicle, axis)
+        slew_rad_s = _slew_rate(own, vehicle, axis, distance_rad, top_rad_s)
+        reach = gain_s_rad * slew_rad_s
+        authority = RATE_SHARE * reach + TORQUE_SHARE * soften(EXTRA_RATE_SHARE / TORQUE_SHARE * reach)
+        out[axis], out[AUTHORITY + axis] = given[axis] / GUIDE_SCALE, handover * authority / GUIDE_SCALE
         overshoot = error[axis] + 0.5 * rate[axis] * abs(rate[axis]) / acceleration
         side, impulse_nms = select(overshoot < 0.0, -1.0, 1.0), full_nm * own.manoeuvre_s
+        if len(own.wheels.axes):
+            impulse_nms = np.minimum(impulse_nms, 1.5 * own.holdable_nms)
         peak_rad_s = np.sqrt(np.maximum(0.5 * rate[axis] ** 2 + side * acceleration * error[axis], 0.0))
         bang_bang_s = (side * rate[axis] + 2.0 * peak_rad_s) / acceleration
         transfer = has_wheels * (final_nms[axis] - stored_nms[axis]) / impulse_nms
@@ -151,6 +172,7 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
         own_out[8] = 2.0 * soften(1.5 * transfer)
         own_out[9] = soften(5.0 * unmodelled_nm[axis] / full_nm)
         own_out[10] = 3.0 * soften(0.5 * bang_bang_s / own.manoeuvre_s)
+        own_out[11] = soften(given[axis])
     rest = out[GUIDE_SIZE + 3 * VECTORS :]
     rest[0], rest[1] = 3.0 * soften(0.5 * longest), handover
     rest[2] = soften(0.2 * distance_rad / own.angle_rad)
@@ -163,4 +185,4 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
     cones = len(own.keep_out.cones.axes)
     for cone in range(cones):
         centre, route = vector_at(inputs, signals.target_at + 3 + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
-        _write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / top_rad_s), centre, route)
+        _write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / _top_rate(own, vehicle, 0)), centre, route)

@@ -10,7 +10,7 @@ from adr.dynamics.rotations import angle, dot, entrywise, norm, norm1, quaternio
 from adr.schema import NonNegative, Settings
 from adr.spacecraft.model import Spacecraft
 
-PROPELLANT_PRICE_S, EFFORT_PRICE_S = 0.2, 0.03  # of a second of full torque about one axis
+PROPELLANT_PRICE_S, EFFORT_PRICE_S = 0.08, 0.04  # of a second of full torque about one axis
 HOLDING_SHARE = 0.4  # the mean of a sine's size, and its decay over an episode
 BASES = ("exponential", "symmetric", "quadratic", "linear", "none")
 # Checkpoints hold these columns by position, so new ones go last.
