@@ -193,3 +193,21 @@ def test_max_episode_steps_can_lengthen_an_episode(gym_id):
 def test_a_controller_that_lacks_its_envs_estimator_says_so():
     with pytest.warns(UserWarning, match="estimator='kalman'"):
         load_policy("pd_tuned", gymnasium.make("adr/Rigid-v0", estimator="kalman"))
+
+
+def test_a_long_step_holds_only_the_actions_offset_from_the_actor():
+    def actor(features):
+        return 0.3 * np.tanh(features[:, 6:9])
+
+    def flown(hold, steps, live):
+        problem = build_problem("rigid", estimator="kalman", observation="steering")
+        env = TorchRLEnv(make_task(problem, 2, seed=0), hold=hold)
+        env.actor = actor if live else None
+        step = env.reset()
+        for _ in range(steps):
+            _, step = env.step_and_maybe_reset(step.set("action", torch.from_numpy(actor(env.features) + 0.1)))
+        return env.task.state
+
+    in_every_period = flown(1, 60, live=False)
+    assert flown(6, 10, live=True) == pytest.approx(in_every_period, abs=1e-5)
+    assert flown(6, 10, live=False) != pytest.approx(in_every_period, abs=1e-3)

@@ -88,6 +88,10 @@ class Agent(LightningModule, ABC):
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
         """The actions to collect with. ±1 is full scale."""
 
+    def mean_action(self, observation: Tensor) -> Tensor:
+        """The action without exploration noise. Unless an agent overrides this, collection holds its whole action."""
+        return observation.new_zeros(len(observation), self.shape.action_size)
+
     @abstractmethod
     def learn(self, rollout: Rollout) -> None:
         """Make every update that this batch has earned, and leave the latest `losses`."""

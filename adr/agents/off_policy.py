@@ -51,6 +51,9 @@ class OffPolicyAgent(Agent):
     def update(self, batch: Batch) -> Any:
         """One gradient step."""
 
+    def mean_action(self, observation: Tensor) -> Tensor:
+        return self.act(observation)
+
     def correction_cost(self, action: Tensor) -> Tensor | float:
         """Holds a guided actor to its classical law wherever the critics see little to gain. Not in the papers."""
         weight = self.off_policy.correction_weight * self.shape.guided

@@ -110,6 +110,9 @@ class PPO(Agent):
         mean = self.actor(features[0])
         return torch.addcmul(mean, self.log_std.exp(), self.noise_like(mean, is_init))
 
+    def mean_action(self, observation: Tensor) -> Tensor:
+        return super().mean_action(observation) if self.settings.lstm else self.actor(self.standardise(observation))
+
     def log_density(self, features: Tensor, action: Tensor) -> Tensor:
         """Without its constant, which cancels in every ratio."""
         deviation = (action - self.actor(features.flatten(0, 1)).view_as(action)) * (-self.log_std).exp()

@@ -60,6 +60,9 @@ class SAC(OffPolicyAgent):
     def act(self, observation: Tensor) -> Tensor:
         return self.draw(observation)[0].tanh()
 
+    def mean_action(self, observation: Tensor) -> Tensor:
+        return self.actor(observation)[:, : self.shape.action_size].tanh()
+
     def branch(self) -> bool:
         return self.updates % self.settings.target_interval == 0
 

@@ -115,7 +115,7 @@ def clear(matrix: Array) -> None:
 
 
 def _tile(height: int) -> Any:
-    """out += factor · left @ right for `height` rows and up to a vector of columns. Addresses and steps are in bytes."""
+    """out += factor · left @ right for `height` rows and up to a vector of columns. Addresses and steps in bytes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         numbers = cgutils.unpack_tuple(builder, arguments[0])

@@ -15,6 +15,7 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 
 TRAINING_BUDGET_US, DECIDING_BUDGET_US = 150e6, 240e6
+ACTING_US = 0.4  # of the actor, in each period
 Choice = str | Mapping[str, Any] | None
 
 
@@ -63,7 +64,7 @@ def same_spacecraft(one: Problem, other: Problem) -> bool:
 
 
 def periods_held(manoeuvre_steps: float, decisions: float | None) -> int:
-    """For how many periods training holds an action, to make this many decisions in a manoeuvre."""
+    """For how many periods training holds its exploration noise, to make this many decisions in a manoeuvre."""
     return max(1, round(manoeuvre_steps / decisions)) if decisions else 1
 
 
@@ -93,7 +94,7 @@ def _affordable_decisions(decisions: int, learning_us: int, *, _root_: DictConfi
         _built(_root_.spacecraft) if _root_.spacecraft else SpacecraftSettings.parse(stated, "env.spacecraft").build()
     )
     hold = periods_held(craft.manoeuvre_s / craft.period_s, _root_.collection.decisions)
-    affordable = DECIDING_BUDGET_US / (learning_us + hold * craft.step_cost_us)
+    affordable = DECIDING_BUDGET_US / (learning_us + hold * (craft.step_cost_us + ACTING_US))
     return int(float(f"{min(decisions, affordable):.2g}"))
 
 

@@ -1,5 +1,6 @@
 """A task as a natively batched TorchRL env. Its observations are the agent's features."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from adr.envs.task import Task
 class TorchRLEnv(EnvBase):
     """`episode_steps` replaces the task's time limit. `stagger` shortens each env's first by a random amount.
 
-    A step holds the agent's action for `hold` of the task's, in each of which any law that it corrects acts anew.
+    A step lasts for `hold` of the task's. In each, any law that the agent corrects acts anew, and so does `actor`, if
+    one is set: only the action's offset from it is held. A policy trained on held actions can fail without the hold.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class TorchRLEnv(EnvBase):
     ) -> None:
         super().__init__(batch_size=torch.Size([task.count]))
         self.hold, self._until_arrival = hold, until_arrival
+        self.actor: Callable[[Array], Array] | None = None
         self.task, self.pipeline = task, task.pipeline()
         self.pipeline.allocate(task.count)
         self.pipeline.follow(task.equip(self.pipeline))
@@ -85,9 +88,11 @@ class TorchRLEnv(EnvBase):
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         action = tensordict.get("action").numpy(force=True)
+        actor = self.actor if self.hold > 1 else None
+        held = action - actor(self.features) if actor else action
         reward, terminated, truncated = self._period(action)
         for _ in range(self.hold - 1):
-            earned, ended, truncated = self._period(action)
+            earned, ended, truncated = self._period(held + actor(self.features) if actor else held)
             reward += earned * ~terminated
             terminated |= ended
         if self._until_arrival:

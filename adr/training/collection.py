@@ -11,6 +11,7 @@ from torchrl.collectors import Collector
 from adr.agents.base import Agent, Rollout
 from adr.control.laws.guide import correction_for
 from adr.control.policy import Policy
+from adr.dynamics.jit import Array
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.storage import to_arrays, to_tensors
 
@@ -35,6 +36,7 @@ class Collection(LightningDataModule):
         self._env, self._agent, self._steps, self._frames = env, agent, steps, env.task.count * rollout
         self._live = False  # the collector tries its policy once as it is built, which must leave no trace
         self._collector = _collector(env, self._explore, rollout)
+        env.actor = self._mean_action
         self._random_state: dict[str, torch.Tensor] = {}
 
     def _explore(self, step: TensorDictBase) -> TensorDictBase:
@@ -43,6 +45,10 @@ class Collection(LightningDataModule):
         device = self._agent.device
         action = self._agent.explore(step.get("observation").to(device), step.get("is_init")[:, 0].to(device))
         return step.set("action", action.cpu())
+
+    @torch.no_grad()
+    def _mean_action(self, features: Array) -> Array:
+        return self._agent.mean_action(torch.from_numpy(features).to(self._agent.device)).numpy(force=True)
 
     def close(self) -> None:
         self._env.task.close()

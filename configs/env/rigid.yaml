@@ -100,7 +100,7 @@ tuning:
       evaluation: {every: 500000}
       agent: {anneal_steps: 4000000, learning_rate: 2e-3, initial_std: 0.25}
     ppo_lstm: *ppo
-    # With reward=arrival, which observation=steering selects. A step is one held decision.
+    # With reward=arrival, which observation=steering selects. A step lasts for several periods.
     arrival:
       all:
         observation: {actions: 0}
