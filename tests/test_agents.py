@@ -135,20 +135,6 @@ def test_the_critics_see_every_action_amplified(name, fixed_noise):
         assert amplified.losses[loss].item() == pytest.approx(plain.losses[loss].item(), rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["ppo", "td3"])
-def test_exploration_noise_is_correlated_within_an_episode_only(name):
-    agent = agent_of(name, "agent.noise_correlation=0.5", envs=20_000)
-    agent.informed, observation = True, torch.zeros(20_000, 3)
-    with torch.no_grad():
-        first, second, anew = (
-            agent.explore(observation, torch.full((20_000,), starting))[:, 0].numpy()
-            for starting in (True, False, True)
-        )
-    assert np.corrcoef(first, second)[0, 1] == pytest.approx(0.5, abs=0.02)
-    assert np.corrcoef(second, anew)[0, 1] == pytest.approx(0.0, abs=0.02)
-    assert second.std() == pytest.approx(first.std(), rel=0.02)
-
-
 TD7 = ["agent.encoder_widths=[4,4]", "agent.embedding_size=3", "agent.buffer_size=100"]
 
 

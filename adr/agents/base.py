@@ -31,7 +31,6 @@ class AgentSettings(Settings):
     batch_size: Annotated[int, Field(ge=1, le=10_000_000)]
     activation: Activation
     reward_scale: Positive
-    noise_correlation: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,6 @@ class Rollout(NamedTuple):
 
 
 class Agent(LightningModule, ABC):
-    last_noise: Tensor
     counters: tuple[str, ...] = ("env_steps", "updates")  # the plain attributes that a checkpoint holds
     sequence_length = 1  # of the pieces that it cuts a rollout into
 
@@ -81,8 +79,6 @@ class Agent(LightningModule, ABC):
         self.recordings = Recordings()
         self._adams: list[Adam] = []
         self._rate_factors: list[float] = []
-        if settings.noise_correlation:
-            self.register_buffer("last_noise", torch.zeros(shape.envs, shape.action_size))
 
     @abstractmethod
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
@@ -99,17 +95,6 @@ class Agent(LightningModule, ABC):
     @abstractmethod
     def actor_layers(self) -> list[Layer]:
         """The deterministic policy."""
-
-    def noise_like(self, action: Tensor, is_init: Tensor) -> Tensor:
-        """Standard normal, and correlated with the episode's last: a slew averages white noise away.
-
-        PPO's densities still take each step alone, as in Hollenstein, Martius and Piater (2024).
-        """
-        fresh, correlation = torch.randn_like(action), self.common.noise_correlation
-        if not correlation:
-            return fresh
-        carried = correlation * self.last_noise + math.sqrt(1 - correlation**2) * fresh
-        return self.last_noise.copy_(torch.where(is_init[:, None], fresh, carried))
 
     def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8, rate_factor: float = 1.0, **options: Any) -> Adam:
         """`options` are those of torch's Adam, such as `weight_decay`."""

@@ -72,7 +72,7 @@ class OffPolicyAgent(Agent):
             return torch.empty(len(observation), self.shape.action_size, device=self.device).uniform_(-reach, reach)
         action = self.act(observation)
         if self.off_policy.exploration_noise:
-            action = action.add(self.noise_like(action, is_init), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
+            action = action.add(torch.randn_like(action), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
         return action
 
     def learn(self, rollout: Rollout) -> None:

@@ -108,7 +108,7 @@ class PPO(Agent):
         features, states = self.actor_memory(self.standardise(observation)[None], is_init[None], self.acting_state)
         self.acting_state.copy_(states[0])
         mean = self.actor(features[0])
-        return torch.addcmul(mean, self.log_std.exp(), self.noise_like(mean, is_init))
+        return torch.addcmul(mean, self.log_std.exp(), torch.randn_like(mean))
 
     def mean_action(self, observation: Tensor) -> Tensor:
         return super().mean_action(observation) if self.settings.lstm else self.actor(self.standardise(observation))

@@ -3,4 +3,3 @@ learning_rate: ${recipe:3e-4}
 final_learning_rate: ${recipe:null}  # reached linearly after anneal_steps. null: constant
 anneal_steps: ${recipe:1}
 reward_scale: ${recipe:1.0}
-noise_correlation: ${recipe:0.0}  # ours: between one step's exploration noise and the next's

@@ -145,9 +145,8 @@ tuning:
           anneal_steps: *ppo_decisions
           batch_size: 512
           epochs: 4
-          noise_correlation: 0.5
           gae_lambda: 0.7
           initial_std: 0.12
-          final_std: 0.03
+          final_std: 0.05
           critic_steps: 40000
       ppo_lstm: *arrival_ppo

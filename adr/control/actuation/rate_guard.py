@@ -23,6 +23,7 @@ from adr.dynamics.rotations import (
 from adr.spacecraft.model import Spacecraft
 
 AIM = 0.98  # of the limit, which leaves room for a wrong inertia
+UNKNOWN_DEBRIS_CAUTION = 1.5  # in the first periods, the identified inertia can be four times too large
 
 
 class RateGuard(NamedTuple):
@@ -33,7 +34,10 @@ class RateGuard(NamedTuple):
 
 def rate_guard_of(craft: Spacecraft) -> RateGuard:
     lag_s = craft.period_s + craft.delay_s + craft.uncertainty.delay
-    return RateGuard(craft.guard_rad_s, 3 * lag_s - craft.period_s, craft.period_s * (craft.debris_count > 1))
+    horizon_s = 3 * lag_s - craft.period_s
+    if craft.debris_count > 1:
+        return RateGuard(craft.guard_rad_s, UNKNOWN_DEBRIS_CAUTION * horizon_s, craft.period_s)
+    return RateGuard(craft.guard_rad_s, horizon_s, 0.0)
 
 
 @helper
