@@ -55,7 +55,8 @@ def verification(seeds: Sequence[int]) -> None:
             "adr.evaluate", "policy=pretrained", choice, "suite=verify", f"seed={seeds[0]}", f"hydra.run.dir={folder}"
         )
         for _, row in pd.read_csv(folder / "verification.csv", keep_default_na=False).iterrows():
-            shown = f"{row['value']:.5f}" if row["check"] == "held_probability" else number(row["value"])
+            value = pd.to_numeric(row["value"], errors="coerce")  # empty where a margin could not be measured
+            shown = f"{value:.5f}" if row["check"] == "held_probability" else number(value)
             rows[row["check"]][choice] = f"{shown} {row['verdict']}".strip().replace("fail", "**fail**")
         results = pd.read_csv(folder / "results.csv").iloc[0]
         values = results["settling_time_s"], results["hold_effort_nms"], usage["wall_time_s"], usage["memory_gb"]
