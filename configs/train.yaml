@@ -30,6 +30,7 @@ collection:
   episode_steps: ${recipe:null}  # the length of training episodes. null: the task's
   stagger: ${recipe:false}       # spread the envs over the phases of an episode
   decisions: ${recipe:null}      # in one manoeuvre; each is held until the next. null: one in every period
+  hold_action: false             # hold the whole action between decisions, and not only its noise
   until_arrival: ${recipe:false} # end a training episode once the requirements hold
   reserve:                       # post-capture: the least uncertainty that training meets
     inertia: ${recipe:0.0}

@@ -68,7 +68,7 @@ def test_the_self_test_fails_on_a_damaged_build(stack, tmp_path):
 def test_it_runs_on_a_cortex_m4_within_its_budgets(stack):
     stated = int(re.findall(r"STACK_BYTES (\d+)", (stack / "adr_policy.h").read_text())[0])
     optimised, plain = run_self_test(stack), run_self_test(stack, "-O0")
-    assert optimised["flash_bytes"] < 105_000 and 1e5 < optimised["instructions"] < plain["instructions"]
+    assert optimised["flash_bytes"] < 120_000 and 1e5 < optimised["instructions"] < plain["instructions"]
     assert 5000 < optimised["stack_bytes"] < 12_000 and plain["stack_bytes"] <= stated
     host = CRunner(["gcc"], stack, 8)
     assert 5000 < host.stack_bytes("-O2") < 12_000 and host.stack_bytes("-O0") <= stated

@@ -65,7 +65,9 @@ def test_sweep_spaces_give_valid_agents(agent):
 def test_a_sweep_starts_from_the_recipe(agent, recipe):
     first = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", "agent.gamma=0.5", hydra=True))
     values = check([f"agent={agent}", f"recipe={recipe}", *(f"{key}={value}" for key, value in first.items())])
-    assert values == check([f"agent={agent}", f"recipe={recipe}"])
+    # Stored studies fix the rollouts that Optuna may choose, and the recipe's is shorter than all of them.
+    nearest = ["collection.rollout=16"] if (agent, recipe) == ("ppo", "fast") else []
+    assert values == check([f"agent={agent}", f"recipe={recipe}", *nearest])
     assert {"agent.learning_rate", "agent.activation"} <= first.keys() and "agent.gamma" not in first
 
 

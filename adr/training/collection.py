@@ -31,12 +31,12 @@ def _collector(env: TorchRLEnv, policy: Any, rollout: int) -> Collector:
 
 
 class Collection(LightningDataModule):
-    def __init__(self, env: TorchRLEnv, agent: Agent, rollout: int, steps: int) -> None:
+    def __init__(self, env: TorchRLEnv, agent: Agent, rollout: int, steps: int, hold_action: bool = False) -> None:
         super().__init__()
         self._env, self._agent, self._steps, self._frames = env, agent, steps, env.task.count * rollout
         self._live = False  # the collector tries its policy once as it is built, which must leave no trace
         self._collector = _collector(env, self._explore, rollout)
-        env.actor = self._mean_action
+        env.actor = None if hold_action else self._mean_action
         self._random_state: dict[str, torch.Tensor] = {}
 
     def _explore(self, step: TensorDictBase) -> TensorDictBase:

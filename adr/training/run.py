@@ -59,7 +59,7 @@ def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
     agent = make_agent(settings.agent, shape)
     if rollout % agent.sequence_length:
         raise UserError(f"collection.rollout={rollout} must be a multiple of agent.lstm.sequence_length.")
-    return agent, Collection(env, agent, rollout, settings.steps)
+    return agent, Collection(env, agent, rollout, settings.steps, settings.collection.hold_action)
 
 
 def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logger | None = None) -> Trainer:

@@ -18,6 +18,7 @@ class CollectionSettings(Settings):
     stagger: bool
     reserve: dict[str, float] | None = None
     decisions: Positive | None = None
+    hold_action: bool = False
     until_arrival: bool = False
 
 
