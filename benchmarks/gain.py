@@ -60,14 +60,15 @@ def beside_law(command: str, seed: int) -> dict[str, float]:
     return json.loads(kept.read_text())
 
 
-def worst_peak_db(command: str, seed: int) -> float:
-    """Of the sensitivity and its complement, over the uncertainty. Below 6 dB, they imply the other margins."""
+def worst_margins(command: str, seed: int) -> dict[str, str]:
+    """Over the uncertainty. The peaks are for small errors. A larger one brings in the agent, and its gain."""
     folder = train(command, seed)
     if not (kept := folder / "margins.json").exists():
         saved = SavedPolicy.read(folder / "policy_final.pt")
         kept.write_text(json.dumps(margins_of(Models(saved.problem), saved.build(), 0, seed).worst))
     worst = json.loads(kept.read_text())
-    return max(worst["sensitivity_peak_db"], worst["complementary_peak_db"])
+    peak_db = max(worst["sensitivity_peak_db"], worst["complementary_peak_db"])
+    return {"Peak (dB)": f"{peak_db:.2f}", "Gain margin (dB)": f"{worst['gain_margin_up_db']:.1f}"}
 
 
 def row(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
@@ -86,7 +87,7 @@ def row(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
 
 
 def with_peak(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
-    return row(case, agent, seeds) | {"Peak (dB)": f"{worst_peak_db(f'{case} agent={agent}', seeds[0]):.1f}"}
+    return row(case, agent, seeds) | worst_margins(f"{case} agent={agent}", seeds[0])
 
 
 def agents(seeds: Sequence[int]) -> None:
