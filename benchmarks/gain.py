@@ -86,16 +86,16 @@ def row(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
     } | usage_of(train(command, seed) for seed in seeds)
 
 
-def with_peak(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
+def with_margins(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
     return row(case, agent, seeds) | worst_margins(f"{case} agent={agent}", seeds[0])
 
 
 def agents(seeds: Sequence[int]) -> None:
-    print_table([with_peak(case, agent, seeds) for case in MAIN for agent in AGENTS])
+    print_table([with_margins(case, agent, seeds) for case in MAIN for agent in AGENTS])
 
 
 def examples(seeds: Sequence[int]) -> None:
-    print_table([with_peak(case, agent, seeds[:1]) for case in OTHERS for agent in ("ppo", "sac")])
+    print_table([with_margins(case, agent, seeds[:1]) for case in OTHERS for agent in ("ppo", "sac")])
 
 
 def random_file(number: int) -> Path | None:

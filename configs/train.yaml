@@ -29,7 +29,7 @@ collection:
   rollout: ${recipe:1}           # steps of each env in one collector batch
   episode_steps: ${recipe:null}  # the length of training episodes. null: the task's
   stagger: ${recipe:false}       # spread the envs over the phases of an episode
-  decisions: ${recipe:null}      # in one manoeuvre; each is held until the next. null: one in every period
+  decisions: ${recipe:null}      # draws of exploration noise in one manoeuvre. null: one in every period
   hold_action: false             # hold the whole action between decisions, and not only its noise
   until_arrival: ${recipe:false} # end a training episode once the requirements hold
   reserve:                       # post-capture: the least uncertainty that training meets

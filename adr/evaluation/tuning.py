@@ -216,14 +216,17 @@ class _Distribution:
 
 def _refine(tuner: _Search, known: Array, deviation: Array, generations: int) -> Array:
     """Search near gains that are known to suit slow modes, and keep them unless it finds margins as good."""
-    gains, known_lacks_db = _Distribution(tuner, _to_point(known), 0.4 * deviation), tuner.lacking_db(known)
-    gains.deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
-    if verified := known_lacks_db <= VERIFIED_DB - ACCEPTED_DB:  # so leave the loop that holds the target alone
-        gains.deviation = 0.7 * deviation * SLEW_ONLY
-    for _ in range(generations if verified else generations // 2):
-        gains.step(PEAK_DB, 0.0 if verified else 2 * PEAK_PRICE)
+    allowed_db, known_lacks_db = VERIFIED_DB - ACCEPTED_DB, tuner.lacking_db(known)
+    if known_lacks_db <= allowed_db:  # they pass verification, so leave the loop that holds the target alone
+        deviation, peak_price = 0.7 * deviation * SLEW_ONLY, 0.0
+    else:
+        deviation, peak_price, generations = 0.4 * deviation, 2 * PEAK_PRICE, generations // 2
+        deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
+    gains = _Distribution(tuner, _to_point(known), deviation)
+    for _ in range(generations):
+        gains.step(PEAK_DB, peak_price)
     table = gains.most_reliable()
-    return table if tuner.lacking_db(table) <= max(known_lacks_db, verified * (VERIFIED_DB - ACCEPTED_DB)) else known
+    return table if tuner.lacking_db(table) <= max(known_lacks_db, allowed_db) else known
 
 
 def _best_table(tuner: _Search, generations: int) -> Array:
