@@ -21,6 +21,7 @@ TORQUE_ERROR = 0.01  # of an impulse, beyond its thruster's strength
 FLOOR = 0.1  # of the gyro's noise: the least unexplained change of rate in a period
 NOISE_SIGMAS, BACKLASH_SIGMAS = 5.0, 2.0
 FADING = 0.02  # of the inertia, for each radian turned
+SWING_ERROR, FREQUENCY_DRIFT = 0.1, 0.003  # shares, in each period. A mode that is tracked wrongly looks like a failure
 
 
 @helper
@@ -92,9 +93,9 @@ def _ring(model: Identifier, before: Vector, rate: Vector, memory: Memory, work:
         work.transposed[at.frequency + mode, psi] = -nominal_rad * state[x]
         mistaken, flex = model.coupling_error**2 * dot(coupling, coupling), state[model.flex_of[mode]]
         swing = (state[x] ** 2 + velocity**2) * np.minimum(phase_rad, 1.0) ** 2
-        work.noise[x] = 1e-3 * swing
+        work.noise[x] = SWING_ERROR**2 * swing
         work.noise[psi] = (
-            1e-3 * swing + mistaken * dot(change, change) + dot(coupling, coupling) * 0.01 * model.gyro_variance[0]
+            work.noise[x] + mistaken * dot(change, change) + dot(coupling, coupling) * 0.01 * model.gyro_variance[0]
         )
         for axis in range(3):
             work.noise[axis] += flex * flex * mistaken * swing
@@ -128,6 +129,8 @@ def predict(model: Identifier, rate: Vector, burning: Scalar, memory: Memory, wo
     propagate(covariance, work)
     for i in range(at.inertia):
         covariance[i, i] += work.noise[i]
+    for mode in range(len(model.coupling)):
+        covariance[at.frequency + mode, at.frequency + mode] += (1.0 - memory.frozen) * FREQUENCY_DRIFT**2
     for axis in range(3):
         fading = (1.0 - memory.frozen) * FADING**2 * np.sqrt(dot(turn, turn))
         covariance[at.inertia + axis, at.inertia + axis] += fading * state[at.inertia + axis] ** 2

@@ -18,6 +18,7 @@ from adr.spacecraft.wheels import stored_momentum
 
 GATE = 16.0  # of the squared innovation over its variance. A sample beyond it counts for no more than one at it
 SIGNATURE_ERROR = 0.05
+LEAP_DOUBT = 0.25  # of the inertia's change in one step
 PATIENCE = 3.5  # steps beyond the gate, after which the filter doubts itself and the gyro
 
 Fields = dict[str, int | tuple[int, ...]]
@@ -74,6 +75,14 @@ def _recover(model: Identifier, lost: Truth, residual: Vector, memory: Memory) -
 
 
 @helper
+def _doubt_a_leap(model: Identifier, moments_before: Vector, memory: Memory) -> None:
+    """What the filter learned, it learned about the former inertia. If it stayed as sure, it would blame a thruster."""
+    leap = norm(subtract(vector_at(memory.state, model.at.inertia), moments_before))
+    share = leap / np.maximum(norm(moments_before), norm(vector_at(model.least_inertia, 0)))
+    loosen(model, LEAP_DOUBT * np.minimum(share, 0.5), memory)
+
+
+@helper
 def _plausible(model: Identifier, vehicle: Array, rate: Vector, memory: Memory) -> Vector:
     """The rate, as far as the body can have reached it. An outlier must not turn the momentum or ring the modes."""
     last, reach_rad_s = vector_at(memory.last_rate, 0), 0.0
@@ -107,6 +116,7 @@ def identify(
         innovation(model, state, rate, stored_nms, 2),
     )
     follow_rate(model, steady, transform(vehicle, BODY + INVERSE, residual), memory)
+    moments = vector_at(state, model.at.inertia)
     jumped = both(norm(subtract(rate, steady)) > 1e-12, memory.refused_steps < 0.5)
     worst, trusted = 2.0 * GATE * flag(jumped), flag(unless(memory.gyro_refusals < 0.5, jumped))
     for axis in range(3):
@@ -124,6 +134,7 @@ def identify(
             weigh(memory, work, trusted * error, variance + SIGNATURE_ERROR**2 * dot(residual, residual), weight)
         fuse(state, covariance, work.column, error, weight)
         work.unexplained_nms2[axis] = np.minimum(error * error, abs(predicted))
+    _doubt_a_leap(model, moments, memory)
     named = 0.0
     if has_thrusters:
         named = flag(judge(model, memory, work))

@@ -16,7 +16,7 @@ from adr.dynamics.matrices import add_combination, add_outer, add_product, clear
 from adr.dynamics.rotations import Scalar, clip
 from adr.spacecraft.thrusters import torque_about
 
-SUSPECTED, NAMED = 2.0, 20.0  # log-likelihood ratios
+SUSPECTED, NAMED = 1.5, 18.0  # log-likelihood ratios
 LEAST_LOSS = 0.45  # of its force
 CONFIRMING_STEPS, PROBED_STEPS = 40.0, 6.0  # after a naming: in which it may be revised, and is probed
 HALF_OPEN = 0.5  # the longest probe of a valve that may be stuck: while it is commanded open, it shows nothing
