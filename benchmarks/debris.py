@@ -22,6 +22,7 @@ from benchmarks.common import main, print_table
 
 EPISODES, GOOD_EPISODES, RANDOM_DEBRIS, SENSOR_EPISODES = 1000, 1109, 200, 300
 NAMING_STEPS, TURNED_RAD, INERTIA_TOLERANCE = 20, 0.1, 0.1
+ENOUGH_HELD = 0.99
 GUIDE = "benchmarks/guide_satellite.yaml"
 THRUSTER_FAILURES = ("thruster_off", "thruster_weak", "thruster_open")
 
@@ -194,8 +195,12 @@ def failures(seeds: Sequence[int]) -> None:
     print_table(rows)
 
 
+def held_by_law(problem: Problem, seed: int) -> float:
+    return Trial(problem, SENSOR_EPISODES, (seed, EVALUATION)).fly(law(problem))["held"].mean()
+
+
 def sensors(seeds: Sequence[int]) -> None:
-    """The share that `pd_tuned` holds, with the gains of the file as it stands."""
+    """The share that `pd_tuned` holds, with the gains of the plain file. If that is too few, with gains tuned anew."""
     rows = []
     for name in options("examples"):
         identifies = make_task(build_problem("rigid", spacecraft=name)).craft.calls_for_identification  # type: ignore[attr-defined]
@@ -206,11 +211,12 @@ def sensors(seeds: Sequence[int]) -> None:
             "A fix every fourth period": changed(problem, sensors=stated | {"tracker_period": 4 * period_s}),
             "Fixes two periods late": changed(problem, sensors=stated | {"tracker_delay": 2 * period_s}),
         }
-        held = {
-            label: Trial(case, SENSOR_EPISODES, (seeds[0], EVALUATION)).fly(law(case))["held"].mean()
-            for label, case in cases.items()
-        }
-        rows.append({"Spacecraft": name} | {label: f"{share:.3f}" for label, share in held.items()})
+        row = {"Spacecraft": name}
+        for label, case in cases.items():
+            row[label] = f"{(held := held_by_law(case, seeds[0])):.3f}"
+            if held < ENOUGH_HELD and not case.perturb:
+                row[label] += f"; retuned {held_by_law(with_tuned_gains(case.with_env(pd_tuned=None)), seeds[0]):.3f}"
+        rows.append(row)
     print_table(rows)
 
 

@@ -77,6 +77,16 @@ def test_one_outlier_of_the_tracker_does_nothing():
     assert flown(spoil, {"quaternion": [0, 0, 0, 1]}, 40, "imager")[1][15:].max() < 0.05
 
 
+@pytest.mark.parametrize("size_deg_s", [0.3, 3, 3000])
+def test_one_outlier_of_the_gyro_leaves_a_quick_spacecraft_within_its_requirement(size_deg_s):
+    def spoil(step, measured):
+        if step == 30:
+            measured[:, 4:7] = np.radians(size_deg_s)
+
+    at_rest = {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
+    assert (flown(spoil, at_rest, 100, "pan_cubesat")[0]["settling_time_s"] < 3).mean() >= 0.95
+
+
 @pytest.mark.parametrize(
     "timing", [{"tracker_period": 1}, {"tracker_delay": 0.5}, {"tracker_period": 1, "tracker_delay": 0.6}]
 )

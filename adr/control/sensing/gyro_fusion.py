@@ -5,11 +5,14 @@ import numpy as np
 from adr.control.pipeline import Memory
 from adr.control.sensing.adaptive_model import Noise
 from adr.control.sensing.covariance import fuse
+from adr.control.sensing.tracker_fusion import SETTLED_AGE
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, select
+from adr.dynamics.logic import Truth, both
 from adr.dynamics.rotations import Scalar, clip
 
-GATE_SIGMAS = 3.0
+GATE_SIGMAS, OUTLIER_SIGMAS = 3.0, 7.0  # on each axis; over all three
+STAND_IN_DOUBT = 0.5  # of the rate's variance
 FAULT_FADING = 0.3
 
 
@@ -21,23 +24,40 @@ def _innovation(noise: Noise, measured: Array, state: Array, axis: int) -> Scala
 
 
 @helper
+def _is_outlier(noise: Noise, measured: Array, memory: Memory) -> Truth:
+    """A gross error of a gyro that was sound until now."""
+    covariance, bias, surprise = memory.covariance, len(memory.state) - 7, 0.0
+    for axis in range(3):
+        variance = covariance[3 + axis, 3 + axis] + covariance[bias + axis, bias + axis] + noise.gyro_variance[axis]
+        surprise += _innovation(noise, measured, memory.state, axis) ** 2 / variance
+    was_sound = both(memory.age > SETTLED_AGE - 0.5, memory.gyro_fault_variance < noise.gyro_variance[0])
+    return both(was_sound, surprise > OUTLIER_SIGMAS**2)
+
+
+@helper
 def fuse_gyro(noise: Noise, measured: Array, memory: Memory, column: Array) -> None:
-    """The gyro is judged before it is used, so that a fault adds to its variance on the step that it appears."""
+    """The gyro is judged before it is used, so that a fault adds to its variance on the step that it appears.
+
+    One bad sample must not cost the gyro the filter's trust, so the model's rate stands in for an outlier.
+    That leaves just enough doubt for a second in a row to count as a fault.
+    """
     state, covariance = memory.state, memory.covariance
     bias, squared, expected = len(state) - 7, 0.0, 0.0
     for axis in range(3):
         squared += _innovation(noise, measured, state, axis) ** 2 / 3.0
         bias_variance = np.minimum(covariance[bias + axis, bias + axis], noise.initial_variance[bias + axis])
         expected += (covariance[3 + axis, 3 + axis] + bias_variance + noise.gyro_variance[axis]) / 3.0
-    fault = memory.gyro_fault_variance
+    fault, outlier = memory.gyro_fault_variance, _is_outlier(noise, measured, memory)
     grown = fault + select(memory.age < 0.5, 1.0, noise.gyro_forgetting) * (squared - fault)
-    fault = memory.gyro_fault_variance = select(
-        squared > GATE_SIGMAS**2 * expected, grown, (1.0 - FAULT_FADING) * fault
-    )
+    fault = select(squared > GATE_SIGMAS**2 * expected, grown, (1.0 - FAULT_FADING) * fault)
+    fault = memory.gyro_fault_variance = select(outlier, 1.2 * noise.gyro_variance[0], fault)
     for axis in range(3):
         # With no fix, a wandering bias could not be told from motion.
         covariance[bias + axis, bias + axis] += memory.tracked * noise.bias_walk * fault
         for i in range(len(covariance)):
             column[i] = covariance[3 + axis, i] + covariance[bias + axis, i]
-        variance = column[3 + axis] + column[bias + axis] + fault + noise.gyro_variance[axis]
-        fuse(state, covariance, column, _innovation(noise, measured, state, axis), 1.0 / variance)
+        expected = column[3 + axis] + column[bias + axis]
+        variance = expected + fault + noise.gyro_variance[axis] + select(outlier, STAND_IN_DOUBT * expected, 0.0)
+        from_model = memory.predicted_rate[axis] - state[3 + axis]
+        innovation = select(outlier, from_model, _innovation(noise, measured, state, axis))
+        fuse(state, covariance, column, innovation, 1.0 / variance)

@@ -98,5 +98,6 @@ def fuse_tracker(model: Model, measured: Array, is_new: Truth, memory: Memory, c
         for i in range(len(covariance)):
             column[i] = covariance[axis, i] - lag_s * covariance[3 + axis, i]
         variance = column[axis] - lag_s * column[3 + axis] + noise.attitude_variance[axis]
+        variance += model.motion.tracker_lag * covariance[axis, axis]  # each of those turns was an estimate
         innovation = 2.0 * offset[axis] - state[axis] + lag_s * (state[3 + axis] - memory.predicted_rate[axis])
         fuse(state, covariance, column, innovation, memory.tracked / variance)
