@@ -52,9 +52,14 @@ def optimal(seeds: Sequence[int]) -> None:
 
 
 def unguided(seeds: Sequence[int]) -> None:
-    """The networks alone, with no classical law to correct."""
-    commands = {agent: f"env=flexible agent={agent} observation=scaled" for agent in AGENTS}
-    print_table([row(name, comparison([train(command, seeds[0])]), "final") for name, command in commands.items()])
+    """The networks alone, with no classical law to correct: from scratch, and after imitating a PPO that steers one."""
+    commands = {f"{agent}, from scratch": f"agent={agent} observation=scaled" for agent in AGENTS}
+    teacher = train("env=flexible agent=ppo", seeds[0])
+    for agent in ("ppo", "td7"):
+        commands[f"{agent}, imitation alone"] = f"agent={agent} teacher={teacher} steps=1"
+        commands[f"{agent}, imitation and training"] = f"agent={agent} teacher={teacher}"
+    runs = {name: train(f"env=flexible {command}", seeds[0]) for name, command in commands.items()}
+    print_table([row(name, comparison([run]), "final") for name, run in (runs | {"The teacher": teacher}).items()])
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ resume: null             # a run folder to go on with
 init: null               # a run folder whose networks to start from
 demonstrations: null     # a classical controller whose flights seed the replay buffer
 demonstration_steps: 20000
+teacher: null            # a classical controller or a run, which a network with no law imitates first
+teacher_steps: 800000
 spacecraft: null         # a spacecraft file, or a shipped example's name
 objective: null          # the metric that a sweep optimises. null: the task's own
 
@@ -78,5 +80,5 @@ hydra:
       sweep=       ${options:sweep}
       cluster=     ${options:cluster}
 
-      Keys: seed, steps, resume, init, demonstrations, spacecraft, wandb.mode and more.
+      Keys: seed, steps, resume, init, demonstrations, teacher, spacecraft, wandb.mode and more.
       List them all with their values: --cfg job --resolve. Run many at once: -m seed=0,1,2.

@@ -15,6 +15,7 @@ from conftest import adr, refusal, small
 
 from adr import load_policy
 from adr.agents.sac import SAC
+from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder
@@ -140,6 +141,9 @@ def test_signals_save_and_a_killed_run_resumes(tmp_path):
         (["env=lm50", "spacecraft=cubesat"], "spacecraft= does not apply"),
         (["resume=nowhere"], "does not exist"),
         (["agent=ppo", "demonstrations=pd"], "replay buffer"),
+        (["teacher=pd", "observation=steering"], "no law behind it"),
+        (["teacher=nobody"], "pd_tuned"),
+        (["teacher=pd", "teacher_steps=8", "agent=ppo_lstm"], "without an LSTM"),
         (["agent=ppo_lstm", "collection.rollout=7"], "multiple"),
         (["objective=training_reward"], "changing the reward"),
         (["trainer.accelerator=abacus"], "abacus"),
@@ -218,6 +222,30 @@ def test_demonstrations_seed_the_buffer(tmp_path):
     rows = state_of(tmp_path)["replay"]["rows"]
     assert rows[:, -1].tolist() == [1] * 64 + [0] * 256
     assert np.abs(rows[:4, 8:11].numpy() - load_policy("pd")(rows[:4, :8].numpy())).max() < 0.4
+
+
+@pytest.mark.parametrize("agent", ["ppo", "sac", "td3", "td7"])
+def test_a_network_starts_as_its_teacher_and_stays_near_it(agent, tmp_path):
+    lesson = ["teacher=pd", "teacher_steps=6400", "collection.envs=16", "agent.critic_steps=0", "steps=1024"]
+    adr("train", *small(agent, *lesson), into=tmp_path)
+    task, pupil = make_task(build_problem("rigid"), 50, seed=0), load_policy(RunFolder(tmp_path).policy("final"))
+    start = task.reset()
+    wanted = load_policy("pd")(start)
+    assert not pupil.pipeline.guided and np.abs(pupil(start) - wanted).mean() < 0.4 * np.abs(wanted).mean()
+    weights = state_of(tmp_path)["state_dict"]
+    moved = [(weights[name] - weights["actor" + name[6:]]).abs().max() for name in weights if name[:6] == "anchor"]
+    assert 0 < max(moved) < 0.01
+
+
+def test_a_teacher_must_have_flown_the_same_spacecraft(run, tmp_path):
+    assert "another spacecraft" in refusal("train", *small("ppo", "env=flexible", f"teacher={run}"), into=tmp_path)
+
+
+@pytest.mark.parametrize("env", ["rigid", "flexible"])
+def test_the_recurrent_agent_trains_with_the_recipes_own_rollout(env, tmp_path):
+    quick = ["steps=1", "evaluation.episodes=2", "evaluation.final_episodes=2", "wandb.mode=disabled"]
+    adr("train", f"env={env}", "agent=ppo_lstm", *quick, into=tmp_path)
+    assert state_of(tmp_path)["counters"]["updates"] > 0
 
 
 def test_a_second_ctrl_c_marks_the_run_interrupted(tmp_path, monkeypatch):

@@ -10,14 +10,14 @@ import torch
 from pydantic import Field
 from pytorch_lightning import LightningModule
 from tensordict import TensorDictBase
-from torch import Tensor
+from torch import Tensor, nn
 
 from adr.agents.cpu.updates import Recordings
-from adr.agents.networks import Activation
+from adr.agents.networks import Activation, blend, frozen_copy
 from adr.agents.optimiser import Adam
 from adr.control.network import Layer
 from adr.errors import DivergedError
-from adr.schema import Count, Fraction, Positive, Settings
+from adr.schema import Count, Fraction, NonNegative, Positive, Settings
 
 Widths = Annotated[list[Annotated[int, Field(ge=1, le=16_384)]], Field(min_length=1)]
 
@@ -31,6 +31,7 @@ class AgentSettings(Settings):
     batch_size: Annotated[int, Field(ge=1, le=10_000_000)]
     activation: Activation
     reward_scale: Positive
+    anchor_weight: NonNegative = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ class Agent(LightningModule, ABC):
         self.env_steps = self.updates = 0
         self.losses: dict[str, Tensor] = {}
         self.recordings = Recordings()
+        self.anchor: nn.Module | None = None
         self._adams: list[Adam] = []
         self._rate_factors: list[float] = []
 
@@ -87,6 +89,23 @@ class Agent(LightningModule, ABC):
     def mean_action(self, observation: Tensor) -> Tensor:
         """The action without exploration noise. Unless an agent overrides this, collection holds its whole action."""
         return observation.new_zeros(len(observation), self.shape.action_size)
+
+    def pupil_action(self, observation: Tensor) -> Tensor:
+        """The action that imitates a teacher's."""
+        return self.mean_action(observation)
+
+    def graduate(self) -> None:
+        """Go on from an actor that has imitated a teacher."""
+        if self.anchor is not None:
+            blend(self.anchor, self.get_submodule("actor"))
+
+    def make_anchor(self) -> None:
+        """Room for the actor as it leaves its teacher."""
+        self.anchor = frozen_copy(self.get_submodule("actor")) if self.common.anchor_weight else None
+
+    def departure_cost(self, output: Tensor, *inputs: Tensor) -> Tensor | float:
+        """Of the actor's output for these inputs. Without it, noisy gradients undo the fine control near the target."""
+        return 0.0 if self.anchor is None else self.common.anchor_weight * (output - self.anchor(*inputs)).abs().mean()
 
     @abstractmethod
     def learn(self, rollout: Rollout) -> None:
@@ -122,11 +141,14 @@ class Agent(LightningModule, ABC):
     def learning_rate(self) -> float:
         return self.annealed(self.common.learning_rate, self.common.final_learning_rate)
 
+    def set_rates(self) -> None:
+        for optimiser, factor in zip(self._adams, self._rate_factors, strict=True):
+            optimiser.set_rate(factor * self.learning_rate())
+
     def training_step(self, batch: TensorDictBase) -> None:
         rollout = Rollout.from_collector(batch)
         self.env_steps += rollout.reward.numel()
-        for optimiser, factor in zip(self._adams, self._rate_factors, strict=True):
-            optimiser.set_rate(factor * self.learning_rate())
+        self.set_rates()
         self.learn(rollout._replace(reward=rollout.reward * self.reward_scale))
         for name, loss in self.losses.items():
             if not math.isfinite(loss.item()):

@@ -10,6 +10,7 @@ from torchrl.data.replay_buffers import Sampler
 
 from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
 from adr.agents.multi_step import MultiStep
+from adr.agents.optimiser import Adam
 from adr.agents.replay import Batch, Replay
 from adr.schema import Count, Natural, NonNegative, Positive
 
@@ -28,11 +29,14 @@ class OffPolicySettings(AgentSettings):
     correction_weight: NonNegative = 0.0
     action_gain: Positive = 1.0
     n_step: Annotated[int, Field(ge=1, le=1000)] = 1
+    critic_steps: Natural = 0
+    actor_rate_factor: Positive = 1.0
 
 
 class OffPolicyAgent(Agent):
     counters: tuple[str, ...] = (*Agent.counters, "updates_owed", "warmed_up", "informed")
     needs_successors = False
+    actor_optimiser: Adam
 
     def __init__(self, settings: OffPolicySettings, shape: Shape, sampler: Sampler | None = None) -> None:
         super().__init__(settings, shape)
@@ -75,6 +79,12 @@ class OffPolicyAgent(Agent):
             action = action.add(torch.randn_like(action), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
         return action
 
+    def set_rates(self) -> None:
+        super().set_rates()
+        factor = self.off_policy.actor_rate_factor * (self.env_steps >= self.off_policy.critic_steps)
+        if factor != 1:
+            self.actor_optimiser.set_rate(factor * self.learning_rate())
+
     def learn(self, rollout: Rollout) -> None:
         self.replay.add(rollout)
         if self.warmed_up:
@@ -105,6 +115,10 @@ class OffPolicyAgent(Agent):
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         super().adopt(weights)
+        self.informed = True
+
+    def graduate(self) -> None:
+        super().graduate()
         self.informed = True
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
 from adr.agents.networks import MLP
 from adr.agents.recurrent import LSTMMemory, Memory
 from adr.control.network import FEATURES, Layer
+from adr.errors import UserError
 from adr.schema import Count, Fraction, Natural, NonNegative, Positive, Settings
 
 
@@ -84,6 +85,7 @@ class PPO(Agent):
         self.critic = MLP([self.critic_memory.output_size, *settings.critic_widths, 1], settings.activation).orthogonal(
             1
         )
+        self.make_anchor()
         self.log_std = nn.Parameter(torch.full((shape.action_size,), settings.initial_std).log())
         self.log_std.requires_grad_(settings.final_std is None)
         self.optimiser = self.adam((weights for weights in self.parameters() if weights.requires_grad), eps=1e-5)
@@ -112,6 +114,12 @@ class PPO(Agent):
 
     def mean_action(self, observation: Tensor) -> Tensor:
         return super().mean_action(observation) if self.settings.lstm else self.actor(self.standardise(observation))
+
+    def pupil_action(self, observation: Tensor) -> Tensor:
+        if self.settings.lstm or self.settings.normalise_observations:
+            raise UserError("teacher= needs an actor without an LSTM or agent.normalise_observations. Use agent=ppo.")
+        action = self.mean_action(observation)
+        return action + (action.clamp(-1, 1) - action).detach()  # beyond full scale, it acts as full scale
 
     def log_density(self, features: Tensor, action: Tensor) -> Tensor:
         """Without its constant, which cancels in every ratio."""
@@ -164,6 +172,8 @@ class PPO(Agent):
         # Where the clipped term is the smaller it is a constant, so it needs no graph.
         gain, clipped = ratio * advantage, ratio.detach().clamp(1 - settings.clip, 1 + settings.clip) * advantage
         actor_loss = -torch.where(clipped < gain, clipped, gain).mean()
+        if self.anchor is not None:
+            actor_loss = actor_loss + self.departure_cost(self.actor(features[0]), features[0])
         features, _ = self.critic_memory(batch.observation, batch.is_init, batch.critic_state[0])
         critic_loss = nn.functional.mse_loss(self.value(features), batch.value_target)
         loss = torch.add(0 * actor_loss if self.branch() else actor_loss, critic_loss, alpha=settings.value_weight)

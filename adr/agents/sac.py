@@ -37,6 +37,7 @@ class SAC(OffPolicyAgent):
             self.actor.silence(actions)
         self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=settings.critics)
         self.target_critic = frozen_copy(self.critic)
+        self.make_anchor()
         self.log_temperature = nn.Parameter(torch.tensor(math.log(settings.temperature)))
         self.critic_optimiser = self.adam(self.critic.parameters())
         tuned = [self.log_temperature] if settings.learn_temperature else []
@@ -80,6 +81,8 @@ class SAC(OffPolicyAgent):
         value = self.critic(self.critic_input(batch.observation, action), frozen=True).amin(dim=0)
         entropy = -log_density.mean()
         actor_loss = -value.mean() - temperature * entropy
+        if self.anchor is not None:
+            actor_loss = actor_loss + self.departure_cost(self.actor(batch.observation), batch.observation)
         surplus = entropy.detach() - self.settings.target_entropy * self.shape.action_size
         self.actor_optimiser.descend(actor_loss + self.correction_cost(action) + self.log_temperature * surplus)
 

@@ -26,11 +26,16 @@ class TD3(OffPolicyAgent):
             self.actor.silence(actions)
         self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=2)
         self.target_actor, self.target_critic = frozen_copy(self.actor), frozen_copy(self.critic)
+        self.make_anchor()
         self.critic_optimiser = self.adam(self.critic.parameters())
         self.actor_optimiser = self.adam(self.actor.parameters())
 
     def act(self, observation: Tensor) -> Tensor:
         return self.actor(observation).tanh()
+
+    def graduate(self) -> None:
+        super().graduate()
+        blend(self.target_actor, self.actor)
 
     def branch(self) -> bool:
         return self.updates % self.settings.policy_delay == 0
@@ -51,6 +56,7 @@ class TD3(OffPolicyAgent):
             raw = self.actor(batch.observation)
             action = raw.tanh()
             actor_loss = -self.critic(self.critic_input(batch.observation, action), member=0, frozen=True).mean()
+            actor_loss = actor_loss + self.departure_cost(raw, batch.observation)
             self.actor_optimiser.descend(
                 actor_loss + self.correction_cost(action) + saturation_cost(raw, settings.saturation_weight)
             )

@@ -97,6 +97,7 @@ class TD7(OffPolicyAgent):
         self.fixed_encoder, self.target_encoder, self.checkpoint_encoder = (frozen_copy(self.encoder) for _ in range(3))
         self.target_actor, self.checkpoint_actor = frozen_copy(self.actor), frozen_copy(self.actor)
         self.target_critic = frozen_copy(self.critic)
+        self.make_anchor()
         self.encoder_optimiser = self.adam(self.encoder.parameters(), rate_factor=settings.encoder_rate_factor)
         self.critic_optimiser = self.adam(self.critic.parameters())
         self.actor_optimiser = self.adam(self.actor.parameters())
@@ -108,6 +109,17 @@ class TD7(OffPolicyAgent):
 
     def act(self, observation: Tensor) -> Tensor:
         return self.actor(observation, self.fixed_encoder.state(observation)).tanh()
+
+    def pupil_action(self, observation: Tensor) -> Tensor:
+        """Without the embedding, which is yet to be learned and would take the lesson with it as it changed."""
+        return self.actor(observation, observation.new_zeros(len(observation), self.settings.embedding_size)).tanh()
+
+    @torch.no_grad()
+    def graduate(self) -> None:
+        self.actor.body.pairs()[0][0][-self.settings.embedding_size :] = 0.0
+        super().graduate()
+        blend(self.target_actor, self.actor)
+        blend(self.checkpoint_actor, self.actor)
 
     def branch(self) -> bool:
         return self.updates % self.settings.policy_delay == 0
@@ -141,7 +153,7 @@ class TD7(OffPolicyAgent):
             action = raw.tanh()
             chosen = self.amplified(action)
             values = self.critic(observation, chosen, self.fixed_encoder.zsa(zs, chosen), zs, frozen=True)
-            actor_loss = -values.mean()
+            actor_loss = self.departure_cost(raw, observation, zs) - values.mean()
             if settings.cloning_weight:
                 cloning = (batch.demonstrated * (action - batch.action).square()).mean()
                 actor_loss = actor_loss + settings.cloning_weight * values.detach().abs().mean() * cloning

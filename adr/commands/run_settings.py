@@ -29,7 +29,7 @@ from adr.run_folder import RunFolder
 from adr.training.settings import REVISION, RunSettings
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
-INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator")
+INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator", "teacher")
 # What the networks' shapes and meaning depend on, which a later recipe may have changed.
 STRUCTURE = (
     *("observation.name", "observation.history", "observation.actions", "agent.actor_widths", "agent.critic_widths"),

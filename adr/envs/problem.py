@@ -45,13 +45,15 @@ def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
     """`${recipe:X}`: the recipe's value for this key, for this agent or else for all, or else X.
 
     With a spacecraft file, the values under `spacecraft` come first. Before them, with `reward=arrival`, come those
-    under `arrival`.
+    under `arrival`, and before all, with a teacher, those under `taught`.
     """
     key = _node_._get_full_key("")
     recipe, agent = _root_.get("recipe"), OmegaConf.select(_root_, "agent.name")
     scopes = [f"spacecraft.{agent}", "spacecraft.all"] * bool(_root_.get("spacecraft")) + [agent, "all"]
     if key not in ("observation.name", "reward.name") and OmegaConf.select(_root_, "reward.name") == "arrival":
         scopes = [f"arrival.{agent}", "arrival.all", *scopes]
+    if _root_.get("teacher"):
+        scopes = [f"taught.{agent}", "taught.all", *scopes]
     for scope in scopes:
         value = OmegaConf.select(_root_, f"tuning.{recipe}.{scope}.{key}", default=...)
         if value is not ...:
@@ -61,6 +63,8 @@ def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
 
 def _fast_reward(key: str, *, _root_: DictConfig) -> Any:
     observation = OmegaConf.select(_root_, "observation.name", default="steering")
+    if _root_.get("teacher"):  # it arrives from the start
+        return load_option("reward", "arrival")[key]
     return load_option("reward", {"steering": "arrival", "guided": "mission"}.get(observation, "pointing"))[key]
 
 

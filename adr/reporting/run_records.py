@@ -22,7 +22,8 @@ from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 
 # A change of one of these brings many other keys with it, which then need no mention.
-CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", "init", "demonstrations", "spacecraft")
+HEAD_STARTS = ("init", "demonstrations", "teacher")
+CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
 UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision")
 # Runs of format 1 may lack these metrics, and so does a spacecraft without the hardware.
 OPTIONAL = (

@@ -12,7 +12,7 @@ from adr.evaluation.episodes import Row, rank, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC
 from adr.evaluation.statistics import binomial_interval, bootstrap_interval
 from adr.evaluation.trials import headline_metrics, success_of
-from adr.reporting.run_records import Run, Variant, all_numbers, task_of, wants_log_scale
+from adr.reporting.run_records import HEAD_STARTS, Run, Variant, all_numbers, task_of, wants_log_scale
 
 AGENT_POLICIES = ("best", "final")
 
@@ -99,7 +99,7 @@ def _baselines(variants: Sequence[Variant], named: str | None) -> dict[str, Vari
     def plainness(variant: Variant) -> tuple[Any, ...]:
         keys = variant.keys
         unusual = (keys["perturb"] != "none", keys["observation"] != keys["env.default_observation"])
-        return variant.label != named, variant.departures, *unusual, bool(keys["init"] or keys["demonstrations"])
+        return variant.label != named, variant.departures, *unusual, any(keys[key] for key in HEAD_STARTS)
 
     by_agent = defaultdict(list)
     for variant in variants:

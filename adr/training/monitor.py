@@ -51,7 +51,8 @@ class Monitor(Callback):
             self.best = None
 
     def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
-        if self._agent.shape.guided and self.best is None:  # uncorrected, the law is a candidate too
+        starts_as_a_law = self._agent.shape.guided or self._settings.teacher
+        if starts_as_a_law and self.best is None:  # then that is a candidate too
             self.best = self._score(saved := snapshot(self._agent, self._settings))
             saved.save(self._folder.policy())
         self._progress = Progress(self._agent.env_steps, self._settings.steps)

@@ -23,6 +23,7 @@ from adr.evaluation.gain import GAIN
 from adr.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate
+from adr.training.imitation import imitate
 from adr.training.monitor import Monitor, snapshot
 from adr.training.outcome import conclude
 from adr.training.process import tune_process
@@ -83,7 +84,7 @@ def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logge
 
 
 def head_start(agent: Agent, settings: RunSettings) -> None:
-    """Apply `init=` and `demonstrations=`."""
+    """Apply `init=`, `teacher=` and `demonstrations=`."""
     if settings.init:
         source = RunFolder(Path(settings.init).expanduser())
         weights = storage.load(source.checkpoint, "checkpoint")["state_dict"]
@@ -94,6 +95,11 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
                     "Keep its agent, network widths, observation and number of modes."
                 )
         agent.adopt(weights)
+    elif settings.teacher:
+        every_period = settings.collection.model_copy(update={"decisions": None, "until_arrival": False})
+        env = make_env(settings.model_copy(update={"collection": every_period}), DEMONSTRATION)
+        imitate(env, agent, settings.teacher, settings.teacher_steps)
+        env.task.close()
     if settings.demonstrations:
         if not isinstance(agent, OffPolicyAgent):
             raise UserError("demonstrations= needs a replay buffer. Use agent=sac, td3 or td7.")

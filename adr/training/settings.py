@@ -61,6 +61,8 @@ class RunSettings(Problem):
     demonstration_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)]
     overrides: list[str]
     revision: Count = 1
+    teacher: str | None = None
+    teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)] = 800_000
 
     @property
     def problem(self) -> Problem:

@@ -6,3 +6,5 @@ n_step: ${recipe:1}  # steps of reward in each target
 correction_weight: ${recipe:0.0}  # ours: the price of a guided actor's squared correction
 random_scale: ${recipe:1.0}  # of the actions in the first random_steps
 action_gain: ${recipe:1.0}  # ours: multiplies an action on its way into the critics
+critic_steps: ${recipe:0}  # ours: the first steps train only the critics
+actor_rate_factor: ${recipe:1.0}  # ours: of the learning rate

@@ -50,3 +50,5 @@ tuning:
     all:
       collection: {episode_steps: 130}
       reward: {axis_effort: 0.1}
+    td7:
+      reward: {chatter: 0.05}

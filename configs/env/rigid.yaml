@@ -70,6 +70,7 @@ tuning:
       agent: {correction_weight: 0.05, anneal_steps: 1000000}
     td3: &deterministic
       agent: {exploration_noise: 0.1}
+      reward: {chatter: 0.15}
     td7: *deterministic
     spacecraft:
       all:
@@ -83,7 +84,7 @@ tuning:
           gamma: 0.99
           reward_scale: 0.05
           anneal_steps: ${affordable:1000000,25,${spacecraft}}
-        reward: {axis_effort: 0.1}
+        reward: {axis_effort: 0.1, chatter: 0.05}
         env: {horizon: manoeuvre}
         collection:
           episode_steps: 200
@@ -138,7 +139,7 @@ tuning:
         steps: &ppo_decisions ${affordable_decisions:8000000,12}
         evaluation: {every: 800000}
         collection: {rollout: 8}
-        agent:
+        agent: &arrival_ppo_agent
           gamma: 1.0
           reward_scale: 3.0
           learning_rate: 2e-3
@@ -149,4 +150,27 @@ tuning:
           initial_std: 0.12
           final_std: 0.05
           critic_steps: 40000
-      ppo_lstm: *arrival_ppo
+      ppo_lstm:
+        <<: *arrival_ppo
+        agent:
+          <<: *arrival_ppo_agent
+          lstm: {sequence_length: 8}
+    # With teacher=. The network must hold by itself, so its episodes go on after it arrives.
+    taught:
+      all:
+        observation: {name: scaled}
+        steps: 600000
+        evaluation: {every: 150000}
+        collection: {until_arrival: false, episode_steps: 130}
+        agent:
+          actor_widths: [128, 128]
+          anneal_steps: 600000
+          critic_steps: 150000
+          actor_rate_factor: 0.005
+          exploration_noise: 0.03
+          initial_std: 0.04
+          anchor_weight: 0.5
+      ppo:
+        agent: {gamma: 0.99, learning_rate: 5e-5, final_learning_rate: 5e-6, final_std: 0.02}
+      sac:
+        agent: {exploration_noise: 0.0, temperature: 1e-4, learn_temperature: false}

@@ -15,4 +15,4 @@ propellant: ${fast_reward:propellant}
 relapse: ${fast_reward:relapse}
 time: ${fast_reward:time}
 price_s: ${fast_reward:price_s}
-chatter: ${fast_reward:chatter}
+chatter: ${recipe:${fast_reward:chatter}}

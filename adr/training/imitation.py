@@ -1,0 +1,65 @@
+"""Start an actor as the copy of another controller, by DAgger (Ross, Gordon and Bagnell, 2011)."""
+
+import numpy as np
+import torch
+from tensordict import TensorDict
+from torch import Tensor
+
+from adr.agents.base import Agent
+from adr.control.policy import Policy
+from adr.envs.task import Task
+from adr.envs.torchrl_env import TorchRLEnv
+from adr.errors import UserError, unknown
+from adr.policies import find, pretrained_name
+
+ROUNDS, UPDATES, BATCH_SIZE = 8, 1500, 512  # the last two for each round
+FIRST_RATE, LAST_RATE = 3e-3, 1e-4
+NOISE = 0.03  # in full scales. It shows the actor the way back from near misses
+
+
+def _find_teacher(source: str, task: Task) -> Policy:
+    if not task.takes_spacecraft:
+        raise UserError(f"teacher= does not apply to env={task.problem.env['name']}. Drop it.")
+    if not (saved := find(source, pretrained_name(task.problem))):
+        if source not in task.controllers:
+            raise unknown("teacher", source, [*task.controllers, "a run folder", "a policy file"])
+        return task.controller(source)
+    if not saved.flies(task.problem):
+        raise UserError(f"teacher={source} learned on another spacecraft. Give this run the same env and spacecraft.")
+    return saved.build()
+
+
+def _lesson(env: TorchRLEnv, agent: Agent, teacher: Policy, steps: int, leads: bool) -> tuple[Tensor, Tensor]:
+    """What the actor saw, and what the teacher would have done. Unless the teacher `leads`, the actor flies."""
+    seen, wanted, step = [], [], env.reset()
+    teacher.reset()
+    for _ in range(-(-steps // env.task.count)):
+        teacher.reset(env.task.steps == 0)
+        seen.append(step["observation"])
+        wanted.append(torch.from_numpy(teacher(env.task.observation)))
+        with torch.no_grad():
+            action = wanted[-1] if leads else agent.pupil_action(seen[-1])
+        action = (action + NOISE * torch.randn_like(action)).clamp(-1, 1)
+        teacher.record_action(action.numpy())
+        _, step = env.step_and_maybe_reset(TensorDict({"action": action}, env.batch_size))
+    return torch.cat(seen), torch.cat(wanted)
+
+
+def imitate(env: TorchRLEnv, agent: Agent, source: str, steps: int) -> None:
+    """`env` must not hold its actions, as the teacher has to see every measurement."""
+    if agent.shape.guided:
+        raise UserError("teacher= is for a network with no law behind it. Drop it, or use observation=scaled.")
+    teacher = _find_teacher(source, env.task)
+    print(f"Imitating {source} for {steps:,} steps.", flush=True)
+    optimiser = torch.optim.Adam([weights for weights in agent.parameters() if weights.requires_grad], fused=True)
+    lessons: list[tuple[Tensor, Tensor]] = []
+    for rate in np.geomspace(FIRST_RATE, LAST_RATE, ROUNDS):
+        lessons.append(_lesson(env, agent, teacher, -(-steps // ROUNDS), leads=not lessons))
+        seen, wanted = (torch.cat(part) for part in zip(*lessons, strict=True))
+        optimiser.param_groups[0]["lr"] = float(rate)
+        for rows in torch.randint(len(seen), (min(UPDATES, len(seen) // 64 + 1), BATCH_SIZE)):
+            # Holding takes small torques exactly, which a squared error would neglect.
+            torch.nn.functional.smooth_l1_loss(agent.pupil_action(seen[rows]), wanted[rows], beta=0.02).backward()
+            optimiser.step()
+            optimiser.zero_grad()
+    agent.graduate()
