@@ -50,5 +50,7 @@ tuning:
     all:
       collection: {episode_steps: 130}
       reward: {axis_effort: 0.1}
+    td3:
+      reward: {chatter: 0.15}
     td7:
       reward: {chatter: 0.05}

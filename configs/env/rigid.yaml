@@ -70,7 +70,7 @@ tuning:
       agent: {correction_weight: 0.05, anneal_steps: 1000000}
     td3: &deterministic
       agent: {exploration_noise: 0.1}
-      reward: {chatter: 0.15}
+      reward: {chatter: 0.9}  # with no noise, these actors fit the critics' ripples
     td7: *deterministic
     spacecraft:
       all:
