@@ -51,6 +51,6 @@ tuning:
       collection: {episode_steps: 130}
       reward: {axis_effort: 0.1}
     td3:
-      reward: {chatter: 0.15}
+      reward: {chatter: 0.35}
     td7:
       reward: {chatter: 0.05}
