@@ -63,9 +63,8 @@ def _from_recipe(default: Any, *, _node_: Node, _root_: DictConfig) -> Any:
 
 def _fast_reward(key: str, *, _root_: DictConfig) -> Any:
     observation = OmegaConf.select(_root_, "observation.name", default="steering")
-    if _root_.get("teacher"):  # it arrives from the start
-        return load_option("reward", "arrival")[key]
-    return load_option("reward", {"steering": "arrival", "guided": "mission"}.get(observation, "pointing"))[key]
+    usual = {"steering": "arrival", "guided": "mission"}.get(observation, "pointing")
+    return load_option("reward", "arrival" if _root_.get("teacher") else usual)[key]  # a pupil arrives from the start
 
 
 def _tuning_of(estimator: str, key: str) -> Any:

@@ -21,8 +21,8 @@ from adr.evaluation.gain import with_gains
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 
-# A change of one of these brings many other keys with it, which then need no mention.
 HEAD_STARTS = ("init", "demonstrations", "teacher")
+# A change of one of these brings many other keys with it, which then need no mention.
 CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
 UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision")
 # Runs of format 1 may lack these metrics, and so does a spacecraft without the hardware.
