@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 import adr
 from adr.control.laws.pid import PID
+from adr.dynamics import kernel_cache
 from adr.dynamics import rotations as rot
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
@@ -136,14 +137,30 @@ def test_editing_a_helper_reaches_cached_kernels(tmp_path):
     assert [python("-c", script, **options).split() for _ in range(2)] == [["0.25", "0"], ["0.25", "1"]]
 
 
-def test_an_edit_during_a_run_does_not_file_the_old_code_under_the_new_digest(tmp_path, monkeypatch):
-    from adr.dynamics import jit
+@pytest.mark.parametrize("edited", ["constants", "shaping", "table"])
+def test_editing_what_an_own_kernel_imports_compiles_it_again(edited, tmp_path):
+    sources = {
+        "constants": "GAIN = 2.0\n",
+        "table": "import numpy as np\nFACTORS = np.array([2.0])\n",
+        "shaping": "from adr.dynamics.jit import helper\n@helper\ndef shaped(x):\n    return 2.0 * x\n",
+        "own": "import table\nfrom adr.dynamics.jit import kernel\nfrom constants import GAIN\n"
+        "from shaping import shaped\n@kernel\ndef own(x):\n    return GAIN * table.FACTORS[0] * shaped(x)\n",
+    }
+    for name, text in sources.items():
+        (tmp_path / f"{name}.py").write_text(text)
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
+    script = "from own import own; print(own(1.0))"
+    assert python("-Bc", script, **options) == "8.0\n"
+    (tmp_path / f"{edited}.py").write_text(sources[edited].replace("2.0", "3.0"))
+    assert python("-Bc", script, **options) == "12.0\n"
 
+
+def test_an_edit_during_a_run_does_not_file_the_old_code_under_the_new_digest(tmp_path, monkeypatch):
     path = tmp_path / "edited.py"
     path.write_text("from adr.dynamics.jit import helper\n@helper\ndef one():\n    return 1\n")
     monkeypatch.syspath_prepend(tmp_path)
     __import__("edited")
     path.write_text(path.read_text().replace("1", "2"))
-    during = jit.source_digest("edited")
-    jit.source_digest.cache_clear(), jit._source.cache_clear()
-    assert jit.source_digest("edited") != during
+    during = kernel_cache.source_digest("edited")
+    kernel_cache._source.cache_clear()
+    assert kernel_cache.source_digest("edited") != during

@@ -190,8 +190,8 @@ def test_trainer_tuned_false_records_nothing(tmp_path):
 
 
 def test_another_processor_has_its_own_cache_and_without_avx2_takes_plain_torch(monkeypatch):
-    script = "from adr.agents.cpu import switch; from adr.dynamics import jit\n"
-    script += "print(jit.cache_folder(), switch.processor_suits())"
+    script = "from adr.agents.cpu import switch; from adr.dynamics import kernel_cache\n"
+    script += "print(kernel_cache.cache_folder(), switch.processor_suits())"
     own = python("-c", script).split()
     monkeypatch.setenv("NUMBA_CPU_NAME", "nehalem")
     monkeypatch.setenv("NUMBA_CPU_FEATURES", "+sse2,+sse4.2,-avx,-avx2")

@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from adr.dynamics.jit import processor
+from adr.dynamics.kernel_cache import processor
 
 INDEX = ir.IntType(64)
 HAS_AVX512 = "+avx512f" in processor()[1]

@@ -23,7 +23,8 @@ from adr.control.laws.braking import (
 )
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
-from adr.dynamics.jit import Array, cache_folder, source_digest
+from adr.dynamics.jit import Array
+from adr.dynamics.kernel_cache import cache_folder, source_digest
 from adr.envs.problem import Problem, load_option, published_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 
-from adr.dynamics.jit import processor
+from adr.dynamics.kernel_cache import processor
 
 _enabled = True
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from adr.dynamics.jit import cache_folder, source_digest
+from adr.dynamics.kernel_cache import cache_folder, source_digest
 from adr.errors import UserError
 from adr.evaluation.optimal.cases import Case
 from adr.evaluation.optimal.shooting import Plan, Shooting
