@@ -8,7 +8,8 @@ import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import adr
+import yaml
+from conftest import SMALL, adr
 
 from adr import load_policy
 from adr.deploy import export
@@ -83,3 +84,31 @@ def test_a_guided_run_on_hardware_flies_verifies_exports_and_resumes(name, tmp_p
     assert list(pd.read_csv(copy / "metrics.csv")["step"]) == [256, 512, 768]
     after = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
     assert after["pd_tuned+adaptive"] == pytest.approx(before["pd_tuned+adaptive"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["format1_steering", "format1_identifying", "format1_cones"])
+def test_a_steering_run_flies_and_goes_on_as_its_own_release_did(name, tmp_path):
+    copy = shutil.copytree(FIXTURES / name, tmp_path / "run")
+    craft = next(copy.glob("spacecraft.yaml"), None)
+    env = gymnasium.make("adr/Rigid-v0" if craft else "adr/Flexible-v0", spacecraft=craft)
+    policy, (observation, _) = load_policy(copy / "policy_final.pt", env), env.reset(seed=0)
+    for expected in np.loadtxt(copy / "expected_actions.txt", dtype=np.float32):
+        assert np.allclose(policy(observation), expected, atol=1e-4)
+        observation = env.step(expected)[0]
+    adr("train", f"resume={copy}", "steps=768")
+    ours, theirs = (pd.read_csv(copy / file) for file in ("metrics.csv", "expected_metrics.csv"))
+    # Another processor rounds the updates differently.
+    assert np.allclose(*(table[["step", "reward", "training_reward"]] for table in (ours, theirs)), rtol=0.02)
+
+
+def test_a_begun_sweep_goes_on(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(FIXTURES / "format1_sweep", tmp_path / "sweep"))
+    runs = {RunFolder(path.parent).read_status()["state"]: path for path in Path().rglob("config.yaml")}
+    stored = runs["interrupted"].read_text()
+    fixed = [word for word in SMALL if "rollout" not in word] + ["collection.rollout=16"]
+    jobs = "hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"
+    adr("train", "-m", "sweep=ppo", "trials=3", *fixed, "env.spacecraft.episode_duration=20", *jobs)
+    printed = capsys.readouterr().out
+    assert "of which 1 trials have ended" in printed and "3 trials finished and 0 failed" in printed
+    assert len(list(Path().rglob("comparison.csv"))) == 3
+    assert yaml.safe_load(stored)["agent"].items() <= yaml.safe_load(runs["interrupted"].read_text())["agent"].items()
