@@ -12,8 +12,8 @@ from adr.envs.choices import build_problem, same_spacecraft
 from adr.envs.problem import Problem, options
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
-from adr.evaluation.tuning import with_tuned_gains
 from adr.run_folder import RunFolder
+from adr.tuning.gains import with_tuned_gains
 
 PRETRAINED = Path(__file__).parent / "pretrained"
 

@@ -16,8 +16,8 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import EVALUATION, Table, fly
 from adr.evaluation.trials import Trial
-from adr.evaluation.tuning import with_tuned_gains
 from adr.policies import PRETRAINED, SavedPolicy
+from adr.tuning.gains import with_tuned_gains
 from benchmarks.common import main, print_table
 
 EPISODES, GOOD_EPISODES, RANDOM_DEBRIS, SENSOR_EPISODES = 1000, 1109, 200, 300

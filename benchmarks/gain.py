@@ -16,10 +16,10 @@ from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import EVALUATION, means
 from adr.evaluation.trials import Trial
-from adr.evaluation.tuning import with_tuned_gains
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.stability import margins_of
 from adr.policies import SavedPolicy
+from adr.tuning.gains import with_tuned_gains
 from benchmarks import random_spacecraft
 from benchmarks.common import AGENTS, RUNS, main, print_table, released, spread, train, usage_of
 
@@ -30,7 +30,7 @@ OTHERS = ("spacecraft=pan_cubesat", "spacecraft=platform", "spacecraft=benchmark
 RELEASED_GAINS = """
 import json, sys
 from adr.envs.choices import build_problem
-from adr.evaluation.tuning import with_tuned_gains
+from adr.tuning.gains import with_tuned_gains
 problem = build_problem("rigid", estimator=sys.argv[2], spacecraft=sys.argv[1], reward="mission")
 print(json.dumps(with_tuned_gains(problem).env["pd_tuned"]))
 """

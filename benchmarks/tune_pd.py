@@ -4,52 +4,41 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adr.control.laws.braking import GAIN_NAMES, OPTIONAL_GAINS, Gains
+from adr.control.laws.braking import GAIN_NAMES, Gains, gain_table
 from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
-from adr.evaluation import tuning
-from adr.evaluation.episodes import fly
+from adr.tuning import gains as tuning
+from adr.tuning.candidates import fly_candidates
+from adr.tuning.search import Search
 from benchmarks.common import main
 
-POPULATION, ELITE, GENERATIONS, STARTS, SEED = 32, 7, 22, 20, 2024
-POSITIVE = 4  # this many gains come first and are searched as logarithms
-FIRST_GUESS = np.array([[0.4, 0.5], [0.2, 0.2], [2, 3], [0.8, 0.5], [0.5, 0.5], [0, 0], [0, 0]])
-ROBUST_WEIGHT = 0.1
+GENERATIONS, STARTS, ROBUST_WEIGHT = 30, 20, 0.1
 
 
-def to_gains(points: np.ndarray) -> np.ndarray:
-    return np.concatenate([np.exp(points[..., :POSITIVE, :]), points[..., POSITIVE:, :]], axis=-2)
-
-
-def cost(problem: Problem, gains: np.ndarray, starts: int, generation: int) -> np.ndarray:
-    """The agents' objective, convergence and then settling time, for each candidate on the same starts."""
-    task = make_task(problem, len(gains) * starts, (SEED, generation))
-    assert isinstance(task, PostCapture)
-    options = {name: np.concatenate([values] * len(gains)) for name, values in task.draw(starts).items()}
-    unused = np.tile(list(OPTIONAL_GAINS.values()), (len(gains), 1, 1))
-    table = fly(task, tuning.Population(task, np.concatenate([gains, unused], axis=1)), options)
-    return (table["settling_time_s"] + 500 * (1 - table["converged"])).reshape(len(gains), starts).mean(axis=1)
-
-
-def optimise(env: str, estimator: str) -> np.ndarray:
-    nominal = build_problem(env, estimator=estimator)
+def fastest(env: str, estimator: str) -> Gains:
+    """For convergence and then settling time, with no regard for margins. It starts from the gains that ship."""
     # Without the estimator, no gains survive the gyro faults.
     faults = "combined" if estimator == "kalman" else ["inertia_rotation", "torque_misalignment", "torque_noise"]
-    perturbed, rng = build_problem(env, faults, estimator=estimator), np.random.default_rng(SEED)
-    mean, deviation = (
-        np.vstack([np.log(FIRST_GUESS[:POSITIVE]), FIRST_GUESS[POSITIVE:]]),
-        np.full(FIRST_GUESS.shape, 0.5),
-    )
-    deviation[-2:] *= (env, estimator) == ("flexible", "kalman")
-    for generation in range(GENERATIONS):
-        points = rng.normal(mean, deviation, (POPULATION, *mean.shape))
-        costs = cost(nominal, to_gains(points), STARTS, generation)
-        costs += ROBUST_WEIGHT * cost(perturbed, to_gains(points), STARTS // 2, generation)
-        elite = points[np.argsort(costs)[:ELITE]]
-        mean, deviation = elite.mean(axis=0), 0.6 * deviation + 0.4 * elite.std(axis=0, ddof=1)
-    return to_gains(mean)
+    nominal, perturbed = (build_problem(env, perturb, estimator=estimator) for perturb in (None, faults))
+    task = make_task(nominal)
+    assert isinstance(task, PostCapture)
+
+    def settling(problem: Problem, tables: np.ndarray, starts: int, draw: int) -> np.ndarray:
+        flown = fly_candidates(problem, task, tables, starts, task.max_steps, draw)
+        return (flown["settling_time_s"] + 500 * (1 - flown["converged"])).mean(axis=1)
+
+    def cost(tables: np.ndarray, draw: int) -> np.ndarray:
+        return settling(nominal, tables, STARTS, draw) + ROBUST_WEIGHT * settling(perturbed, tables, STARTS // 2, draw)
+
+    shipped = task.software.gains(guide=False)
+    search = Search(table := gain_table(shipped), 0.3 * (table != 0) * np.isin(GAIN_NAMES, [*shipped])[:, None], False)
+    for _ in range(GENERATIONS):
+        search.step(cost)
+    before_s, after_s = settling(nominal, search.tables[[0, -1]], 500, GENERATIONS)
+    print(f"# On 500 fresh starts, the gains that ship settle in {before_s:.1f} s, and these in {after_s:.1f} s.")
+    return {name: pair for name, pair in zip(GAIN_NAMES, search.tables[-1], strict=True) if name in shipped}
 
 
 def show(env: str, estimator: str, gains: Gains) -> None:
@@ -61,7 +50,7 @@ def show(env: str, estimator: str, gains: Gains) -> None:
 def pd_tuned(seeds: Sequence[int]) -> None:
     for env in ("rigid", "flexible"):
         for estimator in ("none", "kalman"):
-            show(env, estimator, dict(zip(GAIN_NAMES, optimise(env, estimator), strict=False)))
+            show(env, estimator, fastest(env, estimator))
 
 
 def guide(seeds: Sequence[int]) -> None:

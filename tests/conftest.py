@@ -71,7 +71,7 @@ def python(*arguments, **options):
 @pytest.fixture(scope="session", autouse=True)
 def brief_tuning():
     """One generation for a spacecraft's pd_tuned. test_tuning.py runs a real search."""
-    from adr.evaluation import tuning
+    from adr.tuning import gains as tuning
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tuning, "BUDGET_US", 1.0)

@@ -46,7 +46,7 @@ def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
     *commands, build = (text for kind, text in blocks if kind == "bash")
     brief = {"train": SMALL, "evaluate": ["episodes=5", "verify.models=0"], "export": []}
     words = [command.split()[1:] + brief[command.split()[1]] for command in commands] + [["report", "runs=run"]]
-    script = "import sys, adr.__main__ as cli, adr.evaluation.tuning as tuning\ntuning.BUDGET_US = 1.0\n"
+    script = "import sys, adr.__main__ as cli, adr.tuning.gains as tuning\ntuning.BUDGET_US = 1.0\n"
     script += f"for words in {words}:\n    sys.argv[1:] = words; cli.main()\nprint(cli.__file__)"
     printed = installed(site, script, tmp_path)
     assert printed.splitlines()[-1].startswith(str(site)) and "1 finished runs" in printed

@@ -1,11 +1,11 @@
 from conftest import adr, example, small
 
 from adr.envs.task import make_task
-from adr.evaluation import tuning
 from adr.evaluation.episodes import fly
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.stability import margins_of
 from adr.run_folder import RunFolder
+from adr.tuning import gains as tuning
 
 
 def test_the_search_improves_on_its_first_guess_and_keeps_margins(monkeypatch):

@@ -9,6 +9,7 @@ from omegaconf import DictConfig
 from adr import policies
 from adr.commands.launch import is_multirun, key_of, output_folder, plain, print_description, task_overrides, value_of
 from adr.commands.nested import get_nested, set_nested
+from adr.compat import with_newer_magnitudes
 from adr.envs.choices import same_spacecraft, with_spacecraft
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
@@ -65,10 +66,7 @@ def _problem_for(saved: policies.SavedPolicy, composed: Problem, own_env: bool) 
     for key in typed:
         if key.split(".")[0] in Problem.model_fields:
             set_nested(values, key, None if (value := get_nested(changes, key)) is ... else value)
-    # A perturbation that is newer than the policy has its magnitude in today's config.
-    if composed.env["task"] == saved.problem.env["task"]:
-        values["env"]["magnitudes"] = composed.env["magnitudes"] | values["env"]["magnitudes"]
-    return Problem.parse(values)
+    return Problem.parse(values | {"env": with_newer_magnitudes(values["env"], composed.env)})
 
 
 def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:

@@ -20,13 +20,14 @@ from adr.commands.launch import (
 )
 from adr.commands.naming import job_folder, run_name
 from adr.commands.nested import get_nested, set_nested
+from adr.compat import REVISION, former_default_observation
 from adr.envs.choices import same_spacecraft, with_spacecraft
 from adr.envs.problem import options
 from adr.envs.task import make_task
 from adr.errors import UserError, unknown
-from adr.evaluation.tuning import with_tuned_gains
 from adr.run_folder import RunFolder
-from adr.training.settings import REVISION, RunSettings
+from adr.training.settings import RunSettings
+from adr.tuning.gains import with_tuned_gains
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
 INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator", "teacher")
@@ -70,7 +71,7 @@ def _inherited(source: RunFolder, arguments: list[str]) -> list[str]:
     own = [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED]
     kept = choices + [override for override in own if _is_literal(override)]
     given = {key_of(argument) for argument in arguments}
-    if stored.revision < REVISION and stored.choices["observation"] in ("guided", "scaled") and "env" not in given:
+    if former_default_observation(stored.revision, stored.choices["observation"]) and "env" not in given:
         kept.insert(0, f"observation={stored.choices['observation']}")  # the rest of the recipe follows from it
     changed = {key_of(argument) for argument in arguments if argument not in kept}
     if stored.spacecraft and "env" not in changed:

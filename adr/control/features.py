@@ -7,7 +7,19 @@ import numpy as np
 from adr.control.pipeline import Stage, soften
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
-from adr.dynamics.rotations import Quaternion, Vector, cross, quaternion_at, scale, transform, vector_at
+from adr.dynamics.matrices import copy
+from adr.dynamics.rotations import (
+    Quaternion,
+    Vector,
+    cross,
+    put,
+    quaternion_at,
+    scale,
+    to_euler,
+    to_mrp,
+    transform,
+    vector_at,
+)
 from adr.spacecraft.model import Spacecraft
 
 POINTING_SIZE = 24
@@ -81,3 +93,25 @@ def pointing_stage(craft: Spacecraft, modes_at: int | None = None) -> Stage:
     """For inputs that start with the error quaternion and the rate, and may hold η and η̇ from `modes_at` on."""
     scales = scales_of(craft, modes_at)
     return Stage(_pointing, scales, POINTING_SIZE + len(scales.modes))
+
+
+def three_parameter_stage(euler: bool) -> Stage:
+    return Stage(_three_parameter, euler, 7)
+
+
+def leading_stage(size: int) -> Stage:
+    return Stage(_leading, 0, size)
+
+
+@helper
+def _leading(inputs: Array, action: Array, memory: Array, unused: int, work: Array, out: Array) -> None:
+    """The measurements, with the estimates in their place."""
+    copy(out, inputs)
+
+
+@helper
+def _three_parameter(inputs: Array, action: Array, memory: Array, euler: bool, work: Array, out: Array) -> None:
+    """The attitude as Euler angles or modified Rodrigues parameters, the rate, and the previous q₄."""
+    attitude = quaternion_at(inputs, 0)
+    put(out, 0, to_euler(attitude) if euler else to_mrp(attitude))
+    put(out, 3, quaternion_at(inputs, RATE))

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from adr.compat import restore_memory
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, Bound, helper, kernel, records, select
 from adr.dynamics.matrices import copy
 
@@ -32,6 +34,8 @@ class Stage:
     layout: np.dtype | None = None
     work_layout: np.dtype | None = None  # makes the work space a record too
     carried: int = 0  # this many values end the input and the output alike, and the function sees neither
+    blocks: Blocks = Blocks()  # of its output, where later stages look for them by name
+    identifies: bool = False  # an intake that finds the vehicle and its failures
     follows_intake: bool = False  # an actuation stage that reads the first stage's output, not the measurements
 
     def __post_init__(self) -> None:
@@ -95,10 +99,8 @@ class Pipeline:
             self.memory[0][mask] = self.primed[mask]
 
     def restore(self, stored: Sequence[Array]) -> None:
-        """An earlier release may have had fewer stages at the start, and fewer fields at the end of each."""
         self.forget(self._all_rows)
-        for memory, values in zip(reversed(self.memory), reversed(stored), strict=False):
-            memory[:, : values.shape[1]] = values
+        restore_memory(self.memory, stored)
 
     def is_finite(self) -> Array:
         """For each episode, whether all of its memory is."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from adr.control.pipeline import Pipeline
 from adr.dynamics.jit import Array
 from adr.errors import UserError
-from adr.spacecraft.sensors import is_fix
+from adr.spacecraft.parts.sensors import is_fix
 
 LARGEST_MEASUREMENT = 1e30
 

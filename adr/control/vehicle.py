@@ -2,20 +2,13 @@
 
 import numpy as np
 
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array
 from adr.spacecraft.model import Spacecraft
 
-# Three values each; two 3×3 matrices; two times in s; and then a body row, as the dynamics take it.
-FULL_TORQUE, ACCELERATION, AGILITY, HUB_INERTIA, INVERSE_INERTIA, SLEW_TIME, TIME_UNIT, BODY = (
-    0,
-    3,
-    6,
-    9,
-    18,
-    27,
-    28,
-    29,
-)
+VEHICLE = Blocks(full_torque=3, acceleration=3, agility=3, hub_inertia=9, inverse_inertia=9, slew_time=1, time_unit=1)
+FULL_TORQUE, ACCELERATION, AGILITY, HUB_INERTIA, INVERSE_INERTIA, SLEW_TIME, TIME_UNIT = map(VEHICLE.at, VEHICLE.widths)
+BODY = VEHICLE.size  # a body row follows, as the dynamics take it
 ENVISAT_AGILITY = 7.6  # of its light axis, over its heavy one
 
 

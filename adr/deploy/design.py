@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adr.control.actuation.identified import Findings
-from adr.control.actuation.stage import COMMANDS
+from adr.control.actuation.skeleton import COMMANDS
 from adr.control.network import Layer, NetworkPolicy
 from adr.control.pipeline import Stage
 from adr.control.policy import Policy

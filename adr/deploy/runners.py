@@ -15,7 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from adr.control.actuation.driver import Driver
-from adr.control.actuation.stage import COMMANDS
+from adr.control.actuation.skeleton import COMMANDS
 from adr.control.network import stretch
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array

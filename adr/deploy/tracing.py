@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adr.control.actuation.stage import COMMANDS
+from adr.control.actuation.skeleton import COMMANDS
 from adr.control.pipeline import Pipeline, Stage
 from adr.dynamics.fan import Fan
 from adr.dynamics.jit import Array

@@ -7,11 +7,12 @@ symbols that export traces. Traced helpers choose with `select`, never with `if`
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import overload, overload_method, register_jitable
 
 from adr.dynamics.kernel_cache import KernelCache, watch
 
@@ -32,6 +33,37 @@ def subroutine(function: Function) -> Function:
     """A helper that is too large to copy into each caller."""
     watch(function)
     return register_jitable(**CALLED)(function)
+
+
+def method(function: Function) -> Function:
+    """A helper that belongs to a named tuple. Compiled code calls that of the tuple which it is given."""
+    _dispatch(function.__name__)
+    return helper(function)
+
+
+@cache
+def _dispatch(name: str) -> None:
+    @overload_method(numba.types.BaseNamedTuple, name, jit_options=INLINED)  # type: ignore[call-arg]
+    def _(owner, *arguments):  # type: ignore[no-untyped-def]
+        own = getattr(owner.instance_class, name, None)
+        return own and (lambda owner, *arguments: own(owner, *arguments))
+
+
+def through(name: str) -> Callable[..., Any]:
+    """For kernels: `f(owners, value, *context)` hands the value on through each owner that has this method."""
+
+    def hand_on(owners: Any, value: Any, *context: Any) -> Any:
+        raise NotImplementedError
+
+    @overload(hand_on, jit_options=INLINED, strict=False)
+    def _(owners, value, *context):  # type: ignore[no-untyped-def]
+        if not len(owners):
+            return lambda owners, value, *context: value
+        if not (own := getattr(owners[0].instance_class, name, None)):
+            return lambda owners, value, *context: hand_on(owners[1:], value, *context)
+        return lambda owners, value, *context: hand_on(owners[1:], own(owners[0], value, *context), *context)
+
+    return hand_on
 
 
 def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:

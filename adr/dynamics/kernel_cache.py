@@ -64,7 +64,7 @@ def _reached(module: str) -> list[str]:
         reached.add(name := waiting.pop())
         values = list(vars(sys.modules[name]).values()) if name in sys.modules else []
         origins = (v.__name__ if isinstance(v, ModuleType) else getattr(v, "__module__", None) for v in values)
-        waiting |= set(filter(_is_editable, origins)) - reached - {"adr"}
+        waiting |= set(map(str, filter(_is_editable, origins))) - reached - {"adr"}
     return sorted(reached)
 
 
@@ -95,7 +95,7 @@ def _code(code: CodeType, namespace: dict[str, Any]) -> Iterator[str]:
 def _classes(types: Any) -> Iterator[Any]:
     for kind in types:
         if isinstance(kind, BaseTuple):
-            yield from [kind.instance_class] if isinstance(kind, BaseNamedTuple) else []
+            yield from [vars(kind)["instance_class"]] if isinstance(kind, BaseNamedTuple) else []
             yield from _classes(kind)
 
 

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from adr.compat import restore_arrays
 from adr.control.pipeline import Pipeline, Stage, history_stage
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
@@ -227,9 +228,7 @@ class Task(ABC):
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]
-        for name in self.state_dict()["arrays"].keys() & state["arrays"].keys():
-            stored = state["arrays"][name]  # an earlier release stored fewer arrays, and fewer columns of some
-            getattr(self, name)[..., : stored.shape[-1]] = stored
+        restore_arrays({name: getattr(self, name) for name in self.state_dict()["arrays"]}, state["arrays"])
 
     @abstractmethod
     def begin(self, rows: Array, draws: Array, options: Options) -> None:

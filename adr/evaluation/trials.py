@@ -12,9 +12,9 @@ from adr.envs.problem import Problem
 from adr.envs.task import REWARD, Metric, Options, Task, make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import Row, Table, first_episode, fly, summarise, to_rows
-from adr.evaluation.tuning import with_tuned_gains
 from adr.files import write_csv
 from adr.progress import progress
+from adr.tuning.gains import with_tuned_gains
 
 BATCH = 1200
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adr.compat import OPTIONAL_METRICS
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
@@ -25,19 +26,6 @@ HEAD_STARTS = ("init", "demonstrations", "teacher")
 # A change of one of these brings many other keys with it, which then need no mention.
 CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
 UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision")
-# Runs of format 1 may lack these metrics, and so does a spacecraft without the hardware.
-OPTIONAL = (
-    "held",
-    "hold_effort_nms",
-    "peak_rate_deg_s",
-    "propellant_kg",
-    "peak_wheel_momentum",
-    "torque_variation",
-    "kept_out",
-    "keep_out_margin_deg",
-    "guardable",
-    "burn_error_deg",
-)
 
 
 @dataclass(frozen=True)
@@ -80,7 +68,9 @@ def _read_rows(path: Path, numbers: Sequence[str]) -> list[Row]:
     with path.open(encoding="utf-8", newline="") as file:
         rows: list[Row] = list(csv.DictReader(file))
     for row in rows:
-        row |= {name: float(row.get(name) or "nan") if name in OPTIONAL else float(row[name]) for name in numbers}
+        row |= {
+            name: float(row.get(name) or "nan") if name in OPTIONAL_METRICS else float(row[name]) for name in numbers
+        }
     if not rows:
         raise ValueError(f"{path.name} is empty")
     return rows
@@ -101,7 +91,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
         state = {"running": "still running, or killed"}.get(str(status.get("state")), status.get("state", "no status"))
         raise UserError(f"Unfinished: {state}. {status.get('message', '')}")
     task = task_of(settings)
-    names = [*dict.fromkeys([*(metric.name for metric in task.all_metrics), *OPTIONAL * task.takes_spacecraft])]
+    names = [*dict.fromkeys([*(metric.name for metric in task.all_metrics), *OPTIONAL_METRICS * task.takes_spacecraft])]
     curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
     keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
     if settings.env.get("retune"):  # these follow from the spacecraft

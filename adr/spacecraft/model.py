@@ -2,19 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from adr.dynamics.attitude import pack_bodies
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array
-from adr.spacecraft.burn import Burn
 from adr.spacecraft.debris import Catalogue
 from adr.spacecraft.keep_out import Cones
-from adr.spacecraft.sensors import Sensors
+from adr.spacecraft.parts.base import Part
+from adr.spacecraft.parts.burn import Burn
+from adr.spacecraft.parts.sensors import Sensors
+from adr.spacecraft.parts.thrusters import Thrusters
+from adr.spacecraft.parts.wheels import Wheels
 from adr.spacecraft.target import FIXED, Target
-from adr.spacecraft.thrusters import Thrusters
 from adr.spacecraft.uncertainty import UncertaintySettings
-from adr.spacecraft.wheels import Wheels
 
 # Envisat's √(J/torque) about its heavy axis. It is flown at 1 Hz, and other spacecraft scale from it.
 ENVISAT_SLEW_TIME_S = float(np.sqrt(129112.2 / 200.0))
@@ -49,7 +52,36 @@ class Spacecraft:
     target: Target
     cones: Cones
     burn: Burn
+    stated_parts: tuple[tuple[type[Part], Any], ...]
     duty: float = 1.0  # the share of a period for which the torque acts
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return [kind(stated, self) for kind, stated in self.stated_parts]
+
+    @cached_property
+    def state(self) -> Blocks:
+        return sum((Blocks(**part.states()) for part in self.parts), Blocks(attitude=4, rate=3))
+
+    @cached_property
+    def full_commands(self) -> dict[str, Array]:
+        """The full scale of the hardware's commands. An ideal torque has none."""
+        return {name: scales for part in self.parts for name, scales in part.commands().items() if len(scales)}
+
+    @cached_property
+    def commands(self) -> Blocks:
+        return Blocks(**{name: len(scales) for name, scales in self.full_commands.items()})
+
+    @cached_property
+    def mission(self) -> Blocks:
+        """The values that end the measurements."""
+        target = self.has_target
+        return Blocks(target=4 * target, target_rate=3 * target, centres=3 * self.cone_count, burning=+self.has_burn)
+
+    @property
+    def varies(self) -> bool:
+        """Whether episodes draw more than the thesis's do: a model, a tumble and an orbit."""
+        return bool(not self.ideal or any(dict(self.uncertainty).values()) or self.start_rate_rad_s)
 
     @property
     def modes(self) -> int:
@@ -65,7 +97,7 @@ class Spacecraft:
 
     @property
     def hardware_count(self) -> int:
-        return self.wheel_count + self.thruster_count
+        return self.commands.size
 
     @property
     def debris_count(self) -> int:
@@ -83,11 +115,6 @@ class Spacecraft:
     def has_target(self) -> bool:
         """Whether the measured attitude is inertial, and the target's is measured too."""
         return self.target.toward != FIXED or self.cone_count > 0
-
-    @property
-    def mission_size(self) -> int:
-        """The values that end the measurements: the target's attitude and rate, the cones' centres, the burn."""
-        return 7 * self.has_target + 3 * self.cone_count + self.has_burn
 
     @property
     def calls_for_identification(self) -> bool:
@@ -170,7 +197,7 @@ class Spacecraft:
             + pieces * (0.2 + 0.06 * self.modes)
             + 0.5 * self.modes
             + 0.06 * self.modes**2
-            + 0.5 * bool(self.mission_size)
+            + 0.5 * bool(self.mission.size)
             + 2.0 * self.calls_for_identification
         )
 

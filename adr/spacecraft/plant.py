@@ -1,29 +1,31 @@
 """A batch of real spacecraft: each drawn around the model, moved by its commands, and measured."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adr.dynamics.attitude import MODES, RATE, WORK_ROWS, Rotors, pack_bodies, rk4_step
-from adr.dynamics.jit import Array, Bound, blank_rows, helper, kernel, records
+from adr.dynamics.attitude import MODES, WORK_ROWS, Rotors, pack_bodies, rk4_step
+from adr.dynamics.blocks import Blocks
+from adr.dynamics.jit import Array, Bound, blank_rows, helper, kernel, records, through
 from adr.dynamics.noise import normal_vector, side_streams, uniform, unit
-from adr.dynamics.rotations import Vector, add, clip, cross, rotation_matrices, transform, vector_at
+from adr.dynamics.rotations import Vector, add, clip
 from adr.errors import UserError
-from adr.spacecraft.burn import Burn
 from adr.spacecraft.checks import MAX_DELAY_STEPS
 from adr.spacecraft.debris import Stacks
-from adr.spacecraft.environment import LOADS, Environment, draw_orbits, outside_torque
 from adr.spacecraft.failures import draw_failures, failure_of, strike
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.sensors import Sensors, sense
-from adr.spacecraft.thrusters import Thrusters, firing
+from adr.spacecraft.parts.base import Push
+from adr.spacecraft.parts.environment import LOADS
+from adr.spacecraft.parts.sensors import Sensors, sense
+from adr.spacecraft.parts.wheels import Wheels, motor_range
+from adr.spacecraft.perturbations import PERTURBATIONS, Conditions, Variation
 from adr.spacecraft.uncertainty import Deviation, deviate, draw_widths
-from adr.spacecraft.wheels import Wheels, motor_range
 
-FREEZES_AT = 20  # in the spacecraft's time units
 FAILURE_STREAM = 1
 INSTANT = 1e-9  # of a period
+
+_over_period, _when_commanded, _at_instant = map(through, ("over_period", "when_commanded", "at_instant"))
 
 
 class TrueState(NamedTuple):
@@ -49,7 +51,6 @@ class TrueState(NamedTuple):
 
 class Timing(NamedTuple):
     period_s: float
-    burn_s: float  # of an ideal torque
     step_s: float  # the longest of the integrator
     torque_noise_nm: float
 
@@ -60,24 +61,17 @@ class Plant:
     def __init__(
         self, craft: Spacecraft, count: int, perturb: Mapping[str, float], substeps: int, own_draws: int, steps: int
     ) -> None:
-        self.craft, self._perturb, size = craft, perturb, self._size
-        if size("modal") >= 1 or size("delay") > MAX_DELAY_STEPS or size("delay") % 1:
-            raise UserError(f"perturb.modal must be below 1, and perturb.delay a whole number to {MAX_DELAY_STEPS}.")
-        commands, period_s = craft.hardware_count or 3, craft.period_s
-        # Seeds and stored worst cases depend on this order, so an ideal spacecraft draws nothing after `own`.
-        widths = {"inertia_scaling": 3, "inertia_rotation": 4, "torque_misalignment": 4, "torque_scaling": 3}
-        widths |= {"gyro_bias": 3, "tumble": 3, "modal": craft.modes, "own": own_draws}
-        if not craft.ideal or any(dict(craft.uncertainty).values()) or craft.start_rate_rad_s:
-            widths |= draw_widths(craft.modes, commands) | {"spin": 4, "wheel_speed": craft.wheel_count, "orbit": 6}
-        widths |= {"debris": 1, "debris_mass": 1} if craft.debris_count else {}
-        widths |= {"mass_centre": 4} if craft.uncertainty.mass_centre else {}
-        self.failure = failure_of(craft, perturb, steps)
-        ends = np.cumsum(list(widths.values())).tolist()
-        self._columns = {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
-        self.draw_size, self._known_delay_s = ends[-1], craft.delay_s + size("delay") * period_s
+        self.craft, commands, period_s = craft, craft.hardware_count or 3, craft.period_s
+        self._effects = [(name, float(perturb[name]), own) for name, own in PERTURBATIONS.items() if name in perturb]
+        conditions = Conditions(craft.sensors._replace(period_s=period_s), craft.delay_s)
+        for _, size, effect in self._effects:
+            if effect.prepare:
+                effect.prepare(size, craft, conditions)
+        self.failure, self.draws = failure_of(craft, perturb, steps), _draws_of(craft, own_draws)
+        self._sensors, self._known_delay_s = conditions.sensors, conditions.delay_s
         depth = int(np.ceil((self._known_delay_s + craft.uncertainty.delay) / period_s - INSTANT))
         self.arrays = TrueState(
-            state=np.zeros((count, MODES + 2 * craft.modes + craft.wheel_count)),
+            state=np.zeros((count, craft.state.size)),
             bodies=np.tile(craft.body, (count, 1)),
             actuation=np.zeros((count, 9)),
             strength=np.ones((count, craft.hardware_count)),
@@ -96,55 +90,37 @@ class Plant:
         )
         self._fly, self._sense = Bound(_fly), Bound(_sense)
         self.truth = self.arrays._replace(loads=records(self.arrays.loads, LOADS))
-        self._timing = Timing(period_s, period_s * craft.duty, period_s / substeps, size("torque_noise"))
-        self._world = Environment(craft.orbit_rad_s, size("disturbance"), craft.time_unit_s)
-        frozen_s = FREEZES_AT * craft.time_unit_s
-        self._sensors = craft.sensors._replace(
-            attitude_noise_rad=np.hypot(np.radians(size("attitude_noise")), craft.sensors.attitude_noise_rad),
-            gyro_noise_rad_s=np.hypot(size("gyro_noise"), craft.sensors.gyro_noise_rad_s),
-            gyro_bias_rad_s=np.hypot(size("gyro_bias"), craft.sensors.gyro_bias_rad_s),
-            period_s=period_s,
-            bad_share=size("bad_samples"),
-            drift_step_rad_s=size("gyro_drift") * period_s**0.5,
-            frozen_from_step=round(frozen_s / period_s),
-            frozen_until_step=round((frozen_s + size("tracker_freeze")) / period_s),
-        )
-        self._hardware = craft.wheels if craft.wheel_count else None, craft.thrusters if craft.thruster_count else None
-        self._work = np.zeros((WORK_ROWS + 2, self.arrays.state.shape[1]))
-
-    def _size(self, perturbation: str) -> float:
-        return float(self._perturb.get(perturbation, 0.0))
+        self._timing = Timing(period_s, period_s / substeps, conditions.torque_noise_nm)
+        self._equations = tuple(own for part in craft.parts if (own := part.equations(conditions)) is not None)
+        self._wheels = craft.wheels if craft.wheel_count else None
+        self._work = np.zeros((WORK_ROWS + 2, craft.state.size))
 
     def named(self, draws: Array) -> dict[str, Array]:
-        return {name: draws[:, columns] for name, columns in self._columns.items()}
+        return self.draws.split(draws)
 
     def draw(self, rows: Array, draws: dict[str, Array], inertia_factor: Array, streams: Array) -> None:
         """New spacecraft in these rows, with all of their state but the attitude."""
-        craft, truth, size, count = self.craft, self.truth, self._size, len(rows)
-        truth.state[rows], self.arrays.loads[rows], truth.queue[:, rows], truth.propellant_kg[rows] = 0, 0, 0, 0
-        if tumble_rad_s := np.radians(size("tumble")):
-            truth.state[rows, RATE:MODES] = uniform(draws["tumble"], -tumble_rad_s, tumble_rad_s)
+        craft, truth, count = self.craft, self.truth, len(rows)
+        variation, stacks = Variation(gain=np.ones((count, 3))), self._stacks(rows, draws)
+        for name, size, effect in self._effects:
+            if effect.vary and size:
+                effect.vary(size, draws[name], variation)
         deviation = Deviation(np.eye(3), np.ones(1), np.ones((count, 3)), np.zeros(1))
-        stacks = self._stacks(rows, draws)
+        if craft.varies:
+            deviation, spin = deviate(craft.uncertainty, stacks.inertia, draws), draws["spin"]
+            variation.rate_rad_s += unit(spin[:, :3]) * uniform(spin[:, 3:], 0.0, craft.start_rate_rad_s)
+        truth.state[rows], truth.queue[:, rows], truth.propellant_kg[rows] = 0, 0, 0
+        truth.state[rows, craft.state["rate"]] = variation.rate_rad_s
         if self.failure:
             draw_failures(self.failure, rows, side_streams(streams[rows], FAILURE_STREAM), truth.failure)
-        if "spin" in draws:
-            deviation, spin = deviate(craft.uncertainty, stacks.inertia, draws), draws["spin"]
-            truth.state[rows, RATE:MODES] += unit(spin[:, :3]) * uniform(spin[:, 3:], 0.0, craft.start_rate_rad_s)
-            top_rad_s = craft.start_wheel_share * craft.wheels.max_speed_rad_s
-            truth.state[rows, MODES + 2 * craft.modes :] = uniform(draws["wheel_speed"], -top_rad_s, top_rad_s)
-            truth.loads["nadir"][rows], truth.loads["later_nadir"][rows] = draw_orbits(draws["orbit"])
-        misalignment = _random_rotations(draws["torque_misalignment"], np.radians(size("torque_misalignment")))
-        gain = 1 + size("torque_scaling") * draws["torque_scaling"]
         full_scale = 1.0 if craft.hardware_count else craft.max_torque_nm * deviation.strength[:, None]
-        truth.actuation[rows] = (gain[..., None] * misalignment * full_scale).reshape(count, 9)
-        if craft.hardware_count:
-            truth.strength[rows] = deviation.strength
-            truth.strength[rows, : craft.wheel_count] *= gain @ craft.wheels.axes.T**2
-            truth.wheel_axes[rows] = craft.wheels.axes @ misalignment.swapaxes(-1, -2)
-        truth.bodies[rows] = self._bodies(stacks, draws, inertia_factor, deviation, truth.wheel_axes[rows])
+        truth.actuation[rows] = (variation.gain[..., None] * variation.misalignment * full_scale).reshape(count, 9)
+        truth.strength[rows] = deviation.strength[:, : craft.hardware_count]
         truth.delay_s[rows] = self._known_delay_s + deviation.delay_s
         truth.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
+        for part in craft.parts:
+            part.draw(truth, rows, draws, variation)
+        truth.bodies[rows] = self._bodies(stacks, variation.body, inertia_factor, deviation, truth.wheel_axes[rows])
 
     def _stacks(self, rows: Array, draws: dict[str, Array]) -> Stacks:
         """Draw the debris and the mass centre. Without debris, one body stands for all."""
@@ -160,20 +136,14 @@ class Plant:
         return stacks
 
     def _bodies(
-        self, stacks: Stacks, draws: dict[str, Array], factor: Array, deviation: Deviation, wheel_axes: Array
+        self, stacks: Stacks, changes: dict[str, Array], factor: Array, deviation: Deviation, wheel_axes: Array
     ) -> Array:
-        craft, size = self.craft, self._size
-        if not (
-            size("inertia_scaling")
-            or size("inertia_rotation")
-            or size("modal")
-            or "spin" in draws
-            or (factor != 1).any()
-        ):
+        craft = self.craft
+        if not (changes or craft.varies or (factor != 1).any()):
             return craft.body
         moments, axes = np.linalg.eigh(stacks.inertia)
-        moments = factor[:, None] * moments * (1 + size("inertia_scaling") * draws["inertia_scaling"])
-        axes = deviation.stretch @ _random_rotations(draws["inertia_rotation"], size("inertia_rotation")) @ axes
+        moments = factor[:, None] * moments * changes.get("moments", 1.0)
+        axes = deviation.stretch @ changes.get("turn", np.eye(3)) @ axes
         inertia = (axes * moments[:, None]) @ axes.swapaxes(-1, -2)
         coupling, spin = stacks.coupling @ deviation.stretch.swapaxes(-1, -2), craft.wheels.spin_inertia(wheel_axes)
         if np.linalg.eigvalsh(inertia - coupling.swapaxes(-1, -2) @ coupling - spin).min() <= 0:
@@ -181,7 +151,7 @@ class Plant:
                 "A perturbed inertia left the main body's inertia (J − δᵀδ) indefinite. "
                 "Lower perturb.inertia_scaling, perturb.inertia_rotation or the spacecraft's uncertainty.inertia."
             )
-        spread = deviation.frequency * (1 + uniform(draws["modal"], -size("modal"), size("modal")))
+        spread = deviation.frequency * changes.get("frequencies", 1.0)
         return pack_bodies(inertia, coupling, craft.frequency_rad_s * spread, craft.damping, spin)
 
     def alter(self, rows: Array, torque_factor: Array, added_delay_s: Array) -> None:
@@ -200,8 +170,7 @@ class Plant:
         commands = np.ascontiguousarray(commands, dtype=np.float64)
         if self.failure:
             strike(self.failure, self.truth.failure, steps, self.truth.strength, commands)
-        setting = self._timing, self._world, self.craft.burn
-        self._fly(self.truth, commands, (steps, streams), setting, *self._hardware, self._work)
+        self._fly(self.truth, commands, (steps, streams), self._timing, self._equations, self._wheels, self._work)
         if len(queue := self.truth.queue):
             queue[:-1], queue[-1] = queue[1:], commands
 
@@ -213,9 +182,14 @@ class Plant:
         )
 
 
-def _random_rotations(draws: Array, sigma_rad: float) -> Array:
-    """Matrices with a uniform axis and a normal angle."""
-    return rotation_matrices(unit(draws[:, :3]) * sigma_rad * draws[:, 3:]) if sigma_rad else np.eye(3)
+def _draws_of(craft: Spacecraft, own: int) -> Blocks:
+    """Seeds and stored worst cases depend on this order, so an ideal spacecraft draws nothing after `own`."""
+    widths = {name: effect.draws(craft) for name, effect in PERTURBATIONS.items() if effect.vary or effect.draws(craft)}
+    widths |= {"own": own} | (draw_widths(craft.modes, craft.hardware_count or 3) | {"spin": 4} if craft.varies else {})
+    for part in craft.parts:
+        widths |= part.draws()
+    widths |= {"debris": 1, "debris_mass": 1} if craft.debris_count else {}
+    return Blocks(**widths | ({"mass_centre": 4} if craft.uncertainty.mass_centre else {}))
 
 
 @helper
@@ -241,44 +215,31 @@ def _fly(
     truth: TrueState,
     commands: Array,
     clocks: tuple[Array, Array],
-    setting: tuple[Timing, Environment, Burn],
+    timing: Timing,
+    parts: tuple[Any, ...],
     wheels: Wheels | None,
-    thrusters: Thrusters | None,
     work: Array,
 ) -> None:
     """The period is cut wherever the torque changes: where the delayed command arrives, and where a pulse ends."""
-    (steps, streams), (timing, world, burn) = clocks, setting
-    instant_s = INSTANT * timing.period_s
+    (steps, streams), instant_s = clocks, INSTANT * timing.period_s
     for row in range(len(commands)):
         noise, began_s = normal_vector(streams, row, timing.torque_noise_nm), (steps[row] - 1) * timing.period_s
-        centre_m = vector_at(truth.centre_m[row], 0)
-        if burn.from_step < steps[row] <= burn.until_step:
-            noise = add(noise, add(vector_at(burn.torque_nm, 0), cross(vector_at(burn.force_n, 0), centre_m)))
+        idle = Push(_over_period(parts, noise, truth, row, steps[row]), 0.0, timing.period_s)
         whole = int((truth.delay_s[row] + instant_s) / timing.period_s)
         arrives_s, time_s = truth.delay_s[row] - whole * timing.period_s, 0.0
         while time_s < timing.period_s - instant_s:
             early = time_s < arrives_s - instant_s
             age, since_s = whole + early, arrives_s - early * timing.period_s
             command = truth.queue[len(truth.queue) - age, row] if age else commands[row]
-            torque, flow_kg_s, ends_s, into_s = noise, 0.0, timing.period_s, time_s - since_s + instant_s
-            if thrusters is not None:
-                first = len(command) - len(thrusters.flow_kg_s)
-                pulses, flow_kg_s, ends_s = firing(
-                    thrusters, command[first:], truth.strength[row, first:], centre_m, into_s
-                )
-                torque = add(transform(truth.actuation[row], 0, pulses), noise)
-            elif wheels is None:
-                torque, ends_s = add(transform(truth.actuation[row], 0, vector_at(command, 0)), noise), timing.burn_s
-                if into_s > timing.burn_s:
-                    torque, ends_s = (0.0, 0.0, 0.0), timing.period_s
-            span_s = min(since_s + min(ends_s, timing.period_s), timing.period_s) - time_s
+            push = _when_commanded(parts, idle, truth, row, command, time_s - since_s + instant_s)
+            span_s = min(since_s + push.ends_s, timing.period_s) - time_s
             pieces = max(1, int(np.ceil(span_s / timing.step_s - 1e-6)))
             step_s = span_s / pieces
             for piece in range(pieces):
                 middle_s = began_s + time_s + (piece + 0.5) * step_s
-                outside = outside_torque(world, truth.loads[row], truth.state[row], truth.bodies[row], middle_s, step_s)
-                _integrate(truth, row, add(torque, outside), command, wheels, step_s, work)
-            truth.propellant_kg[row] += flow_kg_s * span_s
+                outside = _at_instant(parts, (0.0, 0.0, 0.0), truth, row, middle_s, step_s)
+                _integrate(truth, row, add(push.torque_nm, outside), command, wheels, step_s, work)
+            truth.propellant_kg[row] += push.flow_kg_s * span_s
             time_s += span_s
 
 

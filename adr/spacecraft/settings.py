@@ -14,19 +14,22 @@ from adr.dynamics.orbit import mean_motion_rad_s
 from adr.errors import UserError
 from adr.schema import Fraction, Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, numbers
-from adr.spacecraft.burn import NO_BURN, BurnSettings, build_burn
 from adr.spacecraft.checks import check_spacecraft
 from adr.spacecraft.debris import DebrisSettings, build_catalogue
 from adr.spacecraft.envelope import reach
-from adr.spacecraft.environment import OrbitSettings
 from adr.spacecraft.keep_out import ConeSettings, build_cones, check_cones
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.sensors import SensorSettings
+from adr.spacecraft.parts.base import Part
+from adr.spacecraft.parts.burn import NO_BURN, BurnPart, BurnSettings, build_burn
+from adr.spacecraft.parts.environment import EnvironmentPart, OrbitSettings
+from adr.spacecraft.parts.ideal_torque import IdealTorquePart
+from adr.spacecraft.parts.modes import ModePart
+from adr.spacecraft.parts.sensors import SensorPart, SensorSettings
+from adr.spacecraft.parts.thrusters import ThrusterPart, Thrusters, ThrusterSettings, build_thrusters
+from adr.spacecraft.parts.wheels import WheelPart, Wheels, WheelSettings, build_wheels
 from adr.spacecraft.target import TargetSettings, build_target
-from adr.spacecraft.thrusters import Thrusters, ThrusterSettings, build_thrusters, check_thrusters
 from adr.spacecraft.uncertainty import UncertaintySettings
 from adr.spacecraft.units import LARGEST, RATE_BOUND, SHARE, Amount, Size, Unit
-from adr.spacecraft.wheels import Wheels, WheelSettings, build_wheels
 
 MAX_EPISODE_STEPS = 100_000
 IDEAL_KEYS = {
@@ -52,26 +55,28 @@ class LimitSettings(Settings):
 
 
 class SpacecraftSettings(Settings):
+    """A key that names a `Part` adds that part. Seeds and checkpoints depend on their order, so a new one goes last."""
+
     name: str | None = None
     mass: Annotated[Size | None, Unit("kg")] = None
     inertia: Annotated[Any, Unit("kg·m²")]
-    max_torque: Annotated[Any, Unit("N·m", bound=True)] = None
+    max_torque: Annotated[Any, Unit("N·m", bound=True), IdealTorquePart] = None
     control_period: Annotated[Size | None, Unit("s", period=True)] = None
     episode_duration: Annotated[Size | None, Unit("s")] = None
     delay: Annotated[Amount, Unit("s")] = 0.0
-    modes: list[ModeSettings] = []
-    wheels: list[WheelSettings] = []
-    thrusters: list[ThrusterSettings] = []
+    modes: Annotated[list[ModeSettings], ModePart] = []
+    wheels: Annotated[list[WheelSettings], WheelPart] = []
+    thrusters: Annotated[list[ThrusterSettings], ThrusterPart] = []
     requirement: RequirementSettings = Field(default_factory=RequirementSettings)
-    sensors: SensorSettings = Field(default_factory=SensorSettings)
+    sensors: Annotated[SensorSettings, SensorPart] = Field(default_factory=SensorSettings)
     start: StartSettings = Field(default_factory=StartSettings)
     uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
     limits: LimitSettings = Field(default_factory=LimitSettings)
-    orbit: OrbitSettings | None = None
+    orbit: Annotated[OrbitSettings | None, EnvironmentPart] = None
     debris: list[DebrisSettings] = []
     target: TargetSettings | None = None
     keep_out: list[ConeSettings] = []
-    burn: BurnSettings | None = None
+    burn: Annotated[BurnSettings | None, BurnPart] = None
 
     @field_validator("debris", "keep_out", mode="before")
     @classmethod
@@ -117,13 +122,18 @@ class SpacecraftSettings(Settings):
             target=build_target(self.target),
             cones=build_cones(self.keep_out, self.orbit.altitude_km if self.orbit else None),
             burn=NO_BURN,
+            stated_parts=tuple(
+                (kind, getattr(self, key))
+                for key, field in type(self).model_fields.items()
+                for kind in field.metadata
+                if isinstance(kind, type) and issubclass(kind, Part)
+            ),
             duty=duty,
         )
         if self.control_period is None:
             craft = replace(craft, period_s=float(f"{craft.time_unit_s:.2g}"))
         craft = replace(craft, burn=build_burn(self.burn, craft.centre_m, craft.period_s))
         check_spacecraft(craft)
-        check_thrusters(self.thrusters, craft.period_s, craft.inertia)
         if self.keep_out:
             _check_cones(
                 self.model_dump_json(include={"keep_out", "target", "orbit"}),

@@ -8,7 +8,6 @@ from adr.envs.problem import Problem
 from adr.schema import Count, Episodes, Positive, Seed, Settings
 
 MAX_ENVS, MAX_BATCH = 100_000, 10_000_000
-REVISION = 3  # of the recipes. A run that began under an earlier one goes on as it began
 
 
 class CollectionSettings(Settings):

@@ -12,8 +12,8 @@ from adr.dynamics.fan import Fan, fan_through, interpolate
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.rotations import Scalar, Vector, add, clip, dot, put, scale, subtract, vector_at
 from adr.spacecraft.envelope import fullest
-from adr.spacecraft.thrusters import Thrusters
-from adr.spacecraft.wheels import Wheels, motor_range
+from adr.spacecraft.parts.thrusters import Thrusters
+from adr.spacecraft.parts.wheels import Wheels, motor_range
 
 UNUSED = Fan(np.zeros((0, 9)), np.zeros((0, 3), dtype=np.int64), np.zeros((0, 0)))
 TINY = 1e-30

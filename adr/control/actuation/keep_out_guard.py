@@ -11,7 +11,7 @@ import numpy as np
 
 from adr.control.actuation.rate_guard import bounded_action
 from adr.control.pipeline import Memory
-from adr.control.sensing.screening import CHECKED_RATE, NEW_FIX, PATIENCE, is_attitude
+from adr.control.sensing.screening import CHECKED_RATE, NEW_FIX, REFUSALS, is_attitude
 from adr.control.vehicle import BODY, FULL_TORQUE, HUB_INERTIA
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.logic import both, either, is_set
@@ -99,7 +99,7 @@ def _track(guard: KeepOutGuard, sample: Array, verdicts: Array, memory: Memory) 
     fix = normalise((sample[0], sample[1], sample[2], sample[3] + select(is_new, 0.0, 1e10)))
     fix = multiply(fix, from_rotation_vector(scale(rate, guard.tracker_delay_s)))
     plausible = 2.0 * norm(multiply(conjugate(coasted), fix)) < JUMP_RAD + guard.drift_rad_s * memory.blind_s
-    used = both(is_new, either(plausible, memory.fix_refusals > PATIENCE))  # with no attitude yet, any is plausible
+    used = both(is_new, either(plausible, memory.fix_refusals > REFUSALS))  # with no attitude yet, any is plausible
     for i in range(4):
         memory.attitude[i] = select(used, fix[i], coasted[i])
     memory.fix_refusals = select(used, 0.0, memory.fix_refusals + verdicts[NEW_FIX])

@@ -7,7 +7,7 @@ import numpy as np
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Vector, add, clip, norm, scale, subtract, vector_at
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import Wheels, motor_range, stored_momentum
+from adr.spacecraft.parts.wheels import Wheels, motor_range, stored_momentum
 
 UNLOADING_PERIODS = 10  # the time constant of the thrusters' work on a wheel or on a tumble
 

@@ -12,8 +12,8 @@ import numpy as np
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
 from adr.control.laws.detour import detour, within_guard
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
+from adr.control.layouts import Signals, target_rate, unmodelled_torque
 from adr.control.pipeline import Stage
-from adr.control.signals import Signals, target_rate, unmodelled_torque
 from adr.control.vehicle import (
     ACCELERATION,
     AGILITY,
@@ -42,7 +42,7 @@ from adr.dynamics.rotations import (
 )
 from adr.errors import UserError, unknown
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import stored_momentum
+from adr.spacecraft.parts.wheels import stored_momentum
 
 Gains = Mapping[str, Sequence[float]]
 # Each gain is dimensionless and has two values: for the most agile axis, and for the least.
@@ -145,7 +145,7 @@ def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Arra
     wanted = _wanted_rate(gains, vehicle, to_rotation_vector(error), work)
     wanted = attainable(law.limits, vehicle, wanted, add(own_nms, stored_nms), gain(gains, TURNING, vehicle, 2))
     if len(law.keep_out.cones.axes):
-        centres = inputs[signals.target_at + 3 :]
+        centres = inputs[signals.centres_at :]
         wanted = detour(law.keep_out, wanted, error, centres, gains[2 * CLEARANCE], gains[2 * LOOKAHEAD])
         wanted = within_guard(law.keep_out, vehicle, wanted, centres)
     rate_error = subtract(wanted, rate)

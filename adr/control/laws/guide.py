@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adr.control.features import POINTING_SIZE, Scales, scales_of, write_modes, write_pointing
+from adr.control.layouts import Signals, unmodelled_torque
 from adr.control.pipeline import Stage, soften
-from adr.control.signals import Signals, unmodelled_torque
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import dot, quaternion_at, shortest, vector_at
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import Wheels, stored_momentum
+from adr.spacecraft.parts.wheels import Wheels, stored_momentum
 
 AUTHORITY, GUIDE_SIZE = 3, 6
 EXTRAS = 11  # the wheels' momentum at two scales, the unmodelled torque and delay, and whether there has been a fix
@@ -76,7 +76,7 @@ def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Arra
         extras[axis] = stored_nms[axis] / guide.momentum_nms[0]
         extras[3 + axis] = 2.0 * soften(0.5 * stored_nms[axis] / guide.momentum_nms[1])
         extras[6 + axis] = soften(5.0 * unmodelled_nm[axis] / guide.scales.torque_nm[axis])
-    extras[9] = inputs[signals.torque_at + 3] if signals.torque_at else 0.0
-    extras[10] = 1.0 - inputs[signals.torque_at + 4] if signals.torque_at else 0.0
+    extras[9] = inputs[signals.delay_at] if signals.delay_at else 0.0
+    extras[10] = 1.0 - inputs[signals.has_fix_at] if signals.has_fix_at else 0.0
     write_pointing(attitude, rate, rate, guide.scales, extras[EXTRAS:])
     write_modes(inputs, guide.scales, extras[EXTRAS + POINTING_SIZE :])

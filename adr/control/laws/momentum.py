@@ -8,7 +8,7 @@ from adr.control.vehicle import BODY, FULL_TORQUE, INVERSE_INERTIA
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Scalar, Vector, add, clip, cross, dot, norm, scale, subtract, transform, vector_at
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import Wheels
+from adr.spacecraft.parts.wheels import Wheels
 
 FULL = 0.92  # of a wheel's capacity
 NEAR_GUARD = 0.97

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
+from adr.control.layouts import Signals, target_rate
 from adr.control.pipeline import Stage
-from adr.control.signals import Signals, target_rate
 from adr.control.vehicle import BODY, FULL_TORQUE, vehicle_row
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
@@ -15,7 +15,7 @@ from adr.dynamics.rotations import add, cross, quaternion_at, shortest, transfor
 from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import stored_momentum
+from adr.spacecraft.parts.wheels import stored_momentum
 
 TURNING_SHARE = 0.7
 

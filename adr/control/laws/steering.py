@@ -13,8 +13,8 @@ from adr.control.features import Scales, scales_of, write_modes
 from adr.control.laws.braking import RATE_GAIN, SLOPE, Gains, gain, gain_table
 from adr.control.laws.detour import cone_margin
 from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE, HANDOVER
+from adr.control.layouts import Signals, unmodelled_torque
 from adr.control.pipeline import Stage, soften
-from adr.control.signals import Signals, unmodelled_torque
 from adr.control.vehicle import (
     ACCELERATION,
     AGILITY,
@@ -44,7 +44,7 @@ from adr.dynamics.rotations import (
     vector_at,
 )
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import Wheels, stored_momentum
+from adr.spacecraft.parts.wheels import Wheels, stored_momentum
 
 REACH = 30.0  # of the law's action before it is clipped, in full scales
 GUIDE_SCALE = 10.0  # the unit of the law's action and of the authority, among the features
@@ -176,13 +176,13 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
     rest = out[GUIDE_SIZE + 3 * VECTORS :]
     rest[0], rest[1] = 3.0 * soften(0.5 * longest), handover
     rest[2] = soften(0.2 * distance_rad / own.angle_rad)
-    rest[3] = inputs[signals.torque_at + 3] if signals.torque_at else 0.0
-    rest[4] = 1.0 - inputs[signals.torque_at + 4] if signals.torque_at else 0.0
+    rest[3] = inputs[signals.delay_at] if signals.delay_at else 0.0
+    rest[4] = 1.0 - inputs[signals.has_fix_at] if signals.has_fix_at else 0.0
     write_modes(inputs, own.scales, rest[SCALARS:])
     if signals.vehicle_at:
         for axis in range(IDENTIFIED):
             rest[SCALARS + len(own.scales.modes) + axis] = 3.0 * (vehicle[AGILITY + axis] - own.vehicle[AGILITY + axis])
     cones = len(own.keep_out.cones.axes)
     for cone in range(cones):
-        centre, route = vector_at(inputs, signals.target_at + 3 + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
+        centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
         _write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / _top_rate(own, vehicle, 0)), centre, route)

@@ -12,20 +12,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from adr.control.layouts import Intake
 from adr.control.pipeline import Memory, Stage
-from adr.control.sensing.adaptive_model import DELAY, AdaptiveSettings, Model, motion_of, noise_of
+from adr.control.sensing.adaptive_model import BIAS, DELAY, AdaptiveSettings, Model, motion_of, noise_of
 from adr.control.sensing.covariance import work_layout
 from adr.control.sensing.gyro_fusion import fuse_gyro
 from adr.control.sensing.prediction import look_ahead, predict
-from adr.control.sensing.screening import NEW_FIX, VERDICTS, is_attitude
+from adr.control.sensing.screening import is_attitude
 from adr.control.sensing.tracker_fusion import SETTLED_AGE, fuse_tracker
 from adr.dynamics.attitude import MODES, RATE
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, record_of, select
 from adr.dynamics.logic import Truth, both, forget, is_set, unless
 from adr.dynamics.matrices import copy
 from adr.dynamics.rotations import clip, multiply, norm, normalise, put, quaternion_at, shortest, subtract, vector_at
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import build_wheels, stored_momentum
+from adr.spacecraft.parts.wheels import build_wheels, stored_momentum
 
 SANE = 1e30
 CONTRADICTED_STEPS = 10.0
@@ -37,13 +39,16 @@ def as_unit_sphere(craft: Spacecraft) -> Spacecraft:
     return replace(craft, inertia=np.eye(3), max_torque_nm=craft.acceleration_rad_s2, wheels=build_wheels([]), **rigid)  # type: ignore[arg-type]
 
 
-def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, measurements: int) -> Stage:
-    """For a screened sample, the torque that the last action was turned into, and perhaps a variance for each rate."""
+def adaptive_blocks(craft: Spacecraft) -> Blocks:
+    """What the filter adds to the measurements."""
+    return Blocks(modes=2 * craft.modes, bias=3, unmodelled_torque=3, delay=1, has_fix=1)
+
+
+def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks) -> Stage:
+    """For an intake up to its torque, and perhaps a variance for each rate."""
     motion = motion_of(craft)
-    model, size = (
-        Model(motion, noise_of(craft, settings, motion), measurements, not craft.ideal),
-        len(motion.transposed),
-    )
+    model = Model(motion, noise_of(craft, settings, motion), intake.starts(Intake), not craft.ideal)
+    size, moving = len(motion.transposed), len(motion.transposed) + BIAS
     layout = record_of(
         age=(),  # in steps, up to SETTLED_AGE
         has_attitude=(),
@@ -60,13 +65,8 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, measurements: 
         turns=(max(1, int(np.ceil(motion.tracker_lag))), 3),  # of each period that a fix lags, the newest first
         contradiction=(),  # 1 starts the filter over
     )
-    return Stage(
-        _estimate,
-        model,
-        measurements + size - 5,
-        layout=layout,
-        work_layout=work_layout(size, size - 7, moved=size - 7),
-    )
+    outputs = model.at.new_fix + adaptive_blocks(craft).size
+    return Stage(_estimate, model, outputs, layout=layout, work_layout=work_layout(size, moving, moved=moving))
 
 
 @helper
@@ -85,7 +85,7 @@ def _is_contradicted(model: Model, measured: Array, memory: Memory) -> Truth:
 @helper
 def _report(model: Model, inputs: Array, memory: Memory, work: Memory, out: Array) -> None:
     """If anything has overflowed, or the filter has lost its way, it reports nothing and starts over."""
-    size, count, total = len(memory.state), model.measurements, 0.0
+    size, count, total = len(memory.state), model.at.new_fix, 0.0
     ahead = work.column
     attitude = look_ahead(model.motion, memory, ahead, work.moved)
     attitude = shortest(attitude) if model.shortest else attitude
@@ -105,14 +105,14 @@ def _report(model: Model, inputs: Array, memory: Memory, work: Memory, out: Arra
 @helper
 def _estimate(inputs: Array, action: Array, memory: Memory, model: Model, work: Memory, out: Array) -> None:
     """Estimate the attitude, the rate, the modes, the gyro's bias, the unmodelled torque and the delay."""
-    motion, count, state = model.motion, model.measurements, memory.state
-    stored_nms = stored_momentum(motion.wheels, inputs, count - len(motion.wheels.axes))
-    predict(model, vector_at(inputs, count + VERDICTS), stored_nms, memory, work)
-    for axis in range(len(inputs) - (count + VERDICTS + 3)):
-        memory.covariance[3 + axis, 3 + axis] += inputs[count + VERDICTS + 3 + axis]
+    motion, at, state = model.motion, model.at, memory.state
+    stored_nms = stored_momentum(motion.wheels, inputs, at.wheel_speeds)
+    predict(model, vector_at(inputs, at.torque), stored_nms, memory, work)
+    for axis in range(len(inputs) - (at.torque + 3)):
+        memory.covariance[3 + axis, 3 + axis] += inputs[at.torque + 3 + axis]
     copy(memory.predicted_rate, state[3:6])
 
-    fuse_tracker(model, inputs, is_set(inputs[count + NEW_FIX]), memory, work.column)
+    fuse_tracker(model, inputs, is_set(inputs[at.new_fix]), memory, work.column)
     fuse_gyro(model.noise, inputs, memory, work.column)
 
     turn = (0.5 * state[0], 0.5 * state[1], 0.5 * state[2], 1.0)

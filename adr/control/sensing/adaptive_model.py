@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.layouts import Intake
 from adr.control.sensing.kalman import KalmanSettings
 from adr.dynamics.jit import Array
 from adr.schema import NonNegative
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.wheels import Wheels
+from adr.spacecraft.parts.wheels import Wheels
 
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
 
@@ -58,7 +59,7 @@ class Noise(NamedTuple):
 class Model(NamedTuple):
     motion: Motion
     noise: Noise
-    measurements: int
+    at: Intake
     shortest: bool  # or else the sign of q stays continuous, as the thesis's error angle does
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from adr.control.pipeline import Memory
-from adr.control.sensing.adaptive_model import Noise
+from adr.control.sensing.adaptive_model import BIAS, Noise
 from adr.control.sensing.covariance import fuse
 from adr.control.sensing.tracker_fusion import SETTLED_AGE
 from adr.dynamics.attitude import RATE
@@ -20,13 +20,13 @@ FAULT_FADING = 0.3
 def _innovation(noise: Noise, measured: Array, state: Array, axis: int) -> Scalar:
     """H = [0, I, 0, I, 0]: the gyro reads the rate plus its bias."""
     reading = clip(measured[RATE + axis], -noise.largest_rad_s, noise.largest_rad_s)
-    return reading - state[3 + axis] - state[len(state) - 7 + axis]
+    return reading - state[3 + axis] - state[len(state) + BIAS + axis]
 
 
 @helper
 def _is_outlier(noise: Noise, measured: Array, memory: Memory) -> Truth:
     """A gross error of a gyro that was sound until now."""
-    covariance, bias, surprise = memory.covariance, len(memory.state) - 7, 0.0
+    covariance, bias, surprise = memory.covariance, len(memory.state) + BIAS, 0.0
     for axis in range(3):
         variance = covariance[3 + axis, 3 + axis] + covariance[bias + axis, bias + axis] + noise.gyro_variance[axis]
         surprise += _innovation(noise, measured, memory.state, axis) ** 2 / variance
@@ -42,7 +42,7 @@ def fuse_gyro(noise: Noise, measured: Array, memory: Memory, column: Array) -> N
     That leaves just enough doubt for a second in a row to count as a fault.
     """
     state, covariance = memory.state, memory.covariance
-    bias, squared, expected = len(state) - 7, 0.0, 0.0
+    bias, squared, expected = len(state) + BIAS, 0.0, 0.0
     for axis in range(3):
         squared += _innovation(noise, measured, state, axis) ** 2 / 3.0
         bias_variance = np.minimum(covariance[bias + axis, bias + axis], noise.initial_variance[bias + axis])

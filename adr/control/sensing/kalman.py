@@ -15,6 +15,7 @@ import numpy as np
 from adr.control.pipeline import Memory, Stage
 from adr.control.sensing.covariance import fuse, linearise, propagate, work_layout
 from adr.dynamics.attitude import MODES, RATE, WORK_ROWS, rk4_step
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, record_of, select
 from adr.dynamics.logic import is_set
 from adr.dynamics.matrices import copy, fill
@@ -63,7 +64,12 @@ class Tuning(NamedTuple):
     bias_walk: float
 
 
-def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -> Stage:
+def kalman_blocks(craft: Spacecraft) -> Blocks:
+    """What the filter adds to its input."""
+    return Blocks(modes=2 * craft.modes, bias=3)
+
+
+def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int, needs_fix: bool) -> Stage:
     from scipy.linalg import expm
 
     a, b = craft.linear_model
@@ -102,7 +108,8 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int) -
     )
     layout = record_of(started=(), gyro_variance=(), previous_action=3, state=size + 1, covariance=(size, size))
     work = work_layout(size, moving, error=size, integration=(WORK_ROWS, moving + 1))
-    return Stage(_filter, tuning, input_size + size - 6, layout=layout, work_layout=work)
+    outputs = input_size + kalman_blocks(craft).size
+    return Stage(_filter, tuning, outputs, needs_fix=needs_fix, layout=layout, work_layout=work)
 
 
 @helper

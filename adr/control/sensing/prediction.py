@@ -6,7 +6,7 @@ The angles of the state are an error from `memory.attitude`, and so are zero bet
 import numpy as np
 
 from adr.control.pipeline import Memory
-from adr.control.sensing.adaptive_model import DELAY, Model, Motion
+from adr.control.sensing.adaptive_model import BIAS, DELAY, Model, Motion
 from adr.control.sensing.covariance import linearise, propagate
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper
@@ -85,7 +85,7 @@ def _squared_share(torque: Vector, full: Array) -> Scalar:
 def _add_process_noise(model: Model, load: Scalar, running: Scalar, memory: Memory) -> None:
     """P ← P + Q, which grows with the torque and with the vibration. On the first step, P₀ takes its place."""
     noise, body, state, covariance = model.noise, model.motion.body, memory.state, memory.covariance
-    modes, moving, energy_j = mode_count(body), len(covariance) - 7, 0.0
+    modes, moving, energy_j = mode_count(body), len(covariance) + BIAS, 0.0
     for mode in range(modes):
         stiffness = body[FIRST_MODE + MODE_WIDTH * mode + 3]
         energy_j += 0.5 * (stiffness * state[6 + mode] ** 2 + state[6 + modes + mode] ** 2)

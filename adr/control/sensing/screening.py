@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.layouts import VERDICTS
 from adr.control.pipeline import Memory
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, select
@@ -30,10 +31,10 @@ from adr.dynamics.rotations import (
 )
 from adr.spacecraft.model import Spacecraft
 
-NEW_FIX, CHECKED_RATE, VERDICTS = 0, 1, 4  # after the measurements
+NEW_FIX, CHECKED_RATE = map(VERDICTS.at, VERDICTS.widths)
 REPEAT_RAD = 4e-6  # a repeated fix may have been rounded anew, to single precision or to six digits
 IDENTICAL_RAD = 1e-10
-PATIENCE = 2.5  # samples refused in a row, after which a jump is believed
+REFUSALS = 2.5  # samples refused in a row, after which a jump is believed
 OVERSPEED = 1.25  # of a wheel's top speed
 
 
@@ -96,9 +97,9 @@ def _screen_gyro(limits: Screen, measured: Array, memory: Memory) -> Vector:
     steady = change_rad_s < limits.rate_step_rad_s * (1.0 + memory.gyro_refusals)
     if limits.noisy_gyro:
         steady = both(steady, np.minimum(change_rad_s, norm(gyro)) > 0.0)
-    jumped = unless(both(is_set(memory.sampled), memory.gyro_refusals < PATIENCE), steady)
+    jumped = unless(both(is_set(memory.sampled), memory.gyro_refusals < REFUSALS), steady)
     believed = unless(norm(gyro) < 2.0 * limits.largest_rad_s, jumped)
-    memory.gyro_refusals = select(believed, 0.0, np.minimum(memory.gyro_refusals + 1.0, PATIENCE))
+    memory.gyro_refusals = select(believed, 0.0, np.minimum(memory.gyro_refusals + 1.0, REFUSALS))
     put(memory.gyro_rate, 0, choose(believed, gyro, vector_at(memory.gyro_rate, 0)))
     return vector_at(memory.gyro_rate, 0)
 
@@ -131,9 +132,9 @@ def _screen_wheels(limits: Screen, speeds: Array, memory: Memory) -> None:
     for wheel in range(len(limits.top_speed_rad_s)):
         refusals = memory.wheel_refusals[wheel]
         steady = abs(speeds[wheel] - memory.wheel_speeds[wheel]) < limits.speed_step_rad_s[wheel] * (1.0 + refusals)
-        jumped = unless(both(is_set(memory.sampled), refusals < PATIENCE), steady)
+        jumped = unless(both(is_set(memory.sampled), refusals < REFUSALS), steady)
         believed = unless(abs(speeds[wheel]) < limits.top_speed_rad_s[wheel], jumped)
-        memory.wheel_refusals[wheel] = select(believed, 0.0, np.minimum(refusals + 1.0, PATIENCE))
+        memory.wheel_refusals[wheel] = select(believed, 0.0, np.minimum(refusals + 1.0, REFUSALS))
         speeds[wheel] = memory.wheel_speeds[wheel] = select(believed, speeds[wheel], memory.wheel_speeds[wheel])
 
 

@@ -161,7 +161,11 @@ class Expressions:
         return choice(condition, self(node.body), self(node.orelse))
 
     def _call(self, node: ast.Call) -> Any:
-        function, arguments = self._global(node.func), [self(argument) for argument in node.args]
+        arguments = [self(argument) for argument in node.args]
+        if isinstance(node.func, ast.Attribute) and ast.unparse(node.func.value) in self.names:  # a `method`
+            owner = self(node.func.value)
+            return self._call_helper(getattr(type(owner.value), node.func.attr), [owner, *arguments])
+        function = self._global(node.func)
         if function in MATHEMATICS:
             return _mathematics(function, [*map(number_of, arguments)])
         return BUILT_IN[function](*arguments) if function in BUILT_IN else self._call_helper(function, arguments)

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from adr.control.actuation.stage import COMMANDS
+from adr.control.actuation.skeleton import COMMANDS
 from adr.control.laws.guide import AUTHORITY
 from adr.control.pipeline import Stage
 from adr.control.policy import LARGEST_MEASUREMENT

@@ -6,9 +6,9 @@ import numpy as np
 
 from adr.control.features import POINTING_SIZE, Scales, scales_of, write_pointing
 from adr.control.laws.braking import braking_stage
+from adr.control.layouts import Signals
 from adr.control.pipeline import Stage
 from adr.control.policy import Law, Policy
-from adr.control.signals import Signals
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import (

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from adr.control.actuation.driver import Driver
-from adr.control.actuation.identified import Identified, frozen, identified_stages
-from adr.control.actuation.stage import with_any_pulse
-from adr.control.pipeline import Pipeline
+from adr.control.actuation.identified import frozen
+from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Policy
 from adr.control.vehicle import FULL_TORQUE, HUB_INERTIA, vehicle_row
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH
@@ -55,6 +54,11 @@ def quiet(problem: Problem) -> Problem:
         name: size for name, size in problem.perturb.items() if name in (*make_task(problem).uncertainties, "delay")
     }
     return problem.with_env(spacecraft=craft, reserve=None, still=True).replace(perturb=kept)
+
+
+def _with_any_pulse(stage: Stage) -> Stage:
+    allocates = hasattr(stage.parameters, "with_any_pulse")
+    return replace(stage, parameters=stage.parameters.with_any_pulse()) if allocates else stage
 
 
 class Models:
@@ -137,12 +141,12 @@ class Models:
         Its estimator knows that there is no shortest pulse. One that identifies keeps what a slew has taught it.
         """
         task, own, stages = self._task(len(points) * each), copy(policy), policy.pipeline.stages
-        own.pipeline = Pipeline([*map(with_any_pulse, stages)], policy.pipeline.input_size, policy.pipeline.action_size)
+        own.pipeline = Pipeline(
+            [*map(_with_any_pulse, stages)], policy.pipeline.input_size, policy.pipeline.action_size
+        )
         own.reset()
-        if stages and isinstance(setup := stages[0].parameters, Identified):
-            setup = setup._replace(shortest_s=0 * setup.shortest_s)
-            own.pipeline.stages[0] = replace(stages[0], parameters=setup)
-            actuation = replace(identified_stages(task.craft, task.observation_size)[1], parameters=setup)
+        if stages and stages[0].identifies and (actuation := task.software.hardware_side(identifies=True)[1]):
+            actuation = replace(actuation, parameters=own.pipeline.stages[0].parameters)
             task.driver = Driver(actuation, own.pipeline.stages[0], (task.observation_size, 3), task.count)
             task.intake = intake = task.driver.intake
             assert intake is not None

@@ -18,7 +18,6 @@ from adr.evaluation import worst_case
 from adr.evaluation.episodes import summarise, to_rows
 from adr.evaluation.suites import Subject
 from adr.evaluation.trials import Trial, aided, number, write_evaluation
-from adr.evaluation.tuning import with_tuned_gains
 from adr.evaluation.verification import figures
 from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, gather, verdict
 from adr.evaluation.verification.growth import LARGEST_DB, OFFSET, longest_delay_s
@@ -27,6 +26,7 @@ from adr.evaluation.verification.monte_carlo import Sample, episode_options
 from adr.evaluation.verification.stability import Pace
 from adr.files import write_csv, write_text
 from adr.progress import progress
+from adr.tuning.gains import with_tuned_gains
 
 SHARED_DRAWS = 5
 WORST_SHARE = 0.02  # of the episodes, which stand in for failures where there are none

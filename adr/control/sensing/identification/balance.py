@@ -14,7 +14,7 @@ from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.logic import is_set
 from adr.dynamics.matrices import clear, fill
 from adr.dynamics.rotations import Scalar, Vector, add, clip, cross, dot, put, scale, subtract, vector_at
-from adr.spacecraft.thrusters import torque_about
+from adr.spacecraft.parts.thrusters import torque_about
 
 PERSISTENCE = 10.0  # an error that lasts counts as this many times its variance in each period
 TORQUE_ERROR = 0.01  # of an impulse, beyond its thruster's strength

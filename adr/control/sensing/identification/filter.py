@@ -14,7 +14,7 @@ from adr.dynamics.jit import Array, helper, select, subroutine
 from adr.dynamics.logic import Truth, both, flag, is_set, maybe, unless
 from adr.dynamics.matrices import add_combination, add_scaled, fill
 from adr.dynamics.rotations import Scalar, Vector, add, cross, dot, norm, put, scale, subtract, transform, vector_at
-from adr.spacecraft.wheels import stored_momentum
+from adr.spacecraft.parts.wheels import stored_momentum
 
 GATE = 16.0  # of the squared innovation over its variance. A sample beyond it counts for no more than one at it
 SIGNATURE_ERROR = 0.05

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.thrusters import Thrusters
+from adr.spacecraft.parts.thrusters import Thrusters
+from adr.spacecraft.parts.wheels import Wheels
 from adr.spacecraft.uncertainty import UncertaintySettings, deviate, draw_widths
-from adr.spacecraft.wheels import Wheels
 
 ROWS, COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])  # of the inertia's six terms
 LEAST = UncertaintySettings(inertia=0.1, axes_deg=2.0, frequency=0.1, actuator=0.05)  # no file is that exact
@@ -59,10 +60,9 @@ class Identifier(NamedTuple):
 
 def _places(craft: Spacecraft, owners: int) -> Places:
     moves_centre = craft.calls_for_identification and bool(craft.thruster_count or craft.has_burn)
-    widths = [3 + 2 * craft.modes, 6, 3 * moves_centre, owners, craft.modes, craft.thruster_count, 1]
-    ends = np.cumsum(widths).tolist()
-    starts = [start * bool(width) for start, width in zip(ends, widths[1:], strict=False)]
-    return Places._make([*starts, ends[-1]])
+    state = Blocks(momentum=3, modes=2 * craft.modes, inertia=6, centre=3 * moves_centre, flex=owners)
+    state += Blocks(frequency=craft.modes, strength=craft.thruster_count, delay=1)
+    return Places._make([*map(state.at, Places._fields[:-1]), state.size])
 
 
 def _sampled(craft: Spacecraft, uncertainty: UncertaintySettings) -> tuple[Array, Array, Array, Array]:

@@ -24,7 +24,7 @@ from adr.dynamics.logic import is_set
 from adr.dynamics.matrices import add_outer3, copy, invert3
 from adr.dynamics.rotations import Scalar, Vector, add, clip, dot, put, scale, vector_at
 from adr.spacecraft.model import ENVISAT_SLEW_TIME_S, Spacecraft
-from adr.spacecraft.thrusters import torque_about
+from adr.spacecraft.parts.thrusters import torque_about
 
 STATUSES = ("good", "weak", "off", "stuck_open", "reversed")
 GOOD, WEAK, OFF, STUCK_OPEN, REVERSED = 0.0, 1.0, 2.0, 3.0, 4.0

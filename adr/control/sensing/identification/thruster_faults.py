@@ -14,7 +14,7 @@ from adr.dynamics.jit import helper, select
 from adr.dynamics.logic import Truth, both, either, flag, is_set, maybe, unless
 from adr.dynamics.matrices import add_combination, add_outer, add_product, clear, copy_matrix, fill, scale_columns
 from adr.dynamics.rotations import Scalar, clip
-from adr.spacecraft.thrusters import torque_about
+from adr.spacecraft.parts.thrusters import torque_about
 
 SUSPECTED, NAMED = 1.5, 18.0  # log-likelihood ratios
 LEAST_LOSS = 0.45  # of its force

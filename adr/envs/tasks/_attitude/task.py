@@ -1,14 +1,13 @@
 """What the attitude tasks share: a plant, its reset options, the estimators and the picture."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from adr.control.pipeline import Stage
 from adr.control.sensing.kalman import KalmanSettings, kalman_stage
-from adr.dynamics.attitude import MODES, RATE
+from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option, unit
@@ -16,6 +15,7 @@ from adr.envs.tasks._attitude.scene import attitude_scene
 from adr.errors import UserError
 from adr.spacecraft.description import describe
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.perturbations import PERTURBATIONS
 from adr.spacecraft.plant import Plant
 
 QUATERNION_TOLERANCE = 0.01
@@ -48,7 +48,8 @@ class AttitudeTask(Task):
         )
         self.can_lose_fix = craft.sensors.tracker_max_rate_rad_s < np.inf
         self.states_uncertainty = any(value for _, value in craft.uncertainty) or craft.debris_count > 1
-        self.draw_size, self.all_rows = self.plant.draw_size, np.arange(count)
+        self.draw_size, self.all_rows = self.plant.draws.size, np.arange(count)
+        self.commands = np.zeros((count, craft.hardware_count or 3))
         self.state, self.measured = self.plant.arrays.state, self.plant.arrays.measured
         vars(self).update(self.plant.arrays._asdict())
         self.state_arrays = (*self.state_arrays, *self.plant.arrays._fields)
@@ -59,18 +60,8 @@ class AttitudeTask(Task):
 
     def scale_magnitudes(self, magnitudes: Mapping[str, float]) -> dict[str, float]:
         """Carry the magnitudes that have units from Envisat to this spacecraft."""
-        pace, torque = 1 / self.craft.time_unit_s, float(self.craft.max_torque_nm.min()) / 200.0
-        factors = {
-            "gyro_noise": pace,
-            "gyro_bias": pace,
-            "gyro_drift": pace**1.5,
-            "tumble": pace,
-            "torque_noise": torque,
-            "disturbance": torque * self.craft.duty,
-            "tracker_freeze": 1 / pace,
-            "attitude_noise": float(np.degrees(self.craft.angle_limit_rad)),
-        }
-        return {name: value * factors.get(name, 1.0) for name, value in magnitudes.items()}
+        known = {name: value for name, value in magnitudes.items() if name in PERTURBATIONS}
+        return {name: value * PERTURBATIONS[name].unit(self.craft) for name, value in known.items()}
 
     def start_draws(self, draws: Array) -> Array:
         return self.plant.named(draws)["own"]
@@ -84,12 +75,9 @@ class AttitudeTask(Task):
             rows, self.plant.named(draws), option(options, "inertia_factor", np.ones(len(rows))), self.streams
         )
         self.state[rows, :RATE] = unit(attitude) * np.where(attitude[:, 3:] < 0, -1.0, 1.0)
-        wheels_at = MODES + 2 * self.craft.modes
-        for name, part in (
-            ("rate", slice(RATE, MODES)),
-            ("modes", slice(MODES, wheels_at)),
-            ("wheel_speeds", slice(wheels_at, None)),
-        ):
+        blocks = self.craft.state
+        modes = slice(blocks["modes"].start, blocks["mode_rates"].stop)
+        for name, part in (("rate", blocks["rate"]), ("modes", modes), ("wheel_speeds", blocks["wheel_speeds"])):
             if name in options:
                 self.state[rows, part] = option(options, name, self.state[rows, part])
         for name in options.keys() & LOAD_OPTIONS:
@@ -109,8 +97,8 @@ class AttitudeTask(Task):
         """The filter, if the problem has one, for inputs that start with q and ω."""
         if self.problem.estimator["name"] == "none":
             return []
-        stage = kalman_stage(self.craft, KalmanSettings.parse(self.problem.estimator, "estimator"), input_size)
-        return [replace(stage, needs_fix=self.measures_quaternion)]
+        settings = KalmanSettings.parse(self.problem.estimator, "estimator")
+        return [kalman_stage(self.craft, settings, input_size, needs_fix=self.measures_quaternion)]
 
     def filtered(self, unpack: Stage, repack: Stage) -> list[Stage]:
         """Stages that give back the task's own observation, with the estimates in place of the measurements."""
@@ -124,13 +112,12 @@ class AttitudeTask(Task):
         return attitude_scene(self.craft, signals)
 
     def signals(self) -> dict[str, Array]:
-        modes = [str(mode + 1) for mode in range(self.craft.modes)]
+        parts = [part.signals(self.plant.truth, self.commands) for part in self.craft.parts]
         return {
             **columns("q{}", self.state, "xyzw"),
             **columns("rate_{}_deg_s", np.degrees(self.state[:, RATE:])),
             **columns("torque_{}_nm", self.action * self.craft.max_torque_nm),
-            **columns("mode_{}", self.state[:, MODES:], modes),
-            **columns("mode_{}_rate", self.state[:, MODES + len(modes) :], modes),
+            **{name: values for own in parts for name, values in own.items()},
         }
 
     def panels(self) -> list[Panel]:
@@ -140,5 +127,5 @@ class AttitudeTask(Task):
             Panel("Body rate (°/s)", [f"rate_{axis}_deg_s" for axis in "xyz"]),
             Panel("Commanded torque (N·m)", [f"torque_{axis}_nm" for axis in "xyz"]),
         ]
-        modes = [f"mode_{mode + 1}" for mode in range(self.craft.modes)]
-        return [*panels, Panel("Modal displacement (√kg·m)", modes)] if modes else panels
+        plots = [plot for part in self.craft.parts for plot in part.plots() if plot.signals]
+        return panels + [Panel(plot.label, plot.signals, pulses=plot.pulses) for plot in plots]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adr.control.actuation.keep_out_guard import keep_out_guard_of
-from adr.control.target_frame import CONES, TARGET_RATE
 from adr.dynamics.attitude import MODES, RATE
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, Bound, blank_rows, kernel, record_of, records
 from adr.dynamics.matrices import copy
 from adr.dynamics.noise import side_streams
@@ -26,11 +26,11 @@ from adr.dynamics.rotations import (
     vector_at,
 )
 from adr.envs.task import Metric, Panel, columns
-from adr.spacecraft.burn import Burn
 from adr.spacecraft.keep_out import Cones, clear_starts, draw_suns, least_margin_rad, moments_s
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.parts.burn import Burn
+from adr.spacecraft.parts.sensors import is_fix
 from adr.spacecraft.plant import Plant
-from adr.spacecraft.sensors import is_fix
 from adr.spacecraft.target import SUN, Target, heading, sky_at, target_at
 
 SKY_STREAM = 2
@@ -52,7 +52,17 @@ GUARDABLE = Metric("guardable", "Guardable start", +1, is_rate=True)
 BURN_ERROR = Metric("burn_error_deg", "Burn error (°)")
 
 
+class Places(NamedTuple):
+    """In the measurements."""
+
+    target: int
+    target_rate: int
+    centres: int
+    burning: int
+
+
 class Plan(NamedTuple):
+    at: Places
     target: Target
     cones: Cones
     burn: Burn
@@ -65,11 +75,10 @@ class Plan(NamedTuple):
 class Mission:
     """`errors` are the states, with the attitude and the rate relative to the target."""
 
-    def __init__(self, craft: Spacecraft, plant: Plant, steps: int) -> None:
+    def __init__(self, craft: Spacecraft, plant: Plant, steps: int, measurements: Blocks) -> None:
         real, self._craft, self._plant = plant.craft, craft, plant
-        self.plan = Plan(
-            craft.target, craft.cones, real.burn, craft.has_target, craft.has_burn, real.orbit_rad_s, craft.period_s
-        )
+        aims = craft.target, craft.cones, real.burn, craft.has_target, craft.has_burn
+        self.plan = Plan(measurements.starts(Places), *aims, real.orbit_rad_s, craft.period_s)
         self.errors, self.rows = np.zeros_like(plant.truth.state), blank_rows(len(plant.truth.state), RECORD)
         self.record, self._times_s = records(self.rows, RECORD), moments_s(real.orbit_rad_s, steps * craft.period_s)
         self.metrics = KEEP_OUT_METRICS * bool(craft.cone_count) + (BURN_ERROR,) * craft.has_burn
@@ -197,12 +206,11 @@ def _follow(
             max(own.peak_rate_rad_s, norm(rate)),
         )
         if plan.has_target:
-            first = len(measured) - plan.has_burn - 3 * cones - CONES
-            put(measured, first, target)
-            put(measured, first + TARGET_RATE, target_rate)
+            put(measured, plan.at.target, target)
+            put(measured, plan.at.target_rate, target_rate)
             for cone in range(cones):
-                put(measured, first + CONES + 3 * cone, heading(sky, plan.cones.toward[cone])[0])
+                put(measured, plan.at.centres + 3 * cone, heading(sky, plan.cones.toward[cone])[0])
         if plan.has_burn:
-            measured[-1] = plan.burn.from_step <= steps[row] < plan.burn.until_step
+            measured[plan.at.burning] = plan.burn.from_step <= steps[row] < plan.burn.until_step
             if plan.burn.from_step <= steps[row] <= plan.burn.until_step:
                 own.burn_error_rad = max(own.burn_error_rad, angle(error))

@@ -1,6 +1,6 @@
 """A star tracker that can be slow, late, blind or frozen, a gyro with noise and bias, and wheel tachometers."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,9 @@ from adr.dynamics.rotations import (
     vector_at,
 )
 from adr.schema import Settings
+from adr.spacecraft.parts.base import Part
 from adr.spacecraft.units import RATE_BOUND, Amount, Amounts, Size, Unit
+from adr.spacecraft.wording import fact
 
 
 class SensorSettings(Settings):
@@ -125,3 +127,20 @@ def sense(
 def is_fix(measured: Array) -> Scalar:
     """Whether the leading quaternion is an attitude."""
     return dot(measured, measured) + measured[3] * measured[3] > 0.25
+
+
+class SensorPart(Part):
+    def facts(self) -> dict[str, str]:
+        sensors = self.craft.sensors
+        phrases = {
+            "tracker noise {} deg": np.degrees(sensors.attitude_noise_rad),
+            "no fix above {} deg/s": np.degrees(sensors.tracker_max_rate_rad_s),
+            "a fix every {} s": sensors.tracker_period_s,
+            "each fix {} s late": sensors.tracker_delay_s,
+            "gyro noise {} deg/s": np.degrees(sensors.gyro_noise_rad_s),
+            "gyro bias {} deg/s": np.degrees(sensors.gyro_bias_rad_s),
+        }
+        return fact("Sensors", phrases)
+
+    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+        return {"no_fix": 1.0 - is_fix(truth.measured.T)} if self.craft.sensors.tracker_max_rate_rad_s < np.inf else {}

@@ -9,7 +9,9 @@ from adr.dynamics.jit import Array, helper
 from adr.dynamics.noise import unit
 from adr.dynamics.rotations import Vector, add, cross, norm1, quaternion_at, rotate_back, scale, transform, vector_at
 from adr.schema import Settings
+from adr.spacecraft.parts.base import Part
 from adr.spacecraft.units import Size, Unit
+from adr.spacecraft.wording import fact
 
 # The first five are reset options. The later nadir is a quarter of an orbit on.
 LOADS = np.dtype(
@@ -35,11 +37,27 @@ class Environment(NamedTuple):
     disturbance_nm: float
     time_unit_s: float
 
+    @helper
+    def at_instant(self, torque: Vector, truth: Any, row: int, time_s: float, step_s: float) -> Vector:
+        return add(torque, _outside_torque(self, truth.loads[row], truth.state[row], truth.bodies[row], time_s, step_s))
 
-def draw_orbits(draws: Array) -> tuple[Array, Array]:
-    """A uniform plane and phase from six normal draws, as two nadirs at right angles."""
-    nadir = unit(draws[:, :3])
-    return nadir, unit(np.cross(nadir, draws[:, 3:]))
+
+class EnvironmentPart(Part):
+    def draws(self) -> dict[str, int]:
+        return {"orbit": 6 * self.craft.varies}
+
+    def draw(self, truth: Any, rows: Array, draws: dict[str, Array], variation: Any) -> None:
+        """A uniform plane and phase, as two nadirs at right angles."""
+        truth.loads[rows] = 0
+        if self.craft.varies:
+            truth.loads["nadir"][rows] = nadir = unit(draws["orbit"][:, :3])
+            truth.loads["later_nadir"][rows] = unit(np.cross(nadir, draws["orbit"][:, 3:]))
+
+    def equations(self, conditions: Any) -> Environment:
+        return Environment(self.craft.orbit_rad_s, conditions.disturbance_nm, self.craft.time_unit_s)
+
+    def facts(self) -> dict[str, str]:
+        return fact("Orbit", {"{} rad/s": self.craft.orbit_rad_s})
 
 
 @helper
@@ -59,7 +77,7 @@ def _disturbance(time: float, rate: Vector) -> Vector:
 
 
 @helper
-def outside_torque(world: Environment, load: Any, state: Array, body: Array, time_s: float, step_s: float) -> Vector:
+def _outside_torque(world: Environment, load: Any, state: Array, body: Array, time_s: float, step_s: float) -> Vector:
     """For the integration step whose middle is `time_s`."""
     attitude, torque = quaternion_at(state, 0), (0.0, 0.0, 0.0)
     if norm1(vector_at(load.inertial_torque, 0)) != 0.0:  # else the integration would wait for this rotation

@@ -1,0 +1,77 @@
+"""From an action to the hardware's commands: the guards, then the wheels, momentum unloading, and the thrusters.
+
+It depends on the measurements and the actions alone. So the simulator runs it, an export ends with it, and an
+estimator repeats it to learn which torque was really allocated. A `setup` says how each kind of actuator takes its
+share: by tables made from the model (planned.py), or by what has been identified in flight (identified.py).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adr.control.actuation.keep_out_guard import KeepOutGuard, guard_cones, keep_out_guard_of
+from adr.control.actuation.rate_guard import RateGuard, guard_rate, rate_guard_of
+from adr.control.actuation.unloading import Unloading, unload, unloading_of
+from adr.control.layouts import Intake
+from adr.control.pipeline import Memory
+from adr.control.vehicle import BODY, FULL_TORQUE
+from adr.dynamics.blocks import Blocks
+from adr.dynamics.jit import Array, helper, subroutine
+from adr.dynamics.rotations import Vector, add, clip, entrywise, put, subtract, transform, vector_at
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.parts.wheels import stored_momentum
+
+COMMANDS = 3  # the output is the actuators' mean body torque in N·m, and the commands from here on
+
+
+class Skeleton(NamedTuple):
+    at: Intake
+    rate: RateGuard
+    keep_out: KeepOutGuard
+    unloading: Unloading
+    has_thrusters: bool
+    has_burn: bool
+
+
+def needs_actuation(craft: Spacecraft) -> bool:
+    return bool(craft.hardware_count or craft.cone_count or craft.has_burn) or craft.guard_rad_s < np.inf
+
+
+def skeleton_of(craft: Spacecraft, intake: Blocks) -> Skeleton:
+    guards = rate_guard_of(craft), keep_out_guard_of(craft)
+    return Skeleton(intake.starts(Intake), *guards, unloading_of(craft), craft.thruster_count > 0, craft.has_burn)
+
+
+@helper
+def _guarded_torque(own: Skeleton, vehicle: Array, intake: Array, action: Array, memory: Memory) -> Vector:
+    """The action, changed as little as the rate limit and the keep-out cones demand, in N·m."""
+    chosen, at = vector_at(action, 0), own.at
+    if own.rate.limit_rad_s < np.inf:
+        stored_nms = stored_momentum(own.unloading.wheels, intake, at.wheel_speeds)
+        chosen = guard_rate(own.rate, vehicle, chosen, vector_at(intake, at.checked_rate), stored_nms)
+    if len(own.keep_out.cones.axes):
+        chosen = guard_cones(own.keep_out, vehicle, chosen, intake, intake[at.new_fix :], intake[at.centres :], memory)
+    return entrywise(chosen, vector_at(vehicle, FULL_TORQUE))
+
+
+@subroutine
+def actuate(setup: Any, vehicle: Array, intake: Array, action: Array, memory: Memory, work: Any, out: Array) -> None:
+    """Guard the action, and share it among the wheels and the thrusters. They also balance a burn."""
+    own, torque = setup.skeleton, (0.0, 0.0, 0.0)
+    wanted, burn_nm = _guarded_torque(own, vehicle, intake, action, memory), setup.burn_torque(intake)
+    count = len(own.unloading.wheels.axes)
+    if count:
+        speeds, motors = intake[own.at.wheel_speeds : own.at.new_fix], out[COMMANDS : COMMANDS + count]
+        setup.drive(intake, wanted if own.has_thrusters else subtract(wanted, burn_nm), speeds, work, motors)
+        if own.has_thrusters:
+            body_nms = transform(vehicle, BODY, vector_at(intake, own.at.checked_rate))
+            wanted = unload(own.unloading, wanted, body_nms, speeds, motors)
+        torque = setup.command_wheels(intake, motors)
+    if own.has_thrusters:
+        left_nm = subtract(subtract(wanted, torque), burn_nm)
+        torque = add(torque, setup.fire(intake, left_nm, memory.owed_nm, work, out[COMMANDS + count :]))
+    put(out, 0, torque)
+    if not count and not own.has_thrusters:
+        for axis in range(3):
+            out[COMMANDS + axis] = clip((wanted[axis] - burn_nm[axis]) / vehicle[FULL_TORQUE + axis], -1.0, 1.0)
+            out[axis] = out[COMMANDS + axis] * vehicle[FULL_TORQUE + axis]

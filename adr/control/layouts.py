@@ -1,0 +1,63 @@
+"""The rows that pass between the stages, and where compiled code finds what it needs in them."""
+
+from typing import NamedTuple
+
+from adr.control.vehicle import HUB_INERTIA
+from adr.dynamics.blocks import Blocks
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import Vector, transform, vector_at
+from adr.spacecraft.model import Spacecraft
+
+VERDICTS = Blocks(new_fix=1, checked_rate=3)  # of the screening, after the sample
+
+
+def sensed_blocks(craft: Spacecraft, sees_modes: bool = False) -> Blocks:
+    """The measurements, but for the mission's values at their end."""
+    modes = 2 * craft.modes * sees_modes
+    return Blocks(attitude=4, rate=3, true_modes=modes, previous_w=1, wheel_speeds=craft.wheel_count)
+
+
+class Intake(NamedTuple):
+    """Places in what the first stage makes of a sample, for the estimator, the guards and the allocation."""
+
+    wheel_speeds: int
+    new_fix: int  # the sample ends here
+    checked_rate: int
+    torque: int  # of the last action
+    target: int  # the mission's values start here
+    centres: int
+    burning: int
+
+
+class Signals(NamedTuple):
+    """Places in a law's inputs, which start with the error quaternion and the rate. Zero marks what is not there."""
+
+    size: int
+    wheels_at: int = 0
+    modes_at: int = 0  # η, then η̇
+    torque_at: int = 0  # the unmodelled torque
+    delay_at: int = 0  # the unknown delay
+    has_fix_at: int = 0
+    vehicle_at: int = 0  # an identified vehicle's row. The unmodelled torque is then an acceleration
+    target_at: int = 0  # the target's rate in body axes. The rate is then relative
+    centres_at: int = 0  # of each cone, in body axes
+
+    @classmethod
+    def of(cls, blocks: Blocks) -> "Signals":
+        modes_at = blocks.at("true_modes") or blocks.at("modes") or blocks.at("identified_modes")
+        later = "unmodelled_torque", "delay", "has_fix", "vehicle", "target_rate", "centres"
+        return cls(blocks.size, blocks.at("wheel_speeds"), modes_at, *map(blocks.at, later))
+
+
+@helper
+def unmodelled_torque(signals: Signals, inputs: Array) -> Vector:
+    if not signals.torque_at:
+        return 0.0, 0.0, 0.0
+    if signals.vehicle_at:
+        return transform(inputs, signals.vehicle_at + HUB_INERTIA, vector_at(inputs, signals.torque_at))
+    return vector_at(inputs, signals.torque_at)
+
+
+@helper
+def target_rate(signals: Signals, inputs: Array) -> Vector:
+    return vector_at(inputs, signals.target_at) if signals.target_at else (0.0, 0.0, 0.0)

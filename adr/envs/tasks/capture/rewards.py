@@ -1,0 +1,151 @@
+"""The post-capture reward, as the sum of `TERMS`. A term is a function here, and its keys in configs/reward/."""
+
+from collections import namedtuple
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+from pydantic import create_model
+
+from adr.dynamics.jit import Array, helper
+from adr.schema import NonNegative, Settings
+from adr.spacecraft.model import Spacecraft
+
+PROPELLANT_PRICE_S, EFFORT_PRICE_S = 0.08, 0.04  # of a second of full torque about one axis
+Base = Literal["exponential", "symmetric", "quadratic", "linear", "none"]
+EXPONENTIAL, SYMMETRIC, QUADRATIC, LINEAR, NO_BASE = range(5)
+
+
+class Limits(NamedTuple):
+    angle_rad: float
+    rate_rad_s: float
+    abort_rad_s: float
+    energy_j: float
+    period_s: float
+    manoeuvre_s: float
+    unit_s: float
+    max_torque_nm: Array
+    max_speed_rad_s: Array
+    burn_kg: float  # in a period of full torque about one axis. Zero without thrusters
+    shortest: bool  # the error angle is at most half a turn. The thesis's goes on to a whole one
+
+
+def limits_of(craft: Spacecraft) -> Limits:
+    torques, flow_kg_s = craft.thrusters.torques_nm, craft.thrusters.flow_kg_s
+    burn_kg = 0.0
+    if craft.thruster_count:
+        burn_kg = (
+            float((craft.max_torque_nm / np.abs(torques / flow_kg_s[:, None]).max(axis=0)).mean()) * craft.period_s
+        )
+    return Limits(
+        angle_rad=craft.angle_limit_rad,
+        rate_rad_s=craft.rate_limit_rad_s,
+        abort_rad_s=craft.abort_rad_s,
+        energy_j=float(craft.max_torque_nm.min()) * craft.angle_limit_rad,
+        period_s=craft.period_s,
+        manoeuvre_s=craft.manoeuvre_s,
+        unit_s=max(craft.time_unit_s, craft.period_s),
+        max_torque_nm=craft.max_torque_nm,
+        max_speed_rad_s=craft.wheels.max_speed_rad_s,
+        burn_kg=burn_kg,
+        shortest=not craft.ideal,
+    )
+
+
+class Outcome(NamedTuple):
+    """Of one episode's step."""
+
+    error_rad: float
+    rate_rad_s: float
+    effort: float
+    axis_effort: float
+    change: float
+    energy_j: float
+    burn: float
+    progressed: bool
+    within: bool
+    relapsed: bool
+    steps_lost: float  # to the settling time: this one, and those inside that a relapse takes back
+    variation: float
+
+
+@helper
+def base_reward(kind: int, error_rad: float) -> float:
+    if kind == NO_BASE:
+        return 0.0
+    if kind == QUADRATIC:
+        return -(error_rad**2)
+    if kind == LINEAR:
+        return -error_rad / np.pi
+    if kind == SYMMETRIC:
+        error_rad = np.pi - abs(error_rad - np.pi)
+    return np.exp(-error_rad / (0.14 * 2.0 * np.pi))
+
+
+def _attitude(weights: Any, limits: Limits, step: Outcome) -> float:
+    effort = step.effort**2 if weights.base == QUADRATIC else step.effort
+    return base_reward(weights.base, step.error_rad) - weights.effort * effort
+
+
+def _approach(weights: Any, limits: Limits, step: Outcome) -> float:
+    near = np.degrees(step.error_rad) <= weights.bonus_angle_deg
+    return weights.bonus * near - weights.progress * (not step.progressed)
+
+
+def _precision(weights: Any, limits: Limits, step: Outcome) -> float:
+    off = step.error_rad / limits.angle_rad
+    return weights.requirement * step.within + weights.precision * (0.5 / (1.0 + off) + 0.5 / (1.0 + 0.1 * off))
+
+
+def _rate(weights: Any, limits: Limits, step: Outcome) -> float:
+    """Only near the target: further out, a price on rate makes standing still a local optimum."""
+    off, moving = step.error_rad / limits.angle_rad, step.rate_rad_s / limits.rate_rad_s
+    return -weights.rate * moving / ((2.0 + moving) * (1.0 + off * off))
+
+
+def _time(weights: Any, limits: Limits, step: Outcome) -> float:
+    spent = step.burn if limits.burn_kg else 3.0 * step.axis_effort
+    cost_s = limits.period_s * (step.steps_lost + weights.price_s * spent)
+    return -weights.time * (cost_s + weights.chatter * limits.unit_s * step.variation) / limits.manoeuvre_s
+
+
+def _vibration(weights: Any, limits: Limits, step: Outcome) -> float:
+    return -weights.vibration * np.sqrt(step.energy_j / limits.energy_j) if weights.vibration else 0.0
+
+
+Term = Callable[[Any, Limits, Outcome], float]
+TERMS: dict[tuple[str, ...], Term] = {  # by the keys that each reads, in the order of the sum
+    ("base", "effort"): _attitude,
+    ("bonus", "bonus_angle_deg", "progress"): _approach,
+    ("requirement", "precision"): _precision,
+    ("rate",): _rate,
+    ("relapse",): lambda weights, limits, step: -weights.relapse * step.relapsed,
+    ("time", "price_s", "chatter"): _time,
+    ("vibration",): _vibration,
+    ("smoothness",): lambda weights, limits, step: -weights.smoothness * step.change,
+    ("propellant",): lambda weights, limits, step: -weights.propellant * step.burn,
+    ("axis_effort",): lambda weights, limits, step: -weights.axis_effort * step.axis_effort,
+}
+KEYS = ("failure", *(key for keys in TERMS for key in keys))
+Weights = namedtuple("Weights", KEYS)  # type: ignore[misc]
+
+
+def _plus(earlier: Term, term: Term) -> Term:
+    return helper(lambda weights, limits, step: earlier(weights, limits, step) + term(weights, limits, step))
+
+
+reward = reduce(_plus, map(helper, TERMS.values()))
+_fields: Any = dict.fromkeys(KEYS, (NonNegative, 0.0)) | {
+    "name": str,
+    "base": Base,
+    "price_s": (NonNegative | None, 0.0),
+}
+RewardSettings = create_model("RewardSettings", __base__=Settings, **_fields)
+
+
+def weights_of(values: Mapping[str, Any], craft: Spacecraft) -> Any:
+    stated = RewardSettings.parse(values, "reward").model_dump(include=set(KEYS))
+    if stated["price_s"] is None:
+        stated["price_s"] = PROPELLANT_PRICE_S if craft.thruster_count and not craft.wheel_count else EFFORT_PRICE_S
+    return Weights(**stated | {"base": get_args(Base).index(stated["base"])})

@@ -1,0 +1,80 @@
+"""What a kind of physical part declares. The plant, the tasks and the printout know nothing more of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from adr.dynamics.jit import Array
+from adr.dynamics.rotations import Vector
+
+if TYPE_CHECKING:
+    from adr.spacecraft.model import Spacecraft
+    from adr.spacecraft.perturbations import Conditions, Variation
+    from adr.spacecraft.plant import TrueState
+
+
+class Push(NamedTuple):
+    """What the actuators do from now on."""
+
+    torque_nm: Vector
+    flow_kg_s: float
+    ends_s: float  # when it next changes, from the start of its command
+
+
+class Plot(NamedTuple):
+    label: str
+    signals: Sequence[str]
+    pulses: bool = False
+
+
+class Part:
+    """Every spacecraft has one of each kind. One whose key was left out declares nothing."""
+
+    def __init__(self, stated: Any, craft: Spacecraft) -> None:
+        self.stated, self.craft = stated, craft
+
+    def check(self) -> None:
+        """Refuse, or warn of, what does not suit the rest of the spacecraft."""
+
+    def states(self) -> dict[str, int]:
+        """Its blocks of the integrated state, with their widths."""
+        return {}
+
+    def commands(self) -> dict[str, Array]:
+        """Its blocks of the commands, each as its full scales, under the words that describe it in an export."""
+        return {}
+
+    def draws(self) -> dict[str, int]:
+        """Its blocks of an episode's standard normal draws."""
+        return {}
+
+    def draw(self, truth: TrueState, rows: Array, draws: dict[str, Array], variation: Variation) -> None:
+        """Start new episodes in these rows."""
+
+    def equations(self, conditions: Conditions) -> Any:
+        """None, or a named tuple for the plant's kernel. Each of its helpers is given a value and returns it, changed.
+
+        - `over_period(torque, truth, row, step)`: the torque that lasts for the whole control period.
+        - `when_commanded(push, truth, row, command, into_s)`: the `Push`, this long into a command.
+        - `at_instant(torque, truth, row, time_s, step_s)`: the outside torque in one step of the integrator.
+        """
+
+    def facts(self) -> dict[str, str]:
+        """Its lines of the printout, in ASCII."""
+        return {}
+
+    def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:
+        return {}
+
+    def plots(self) -> list[Plot]:
+        return []
+
+
+def numbered(name: str, count: int) -> list[str]:
+    return [name.format(number + 1) for number in range(count)]
+
+
+def by_number(name: str, values: Array) -> dict[str, Array]:
+    """A signal for each column."""
+    return dict(zip(numbered(name, values.shape[1]), values.T, strict=True))

@@ -1,0 +1,91 @@
+"""A main engine's burn. Only its torque is modelled: not the orbit, the mass, or the modes' response to the force."""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import Vector, add, cross, vector_at
+from adr.errors import UserError
+from adr.schema import Settings
+from adr.spacecraft.body import direction
+from adr.spacecraft.envelope import reach
+from adr.spacecraft.parts.base import Part
+from adr.spacecraft.units import Amount, Size, Triple, Unit
+from adr.spacecraft.wording import listed
+
+
+class BurnSettings(Settings):
+    force: Annotated[Size, Unit("N")]
+    position: Annotated[Triple, Unit("m")]
+    direction: Triple
+    start: Annotated[Amount, Unit("s")]
+    duration: Annotated[Size, Unit("s")]
+
+
+class Burn(NamedTuple):
+    """It lasts whole periods. Without one, everything is zero."""
+
+    force_n: Array
+    torque_nm: Array  # about the nominal mass centre
+    from_step: int
+    until_step: int
+
+    @helper
+    def over_period(self, torque: Vector, truth: Any, row: int, step: int) -> Vector:
+        if not self.from_step < step <= self.until_step:
+            return torque
+        off_centre = cross(vector_at(self.force_n, 0), vector_at(truth.centre_m[row], 0))
+        return add(torque, add(vector_at(self.torque_nm, 0), off_centre))
+
+
+NO_BURN = Burn(np.zeros(3), np.zeros(3), 0, 0)
+
+
+def build_burn(stated: BurnSettings | None, centre_m: Array, period_s: float) -> Burn:
+    if stated is None:
+        return NO_BURN
+    force_n, first = stated.force * direction(stated.direction, "burn.direction"), round(stated.start / period_s)
+    last = max(first + 1, round((stated.start + stated.duration) / period_s))
+    return Burn(force_n, np.cross(stated.position - centre_m, force_n), min(first, 2**62), min(last, 2**62))
+
+
+class BurnPart(Part):
+    def check(self) -> None:
+        if self.craft.has_burn:
+            _check_balance(self.craft)
+
+    def equations(self, conditions: Any) -> Burn:
+        return self.craft.burn
+
+    def facts(self) -> dict[str, str]:
+        burn, period_s = self.craft.burn, self.craft.period_s
+        times = f"from {burn.from_step * period_s:g} to {burn.until_step * period_s:g} s"
+        text = f"{listed(burn.force_n)} N {times}, with a nominal torque of {listed(burn.torque_nm.round(9))} N m"
+        return {"Burn": text} if self.stated else {}
+
+
+def _check_balance(craft: Any) -> None:
+    """The actuators must balance its torque with any debris, wherever the mass centre lies."""
+    burn, uncertainty = craft.burn, craft.uncertainty
+    factor, spread_nm = max(uncertainty.debris_mass, 1.0), uncertainty.mass_centre * np.cross(np.eye(3), burn.force_n)
+    for centre_m in np.vstack([craft.catalogue.stacks(None, extreme).centre_m for extreme in (factor, 1 / factor)]):
+        shift_m = centre_m - craft.centre_m
+        worst_nm = np.abs(burn.torque_nm - np.cross(shift_m, burn.force_n)) + np.linalg.norm(spread_nm, axis=1)
+        kind, most_nm = "wheels" if craft.wheel_count else "max_torque", craft.max_torque_nm
+        if craft.thruster_count:
+            kind, most_nm = (
+                "thrusters",
+                np.minimum(reach(craft.thrusters.about(shift_m).torques_nm, 0.0), craft.torque_cap_nm),
+            )
+        elif craft.wheel_count:
+            most_nm = np.minimum(
+                most_nm, craft.wheels.holdable_nms() / ((burn.until_step - burn.from_step) * craft.period_s)
+            )
+        most_nm = most_nm * (1 - uncertainty.actuator)
+        if (worst_nm > most_nm)[axis := (worst_nm / most_nm).argmax()]:
+            raise UserError(
+                f"The burn's torque about {'xyz'[axis]} can reach {worst_nm[axis]:.3g} N·m, "
+                f"and the {kind} can balance only {most_nm[axis]:.3g}. "
+                "Aim the burn through the mass centre, or lower its force or uncertainty.mass_centre."
+            )

@@ -1,0 +1,1 @@
+"""Optimising the gains of the classical law."""

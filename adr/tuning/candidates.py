@@ -1,0 +1,129 @@
+"""What a table of gains costs: the reward that it loses, and the margins that it lacks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from adr.control.laws.braking import (
+    braking_stage,
+)
+from adr.control.pipeline import Pipeline
+from adr.control.policy import Policy
+from adr.dynamics.jit import Array
+from adr.envs.problem import Problem
+from adr.envs.task import make_task
+from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import TUNING, Table, fly
+from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.sines import Sines
+from adr.evaluation.verification.stability import Pace, peaks_db, search
+from adr.tuning.search import SEED
+
+MANOEUVRES = 3.5  # the length of a tuning episode
+RELIABLE = 0.995
+PEAK_DB, ACCEPTED_DB, VERIFIED_DB = 5.2, 5.6, 6.0  # on the worst model. Verification's 30° need 5.7
+LATE_PEAK_PRICE = 2.0  # manoeuvres for each dB, while the margins are still lacking
+PROBE = Sines(steps=256, lines=50, groups=1)
+MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
+DRAWN_MODELS, WORST_KEPT = 12, 3
+
+
+class Population(Policy):
+    """The law, with each table of gains for an equal share of the episodes."""
+
+    def __init__(self, task: PostCapture, tables: Array) -> None:
+        stages, signals = task.estimate()
+        super().__init__(task.chain(stages))
+        self._tables = self._gains = tables.reshape(len(tables), -1)
+        self._law = Pipeline([braking_stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
+
+    def act(self, features: Array, starting: Array) -> Array:
+        if starting.all():
+            self._gains = np.repeat(self._tables, len(features) // len(self._tables), axis=0)
+            self._law.allocate(len(features))
+        return self._law(np.hstack([features, self._gains]), self._action)[:, :3]
+
+
+def fly_candidates(problem: Problem, own: PostCapture, tables: Array, starts: int, steps: int, draw: int) -> Table:
+    """Every candidate on the same episodes, as (candidate, episode)."""
+    task = make_task(problem, len(tables) * starts, (SEED, TUNING, draw))
+    task.max_steps = steps
+    options = {name: np.concatenate([values] * len(tables)) for name, values in task.draw(starts).items()}
+    table = fly(task, Population(own, tables), options)
+    return {name: values.reshape(len(tables), starts) for name, values in table.items()}
+
+
+def hopeless(task: PostCapture) -> bool:
+    """Without identification, no gains give margins with every debris, so no time is spent on the search for them."""
+    return task.craft.debris_count > 1 and not task.estimate()[1].vehicle_at
+
+
+class Judge:
+    """Flies and probes candidates on one spacecraft."""
+
+    def __init__(self, problem: Problem, task: PostCapture, steps: int, starts: int) -> None:
+        self.problem, self.task, self.steps, self.starts = problem, task, steps, starts
+        self.models = Models(problem)
+        self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
+        self.kept, self.probe = WORST_KEPT + (len(self.worst) > 1), PROBE
+        if task.craft.modes and self.models.varied.any() and task.estimate()[1].modes_at and not hopeless(task):
+            cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
+            self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
+
+    def _peak_db(self, tables: Array, sines: Sines) -> Array:
+        """Of each candidate, on the worst models so far."""
+        points = np.tile(self.worst, (len(tables), 1))
+        response = sines.measure(self.models, points, Population(self.task, tables), self.pace.unit_s)
+        return peaks_db(response).reshape(len(tables), -1).max(axis=1)
+
+    def _keep_worst(self, points: Array, table: Array, sines: Sines) -> float:
+        """Of these models, the worst for each peak by turns. Returns the highest peak."""
+        peaks = peaks_db(sines.measure(self.models, points, Population(self.task, table[None]), self.pace.unit_s))
+        self.worst = self.models.distinct(points[np.argsort(-peaks, axis=0).ravel()])[: self.kept]
+        return float(peaks.max())
+
+    def find_worst(self, table: Array) -> None:
+        if self.models.varied.any():
+            found = search(self.models, Population(self.task, table[None]), replace(self.pace, survey=self.probe), SEED)
+            self._keep_worst(
+                self.models.distinct(np.vstack([found, self.worst, self.models.corners()])), table, self.probe
+            )
+
+    def lacking_db(self, table: Array) -> float:
+        """By verification's own sines. The probe can miss a mode's narrow peak, so there they survey too."""
+        self.find_worst(table)
+        points = self.worst
+        if self.probe is not PROBE:
+            others = self.models.corners(), self.models.drawn(DRAWN_MODELS, np.random.default_rng(SEED))
+            points = self.models.distinct(np.vstack([points, *others]))
+        return max(0.0, self._keep_worst(points, table, self.pace.sines) - ACCEPTED_DB)
+
+    def prefers(self, table: Array, other: Array) -> bool:
+        self._keep_worst(self.models.corners(), other, self.probe)
+        own, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
+        return bool(own < others)
+
+    def most_reliable(self, means: Array, budget_us: float) -> Array:
+        """The last, unless whole episodes show rare failures that the search's few short ones missed."""
+        steps = min(self.task.max_steps, 4 * self.steps)
+        starts = int(np.clip(0.1 * budget_us / (steps * self.task.craft.step_cost_us), 2, 300))
+        if fly_candidates(self.problem, self.task, means[-1:], starts, steps, len(means))["held"].mean() >= RELIABLE:
+            return means[-1]
+        candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
+        table = fly_candidates(self.problem, self.task, candidates, starts, steps, len(means) + 1)
+        verified = self._peak_db(candidates, self.pace.sines) <= ACCEPTED_DB
+        return candidates[
+            np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
+        ]
+
+    def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
+        """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""
+        table, reward = (
+            fly_candidates(self.problem, self.task, tables, self.starts, self.steps, generation),
+            self.problem.reward,
+        )
+        paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
+        paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
+        lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid
+        lacking_db = np.maximum(self._peak_db(tables, self.probe) - peak_db, 0) if price else 0.0
+        return lost.mean(axis=1) + price * lacking_db
