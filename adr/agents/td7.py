@@ -89,11 +89,9 @@ class TD7(OffPolicyAgent):
         sampler = LAPSampler(settings.buffer_size)
         super().__init__(settings, shape, sampler)
         self.settings, self.sampler = settings, sampler
-        self.encoder, self.actor, self.critic = (
-            Encoder(settings, shape),
-            Actor(settings, shape),
-            Critics(settings, shape),
-        )
+        self.encoder = Encoder(settings, shape)
+        self.actor = Actor(settings, shape)
+        self.critic = Critics(settings, shape)
         self.fixed_encoder, self.target_encoder, self.checkpoint_encoder = (frozen_copy(self.encoder) for _ in range(3))
         self.target_actor, self.checkpoint_actor = frozen_copy(self.actor), frozen_copy(self.actor)
         self.target_critic = frozen_copy(self.critic)

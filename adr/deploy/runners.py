@@ -106,10 +106,8 @@ class CRunner:
         self._build("-shared", "harness.c", f"{prefix}_policy.o", "-lm", "-o", "policy.so")
         self._library, self._commands = ctypes.CDLL(str(folder / "policy.so")), commands
         self._library.seconds_per_step.restype = ctypes.c_double
-        self.object_bytes, self.state_bytes = (
-            (folder / f"{prefix}_policy.o").stat().st_size,
-            self._library.state_bytes(),
-        )
+        self.object_bytes = (folder / f"{prefix}_policy.o").stat().st_size
+        self.state_bytes = self._library.state_bytes()
         self.state = np.zeros(self.state_bytes // 8 + 1)
 
     def _build(self, *arguments: str) -> None:

@@ -188,10 +188,8 @@ def trace(pipeline: Pipeline, actuation: Stage | None, features: int | None) -> 
     def run(stages: list[Stage], values: Array, action: Array, memory_at: int, kept: slice) -> Program:
         memories = list[Value]()
         for stage in stages:
-            memory, out = (
-                read("state", memory_at + len(memories), stage.memory_size),
-                np.zeros(stage.output_size, object),
-            )
+            memory = read("state", memory_at + len(memories), stage.memory_size)
+            out = np.zeros(stage.output_size, object)
             named, work = _named(memory, stage.layout), _named(np.zeros(stage.work_shape, object), stage.work_layout)
             taken, given = len(values) - stage.carried, len(out) - stage.carried
             stage.function(values[:taken], action, named, stage.parameters, work, out[:given])

@@ -22,10 +22,8 @@ def normal_vector(streams: Array, index: int, sigma: float) -> tuple[float, floa
     """Three normal deviates from stream `index`. A sigma of zero draws nothing."""
     if sigma == 0.0:
         return 0.0, 0.0, 0.0
-    radius, turn = (
-        sigma * np.sqrt(-2.0 * np.log(uniform_number(streams, index))),
-        2.0 * np.pi * uniform_number(streams, index),
-    )
+    radius = sigma * np.sqrt(-2.0 * np.log(uniform_number(streams, index)))
+    turn = 2.0 * np.pi * uniform_number(streams, index)
     third = (
         sigma
         * np.sqrt(-2.0 * np.log(uniform_number(streams, index)))

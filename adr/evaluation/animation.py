@@ -19,10 +19,8 @@ def write_gif(path: Path, task: Task, signals: Table, until_s: float) -> None:
     panel = next((panel for panel in task.panels() if panel.limit is not None), task.panels()[0])
     time_s = signals["time_s"][signals["time_s"] <= until_s]
     figure = Figure(figsize=(7.2, 3.2))
-    stage, chart = (
-        figure.add_axes((-0.04, -0.08, 0.56, 1.16), projection="3d"),
-        figure.add_axes((0.58, 0.17, 0.39, 0.7)),
-    )
+    stage = figure.add_axes((-0.04, -0.08, 0.56, 1.16), projection="3d")
+    chart = figure.add_axes((0.58, 0.17, 0.39, 0.7))
     stage.set(xlim=(-0.65, 0.65), ylim=(-0.65, 0.65), zlim=(-0.65, 0.65), box_aspect=(1, 1, 1))
     stage.set_axis_off()
     values = signals[panel.signals[0]][: len(time_s)]

@@ -121,10 +121,8 @@ def _rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, l
     if header.delimiter == " ":
         yield from ((number, _split(line, " ") or [""]) for number, line in enumerate(below, start=header.line + 1))
         return
-    reader, number = (
-        csv.reader((f"{line}\n" for line in below), delimiter=header.delimiter, skipinitialspace=True),
-        header.line + 1,
-    )
+    reader = csv.reader((f"{line}\n" for line in below), delimiter=header.delimiter, skipinitialspace=True)
+    number = header.line + 1
     try:
         for cells in reader:
             # An unclosed quote would swallow the rows that follow it.

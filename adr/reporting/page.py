@@ -91,10 +91,8 @@ class Page:
             for key in dict.fromkeys(key for line in cells for key in line)
             if any(line.get(key, "–") != "–" for line in cells)
         ]
-        header, body = (
-            [_heading(key, self.labels) for key in columns],
-            [[line.get(key, "–") for key in columns] for line in cells],
-        )
+        header = [_heading(key, self.labels) for key in columns]
+        body = [[line.get(key, "–") for key in columns] for line in cells]
         blanked = [{key: "" if value != value else value for key, value in row.items()} for row in rows]
         write_csv(self._folder / f"{stem}.csv", blanked)
         write_text(self._folder / f"{stem}.tex", latex_table(header, body))

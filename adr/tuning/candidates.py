@@ -118,10 +118,8 @@ class Judge:
 
     def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
         """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""
-        table, reward = (
-            fly_candidates(self.problem, self.task, tables, self.starts, self.steps, generation),
-            self.problem.reward,
-        )
+        table = fly_candidates(self.problem, self.task, tables, self.starts, self.steps, generation)
+        reward = self.problem.reward
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
         paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
         lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid

@@ -140,10 +140,8 @@ class Identified(NamedTuple):
         for thruster in range(count):
             torque, length_s = entrywise(vector_at(work.torques[thruster], 0), full), work.setting[thruster] * period_s
             length_s = select(length_s < np.maximum(self.shortest_s[thruster], 1e-9 * period_s), 0.0, length_s)
-            planned, fired = (
-                add(planned, scale(torque, work.setting[thruster])),
-                add(fired, scale(torque, length_s / period_s)),
-            )
+            planned = add(planned, scale(torque, work.setting[thruster]))
+            fired = add(fired, scale(torque, length_s / period_s))
             on_times[thruster] = select(
                 is_set(intake[at.stuck + thruster]), intake[at.probe + thruster] * period_s, length_s
             )
@@ -170,10 +168,8 @@ def identified_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage]:
     )
     commands, sharing = COMMANDS + (actuators or 3), work_fields(max(craft.wheel_count, thrusters, 1))
     fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model)
-    memory, own = (
-        record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields),
-        record_of(owed_nm=3, **GUARD_FIELDS),
-    )
+    memory = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields)
+    own = record_of(owed_nm=3, **GUARD_FIELDS)
     work = work_of(model, sharing | {"allocated": commands})
     return (
         Stage(_identify, setup, intake.size, blocks=intake, layout=memory, work_layout=work, identifies=True),

@@ -113,11 +113,9 @@ def guard_cones(
 ) -> Vector:
     """Keep every guarded axis out of its cone. Where one has crept into the buffer, turn it back out."""
     _track(guard, sample, verdicts, memory)
-    rate, full, braking_nm = (
-        vector_at(verdicts, CHECKED_RATE),
-        vector_at(vehicle, FULL_TORQUE),
-        braking_torque_nm(guard, vehicle),
-    )
+    rate = vector_at(verdicts, CHECKED_RATE)
+    full = vector_at(vehicle, FULL_TORQUE)
+    braking_nm = braking_torque_nm(guard, vehicle)
     energy_j, allowed_w, escape = 0.5 * dot(rate, transform(vehicle, BODY, rate)), 1e30, (0.0, 0.0, 0.0)
     for cone in range(len(guard.cones.axes)):
         axis = vector_at(guard.cones.axes[cone], 0)

@@ -138,10 +138,8 @@ def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Arra
     vehicle = inputs[signals.vehicle_at : signals.vehicle_at + len(law.vehicle)] if signals.vehicle_at else law.vehicle
     whole_rate = add(rate, target_rate(signals, inputs))
     error = shortest(quaternion_at(inputs, 0)) if law.shortest else quaternion_at(inputs, 0)
-    own_nms, stored_nms = (
-        transform(vehicle, BODY, whole_rate),
-        stored_momentum(law.limits.wheels, inputs, signals.wheels_at),
-    )
+    own_nms = transform(vehicle, BODY, whole_rate)
+    stored_nms = stored_momentum(law.limits.wheels, inputs, signals.wheels_at)
     wanted = _wanted_rate(gains, vehicle, to_rotation_vector(error), work)
     wanted = attainable(law.limits, vehicle, wanted, add(own_nms, stored_nms), gain(gains, TURNING, vehicle, 2))
     if len(law.keep_out.cones.axes):

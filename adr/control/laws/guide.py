@@ -67,10 +67,8 @@ def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Arra
     squared = angle_squared / guide.angle_rad**2 + dot(rate, rate) / guide.rate_rad_s**2
     distance = squared * squared * squared
     authority, reach_rad_s = FULL_AUTHORITY * distance / (1.0 + distance), REACH * np.sqrt(squared) * guide.rate_rad_s
-    stored_nms, unmodelled_nm = (
-        stored_momentum(guide.wheels, inputs, signals.wheels_at),
-        unmodelled_torque(signals, inputs),
-    )
+    stored_nms = stored_momentum(guide.wheels, inputs, signals.wheels_at)
+    unmodelled_nm = unmodelled_torque(signals, inputs)
     for axis in range(3):
         out[axis], out[AUTHORITY + axis] = given[axis], authority * soften(reach_rad_s / guide.rate_step_rad_s[axis])
         extras[axis] = stored_nms[axis] / guide.momentum_nms[0]

@@ -135,10 +135,8 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
     # The distance that is left: the angle, and the one that it takes to stop.
     stopping_rad = 0.5 * dot(rate, rate) * vehicle[SLEW_TIME] ** 2
     distance_rad = np.sqrt(dot(error, error) + stopping_rad * stopping_rad + own.angle_rad**2)
-    stored_nms, unmodelled_nm = (
-        stored_momentum(own.wheels, inputs, signals.wheels_at),
-        unmodelled_torque(signals, inputs),
-    )
+    stored_nms = stored_momentum(own.wheels, inputs, signals.wheels_at)
+    unmodelled_nm = unmodelled_torque(signals, inputs)
     momentum_nms = add(transform(vehicle, BODY, rate), stored_nms)
     final_nms, gyroscopic_nm = rotate(attitude, momentum_nms), cross(rate, momentum_nms)
     has_wheels, longest = 1.0 * (len(own.wheels.axes) > 0), 0.0

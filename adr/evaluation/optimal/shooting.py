@@ -67,11 +67,9 @@ class Shooting:
 
     def _interval(self, case: Case, parameters: Any) -> Any:
         craft, wheels = self.craft, self.craft.wheel_count
-        start, controls, length_s = (
-            casadi.SX.sym("x", self._size),
-            casadi.SX.sym("u", self._controls),
-            casadi.SX.sym("t"),
-        )
+        start = casadi.SX.sym("x", self._size)
+        controls = casadi.SX.sym("u", self._controls)
+        length_s = casadi.SX.sym("t")
         state, shares = _entries(start) * self._scales, _entries(controls)
         torque = tuple(sum(shares[wheels:] * case.torques_nm[:, axis], 0.0) for axis in range(3))
         rotors = Rotors(
@@ -93,10 +91,8 @@ class Shooting:
         half = [0.5 * (time_s - craft.manoeuvre_s) * rate for rate in target_rate]
         target = multiply(case.target, (*half, 1 - 0.5 * dot(half, half)))
         error = multiply(conjugate(target), state)
-        relative, sky = (
-            subtract(state[RATE:], rotate_back(error, target_rate)),
-            sky_at(case.sky[0], case.sky[1], case.sky[2], craft.orbit_rad_s, time_s),
-        )
+        relative = subtract(state[RATE:], rotate_back(error, target_rate))
+        sky = sky_at(case.sky[0], case.sky[1], case.sky[2], craft.orbit_rad_s, time_s)
         errors = (
             dot(error, error) / np.sin(0.5 * craft.angle_limit_rad) ** 2,
             dot(relative, relative) / craft.rate_limit_rad_s**2,

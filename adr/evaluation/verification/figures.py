@@ -29,11 +29,9 @@ def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: flo
         zip(axes, QUANTILES, ("Error angle (°)", "Body rate (°/s)"), strict=False)
     ):
         for name, own, colour in _each(evidence):
-            time_s, median, high = (
-                own.sample.time_s,
-                own.sample.envelope(0.5)[index],
-                own.sample.envelope(probability)[index],
-            )
+            time_s = own.sample.time_s
+            median = own.sample.envelope(0.5)[index]
+            high = own.sample.envelope(probability)[index]
             axis.plot(time_s, median, color=colour, linewidth=1, linestyle=":", label=f"{name}, median")
             axis.plot(time_s, high, color=colour, label=f"{name}, {probability:.2%}")
         axis.axhline(limits[check] or 0, label="limit", **GUIDE)

@@ -34,11 +34,9 @@ UNIFORM = {
 }  # each draw, and the key of `uncertainty` that it follows
 TURNS = ("axes", "mass_centre", "inertia_rotation", "torque_misalignment")  # a direction, then a size
 FROM_ZERO = ("axes", "mass_centre", "unknown_delay")
-HEAVIER, STRONGER, STIFFER = (
-    ("inertia", "inertia_scaling", "debris_mass"),
-    ("actuator", "torque_scaling"),
-    ("frequency", "modal"),
-)
+HEAVIER = ("inertia", "inertia_scaling", "debris_mass")
+STRONGER = ("actuator", "torque_scaling")
+STIFFER = ("frequency", "modal")
 
 
 def quiet(problem: Problem) -> Problem:
@@ -100,11 +98,9 @@ class Models:
 
     def corners(self) -> Array:
         """The most and the least loop gain, each with the most and the least delay and modal frequencies."""
-        gain, late, stiff = (
-            self._marking(*STRONGER) - self._marking(*HEAVIER),
-            self._marking("unknown_delay"),
-            self._marking(*STIFFER),
-        )
+        gain = self._marking(*STRONGER) - self._marking(*HEAVIER)
+        late = self._marking("unknown_delay")
+        stiff = self._marking(*STIFFER)
         signs = np.array([[g, d, s] for g in (1, -1) for d in (1, -1) for s in (1, -1)])
         corners = signs @ np.array([gain, late, stiff]) + 1 - np.abs(gain) - late - stiff
         craft, rigid = self.task.craft, corners[signs[:, 2] > 0]

@@ -74,10 +74,8 @@ def _check_balance(craft: Any) -> None:
         worst_nm = np.abs(burn.torque_nm - np.cross(shift_m, burn.force_n)) + np.linalg.norm(spread_nm, axis=1)
         kind, most_nm = "wheels" if craft.wheel_count else "max_torque", craft.max_torque_nm
         if craft.thruster_count:
-            kind, most_nm = (
-                "thrusters",
-                np.minimum(reach(craft.thrusters.about(shift_m).torques_nm, 0.0), craft.torque_cap_nm),
-            )
+            kind = "thrusters"
+            most_nm = np.minimum(reach(craft.thrusters.about(shift_m).torques_nm, 0.0), craft.torque_cap_nm)
         elif craft.wheel_count:
             most_nm = np.minimum(
                 most_nm, craft.wheels.holdable_nms() / ((burn.until_step - burn.from_step) * craft.period_s)

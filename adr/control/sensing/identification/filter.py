@@ -126,10 +126,8 @@ def identify(
         for i in range(len(state)):
             predicted += work.row[i] * work.column[i]
         variance, error = variance + abs(predicted), innovation(model, state, rate, stored_nms, axis)
-        weight, worst = (
-            trusted / np.maximum(variance, error * error / GATE),
-            np.maximum(worst, error * error / variance),
-        )
+        weight = trusted / np.maximum(variance, error * error / GATE)
+        worst = np.maximum(worst, error * error / variance)
         if has_thrusters:
             weigh(memory, work, trusted * error, variance + SIGNATURE_ERROR**2 * dot(residual, residual), weight)
         fuse(state, covariance, work.column, error, weight)

@@ -113,10 +113,8 @@ def _prior(craft: Spacecraft, at: Places, uncertainty: UncertaintySettings) -> t
 
 
 def identifier_of(craft: Spacecraft) -> Identifier:
-    uncertainty, (owners, groups) = (
-        craft.uncertainty.at_least(LEAST),
-        np.unique(craft.catalogue.owners, return_inverse=True),
-    )
+    uncertainty = craft.uncertainty.at_least(LEAST)
+    (owners, groups) = np.unique(craft.catalogue.owners, return_inverse=True)
     at = _places(craft, len(owners))
     prior, covariance, least = _prior(craft, at, uncertainty)
     whole, late_s = divmod(craft.delay_s + 0.5 * uncertainty.delay + 1e-12, craft.period_s)

@@ -18,11 +18,9 @@ def identify_wheels(model: Identifier, speeds: Array, rate: Vector, memory: Memo
     change = subtract(rate, vector_at(memory.last_rate, 0))
     for wheel in range(len(wheels.axes)):
         newer, older = memory.commands[model.late_periods, wheel], memory.commands[model.late_periods + 1, wheel]
-        command, speed, per_rad_s = (
-            newer + late * (older - newer),
-            speeds[wheel],
-            wheels.inertia[wheel] / model.period_s,
-        )
+        command = newer + late * (older - newer)
+        speed = speeds[wheel]
+        per_rad_s = wheels.inertia[wheel] / model.period_s
         torque = per_rad_s * (speed - memory.last_speeds[wheel] + dot(vector_at(wheels.axes[wheel], 0), change))
         torque += select(speed < 0.0, -wheels.friction_nm[wheel], wheels.friction_nm[wheel])
         variance = (FLOOR * wheels.max_torque_nm[wheel]) ** 2 + (3.0 * wheels.friction_nm[wheel]) ** 2

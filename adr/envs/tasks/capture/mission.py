@@ -107,10 +107,8 @@ class Mission:
         """The guard promises nothing before the first fix, or for a start that cannot be stopped in time."""
         craft, truth = self._craft, self._plant.truth
         if craft.cone_count:
-            rate, braking_nm = (
-                truth.state[rows, RATE:MODES],
-                keep_out_guard_of(craft).braking * craft.max_torque_nm.min(),
-            )
+            rate = truth.state[rows, RATE:MODES]
+            braking_nm = keep_out_guard_of(craft).braking * craft.max_torque_nm.min()
             stoppable = 0.5 * ((rate @ craft.inertia) * rate).sum(axis=1) < braking_nm * self.record["margin_rad"][rows]
             self.record["guardable"][rows] = stoppable & is_fix(truth.measured[rows].T)
 
@@ -132,10 +130,8 @@ class Mission:
         directions = record["nadir"].T, record["later_nadir"].T, record["sun"].T
         sky = sky_at(*directions, plan.orbit_rad_s, steps * plan.period_s)
         for cone, (axis, toward, _) in enumerate(zip(*plan.cones, strict=True), start=1):
-            centre, pointing = (
-                np.transpose(heading(sky, toward)[0]),
-                np.transpose(rotate(self._plant.truth.state.T, axis)),
-            )
+            centre = np.transpose(heading(sky, toward)[0])
+            pointing = np.transpose(rotate(self._plant.truth.state.T, axis))
             east = np.cross(np.cross(record["nadir"], record["later_nadir"]), centre)
             east /= np.linalg.norm(east, axis=1, keepdims=True)
             across = np.stack([(pointing * east).sum(axis=1), (pointing * np.cross(centre, east)).sum(axis=1)], axis=1)
@@ -201,10 +197,8 @@ def _follow(
         put(errors[row], 0, error)
         put(errors[row], RATE, subtract(rate, rotate_back(error, target_rate)))
         own.margin_rad = least_margin_rad(plan.cones, attitude, sky)
-        own.least_margin_rad, own.peak_rate_rad_s = (
-            min(own.least_margin_rad, own.margin_rad),
-            max(own.peak_rate_rad_s, norm(rate)),
-        )
+        own.least_margin_rad = min(own.least_margin_rad, own.margin_rad)
+        own.peak_rate_rad_s = max(own.peak_rate_rad_s, norm(rate))
         if plan.has_target:
             put(measured, plan.at.target, target)
             put(measured, plan.at.target_rate, target_rate)

@@ -58,10 +58,8 @@ def open_tallies(rows: Array, states: Array, limits: Limits, tallies: Array) -> 
 def score(step: Step, limits: Limits, weights: tuple[Any, Any], tallies: Array, rewards: Array, ended: Array) -> None:
     for row in range(len(tallies)):
         tally, state, delivered = tallies[row], step.states[row], vector_at(step.delivered[row], 0)
-        scalar_before, change = (
-            tally.scalar_part,
-            subtract(vector_at(step.actions[row], 0), vector_at(step.previous_actions[row], 0)),
-        )
+        scalar_before = tally.scalar_part
+        change = subtract(vector_at(step.actions[row], 0), vector_at(step.previous_actions[row], 0))
         settled_before = tally.settled_step
         variation = norm1(subtract(delivered, (tally.torque_x, tally.torque_y, tally.torque_z))) / 3.0
         rate_rad_s, within = _watch(tally, state, step.steps[row], limits)

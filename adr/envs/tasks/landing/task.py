@@ -1,6 +1,7 @@
 """Powered landing on Mars (el Ghalbzouri, 2025): by three forces, by forces and moments, or by five thrusters."""
 
-from typing import Literal, NamedTuple
+from collections import namedtuple
+from typing import Any, Literal
 
 import numpy as np
 
@@ -66,17 +67,7 @@ class RewardSettings(Settings):
     impact: NonNegative
 
 
-class Weights(NamedTuple):
-    success: float
-    crash: float
-    distance: float
-    effort: float
-    velocity: float
-    tilt: float
-    survival: float
-    homing: float
-    miss: float
-    impact: float
+Weights: Any = namedtuple("Weights", list(RewardSettings.model_fields)[1:])  # type: ignore[misc]
 
 
 class Landing(Task):

@@ -1,6 +1,7 @@
 """Rendezvous with a freely rotating target whose spin is hidden (De Inza Niemeijer, 2023)."""
 
-from typing import NamedTuple
+from collections import namedtuple
+from typing import Any
 
 import numpy as np
 
@@ -80,14 +81,7 @@ class RewardSettings(Settings):
     alignment: NonNegative
 
 
-class Weights(NamedTuple):
-    pointing: float
-    fuel: float
-    collision: float
-    success: float
-    graded: float
-    approach: float
-    alignment: float
+Weights: Any = namedtuple("Weights", list(RewardSettings.model_fields)[1:])  # type: ignore[misc]
 
 
 class Rendezvous(Task):
