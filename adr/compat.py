@@ -1,13 +1,13 @@
 """The rules by which what earlier releases stored, or were written against, still works."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-REVISION = 3  # of the recipes. A run that began under an earlier one goes on as it began
+REVISION = 4  # of the recipes. A run that began under an earlier one goes on as it began
 # Stored runs may lack these metrics, and so does a spacecraft without the hardware.
 OPTIONAL_METRICS = (
     *("held", "hold_effort_nms", "peak_rate_deg_s", "propellant_kg", "peak_wheel_momentum", "torque_variation"),
@@ -15,6 +15,7 @@ OPTIONAL_METRICS = (
 )
 MOVED = {
     "adr.evaluation.tuning": "adr.tuning.gains",
+    "adr.commands.nested": "adr.nested",
     "adr.control.signals": "adr.control.layouts",
     **{f"adr.spacecraft.{part}": f"adr.spacecraft.parts.{part}" for part in ("burn", "sensors", "thrusters", "wheels")},
 }
@@ -49,6 +50,17 @@ def with_newer_magnitudes(stored_env: Mapping[str, Any], env: Mapping[str, Any])
     """A perturbation that is newer than a policy has its magnitude in today's config."""
     newer = env["magnitudes"] if env["task"] == stored_env["task"] else {}
     return {**stored_env, "magnitudes": newer | stored_env["magnitudes"]}
+
+
+def former_tuning_keys(stated: Callable[[str], Any], key: str) -> list[str]:
+    """Where a user's file may still give a recipe's value: under `all` or an agent's name."""
+    scopes = ["taught."] * (stated("teacher") not in (None, ...))
+    if key not in ("observation.name", "reward.name"):
+        steers = all("${" in str(stated(f"{group}.name")) for group in ("observation", "reward"))
+        scopes += ["arrival."] * (stated("reward.name") == "arrival" or (steers and stated("env.task") == "capture"))
+    scopes += ["spacecraft."] * (stated("spacecraft") not in (None, ...)) + [""]
+    names = stated("agent.name"), "all"
+    return [f"tuning.{stated('recipe')}.{scope}{name}.{key}" for scope in scopes for name in names]
 
 
 def former_default_observation(revision: int, name: str) -> bool:

@@ -1,19 +1,26 @@
-# `${recipe:X}` is the recipe's value for that key, and X where the recipe has none.
-# A recipe's values stand under `tuning`, in recipe/ for every task and in env/ for one.
+# `${recipe:X}` is the recipe's value for that key, and X where the recipe has none. A plain value overrules the recipe.
 defaults:
   - _command
   - _launcher
   - _self_
-  - recipe: fast
+  - recipe/steering/_shared
+  - recipe/direct/_shared
+  - recipe/published/_shared
+  - recipe/guided/_shared
+  - recipe/steering_dense/_shared
+  - recipe/taught/_shared
+  - recipe/fast/_shared
   - agent: sac
   - observation: recipe
   - estimator: recipe
   - env: rigid
   - perturb: none
+  - recipe: fast
   - study: null
   - sweep: null
   - cluster: null
 
+chosen_recipe: ${chosen_recipe:}  # what recipe=fast picks
 seed: 0
 steps: ${recipe:400000}  # environment steps, rounded up to whole collector batches
 name: null               # null: made from the command line

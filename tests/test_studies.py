@@ -72,7 +72,7 @@ def test_a_sweep_starts_from_the_recipe(agent, recipe):
 
 
 def test_a_recipe_value_outside_the_space_gives_way_to_the_nearest():
-    first = recipe_trial(composed("sweep=td7", "tuning.fast.td7.agent.target_interval=40", hydra=True))
+    first = recipe_trial(composed("sweep=td7", "tuning.steering.agent.target_interval=40", hydra=True))
     assert (first["agent.target_interval"], first["agent.actor_widths"]) == (50, "[64,64]")
 
 

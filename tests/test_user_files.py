@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import adr
-from adr.commands.nested import get_nested
 from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
 from adr.evaluation.starts_file import read_starts
+from adr.nested import get_nested
 from adr.spacecraft.file import read_spacecraft
 
 CRAFT = "inertia: [100000, 120000, 150000]\nmax_torque: 2.5\nrequirement:\n  angle_deg: 0.5\n"

@@ -24,6 +24,7 @@ Widths = Annotated[list[Annotated[int, Field(ge=1, le=16_384)]], Field(min_lengt
 
 class AgentSettings(Settings):
     name: str
+    family: str | None = None  # the built-in agent that its config starts from
     gamma: Fraction
     learning_rate: Positive
     final_learning_rate: Positive | None

@@ -8,7 +8,6 @@ from omegaconf import DictConfig
 
 from adr import policies
 from adr.commands.launch import is_multirun, key_of, output_folder, plain, print_description, task_overrides, value_of
-from adr.commands.nested import get_nested, set_nested
 from adr.compat import with_newer_magnitudes
 from adr.envs.choices import same_spacecraft, with_spacecraft
 from adr.envs.problem import Problem
@@ -24,6 +23,7 @@ from adr.evaluation.trials import Trial
 from adr.evaluation.verification.suite import VerifySettings, verify
 from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
+from adr.nested import get_nested, set_nested
 from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
 

@@ -22,9 +22,9 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from adr.envs.problem import config_folder, options
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
+from adr.recipes.options import GROUPS, config_folder, options, settled
 
 PATH_KEYS = ("policy", "resume", "init", "runs", "starts", "spacecraft", "replay", "baseline", "name", "hydra.run.dir")
 
@@ -53,12 +53,17 @@ def quoted(text: object) -> str:
 
 def _normalise(argument: str, multirun: bool) -> str:
     key, equals, value = re.sub(r"^([+~]*)perturbation\b", r"\1perturb", argument).partition("=")
-    key = "++" + key if key.startswith("env.kwargs") else key  # no config can know a foreign env's arguments
+    if key.startswith(("env.kwargs", "tuning.fast.", "tuning.published.")):  # no config file lists these
+        key = "++" + key
     # Hydra's grammar gives commas, brackets and equals signs a meaning that they do not have in a path.
     interpolates = "${" in value and not os.path.exists(value)  # the name of a file that exists stays text
     if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"" and not interpolates:
         value = ",".join(map(quoted, value.split(","))) if multirun and not Path(value).exists() else quoted(value)
     return key + equals + value
+
+
+def only_prints(arguments: list[str]) -> bool:
+    return any(word.split("=")[0] in ("--cfg", "-c", "--info", "-i", "--help", "-h") for word in arguments)
 
 
 def is_multirun(arguments: list[str]) -> bool:
@@ -83,7 +88,7 @@ def task_overrides() -> list[str]:
 
 
 def plain(config: DictConfig, *skipped: str) -> dict[str, Any]:
-    values = {str(key): config[key] for key in config if key not in skipped}
+    values = {str(key): settled(config, key) if key in GROUPS else config[key] for key in config if key not in skipped}
     return {
         key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True) if OmegaConf.is_config(value) else value
         for key, value in values.items()

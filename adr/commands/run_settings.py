@@ -12,6 +12,7 @@ from adr.commands.launch import (
     in_multirun,
     is_multirun,
     key_of,
+    only_prints,
     plain,
     print_description,
     quoted,
@@ -19,12 +20,13 @@ from adr.commands.launch import (
     value_of,
 )
 from adr.commands.naming import job_folder, run_name
-from adr.commands.nested import get_nested, set_nested
+from adr.commands.recipe_note import check_recipe, print_recipe
 from adr.compat import REVISION, former_default_observation
 from adr.envs.choices import same_spacecraft, with_spacecraft
 from adr.envs.problem import options
 from adr.envs.task import make_task
 from adr.errors import UserError, unknown
+from adr.nested import get_nested, set_nested
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 from adr.tuning.gains import with_tuned_gains
@@ -52,7 +54,9 @@ def prepare(arguments: list[str]) -> list[str]:
     given = {key_of(argument) for argument in arguments}
     if any("interval(" in argument for argument in arguments) and not {"sweep", "hydra/sweeper"} & given:
         arguments = ["sweep=custom", *arguments]
-    if (value_of(arguments, "study") or value_of(arguments, "sweep")) and not is_multirun(arguments):
+    if only_prints(arguments):  # Hydra prints the config of one job
+        arguments = [word for word in arguments if not is_multirun([word])]
+    elif (value_of(arguments, "study") or value_of(arguments, "sweep")) and not is_multirun(arguments):
         arguments = ["-m", *arguments]
     if (resume := value_of(arguments, "resume")) and not is_multirun(arguments):
         source = RunFolder(Path(resume).expanduser())
@@ -116,6 +120,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
         )
     settings = RunSettings.parse(values | {"name": str(name), "overrides": overrides, "revision": REVISION})
     problem = with_spacecraft(settings.problem, settings.spacecraft)
+    check_recipe(config, settings)
     task = make_task(problem)  # bad input is refused before any tuning
     if settings.spacecraft:
         print_description(task)
@@ -131,6 +136,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
         print(f"{folder.path} was begun by an earlier release, and keeps that release's recipe.")
         free = {"trainer", "wandb", "objective"} | ({"steps"} if value_of(overrides, "steps") else set())
         return RunSettings.parse(stored.model_dump() | settings.model_dump(include=free))
+    print_recipe(config, settings, task)
     if stored and stored.env.get("retune") and same_spacecraft(stored, problem):
         problem = problem.with_env(pd_tuned=stored.env["pd_tuned"])  # another machine might round its way to others
     for aid in (problem.estimator["name"], "none"):  # the run keeps the gains of both of its tuned rivals
@@ -151,6 +157,7 @@ def resumed_settings(source: RunFolder) -> RunSettings:
         key, value = override.key_or_group, override.value()
         if key in GROUPS:
             same = ("+".join(value) if isinstance(value, list) else value) == stored.choices[key]
+            same |= override.input_line in stored.overrides or (key, value) == ("recipe", stored.chosen_recipe)
         elif key != "resume":
             set_nested(values, key, value)
             changed = RunSettings.parse(values)

@@ -68,6 +68,11 @@ def sweep_batch(threads: int, trials: int) -> int:
     return min(workers(threads), -(-trials // SWEEP_ROUNDS))
 
 
+def swept(name: str, *, _root_: DictConfig) -> str:
+    return str(_root_.tuning["published" if _root_.recipe == "published" else "fast"][f"swept_{name}"])
+
+
+OmegaConf.register_resolver("swept", swept, replace=True)
 OmegaConf.register_resolver("trials_left", trials_left, replace=True)
 OmegaConf.register_resolver("workers", workers, replace=True)
 OmegaConf.register_resolver("sweep_batch", sweep_batch, replace=True)

@@ -17,13 +17,13 @@ from adr.commands import sweeps  # noqa: F401  (registers the resolver that coun
 from adr.commands.clock import process_started
 from adr.commands.launch import in_multirun, is_embedded, output_folder
 from adr.commands.run_settings import fresh_settings, resumed_settings, stored_settings
-from adr.envs.choices import locate
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC, with_gains
 from adr.evaluation.trials import format_table, headline_metrics
 from adr.files import atomic
+from adr.recipes.options import locate
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 from adr.training.verdict import verdict

@@ -2,7 +2,7 @@
 
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -102,6 +102,7 @@ class Task(ABC):
     unlisted: tuple[str, ...] = ()  # controllers that would only repeat another, and stay out of comparisons
     observations: tuple[str, ...]
     estimators: ClassVar[tuple[str, ...]] = ("none",)
+    perturbations: Collection[str] | None = None  # those that it makes act. None: all in `env.magnitudes`
     reset_options: ClassVar[tuple[str, ...]] = ()
     scenarios: ClassVar[Mapping[str, Mapping[str, Scenario]]] = {}
     probes: ClassVar[Mapping[str, Callable[[Problem, Recorder], Findings]]] = {}  # suites with tables of their own
@@ -129,10 +130,13 @@ class Task(ABC):
         period_s: float,
         max_steps: int,
     ) -> None:
+        perturbations = [
+            name for name in settings.magnitudes if self.perturbations is None or name in self.perturbations
+        ]
         for kind, name, known in (
             ("observation", problem.observation.name, self.observations),
             ("estimator", problem.estimator["name"], self.estimators),
-            *(("perturbation", name, tuple(settings.magnitudes)) for name in problem.perturb),
+            *(("perturbation", name, perturbations) for name in problem.perturb),
         ):
             if name not in known:
                 choices = ", ".join(known) or "none"
@@ -141,7 +145,7 @@ class Task(ABC):
         self.observation_size, self.action_size, self.draw_size = observation_size, action_size, draw_size
         self.period_s, self.max_steps = period_s, max_steps
         self.action_low, self.action_high = -np.ones(action_size), np.ones(action_size)
-        self.default_magnitudes = self.scale_magnitudes(settings.magnitudes)
+        self.default_magnitudes = self.scale_magnitudes({name: settings.magnitudes[name] for name in perturbations})
         self.magnitudes = {
             name: self.default_magnitudes[name] if value is None else value for name, value in problem.perturb.items()
         }

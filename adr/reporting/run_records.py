@@ -4,9 +4,9 @@ import csv
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,14 @@ from adr.envs.task import Task, make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import Row
 from adr.evaluation.gain import with_gains
+from adr.nested import flattened
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 
 HEAD_STARTS = ("init", "demonstrations", "teacher")
 # A change of one of these brings many other keys with it, which then need no mention.
 CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
-UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision")
+UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision", "chosen_recipe")
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,9 @@ class Variant:
     departures: int  # from the usual values of the varied keys
 
 
-def _flatten(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in values.items():
-        if isinstance(value, dict):
-            flat |= _flatten(value, f"{prefix}{key}.")
-        else:
-            flat[prefix + key] = json.dumps(value, separators=(",", ":")) if isinstance(value, list) else value
-    return flat
+def _flatten(values: dict[str, Any]) -> dict[str, Any]:
+    compact = partial(json.dumps, separators=(",", ":"))
+    return {key: compact(value) if isinstance(value, list) else value for key, value in flattened(values).items()}
 
 
 def _read_rows(path: Path, numbers: Sequence[str]) -> list[Row]:
@@ -94,6 +90,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     names = [*dict.fromkeys([*(metric.name for metric in task.all_metrics), *OPTIONAL_METRICS * task.takes_spacecraft])]
     curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
     keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
+    keys["recipe"] = settings.chosen_recipe or settings.recipe
     if settings.env.get("retune"):  # these follow from the spacecraft
         keys = {key: value for key, value in keys.items() if not key.startswith("env.pd_tuned")}
     episodes = pd.read_csv(folder.path / "episodes.csv")
@@ -101,7 +98,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     return Run(
         place,
         settings,
-        {key: value for key, value in keys.items() if not key.endswith(".name")},
+        {key: value for key, value in keys.items() if not key.endswith((".name", ".family"))},
         {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]},
         with_gains(_read_rows(folder.comparison, ["episodes", *names])),
         episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])]),

@@ -47,8 +47,6 @@ def _lesson(env: TorchRLEnv, agent: Agent, teacher: Policy, steps: int, leads: b
 
 def imitate(env: TorchRLEnv, agent: Agent, source: str, steps: int) -> None:
     """`env` must not hold its actions, as the teacher has to see every measurement."""
-    if agent.shape.guided:
-        raise UserError("teacher= is for a network with no law behind it. Drop it, or use observation=scaled.")
     teacher = _find_teacher(source, env.task)
     print(f"Imitating {source} for {steps:,} steps.", flush=True)
     optimiser = torch.optim.Adam([weights for weights in agent.parameters() if weights.requires_grad], fused=True)

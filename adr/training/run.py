@@ -14,12 +14,12 @@ from adr import storage
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
-from adr.envs.choices import periods_held
 from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError, unknown
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
 from adr.evaluation.gain import GAIN
+from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate

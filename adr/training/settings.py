@@ -60,6 +60,7 @@ class RunSettings(Problem):
     demonstration_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)]
     overrides: list[str]
     revision: Count = 1
+    chosen_recipe: str | None = None  # what `fast` picked
     teacher: str | None = None
     teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)] = 800_000
 
@@ -78,6 +79,7 @@ class RunSettings(Problem):
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""
         free = {"steps", "trainer", "wandb", "objective", "overrides", "name", "spacecraft", "revision"}
+        free |= {"recipe", "chosen_recipe"}  # their values count, under their own keys
         return self.model_dump(
             exclude={**dict.fromkeys(free, True), "evaluation": {"every", "final_episodes", "suite"}}
         )

@@ -37,7 +37,7 @@ def verdict(settings: RunSettings, task: Task, rows: Sequence[Row], best_step: i
     if lines:
         longer = f"steps={3 * settings.steps} agent.anneal_steps={3 * settings.steps}"
         other = "td7" if settings.agent["name"].startswith("ppo") else "ppo"
-        tips = ["recipe=fast"] * (settings.recipe != "fast") + [f"a longer run ({longer})", f"agent={other}"]
+        tips = ["recipe=fast"] * (settings.recipe == "published") + [f"a longer run ({longer})", f"agent={other}"]
         tips += ["estimator=adaptive"] * (
             "adaptive" in task.estimators and settings.estimator["name"] in ("none", "kalman")
         )

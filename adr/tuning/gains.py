@@ -156,7 +156,8 @@ def with_tuned_gains(problem: Problem) -> Problem:
     if not problem.env.get("retune") or name in known:
         return problem
     # The thesis's reward has no term for the rate requirement, so in its place stands the one that agents train on.
-    reward = load_option("reward", "arrival") if problem.reward["name"] == "shaped" else problem.reward
+    judges_rate = problem.reward.get("requirement") or problem.reward.get("time")
+    reward = problem.reward | {"name": ""} if judges_rate else load_option("reward", "arrival") | {"name": ""}
     observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
     estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)

@@ -1,6 +1,6 @@
 gamma: ${recipe:0.99}
 learning_rate: ${recipe:3e-4}
-final_learning_rate: ${recipe:null}  # reached linearly after anneal_steps. null: constant
+final_learning_rate: ${at_most:${recipe:null},${.learning_rate}}  # reached after anneal_steps. null: constant
 anneal_steps: ${recipe:1}
 reward_scale: ${recipe:1.0}
 anchor_weight: ${recipe:0.0}  # ours: the price of departing from what teacher= taught

@@ -1,5 +1,13 @@
-defaults: [_common, _self_]
+defaults:
+  - _common
+  - /recipe/steering/ppo
+  - /recipe/direct/ppo
+  - /recipe/published/ppo
+  - /recipe/taught/ppo
+  - /recipe/fast/ppo
+  - _self_
 name: ppo
+family: ppo
 actor_widths: ${recipe:[400,300]}
 critic_widths: ${recipe:[400,300]}
 activation: ${recipe:relu}

@@ -1,4 +1,9 @@
-defaults: [ppo, _self_]
+defaults:
+  - ppo
+  - /recipe/steering/ppo_lstm
+  - /recipe/direct/ppo_lstm
+  - /recipe/published/ppo_lstm
+  - _self_
 name: ppo_lstm
 lstm:
   size: ${recipe:256}

@@ -1,5 +1,12 @@
-defaults: [_off_policy, _self_]
+defaults:
+  - _off_policy
+  - /recipe/steering/sac
+  - /recipe/direct/sac
+  - /recipe/taught/sac
+  - /recipe/fast/sac
+  - _self_
 name: sac
+family: sac
 actor_widths: ${recipe:[256,256]}
 critic_widths: ${recipe:[256,256]}
 activation: ${recipe:relu}

@@ -1,5 +1,11 @@
-defaults: [_off_policy, _self_]
+defaults:
+  - _off_policy
+  - /recipe/steering/td3
+  - /recipe/direct/td3
+  - /recipe/published/td3
+  - _self_
 name: td3
+family: td3
 actor_widths: ${recipe:[400,300]}
 critic_widths: ${recipe:[400,300]}
 activation: ${recipe:relu}

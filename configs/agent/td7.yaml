@@ -1,5 +1,11 @@
-defaults: [_off_policy, _self_]
+defaults:
+  - _off_policy
+  - /recipe/steering/td7
+  - /recipe/direct/td7
+  - /recipe/published/td7
+  - _self_
 name: td7
+family: td7
 actor_widths: ${recipe:[256,256]}
 critic_widths: ${recipe:[256,256]}
 encoder_widths: ${recipe:[256,256]}

@@ -10,8 +10,3 @@ reward:
   effort: ${recipe:0.0}     # on the squared action
   overspeed: ${recipe:0.0}  # on rates above half of the one that terminates
 
-tuning:
-  fast:
-    all:
-      observation: {name: scaled}
-      reward: {name: closeness, published: 0.0, closeness: 1.0, effort: 0.01, overspeed: 2.0}

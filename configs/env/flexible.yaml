@@ -45,12 +45,4 @@ env:
       <<: *guide
       rate_gain: [0.65, 0.344]
 
-tuning:
-  fast:
-    all:
-      collection: {episode_steps: 130}
-      reward: {axis_effort: 0.1}
-    td3:
-      reward: {chatter: 0.35}
-    td7:
-      reward: {chatter: 0.05}
+tuning: {cases: [flexible, rigid]}  # those of a recipe's cases that apply

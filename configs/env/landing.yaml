@@ -25,32 +25,4 @@ reward:
   miss: ${recipe:0.0}    # ours: at the end, for each metre from the target
   impact: ${recipe:0.0}  # ours: at the end, on the square root of the speed
 
-tuning:
-  published:
-    all:
-      evaluation: {final_episodes: 1000}
-    ppo: &ppo
-      steps: 45000000
-      evaluation: {every: 100000}
-      agent:
-        actor_widths: [240, 150, 100]
-        critic_widths: [240, 50, 10]
-        entropy_weight: 0.005
-        normalise_observations: true
-    ppo_lstm: *ppo
-  fast:
-    all:
-      observation: {name: scaled}
-      reward:  # with the source's pay for survival, hovering for ever is worth as much as landing
-        {name: touchdown, success: 100.0, crash: 0.0, distance: 0.0, effort: 0.0, velocity: 0.2, miss: 1.0, impact: 30.0,
-         survival: 0.5}
-      evaluation: {episodes: 500, final_episodes: 1000}
-      agent: {gamma: 0.99, reward_scale: 0.02}
-    sac:
-      steps: 2500000
-      agent: {target_entropy: -3.0, anneal_steps: 2500000, buffer_size: 1000000}
-    ppo: &fast_ppo
-      steps: 4000000
-      evaluation: {every: 500000}
-      agent: {anneal_steps: 4000000, gae_lambda: 0.95}
-    ppo_lstm: *fast_ppo
+tuning: {cases: [landing]}  # those of a recipe's cases that apply

@@ -18,13 +18,4 @@ env:
     {braking: [0.5, 0.7], slope: [0.8, 0.8], top_rate: [1.5, 1.5], rate_gain: [1.5, 2.0], decoupling: [0.5, 0.5],
      mode_stiffness: [0, 0], mode_damping: [0, 0]}
 
-tuning:
-  published:
-    td3:
-      steps: 5000000  # 10,000 episodes
-      evaluation: {every: 25000}
-      agent: {batch_size: 100, final_learning_rate: 1e-6, anneal_steps: 5000000}
-  fast:
-    all:
-      collection: {episode_steps: 300}
-      agent: {gamma: 0.985}
+tuning: {cases: [lm50, precision]}  # those of a recipe's cases that apply

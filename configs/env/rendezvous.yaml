@@ -30,41 +30,4 @@ reward:
   approach: ${recipe:0.0}   # ours: closeness to the capture limits, until a collision
   alignment: ${recipe:0.0}  # ours: closeness to the corridor's axis, until a collision
 
-tuning:
-  published:
-    all:
-      collection: {episode_steps: 120}
-      evaluation: {episodes: 50, final_episodes: 1000}
-    ppo: &ppo
-      steps: 9000000
-      collection: {rollout: 4096}
-      evaluation: {every: 4096}
-      agent: &agent
-        actor_widths: [64, 64, 64]
-        critic_widths: [64, 64, 64]
-        activation: tanh
-        batch_size: 128
-        clip: 0.25
-        epochs: 40
-        learning_rate: 2e-3
-        final_learning_rate: 3e-5
-        anneal_steps: 9000000
-    ppo_lstm:
-      <<: *ppo
-      agent: {<<: *agent, learning_rate: 3e-4, clip: 0.2, epochs: 35}
-  fast:
-    all:
-      observation: {name: scaled}
-      reward: {name: approach, pointing: 0.3, fuel: 0.05, success: 1.0, approach: 1.0, alignment: 1.0}
-      evaluation: {episodes: 500, final_episodes: 1000}
-      agent: {reward_scale: 0.03}
-    sac:
-      reward: {success: 2.0}
-      steps: 3000000
-      agent:
-        target_entropy: -3.5  # the capture limits leave little room for noise
-        anneal_steps: 3000000
-        buffer_size: 1000000
-    ppo: &fast_ppo
-      evaluation: {every: 500000}
-    ppo_lstm: *fast_ppo
+tuning: {cases: [rendezvous]}  # those of a recipe's cases that apply

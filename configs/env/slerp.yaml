@@ -18,20 +18,4 @@ env:
   substeps: ${recipe:40}
   qrf: {attitude: 0.2, rate: [0.1, 0.2, 0.26]}
 
-tuning:
-  published:
-    ppo: &ppo
-      steps: 5000000
-      collection: {envs: 16, rollout: 500}
-      evaluation: {every: 40000}
-      agent: &agent {actor_widths: [64, 64], critic_widths: [64, 64], activation: leaky_relu, batch_size: 125}
-    ppo_lstm:
-      <<: *ppo
-      agent:
-        <<: *agent
-        lstm: {sequence_length: 125}
-  fast:
-    all:
-      env: {substeps: 2}
-      reward: {floor_deg: 0.01}
-      agent: {gamma: 0.97}
+tuning: {cases: [slerp, precision]}  # those of a recipe's cases that apply

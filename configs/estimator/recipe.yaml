@@ -1,4 +1,3 @@
-# What the recipe selects for this task, with that estimator's own tuning.
+# The estimator that the recipe chooses.
 defaults: [kalman, _self_]
 name: ${recipe:none}
-mode_noise: ${recipe:${tuning_of:${.name},mode_noise}}

@@ -1,4 +1,5 @@
-# What the recipe selects for this task.
-name: ${recipe:${env.default_observation}}
+# The observation that the recipe chooses.
+name: ${recipe:${oc.select:env.default_observation,raw}}
+family: ${.name}
 history: ${recipe:0}  # earlier feature vectors to append
 actions: ${recipe:0}  # latest actions to append

@@ -1,6 +1,7 @@
 # Ours: minus the settling time and the price of what was spent, in manoeuvres.
 defaults: [shaped, _self_]
 name: arrival
+family: arrival
 base: none
 effort: 0.0
 progress: 0.0
@@ -8,4 +9,4 @@ bonus: 0.0
 failure: 10.0
 time: 1.0
 price_s: null  # seconds of settling for a second of full torque about one axis. null: 0.08 on thrusters, or else 0.04
-chatter: 0.05  # time units for each full scale of torque_variation
+chatter: ${recipe:0.05}  # time units for each full scale of torque_variation

@@ -1,6 +1,7 @@
 # Ours: pays for meeting both requirements, angle and rate.
 defaults: [shaped, _self_]
 name: pointing
+family: pointing
 base: linear
 effort: 0.02
 progress: 0.0

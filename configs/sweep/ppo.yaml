@@ -13,4 +13,4 @@ hydra:
       agent.max_grad_norm: tag(log,interval(0.1,5.0))
       agent.value_weight: interval(0.1,1.0)
       agent.target_kl: choice('null',0.01,0.03,0.1)
-      collection.rollout: choice(${tuning.${recipe}.swept_rollouts})
+      collection.rollout: choice(${swept:rollouts})

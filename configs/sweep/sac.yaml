@@ -7,6 +7,6 @@ hydra:
   sweeper:
     params:
       agent.exploration_noise: interval(0.0,0.4)
-      agent.tau: tag(log,interval(${tuning.${recipe}.swept_tau}))
+      agent.tau: tag(log,interval(${swept:tau}))
       agent.target_interval: choice(1,2,4,8)
       agent.n_step: range(1,13)

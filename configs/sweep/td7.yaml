@@ -8,7 +8,7 @@ hydra:
     params:
       agent.exploration_noise: interval(0.0,0.4)
       agent.policy_delay: range(1,4)
-      agent.target_noise: interval(${tuning.${recipe}.swept_target_noise})
+      agent.target_noise: interval(${swept:target_noise})
       agent.target_noise_clip: interval(0.1,0.8)
       agent.checkpoints: choice(false,true)
       agent.reset_weight: interval(0.5,1.0)

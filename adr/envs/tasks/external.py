@@ -26,6 +26,7 @@ class External(Task):
     ranking = ("reward",)
     objective = "reward"
     observation_layout = "the task's own observation, flattened"
+    perturbations = ()
     observations = ("raw",)
     command_unit = "the task's own action"
 

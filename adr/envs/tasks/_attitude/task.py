@@ -31,6 +31,7 @@ class Sizes(NamedTuple):
 
 class AttitudeTask(Task):
     estimators: ClassVar[tuple[str, ...]] = ("none", "kalman")
+    perturbations = tuple(PERTURBATIONS)
     measures_quaternion = True  # at the start of its observation
     reset_options: ClassVar[tuple[str, ...]] = ("quaternion", "rate", "modes", "inertia_factor", *LOAD_OPTIONS)
 
@@ -60,8 +61,7 @@ class AttitudeTask(Task):
 
     def scale_magnitudes(self, magnitudes: Mapping[str, float]) -> dict[str, float]:
         """Carry the magnitudes that have units from Envisat to this spacecraft."""
-        known = {name: value for name, value in magnitudes.items() if name in PERTURBATIONS}
-        return {name: value * PERTURBATIONS[name].unit(self.craft) for name, value in known.items()}
+        return {name: value * PERTURBATIONS[name].unit(self.craft) for name, value in magnitudes.items()}
 
     def start_draws(self, draws: Array) -> Array:
         return self.plant.named(draws)["own"]

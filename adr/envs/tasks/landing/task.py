@@ -1,7 +1,6 @@
 """Powered landing on Mars (el Ghalbzouri, 2025): by three forces, by forces and moments, or by five thrusters."""
 
-from collections import namedtuple
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -67,7 +66,17 @@ class RewardSettings(Settings):
     impact: NonNegative
 
 
-Weights: Any = namedtuple("Weights", list(RewardSettings.model_fields)[1:])  # type: ignore[misc]
+class Weights(NamedTuple):
+    success: float
+    crash: float
+    distance: float
+    effort: float
+    velocity: float
+    tilt: float
+    survival: float
+    homing: float
+    miss: float
+    impact: float
 
 
 class Landing(Task):
@@ -92,6 +101,8 @@ class Landing(Task):
         self.settings = settings = LandingSettings.parse(problem.env, "env")
         self._names, low, high = COMMANDS[settings.actuation]
         self.command_unit = ", ".join(self._names)
+        faults = ("thruster_weak", "thruster_off") * (settings.actuation == "thrusters")
+        self.perturbations = ("mass_light", "mass_heavy", "gravity_low", "gravity_high", *faults)
         super().__init__(
             problem,
             count,

@@ -1,7 +1,6 @@
 """Rendezvous with a freely rotating target whose spin is hidden (De Inza Niemeijer, 2023)."""
 
-from collections import namedtuple
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -81,7 +80,14 @@ class RewardSettings(Settings):
     alignment: NonNegative
 
 
-Weights: Any = namedtuple("Weights", list(RewardSettings.model_fields)[1:])  # type: ignore[misc]
+class Weights(NamedTuple):
+    pointing: float
+    fuel: float
+    collision: float
+    success: float
+    graded: float
+    approach: float
+    alignment: float
 
 
 class Rendezvous(Task):
@@ -102,6 +108,7 @@ class Rendezvous(Task):
         "chaser rate over 10 deg/s, target quaternion (w, x, y, z)"
     )
     controllers = ("pd",)
+    perturbations = ()
     observations = ("raw", "scaled")
     reset_options = ("position", "velocity", "target_rate")
     state_arrays = ("state", "record", "sums")

@@ -24,3 +24,10 @@ def set_nested(values: Any, key: str, value: Any) -> None:
             values[part] = {}
         values = values[_step(values, part)]
     values[_step(values, last)] = value
+
+
+def flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat

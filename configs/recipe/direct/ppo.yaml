@@ -1,0 +1,42 @@
+# @package tuning.direct
+steps: 3000000
+collection: {envs: 512, rollout: 32}
+evaluation: {every: 250000}
+agent:
+  actor_widths: [64, 64]
+  critic_widths: [64, 64]
+  gamma: 0.98
+  reward_scale: 0.1
+  learning_rate: 2e-3
+  final_learning_rate: 5e-5
+  anneal_steps: 3000000
+  batch_size: 1024
+  epochs: 4
+  gae_lambda: 0.9
+  initial_std: 0.5
+cases:
+  rigid:
+    steps: 4000000
+    evaluation: {every: 500000}
+    agent: {anneal_steps: 4000000, initial_std: 0.25}
+  spacecraft:
+    steps: ${affordable:4000000,12}
+    agent: {anneal_steps: "${..steps}", gae_lambda: 0.95, initial_std: 0.15}
+  rendezvous:
+    evaluation: {every: 500000}
+  landing:
+    steps: 4000000
+    evaluation: {every: 500000}
+    agent: {anneal_steps: 4000000, gae_lambda: 0.95}
+  gym:
+    steps: 200000
+    collection: {envs: 16, rollout: 128}
+    evaluation: {every: 20000}
+    agent:
+      gamma: 0.95
+      learning_rate: 7e-4  # ten epochs at the usual rate can undo a policy that has learned
+      anneal_steps: 200000
+      initial_std: 0.7
+      batch_size: 256
+      epochs: 10
+      normalise_observations: true

@@ -1,0 +1,41 @@
+# @package tuning.direct
+steps: 1500000
+collection: {envs: 256, rollout: 16}
+evaluation: {every: 250000}
+agent:
+  actor_widths: [64, 64]
+  critic_widths: [64, 64]
+  gamma: 0.98
+  n_step: 6
+  reward_scale: 0.1
+  learning_rate: 2e-3
+  final_learning_rate: 5e-5
+  anneal_steps: 1500000
+  buffer_size: 200000
+  random_steps: 8000
+  updates_per_step: 0.016
+  tau: 0.02
+  temperature: 0.02
+  target_entropy: -2.0
+cases:
+  rigid:
+    steps: 1000000
+    evaluation: {every: 125000}
+    agent: {anneal_steps: 1000000}
+  spacecraft:
+    steps: ${affordable:1000000,25}
+    agent: {anneal_steps: "${..steps}"}
+  gym:
+    steps: 20000
+    collection: {envs: 4, rollout: 2}
+    evaluation: {every: 2000}
+    agent: {updates_per_step: 0.5, n_step: 3, random_steps: 1000, anneal_steps: 20000}
+  rendezvous:
+    steps: 3000000
+    agent:
+      anneal_steps: 3000000
+      buffer_size: 1000000
+      target_entropy: -3.5  # the capture limits leave little room for noise
+  landing:
+    steps: 2500000
+    agent: {anneal_steps: 2500000, buffer_size: 1000000, target_entropy: -3.0}

@@ -1,0 +1,4 @@
+# @package tuning.fast
+cases:
+  rendezvous:
+    reward: {success: 2.0}

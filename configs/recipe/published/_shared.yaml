@@ -1,0 +1,7 @@
+# @package tuning.published
+cases:
+  rendezvous:
+    collection: {episode_steps: 120}
+    evaluation: {episodes: 50, final_episodes: 1000}
+  landing:
+    evaluation: {final_episodes: 1000}

@@ -1,0 +1,2 @@
+# @package tuning.published
+steps: 250000

@@ -1,0 +1,4 @@
+# The reward that the recipe chooses.
+defaults: [_terms, _self_]
+name: ${recipe:}
+family: ${recipe:shaped}
