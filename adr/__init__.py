@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,25 +16,29 @@ if TYPE_CHECKING:
 __all__ = ["load_policy", "run"]
 
 
-def load_policy(source: str | Path, env: Any = None, **choices: Any) -> "Policy":
+def load_policy(source: Any, env: Any = None, plugins: Sequence[str] = (), **choices: Any) -> "Policy":
     """A policy from a run folder, a policy file, "pretrained" or a classical controller's name.
 
     The last two are for `env`: a name such as "flexible", or an env from `gymnasium.make`. The default is "rigid".
     A classical controller takes the other keywords of `gymnasium.make`, such as `estimator="kalman"`.
+    `plugins` lists the packages from which a trained policy's own parts may be imported.
     """
+    from adr.own.plugins import allowing
     from adr.policies import load
 
-    return load(source, env, **choices)
+    with allowing(plugins):
+        return load(source, env, **choices)
 
 
-def run(command: str, *arguments: str) -> Path:
+def run(command: str, *arguments: str, **keys: Any) -> Path:
     """Run a command as its command line would: `run("train", "env=flexible", "agent=td7")`.
 
+    Keys may also be keywords, whose values may be own parts: `run("evaluate", policy=my_function)`.
     Returns its folder, raises `adr.errors.UserError` on bad input, and leaves the process as it found it.
     """
     from adr.commands import embedded
 
-    return embedded.run(command, arguments)
+    return embedded.run(command, arguments, keys)
 
 
 def _register_envs() -> None:

@@ -2,9 +2,12 @@
 
 import hashlib
 import warnings
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from adr.control.network import ACTIVATIONS, Layer, NetworkPolicy
 from adr.control.policy import Policy
@@ -12,6 +15,8 @@ from adr.envs.choices import build_problem, same_spacecraft
 from adr.envs.problem import Problem, options
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
+from adr.own.objects import controller_values
+from adr.own.plugins import CONTROLLER_NAME, TARGET, trust
 from adr.run_folder import RunFolder
 from adr.tuning.gains import with_tuned_gains
 
@@ -43,7 +48,9 @@ class SavedPolicy:
     def save(self, path: Path) -> None:
         from adr import storage
 
-        layers = storage.to_tensors([asdict(layer) for layer in self.layers])
+        layers = storage.to_tensors(
+            [{key: value for key, value in asdict(layer).items() if value is not None} for layer in self.layers]
+        )
         facts = {"agent": self.agent, "step": self.step, "command": self.command}
         storage.save(path, "policy", {"problem": self.problem.model_dump(), "layers": layers, **facts})
 
@@ -73,10 +80,20 @@ class SavedPolicy:
         sizes = [pipeline.output_size]
         for layer in self.layers:
             inputs = sum(sizes[source] for source in layer.inputs) + layer.size * layer.recurrent
-            if layer.weight.shape != (inputs, len(layer.bias)) or layer.activation not in (*ACTIVATIONS, "lstm"):
+            if not layer.module and layer.weight.shape != (inputs, len(layer.bias)):
                 return False
+            if layer.activation not in (*ACTIVATIONS, "lstm") or (
+                layer.norm and not _norm_fits(layer.norm, layer.size)
+            ):
+                return False
+            if layer.module:
+                layer(np.zeros((1, inputs)))  # builds it, while its package is allowed
             sizes.append(layer.size)
         return sizes[-1] == pipeline.action_size
+
+
+def _norm_fits(norm: dict[str, Any], size: int) -> bool:
+    return norm["gain"].shape == norm["shift"].shape == (size,) and isinstance(norm["epsilon"], float)
 
 
 def pretrained_name(problem: Problem) -> str:
@@ -117,17 +134,30 @@ def classical(task: Task, name: str) -> Policy:
     if name not in task.controllers:
         raise UserError(
             f"policy={name} is not a run folder with a policy, a policy file, or a controller of "
-            f"env={task.problem.env['name']}. Its controllers: {', '.join(task.controllers) or 'none'}."
+            f"env={task.problem.env['name']}. Its controllers: {', '.join(task.controllers) or 'none'}. "
+            "Name your own as module:Name."
         )
     return task.controller(name)
 
 
-def load(source: str | Path, env: Any = None, **choices: Any) -> Policy:
+def own_values(source: Any, keywords: Mapping[str, Any] | None = None) -> dict[str, Any] | None:
+    """The config of the own controller that the user has just named or given, or None for any other policy."""
+    if isinstance(source, str) and CONTROLLER_NAME.fullmatch(source):
+        if Path(source).exists():
+            return None
+        trust({TARGET: source})
+    trust(source)
+    return controller_values(source, keywords)
+
+
+def load(source: Any, env: Any = None, **choices: Any) -> Policy:
     if env is None or isinstance(env, str):
         problem = build_problem(env or "rigid", **choices)
     else:
         problem = build_problem(env.unwrapped.task.problem.env["name"], **choices)
         problem = problem.replace(env=env.unwrapped.task.problem.env)
+    if own := own_values(source):
+        return make_task(problem).own_controller(own)
     saved = find(source, pretrained_name(problem))
     if saved and "spacecraft" in choices and saved.flies(problem):
         del choices["spacecraft"]

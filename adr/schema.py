@@ -1,10 +1,11 @@
 """Structured configs: typed, range-checked and closed to unknown keys. Their values live in YAML."""
 
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from adr.errors import UserError, unknown
 
@@ -15,6 +16,15 @@ Count = Annotated[int, Field(ge=1)]
 Natural = Annotated[int, Field(ge=0)]
 Episodes = Annotated[int, Field(ge=1, le=1_000_000)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+def _names_its_class(values: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(values.get("_target_"), str):
+        raise ValueError("an own part needs a _target_, such as mylab.Jerk")
+    return values
+
+
+OwnPart = Annotated[dict[str, Any], AfterValidator(_names_its_class)]
 
 
 class Settings(BaseModel):
@@ -28,7 +38,9 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-            key = ".".join(str(part) for part in (section, *fault["loc"]) if part != "")
+            fault = next((own for own in error.errors() if "_target_" in own["msg"]), fault)
+            path = (part for part in (section, *fault["loc"]) if not re.match(r"$|constrained-|function-", str(part)))
+            key = ".".join(map(str, path))
             if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
                 raise unknown(f"{section} key".strip(), fault["loc"][0], cls.model_fields) from None
             if fault["type"] == "missing":

@@ -12,7 +12,7 @@ from adr.errors import UserError
 from adr.files import atomic
 from adr.run_folder import FORMAT_VERSION, check_version
 
-MAX_DEPTH, MAX_VALUES = 20, 5_000_000
+MAX_DEPTH, MAX_VALUES = 32, 5_000_000
 
 
 def save(path: Path, kind: str, contents: dict[str, Any]) -> None:

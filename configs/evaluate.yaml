@@ -6,8 +6,9 @@ defaults:
   - estimator: recipe
   - env: rigid
   - perturb: none
+  - controller: null  # one of your own, from a file under --config-dir
 
-policy: null          # a run folder, a policy file, pretrained, or a classical controller
+policy: null          # a run folder, a policy file, pretrained, a classical controller, or your own as module:Name
 episodes: null        # null: 200, 1,109 to verify, 24 for optimal, or one for each row of starts
 seed: 0
 suite: none           # verify, optimal, robustness, margins, worst_case, or a task's own: frequency, disturbances
@@ -51,7 +52,9 @@ hydra:
     template: |
       Evaluate a policy: python -m adr.evaluate policy=RUN suite=robustness episodes=200
 
-      policy=    a run folder, a policy file, pretrained, or a classical controller (pd, pd_tuned, qrf)
+      policy=    a run folder, a policy file, pretrained, or a classical controller (pd, pd_tuned, qrf);
+                 or your own controller, function or Stable-Baselines3 model, as module:Name
+      plugins=   the packages that a trained policy's own parts are in, as plugins=[mylab]
       suite=     none, verify, optimal, robustness, margins, worst_case, frequency, disturbances
       env=, perturb=, spacecraft=   default to a trained policy's own
       estimator=kalman|adaptive|identifying  puts that filter before a classical controller

@@ -60,6 +60,8 @@ trainer:
   threads: 1
   tuned: true  # replay recorded updates on one CPU thread. false: plain torch
   checkpoint_every_s: 60
+  loggers: null    # Lightning's, beside W&B: a list or a mapping of {_target_: ...}
+  callbacks: null  # likewise
 
 wandb:
   mode: auto     # as wandb is set, and offline without a login; or online, offline, disabled
@@ -87,5 +89,6 @@ hydra:
       sweep=       ${options:sweep}
       cluster=     ${options:cluster}
 
-      Keys: seed, steps, resume, init, demonstrations, teacher, spacecraft, wandb.mode and more.
+      Keys: seed, steps, resume, init, demonstrations, teacher, spacecraft, plugins, wandb.mode and more.
+      Your own options and parts: --config-dir FOLDER, with _target_ in its files.
       List them all with their values: --cfg job --resolve. Run many at once: -m seed=0,1,2.

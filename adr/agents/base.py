@@ -17,7 +17,10 @@ from adr.agents.networks import Activation, blend, frozen_copy
 from adr.agents.optimiser import Adam
 from adr.control.network import Layer
 from adr.errors import DivergedError
-from adr.schema import Count, Fraction, NonNegative, Positive, Settings
+from adr.own.plugins import package_of
+from adr.own.state import decode, encode
+from adr.schema import Count, Fraction, NonNegative, OwnPart, Positive, Settings
+from adr.storage import to_arrays, to_tensors
 
 Widths = Annotated[list[Annotated[int, Field(ge=1, le=16_384)]], Field(min_length=1)]
 
@@ -33,6 +36,8 @@ class AgentSettings(Settings):
     activation: Activation
     reward_scale: Positive
     anchor_weight: NonNegative = 0.0
+    actor: OwnPart | None = None
+    critic: OwnPart | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,7 @@ class Agent(LightningModule, ABC):
         self.anchor: nn.Module | None = None
         self._adams: list[Adam] = []
         self._rate_factors: list[float] = []
+        self._inherited = frozenset(vars(self))
 
     @abstractmethod
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
@@ -118,7 +124,8 @@ class Agent(LightningModule, ABC):
 
     def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8, rate_factor: float = 1.0, **options: Any) -> Adam:
         """`options` are those of torch's Adam, such as `weight_decay`."""
-        self._adams.append(Adam(parameters, self.common.learning_rate * rate_factor, eps, **options))
+        learned = [weights for weights in parameters if getattr(weights, "requires_grad", True)]
+        self._adams.append(Adam(learned, self.common.learning_rate * rate_factor, eps, **options))
         self._rate_factors.append(rate_factor)
         return self._adams[-1]
 
@@ -160,17 +167,30 @@ class Agent(LightningModule, ABC):
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         """Start from another run's networks."""
-        own = dict(self.named_parameters())
+        statistics = {name: own for name, own in self.named_buffers() if ".members." in name}  # of own networks
         with torch.no_grad():
-            for name, parameter in own.items():
-                parameter.copy_(weights[name])
+            for name, values in (dict(self.named_parameters()) | statistics).items():
+                values.copy_(weights[name])
+
+    def _own_attributes(self) -> dict[str, Any]:
+        """What a user's subclass may keep, beside its networks and what we save ourselves."""
+        added = {name: value for name, value in vars(self).items() if name not in self._inherited}
+        return {
+            name: value
+            for name, value in added.items()
+            if not (type(value).__module__.startswith("adr.") or isinstance(value, Settings))
+        }
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["counters"] = {name: getattr(self, name) for name in self.counters}
         checkpoint["recordings"] = self.recordings.state_dict()
+        if (package := package_of(type(self).__module__)) != "adr":
+            checkpoint["own"] = to_tensors(encode(self._own_attributes(), package))
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         for name in self.counters:
             setattr(self, name, checkpoint["counters"][name])
+        if "own" in checkpoint:
+            vars(self).update(decode(to_arrays(checkpoint["own"]), self._own_attributes()))
         if "recordings" in checkpoint:
             self.recordings.load_state_dict(checkpoint["recordings"])

@@ -1,22 +1,53 @@
-"""The agents by name. Each is the module of that name, whose `AGENT` is its class and the class of its settings."""
+"""The class of an agent's config: its `_target_`, or else the module here of its name or its family."""
 
+import inspect
 from collections.abc import Mapping
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any
 
 from adr import agents
-from adr.agents.base import Agent, Shape
+from adr.agents.base import Agent, AgentSettings, Shape
 from adr.errors import UserError
+from adr.own.plugins import TARGET, instantiate, locate_class
 
 SHARED_MODULES = {"ppo_lstm": "ppo"}
 
 
-def make_agent(values: Mapping[str, Any], shape: Shape) -> Agent:
-    name = SHARED_MODULES.get(str(values.get("name")), str(values.get("name")))
+def _built_in(name: object) -> Any:
+    """A module's `AGENT` is its class and the class of its settings."""
+    module = SHARED_MODULES.get(str(name), str(name))
     # The name may come from a user's file, so only this package's modules are eligible.
-    known = name in [module.name for module in iter_modules(agents.__path__)]
-    if not (found := known and getattr(import_module(f"{agents.__name__}.{name}"), "AGENT", None)):
-        raise UserError(f"Unknown agent '{name}'. Check agent.name, or define AGENT in adr/agents/{name}.py.")
+    known = module in [own.name for own in iter_modules(agents.__path__)]
+    return known and getattr(import_module(f"{agents.__name__}.{module}"), "AGENT", None)
+
+
+def _settings_class(agent: type) -> type[AgentSettings]:
+    """That with which the nearest `__init__` annotates its settings."""
+    for base in agent.__mro__:
+        hints = inspect.get_annotations(vars(base).get("__init__", base))
+        for hint in hints.values():
+            hint = vars(import_module(base.__module__)).get(hint) if isinstance(hint, str) else hint
+            if isinstance(hint, type) and issubclass(hint, AgentSettings):
+                return hint
+    return AgentSettings
+
+
+def _own_agent(values: Mapping[str, Any], shape: Shape) -> Agent:
+    """Keys that its `__init__` names go to that, and the rest to its settings."""
+    agent = locate_class(values[TARGET], Agent, "agent")
+    if inspect.isabstract(agent):
+        raise UserError(f"The agent {values[TARGET]} lacks {', '.join(sorted(agent.__abstractmethods__))}. Add them.")
+    named = {TARGET, *list(inspect.signature(agent.__init__).parameters)[3:]} & values.keys()
+    settings = _settings_class(agent)
+    stated = {key: value for key, value in values.items() if key not in named or key in settings.model_fields}
+    return instantiate(Agent, "agent", {key: values[key] for key in named}, settings.parse(stated, "agent"), shape)
+
+
+def make_agent(values: Mapping[str, Any], shape: Shape) -> Agent:
+    if TARGET in values:
+        return _own_agent(values, shape)
+    if not (found := _built_in(values.get("name")) or _built_in(values.get("family"))):
+        raise UserError(f"Unknown agent '{values.get('name')}'. Check agent.name, or name its class in {TARGET}.")
     agent, settings = found
     return agent(settings.parse(values, "agent"), shape)

@@ -99,3 +99,5 @@ def frozen_copy(network: Network) -> Network:
 def blend(target: nn.Module, source: nn.Module, weight: float = 1.0) -> None:
     """Move `target` toward `source`. A weight of 1 copies."""
     torch._foreach_lerp_(list(target.parameters()), list(source.parameters()), weight)
+    for statistic, newer in zip(target.buffers(), source.buffers(), strict=True):  # of an own network
+        statistic.copy_(newer)

@@ -30,7 +30,8 @@ class Adam(torch.optim.Adam):
         """One step down `loss`. No gradient is computed for any other parameters."""
         self.allocate()
         parameters = [parameter for group in self.param_groups for parameter in group["params"]]
-        gradients = [gradient.contiguous() for gradient in torch.autograd.grad(loss, parameters)]
+        found = torch.autograd.grad(loss, parameters, materialize_grads=True)  # an own network may leave some unused
+        gradients = [gradient.contiguous() for gradient in found]
         with torch.no_grad():
             if max_grad_norm is not None:
                 norm = torch.cat([gradient.view(-1) for gradient in gradients]).square().sum().sqrt()

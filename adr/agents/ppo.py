@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
 from adr.agents.networks import MLP
+from adr.agents.own_network import Network, make_network
 from adr.agents.recurrent import LSTMMemory, Memory
 from adr.control.network import FEATURES, Layer
 from adr.errors import UserError
@@ -64,6 +65,11 @@ def advantages(rollout: Rollout, value: Tensor, next_value: Tensor, gamma: float
     return advantage
 
 
+def _orthogonal(network: Network, output_gain: float) -> Network:
+    """An own network keeps its own initial weights."""
+    return network.orthogonal(output_gain) if isinstance(network, MLP) else network
+
+
 def _shuffle(field: Tensor, order: Tensor) -> Tensor:
     return field.transpose(0, 1).index_select(0, order).transpose(0, 1)
 
@@ -81,10 +87,11 @@ class PPO(Agent):
         self.actor_memory = LSTMMemory(size, lstm.size, lstm.skip) if lstm else Memory(size)
         self.critic_memory = LSTMMemory(size, lstm.size, lstm.skip) if lstm and lstm.critic else Memory(size)
         actor_sizes = [self.actor_memory.output_size, *settings.actor_widths, shape.action_size]
-        self.actor = MLP(actor_sizes, settings.activation).orthogonal(0.01)
-        self.critic = MLP([self.critic_memory.output_size, *settings.critic_widths, 1], settings.activation).orthogonal(
-            1
-        )
+        critic_sizes = [self.critic_memory.output_size, *settings.critic_widths, 1]
+        self.actor = _orthogonal(make_network("actor", settings.actor, actor_sizes, settings.activation), 0.01)
+        self.critic = _orthogonal(make_network("critic", settings.critic, critic_sizes, settings.activation), 1)
+        if shape.guided and settings.actor:
+            self.actor.silence(shape.action_size)
         self.make_anchor()
         self.log_std = nn.Parameter(torch.full((shape.action_size,), settings.initial_std).log())
         self.log_std.requires_grad_(settings.final_std is None)

@@ -8,8 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from adr.agents.base import Shape
-from adr.agents.networks import MLP, blend, frozen_copy
+from adr.agents.networks import blend, frozen_copy
 from adr.agents.off_policy import OffPolicyAgent, OffPolicySettings
+from adr.agents.own_network import make_network
 from adr.agents.replay import Batch
 from adr.control.network import Layer
 from adr.schema import Count, Fraction, Positive
@@ -32,10 +33,11 @@ class SAC(OffPolicyAgent):
         super().__init__(settings, shape)
         self.settings = settings
         states, actions = shape.observation_size, shape.action_size
-        self.actor = MLP([states, *settings.actor_widths, 2 * actions], settings.activation)
+        critic_sizes, activation = [states + actions, *settings.critic_widths, 1], settings.activation
+        self.actor = make_network("actor", settings.actor, [states, *settings.actor_widths, 2 * actions], activation)
         if shape.guided:
             self.actor.silence(actions)
-        self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=settings.critics)
+        self.critic = make_network("critic", settings.critic, critic_sizes, activation, settings.critics)
         self.target_critic = frozen_copy(self.critic)
         self.make_anchor()
         self.log_temperature = nn.Parameter(torch.tensor(math.log(settings.temperature)))

@@ -5,8 +5,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from adr.agents.base import Shape
-from adr.agents.networks import MLP, blend, frozen_copy
+from adr.agents.networks import blend, frozen_copy
 from adr.agents.off_policy import DeterministicSettings, OffPolicyAgent, saturation_cost, smoothed
+from adr.agents.own_network import make_network
 from adr.agents.replay import Batch
 from adr.control.network import Layer
 from adr.schema import Fraction
@@ -21,10 +22,11 @@ class TD3(OffPolicyAgent):
         super().__init__(settings, shape)
         self.settings = settings
         states, actions = shape.observation_size, shape.action_size
-        self.actor = MLP([states, *settings.actor_widths, actions], settings.activation)
+        critic_sizes, activation = [states + actions, *settings.critic_widths, 1], settings.activation
+        self.actor = make_network("actor", settings.actor, [states, *settings.actor_widths, actions], activation)
         if shape.guided:
             self.actor.silence(actions)
-        self.critic = MLP([states + actions, *settings.critic_widths, 1], settings.activation, members=2)
+        self.critic = make_network("critic", settings.critic, critic_sizes, activation, members=2)
         self.target_actor, self.target_critic = frozen_copy(self.actor), frozen_copy(self.critic)
         self.make_anchor()
         self.critic_optimiser = self.adam(self.critic.parameters())

@@ -9,8 +9,10 @@ from torch.nn import functional
 from adr.agents.base import Rollout, Shape, Widths
 from adr.agents.networks import MLP, Activation, blend, frozen_copy
 from adr.agents.off_policy import DeterministicSettings, OffPolicyAgent, saturation_cost, smoothed
+from adr.agents.own_network import make_network
 from adr.agents.replay import Batch, LAPSampler
-from adr.control.network import Layer
+from adr.control.network import FEATURES, Layer
+from adr.errors import UserError
 from adr.schema import Count, Fraction, Natural, NonNegative, Positive
 
 UNSET = 1e8
@@ -49,31 +51,33 @@ class Encoder(nn.Module):
 
 
 class Actor(nn.Module):
+    """An own network takes the observation and its embedding directly, with no entry layer."""
+
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
-        widths = settings.actor_widths
-        self.entry = MLP([shape.observation_size, widths[0]], "linear", settings.entry_activation)
-        sizes = [widths[0] + settings.embedding_size, *widths, shape.action_size]
-        self.body = MLP(sizes, settings.actor_activation)
+        widths, size = settings.actor_widths, shape.observation_size
+        self.entry = None if settings.actor else MLP([size, widths[0]], "linear", settings.entry_activation)
+        sizes = [(widths[0] if self.entry else size) + settings.embedding_size, *widths, shape.action_size]
+        self.body = make_network("actor", settings.actor, sizes, settings.actor_activation)
         if shape.guided:
             self.body.silence(shape.action_size)
 
     def forward(self, observation: Tensor, zs: Tensor) -> Tensor:
         """The action before its tanh."""
-        return self.body(torch.cat([self.entry(observation), zs], dim=1))
+        return self.body(torch.cat([self.entry(observation) if self.entry else observation, zs], dim=1))
 
 
 class Critics(nn.Module):
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
-        widths = settings.critic_widths
-        self.entry = MLP(
-            [shape.observation_size + shape.action_size, widths[0]], "linear", settings.entry_activation, members=2
-        )
-        self.body = MLP([widths[0] + 2 * settings.embedding_size, *widths, 1], settings.activation, members=2)
+        widths, size = settings.critic_widths, shape.observation_size + shape.action_size
+        self.entry = None if settings.critic else MLP([size, widths[0]], "linear", settings.entry_activation, members=2)
+        sizes = [(widths[0] if self.entry else size) + 2 * settings.embedding_size, *widths, 1]
+        self.body = make_network("critic", settings.critic, sizes, settings.activation, members=2)
 
     def forward(self, observation: Tensor, action: Tensor, zsa: Tensor, zs: Tensor, frozen: bool = False) -> Tensor:
-        entry = self.entry(torch.cat([observation, action], dim=1), frozen=frozen)
+        pair = torch.cat([observation, action], dim=1)
+        entry = self.entry(pair, frozen=frozen) if self.entry else pair.expand(2, -1, -1)
         return self.body(torch.cat([entry, zsa.expand(2, -1, -1), zs.expand(2, -1, -1)], dim=2), frozen=frozen)
 
 
@@ -110,10 +114,13 @@ class TD7(OffPolicyAgent):
 
     def pupil_action(self, observation: Tensor) -> Tensor:
         """Without the embedding, which is yet to be learned and would take the lesson with it as it changed."""
+        if self.settings.actor:
+            raise UserError("teacher= cannot keep TD7's embedding out of an own actor. Use agent=td3, sac or ppo.")
         return self.actor(observation, observation.new_zeros(len(observation), self.settings.embedding_size)).tanh()
 
     @torch.no_grad()
     def graduate(self) -> None:
+        assert isinstance(self.actor.body, MLP)
         self.actor.body.pairs()[0][0][-self.settings.embedding_size :] = 0.0
         super().graduate()
         blend(self.target_actor, self.actor)
@@ -232,7 +239,7 @@ class TD7(OffPolicyAgent):
         actor = self.checkpoint_actor if kept else self.actor
         layers: list[Layer] = []
         zs = encoder.state.append_to(layers)
-        actor.body.append_to(layers, (actor.entry.append_to(layers), zs), squash=True)
+        actor.body.append_to(layers, (actor.entry.append_to(layers) if actor.entry else FEATURES, zs), squash=True)
         return layers
 
 

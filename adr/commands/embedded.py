@@ -5,7 +5,7 @@ import os
 import random
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -18,6 +18,7 @@ from hydra.core.hydra_config import HydraConfig
 from threadpoolctl import threadpool_limits
 
 from adr.__main__ import COMMANDS
+from adr.commands.keywords import command_line
 from adr.commands.launch import invocation
 from adr.errors import UserError, unknown
 
@@ -44,7 +45,13 @@ def _keep_process(stack: ExitStack) -> None:
     """Have `stack` put back whatever a command, Hydra, Lightning or torch may change."""
     for manager in (_logging_kept(), warnings.catch_warnings(), threadpool_limits(None), torch.random.fork_rng([])):
         stack.enter_context(manager)  # type: ignore[arg-type]
-    kept = [(sys, "argv"), (warnings, "formatwarning"), (invocation, "embedded"), (HydraConfig.instance(), "cfg")]
+    kept = [
+        (sys, "argv"),
+        (sys, "path"),
+        (warnings, "formatwarning"),
+        (invocation, "embedded"),
+        (HydraConfig.instance(), "cfg"),
+    ]
     for owner, name in kept:
         stack.callback(setattr, owner, name, getattr(owner, name))
     stack.callback(lambda hydra: setattr(GlobalHydra.instance(), "hydra", hydra), GlobalHydra.instance().hydra)
@@ -56,13 +63,14 @@ def _keep_process(stack: ExitStack) -> None:
     stack.callback(torch.set_flush_denormal, sys.float_info.min / 2 == 0)
 
 
-def run(command: str, arguments: Sequence[object]) -> Path:
+def run(command: str, arguments: Sequence[object], keys: Mapping[str, object]) -> Path:
     if command not in COMMANDS:
         raise unknown("command", command, COMMANDS)
     with ExitStack() as stack:
         _keep_process(stack)
         GlobalHydra.instance().clear()
-        sys.argv, invocation.embedded = [command, *map(str, arguments)], True
+        sys.path = [*sys.path, os.getcwd()]  # as on a command line, own parts may lie there
+        sys.argv, invocation.embedded = [command, *map(str, arguments), *command_line(keys)], True
         try:
             import_module(f"adr.{command}").main()
         except SystemExit as stop:

@@ -1,29 +1,45 @@
 """From a composed config to an evaluation."""
 
+import re
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from omegaconf import DictConfig
 
 from adr import policies
-from adr.commands.launch import is_multirun, key_of, output_folder, plain, print_description, task_overrides, value_of
+from adr.commands.launch import (
+    chosen_options,
+    is_multirun,
+    key_of,
+    output_folder,
+    plain,
+    plugins_typed,
+    print_description,
+    task_overrides,
+    unchecked,
+    value_of,
+)
 from adr.compat import with_newer_magnitudes
-from adr.envs.choices import same_spacecraft, with_spacecraft
-from adr.envs.problem import Problem
+from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
+from adr.envs.problem import Problem, stand_in_env
 from adr.envs.task import Task, make_task
+from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.evaluation import plots
 from adr.evaluation.episodes import EVALUATION, VERIFICATION, to_rows
 from adr.evaluation.optimal.suite import EPISODES as OPTIMAL_EPISODES
 from adr.evaluation.optimal.suite import optimal
+from adr.evaluation.record import write_record
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.suites import Subject, find_suite
-from adr.evaluation.trials import Trial
+from adr.evaluation.trials import Trial, aided
 from adr.evaluation.verification.suite import VerifySettings, verify
 from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
 from adr.nested import get_nested, set_nested
+from adr.own.plugins import TARGET, trust
 from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
 
@@ -51,22 +67,47 @@ def prepare(arguments: list[str]) -> list[str]:
     source = value_of(arguments, "policy")
     if source is None or source == "pretrained" or value_of(arguments, "env") or is_multirun(arguments):
         return arguments
-    saved = policies.find(source, "")
-    return [f"env={saved.problem.env['name']}", "own_env=true", *arguments] if saved else arguments
+    if source.startswith("{") or policies.own_values(source) or not (saved := policies.find(source, "")):
+        return arguments
+    env, has_parts = stand_in_env(saved.problem.env), saved.problem != saved.problem.without_own_parts()
+    if has_parts or env != saved.problem.env["name"]:
+        arguments = unchecked(arguments, ("env", "reward", "perturb"))
+    return [f"env={env}", "own_env=true", *arguments]
 
 
-def _problem_for(saved: policies.SavedPolicy, composed: Problem, own_env: bool) -> Problem:
+def _own_controller(values: dict[str, Any]) -> dict[str, Any] | None:
+    """From `controller=`, or from `policy=` with any keys under `controller`. It leaves its name as the policy."""
+    source, keys = values["policy"], values.pop("controller", None)
+    if source is None and keys:
+        source, keys = keys, None
+    if source is None:
+        raise UserError("Give policy=: a run folder, a policy file, pretrained, or a controller such as pd.")
+    if keys and TARGET in keys:
+        raise UserError("policy= and controller= both name what to fly. Keep one.")
+    own = policies.own_values(source if isinstance(source, dict) else str(source), keys)
+    if keys and not own:
+        raise UserError(f"The keys under controller are for a class of your own, and policy={source} is none.")
+    if own:
+        values["policy"] = str(source[TARGET] if isinstance(source, dict) else source).split("@")[0]
+    return own
+
+
+def _problem_for(saved: policies.SavedPolicy, composed: dict[str, Any], own_env: bool) -> Problem:
     """The policy's own problem, with whatever the command line changes."""
     typed = [key_of(override) for override in task_overrides() if not (own_env and key_of(override) == "env")]
     if fixed := [key for key in typed if key.split(".")[0] in ("observation", "estimator")]:
         raise UserError(f"A trained policy carries its own observation and estimator. Drop {fixed[0]}=.")
     if "env" in typed:
-        return saved.problem.replace(env=composed.env, reward=composed.reward, perturb=composed.perturb)
-    values, changes = saved.problem.model_dump(), composed.model_dump()
+        return saved.problem.replace(**{group: composed[group] for group in ("env", "reward", "perturb")})
+    values = saved.problem.model_dump()
     for key in typed:
         if key.split(".")[0] in Problem.model_fields:
-            set_nested(values, key, None if (value := get_nested(changes, key)) is ... else value)
-    return Problem.parse(values | {"env": with_newer_magnitudes(values["env"], composed.env)})
+            set_nested(values, key, None if (value := get_nested(composed, key)) is ... else value)
+    return Problem.parse(values | {"env": with_newer_magnitudes(values["env"], composed["env"])})
+
+
+def _is_fragment(values: Any) -> bool:
+    return isinstance(values, dict) and TARGET not in values
 
 
 def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
@@ -103,6 +144,11 @@ def _trial(settings: EvaluationSettings, problem: Problem, task: Task) -> Trial:
     return Trial(problem, count, seed, starts)
 
 
+def _own_name(source: str, values: dict[str, Any]) -> str:
+    keys = ", ".join(f"{key}={value}" for key, value in values.items() if key != TARGET)
+    return re.split("[.:]", source)[-1] + f"({keys})" * bool(keys)
+
+
 def _flown(settings: EvaluationSettings, problem: Problem) -> str:
     if settings.spacecraft:
         return f"spacecraft={settings.spacecraft}"
@@ -110,18 +156,21 @@ def _flown(settings: EvaluationSettings, problem: Problem) -> str:
 
 
 def job(config: DictConfig) -> None:
-    values = plain(config, "tuning", "recipe")
-    problem = Problem.parse({key: values.pop(key) for key in Problem.model_fields})
-    if values["policy"] is None:
-        raise UserError("Give policy=: a run folder, a policy file, pretrained, or a controller such as pd.")
+    values = with_own_names(plain(config, "tuning", "recipe", "plugins"), chosen_options())
+    trust(values)
+    composed = {key: values.pop(key) for key in Problem.model_fields}
+    # A key of a stored policy's own perturbation is not yet one by itself.
+    whole = {name: own for name, own in composed["perturb"].items() if not (values["own_env"] and _is_fragment(own))}
+    problem = Problem.parse(composed | {"perturb": whole})
+    own = _own_controller(values)
     settings, folder = EvaluationSettings.parse(values), output_folder()
     if RunFolder(folder).config.exists() or RunFolder(folder).status.exists():
         raise UserError(f"{folder} holds a training run, whose results this would replace. Give another hydra.run.dir.")
     cases = read_cases(Path(settings.replay).expanduser(), settings.case) if settings.replay else None
     asked = cases.problem if cases else with_spacecraft(problem, settings.spacecraft)
-    saved = policies.find(settings.policy, policies.pretrained_name(asked))
+    saved = None if own else policies.find(settings.policy, policies.pretrained_name(asked))
     if saved and not cases:
-        problem = _problem_for(saved, problem, settings.own_env)
+        problem = _problem_for(saved, composed, settings.own_env)
         if not (problem.env.get("retune") and same_spacecraft(problem, asked)):  # or else it keeps its rival's gains
             problem = with_spacecraft(problem, settings.spacecraft)
     else:
@@ -132,14 +181,18 @@ def job(config: DictConfig) -> None:
     if settings.spacecraft:
         print_description(as_asked)
     as_asked.warn()
+    try_own_parts(problem)
     run_suite = find_suite(settings.suite, as_asked, {"verify": partial(verify, settings.verify), "optimal": optimal})
     task = make_task(problem := policies.ready_for(problem, settings.policy))
     trial = cases or _trial(settings, problem, task)
-    policy = saved.build() if saved else policies.classical(task, settings.policy)
-    name = saved.label if saved else settings.policy
+    policy = saved.build() if saved else task.own_controller(own) if own else policies.classical(task, settings.policy)
+    name = saved.label if saved else _own_name(settings.policy, own) if own else settings.policy
     digest = saved.digest if saved else policies.classical_digest(problem, name)
-    subject = Subject(name, policy, trial, folder, digest, settings.policy)
+    subject = Subject(
+        name, policy, trial, folder, digest, settings.policy, [f"policy={settings.policy}", *plugins_typed()]
+    )
     text = run_suite(subject)
+    write_record(folder, name if saved else aided(name, problem), settings.suite, trial.problem)
 
     signals = trial.first_episode(policy)
     plots.save(plots.episode(signals, task.panels(), f"{name}: {problem.perturbation}"), folder / "episode.png")

@@ -1,15 +1,18 @@
 """From a composed config to an export."""
 
+from pathlib import Path
+
 from omegaconf import DictConfig
 
 from adr import policies
 from adr.commands.launch import key_of, output_folder
 from adr.control.policy import Law
-from adr.deploy.design import Design
+from adr.deploy.design import Design, no_export
 from adr.deploy.export import FORMATS, export
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError, unknown
+from adr.own.plugins import CONTROLLER_NAME
 
 # These two name config groups, and here only choose among what ships.
 RENAMED = {"env": "pretrained_env", "estimator": "classical_estimator"}
@@ -23,6 +26,8 @@ def _design(config: DictConfig) -> Design:
     if config.policy is None:
         raise UserError("Give policy=: a run folder, a policy file, pretrained, or a controller such as pd_tuned.")
     source, spacecraft = str(config.policy), config.spacecraft and str(config.spacecraft)
+    if CONTROLLER_NAME.fullmatch(source) and not Path(source).exists():
+        raise no_export(f"The controller {source} is Python")
     problem = build_problem(str(config.pretrained_env), estimator=config.classical_estimator, spacecraft=spacecraft)
     if saved := policies.find(source, policies.pretrained_name(problem)):
         if config.classical_estimator or (spacecraft and not saved.flies(problem)):

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -24,9 +24,22 @@ from threadpoolctl import threadpool_limits
 
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
+from adr.own.plugins import allowing, raised_in_own_code
 from adr.recipes.options import GROUPS, config_folder, options, settled
 
-PATH_KEYS = ("policy", "resume", "init", "runs", "starts", "spacecraft", "replay", "baseline", "name", "hydra.run.dir")
+PATH_KEYS = (
+    "policy",
+    "teacher",
+    "resume",
+    "init",
+    "runs",
+    "starts",
+    "spacecraft",
+    "replay",
+    "baseline",
+    "name",
+    "hydra.run.dir",
+)
 
 OmegaConf.register_resolver("options", lambda group: ", ".join(options(group)), replace=True)  # for --help
 
@@ -57,7 +70,7 @@ def _normalise(argument: str, multirun: bool) -> str:
         key = "++" + key
     # Hydra's grammar gives commas, brackets and equals signs a meaning that they do not have in a path.
     interpolates = "${" in value and not os.path.exists(value)  # the name of a file that exists stays text
-    if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"" and not interpolates:
+    if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"{" and not interpolates:
         value = ",".join(map(quoted, value.split(","))) if multirun and not Path(value).exists() else quoted(value)
     return key + equals + value
 
@@ -68,6 +81,33 @@ def only_prints(arguments: list[str]) -> bool:
 
 def is_multirun(arguments: list[str]) -> bool:
     return bool({"-m", "--multirun"} & set(arguments))
+
+
+def _overrides_first(arguments: list[str]) -> list[str]:
+    """Hydra's parser wants all overrides in a row, on one side of --config-dir and its like."""
+    takes_value = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn", "--package", "-p")
+    words = list(zip(["", *arguments], arguments, strict=False))
+    overrides = [
+        ("=" in word or word.startswith("~")) and word[0] != "-" and last not in takes_value for last, word in words
+    ]
+    return [word for wanted in (True, False) for word, own in zip(arguments, overrides, strict=True) if own == wanted]
+
+
+def unchecked(arguments: list[str], groups: Sequence[str]) -> list[str]:
+    """Let these groups' keys pass Hydra, which has not composed the stored config that they change."""
+    return [
+        f"++{word.lstrip('+')}" if word.split(".")[0].lstrip("+") in groups and "." in key_of(word) else word
+        for word in arguments
+    ]
+
+
+def plugins_typed() -> list[str]:
+    """For a command that this one suggests."""
+    return [override for override in task_overrides() if key_of(override) == "plugins"]
+
+
+def chosen_options() -> dict[str, Any]:
+    return dict(HydraConfig.get().runtime.choices)
 
 
 def in_multirun() -> bool:
@@ -156,7 +196,8 @@ def _tidily(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictCo
     _show_plainly()  # again, in a multirun's workers
     invocation.folder = invocation.folder or output_folder()
     try:
-        return _within_memory(job, config)
+        with allowing(config.get("plugins")):
+            return _within_memory(job, config)
     except UserError as error:
         if stop_at_once:
             raise _Stop(error) from None
@@ -198,13 +239,14 @@ def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[
     threadpool_limits(1, "blas")  # NumPy's products here are too small to share among threads
     arguments = [_normalise(argument, is_multirun(sys.argv)) for argument in sys.argv[1:]]
     try:
-        sys.argv[1:] = prepare(arguments)
+        with allowing(re.findall(r"[^\W\d][\w.]*", value_of(arguments, "plugins") or "")):
+            sys.argv[1:] = _overrides_first(prepare(arguments))
         tidy_job = partial(_tidily, job, not (debugging or is_multirun(sys.argv)))
         with event.install_listener("numba:compile", _CompileNotice()):
             hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(tidy_job)()
     except (_Stop, UserError, HydraException, OmegaConfBaseException, OSError) as caught:
         error = caught.args[0] if isinstance(caught, _Stop) else caught
-        if debugging or (is_embedded() and isinstance(error, UserError)):
+        if debugging or (is_embedded() if isinstance(error, UserError) else raised_in_own_code(error)):
             raise error from error.__cause__
         sys.exit(f"Error: {_explain(error, arguments)}")
     except KeyboardInterrupt:

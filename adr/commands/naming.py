@@ -9,7 +9,19 @@ from omegaconf import OmegaConf
 from adr.commands.launch import key_of
 
 # These change how a run is watched or how far it goes, not which run it is.
-INCIDENTAL = ("hydra", "wandb", "trainer", "study", "sweep", "trials", "cluster", "resume", "objective", "name")
+INCIDENTAL = (
+    "hydra",
+    "wandb",
+    "trainer",
+    "plugins",
+    "study",
+    "sweep",
+    "trials",
+    "cluster",
+    "resume",
+    "objective",
+    "name",
+)
 
 
 def _telling(overrides: Iterable[str], skipped: tuple[str, ...]) -> list[str]:

@@ -1,6 +1,6 @@
 """The settings of a run: from the command line, from a run to start from, or from one to go on with."""
 
-import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,9 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig
 
+from adr.commands.inheritance import inherit_values, inherited_arguments
 from adr.commands.launch import (
+    chosen_options,
     in_multirun,
     is_multirun,
     key_of,
@@ -17,36 +19,25 @@ from adr.commands.launch import (
     print_description,
     quoted,
     task_overrides,
+    unchecked,
     value_of,
 )
 from adr.commands.naming import job_folder, run_name
 from adr.commands.recipe_note import check_recipe, print_recipe
-from adr.compat import REVISION, former_default_observation
-from adr.envs.choices import same_spacecraft, with_spacecraft
-from adr.envs.problem import options
+from adr.compat import REVISION
+from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
+from adr.envs.problem import stand_in_env
 from adr.envs.task import make_task
-from adr.errors import UserError, unknown
-from adr.nested import get_nested, set_nested
+from adr.envs.trial_run import try_own_parts
+from adr.errors import UserError
+from adr.nested import set_nested
+from adr.own.plugins import trust
+from adr.policies import own_values
 from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings
+from adr.training.settings import RunSettings, stored_settings
 from adr.tuning.gains import with_tuned_gains
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
-INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator", "teacher")
-# What the networks' shapes and meaning depend on, which a later recipe may have changed.
-STRUCTURE = (
-    *("observation.name", "observation.history", "observation.actions", "agent.actor_widths", "agent.critic_widths"),
-    *("agent.encoder_widths", "agent.embedding_size", "agent.normalise_entry", "agent.activation", "agent.lstm"),
-    *("agent.reward_scale", "agent.action_gain"),
-)
-
-
-def stored_settings(folder: RunFolder) -> RunSettings:
-    settings = RunSettings.parse(folder.read_config())
-    for group in ("env", "agent"):  # these two go back onto a command line
-        if (name := getattr(settings, group).get("name")) not in options(group):
-            raise unknown(f"{group} in {folder.config}:", name, options(group))
-    return settings
 
 
 def prepare(arguments: list[str]) -> list[str]:
@@ -60,53 +51,29 @@ def prepare(arguments: list[str]) -> list[str]:
         arguments = ["-m", *arguments]
     if (resume := value_of(arguments, "resume")) and not is_multirun(arguments):
         source = RunFolder(Path(resume).expanduser())
-        choices = stored_settings(source).choices
-        defaults = [f"env={choices['env']}", f"agent={choices['agent']}", f"hydra.run.dir={quoted(source.path)}"]
-        return [default for default in defaults if key_of(default) not in given] + arguments
+        defaults = [f"env={stand_in_env(stored_settings(source).env)}", f"hydra.run.dir={quoted(source.path)}"]
+        return [default for default in defaults if key_of(default) not in given] + unchecked(arguments, GROUPS)
     if (init := value_of(arguments, "init")) and "','" not in init:  # one run, not a list to sweep over
-        return _inherited(RunFolder(Path(init).expanduser()), arguments) + arguments
+        return inherited_arguments(RunFolder(Path(init).expanduser()), arguments) + arguments
     return arguments
 
 
-def _inherited(source: RunFolder, arguments: list[str]) -> list[str]:
-    """The run's own choices and keys, but for the groups and keys that the command changes."""
-    stored = stored_settings(source)
-    choices = [f"{group}={stored.choices[group]}" for group in ("env", "agent")]
-    own = [override for override in stored.overrides if key_of(override).split(".")[0] in INHERITED]
-    kept = choices + [override for override in own if _is_literal(override)]
-    given = {key_of(argument) for argument in arguments}
-    if former_default_observation(stored.revision, stored.choices["observation"]) and "env" not in given:
-        kept.insert(0, f"observation={stored.choices['observation']}")  # the rest of the recipe follows from it
-    changed = {key_of(argument) for argument in arguments if argument not in kept}
-    if stored.spacecraft and "env" not in changed:
-        kept.append(f"spacecraft={quoted(source.path / 'spacecraft.yaml')}")
-    return [o for o in dict.fromkeys(kept) if key_of(o) not in given and key_of(o).split(".")[0] not in changed]
-
-
-def _is_literal(override: str) -> bool:
-    """A stored interpolation is never resolved again: it could read this user's environment."""
-    return not re.search(r"[$\\]", override)
-
-
-def _inherit_values(values: dict[str, Any], stored: RunSettings, typed: list[str]) -> None:
-    """What `_inherited` cannot put on the command line."""
-    keys = [*STRUCTURE, *(key_of(override) for override in stored.overrides if not _is_literal(override))]
-    same = {group: values[group]["name"] == stored.choices[group] for group in ("agent", "reward", "estimator")}
-    same |= {"observation": "observation" not in typed and values["env"]["task"] == stored.env["task"]}
-    same |= {"env": values["env"]["name"] == stored.env["name"]}
-    for key in keys if values["recipe"] == stored.recipe else ():
-        value = get_nested(stored.model_dump(), key)
-        if (
-            same.get(key.split(".")[0])
-            and "." in key
-            and value is not ...
-            and not any(t.startswith(key) for t in typed)
-        ):
-            set_nested(values, key, value)
+def _warn_of_unused_widths(agent: dict[str, Any], overrides: list[str]) -> None:
+    for role in ("actor", "critic"):
+        if agent.get(role) and f"agent.{role}_widths" in map(key_of, overrides):
+            warnings.warn(f"agent.{role}_widths does not apply to an own {role}. Set its own keys.", stacklevel=1)
 
 
 def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
-    values, overrides = plain(config, "tuning", "resume", "trials"), task_overrides()
+    values = with_own_names(plain(config, "tuning", "resume", "trials", "plugins"), chosen_options())
+    trust(values)
+    for key in ("teacher", "demonstrations")[bool(values["init"]) :]:  # a teacher that `init=` hands down is not used
+        own_values(str(values[key]))
+    overrides = [override for override in task_overrides() if key_of(override) != "inherited"]
+    if values["init"]:
+        source = stored_settings(RunFolder(Path(str(values["init"])).expanduser()))
+        inherit_values(values, source, [*map(key_of, overrides)])
+    _warn_of_unused_widths(values["agent"], overrides)
     vehicle = values["env"]["name"]
     if values["spacecraft"]:
         file = Path(str(values["spacecraft"]))
@@ -114,10 +81,6 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     name = values["name"] or run_name(overrides, vehicle, values["agent"]["name"], values["seed"])
     if in_multirun() and values["wandb"]["group"] is None:
         values["wandb"]["group"] = "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])
-    if values["init"]:
-        _inherit_values(
-            values, stored_settings(RunFolder(Path(str(values["init"])).expanduser())), [*map(key_of, overrides)]
-        )
     settings = RunSettings.parse(values | {"name": str(name), "overrides": overrides, "revision": REVISION})
     problem = with_spacecraft(settings.problem, settings.spacecraft)
     check_recipe(config, settings)
@@ -125,6 +88,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     if settings.spacecraft:
         print_description(task)
     task.warn()
+    try_own_parts(problem)
     stored = stored_settings(folder) if folder.config.exists() else None
     same_command = stored and _without_steps(stored.overrides) == _without_steps(overrides)
     if (
@@ -157,14 +121,15 @@ def resumed_settings(source: RunFolder) -> RunSettings:
         key, value = override.key_or_group, override.value()
         if key in GROUPS:
             same = ("+".join(value) if isinstance(value, list) else value) == stored.choices[key]
-            same |= override.input_line in stored.overrides or (key, value) == ("recipe", stored.chosen_recipe)
-        elif key != "resume":
+            same |= f"{key}={value}" in stored.overrides or (key, value) == ("recipe", stored.chosen_recipe)
+        elif key not in ("resume", "plugins"):
+            trust({key.rpartition(".")[2]: value})
             set_nested(values, key, value)
             changed = RunSettings.parse(values)
             same = changed.identity() == identity and changed.spacecraft == stored.spacecraft
-        if key != "resume" and not same:
+        if key not in ("resume", "plugins") and not same:
             raise UserError(
-                f"{override.input_line} differs from the run's own config, so it cannot be resumed with it. "
-                f"Drop it, or start a new run from this one with init={source.path}."
+                f"{str(override.input_line).lstrip('+')} differs from the run's own config, so it cannot be resumed "
+                f"with it. Drop it, or start a new run from this one with init={source.path}."
             )
     return RunSettings.parse(values)

@@ -104,8 +104,10 @@ class SweepKeeper(Callback):
         fixed = [str(override.input_line) for override in typed if not override.is_sweep_override()]
         fixed = [override for override in fixed if key_of(override) not in ("sweep", "trials", "cluster")]
         agent = [] if "agent" in [*map(key_of, fixed), *best.params] else [f"agent={config.agent.name}"]
+        sources = config.hydra.runtime.config_sources
+        own_folders = [f"--config-dir={source.path}" for source in sources if source.provider == "command-line"]
         tuned = [f"{key}={value}" for key, value in best.params.items()]
         print(f"\n{outcomes.count('COMPLETE')} trials finished and {outcomes.count('FAIL')} failed.")
         print(f"Report: python -m adr.report {shlex.quote(f'runs={config.hydra.sweep.dir}')}")
         print(f"To retrain the best, trial {best.number}:")
-        print(shlex.join(["python", "-m", "adr.train", *agent, *fixed, *tuned]))
+        print(shlex.join(["python", "-m", "adr.train", *own_folders, *agent, *fixed, *tuned]))

@@ -16,16 +16,17 @@ from omegaconf import DictConfig
 from adr.commands import sweeps  # noqa: F401  (registers the resolver that counts workers)
 from adr.commands.clock import process_started
 from adr.commands.launch import in_multirun, is_embedded, output_folder
-from adr.commands.run_settings import fresh_settings, resumed_settings, stored_settings
+from adr.commands.run_settings import fresh_settings, resumed_settings
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC, with_gains
 from adr.evaluation.trials import format_table, headline_metrics
 from adr.files import atomic
+from adr.own.plugins import package_of, targets_in
 from adr.recipes.options import locate
 from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings
+from adr.training.settings import RunSettings, stored_settings
 from adr.training.verdict import verdict
 
 SECOND_SIGNAL_WAIT_S = 60
@@ -62,9 +63,9 @@ def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row
     try:
         return train(settings, folder, started)
     except Interrupted as stop:
-        print(
-            f"Saved. To go on: python -m adr.train {shlex.quote(f'resume={folder.path}')}", file=sys.stderr, flush=True
-        )
+        packages = dict.fromkeys(map(package_of, targets_in(settings.model_dump())))
+        words = [f"resume={folder.path}", *[f"plugins=[{','.join(packages)}]"] * bool(packages)]
+        print(f"Saved. To go on: python -m adr.train {shlex.join(words)}", file=sys.stderr, flush=True)
         # Where Slurm has requeued the job itself, submitit's request fails. That must not become the job's result.
         with suppress(CalledProcessError):
             _hand_to_scheduler(stop.numbers)

@@ -1,7 +1,9 @@
 """A trained actor as a plain list of layers, which NumPy flies and export translates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +41,26 @@ class Layer:
     bias: Array
     activation: str
     inputs: tuple[int, ...]
+    norm: dict[str, Any] | None = None  # LayerNorm before the activation: its `gain`, `shift` and `epsilon`
+    module: dict[str, Any] | None = None  # an own torch module, which stands in for the whole layer
+
+    def activated(self, activation: str) -> "Layer":
+        return replace(self, activation=activation)
+
+    @cached_property
+    def _module(self) -> Callable[[Array], Array]:
+        from adr.own.modules import stored_module
+
+        return stored_module(self.module or {}, self.size)
+
+    def __call__(self, inputs: Array) -> Array:
+        if self.module:
+            return self._module(inputs)
+        x = inputs @ self.weight + self.bias
+        if self.norm:
+            x = (x - x.mean(axis=1, keepdims=True)) / np.sqrt(x.var(axis=1, keepdims=True) + self.norm["epsilon"])
+            x = x * self.norm["gain"] + self.norm["shift"]
+        return ACTIVATIONS[self.activation](x)
 
     @property
     def recurrent(self) -> bool:
@@ -49,6 +71,14 @@ class Layer:
         return len(self.bias) // 4 if self.recurrent else len(self.bias)
 
 
+def feed_forward(layers: Sequence[Layer], features: Array, step_lstm: Any = None) -> Array:
+    values = [features.astype(np.float32)]
+    for index, layer in enumerate(layers):
+        inputs = values[layer.inputs[0]] if len(layer.inputs) == 1 else np.hstack([values[i] for i in layer.inputs])
+        values.append(step_lstm(index, layer, inputs) if layer.recurrent else layer(inputs))
+    return values[-1]
+
+
 class NetworkPolicy(Policy):
     def __init__(self, pipeline: Pipeline, layers: Sequence[Layer], action_low: Array, action_high: Array) -> None:
         super().__init__(pipeline)
@@ -56,14 +86,8 @@ class NetworkPolicy(Policy):
         self._cells: dict[int, Array] = {}
 
     def act(self, features: Array, starting: Array) -> Array:
-        values = [features.astype(np.float32)]
-        for index, layer in enumerate(self.layers):
-            inputs = values[layer.inputs[0]] if len(layer.inputs) == 1 else np.hstack([values[i] for i in layer.inputs])
-            if layer.recurrent:
-                values.append(self._step_lstm(index, layer, inputs, starting))
-            else:
-                values.append(ACTIVATIONS[layer.activation](inputs @ layer.weight + layer.bias))
-        return corrected(features, values[-1], self.pipeline.guide_scale) if self.pipeline.guided else values[-1]
+        output = feed_forward(self.layers, features, partial(self._step_lstm, starting=starting))
+        return corrected(features, output, self.pipeline.guide_scale) if self.pipeline.guided else output
 
     def memories(self) -> list[Array]:
         return [part for cells in self._cells.values() for part in cells]

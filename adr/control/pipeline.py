@@ -36,6 +36,7 @@ class Stage:
     carried: int = 0  # this many values end the input and the output alike, and the function sees neither
     blocks: Blocks = Blocks()  # of its output, where later stages look for them by name
     identifies: bool = False  # an intake that finds the vehicle and its failures
+    own: Callable[[int], Any] | None = None  # makes an own part, for this many episodes, that runs in its place
     follows_intake: bool = False  # an actuation stage that reads the first stage's output, not the measurements
 
     def __post_init__(self) -> None:
@@ -90,11 +91,14 @@ class Pipeline:
 
     def allocate(self, count: int) -> None:
         self.memory = [np.zeros((count, stage.memory_size)) for stage in self.stages]
+        self.own = {index: stage.own(count) for index, stage in enumerate(self.stages) if stage.own and count}
         self._all_rows, self.latest = np.arange(count), np.zeros((count, self.output_size))
 
     def forget(self, mask: Array) -> None:
         for memory in self.memory:
             memory[mask] = 0.0
+        for part in self.own.values():
+            part.reset(self._all_rows[mask])
         if self.primed is not None:
             self.memory[0][mask] = self.primed[mask]
 
@@ -119,13 +123,18 @@ class Pipeline:
         """Advance every episode, or only `rows`; the other rows of the result are then zero."""
         values, last_action = (np.ascontiguousarray(given, dtype=np.float64) for given in (measured, last_action))
         chosen = self._all_rows if rows is None else np.ascontiguousarray(rows, dtype=np.int64)
-        for stage, run, memory, work in zip(self.stages, self._kernels, self.memory, self._work, strict=True):
+        for index, (stage, memory) in enumerate(zip(self.stages, self.memory, strict=True)):
             if self._twin and stage is self.stages[0]:
                 values = self._twin.latest
                 continue
+            if stage.own:
+                values = self.own[index].observe(values, rows)
+                continue
             out = (np.empty if rows is None else np.zeros)((len(values), stage.output_size))
             named = memory if stage.layout is None else records(memory, stage.layout)
-            run(values, last_action, named, stage.parameters, work, out, chosen, stage.carried)
+            self._kernels[index](
+                values, last_action, named, stage.parameters, self._work[index], out, chosen, stage.carried
+            )
             values = out
         return values
 

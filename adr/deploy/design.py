@@ -11,6 +11,11 @@ from adr.control.pipeline import Stage
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.task import Task
+from adr.errors import UserError
+
+
+def no_export(cause: str) -> UserError:
+    return UserError(f'{cause}, so an export cannot hold it. See "Writing a stage" in docs/architecture.md.')
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,13 @@ class Design:
     digest: str
     policy: Policy
     task: Task
+
+    def __post_init__(self) -> None:
+        for stage in self.policy.pipeline.stages:
+            if stage.own:
+                raise no_export(f"The observation {stage.parameters} is Python")
+        for own in (layer.module for layer in self.layers if layer.module):
+            raise no_export(f"The actor {own['config']['_target_']} is not made of plain layers: {own['reason']}")
 
     @property
     def layers(self) -> list[Layer]:

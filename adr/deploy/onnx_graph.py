@@ -158,6 +158,9 @@ class _Builder:
 
     def dense(self, layer: Layer, inputs: Sequence[str]) -> str:
         x = self.linear(layer, inputs)
+        if layer.norm:
+            gain, shift = (self.constant(layer.norm[name], np.float32) for name in ("gain", "shift"))
+            x = self.op("LayerNormalization", x, gain, shift, axis=1, epsilon=layer.norm["epsilon"])
         if layer.activation != "avg_l1":
             return self.op(ACTIVATIONS[layer.activation], x)
         norm = self.op("ReduceMean", self.op("Abs", x), self.constant([1], np.int64))

@@ -1,39 +1,60 @@
 """From what a user chose, by name or by file, to a problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from adr.envs.problem import Problem, load_option, published_problem
 from adr.envs.task import task_class
 from adr.errors import UserError
-from adr.recipes.options import locate
+from adr.own.objects import short_name, split_choice
+from adr.own.plugins import is_part, targets_in, trust
+from adr.recipes.options import locate, options
 from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
-
-Choice = str | Mapping[str, Any] | None
 
 
 def build_problem(
     env: str,
-    perturb: str | Sequence[str] | Mapping[str, float | None] | None = None,
-    reward: Choice = None,
-    observation: Choice = None,
-    estimator: Choice = None,
+    perturb: Any = None,
+    reward: Any = None,
+    observation: Any = None,
+    estimator: Any = None,
     spacecraft: str | Path | None = None,
     **env_keys: Any,
 ) -> Problem:
-    """The published problem, with any group given by an option's name or by changes to its keys."""
-    problem = published_problem(env).with_env(**env_keys)
-    for group, choice in (("reward", reward), ("observation", observation), ("estimator", estimator)):
-        if choice is not None:
-            usual = load_option(group, "kalman") if group == "estimator" else problem.model_dump()[group]
-            values = load_option(group, choice) if isinstance(choice, str) else usual | {**choice}
-            problem = problem.replace(**{group: values})
-    if not isinstance(perturb, Mapping):
-        names = [perturb] if isinstance(perturb, str) else perturb or []
-        perturb = {key: value for name in names for key, value in load_option("perturb", name).items()}
-    return with_spacecraft(problem.replace(perturb=dict(perturb)), spacecraft)
+    """The published problem. Each group takes an option's name, a dict of keys, an own part, or a list of those."""
+    values = published_problem(env).with_env(**env_keys).model_dump()
+    for group, choice in (
+        ("reward", reward),
+        ("observation", observation),
+        ("estimator", estimator),
+        ("perturb", perturb),
+    ):
+        names, keys = split_choice(group, choice)
+        if len(names) > 1 and group != "perturb":
+            raise UserError(f"{group} takes one option, not {' and '.join(names)}. Keep one.")
+        if names:
+            values[group] = {key: value for name in names for key, value in load_option(group, name).items()}
+        elif keys and group == "estimator":
+            values[group] = load_option(group, "kalman") | values[group]
+        values[group] |= keys
+    trust(values)
+    return with_spacecraft(Problem.parse(with_own_names(values, {})), spacecraft)
+
+
+def with_own_names(values: dict[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """An option with own parts must not pass for the shipped one that it starts from. `chosen` names the files."""
+    for group in ("env", "agent", "reward", "observation"):
+        own = values.get(group) or {}
+        shipped = (*options(group), "published", "own", None)
+        if (targets := list(targets_in(own))) and own.get("name") in shipped and (is_part(own) or group != "agent"):
+            name = chosen.get(group) if chosen.get(group) not in (*shipped, "_own") else short_name(targets[0])
+            own["name"] = f"{own.get('name')}+{name}" if name != chosen.get(group) and group == "reward" else name
+            own["name"] = f"own_{name}" if own["name"] in shipped else own["name"]
+    if is_part(values["env"]):
+        values["env"] = {"task": "own", "default_observation": "raw", "magnitudes": {}} | values["env"]
+    return {"reward": {"name": "published"}} | values
 
 
 def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:

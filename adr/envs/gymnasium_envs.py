@@ -16,6 +16,7 @@ from adr.dynamics.jit import Array
 from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import Options, Task, make_task
+from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError, unknown
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 15}
@@ -26,6 +27,7 @@ class _View:
         if render_mode not in (None, *RENDERING["render_modes"]):
             raise unknown("render_mode", render_mode, RENDERING["render_modes"])
         self._histories: list[list[dict[str, float]]] = [[] for _ in range(count)] if render_mode else []
+        try_own_parts(problem)
         self.task = task = make_task(problem, count)
         self.pipeline = task.pipeline()
         self.pipeline.allocate(count)

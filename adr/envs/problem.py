@@ -1,32 +1,61 @@
 """A problem: a task with its reward, perturbations, observation and estimator, as plain data."""
 
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from omegaconf import OmegaConf
-from pydantic import Field
+from pydantic import ConfigDict, Field, model_validator
 
 from adr.errors import unknown
+from adr.own.plugins import is_part
 from adr.recipes.options import GROUPS, option_config, settled
 from adr.recipes.options import load_option as load_option
 from adr.recipes.options import options as options
-from adr.schema import NonNegative, Settings
+from adr.schema import NonNegative, OwnPart, Settings
 
 Depth = Annotated[int, Field(ge=0, le=32)]
 
 
 class ObservationSettings(Settings):
+    """An own observation's `_target_` and keywords are its further keys."""
+
+    model_config = ConfigDict(extra="allow")
     name: str
-    history: Depth
-    actions: Depth
+    history: Depth = 0
+    actions: Depth = 0
+
+    @property
+    def own(self) -> dict[str, Any] | None:
+        return self.model_extra if is_part(self.model_extra) else None
+
+    @model_validator(mode="after")
+    def _has_no_stray_keys(self) -> Self:
+        if self.model_extra and not self.own:
+            raise ValueError(str(unknown("key", next(iter(self.model_extra)), type(self).model_fields)).rstrip("."))
+        return self
 
 
 class Problem(Settings):
     env: dict[str, Any]
     reward: dict[str, Any]
-    perturb: dict[str, NonNegative | None]  # None: the task's own magnitude
+    perturb: dict[str, NonNegative | OwnPart | None]  # None: the task's own magnitude
     observation: ObservationSettings
     estimator: dict[str, Any]
+
+    @property
+    def own_perturbations(self) -> dict[str, dict[str, Any]]:
+        return {name: values for name, values in self.perturb.items() if isinstance(values, dict)}
+
+    def without_own_parts(self) -> "Problem":
+        """But for the task, which may be one."""
+        if not (self.own_perturbations or self.observation.own or "terms" in self.reward):
+            return self
+        default = {"name": self.env.get("default_observation", "raw")}
+        return self.replace(
+            reward={key: value for key, value in self.reward.items() if key != "terms"},
+            perturb={name: size for name, size in self.perturb.items() if name not in self.own_perturbations},
+            observation=default if self.observation.own else self.observation.model_dump(),
+        )
 
     def replace(self, **changes: Any) -> "Problem":
         return Problem.parse(self.model_dump() | changes)
@@ -51,3 +80,9 @@ def published_problem(env: str) -> Problem:
     config: Any = OmegaConf.merge(following, option_config("env", env))
     sections = {group: settled(config, group) for group in GROUPS}
     return Problem.parse(sections | {"env": OmegaConf.to_container(config.env, resolve=True), "perturb": {}})
+
+
+def stand_in_env(env: dict[str, Any]) -> str:
+    """The shipped option under which a stored env's keys can be changed. A user's own file may not be at hand."""
+    alike = (name for name in options("env") if published_problem(name).env["task"] == env.get("task"))
+    return env["name"] if env.get("name") in options("env") else next(alike, "_own")

@@ -1,24 +1,29 @@
 """What every task provides. Agents, training, evaluation, reports and export know nothing more of it."""
 
+import inspect
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from typing import Any, ClassVar
 
 import numpy as np
 
 from adr.compat import restore_arrays
+from adr.control.own import OwnPolicy, observation_stage
 from adr.control.pipeline import Pipeline, Stage, history_stage
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform as uniform  # for the authors of tasks
 from adr.dynamics.noise import unit as unit
 from adr.envs import tasks
+from adr.envs.own_parts import OwnParts
 from adr.envs.problem import Problem
 from adr.errors import DivergedError, UserError, unknown
+from adr.own.plugins import TARGET, is_part, locate_class
+from adr.parts import Step
 from adr.schema import NonNegative, Settings
 
 Options = Mapping[str, Any]
@@ -27,10 +32,10 @@ Options = Mapping[str, Any]
 class EnvSettings(Settings):
     name: str
     task: str
-    gym_id: str | None
+    gym_id: str | None = None
     default_observation: str
     magnitudes: dict[str, NonNegative]
-    robustness: list[str]
+    robustness: list[str] = []
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,7 @@ class Task(ABC):
     probes: ClassVar[Mapping[str, Callable[[Problem, Recorder], Findings]]] = {}  # suites with tables of their own
     uncertainties: tuple[str, ...] = ()  # the perturbations of the model that a worst-case search varies
     takes_spacecraft: ClassVar[bool] = False  # from a user's file
+    takes_torque: ClassVar[bool] = False  # from an own perturbation, through `push`
     can_lose_fix = False
     states_uncertainty = False  # of its own, beside the perturbations
     observation_bound: ClassVar[float] = np.inf
@@ -146,14 +152,16 @@ class Task(ABC):
         self.period_s, self.max_steps = period_s, max_steps
         self.action_low, self.action_high = -np.ones(action_size), np.ones(action_size)
         self.default_magnitudes = self.scale_magnitudes({name: settings.magnitudes[name] for name in perturbations})
-        self.magnitudes = {
+        self.magnitudes: dict[str, Any] = {
             name: self.default_magnitudes[name] if value is None else value for name, value in problem.perturb.items()
         }
         self.rng = np.random.default_rng()
         self.streams = np.zeros(count, dtype=np.uint64)
         self.steps = np.zeros(count, dtype=np.int64)
         self.observation = np.zeros((count, observation_size))
-        self.action = np.zeros((count, action_size))
+        self.action = self.commanded = np.zeros((count, action_size))  # within `advance`, the first is what really acts
+        self.own: OwnParts | None = None
+        self._spoiled: Array | None = None
         self.rewards = np.zeros((count, 2))  # this step's: published, then the run's own
         self.returns = np.zeros((count, 2))
         self.terminated = np.zeros(count, dtype=bool)
@@ -178,7 +186,18 @@ class Task(ABC):
         self.streams[rows] = chosen["stream"]
         self.steps[rows], self.returns[rows], self.action[rows], self.terminated[rows] = 0, 0.0, 0.0, False
         self.begin(rows, option(chosen, "draws", np.empty((len(rows), self.draw_size))), chosen)
-        return self.observation.copy()
+        if self.own:
+            self.own.reset(rows, self.streams)
+            spoiled = self.own.changed("measure", self.observation, self._truth(self.action), rows)
+            self._spoiled = spoiled.copy() if self._spoiled is None else self._spoiled.copy()
+            self._spoiled[rows] = spoiled[rows]
+        self.take_in(rows)
+        return self.measurement.copy()
+
+    @property
+    def measurement(self) -> Array:
+        """What controllers get: the observation, after any own perturbation."""
+        return self.observation if self._spoiled is None else self._spoiled
 
     def step(self, action: Array) -> tuple[Array, Array, Array, Array]:
         """Observation, the run's own reward, terminated and truncated. The caller resets finished episodes."""
@@ -188,11 +207,44 @@ class Task(ABC):
             raise DivergedError("An action is not finite. Check the controller, or lower the learning rate.")
         low, high = self._action_bounds
         previous, self.action = self.action, np.minimum(np.maximum(action, low), high, order="C")
-        self.steps += 1
-        self.advance(previous)
+        self.commanded = self.action
+        if self.own:
+            self._advance_with(self.own, previous)
+        else:
+            self.steps += 1
+            self.advance(previous)
+        self.take_in(None)
         self.returns += self.rewards
         truncated = (self.steps >= self.max_steps) & ~self.terminated
-        return self.observation.copy(), self.rewards[:, 1].copy(), self.terminated.copy(), truncated
+        return self.measurement.copy(), self.rewards[:, 1].copy(), self.terminated.copy(), truncated
+
+    def _advance_with(self, own: OwnParts, previous_action: Array) -> None:
+        before = self._truth(previous_action)
+        if (torque_nm := own.torque(before)) is not None:
+            self.push(torque_nm)
+        self.action = own.changed("actuate", self.action, before)
+        self.steps += 1
+        self.advance(previous_action)
+        self.action, after = self.commanded, self._truth(previous_action)
+        self._spoiled = own.changed("measure", self.observation, after)
+        self.rewards[:, 1] += own.reward(after)
+
+    def _truth(self, previous_action: Array) -> Step:
+        clock = {"time_s": lambda: self.steps * self.period_s}
+        return Step(
+            clock | self.true_values() | {"action": lambda: self.action, "previous_action": lambda: previous_action}
+        )
+
+    def true_values(self) -> dict[str, Callable[[], Array]]:
+        """What own parts can read of a step, beside its time and its actions."""
+        return {name: partial(np.asarray, values) for name, values in self.signals().items()}
+
+    def push(self, torque_nm: Array) -> None:
+        """Apply this outside torque throughout the next step."""
+        raise NotImplementedError
+
+    def take_in(self, rows: Array | None) -> None:  # noqa: B027
+        """A new `measurement` is in: of these episodes' start, or of every episode's step."""
 
     @cached_property
     def _action_bounds(self) -> tuple[Array, Array]:
@@ -217,7 +269,10 @@ class Task(ABC):
 
     def pipeline(self) -> Pipeline:
         """From the task's default observation to what the agent sees."""
-        stages, wanted = self.feature_stages(), self.problem.observation
+        wanted = self.problem.observation
+        stages, columns = self.estimate_stages() if wanted.own else (self.feature_stages(), {})
+        if wanted.own:
+            stages.append(observation_stage(wanted.own, columns, self.chain(stages).output_size))
         if wanted.history or wanted.actions:
             size = stages[-1].output_size if stages else self.observation_size
             stages.append(history_stage(size, self.action_size, wanted.history, wanted.actions))
@@ -228,11 +283,15 @@ class Task(ABC):
 
     def state_dict(self) -> dict[str, Any]:
         names = ("streams", "steps", "observation", "action", "returns", "terminated", *self.state_arrays)
-        return {"rng": self.rng.bit_generator.state, "arrays": {name: getattr(self, name).copy() for name in names}}
+        state = {"rng": self.rng.bit_generator.state, "arrays": {name: getattr(self, name).copy() for name in names}}
+        return state | ({"own": self.own.state(), "measurement": self.measurement.copy()} if self.own else {})
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]
         restore_arrays({name: getattr(self, name) for name in self.state_dict()["arrays"]}, state["arrays"])
+        if self.own:
+            self.own.restore(state["own"])
+            self._spoiled = state["measurement"]
 
     @abstractmethod
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
@@ -275,6 +334,10 @@ class Task(ABC):
         """The estimator and the features that the problem asks for."""
         return []
 
+    def estimate_stages(self) -> tuple[list[Stage], dict[str, slice]]:
+        """What stands before an own observation, and the columns of its output that it may read by name."""
+        return self.feature_stages(), {"measurement": slice(None)}
+
     def actuation_stage(self) -> Stage | None:
         """From a measurement and an action to the hardware's commands, where those are not the action scaled."""
         return None
@@ -308,6 +371,12 @@ class Task(ABC):
         """One of `controllers`, behind the problem's estimator."""
         raise NotImplementedError
 
+    def own_controller(self, values: Mapping[str, Any]) -> Policy:
+        """A user's, which gets what the problem's Gymnasium env would show it."""
+        policy = OwnPolicy(values, self.pipeline(), self.action_low, self.action_high)
+        policy.idle_action, policy.flatten = self.idle_action, self.flatten
+        return policy
+
 
 def option(options: Options, name: str, default: Array) -> Array:
     """A reset option, given once or for each episode, in the shape of `default`."""
@@ -330,6 +399,13 @@ def columns(name: str, values: Array, suffixes: Sequence[str] = "xyz") -> dict[s
 
 
 def task_class(problem: Problem) -> Any:
+    if is_part(problem.env):
+        own = locate_class(str(problem.env[TARGET]), Task, "task")
+        if inspect.isabstract(own):
+            raise UserError(
+                f"The task {problem.env[TARGET]} lacks {', '.join(sorted(own.__abstractmethods__))}. Add them."
+            )
+        return own
     # The name may come from a user's file, so only this package's modules are eligible.
     known = [module.name for module in pkgutil.iter_modules(tasks.__path__) if not module.name.startswith("_")]
     if problem.env.get("task") not in known:
@@ -338,6 +414,13 @@ def task_class(problem: Problem) -> Any:
 
 
 def make_task(problem: Problem, count: int = 1, seed: int | Sequence[int] | None = None) -> Task:
-    task: Task = task_class(problem)(problem, count)
+    """A task is built from its own keys alone, and is then given the problem's own parts."""
+    bare = problem.without_own_parts()
+    if is_part(bare.env):
+        bare = bare.replace(env={key: value for key, value in bare.env.items() if key != TARGET})
+    task: Task = task_class(problem)(bare, count)
+    task.problem = problem
+    if problem.own_perturbations or problem.reward.get("terms"):
+        task.own = OwnParts(problem, count, task.takes_torque)
     task.seed(seed)
     return task

@@ -122,6 +122,7 @@ class TorchRLEnv(EnvBase):
             "task": self.task.state_dict(),
             "memory": [memory.copy() for memory in self.pipeline.memory],
             "features": self.features.copy(),
+            "own": [part.state() for part in self.pipeline.own.values()],
             "deadline": self._deadline.copy(),
         }
 
@@ -129,4 +130,6 @@ class TorchRLEnv(EnvBase):
         """Go on from a snapshot. The next full reset returns its observations instead of starting anew."""
         self.task.load_state_dict(snapshot["task"])
         self.pipeline.restore(snapshot["memory"])
+        for part, stored in zip(self.pipeline.own.values(), snapshot.get("own", []), strict=True):
+            part.restore(stored)
         self.features[:], self._deadline[:], self._restored = snapshot["features"], snapshot["deadline"], True

@@ -5,10 +5,11 @@ from math import log2
 from matplotlib.figure import Figure
 
 from adr.control.policy import Policy
-from adr.errors import UserError
+from adr.errors import DivergedError, UserError
 from adr.evaluation import plots
 from adr.evaluation.episodes import Row
 from adr.evaluation.trials import Trial, evaluate, success_metric
+from adr.own.running import PartError
 
 THRESHOLD = 0.95
 FIRST_FACTOR, FACTOR_RANGE = 1 / 4, (1 / 1024, 128)  # of the task's own magnitude
@@ -22,7 +23,9 @@ def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: s
     def attempt(factor: float) -> bool | None:
         """Whether the policy holds, or None where the task refuses that magnitude."""
         try:
-            result = evaluate(policy, [trial.under({name: magnitude * factor})])[1][0]
+            result = evaluate(policy, [trial.under(trial.problem.own_perturbations | {name: magnitude * factor})])[1][0]
+        except (PartError, DivergedError):
+            raise
         except UserError:
             return None
         rows.append({"perturbation": name, "factor": factor, "magnitude": magnitude * factor} | result)

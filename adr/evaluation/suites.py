@@ -35,6 +35,7 @@ class Subject:
     folder: Path
     digest: str = ""
     source: str = ""  # as policy= was typed
+    arguments: Sequence[str] = ()  # that choose this policy again
     failed: list[str] = field(default_factory=list)  # the checks, where a suite has them
 
     def tabulate(self, episodes: Sequence[Row], results: Sequence[Row]) -> str:

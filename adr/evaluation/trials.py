@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -60,12 +61,12 @@ class Trial:
         options = {name: values[:1] if per_episode else values for name, values in (self.options or {}).items()}
         return first_episode(make_task(self.problem, 1, self.seed), policy, options)
 
-    def under(self, perturb: Mapping[str, float | None]) -> "Trial":
+    def under(self, perturb: Mapping[str, Any]) -> "Trial":
         return Trial(self.problem.replace(perturb=dict(perturb)), self.episodes, self.seed, self.options)
 
     def robustness(self) -> list["Trial"]:
-        """Unperturbed, then each of the task's list, at any magnitude that the problem sets."""
-        names = make_task(self.problem).robustness
+        """Unperturbed, then each of the task's list, at any magnitude that the problem sets, then each own one."""
+        names = dict.fromkeys([*make_task(self.problem).robustness, *self.problem.own_perturbations])
         return [self.under({}), *(self.under({name: self.problem.perturb.get(name)}) for name in names)]
 
 

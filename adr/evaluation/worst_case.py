@@ -25,8 +25,8 @@ def search(policy: Policy, trial: Trial) -> tuple[Trial, int]:
 
     Returns every failure, worst first, or else the one worst episode; and the number of failures.
     """
-    if not trial.problem.perturb and not trial.task(1).states_uncertainty:
-        trial = trial.under(dict.fromkeys(trial.task(1).uncertainties))
+    if not trial.task(1).magnitudes and not trial.task(1).states_uncertainty:
+        trial = trial.under(dict.fromkeys(trial.task(1).uncertainties) | trial.problem.own_perturbations)
     task = trial.task()
     success, rng = success_metric(task, "worst_case").name, np.random.default_rng(trial.seed)
     mean, spread, seen = np.zeros(task.draw_size), np.ones(task.draw_size), []

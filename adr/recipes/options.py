@@ -75,7 +75,7 @@ def settled(config: DictConfig, group: str) -> dict[str, Any]:
         raw, usual = (dict(node.items_ex(resolve=False)) for node in (config[group], untouched))
         values = chosen | {key: values[key] for key in raw if key in chosen or raw[key] != usual.get(key, ...)}
     family = values.pop("family", None)
-    if group == "observation" and family and values["name"] not in options(group):
+    if group == "observation" and family and "_target_" not in values and values["name"] not in options(group):
         values["name"] = family
     return values
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from adr.envs.problem import Problem
 from adr.envs.task import REWARD, Metric, Task
 from adr.errors import unknown
 from adr.evaluation.episodes import Row, trial_value
@@ -14,19 +15,36 @@ from adr.evaluation.gain import GAIN_METRIC
 from adr.evaluation.trials import success_of
 from adr.reporting import figures, tables
 from adr.reporting.page import Page
-from adr.reporting.run_records import Run, Variant, find_variants, read_runs, task_of
+from adr.reporting.run_records import Evaluation, Run, Variant, find_variants, read_runs, task_of
 
 DRAWN_VARIANTS = 16
 DRAWN_KEYS = 24
 SMALLEST_SWEEP = 3
+ORDINARY_STARTS = ("none", "robustness", "verify", "optimal", "frequency")  # suites whose results compare with a run's
+
+
+def _beside_the_runs(evaluations: Sequence[Evaluation], task: Task) -> list[Row]:
+    rows = [row for row in tables.evaluated(evaluations, task) if row["suite"] in ORDINARY_STARTS]
+    return [{key: value for key, value in row.items() if key not in ("suite", "folder")} for row in rows]
+
+
+def _write_evaluations(page: Page, evaluations: Sequence[Evaluation]) -> None:
+    task = max((task_of(own.record.problem) for own in evaluations), key=lambda task: len(task.metrics))
+    page.labels = {metric.name: metric.label for metric in (*task.all_metrics, GAIN_METRIC)}
+    page.section("Evaluations", "Each flew its own starts. Those of worst_case were chosen to be the hardest.")
+    page.table("evaluations", tables.evaluated(evaluations, task), "Every evaluation.")
+
+
+def _env_of(problem: Problem) -> str:
+    return str(problem.env.get("id") or problem.env["name"])
 
 
 class Chapter:
     """The runs of one env."""
 
-    def __init__(self, page: Page, runs: Sequence[Run]) -> None:
-        self.page, self.runs = page, runs
-        self.task: Task = copy(max((task_of(run.settings) for run in runs), key=lambda task: len(task.metrics)))
+    def __init__(self, page: Page, runs: Sequence[Run], evaluations: Sequence[Evaluation]) -> None:
+        self.page, self.runs, self.evaluations = page, runs, evaluations
+        self.task: Task = copy(max((task_of(run.settings.problem) for run in runs), key=lambda task: len(task.metrics)))
         self.task.ranking = tuple(
             name for name in self.task.ranking if not any(np.isnan(run.curve[name]).any() for run in runs)
         )
@@ -44,11 +62,14 @@ class Chapter:
 
     def _drawn_rows(self, rows: Sequence[Row]) -> list[Row]:
         labels = {variant.label for variant in self.drawn}
-        return [row for row in rows if row["controller"] in labels or row.get("policy") == "classical"]
+        return [
+            row for row in rows if row["controller"] in labels or row.get("policy") in ("classical", tables.EVALUATED)
+        ]
 
     def write(self, baseline: str | None) -> None:
         self.page.labels = self.labels
         matrix, varied = tables.robustness(self.variants, self.task, filtered=False), self.choices + self.tuned
+        matrix += _beside_the_runs(self.evaluations, self.task)
         self.page.section(
             "Results",
             f"What varied, besides the seed: {', '.join(varied) or 'nothing'}. Every figure is a mean over runs, on "
@@ -149,19 +170,25 @@ class Chapter:
 
 def write_report(root: Path, folder: Path, baseline: str | None = None) -> str:
     """Returns the lines to print."""
-    runs, left_out = read_runs(root)
-    page, by_env = Page(folder), defaultdict(list)
+    runs, evaluations, left_out = read_runs(root)
+    page, by_env, evaluated = Page(folder), defaultdict(list), defaultdict(list)
     for run in runs:
-        by_env[run.settings.env.get("id") or run.settings.env["name"]].append(run)
-    chapters = {env: Chapter(page, members) for env, members in by_env.items()}
+        by_env[_env_of(run.settings)].append(run)
+    for own in evaluations:
+        evaluated[_env_of(own.record.problem)].append(own)
+    chapters = {env: Chapter(page, members, evaluated.get(env, [])) for env, members in by_env.items()}
     labels = [variant.label for chapter in chapters.values() for variant in chapter.variants]
     if baseline is not None and baseline not in labels:
         raise unknown("baseline", baseline, labels[:20])
     if left_out:
         page.chapter("Runs left out", "")
         page.table("left_out", left_out, "Unfinished or unreadable runs. No figure below includes them.")
-    for env, chapter in chapters.items():
-        page.chapter(f"Task: {env}", f"{env}_" if len(chapters) > 1 else "")
-        chapter.write(baseline)
-    summary = f"{len(runs)} finished runs" + (f"; {len(left_out)} unfinished or unreadable." if left_out else ".")
+    for env in (envs := dict.fromkeys([*chapters, *evaluated])):
+        page.chapter(f"Task: {env}", f"{env}_" if len(envs) > 1 else "")
+        if env in chapters:
+            chapters[env].write(baseline)
+        if env in evaluated:
+            _write_evaluations(page, evaluated[env])
+    summary = f"{len(runs)} finished runs" + f" and {len(evaluations)} evaluations" * bool(evaluations)
+    summary += f"; {len(left_out)} unfinished or unreadable." if left_out else "."
     return f"{summary}\nReport: {page.write(f'Study report: {root.resolve().name}', summary)}"

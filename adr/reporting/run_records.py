@@ -19,6 +19,7 @@ from adr.envs.task import Task, make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import Row
 from adr.evaluation.gain import with_gains
+from adr.evaluation.record import RECORD, Record, read_record
 from adr.nested import flattened
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
@@ -43,6 +44,13 @@ class Run:
     def own(self) -> Row:
         """The best policy's results on the problem that it trained on."""
         return self.comparison[0]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    place: str
+    record: Record
+    results: list[Row]
 
 
 @dataclass(frozen=True)
@@ -77,8 +85,22 @@ def _task(problem_json: str) -> Task:
     return make_task(Problem.parse(json.loads(problem_json)))
 
 
-def task_of(settings: RunSettings) -> Task:
-    return _task(settings.problem.model_dump_json())
+def task_of(problem: Problem) -> Task:
+    """For its metrics, which need none of the own parts but an own task."""
+    return _task(problem.without_own_parts().model_dump_json(include=set(Problem.model_fields)))
+
+
+def _metric_names(task: Task) -> list[str]:
+    return [*dict.fromkeys([*(metric.name for metric in task.all_metrics), *OPTIONAL_METRICS * task.takes_spacecraft])]
+
+
+def _read_evaluation(folder: Path, place: str) -> Evaluation:
+    if not (folder / RECORD).exists():
+        raise UserError(f"An evaluation with no {RECORD}: it was stopped, or made by an earlier release. Repeat it.")
+    record = read_record(folder)
+    return Evaluation(
+        place, record, _read_rows(folder / "results.csv", ["episodes", *_metric_names(task_of(record.problem))])
+    )
 
 
 def _read_run(folder: RunFolder, place: str) -> Run:
@@ -86,8 +108,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     if status.get("state") != "finished":
         state = {"running": "still running, or killed"}.get(str(status.get("state")), status.get("state", "no status"))
         raise UserError(f"Unfinished: {state}. {status.get('message', '')}")
-    task = task_of(settings)
-    names = [*dict.fromkeys([*(metric.name for metric in task.all_metrics), *OPTIONAL_METRICS * task.takes_spacecraft])]
+    names = _metric_names(task_of(settings.problem))
     curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
     keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
     keys["recipe"] = settings.chosen_recipe or settings.recipe
@@ -106,27 +127,30 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     )
 
 
-def read_runs(root: Path) -> tuple[list[Run], list[Row]]:
-    """The finished runs below `root`, and the others with the reason."""
+def read_runs(root: Path) -> tuple[list[Run], list[Evaluation], list[Row]]:
+    """The finished runs and evaluations below `root`, and the others with the reason."""
     if not root.is_dir():
         raise UserError(f"runs={root} is not a folder. Give the folder that holds the runs.")
     markers = ("config.yaml", "metrics.csv", "status.json")
-    folders = sorted({path.parent for name in markers for path in root.rglob(name)})
-    runs, left_out = [], []
+    folders = sorted({path.parent for name in (*markers, RECORD, "results.csv") for path in root.rglob(name)})
+    runs, evaluations, left_out = [], [], []
     for path in folders:
         place = path.relative_to(root).as_posix() if path != root else root.resolve().name
         if {"wandb", ".hydra"} & set(Path(place).parts[:-1]) or path.name == ".hydra":
             continue
         try:
-            runs.append(_read_run(RunFolder(path), place))
+            if any((path / name).exists() for name in markers):
+                runs.append(_read_run(RunFolder(path), place))
+            elif path.name != "tables":  # of an earlier report
+                evaluations.append(_read_evaluation(path, place))
         except UserError as error:
             left_out.append({"Run": place, "Reason": str(error).replace(f"{path}/", "").replace(str(path), place)})
         except (OSError, ValueError, KeyError, TypeError, AttributeError, csv.Error) as error:
             reason = f"{Path(error.filename).name} is missing" if isinstance(error, FileNotFoundError) else repr(error)
             left_out.append({"Run": place, "Reason": f"Unreadable: {reason:.120}"})
-    if not runs and not left_out:
+    if not (runs or evaluations or left_out):
         raise UserError(f"There are no run folders below {root}. Give the folder that training printed, or its parent.")
-    return runs, left_out
+    return runs, evaluations, left_out
 
 
 def all_numbers(values: Sequence[Any]) -> bool:

@@ -12,9 +12,9 @@ from adr.evaluation.episodes import Row, rank, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC
 from adr.evaluation.statistics import binomial_interval, bootstrap_interval
 from adr.evaluation.trials import headline_metrics, success_of
-from adr.reporting.run_records import HEAD_STARTS, Run, Variant, all_numbers, task_of, wants_log_scale
+from adr.reporting.run_records import HEAD_STARTS, Evaluation, Run, Variant, all_numbers, task_of, wants_log_scale
 
-AGENT_POLICIES = ("best", "final")
+AGENT_POLICIES, EVALUATED = ("best", "final"), "evaluated"
 
 
 def _summary(results: Sequence[Row], task: Task) -> Row:
@@ -50,6 +50,19 @@ def robustness(variants: Sequence[Variant], task: Task, filtered: bool) -> list[
     ]
 
 
+def evaluated(evaluations: Sequence[Evaluation], task: Task) -> list[Row]:
+    """In the form of `robustness`. Equal names get their folders."""
+    names, rows = [own.record.controller for own in evaluations], []
+    for own in evaluations:
+        label = own.record.controller + f" ({own.place[-40:]})" * (names.count(own.record.controller) > 1)
+        for row in own.results:
+            condition = row["perturbation"] + (f" × {float(row['factor']):.3g}" if "factor" in row else "")
+            named = {"controller": label, "policy": EVALUATED, "perturbation": condition}
+            values = dict.fromkeys((metric.name for metric in task.all_metrics), np.nan) | row
+            rows.append(named | _summary([values], task) | {"suite": own.record.suite, "folder": own.place})
+    return rows
+
+
 def headline(matrix: Sequence[Row], variants: Sequence[Variant]) -> list[Row]:
     """Each variant under what it trained on, and the classical controllers under the same."""
     trained = {variant.label: variant.keys["perturb"] for variant in variants}
@@ -59,7 +72,7 @@ def headline(matrix: Sequence[Row], variants: Sequence[Variant]) -> list[Row]:
         for row in matrix
         if (
             row["perturbation"] in wanted
-            if row["policy"] == "classical"
+            if row["policy"] not in AGENT_POLICIES
             else row["perturbation"] == trained[row["controller"]]
         )
     ]
@@ -153,7 +166,7 @@ def importance(runs: Sequence[Run], keys: Sequence[str], objective: Metric) -> l
         else:
             space[key] = CategoricalDistribution(list(dict.fromkeys(values)))
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study, task = optuna.create_study(), task_of(runs[0].settings)
+    study, task = optuna.create_study(), task_of(runs[0].settings.problem)
     for run in runs:
         chosen = {key: run.keys.get(key) for key in keys}
         value = trial_value(run.own, objective.name, objective.sign, task)

@@ -10,6 +10,7 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.plugins import CheckpointIO
 
 from adr import storage
+from adr.own.state import decode, encode
 from adr.run_folder import RunFolder
 
 # submitit announces pre-emption with SIGUSR2.
@@ -32,10 +33,15 @@ class VersionedIO(CheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         # The agent counts the steps, so to Lightning a resumed run is a new epoch of the steps that are left.
         kept = {key: value for key, value in checkpoint.items() if key != "loops"}
+        if own := {name: kept["callbacks"].pop(name) for name in list(kept.get("callbacks", ())) if name != "Monitor"}:
+            kept["own_callbacks"] = storage.to_tensors(encode(own, ""))  # theirs may hold NumPy's arrays
         storage.save(Path(path), "checkpoint", kept | {"epoch": 0})
 
     def load_checkpoint(self, path: Any, map_location: Any = None, weights_only: bool | None = None) -> dict[str, Any]:
-        return storage.load(Path(path), "checkpoint")
+        checkpoint = storage.load(Path(path), "checkpoint")
+        if "own_callbacks" in checkpoint:
+            checkpoint["callbacks"] |= decode(storage.to_arrays(checkpoint.pop("own_callbacks")), None)
+        return checkpoint
 
     def remove_checkpoint(self, path: Any) -> None:
         Path(path).unlink(missing_ok=True)
@@ -68,7 +74,7 @@ class Checkpoints(Callback):
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         received = bool(self._received)
-        if received or trainer.is_last_batch or time.monotonic() >= self._due:
+        if received or trainer.is_last_batch or trainer.should_stop or time.monotonic() >= self._due:
             trainer.save_checkpoint(self._folder.checkpoint, weights_only=False)
             self._due = time.monotonic() + self._every_s
         if received:

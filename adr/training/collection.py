@@ -101,7 +101,7 @@ def demonstrate(env: TorchRLEnv, controller: Policy, steps: int, noise: float) -
 
     def follow(step: TensorDictBase) -> TensorDictBase:
         controller.reset(env.task.steps == 0)
-        wanted = controller(env.task.observation)
+        wanted = controller(env.task.measurement)
         if env.pipeline.guided:
             wanted = correction_for(env.features, wanted, env.pipeline.guide_scale)
         action = torch.from_numpy(wanted)

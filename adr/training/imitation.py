@@ -7,9 +7,10 @@ from torch import Tensor
 
 from adr.agents.base import Agent
 from adr.control.policy import Policy
-from adr.envs.task import Task
+from adr.envs.task import Task, make_task
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import UserError, unknown
+from adr.own.objects import controller_values
 from adr.policies import find, pretrained_name
 
 ROUNDS, UPDATES, BATCH_SIZE = 8, 1500, 512  # the last two for each round
@@ -17,13 +18,21 @@ FIRST_RATE, LAST_RATE = 3e-3, 1e-4
 NOISE = 0.03  # in full scales. It shows the actor the way back from near misses
 
 
+def untrained_controller(key: str, source: str, task: Task, *others: str) -> Policy:
+    """One of the task's, or the user's own as module:Name, which gets the default observation."""
+    if own := controller_values(source):
+        default = {"name": task.problem.env["default_observation"]}
+        return make_task(task.problem.replace(observation=default)).own_controller(own)
+    if source not in task.controllers:
+        raise unknown(key, source, [*task.controllers, *others, "module:Name"])
+    return task.controller(source)
+
+
 def _find_teacher(source: str, task: Task) -> Policy:
     if not task.takes_spacecraft:
         raise UserError(f"teacher= does not apply to env={task.problem.env['name']}. Drop it.")
-    if not (saved := find(source, pretrained_name(task.problem))):
-        if source not in task.controllers:
-            raise unknown("teacher", source, [*task.controllers, "a run folder", "a policy file"])
-        return task.controller(source)
+    if controller_values(source) or not (saved := find(source, pretrained_name(task.problem))):
+        return untrained_controller("teacher", source, task, "a run folder", "a policy file")
     if not saved.flies(task.problem):
         raise UserError(f"teacher={source} learned on another spacecraft. Give this run the same env and spacecraft.")
     return saved.build()
@@ -36,7 +45,7 @@ def _lesson(env: TorchRLEnv, agent: Agent, teacher: Policy, steps: int, leads: b
     for _ in range(-(-steps // env.task.count)):
         teacher.reset(env.task.steps == 0)
         seen.append(step["observation"])
-        wanted.append(torch.from_numpy(teacher(env.task.observation)))
+        wanted.append(torch.from_numpy(teacher(env.task.measurement)))
         with torch.no_grad():
             action = wanted[-1] if leads else agent.pupil_action(seen[-1])
         action = (action + NOISE * torch.randn_like(action)).clamp(-1, 1)

@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 import numpy as np
+import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
 from tqdm import tqdm
 
@@ -21,7 +22,10 @@ from adr.training.settings import RunSettings
 
 def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
     layers = agent.actor_layers()
-    if not all(np.isfinite(layer.weight).all() for layer in layers):
+    weights = [
+        own for layer in layers for own in (layer.module["weights"].values() if layer.module else [layer.weight])
+    ]
+    if not all(np.isfinite(own).all() for own in weights):
         raise DivergedError(f"The actor is not finite at step {agent.env_steps:,}. Lower agent.learning_rate.")
     command = shlex.join(["python", "-m", "adr.train", *settings.overrides])
     return SavedPolicy(settings.problem, layers, settings.agent["name"], agent.env_steps, command)
@@ -63,7 +67,9 @@ class Monitor(Callback):
         if trainer.is_last_batch or step // every > (self.rows[-1]["step"] if self.rows else 0) // every:
             self._evaluate(trainer)
 
-    def on_train_end(self, *_: Any) -> None:
+    def on_train_end(self, trainer: Trainer, *_: Any) -> None:
+        if trainer.should_stop and (not self.rows or self.rows[-1]["step"] < self._agent.env_steps):
+            self._evaluate(trainer)  # an own callback has ended the run between two evaluations
         self._progress.close()
 
     def on_exception(self, *_: Any) -> None:
@@ -86,7 +92,8 @@ class Monitor(Callback):
         logged |= {f"loss/{name}": loss.item() for name, loss in self._agent.losses.items()}
         logged |= {"env_steps": row["step"], "wall_time_s": row["wall_time_s"], "steps_per_s": self._progress.rate}
         for logger in trainer.loggers:
-            logger.log_metrics(logged)
+            logger.log_metrics(logged, step=row["step"])
+        trainer.callback_metrics.update({name: torch.tensor(float(value)) for name, value in logged.items()})
         self._progress.report(", ".join(f"{name} {number(row[name])}" for name in self.task.ranking))
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import torch
 from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import Checkpoint, ProgressBar
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
@@ -16,16 +17,17 @@ from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
 from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
-from adr.errors import DivergedError, UserError, unknown
+from adr.errors import DivergedError, UserError
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
 from adr.evaluation.gain import GAIN
 from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate
-from adr.training.imitation import imitate
+from adr.training.imitation import imitate, untrained_controller
 from adr.training.monitor import Monitor, snapshot
 from adr.training.outcome import conclude
+from adr.training.own_hooks import build_all
 from adr.training.process import tune_process
 from adr.training.settings import MAX_BATCH, RunSettings
 from adr.training.tracking import tracked
@@ -67,6 +69,8 @@ def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logge
     for name in ("pytorch_lightning", "lightning_fabric", "torchrl"):
         logging.getLogger(name).setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", module="pytorch_lightning")
+    if any(isinstance(callback, Checkpoint) for callback in callbacks):
+        raise UserError("A run writes its own checkpoints. Drop that callback, and set trainer.checkpoint_every_s.")
     try:
         return Trainer(
             accelerator=settings.trainer.accelerator,
@@ -76,7 +80,7 @@ def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logge
             logger=logger or False,
             plugins=[VersionedIO(), LightningEnvironment()],
             enable_checkpointing=False,
-            enable_progress_bar=False,
+            enable_progress_bar=any(isinstance(callback, ProgressBar) for callback in callbacks),
             enable_model_summary=False,
         )
     except (MisconfigurationException, ValueError):
@@ -104,9 +108,7 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
         if not isinstance(agent, OffPolicyAgent):
             raise UserError("demonstrations= needs a replay buffer. Use agent=sac, td3 or td7.")
         env = make_env(settings, DEMONSTRATION)
-        if settings.demonstrations not in env.task.controllers:
-            raise unknown("demonstrations", settings.demonstrations, env.task.controllers)
-        controller = env.task.controller(settings.demonstrations)
+        controller = untrained_controller("demonstrations", settings.demonstrations, env.task)
         agent.study(demonstrate(env, controller, settings.demonstration_steps, DEMONSTRATION_NOISE))
         env.task.close()
 
@@ -114,6 +116,8 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
 def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]:
     """Train, or go on from the folder's checkpoint. Returns the rows of comparison.csv."""
     agent, collection = assemble(settings)
+    own_callbacks = build_all(Callback, "callback", settings.trainer.callbacks)
+    own_loggers = build_all(Logger, "logger", settings.trainer.loggers)
     resuming = folder.checkpoint.exists()
     if resuming:
         storage.load(folder.checkpoint, "checkpoint")  # refuse a damaged one before anything is rewritten
@@ -121,13 +125,15 @@ def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]
         head_start(agent, settings)
     monitor = Monitor(agent, settings, folder, started)
     checkpoints = Checkpoints(folder, settings.trainer.checkpoint_every_s)
-    trainer = make_trainer(settings, [monitor, checkpoints])
+    trainer = make_trainer(settings, [monitor, *own_callbacks, checkpoints])
     folder.write_config(settings.model_dump())
     folder.update_status(state="running", message="")
     try:
         checkpoints.listen()
         with tracked(settings, folder) as logger:
-            trainer.logger = logger
+            trainer.loggers = [*filter(None, [logger]), *own_loggers]
+            for own in own_loggers:
+                own.log_hyperparams(settings.model_dump())
             trainer.fit(agent, datamodule=collection, ckpt_path=folder.checkpoint if resuming else None)
             checkpoints.release()
             snapshot(agent, settings).save(folder.policy("final"))

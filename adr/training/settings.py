@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from adr.envs.problem import Problem
+from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
 
 MAX_ENVS, MAX_BATCH = 100_000, 10_000_000
@@ -34,6 +35,8 @@ class TrainerSettings(Settings):
     threads: Count
     checkpoint_every_s: Positive
     tuned: bool = True
+    loggers: Any = None
+    callbacks: Any = None
 
 
 class WandbSettings(Settings):
@@ -83,3 +86,7 @@ class RunSettings(Problem):
         return self.model_dump(
             exclude={**dict.fromkeys(free, True), "evaluation": {"every", "final_episodes", "suite"}}
         )
+
+
+def stored_settings(folder: RunFolder) -> RunSettings:
+    return RunSettings.parse(folder.read_config())

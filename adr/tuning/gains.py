@@ -156,8 +156,9 @@ def with_tuned_gains(problem: Problem) -> Problem:
     if not problem.env.get("retune") or name in known:
         return problem
     # The thesis's reward has no term for the rate requirement, so in its place stands the one that agents train on.
+    built_in = problem.without_own_parts().reward  # the cache could not tell when an own term was edited
     judges_rate = problem.reward.get("requirement") or problem.reward.get("time")
-    reward = problem.reward | {"name": ""} if judges_rate else load_option("reward", "arrival") | {"name": ""}
+    reward = built_in | {"name": ""} if judges_rate else load_option("reward", "arrival") | {"name": ""}
     observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
     estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)

@@ -4,3 +4,5 @@ final_learning_rate: ${at_most:${recipe:null},${.learning_rate}}  # reached afte
 anneal_steps: ${recipe:1}
 reward_scale: ${recipe:1.0}
 anchor_weight: ${recipe:0.0}  # ours: the price of departing from what teacher= taught
+actor: null   # your own torch module: {_target_: mylab.Net}, built from (inputs, outputs) and its other keys
+critic: null

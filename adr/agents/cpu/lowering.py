@@ -101,6 +101,35 @@ def softplus(x: Tensor, beta: float = 1, threshold: float = 20) -> Tensor:
     return plus(clamp(x, 0), entrywise(Op.LOG1P, exp(times(absolute(x), -beta))), 1 / beta)
 
 
+def layer_norm(x: Tensor, shape: Sequence[int], gain: Any, shift: Any, epsilon: float) -> tuple[Tensor, ...]:
+    axes = list(range(x.dim() - len(shape), x.dim()))
+    middle = mean(x, axes, True)
+    centred = minus(x, middle)
+    inverse = over(1, entrywise(Op.SQRT, plus(mean(times(centred, centred), axes, True), epsilon)))
+    scaled = times(centred, inverse) if gain is None else times(times(centred, inverse), gain)
+    return scaled if shift is None else plus(scaled, shift), middle, inverse
+
+
+def layer_norm_gradient(
+    gradient: Tensor,
+    x: Tensor,
+    shape: Sequence[int],
+    middle: Tensor,
+    inverse: Tensor,
+    gain: Any,
+    shift: Any,
+    wanted: Any,
+) -> tuple[Tensor | None, ...]:
+    rows, axes = list(range(x.dim() - len(shape))), list(range(x.dim() - len(shape), x.dim()))
+    normal, by_normal = times(minus(x, middle), inverse), gradient if gain is None else times(gradient, gain)
+    shared = plus(times(normal, mean(times(by_normal, normal), axes, True)), mean(by_normal, axes, True))
+    return (
+        times(minus(by_normal, shared), inverse) if wanted[0] else None,
+        total(times(gradient, normal), rows) if wanted[1] else None,
+        total(gradient, rows) if wanted[2] else None,
+    )
+
+
 def cat(parts: Sequence[Tensor], dim: int = 0) -> Tensor:
     widths, shape = [part.shape[dim] for part in parts], list(parts[0].shape)
     shape[dim] = sum(widths)
@@ -177,6 +206,8 @@ RULES: dict[str, Callable[..., Any]] = {
     "huber_loss_backward": huber_gradient,
     "smooth_l1_loss": lambda a, b, reduction=MEAN, beta=1: times(huber(a, b, reduction, beta), 1 / beta),
     "smooth_l1_loss_backward": lambda *same: times(huber_gradient(*same), 1 / same[-1]),
+    "native_layer_norm": layer_norm,
+    "native_layer_norm_backward": layer_norm_gradient,
     "mm": matrix_product,
     "bmm": matrix_product,
     "addmm": lambda bias, left, right: plus(matrix_product(left, right), bias),

@@ -15,7 +15,7 @@ auto bool break case catch char class const continue default delete do double el
 friend goto if inline int long namespace new operator private public register restrict return short signed sizeof static
 struct switch template this throw true try typedef union unsigned using virtual void while
 cos sin sqrt log exp fabs atan2 tan pow floor ceil round trunc remainder gamma y0 y1 j0 j1 index
-copy fill larger smaller square accumulate sigmoid is_below network vector_part
+copy fill larger smaller square accumulate sigmoid is_below network vector_part normalise_layer
 """
 SMALL_TABLE = 16  # entries. These may be equal by chance, and keep their own names
 

@@ -1,5 +1,6 @@
 """Any Gymnasium task with bounded continuous actions."""
 
+import sys
 import weakref
 from collections.abc import Mapping
 from functools import partial
@@ -32,6 +33,8 @@ class External(Task):
 
     def __init__(self, problem: Problem, count: int) -> None:
         settings = ExternalSettings.parse(problem.env, "env")
+        if (module := settings.id.rpartition(":")[0]) and module not in sys.modules:
+            print(f"Importing {module}, which env.id names.", file=sys.stderr, flush=True)
         self._make, self._seeds = partial(gymnasium.make, settings.id, **settings.kwargs), 2**64
         self._envs: list[gymnasium.Env] = []
         self._close = weakref.finalize(self, _close_all, self._envs)  # most tasks are simply dropped

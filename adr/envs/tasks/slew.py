@@ -109,6 +109,10 @@ class Slew(AttitudeTask):
     def _estimate(self) -> list[Stage]:
         return self.filtered(Stage(_attitude_and_rate, 0, 7), Stage(_observation, 0, 11))
 
+    def estimate_stages(self) -> tuple[list[Stage], dict[str, slice]]:
+        named = {"quaternion": slice(0, RATE), "rate": slice(OBSERVED_RATE, None)}
+        return self._estimate(), {"measurement": slice(None), **named}
+
     def feature_stages(self) -> list[Stage]:
         scaled = self.problem.observation.name == "scaled"
         return self._estimate() + [Stage(_scaled, scales_of(self.craft), POINTING_SIZE)] * scaled

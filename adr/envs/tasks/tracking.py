@@ -141,6 +141,9 @@ class Tracking(AttitudeTask):
     def _estimate(self) -> list[Stage]:
         return self.filtered(Stage(_to_brief, 0, BRIEF_SIZE), Stage(_from_brief, 0, self.observation_size))
 
+    def estimate_stages(self) -> tuple[list[Stage], dict[str, slice]]:
+        return self._estimate(), {"measurement": slice(None)}
+
     def feature_stages(self) -> list[Stage]:
         features = {
             "dcm": [],

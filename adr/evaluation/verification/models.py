@@ -51,7 +51,7 @@ def quiet(problem: Problem) -> Problem:
     kept = {
         name: size for name, size in problem.perturb.items() if name in (*make_task(problem).uncertainties, "delay")
     }
-    return problem.with_env(spacecraft=craft, reserve=None, still=True).replace(perturb=kept)
+    return problem.with_env(spacecraft=craft, reserve=None, still=True).replace(perturb=kept).without_own_parts()
 
 
 def _with_any_pulse(stage: Stage) -> Stage:

@@ -151,6 +151,8 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
         }
     notes = list(own.margins.notes)
     notes += _by_kind(own.sample, task)
+    if own_names := ", ".join(trial.problem.own_perturbations):
+        notes.append(f"The episodes were flown under {own_names}, and the margins were measured without.")
     if trial.episodes < settings.least_episodes:
         notes.append(
             f"The probability and the quantiles cannot be shown with fewer than episodes={settings.least_episodes}."
@@ -198,7 +200,7 @@ def _write_page(
         "margins": own.margins,
         "labels": {check: label for check, (label, _) in CHECKS.items()},
         "pictures": {name: _picture(figure) for name, figure in pictures.items()},
-        "replay": shlex.join(["python", "-m", "adr.evaluate", f"policy={subject.source}", f"replay={cases}", "case=1"]),
+        "replay": shlex.join(["python", "-m", "adr.evaluate", *subject.arguments, f"replay={cases}", "case=1"]),
         "facts": made | task.description() | flown,
     }
     write_text(subject.folder / "verification.html", page.render(context))

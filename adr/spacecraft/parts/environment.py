@@ -21,7 +21,7 @@ LOADS = np.dtype(
         ("sine_rad_s", "f8"),
         ("kick_torque", "f8", 3),
         ("kick_time_s", "f8"),
-        ("spare", "f8", 3),  # checkpoints hold the columns by position
+        ("body_torque", "f8", 3),  # of own perturbations
         ("nadir", "f8", 3),
         ("later_nadir", "f8", 3),
     ]
@@ -79,9 +79,9 @@ def _disturbance(time: float, rate: Vector) -> Vector:
 @helper
 def _outside_torque(world: Environment, load: Any, state: Array, body: Array, time_s: float, step_s: float) -> Vector:
     """For the integration step whose middle is `time_s`."""
-    attitude, torque = quaternion_at(state, 0), (0.0, 0.0, 0.0)
+    attitude, torque = quaternion_at(state, 0), vector_at(load.body_torque, 0)
     if norm1(vector_at(load.inertial_torque, 0)) != 0.0:  # else the integration would wait for this rotation
-        torque = rotate_back(attitude, vector_at(load.inertial_torque, 0))
+        torque = add(torque, rotate_back(attitude, vector_at(load.inertial_torque, 0)))
     if load.sine_rad_s != 0.0:
         torque = add(torque, scale(vector_at(load.sine_torque, 0), np.sin(load.sine_rad_s * time_s)))
     if -0.5 * step_s <= load.kick_time_s + 1e-9 - time_s < 0.5 * step_s:

@@ -1,6 +1,7 @@
 """What the attitude tasks share: a plant, its reset options, the estimators and the picture."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from adr.control.pipeline import Stage
 from adr.control.sensing.kalman import KalmanSettings, kalman_stage
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array
+from adr.dynamics.rotations import angle, shortest
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option, unit
 from adr.envs.tasks._attitude.scene import attitude_scene
@@ -32,6 +34,7 @@ class Sizes(NamedTuple):
 class AttitudeTask(Task):
     estimators: ClassVar[tuple[str, ...]] = ("none", "kalman")
     perturbations = tuple(PERTURBATIONS)
+    takes_torque = True
     measures_quaternion = True  # at the start of its observation
     reset_options: ClassVar[tuple[str, ...]] = ("quaternion", "rate", "modes", "inertia_factor", *LOAD_OPTIONS)
 
@@ -52,6 +55,7 @@ class AttitudeTask(Task):
         self.draw_size, self.all_rows = self.plant.draws.size, np.arange(count)
         self.commands = np.zeros((count, craft.hardware_count or 3))
         self.state, self.measured = self.plant.arrays.state, self.plant.arrays.measured
+        self.errors = self.state  # with the attitude and the rate relative to the target
         vars(self).update(self.plant.arrays._asdict())
         self.state_arrays = (*self.state_arrays, *self.plant.arrays._fields)
 
@@ -92,6 +96,17 @@ class AttitudeTask(Task):
         """One control period, and its measurements."""
         self.plant.fly(commands, self.steps, self.streams)
         self.plant.sense(self.all_rows, self.steps, self.streams)
+
+    def push(self, torque_nm: Array) -> None:
+        self.plant.truth.loads["body_torque"] = torque_nm
+
+    def true_values(self) -> dict[str, Callable[[], Array]]:
+        state = self.craft.state.split(self.errors)
+        values = {name: partial(state.__getitem__, name) for name in ("rate", "modes", "mode_rates", "wheel_speeds")}
+        return {"quaternion": lambda: state["attitude"], "angle": self.angle_rad, **values}
+
+    def angle_rad(self) -> Array:
+        return angle(shortest(self.errors.T))
 
     def estimator_stages(self, input_size: int) -> list[Stage]:
         """The filter, if the problem has one, for inputs that start with q and ω."""

@@ -73,7 +73,7 @@ class PostCapture(AttitudeTask):
         sizes = Sizes(measurements.size, 4, steps, settings.substeps or craft.substeps(2))
         super().__init__(problem, count, settings, craft, sizes)
         self.mission = Mission(craft, self.plant, steps, measurements) if craft.mission.size else None
-        self.errors = self.mission.errors if self.mission else self.state
+        self.errors = self.mission.errors if self.mission else self.errors
         self.mission_record = self.mission.rows if self.mission else np.zeros((count, 0))
         self._describe()
         paces = {"time_unit": 1 / craft.time_unit_s, "manoeuvre": ENVISAT_MANOEUVRE_STEPS / craft.manoeuvre_s}
@@ -149,7 +149,7 @@ class PostCapture(AttitudeTask):
         identifies = bool(pipeline.stages) and pipeline.stages[0].identifies
         if identifies != bool(self.intake):
             self._fit(identifies)
-            self._take_in(self.all_rows)
+            self.take_in(self.all_rows)
         return self.intake
 
     def equip_for_any(self) -> None:
@@ -172,17 +172,16 @@ class PostCapture(AttitudeTask):
         open_tallies(rows, self.errors, self._limits, self._tallies)
         if self.mission:
             self.mission.note_guardable(rows)
-        self._take_in(rows)
 
     def aim(self, rows: Array, options: Options) -> None:
         if self.mission:
             self.mission.begin(rows, self.streams, "quaternion" in options)
 
-    def _take_in(self, rows: Array) -> None:
-        """These episodes' first measurements."""
+    def take_in(self, rows: Array | None) -> None:
         if self.driver:
-            self.driver.forget(rows)
-            self.driver.take_in(self.observation, self.action, rows)
+            if rows is not None:
+                self.driver.forget(rows)
+            self.driver.take_in(self.measurement, self.action, rows)
 
     def _observe(self, rows: Array) -> None:
         _observe(rows, self.state, self.measured, self.software.sensed.size, self.observation)
@@ -191,16 +190,14 @@ class PostCapture(AttitudeTask):
 
     def advance(self, previous_action: Array) -> None:
         if self.driver:
-            allocated = self.driver.command(self.observation, self.action)
+            allocated = self.driver.command(self.measurement, self.action)
             self.commands = np.ascontiguousarray(allocated[:, COMMANDS:])
             self.delivered = allocated[:, :COMMANDS] / self.craft.max_torque_nm
         else:
-            self.commands = self.delivered = np.ascontiguousarray(self.action)
+            self.commands, self.delivered = np.ascontiguousarray(self.action), self.commanded
         self.fly(self.commands)
         self._observe(self.all_rows)
-        if self.driver:
-            self.driver.take_in(self.observation, self.action)
-        truth, actions = self.plant.truth, (self.action, previous_action, self.delivered)
+        truth, actions = self.plant.truth, (self.commanded, previous_action, self.delivered)
         step = Step(self.errors, truth.bodies, *actions, truth.propellant_kg, self.steps, self.hold_from_step)
         self._score(step, self._limits, self._weights, self._tallies, self.rewards, self.terminated)
 
@@ -234,8 +231,11 @@ class PostCapture(AttitudeTask):
         holding_s = cost_of_holding_s(craft, self.state, self.plant.truth.bodies, left_s)
         return arrived, -weights.time * weights.price_s * holding_s / craft.manoeuvre_s
 
+    def angle_rad(self) -> Array:
+        return self._tallies["angle_rad"]
+
     def error_deg(self) -> Array:
-        return np.degrees(self._tallies["angle_rad"])
+        return np.degrees(self.angle_rad())
 
     def signals(self) -> dict[str, Array]:
         return {
@@ -267,6 +267,17 @@ class PostCapture(AttitudeTask):
     def estimate(self) -> tuple[list[Stage], Signals]:
         stages, blocks = self.software.estimate()
         return stages, Signals.of(blocks)
+
+    def estimate_stages(self) -> tuple[list[Stage], dict[str, slice]]:
+        (stages, signals), blocks = self.estimate(), self.software.sensed
+        first, count = signals.modes_at, self.craft.modes * bool(signals.modes_at)
+        modes = {"modes": slice(first, first + count), "mode_rates": slice(first + count, first + 2 * count)}
+        return stages, {
+            "quaternion": blocks["attitude"],
+            "rate": blocks["rate"],
+            **modes,
+            "wheel_speeds": blocks["wheel_speeds"],
+        }
 
     def feature_stages(self) -> list[Stage]:
         return self.software.features()

@@ -1,0 +1,105 @@
+"""From a torch module to a policy's plain layers, which fly without torch and which export translates."""
+
+import operator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import fx, nn
+from torch.nn import functional
+
+from adr.control.network import FEATURES, Layer, feed_forward
+from adr.own.modules import probe_inputs
+
+ACTIVATIONS: dict[Any, str] = {
+    **dict.fromkeys((nn.ReLU, torch.relu, functional.relu, "relu"), "relu"),
+    **dict.fromkeys((nn.Tanh, torch.tanh, functional.tanh, "tanh"), "tanh"),
+    **dict.fromkeys((nn.Sigmoid, torch.sigmoid, functional.sigmoid, "sigmoid"), "sigmoid"),
+    **dict.fromkeys((nn.ELU, functional.elu), "elu"),
+    **dict.fromkeys((nn.LeakyReLU, functional.leaky_relu), "leaky_relu"),
+}
+TOLERANCE = 1e-4
+
+
+class NoPlainForm(Exception):
+    """Says what stands in the way."""
+
+
+def identity(size: int, inputs: tuple[int, ...], terms: int = 1) -> Layer:
+    """With several terms, their sum."""
+    return Layer(np.tile(np.eye(size, dtype=np.float32), (terms, 1)), np.zeros(size, np.float32), "linear", inputs)
+
+
+def _array(weights: torch.Tensor | None, size: int, otherwise: float) -> np.ndarray:
+    return np.full(size, otherwise, np.float32) if weights is None else weights.detach().numpy().copy()
+
+
+class _Conversion:
+    """Each node's value is the concatenation of some layers' outputs."""
+
+    def __init__(self, module: nn.Module, size: int) -> None:
+        try:
+            traced = fx.symbolic_trace(nn.Sequential(module))
+        except Exception as error:  # tracing runs the user's code on stand-ins, which it may treat in any way
+            raise NoPlainForm(f"it cannot be traced ({str(error).splitlines()[0]:.80})") from None
+        self.layers, self._size, self._sources = list[Layer](), size, dict[Any, tuple[int, ...]]()
+        self._shared: set[int] = set()  # layers whose output is used as it is
+        for node in traced.graph.nodes:
+            own = traced.get_submodule(str(node.target)) if node.op == "call_module" else node.target
+            self._sources[node] = (FEATURES,) if node.op == "placeholder" else self._convert(node, own)
+            self._shared |= set(self._sources[node]) if len(node.users) > 1 else set()
+
+    def _width(self, sources: tuple[int, ...]) -> int:
+        return sum(self.layers[source - 1].size if source else self._size for source in sources)
+
+    def _add(self, layer: Layer) -> tuple[int]:
+        self.layers.append(layer)
+        return (len(self.layers),)
+
+    def _open(self, sources: tuple[int, ...], for_norm: bool = False) -> tuple[int, ...]:
+        """The last layer if it gives this value and can take one more step, and otherwise a new one that does."""
+        if self.layers and sources == (len(self.layers),) and sources[0] not in self._shared:
+            last = self.layers[-1]
+            if last.activation == "linear" and not (for_norm and last.norm):
+                return sources
+        return self._add(identity(self._width(sources), sources))
+
+    def _convert(self, node: fx.Node, own: Any) -> tuple[int, ...]:
+        kind = type(own) if isinstance(own, nn.Module) else own
+        operands = node.args[0] if kind is torch.cat and node.args else node.args
+        values = [self._sources[operand] for operand in operands if isinstance(operand, fx.Node)]  # type: ignore[union-attr]
+        joined = tuple(source for value in values for source in value)
+        if node.op == "output":
+            return self._open(joined) if joined != (len(self.layers),) or not self.layers else joined
+        if kind in (nn.Identity, nn.Dropout, torch.cat):
+            return joined
+        if kind is nn.Linear:
+            weight, bias = own.weight.detach().numpy().T.copy(), _array(own.bias, own.out_features, 0.0)
+            return self._add(Layer(weight, bias, "linear", joined))
+        if kind in (operator.add, torch.add) and len(values) == 2 and len({*map(self._width, values)}) == 1:
+            return self._add(identity(self._width(values[0]), joined, terms=2))
+        if kind is nn.LayerNorm:
+            sources, size = self._open(joined, for_norm=True), self._width(joined)
+            norm = {"gain": _array(own.weight, size, 1.0), "shift": _array(own.bias, size, 0.0), "epsilon": own.eps}
+            self.layers[-1] = replace(self.layers[-1], norm=norm)
+            return sources
+        if kind in ACTIVATIONS:
+            sources = self._open(joined)
+            self.layers[-1] = self.layers[-1].activated(ACTIVATIONS[kind])
+            return sources
+        name = "a tensor of its own" if node.op == "get_attr" else getattr(kind, "__name__", kind)
+        raise NoPlainForm(f"it uses {name}")
+
+
+def append_module(module: nn.Module, size: int, layers: list[Layer], inputs: tuple[int, ...]) -> None:
+    """Add it to a policy's layers, if the result agrees with it."""
+    own, probe = _Conversion(module, size).layers, probe_inputs(size)
+    with torch.no_grad():
+        wanted = module(probe).numpy()
+    if not np.allclose(feed_forward(own, probe.numpy()), wanted, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True):
+        raise NoPlainForm("one of its layers has other than the usual settings")
+    first = len(layers)
+    for layer in own:
+        sources = [(first + source,) if source else inputs for source in layer.inputs]
+        layers.append(replace(layer, inputs=tuple(source for group in sources for source in group)))

@@ -1,0 +1,72 @@
+"""Any feed-forward torch module, behind the interface of our `MLP`."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from adr.agents.conversion import NoPlainForm, append_module, identity
+from adr.agents.networks import MLP
+from adr.control.network import FEATURES, Layer
+from adr.own.modules import build_module, probe_inputs
+
+
+class OwnNetwork(nn.Module):
+    """Dropout and batch statistics act only where a gradient is taken, and so never on actions or targets."""
+
+    def __init__(self, role: str, values: Mapping[str, Any], inputs: int, outputs: int, members: int | None) -> None:
+        super().__init__()
+        self._values, self._inputs, self._outputs, self._stacked = dict(values), inputs, outputs, members is not None
+        self.members = nn.ModuleList(build_module(role, values, inputs, outputs) for _ in range(members or 1))
+        self.ending: nn.Module = nn.Identity()
+
+    def forward(self, x: Tensor, member: int | None = None, frozen: bool = False) -> Tensor:
+        if self._stacked and member is None:
+            return torch.stack([self(x[k] if x.dim() == 3 else x, k, frozen) for k in range(len(self.members))])
+        module = self.members[member or 0]
+        try:
+            return self.ending(module.train(torch.is_grad_enabled() and not frozen and len(x) > 1)(x))
+        finally:
+            module.eval()
+
+    @torch.no_grad()
+    def silence(self, outputs: int) -> None:
+        """Start these first outputs at zero: in its last linear layer if that will do, or else in one more."""
+        before = deepcopy(self.members.state_dict())
+        linear = [own for own in self.modules() if isinstance(own, nn.Linear) and own.out_features == self._outputs]
+        for weights in linear[-1].parameters() if linear else ():
+            weights[:outputs] = 0.0
+        if self(probe_inputs(self._inputs))[:, :outputs].any():
+            self.members.load_state_dict(before)
+            self.ending = nn.Linear(self._outputs, self._outputs, bias=False)
+            self.ending.weight.copy_(torch.diag(1.0 * (torch.arange(self._outputs) >= outputs)))
+
+    def append_to(self, layers: list[Layer], inputs: tuple[int, ...] = (FEATURES,), squash: bool = False) -> int:
+        """As plain layers if it is made of those that export knows, and otherwise as its weights. The last is dense."""
+        module, ending = (deepcopy(own).cpu().eval() for own in (self.members[0], self.ending))
+        try:
+            append_module(module, self._inputs, layers, inputs)
+        except NoPlainForm as reason:
+            weights = {name: values.numpy().copy() for name, values in module.state_dict().items()}
+            stored = {"config": self._values, "inputs": self._inputs, "weights": weights, "reason": str(reason)}
+            nothing, outputs = np.zeros((self._inputs, 0), np.float32), np.zeros(self._outputs, np.float32)
+            layers.append(Layer(nothing, outputs, "linear", inputs, module=stored))
+        if isinstance(ending, nn.Linear):
+            append_module(ending, self._outputs, layers, (len(layers),))
+        if layers[-1].activation != "linear" or layers[-1].norm or layers[-1].module:
+            layers.append(identity(self._outputs, (len(layers),)))
+        layers[-1] = layers[-1].activated("tanh" if squash else "linear")
+        return len(layers)
+
+
+Network = MLP | OwnNetwork
+
+
+def make_network(
+    role: str, own: Mapping[str, Any] | None, sizes: Sequence[int], activation: str, members: int | None = None
+) -> Network:
+    """Ours of these sizes, or the user's `own` with the same inputs and outputs."""
+    return OwnNetwork(role, own, sizes[0], sizes[-1], members) if own else MLP(sizes, activation, members=members)

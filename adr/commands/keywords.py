@@ -1,0 +1,75 @@
+"""From the keywords of `adr.run` to a command line."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from adr.commands.launch import quoted
+from adr.errors import UserError
+from adr.own.objects import as_plain, controller_values, describe, split_choice
+from adr.own.plugins import TARGET, given, is_part, locate
+from adr.recipes.options import options
+
+GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb")
+CONTROLLERS = ("policy", "teacher", "demonstrations")
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_literal(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(map(_literal, value)) + "]"
+    return quoted(value) if isinstance(value, str) else "null" if value is None else repr(value)
+
+
+def _setting(key: str, value: Any) -> list[str]:
+    if isinstance(value, dict) and value:
+        return [word for own, entry in value.items() for word in _setting(f"{key}.{own}", entry)]
+    return [f"++{key}={_literal(value)}"]
+
+
+def _starting_option(group: str, keys: Mapping[str, Any]) -> list[str]:
+    """The shipped option under an own part that was given without one."""
+    if not is_part(keys):
+        return []
+    if group != "agent":
+        return {"env": ["_own"], "observation": ["raw"]}.get(group, [])
+    modules = [kind.__module__ for kind in getattr(locate(keys[TARGET], trusted=True), "__mro__", ())]
+    return [name for name in options("agent") if f"adr.agents.{name}" in modules][:1]
+
+
+def _choosing(group: str, choice: Any) -> list[str]:
+    names, keys = split_choice(group, choice)
+    names = names or _starting_option(group, keys)
+    if len(names) > 1 and group != "perturb":
+        raise UserError(f"{group} takes one option, not {' and '.join(names)}. Keep one.")
+    chosen = [f"{group}={names[0] if len(names) == 1 else '[' + ','.join(names) + ']'}"] if names else []
+    return chosen + (_setting(group, keys) if keys else [])
+
+
+def command_line(keys: Mapping[str, Any]) -> list[str]:
+    """`config_dir` stands for --config-dir, and two underscores in a keyword for a dot."""
+    words: list[str] = []
+    for key, value in keys.items():
+        key = re.sub(r"(?<=[a-z0-9])__(?=[a-z])", ".", key)
+        if key == "config_dir":
+            words.insert(0, f"--config-dir={value}")
+        elif key in GROUPS:
+            words += _choosing(key, value)
+        elif key in CONTROLLERS and not isinstance(value, Mapping) and isinstance(as_plain(value), dict):
+            target = (controller_values(value) or describe(value))[TARGET]
+            words.append(f"{key}={quoted(target if ':' in target else _with_colon(target))}")
+        else:
+            plain = as_plain(value)
+            simple = isinstance(plain, str) and re.fullmatch(r"[A-Za-z_]\w*", plain)
+            words += (
+                _setting(key, plain) if isinstance(plain, dict) else [f"{key}={plain if simple else _literal(plain)}"]
+            )
+    return words
+
+
+def _with_colon(target: str) -> str:
+    """As `policy=` names a class."""
+    kind = locate(target)
+    given[named := f"{kind.__module__}:{kind.__qualname__}"] = kind
+    return named

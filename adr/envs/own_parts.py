@@ -1,0 +1,71 @@
+"""A problem's own reward terms and perturbations, at work on a task's batch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.envs.problem import Problem
+from adr.errors import UserError
+from adr.own.running import Running
+from adr.parts import Perturbation, RewardTerm, Step
+from adr.schema import OwnPart, Settings
+
+HOOKS = ("torque", "actuate", "measure")
+
+
+class _Terms(Settings):
+    terms: dict[str, OwnPart | None] | None = None  # None drops a term that another file lists
+
+
+def _weighted(name: str, values: Mapping[str, Any], count: int) -> tuple[float, Running]:
+    weight = values.get("weight", 1.0)
+    if isinstance(weight, bool) or not isinstance(weight, int | float) or not np.isfinite(weight):
+        raise UserError(f"reward.terms.{name}.weight={weight!s:.40} is not a finite number. Give it one.")
+    keywords = {key: value for key, value in values.items() if key != "weight"}
+    return weight, Running(RewardTerm, "reward term", keywords, count, f"reward.{name}")
+
+
+class OwnParts:
+    def __init__(self, problem: Problem, count: int, takes_torque: bool) -> None:
+        terms = _Terms.parse({"terms": problem.reward.get("terms")}, "reward").terms or {}
+        self._terms = {name: _weighted(name, values, count) for name, values in terms.items() if values}
+        perturbations = [
+            Running(Perturbation, "perturbation", values, count, name)
+            for name, values in problem.own_perturbations.items()
+        ]
+        self._hooked = {hook: [own for own in perturbations if own.overrides(Perturbation, hook)] for hook in HOOKS}
+        self._all = [*(term for _, term in self._terms.values()), *perturbations]
+        for own in perturbations:
+            if not any(own in hooked for hooked in self._hooked.values()):
+                raise UserError(f"{own.label} would do nothing. Give it a method torque, actuate or measure.")
+        if self._hooked["torque"] and not takes_torque:
+            raise UserError(
+                f"{self._hooked['torque'][0].label} gives a torque, which env={problem.env['name']} cannot apply. "
+                "Use actuate or measure."
+            )
+
+    def reset(self, rows: Array, streams: Array) -> None:
+        for part in self._all:
+            part.reset(rows, streams)
+
+    def torque(self, step: Step) -> Array | None:
+        torques = [part.call("torque", step, columns=(3,)) for part in self._hooked["torque"]]
+        return sum(torques[1:], torques[0]) if torques else None
+
+    def changed(self, hook: str, values: Array, step: Step, rows: Array | None = None) -> Array:
+        """An action or a measurement, after each perturbation that has this hook."""
+        for part in self._hooked[hook]:
+            values = np.array(part.call(hook, values.copy(), step, columns=values.shape[1:], rows=rows), order="C")
+        return values
+
+    def reward(self, step: Step) -> Any:
+        return sum(weight * term.call("__call__", step, columns=()) for weight, term in self._terms.values())
+
+    def state(self) -> list[Any]:
+        return [part.state() for part in self._all]
+
+    def restore(self, stored: list[Any]) -> None:
+        for part, own in zip(self._all, stored, strict=True):
+            part.restore(own)

@@ -1,0 +1,29 @@
+"""evaluation.json: what an evaluation's folder holds, for the report."""
+
+import json
+from pathlib import Path
+
+from adr.envs.problem import Problem
+from adr.files import read_text, write_text
+from adr.run_folder import FORMAT_VERSION, MAX_CONFIG_BYTES, check_version
+from adr.schema import Settings
+
+RECORD = "evaluation.json"
+
+
+class Record(Settings):
+    format_version: int
+    controller: str
+    suite: str
+    problem: Problem
+
+
+def write_record(folder: Path, controller: str, suite: str, problem: Problem) -> None:
+    record = Record(format_version=FORMAT_VERSION, controller=controller, suite=suite, problem=problem)
+    write_text(folder / RECORD, json.dumps(record.model_dump(), indent=1) + "\n")
+
+
+def read_record(folder: Path) -> Record:
+    contents = json.loads(read_text(folder / RECORD, MAX_CONFIG_BYTES))
+    check_version(contents, folder / RECORD, "evaluation")
+    return Record.parse(contents)

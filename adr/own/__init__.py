@@ -1,0 +1,1 @@
+"""How a researcher's own parts are found, built, checked and saved."""

@@ -1,0 +1,118 @@
+"""Whatever a part keeps in its attributes, as plain data that a checkpoint can hold."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from adr.errors import UserError
+
+PLAIN = (bool, int, float, str, type(None))
+COLLECTIONS: dict[str, type] = {"list": list, "tuple": tuple, "set": set, "deque": deque}
+FOREIGN = {"kind": "foreign"}  # such as a function or a library's object. It is taken to be constant
+DEEPEST = 6
+
+
+def encode(value: Any, package: str, depth: int = 0) -> Any:
+    """The attributes of objects from this package are followed too."""
+
+    def each(values: Iterable[Any]) -> list[Any]:
+        return [encode(entry, package, depth + 1) for entry in values]
+
+    if type(value) in PLAIN:
+        return value
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufc":
+        return {"kind": "array" if isinstance(value, np.ndarray) else "scalar", "array": np.array(value)}
+    if type(value).__module__.startswith("torch") and hasattr(value, "numpy"):
+        return {"kind": "tensor", "array": value.numpy(force=True).copy()}
+    if isinstance(value, np.random.Generator):
+        return {"kind": "generator", "state": value.bit_generator.state}
+    if depth > DEEPEST or isinstance(value, type):
+        return FOREIGN
+    if isinstance(value, dict):
+        return {"kind": "dict", "keys": each(value), "items": each(value.values())}
+    for kind, collection in COLLECTIONS.items():
+        if isinstance(value, collection):
+            return {"kind": kind, "items": each(value), "longest": getattr(value, "maxlen", None)}  # type: ignore[arg-type]
+    if hasattr(value, "state_dict") and hasattr(value, "load_state_dict"):
+        return {"kind": "stateful", "items": [encode(value.state_dict(), package, depth)]}
+    if type(value).__module__.split(".")[0] == package and hasattr(value, "__dict__"):
+        kept = {name: entry for name, entry in vars(value).items() if name != "_arguments"}
+        return {"kind": "object", "keys": list(kept), "items": each(kept.values())}
+    return FOREIGN
+
+
+def decode(stored: Any, current: Any) -> Any:
+    """The value that was encoded. Objects are restored in place, from the `current` one."""
+    if not isinstance(stored, dict):
+        return stored
+    kind = stored["kind"]
+    if "array" in stored:
+        return _array(kind, np.array(stored["array"]), current)
+    if kind == "generator":
+        generator = current if isinstance(current, np.random.Generator) else np.random.default_rng()
+        generator.bit_generator.state = stored["state"]
+        return generator
+    if kind == "dict":
+        keys, before = [decode(key, None) for key in stored["keys"]], current if isinstance(current, dict) else {}
+        items = {key: decode(item, before.get(key)) for key, item in zip(keys, stored["items"], strict=True)}
+        return _refilled(current, items) if isinstance(current, dict) else items
+    if kind in COLLECTIONS:
+        earlier = iter(current if isinstance(current, COLLECTIONS[kind]) else ())  # type: ignore[call-overload]
+        entries = [decode(item, next(earlier, None)) for item in stored["items"]]
+        rebuild = getattr(current, "_make", COLLECTIONS[kind])
+        return deque(entries, stored["longest"]) if kind == "deque" else rebuild(entries)
+    if kind != "foreign" and current is None:
+        raise UserError("A part made an object while it ran, which cannot be restored. Make it in __init__ or reset.")
+    if kind == "stateful":
+        current.load_state_dict(decode(stored["items"][0], None))
+    elif kind == "object":
+        for name, item in zip(stored["keys"], stored["items"], strict=True):
+            vars(current)[name] = decode(item, vars(current).get(name))
+    return current
+
+
+def _refilled(mapping: dict[Any, Any], items: dict[Any, Any]) -> dict[Any, Any]:
+    """In place, so that a defaultdict stays one."""
+    mapping.clear()
+    mapping.update(items)
+    return mapping
+
+
+def _array(kind: str, array: np.ndarray, current: Any) -> Any:
+    if kind != "tensor":
+        return array if kind == "array" else array[()]
+    import torch
+
+    if isinstance(current, torch.Tensor) and current.shape == array.shape:  # an optimiser may hold it
+        current.detach().copy_(torch.from_numpy(array))
+        return current
+    return torch.from_numpy(array)
+
+
+def same(one: Any, other: Any) -> bool:
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(same(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same, one, other))
+    return np.array_equal(one, other) if isinstance(one, np.ndarray) else type(one) is type(other) and one == other
+
+
+def only_in_rows(before: Any, after: Any, rows: np.ndarray, count: int) -> Any:
+    """The state as if a call had advanced only these episodes of `count`. What all of them share stays as it was."""
+    if not (isinstance(before, dict) and isinstance(after, dict)):
+        return after if before is None or isinstance(after, dict) else before
+    if before["kind"] != after["kind"]:
+        return after
+    if "array" in after:
+        if before["array"].shape != after["array"].shape:
+            return after
+        merged = before["array"].copy()
+        if merged.shape[:1] == (count,):
+            merged[rows] = after["array"][rows]
+        return after | {"array": merged}
+    if "items" not in after or len(before["items"]) != len(after["items"]):
+        return after if "keys" in after else before
+    pairs = zip(before["items"], after["items"], strict=True)
+    return after | {"items": [only_in_rows(*pair, rows, count) for pair in pairs]}

@@ -1,0 +1,138 @@
+"""The base classes of a researcher's own parts. docs/own-parts.md walks through them.
+
+A part works on a batch of episodes at once: every array has a row for each. Whatever it keeps in its attributes is
+saved in checkpoints.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from adr.errors import UserError
+
+__all__ = ["Controller", "Estimate", "Observation", "Perturbation", "RewardTerm", "Step", "from_predictor"]
+
+Array = np.ndarray
+
+
+class _Absent(UserError, AttributeError):
+    pass
+
+
+class _Values:
+    """Each is a copy, made when it is first read."""
+
+    def __init__(self, sources: Mapping[str, Callable[[], Array]]) -> None:
+        self._sources = sources
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._sources:
+            raise _Absent(f"{type(self).__name__.lower()} has no '{name}' here. It has: {', '.join(self._sources)}.")
+        setattr(self, name, values := np.array(self._sources[name]()))
+        return values
+
+
+class Step(_Values):
+    """The true values, in SI units. The attitude and the rate are relative to the target."""
+
+    time_s: Array
+    quaternion: Array
+    angle: Array
+    rate: Array
+    modes: Array
+    mode_rates: Array
+    action: Array
+    previous_action: Array
+
+
+class Estimate(_Values):
+    """What the estimator gives, or else the sensors. What neither gives has no columns."""
+
+    quaternion: Array
+    rate: Array
+    modes: Array
+    mode_rates: Array
+    wheel_speeds: Array
+
+
+class Part:
+    episodes: int  # in the batch. It is set before the first `reset`
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        part = super().__new__(cls)
+        part._arguments = arguments, keywords  # so that a run can record a part that was given as an object
+        return part
+
+    def reset(self, rows: Array, random: Any) -> None:
+        """New episodes start in these rows.
+
+        `random` has the methods of NumPy's generator. It draws a row for each of `rows`, or for each of all episodes,
+        from that episode's own stream, and may be kept for later steps.
+        """
+
+
+class RewardTerm(Part):
+    def __call__(self, step: Step) -> Array:
+        """A value for each episode, after the step. It is multiplied by its `weight` and added to the reward."""
+        raise NotImplementedError
+
+
+class Perturbation(Part):
+    """Override any of these. No controller or estimator is told of them."""
+
+    def torque(self, step: Step) -> Array:
+        """An outside torque in N·m and body axes, which lasts for the control period that starts at `step`."""
+        raise NotImplementedError
+
+    def actuate(self, action: Array, step: Step) -> Array:
+        """The action that really acts, in full scales."""
+        raise NotImplementedError
+
+    def measure(self, measurement: Array, step: Step) -> Array:
+        """What the sensors report in place of the task's default observation."""
+        raise NotImplementedError
+
+
+class Observation(Part):
+    def __call__(self, estimate: Estimate) -> Array:
+        """The network's inputs, as (episodes, features)."""
+        raise NotImplementedError
+
+
+class Controller(Part):
+    def __call__(self, measurement: Array) -> Array:
+        """From the task's default observations to actions in [-1, 1]."""
+        raise NotImplementedError
+
+
+class Predictor(Controller):
+    def __init__(self, model: Any) -> None:
+        self._predict, self._space = model.predict, getattr(model, "action_space", None)
+        self._keywords = set(inspect.signature(model.predict).parameters)
+        self.name, self.memory, self.starting = type(model).__name__, None, np.zeros(0, dtype=bool)
+
+    def reset(self, rows: Array, random: Any) -> None:
+        self.starting = np.resize(self.starting, self.episodes)
+        self.starting[rows] = True
+
+    def __call__(self, measurement: Array) -> Array:
+        offered = {"deterministic": True, "state": self.memory, "episode_start": self.starting}
+        taken = {name: value for name, value in offered.items() if name in self._keywords}
+        action, self.memory = self._predict(measurement.astype(np.float32), **taken)
+        self.starting = np.zeros(self.episodes, dtype=bool)
+        if not hasattr(self._space, "low"):
+            return action
+        low, high = (np.ravel(getattr(self._space, bound)) for bound in ("low", "high"))
+        return (2 * np.reshape(action, (len(measurement), -1)) - (high + low)) / (high - low)
+
+
+def from_predictor(model: Any) -> Controller:
+    """A controller from anything with Stable-Baselines3's `predict`, recurrent or not. Load the model yourself."""
+    if not callable(getattr(model, "predict", None)):
+        raise UserError(f"from_predictor needs a model with a predict method, and a {type(model).__name__} has none.")
+    return Predictor(model)

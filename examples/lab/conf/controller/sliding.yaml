@@ -1,0 +1,2 @@
+_target_: mylab.Sliding
+slope_rad_s: 0.1

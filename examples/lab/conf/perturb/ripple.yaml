@@ -1,0 +1,1 @@
+ripple: {_target_: mylab.Ripple, torque_nm: 5}
