@@ -68,6 +68,21 @@ def python(*arguments, **options):
     return done.stdout
 
 
+def state_of(folder):
+    import torch
+
+    checkpoint = torch.load(folder / "checkpoints/last.ckpt", weights_only=True)
+    return {key: value for key, value in checkpoint.items() if key != "callbacks"}
+
+
+def same(a, b):
+    if isinstance(a, dict):
+        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
+    if isinstance(a, list | tuple):
+        return len(a) == len(b) and all(same(*pair) for pair in zip(a, b, strict=True))
+    return a.equal(b) if hasattr(a, "equal") else a == b
+
+
 @pytest.fixture(scope="session", autouse=True)
 def brief_tuning():
     """One generation for a spacecraft's pd_tuned. test_tuning.py runs a real search."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from conftest import adr, refusal, small
+from conftest import adr, refusal, same, small, state_of
 
 from adr import load_policy
 from adr.agents.sac import SAC
@@ -21,19 +21,6 @@ from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 from adr.training.verdict import verdict
-
-
-def state_of(folder):
-    checkpoint = torch.load(RunFolder(folder).checkpoint, weights_only=True)
-    return {key: value for key, value in checkpoint.items() if key != "callbacks"}
-
-
-def same(a, b):
-    if isinstance(a, dict):
-        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
-    if isinstance(a, list | tuple):
-        return len(a) == len(b) and all(same(*pair) for pair in zip(a, b, strict=True))
-    return torch.equal(a, b) if isinstance(a, torch.Tensor) else a == b
 
 
 def test_run_folder(run):

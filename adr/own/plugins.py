@@ -14,7 +14,7 @@ from adr.errors import UserError
 
 TARGET = "_target_"
 NAME = re.compile(r"[^\W\d]\w*([.:][^\W\d]\w*)*")
-CONTROLLER_NAME = re.compile(r"[^\W\d][\w.]*:[^\W\d][\w.<>]*(@\w+)?")
+CONTROLLER_NAME = re.compile(r"[^\W\d][\w.]*:[\w.<>]+(@\w+)?")
 
 given: dict[str, Any] = {}  # what this program passed as objects, and cannot be found by name
 _allowed: list[str] = []
