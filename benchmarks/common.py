@@ -17,7 +17,7 @@ from adr.commands.naming import job_folder
 from adr.evaluation.trials import number
 
 RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
-RELEASE = "6c2c5d0"
+RELEASE = "6a9ea73"
 AGENTS = ("ppo", "sac", "td3", "td7")
 HARDWARE = ("envisat_stack", "pan_cubesat", "imager", "platform")
 Table = Callable[[Sequence[int]], None]

@@ -1,8 +1,6 @@
-"""How much sooner each agent's final policy settles than the better of two laws: today's, and the released one."""
+"""How much sooner each agent's final policy settles than the law that it steers."""
 
 import json
-import subprocess
-import sys
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
@@ -10,10 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from adr.control.policy import Policy
 from adr.envs.choices import build_problem
-from adr.envs.problem import Problem
-from adr.envs.task import make_task
 from adr.evaluation.episodes import EVALUATION, means
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.models import Models
@@ -21,29 +16,12 @@ from adr.evaluation.verification.stability import margins_of
 from adr.policies import SavedPolicy
 from adr.tuning.gains import with_tuned_gains
 from benchmarks import random_spacecraft
-from benchmarks.common import AGENTS, RUNS, main, print_table, released, spread, train, usage_of
+from benchmarks.common import AGENTS, RUNS, main, print_table, spread, train, usage_of
 
 EPISODES, RANDOM, FLIES = 1000, 20, 0.99
 FIRST_RANDOM = 100  # the recipe was tuned on none from here on
 MAIN = ("env=flexible", "env=flexible perturb=gyro_noise", "spacecraft=envisat_stack", "spacecraft=imager")
 OTHERS = ("spacecraft=pan_cubesat", "spacecraft=platform", "spacecraft=benchmarks/guide_satellite.yaml")
-RELEASED_GAINS = """
-import json, sys
-from adr.envs.choices import build_problem
-from adr.tuning.gains import with_tuned_gains
-problem = build_problem("rigid", estimator=sys.argv[2], spacecraft=sys.argv[1], reward="mission")
-print(json.dumps(with_tuned_gains(problem).env["pd_tuned"]))
-"""
-
-
-def laws(problem: Problem, folder: Path) -> list[Policy]:
-    """The law that the agent steers, and for a spacecraft file also that with the released tuner's gains."""
-    own = make_task(problem).controller("guide")
-    if not problem.env.get("retune"):
-        return [own]
-    arguments = str((folder / "spacecraft.yaml").absolute()), problem.estimator["name"]
-    gains = subprocess.check_output([sys.executable, "-c", RELEASED_GAINS, *arguments], cwd=released())
-    return [own, make_task(problem.with_env(pd_tuned=json.loads(gains))).controller("pd_tuned")]
 
 
 def beside_law(command: str, seed: int) -> dict[str, float]:
@@ -52,10 +30,8 @@ def beside_law(command: str, seed: int) -> dict[str, float]:
     if not (kept := folder / "gain.json").exists():
         saved = SavedPolicy.read(folder / "policy_final.pt")
         trial, policy = Trial(saved.problem, EPISODES, (seed, EVALUATION)), saved.build()
-        own, *rivals = (
-            means(trial.fly(flown), trial.task(1).metrics) for flown in (policy, *laws(saved.problem, folder))
-        )
-        law = min(rivals, key=lambda row: row["settling_time_s"])
+        task = trial.task(1)
+        own, law = (means(trial.fly(flown), task.metrics) for flown in (policy, task.controller("guide")))
         kept.write_text(json.dumps(own | {f"law_{name}": value for name, value in law.items()}))
     return json.loads(kept.read_text())
 
@@ -79,6 +55,7 @@ def row(case: str, agent: str, seeds: Sequence[int]) -> dict[str, Any]:
         "Case": Path(case.split("=")[-1]).stem,
         "Agent": agent,
         "Law (s)": spread(runs["law_settling_time_s"], 1),
+        "Agent (s)": spread(runs["settling_time_s"], 1),
         "Sooner (%)": spread(100 - 100 * runs["settling_time_s"] / runs["law_settling_time_s"], 1),
         "Least held": f"{runs['held'].min():.3f}",
         "Propellant or effort, over the law's": spread(runs[cost] / runs[f"law_{cost}"], 2),
@@ -96,6 +73,22 @@ def agents(seeds: Sequence[int]) -> None:
 
 def examples(seeds: Sequence[int]) -> None:
     print_table([with_margins(case, agent, seeds[:1]) for case in OTHERS for agent in ("ppo", "sac")])
+
+
+def laws(seeds: Sequence[int]) -> None:
+    """The classical controllers that a user can run on the spacecraft files, on the agents' starts."""
+    rows = []
+    for case in (*MAIN[2:], *OTHERS):
+        for estimator in ("adaptive", "identifying")[: 1 + ("stack" in case)]:
+            problem = with_tuned_gains(build_problem("rigid", estimator=estimator, spacecraft=case.split("=")[1]))
+            trials = [Trial(problem, EPISODES, (seed, EVALUATION)) for seed in seeds[: 3 if case in MAIN else 1]]
+            task = trials[0].task(1)
+            flown = pd.DataFrame([means(trial.fly(task.controller("pd_tuned")), task.metrics) for trial in trials])
+            shown = {
+                name: spread(flown[name], 3) for name in ("held", "settling_time_s", "propellant_kg") if name in flown
+            }
+            rows.append({"Case": Path(case.split("=")[1]).stem, "Estimator": estimator} | shown)
+    print_table(rows)
 
 
 def random_file(number: int) -> Path | None:
@@ -121,4 +114,4 @@ def random(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (agents, examples, random)})
+    main(__doc__, {table.__name__: table for table in (agents, examples, laws, random)})
