@@ -52,7 +52,7 @@ def throughput(seeds: Sequence[int]) -> None:
 
 
 def checks(seeds: Sequence[int]) -> None:
-    """The share of a default run's updates' time that the tuned path spends on recording and checking."""
+    """The share of a default run's updates' time that goes to recording and checking."""
     import adr
     from adr.agents.cpu.updates import Recordings
 

@@ -1,4 +1,4 @@
-"""Whatever an update does, the tuned path gives what plain torch gives."""
+"""Whatever an update does, its recording gives what plain torch gives."""
 
 from copy import deepcopy
 

@@ -1,1 +1,1 @@
-"""The tuned path for one CPU thread: an update is recorded once, and then replayed as one compiled call."""
+"""Recorded updates, for one CPU thread: an update is recorded once, and then replayed as one compiled call."""

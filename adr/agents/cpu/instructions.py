@@ -46,7 +46,7 @@ def emit(op: Op, *fields: Any) -> None:
 
 def _checked(tensor: Tensor) -> Tensor:
     if tensor.dtype is not torch.float32:
-        raise TypeError(f"The tuned path takes float32, not {tensor.dtype}.")
+        raise TypeError(f"A recorded update takes float32, not {tensor.dtype}.")
     return tensor
 
 
@@ -61,7 +61,7 @@ def copy(target: Tensor, source: Tensor, non_blocking: bool = False) -> Tensor:
         axes.sort()
     sizes, target_steps, source_steps = zip(*[(1, 0, 0)] * (3 - len(axes)), *axes, strict=True)
     if len(sizes) > 3:
-        raise NotImplementedError("The tuned path copies tensors of three axes at most.")
+        raise NotImplementedError("A recorded update copies tensors of three axes at most.")
     emit(Op.COPY, *sizes, target, *target_steps, source, *source_steps)
     return target
 
@@ -83,7 +83,7 @@ def entrywise(op: Op, *operands: Operand) -> Tensor:
 def reduce(op: Op, x: Tensor, dim: Sequence[int] | None = None, keepdim: bool = False) -> Tensor:
     axes = sorted(axis % x.dim() for axis in dim) if dim else list(range(x.dim()))
     if axes and axes != list(range(axes[0], axes[-1] + 1)):
-        raise NotImplementedError("The tuned path reduces over neighbouring axes only.")
+        raise NotImplementedError("A recorded update reduces over neighbouring axes only.")
     first, last = (axes[0], axes[-1] + 1) if axes else (0, 0)
     before, over, after = x.shape[:first], x.shape[first:last], x.shape[last:]
     out = torch.empty((*before, *[1] * (len(over) * keepdim), *after))

@@ -45,7 +45,7 @@ def clone(x: Tensor, memory_format: Any = None) -> Tensor:
 
 def to_float(x: Tensor, dtype: torch.dtype = torch.float32, **placement: Any) -> Tensor:
     if dtype is not torch.float32:
-        raise TypeError(f"The tuned path takes float32, not {dtype}.")
+        raise TypeError(f"A recorded update takes float32, not {dtype}.")
     return clone(x)
 
 
@@ -159,7 +159,7 @@ def adam(
     *lists: Sequence[Tensor], lr: Tensor, beta1: float, beta2: float, eps: float, weight_decay: float, **variants: bool
 ) -> None:
     if any(variants.values()):
-        raise NotImplementedError("The tuned path has only the usual Adam.")
+        raise NotImplementedError("A recorded update has only the usual Adam.")
     constants = torch.tensor([beta1, beta2, eps], dtype=torch.float64)
     for weights, gradient, first, second, step in zip(*lists[:4], lists[5], strict=True):
         gradient = plus(gradient, weights, weight_decay) if weight_decay else gradient

@@ -1,4 +1,4 @@
-"""Where the tuned path applies."""
+"""Where updates are recorded."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
