@@ -3,15 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NEWEST ?= .venv-newest
 EXTRAS := dev,onnx,optimal,slurm,workspace
-NEWEST_TESTS := agents tuned_path export wandb format_1 install
+NEWEST_TESTS := agents tuned_path own_networks export wandb format_1 install
 
-.PHONY: demo test test-newest lint install
+.PHONY: demo test test-quick test-newest lint install
 
 demo: install
 	$(BIN)/python -m adr.train env=flexible agent=td7 perturb=gyro_noise
 
 test: install
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+test-quick: install
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow"
 
 # What `pip install .` gives today: the newest versions that pyproject.toml allows.
 test-newest:

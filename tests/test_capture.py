@@ -178,6 +178,7 @@ def test_an_impossible_draw_is_refused():
         flown("flexible", perturb={"inertia_scaling": 0.5})
 
 
+@pytest.mark.slow
 def test_seeds_decide_trajectories_across_processes_and_torch_stays_out():
     script = (
         "import sys, adr, gymnasium, numpy\n"

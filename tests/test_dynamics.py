@@ -119,6 +119,7 @@ def test_pid_follows_its_transfer_function():
     assert np.abs(response - expected).max() < 5e-3
 
 
+@pytest.mark.slow
 def test_editing_a_helper_reaches_cached_kernels(tmp_path):
     shutil.copytree(Path(adr.__file__).parent / "dynamics", tmp_path / "adr" / "dynamics")
     (tmp_path / "adr" / "__init__.py").touch()
@@ -138,6 +139,7 @@ def test_editing_a_helper_reaches_cached_kernels(tmp_path):
 
 
 @pytest.mark.parametrize("edited", ["constants", "shaping", "table"])
+@pytest.mark.slow
 def test_editing_what_an_own_kernel_imports_compiles_it_again(edited, tmp_path):
     sources = {
         "constants": "GAIN = 2.0\n",

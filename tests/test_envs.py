@@ -114,6 +114,7 @@ def test_bad_actions_and_options_are_refused():
         ("landing_thrusters", "sac", "c"),
     ],
 )
+@pytest.mark.slow
 def test_the_commands_work_on_other_tasks(env, agent, form, tmp_path, capsys):
     run = adr("train", *small(agent, f"env={env}"), into=tmp_path / "run")
     adr("export", f"policy={run}", f"format={form}", into=tmp_path / "export")
@@ -153,6 +154,7 @@ def test_a_foreign_env_gets_its_arguments_and_a_seed_it_takes_and_is_closed(tmp_
     assert policy(seen) == policy(gymnasium.spaces.flatten(Legacy.observation_space, seen))
 
 
+@pytest.mark.slow
 def test_the_console_script_finds_a_module_in_the_folder(tmp_path):
     (tmp_path / "mine.py").write_text("import gymnasium as g\ng.register('Mine-v0', g.spec('Pendulum-v1').entry_point)")
     command = [Path(sys.executable).with_name("adr"), "evaluate", "env=gym", "env.id=mine:Mine-v0", "policy=pd"]

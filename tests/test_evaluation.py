@@ -11,6 +11,8 @@ from PIL import Image
 from adr.envs.choices import build_problem
 from adr.evaluation.statistics import binomial_interval, bootstrap_interval
 
+pytestmark = pytest.mark.slow
+
 NINE = ["inertia_scaling", "inertia_rotation", "gyro_noise", "gyro_bias", "gyro_drift"]
 NINE += ["torque_misalignment", "torque_scaling", "torque_noise", "disturbance"]
 

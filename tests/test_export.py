@@ -12,6 +12,8 @@ from adr.deploy.runners import C_FLAGS, CRunner, OnnxRunner, compare
 from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 
+pytestmark = pytest.mark.slow
+
 FIXTURES = Path(__file__).parent / "fixtures"
 
 

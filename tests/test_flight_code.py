@@ -12,6 +12,8 @@ from adr.deploy import export
 from adr.deploy.runners import CRunner
 from benchmarks.cortex_m4 import run_self_test
 
+pytestmark = pytest.mark.slow
+
 STRICT = "-Wall -Wextra -pedantic -Werror"
 
 

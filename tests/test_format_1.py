@@ -15,6 +15,8 @@ from adr import load_policy
 from adr.deploy import export
 from adr.run_folder import RunFolder
 
+pytestmark = pytest.mark.slow
+
 FIXTURES = Path(__file__).parent / "fixtures"
 NAMES = ["format1", "format1_td7", "format1_ppo_lstm", "format1_spacecraft"]
 

@@ -16,6 +16,8 @@ from adr.deploy.runners import CRunner, Reference
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly, trace
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def servicer():

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from conftest import SMALL, python, same, small, state_of
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 
 

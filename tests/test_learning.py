@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 from conftest import adr
 
+pytestmark = pytest.mark.slow
+
 
 def final_reward(folder, *overrides):
     adr("train", "env=gym", "wandb.mode=disabled", *overrides, into=folder)
@@ -36,3 +38,11 @@ def test_only_the_recurrent_agent_remembers(tmp_path):
     task = ["env.id=Recall-v0", "steps=10000", "collection.rollout=32", "evaluation.final_episodes=200"]
     assert final_reward(tmp_path / "lstm", "agent=ppo_lstm", *task) > 0.9
     assert final_reward(tmp_path / "plain", "agent=ppo", *task) < 0.25
+
+
+def test_ppo_learns_to_slew_sooner_than_its_law(tmp_path):
+    brief = "steps=600000", "agent.anneal_steps=600000", "evaluation.every=300000", "evaluation.episodes=16"
+    adr("train", "env=rigid", "agent=ppo", "seed=11", *brief, "wandb.mode=disabled", into=tmp_path)
+    scores = pd.read_csv(tmp_path / "comparison.csv", index_col="policy")
+    assert scores["held"]["final"] == 1
+    assert scores["settling_time_s"]["final"] < 0.97 * scores["settling_time_s"]["guide+kalman"]

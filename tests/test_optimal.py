@@ -10,6 +10,8 @@ from adr.envs.task import make_task
 from adr.evaluation.optimal import solutions
 from adr.evaluation.optimal.cases import cases_of
 
+pytestmark = pytest.mark.slow
+
 STARTS = Path(__file__).parents[1] / "benchmarks/time_optimal_rigid.csv"
 
 

@@ -14,6 +14,8 @@ from adr.deploy import export
 from adr.own.objects import describe
 from adr.policies import SavedPolicy
 
+pytestmark = pytest.mark.slow
+
 BRIEF = "env.spacecraft.episode_duration=20"
 
 

@@ -17,6 +17,8 @@ from adr.evaluation.episodes import fly
 from adr.parts import RewardTerm, from_predictor
 from adr.run_folder import RunFolder
 
+pytestmark = pytest.mark.slow
+
 STATEFUL = [
     "+reward.terms.fading._target_=own_lab.Fading",
     "+perturb.wandering._target_=own_lab.Wandering",

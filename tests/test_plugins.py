@@ -12,6 +12,8 @@ from adr import load_policy
 from adr.errors import UserError
 from adr.run_folder import RunFolder
 
+pytestmark = pytest.mark.slow
+
 MARKING = """
 from pathlib import Path
 from adr.parts import RewardTerm

@@ -11,6 +11,8 @@ from adr.nested import flattened
 from adr.recipes import options
 from adr.run_folder import RunFolder
 
+pytestmark = pytest.mark.slow
+
 AGENTS = ["ppo", "sac", "td3", "td7"]
 
 

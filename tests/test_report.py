@@ -7,6 +7,8 @@ from conftest import adr, refusal
 
 from adr.run_folder import RunFolder
 
+pytestmark = pytest.mark.slow
+
 NAME = "=<script>alert(1)</script> & a_b $x^$"
 
 

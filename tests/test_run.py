@@ -15,6 +15,8 @@ from threadpoolctl import threadpool_info
 
 from adr.errors import UserError
 
+pytestmark = pytest.mark.slow
+
 
 def process():
     handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]

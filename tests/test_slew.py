@@ -52,6 +52,7 @@ def test_outside_torques_at_40_hz(options, steps, momentum):
     assert 0.872 * task.state[0, 4] == pytest.approx(momentum)
 
 
+@pytest.mark.slow
 def test_disturbance_suite(tmp_path):
     table = pd.read_csv(adr("evaluate", "policy=pd", "env=lm50", "suite=disturbances", into=tmp_path) / "results.csv")
     assert list(table["perturbation"]) == ["tumble", "impulse", "constant_torque", "half_inertia"]

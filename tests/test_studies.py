@@ -26,6 +26,8 @@ from adr.envs.task import make_task
 from adr.evaluation.episodes import trial_value
 from adr.run_folder import RunFolder
 
+pytestmark = pytest.mark.slow
+
 BRIEF = ["env.spacecraft.episode_duration=20"]
 
 

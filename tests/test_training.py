@@ -22,6 +22,8 @@ from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 from adr.training.verdict import verdict
 
+pytestmark = pytest.mark.slow
+
 
 def test_run_folder(run):
     curve, results = pd.read_csv(run / "metrics.csv"), pd.read_csv(run / "results.csv")

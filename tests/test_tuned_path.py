@@ -15,6 +15,8 @@ from adr.agents.cpu import lowering, switch, updates
 from adr.agents.networks import MLP
 from adr.agents.optimiser import Adam
 
+pytestmark = pytest.mark.slow
+
 OUTSIDE = {"weight": 1.0}
 
 

@@ -1,3 +1,4 @@
+import pytest
 from conftest import adr, example, small
 
 from adr.envs.task import make_task
@@ -6,6 +7,8 @@ from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.stability import margins_of
 from adr.run_folder import RunFolder
 from adr.tuning import gains as tuning
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_search_improves_on_its_first_guess_and_keeps_margins(monkeypatch):

@@ -299,6 +299,7 @@ def test_the_unit_of_the_rates_wherever_it_stands(head, tmp_path, capsys):
     assert "largest is 7 deg/s" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_files_own_name_stays_text(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("SECRET", "hidden")
     (path := tmp_path / "${oc.env:SECRET}.yaml").write_text(CRAFT)
@@ -306,6 +307,7 @@ def test_a_files_own_name_stays_text(tmp_path, monkeypatch, capsys):
     assert "hidden" not in (run / "config.yaml").read_text() + capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_file_without_units_does_not_load_pint():
     script = (
         "import sys, adr, gymnasium; gymnasium.make('adr/Rigid-v0', spacecraft='imager'); print('pint' in sys.modules)"
@@ -360,6 +362,7 @@ def damaged(draw, text):
 
 @settings(max_examples=400)
 @given(st.one_of(*map(damaged, (CRAFT + MODE % 1, WHEELS, STACK))), damaged(STARTS))
+@pytest.mark.slow
 def test_any_bytes_give_a_result_or_a_user_error(tmp_path_factory, craft, starts):
     path = tmp_path_factory.getbasetemp() / "fuzzed"
     for read, data in ((read_spacecraft, craft), (read_starts, starts)):

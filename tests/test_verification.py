@@ -14,6 +14,8 @@ from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import sample
 from adr.evaluation.verification.stability import margins_of
 
+pytestmark = pytest.mark.slow
+
 GAINS = {"rigid": (1200, 14400, 600), "flexible": (625, 11440, 440)}
 
 

@@ -12,6 +12,8 @@ from wandb.sdk.lib import wbauth
 from adr.training.dashboard import build_workspace
 from adr.training.tracking import resolve_mode
 
+pytestmark = pytest.mark.slow
+
 BLOCK = 32768
 
 

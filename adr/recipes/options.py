@@ -1,5 +1,6 @@
 """The options that ship, read without Hydra."""
 
+from copy import deepcopy
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -42,6 +43,12 @@ def option_config(group: str, name: str) -> DictConfig:
 
 
 def load_option(group: str, name: str) -> dict[str, Any]:
+    return deepcopy(_resolved(group, name))
+
+
+@cache
+def _resolved(group: str, name: str) -> dict[str, Any]:
+    """Resolving takes longer than building a task, and tuning builds hundreds."""
     if name not in options(group):
         raise unknown(group, name, options(group))
     if group in GROUPS:
