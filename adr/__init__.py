@@ -12,8 +12,9 @@ from adr.compat import MovedModules
 
 if TYPE_CHECKING:
     from adr.control.policy import Policy
+    from adr.deploy.controller import FlightController
 
-__all__ = ["load_policy", "run"]
+__all__ = ["load_controller", "load_policy", "run"]
 
 
 def load_policy(source: Any, env: Any = None, plugins: Sequence[str] = (), **choices: Any) -> "Policy":
@@ -28,6 +29,14 @@ def load_policy(source: Any, env: Any = None, plugins: Sequence[str] = (), **cho
 
     with allowing(plugins):
         return load(source, env, **choices)
+
+
+def load_controller(source: Any, env: Any = None, plugins: Sequence[str] = (), **choices: Any) -> "FlightController":
+    """What `format=c` exports, in Python: from measurements to commands. The arguments are `load_policy`'s."""
+    from adr.deploy.controller import FlightController
+
+    policy = load_policy(source, env, plugins, **choices)
+    return FlightController(policy, policy.pipeline.made_by)
 
 
 def run(command: str, *arguments: str, **keys: Any) -> Path:

@@ -33,6 +33,7 @@ class SavedPolicy:
     step: int
     command: str
     digest: str = ""  # SHA-256 of the file that it was read from
+    monitor: bool = False
 
     @property
     def label(self) -> str:
@@ -41,7 +42,8 @@ class SavedPolicy:
 
     def build(self, task: Task | None = None) -> NetworkPolicy:
         task = task or make_task(self.problem)
-        policy = NetworkPolicy(task.pipeline(), self.layers, task.action_low, task.action_high)
+        pipeline = task.monitored(task.pipeline()) if self.monitor else task.pipeline()
+        policy = NetworkPolicy(pipeline, self.layers, task.action_low, task.action_high)
         policy.idle_action, policy.flatten = task.idle_action, task.flatten
         return policy
 
@@ -51,7 +53,7 @@ class SavedPolicy:
         layers = storage.to_tensors(
             [{key: value for key, value in asdict(layer).items() if value is not None} for layer in self.layers]
         )
-        facts = {"agent": self.agent, "step": self.step, "command": self.command}
+        facts = {"agent": self.agent, "step": self.step, "command": self.command, "monitor": self.monitor}
         storage.save(path, "policy", {"problem": self.problem.model_dump(), "layers": layers, **facts})
 
     def flies(self, problem: Problem) -> bool:
@@ -67,7 +69,8 @@ class SavedPolicy:
             layers = [Layer(**{**layer, "inputs": tuple(layer["inputs"])}) for layer in contents["layers"]]
             problem = Problem.parse(contents["problem"])
             facts = str(contents["agent"]), int(contents["step"]), str(contents["command"])
-            saved = cls(problem, layers, *facts, hashlib.sha256(path.read_bytes()).hexdigest())
+            digest = hashlib.sha256(path.read_bytes()).hexdigest()
+            saved = cls(problem, layers, *facts, digest, monitor=bool(contents.get("monitor")))
             fits = saved._consistent()
         except (KeyError, TypeError, IndexError, AttributeError):
             fits = False

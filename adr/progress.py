@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 PATIENCE_S = 3.0
 LOG_EVERY_S = 10.0  # where the output is a file
+LONGER = 1.3
 LAYOUT = "{desc}: {percentage:3.0f}%|{bar:30}| {elapsed} so far, {remaining} left"
 
 _bars: list[Any] = []
@@ -46,4 +47,6 @@ def advance(steps: float) -> None:
     for bar in _bars:
         if not bar.n:  # the first step may have compiled, which says nothing of the time left
             bar.unpause()
-        bar.update(min(steps, bar.total - bar.n))
+        if bar.n + steps > bar.total * (1 + 1e-9):  # the estimate was short, and the bar must not stand at its end
+            bar.total = LONGER * (bar.n + steps)
+        bar.update(steps)

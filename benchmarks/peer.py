@@ -22,7 +22,7 @@ FEATURES, ACTIONS, BATCH, WIDTHS, STORED = 27, 3, 256, [64, 64], 20_000
 
 def settings_of(overrides: Sequence[str]) -> RunSettings:
     with initialize_config_module("adr.configs"):
-        values = plain(compose("train", list(overrides)), "tuning", "resume", "plugins")
+        values = plain(compose("train", list(overrides)), "tuning", "resume", "plugins", "train_anyway")
     return RunSettings.parse(values | {"name": "benchmark", "overrides": list(overrides)})
 
 

@@ -31,6 +31,8 @@ demonstration_steps: 20000
 teacher: null            # a classical controller or a run, which a network with no law imitates first
 teacher_steps: 800000
 spacecraft: null         # a spacecraft file, or a shipped example's name
+monitor: true            # a steering policy hands over to its law when the slew stops making progress
+train_anyway: false      # even on a tuned law that fails in most episodes
 objective: null          # the metric that a sweep optimises. null: the task's own
 
 collection:

@@ -1,5 +1,6 @@
 """From a composed config to an evaluation."""
 
+import csv
 import re
 from functools import partial
 from pathlib import Path
@@ -42,6 +43,7 @@ from adr.nested import get_nested, set_nested
 from adr.own.plugins import TARGET, trust
 from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
+from adr.training.verdict import RELIABLE
 
 DEFAULT_EPISODES = 200
 
@@ -155,6 +157,20 @@ def _flown(settings: EvaluationSettings, problem: Problem) -> str:
     return "its own spacecraft" if problem.env.get("retune") else f"env={problem.env['name']}"
 
 
+def _estimator_hint(task: Task, folder: Path) -> str:
+    """For a classical controller that fails on raw measurements."""
+    if not (
+        task.problem.env.get("retune")
+        and task.problem.estimator["name"] == "none"
+        and RunFolder(folder).results.exists()
+    ):
+        return ""
+    with RunFolder(folder).results.open(encoding="utf-8") as file:
+        held = float(next(csv.DictReader(file)).get("held") or 1)
+    hint = "\n\nIt flew with no estimator. Add estimator=adaptive, or estimator=identifying for debris and failures."
+    return hint * (held < RELIABLE)
+
+
 def job(config: DictConfig) -> None:
     values = with_own_names(plain(config, "tuning", "recipe", "plugins"), chosen_options())
     trust(values)
@@ -188,10 +204,12 @@ def job(config: DictConfig) -> None:
     policy = saved.build() if saved else task.own_controller(own) if own else policies.classical(task, settings.policy)
     name = saved.label if saved else _own_name(settings.policy, own) if own else settings.policy
     digest = saved.digest if saved else policies.classical_digest(problem, name)
-    subject = Subject(
-        name, policy, trial, folder, digest, settings.policy, [f"policy={settings.policy}", *plugins_typed()]
-    )
+    changed = saved and "spacecraft" in problem.env and not saved.flies(problem)
+    again, believed = [f"policy={settings.policy}", *plugins_typed()], saved.problem if saved and changed else None
+    subject = Subject(name, policy, trial, folder, digest, settings.policy, again, believed=believed)
     text = run_suite(subject)
+    if not (saved or own):
+        text += _estimator_hint(task, folder)
     write_record(folder, name if saved else aided(name, problem), settings.suite, trial.problem)
 
     signals = trial.first_episode(policy)

@@ -1,5 +1,6 @@
 """From a composed config to an export."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from omegaconf import DictConfig
@@ -11,9 +12,15 @@ from adr.deploy.design import Design, no_export
 from adr.deploy.export import FORMATS, export
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError, unknown
+from adr.evaluation.episodes import EVALUATION
+from adr.evaluation.trials import Trial, number
+from adr.evaluation.verification.verdicts import last_verdict
 from adr.own.plugins import CONTROLLER_NAME
+from adr.training.verdict import RELIABLE
 
+SCORED_EPISODES = 50
 # These two name config groups, and here only choose among what ships.
 RENAMED = {"env": "pretrained_env", "estimator": "classical_estimator"}
 
@@ -42,7 +49,18 @@ def _design(config: DictConfig) -> Design:
     return Design(source, policies.classical_digest(problem, source), policy, task)
 
 
+def _standing(design: Design) -> dict[str, str]:
+    task = design.task
+    table = Trial(task.problem, SCORED_EPISODES, (0, EVALUATION)).fly(design.policy)
+    shown = [metric for metric in task.metrics if metric.name in task.ranking]
+    scores = ", ".join(f"{metric.name} {number(table[metric.name].mean())}" for metric in shown)
+    fails = any(metric.is_rate and metric.sign > 0 and table[metric.name].mean() < RELIABLE for metric in shown)
+    standing = {"Scored": f"{'It FAILS: ' * fails}{scores}; means of {SCORED_EPISODES} fresh episodes"}
+    return standing | ({"Verified": last_verdict(design.digest)} if isinstance(task, PostCapture) else {})
+
+
 def job(config: DictConfig) -> None:
     if config.format not in FORMATS:
         raise unknown("format", config.format, FORMATS)
-    print(export(_design(config), config.format, output_folder(), str(config.prefix)))
+    design = _design(config)
+    print(export(replace(design, standing=_standing(design)), config.format, output_folder(), str(config.prefix)))

@@ -26,7 +26,7 @@ from adr.commands.naming import job_folder, run_name
 from adr.commands.recipe_note import check_recipe, print_recipe
 from adr.compat import REVISION
 from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
-from adr.envs.problem import stand_in_env
+from adr.envs.problem import Problem, stand_in_env
 from adr.envs.task import make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
@@ -35,6 +35,7 @@ from adr.own.plugins import trust
 from adr.policies import own_values
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings, stored_settings
+from adr.tuning.fitness import EPISODES, fitness_of
 from adr.tuning.gains import with_tuned_gains
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
@@ -64,8 +65,20 @@ def _warn_of_unused_widths(agent: dict[str, Any], overrides: list[str]) -> None:
             warnings.warn(f"agent.{role}_widths does not apply to an own {role}. Set its own keys.", stacklevel=1)
 
 
+def _judge_law(problem: Problem, train_anyway: Any) -> None:
+    if not isinstance(train_anyway, bool):
+        raise UserError(f"train_anyway={train_anyway!r:.40} is not valid. Give true or false.")
+    print(fitness := fitness_of(problem), flush=True)
+    if not (fitness.usable or train_anyway):
+        raise UserError(
+            f"Tuning failed: the law holds in only {fitness.held} of {EPISODES} episodes, and the agent builds on it. "
+            "Check the file's actuators, modes and requirement, or try another estimator=. "
+            "To go on all the same, add train_anyway=true."
+        )
+
+
 def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
-    values = with_own_names(plain(config, "tuning", "resume", "trials", "plugins"), chosen_options())
+    values = with_own_names(plain(config, "tuning", "resume", "trials", "plugins", "train_anyway"), chosen_options())
     trust(values)
     for key in ("teacher", "demonstrations")[bool(values["init"]) :]:  # a teacher that `init=` hands down is not used
         own_values(str(values[key]))
@@ -103,6 +116,8 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     print_recipe(config, settings, task)
     if stored and stored.env.get("retune") and same_spacecraft(stored, problem):
         problem = problem.with_env(pd_tuned=stored.env["pd_tuned"])  # another machine might round its way to others
+    if not stored and problem.env.get("retune") and task.pipeline().guided:
+        _judge_law(problem := with_tuned_gains(problem), config.train_anyway)
     for aid in (problem.estimator["name"], "none"):  # the run keeps the gains of both of its tuned rivals
         problem = problem.replace(
             env=with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})).env

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from adr.compat import restore_memory
+from adr.dynamics.attitude import RATE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, Bound, helper, kernel, records, select
 from adr.dynamics.matrices import copy
@@ -38,12 +39,16 @@ class Stage:
     identifies: bool = False  # an intake that finds the vehicle and its failures
     own: Callable[[int], Any] | None = None  # makes an own part, for this many episodes, that runs in its place
     follows_intake: bool = False  # an actuation stage that reads the first stage's output, not the measurements
+    is_law: bool = False  # its parameters have the `signals` of its inputs
 
     def __post_init__(self) -> None:
         if self.layout is not None:
             object.__setattr__(self, "memory_size", self.layout.itemsize // 8)
         if self.work_layout is not None:
             object.__setattr__(self, "work_shape", (self.work_layout.itemsize // 8,))
+
+    def remembers(self, name: str) -> bool:
+        return self.layout is not None and name in (self.layout.names or ())
 
     def carrying(self, count: int) -> "Stage":
         return replace(self, carried=count, output_size=self.output_size + count)
@@ -69,6 +74,16 @@ def _batched(function: RowFunction) -> Callable[..., None]:
     return kernel(run, owner=function)
 
 
+def _on_target(inputs: Array, target_rate_at: int) -> Array:
+    """A law's inputs for a target that stands still at the present attitude."""
+    changed = inputs.copy()
+    changed[:, :RATE] = 0.0, 0.0, 0.0, 1.0
+    if target_rate_at:
+        changed[:, RATE : RATE + 3] += inputs[:, target_rate_at : target_rate_at + 3]
+        changed[:, target_rate_at : target_rate_at + 3] = 0.0
+    return changed
+
+
 class Pipeline:
     def __init__(self, stages: Sequence[Stage], input_size: int, action_size: int) -> None:
         self.stages, self.input_size, self.action_size = list(stages), input_size, action_size
@@ -82,6 +97,8 @@ class Pipeline:
         ]
         self._kernels = [Bound(_batched(stage.function)) for stage in stages]
         self.primed: Array | None = None  # in place of zeros, the first stage's memory when each episode starts
+        self.made_by: Any = None  # the task, whose model the guards and the allocation must share
+        self.detumbles = False  # the law is then told that it is on target, so it only stops the body
         self._twin: Pipeline | None = None
         self.allocate(0)
 
@@ -105,6 +122,13 @@ class Pipeline:
     def restore(self, stored: Sequence[Array]) -> None:
         self.forget(self._all_rows)
         restore_memory(self.memory, stored)
+
+    def field(self, name: str) -> Array | None:
+        """That part of the first memory that has it, with a row for each episode. It may be written to."""
+        for stage, memory in zip(self.stages, self.memory, strict=True):
+            if stage.remembers(name):
+                return records(memory, stage.layout)[name]  # type: ignore[arg-type]
+        return None
 
     def is_finite(self) -> Array:
         """For each episode, whether all of its memory is."""
@@ -130,6 +154,8 @@ class Pipeline:
             if stage.own:
                 values = self.own[index].observe(values, rows)
                 continue
+            if stage.is_law and self.detumbles:
+                values = _on_target(values, stage.parameters.signals.target_at)
             out = (np.empty if rows is None else np.zeros)((len(values), stage.output_size))
             named = memory if stage.layout is None else records(memory, stage.layout)
             self._kernels[index](

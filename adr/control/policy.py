@@ -18,8 +18,9 @@ LARGEST_MEASUREMENT = 1e30
 class Policy(ABC):
     """Measurements in, actions out, for one episode or a batch. Call `reset` before each new episode.
 
-    A measurement that cannot be used gives a command of zero and leaves the memory as it was. Any other value that is
-    not finite gives zero too, and restarts the episode's memory. `rejected` marks both after each call.
+    A measurement that cannot be used gives a command of zero and leaves the estimates as they were. Any other value
+    that is not finite gives zero too, and restarts the episode's memory. `rejected` marks both after each call.
+    `overruled` marks the episodes in which a law has flown in its network's place since they began.
     """
 
     idle_action: Array | float = 0.0  # what gives a physical command of zero
@@ -29,6 +30,7 @@ class Policy(ABC):
         self.flatten: Callable[[Any], Any] = np.asarray
         self._starting: Array | None = None
         self._action, self.rejected = np.empty(0), np.zeros(0, dtype=bool)
+        self.overruled = self.restarted = self.rejected
 
     def reset(self, mask: ArrayLike | None = None) -> None:
         """Forget the past: of every episode, or of those in a boolean `mask`."""
@@ -49,11 +51,12 @@ class Policy(ABC):
             self._starting = np.ones(len(rows), dtype=bool)
             self._action = np.zeros((len(rows), self.pipeline.action_size))
             self.pipeline.allocate(len(rows))
+            self.overruled = np.zeros(len(rows), dtype=bool)
         elif len(rows) != len(self._starting):
             raise UserError(f"The batch changed from {len(self._starting)} to {len(rows)} episodes. Call reset first.")
         if self._starting.any():
             self.pipeline.forget(self._starting)
-            self._action[self._starting] = 0.0
+            self._action[self._starting], self.overruled[self._starting] = 0.0, False
         with np.errstate(all="ignore"):
             usable: Any = (np.abs(rows) < LARGEST_MEASUREMENT).all(axis=1)
             if self.pipeline.needs_fix:
@@ -61,6 +64,7 @@ class Policy(ABC):
             features = self.pipeline(rows, self._action, None if usable.all() else np.flatnonzero(usable))
             action = self.act(features, self._starting) if usable.all() else self._act_on(usable, features)
             sound = usable & np.isfinite(action).all(axis=1) & self.pipeline.is_finite()
+        self.restarted = usable & ~sound
         self.rejected, self._starting = ~sound, np.where(usable, ~sound, self._starting)
         self._action = np.where(sound[:, None], np.clip(action, -1.0, 1.0), self._action)
         command = np.where(sound[:, None], self.to_command(self._action), self.idle_action).astype(np.float32)
@@ -74,15 +78,17 @@ class Policy(ABC):
         for memory, earlier in zip(self.memories(), before, strict=False):
             if memory.shape == earlier.shape:
                 memory[~usable] = earlier[~usable]
+        if (missed := self.pipeline.field("missed_steps")) is not None:
+            missed[~usable] += 1.0
         return action
 
     def memories(self) -> list[Array]:
         """What `act` remembers, with a row for each episode."""
         return []
 
-    def record_action(self, action: ArrayLike) -> None:
+    def record_action(self, action: ArrayLike, rows: Any = True) -> None:
         """Tell the estimator that this action, in full scales, was commanded in place of the last one returned."""
-        self._action[:] = np.clip(np.asarray(action), -1.0, 1.0)
+        np.copyto(self._action, np.clip(np.asarray(action), -1.0, 1.0), where=np.reshape(rows, (-1, 1)))
 
     @abstractmethod
     def act(self, features: Array, starting: Array) -> Array:

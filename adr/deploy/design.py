@@ -1,6 +1,7 @@
 """What an export is made from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Design:
     digest: str
     policy: Policy
     task: Task
+    standing: Mapping[str, str] = field(default_factory=dict)  # how it scored, and whether it was verified
 
     def __post_init__(self) -> None:
         for stage in self.policy.pipeline.stages:
@@ -62,4 +64,11 @@ class Design:
         task = self.task
         made = {"Controller": self.name, "SHA-256": self.digest, "Task": str(task.problem.env["task"])}
         ports = {"Measurement": task.observation_layout, "Command": task.command_unit, "Period": f"{task.period_s:g} s"}
-        return made | {"Estimator": str(task.problem.estimator["name"])} | ports | task.conventions | task.description()
+        return (
+            made
+            | dict(self.standing)
+            | {"Estimator": str(task.problem.estimator["name"])}
+            | ports
+            | task.conventions
+            | task.description()
+        )

@@ -89,4 +89,5 @@ def export(design: Design, form: str, folder: Path, prefix: str = "adr") -> str:
         f"The export holds {', '.join(held)}. Call it every {task.period_s:g} s.",
         f"In: {task.observation_layout}. Out: {task.command_unit}.",
     ]
+    lines += [f"{label}: {text}." for label, text in design.standing.items()]
     return "\n".join(lines + FORMATS[form](design, folder, prefix))

@@ -10,6 +10,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE
 from adr.control.network import Layer
+from adr.control.pipeline import Pipeline
 from adr.control.policy import LARGEST_MEASUREMENT
 from adr.control.vehicle import BODY
 from adr.deploy.design import Design
@@ -187,6 +188,16 @@ def _network(build: _Builder, layers: Sequence[Layer], features: str, cells: lis
     return build.double(values[-1]), next_cells
 
 
+def _place(pipeline: Pipeline, name: str) -> int | None:
+    """Of that field, among the memories of all stages."""
+    before = 0
+    for stage in pipeline.stages:
+        if stage.remembers(name):
+            return before + stage.layout.fields[name][1] // 8  # type: ignore[union-attr, index]
+        before += stage.memory_size
+    return None
+
+
 def onnx_model(design: Design) -> onnx.ModelProto:
     """A policy with no memory has no state input or output."""
     task, pipeline = design.task, design.policy.pipeline
@@ -208,6 +219,10 @@ def onnx_model(design: Design) -> onnx.ModelProto:
         raw, next_cells = _network(build, design.layers, raw, state)
     action, memory = build.clip(raw), [build.row(chain.observe.memory)] if chain.observe.memory else []
     if pipeline.guided:
+        steers, raw = build.all_below(raw, 1e300), build.row(chain.observe.outputs)
+        if (handed := _place(pipeline, "handed_over")) is not None:
+            steers = build.op("And", steers, build.all_below(build.row([chain.observe.memory[handed]]), 0.5))
+        action = build.op("Where", steers, action, build.constant(0.0))
         law, authority = (
             build.row(chain.observe.outputs[part]) for part in (slice(AUTHORITY), slice(AUTHORITY, GUIDE_SIZE))
         )
@@ -226,7 +241,12 @@ def onnx_model(design: Design) -> onnx.ModelProto:
     ports = [("measurement", "command", TensorProto.FLOAT, task.observation_size, design.command_count)]
     if widths:
         remembered = build.op("Concat", *[action] * bool(chain.remembered_actions), *memory, *next_cells, axis=1)
-        otherwise = build.op("Where", usable, build.constant(0.0), "state")
+        waited = "state"
+        if (missed := _place(pipeline, "missed_steps")) is not None:
+            waited = build.op(
+                "Add", waited, build.constant(np.arange(sum(widths)) == chain.remembered_actions + missed)
+            )
+        otherwise = build.op("Where", usable, build.constant(0.0), waited)
         build.op("Where", sound, remembered, otherwise, output="next_state")
         ports.append(("state", "next_state", TensorProto.DOUBLE, sum(widths), sum(widths)))
     outputs = [(name, kind, size) for _, name, kind, _, size in ports]

@@ -14,10 +14,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from adr.control.actuation.driver import Driver
-from adr.control.actuation.skeleton import COMMANDS
 from adr.control.network import stretch
 from adr.control.policy import Policy
+from adr.deploy.controller import FlightController as Reference
 from adr.dynamics.jit import Array
 from adr.envs.task import Task
 from adr.errors import UserError
@@ -133,38 +132,13 @@ class CRunner:
         step(self.state.ctypes, np.array(measurement, dtype=np.float64).ctypes, command.ctypes)
         return command
 
+    def call(self, name: str, *arguments: Any) -> int:
+        """Any other function of the export that takes the state first."""
+        passed = (argument.ctypes if isinstance(argument, np.ndarray) else argument for argument in arguments)
+        return getattr(self._library, f"{self._prefix}_{name}")(self.state.ctypes, *passed)
+
     def seconds_per_step(self, measurements: Array) -> float:
         return self._library.seconds_per_step(np.array(measurements, dtype=np.float64).ctypes, len(measurements))
-
-
-class Reference:
-    """The Python policy with its actuation, as an export should be: from a measurement to the physical commands."""
-
-    def __init__(self, policy: Policy, task: Task) -> None:
-        self.policy, self._task, self._actuation = policy, task, task.actuation_stage()
-        self.middle, self.reach = (task.command_high + task.command_low) / 2, (task.command_high - task.command_low) / 2
-        self.full_scale = self.reach if (full := task.command_range()) is None else full
-        self.reset()
-
-    def reset(self) -> None:
-        task, intake = self._task, next(iter(self.policy.pipeline.stages), None)
-        self._driver = self._actuation and Driver(self._actuation, intake, (task.observation_size, task.action_size), 1)
-        self._last_action = np.zeros((1, task.action_size))
-        self.policy.reset()
-
-    def action(self, measurement: Array) -> Array:
-        """In full scales."""
-        low, high = self._task.action_low, self._task.action_high
-        return (2 * self.policy(measurement) - high - low) / (high - low)
-
-    def command(self, measurement: Array, action: Array) -> Array:
-        self.policy.record_action(action)
-        if not self._driver:
-            return self.middle + self.reach * action
-        self._driver.take_in(measurement[None], self._last_action)
-        self._last_action = action[None].astype(np.float64)
-        commands = self._driver.command(measurement[None], self._last_action)[0, COMMANDS:]
-        return commands * self.reach if self._task.command_range() is None else commands
 
 
 def _step(task: Task, action: Array, steps: int) -> Array | None:

@@ -278,8 +278,14 @@ class Task(ABC):
             stages.append(history_stage(size, self.action_size, wanted.history, wanted.actions))
         return self.chain(stages)
 
+    def monitored(self, pipeline: Pipeline) -> Pipeline:
+        """With the stage that hands control to the law, where a network steers one."""
+        return pipeline
+
     def chain(self, stages: Sequence[Stage]) -> Pipeline:
-        return Pipeline(stages, self.observation_size, self.action_size)
+        pipeline = Pipeline(stages, self.observation_size, self.action_size)
+        pipeline.made_by = self
+        return pipeline
 
     def state_dict(self) -> dict[str, Any]:
         names = ("streams", "steps", "observation", "action", "returns", "terminated", *self.state_arrays)
@@ -348,6 +354,14 @@ class Task(ABC):
 
     def equip_for_any(self) -> None:  # noqa: B027
         """Actuate as suits a controller that is not known."""
+
+    def action_per_command(self) -> Array:
+        """The action that one unit of each of the actuation's commands amounts to."""
+        return np.eye(self.action_size)
+
+    def directions(self) -> dict[str, list[slice]]:
+        """The measurements that are zero when they are lost: the `attitude`, the `target` and each `cone`."""
+        return {}
 
     def command_range(self) -> Array | None:
         """The full scale of each of the hardware's commands, where there is hardware."""

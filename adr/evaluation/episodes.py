@@ -17,6 +17,7 @@ Row = dict[str, Any]
 # Each use has its own random streams, so no reported episode was ever trained or selected on.
 TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION, TUNING, VERIFICATION = range(7)
 TIE_WEIGHT = 1e-13
+HANDED_OVER = Metric("handed_over", "Handed to the law", is_rate=True)
 
 
 def fly(task: Task, policy: Policy, options: Options | None = None, watch: Callable[[], None] | None = None) -> Table:
@@ -33,7 +34,7 @@ def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[]
     observation = task.reset(options=options)
     policy.reset()
     table, flying = task.initial_conditions(), np.ones(task.count, dtype=bool)
-    metrics = {metric.name: np.zeros(task.count) for metric in task.all_metrics}
+    metrics = {metric.name: np.zeros(task.count) for metric in (*task.all_metrics, HANDED_OVER)}
     if watch:
         watch()
     for flown in count(1):
@@ -43,7 +44,7 @@ def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[]
         advance(task.count)
         done = terminated | truncated
         if (done & flying).any():
-            for name, values in task.episode_metrics().items():
+            for name, values in (task.episode_metrics() | {HANDED_OVER.name: policy.overruled}).items():
                 metrics[name][done & flying] = values[done & flying]
             flying &= ~done
             if not flying.any():
@@ -79,6 +80,7 @@ def means(table: Table, metrics: Sequence[Metric]) -> dict[str, float]:
 def summarise(table: Table, metrics: Sequence[Metric]) -> Row:
     """Each metric's mean under its own name, then its spread and its 95% interval."""
     row: Row = {**means(table, metrics), "episodes": len(table["length"])}
+    row |= means(table, [HANDED_OVER] * (HANDED_OVER.name in table))
     for metric in metrics:
         values = table[metric.name]
         low, high = binomial_interval(int(values.sum()), len(values)) if metric.is_rate else mean_interval(values)

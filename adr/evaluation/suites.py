@@ -6,10 +6,11 @@ from functools import partial
 from pathlib import Path
 
 from adr.control.policy import Policy
+from adr.envs.problem import Problem
 from adr.envs.task import Options, Task, make_task
 from adr.errors import UserError
 from adr.evaluation import plots, worst_case
-from adr.evaluation.episodes import Row, trace
+from adr.evaluation.episodes import HANDED_OVER, Row, trace
 from adr.evaluation.margins import margin_curves, margins
 from adr.evaluation.trials import (
     Trial,
@@ -37,10 +38,12 @@ class Subject:
     source: str = ""  # as policy= was typed
     arguments: Sequence[str] = ()  # that choose this policy again
     failed: list[str] = field(default_factory=list)  # the checks, where a suite has them
+    believed: Problem | None = None  # a trained policy's own, where it flies a changed spacecraft
 
     def tabulate(self, episodes: Sequence[Row], results: Sequence[Row]) -> str:
         write_evaluation(self.folder, episodes, results)
-        return format_table(results, ["perturbation"], headline_metrics(make_task(self.trial.problem)))
+        acted = [HANDED_OVER] * any(row.get(HANDED_OVER.name) for row in results)
+        return format_table(results, ["perturbation"], headline_metrics(make_task(self.trial.problem)) + acted)
 
 
 def plain(subject: Subject) -> str:

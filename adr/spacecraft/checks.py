@@ -4,6 +4,7 @@ import numpy as np
 
 from adr.errors import UserError
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.uncertainty import MODAL
 
 MAX_SUBSTEPS = 1000
 MAX_DELAY_STEPS = 100
@@ -25,10 +26,21 @@ def _check_debris(craft: Spacecraft) -> None:
             )
 
 
+def _check_modal_uncertainty(craft: Spacecraft) -> None:
+    for key in MODAL:
+        if getattr(craft.uncertainty, key) and not craft.modes:
+            raise UserError(f"uncertainty.{key} needs modes. List them, or remove the key.")
+    stacks = craft.catalogue.stacks()
+    flexing = (1 + craft.uncertainty.coupling) ** 2 * stacks.coupling.swapaxes(1, 2) @ stacks.coupling
+    if np.linalg.eigvalsh(stacks.inertia - flexing).min() <= 0:
+        raise UserError("uncertainty.coupling can make the main body's inertia (J − δᵀδ) indefinite. Lower it.")
+
+
 def check_spacecraft(craft: Spacecraft) -> None:
     _check_debris(craft)
     for part in craft.parts:
         part.check()
+    _check_modal_uncertainty(craft)
     if craft.delay_s + craft.uncertainty.delay > MAX_DELAY_STEPS * craft.period_s:
         raise UserError(f"delay and uncertainty.delay add up to over {MAX_DELAY_STEPS} control periods. Lower them.")
     if craft.sensors.tracker_delay_s > MAX_DELAY_STEPS * craft.period_s:

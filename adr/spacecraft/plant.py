@@ -20,7 +20,7 @@ from adr.spacecraft.parts.environment import LOADS
 from adr.spacecraft.parts.sensors import Sensors, sense
 from adr.spacecraft.parts.wheels import Wheels, motor_range
 from adr.spacecraft.perturbations import PERTURBATIONS, Conditions, Variation
-from adr.spacecraft.uncertainty import Deviation, deviate, draw_widths
+from adr.spacecraft.uncertainty import MODAL, Deviation, deviate, draw_widths, modal_factors
 
 FAILURE_STREAM = 1
 INSTANT = 1e-9  # of a period
@@ -120,6 +120,9 @@ class Plant:
         truth.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
         for part in craft.parts:
             part.draw(truth, rows, draws, variation)
+        damping, coupling = (modal_factors(craft.uncertainty, draws, name) for name in MODAL)
+        stacks = stacks._replace(coupling=stacks.coupling * coupling[..., None])
+        variation.body |= {"damping": damping} if "damping" in draws else {}
         truth.bodies[rows] = self._bodies(stacks, variation.body, inertia_factor, deviation, truth.wheel_axes[rows])
 
     def _stacks(self, rows: Array, draws: dict[str, Array]) -> Stacks:
@@ -152,7 +155,9 @@ class Plant:
                 "Lower perturb.inertia_scaling, perturb.inertia_rotation or the spacecraft's uncertainty.inertia."
             )
         spread = deviation.frequency * changes.get("frequencies", 1.0)
-        return pack_bodies(inertia, coupling, craft.frequency_rad_s * spread, craft.damping, spin)
+        return pack_bodies(
+            inertia, coupling, craft.frequency_rad_s * spread, craft.damping * changes.get("damping", 1.0), spin
+        )
 
     def alter(self, rows: Array, torque_factor: Array, added_delay_s: Array) -> None:
         """Scale all of their torque and delay it further, as a search for margins does."""
@@ -189,7 +194,8 @@ def _draws_of(craft: Spacecraft, own: int) -> Blocks:
     for part in craft.parts:
         widths |= part.draws()
     widths |= {"debris": 1, "debris_mass": 1} if craft.debris_count else {}
-    return Blocks(**widths | ({"mass_centre": 4} if craft.uncertainty.mass_centre else {}))
+    widths |= {"mass_centre": 4} if craft.uncertainty.mass_centre else {}
+    return Blocks(**widths | {name: craft.modes for name in MODAL if getattr(craft.uncertainty, name)})
 
 
 @helper

@@ -1,9 +1,9 @@
 """How far the real spacecraft may lie from its model. It is drawn each episode, and no controller sees it."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_serializer
 
 from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform, unit
@@ -12,6 +12,7 @@ from adr.schema import Settings
 from adr.spacecraft.units import SHARE, Amount, Unit
 
 Spread = Annotated[float, Field(ge=0, lt=1), SHARE]
+MODAL = ("damping", "coupling")
 
 
 class UncertaintySettings(Settings):
@@ -22,9 +23,22 @@ class UncertaintySettings(Settings):
     delay: Annotated[Amount, Unit("s", bound=True)] = 0.0
     debris_mass: Annotated[float, Field(ge=0, le=1000)] = 0.0  # a factor either way. 0 and 1 mean none
     mass_centre: Annotated[Amount, Unit("m", bound=True)] = 0.0
+    damping: Spread = 0.0
+    coupling: Spread = 0.0
+
+    @model_serializer(mode="wrap")
+    def _as_first_released(self, dump: Any) -> dict[str, float]:
+        """Stored runs are recognised by their keys, so the later ones appear only where they are used."""
+        return {key: value for key, value in dump(self).items() if value or key not in MODAL}
 
     def at_least(self, other: "UncertaintySettings") -> "UncertaintySettings":
         return UncertaintySettings(**{key: max(value, getattr(other, key)) for key, value in self})
+
+
+def modal_factors(uncertainty: UncertaintySettings, draws: dict[str, Array], name: str) -> Array:
+    """Of each mode's damping or coupling."""
+    spread = getattr(uncertainty, name)
+    return uniform(draws[name], 1 - spread, 1 + spread) if name in draws else np.ones(1)
 
 
 class Deviation(NamedTuple):

@@ -28,7 +28,9 @@ def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
     if not all(np.isfinite(own).all() for own in weights):
         raise DivergedError(f"The actor is not finite at step {agent.env_steps:,}. Lower agent.learning_rate.")
     command = shlex.join(["python", "-m", "adr.train", *settings.overrides])
-    return SavedPolicy(settings.problem, layers, settings.agent["name"], agent.env_steps, command)
+    return SavedPolicy(
+        settings.problem, layers, settings.agent["name"], agent.env_steps, command, monitor=settings.monitor
+    )
 
 
 class Monitor(Callback):

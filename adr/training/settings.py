@@ -64,6 +64,7 @@ class RunSettings(Problem):
     overrides: list[str]
     revision: Count = 1
     chosen_recipe: str | None = None  # what `fast` picked
+    monitor: bool = False
     teacher: str | None = None
     teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)] = 800_000
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.actuation.allocation import wheel_sharing
+from adr.control.actuation.applied import applied_fields
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.least_squares import share_out, work_fields
-from adr.control.actuation.skeleton import COMMANDS, Skeleton, actuate, skeleton_of
+from adr.control.actuation.skeleton import COMMANDS, GUARD_FLAGS, Skeleton, actuate, skeleton_of, take_mission
 from adr.control.actuation.unloading import reaction
 from adr.control.layouts import VERDICTS
 from adr.control.pipeline import Memory, Stage
@@ -30,7 +31,7 @@ from adr.control.vehicle import BODY, FULL_TORQUE, HUB_INERTIA, vehicle_row
 from adr.dynamics.attitude import INVERSE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, method, record_of, records, select
-from adr.dynamics.logic import is_set
+from adr.dynamics.logic import is_set, maybe
 from adr.dynamics.matrices import copy
 from adr.dynamics.rotations import (
     Vector,
@@ -167,9 +168,9 @@ def identified_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage]:
         *(craft.centre_m, idle, _opposites(craft), craft.thrusters.min_on_time_s),
     )
     commands, sharing = COMMANDS + (actuators or 3), work_fields(max(craft.wheel_count, thrusters, 1))
-    fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model)
+    fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model) | GUARD_FLAGS | applied_fields(craft)
     memory = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields)
-    own = record_of(owed_nm=3, **GUARD_FIELDS)
+    own = record_of(owed_nm=3, **GUARD_FIELDS, **GUARD_FLAGS)
     work = work_of(model, sharing | {"allocated": commands})
     return (
         Stage(_identify, setup, intake.size, blocks=intake, layout=memory, work_layout=work, identifies=True),
@@ -202,7 +203,7 @@ def _report(setup: Identified, memory: Memory, out: Array) -> Vector:
     """Write the findings. Returns the modes' torque on the hub."""
     at, model, vehicle = setup.at, setup.model, out[setup.at.vehicle : setup.at.identified_modes]
     strength, centre_m = out[at.strength : at.status], centre_of(model, memory.state)
-    report_health(model, setup.reporting, memory, strength, out[at.status : at.stuck])
+    report_health(model, memory, strength, out[at.status : at.stuck])
     report_vehicle(model, setup.reporting, memory, strength, vehicle)
     put(out, at.centre, add(centre_m, vector_at(setup.centre_m, 0)))
     for thruster in range(len(setup.opposite)):
@@ -217,12 +218,35 @@ def _report(setup: Identified, memory: Memory, out: Array) -> Vector:
 
 
 @helper
+def _take_applied(setup: Identified, memory: Memory, allocated: Array) -> None:
+    """Put what really acted, and its torque, in place of what was allocated."""
+    model, strength = setup.model, memory.last_intake[setup.at.strength :]
+    wheels, torque = len(model.wheels.axes), vector_at(allocated, 0)
+    for i in range(len(memory.applied)):
+        memory.applied[i] = memory.was_told * (memory.applied[i] - allocated[COMMANDS + i])
+        allocated[COMMANDS + i] += memory.applied[i]
+    for wheel in range(wheels):
+        torque = subtract(
+            torque, scale(vector_at(model.wheels.axes[wheel], 0), strength[wheel] * memory.applied[wheel])
+        )
+    for thruster in range(len(setup.opposite)):
+        share = (1.0 - memory.stuck[thruster]) * memory.applied[wheels + thruster] / model.period_s
+        full = torque_about(model.thrusters, thruster, centre_of(model, memory.state))
+        torque = add(torque, scale(full, strength[wheels + thruster] * share))
+    put(allocated, 0, torque)
+    for axis in range(len(model.ideal_torque_nm)):
+        allocated[axis] += model.ideal_torque_nm[axis] * memory.applied[axis]
+
+
+@helper
 def _identify(measured: Array, action: Array, memory: Memory, setup: Identified, work: Memory, out: Array) -> None:
     """Screen the sample, repeat the last allocation, and identify the spacecraft from what that did."""
     at, last, commands = setup.skeleton.at, memory.last_intake, memory.commands
     for axis in range(3):  # before the first step, nothing is known and nothing was commanded
         last[setup.at.vehicle + FULL_TORQUE + axis] += 1.0 - memory.started
     _allocate(last, action, memory, setup, work, work.allocated)
+    if maybe(is_set(memory.was_told)):
+        _take_applied(setup, memory, work.allocated)
     for age in range(len(commands) - 1, 0, -1):
         copy(commands[age], commands[age - 1])
     for i in range(commands.shape[1]):
@@ -230,10 +254,9 @@ def _identify(measured: Array, action: Array, memory: Memory, setup: Identified,
     torque = add(vector_at(work.allocated, 0), setup.burn_torque(last))
     burning = last[at.burning] if setup.skeleton.has_burn else 0.0
     screen(setup.screen, measured[: at.new_fix], memory, out[: at.torque])
-    rate, before = vector_at(memory.gyro_rate, 0), vector_at(memory.last_rate, 0)
-    before_nms = vector_at(memory.state, 0)
+    before, before_nms = vector_at(memory.last_rate, 0), vector_at(memory.state, 0)
     speeds = out[at.wheel_speeds : at.new_fix]
-    identify(setup.model, rate, speeds, burning, last[setup.at.vehicle :], memory, work)
+    identify(setup.model, measured[: at.new_fix], speeds, burning, last[setup.at.vehicle :], memory, work)
     gyroscopic = scale(
         add(cross(vector_at(memory.state, 0), vector_at(memory.last_rate, 0)), cross(before_nms, before)), 0.5
     )
@@ -241,5 +264,6 @@ def _identify(measured: Array, action: Array, memory: Memory, setup: Identified,
     put(out, at.torque, transform(vehicle, BODY + INVERSE, torque))
     for axis in range(3):
         out[setup.at.unexplained + axis] = work.unexplained_nms2[axis] / vehicle[HUB_INERTIA + 4 * axis] ** 2
-    copy(out[at.target :], measured[at.new_fix :])
+    take_mission(setup.skeleton, measured, last, out)
+    memory.was_told = 0.0
     copy(last, out)

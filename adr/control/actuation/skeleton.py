@@ -14,14 +14,17 @@ from adr.control.actuation.rate_guard import RateGuard, guard_rate, rate_guard_o
 from adr.control.actuation.unloading import Unloading, unload, unloading_of
 from adr.control.layouts import Intake
 from adr.control.pipeline import Memory
+from adr.control.sensing.directions import hold_centres
 from adr.control.vehicle import BODY, FULL_TORQUE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, subroutine
-from adr.dynamics.rotations import Vector, add, clip, entrywise, put, subtract, transform, vector_at
+from adr.dynamics.logic import flag
+from adr.dynamics.rotations import Vector, add, clip, entrywise, norm1, put, subtract, transform, vector_at
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import stored_momentum
 
 COMMANDS = 3  # the output is the actuators' mean body torque in N·m, and the commands from here on
+GUARD_FLAGS: dict[str, int | tuple[int, ...]] = {"rate_guarded": (), "cone_guarded": ()}  # in the last step
 
 
 class Skeleton(NamedTuple):
@@ -43,14 +46,22 @@ def skeleton_of(craft: Spacecraft, intake: Blocks) -> Skeleton:
 
 
 @helper
+def take_mission(own: Skeleton, measured: Array, last_intake: Array, intake: Array) -> None:
+    at, cones = own.at, len(own.keep_out.cones.axes)
+    hold_centres(measured[at.new_fix :], at.centres - at.target, cones, last_intake[at.target :], intake[at.target :])
+
+
+@helper
 def _guarded_torque(own: Skeleton, vehicle: Array, intake: Array, action: Array, memory: Memory) -> Vector:
     """The action, changed as little as the rate limit and the keep-out cones demand, in N·m."""
     chosen, at = vector_at(action, 0), own.at
     if own.rate.limit_rad_s < np.inf:
         stored_nms = stored_momentum(own.unloading.wheels, intake, at.wheel_speeds)
-        chosen = guard_rate(own.rate, vehicle, chosen, vector_at(intake, at.checked_rate), stored_nms)
+        guarded = guard_rate(own.rate, vehicle, chosen, vector_at(intake, at.checked_rate), stored_nms)
+        memory.rate_guarded, chosen = flag(norm1(subtract(guarded, chosen)) > 1e-9), guarded
     if len(own.keep_out.cones.axes):
-        chosen = guard_cones(own.keep_out, vehicle, chosen, intake, intake[at.new_fix :], intake[at.centres :], memory)
+        clear = guard_cones(own.keep_out, vehicle, chosen, intake, intake[at.new_fix :], intake[at.centres :], memory)
+        memory.cone_guarded, chosen = flag(norm1(subtract(clear, chosen)) > 1e-9), clear
     return entrywise(chosen, vector_at(vehicle, FULL_TORQUE))
 
 

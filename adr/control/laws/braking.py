@@ -93,7 +93,7 @@ def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals, reac
     law = Braking(
         table, signals, vehicle_row(craft), rate_limits(craft), keep_out_guard_of(craft), not craft.ideal, reach
     )
-    return Stage(_brake, law, 3 + signals.size, work_shape=(3,))
+    return Stage(_brake, law, 3 + signals.size, work_shape=(3,), is_law=True)
 
 
 @helper

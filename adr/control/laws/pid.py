@@ -89,7 +89,11 @@ def pid_stage(craft: Spacecraft, gains: PIDGains, signals: Signals) -> Stage:
         "shortest": not craft.ideal,
     }
     return Stage(
-        _quaternion_pid, QuaternionPID(**by_axis, limits=rate_limits(craft), duty=craft.duty, **rest), 3, memory_size=7
+        _quaternion_pid,
+        QuaternionPID(**by_axis, limits=rate_limits(craft), duty=craft.duty, **rest),
+        3,
+        memory_size=7,
+        is_law=True,
     )
 
 

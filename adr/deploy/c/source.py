@@ -20,10 +20,14 @@ from adr.control.vehicle import BODY
 from adr.deploy.c.functions import call_code, specialise, summary
 from adr.deploy.c.unit import Unit, listing, struct
 from adr.deploy.c.values import Group, Record, Settings, Storage, Untranslatable, View, literal
+from adr.deploy.controller import ANY_REPLACED, COUNTS, LOST, REPLACED, Mode, Sample, modes_of
 from adr.deploy.design import Design
 from adr.errors import UserError
 
 FRAMES_BYTES = 6000  # of the small functions' locals, without optimisation
+CALLS = ("reset", "step", "applied", "set_mode", "disable", "telemetry", "health", "self_test")
+TYPES = ("state", "estimates", "status", "record")
+MACROS = ("measurements", "commands", "period_s", "stack_bytes", "policy_h", "no_main")
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,9 @@ class Step:
 
 class CSource:
     def __init__(self, design: Design, prefix: str) -> None:
-        self.design, self.prefix, self._unit = design, prefix, Unit()
+        names = [*CALLS, *TYPES, *MACROS, *STATUSES, *Mode.__members__, *Sample.__members__]
+        public = [spell(f"{prefix}_{name}") for name in names for spell in (str, str.upper)]
+        self.design, self.prefix, self._unit = design, prefix, Unit(public)
         self._memory_types: dict[Any, str] = {}
         self._work_types: dict[Any, str] = {}
         self.steps, size = list[Step](), design.task.observation_size
@@ -99,11 +105,17 @@ class CSource:
             call_code(called, arguments),
         )
 
+    def _field(self, name: str, of_actuation: bool = False) -> str:
+        """That part of the first memory that has it, or nothing."""
+        steps: list[Any] = [self.actuation] if of_actuation else [*self.steps, self.actuation]
+        return next((f"state->{step.name}.{name}" for step in steps if step and step.stage.remembers(name)), "")
+
     @property
     def stack_bound(self) -> int:
         """In bytes, if no two stages shared their work space."""
         stages = [step.stage for step in (*self.steps, self.actuation) if step]
         doubles = sum(stage.output_size + int(np.prod(stage.work_shape)) for stage in stages)
+        doubles += self.design.task.observation_size + max(stage.output_size for stage in stages) if stages else 0
         floats = self.design.policy.pipeline.output_size + sum(len(layer.bias) for layer in self.design.layers)
         return 8 * doubles + 4 * floats + FRAMES_BYTES
 
@@ -136,6 +148,11 @@ class CSource:
             "stack_bytes": stack[0],
             "record": record,
             "statuses": STATUSES,
+            "field": self._field,
+            "step_field": lambda name: any(step.stage.remembers(name) for step in self.steps),
+            "modes": {"all": list(Mode), "offered": modes_of(design.policy)},
+            "flags": {"all": list(Sample), "lost": LOST, "replaced": REPLACED, "any_replaced": list(ANY_REPLACED)},
+            "counts": COUNTS,
             "at": {"authority": AUTHORITY, "commands": COMMANDS, "body": BODY},
             "largest": LARGEST_MEASUREMENT,
         }

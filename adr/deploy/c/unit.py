@@ -2,11 +2,13 @@
 
 import re
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from adr.control.laws.braking import GAIN_NAMES
 from adr.deploy.c.statements import MARK, wrapped
 from adr.deploy.c.values import Group, Number, Settings, Storage, Untranslatable, Value, View, literal
 
@@ -16,6 +18,7 @@ friend goto if inline int long namespace new operator private public register re
 struct switch template this throw true try typedef union unsigned using virtual void while
 cos sin sqrt log exp fabs atan2 tan pow floor ceil round trunc remainder gamma y0 y1 j0 j1 index
 copy fill larger smaller square accumulate sigmoid is_below network vector_part normalise_layer
+squared_length refuse restart
 """
 SMALL_TABLE = 16  # entries. These may be equal by chance, and keep their own names
 
@@ -33,6 +36,12 @@ def listing(entries: Any) -> str:
     return textwrap.fill(", ".join(entries), 116, break_on_hyphens=False, **margin)  # type: ignore[arg-type]
 
 
+def _named_gains(table: np.ndarray) -> str:
+    rows = zip(GAIN_NAMES, table.reshape(-1, 2), strict=True)
+    lines = (f"{listing(literal(gain).code for gain in pair)}, /* {name} */\n" for name, pair in rows)
+    return "    /* for the most agile axis, and for the least */\n" + "".join(lines)
+
+
 def struct(name: str, layout: Any) -> str:
     """A matrix is flat, by rows."""
     lines = []
@@ -44,11 +53,11 @@ def struct(name: str, layout: Any) -> str:
 
 
 class Unit:
-    def __init__(self) -> None:
+    def __init__(self, public: Iterable[str]) -> None:
         self.specialised: dict[Any, Function] = {}
         self._functions: dict[Any, tuple[str, str]] = {}  # by their text: the name, and the definition
         self._constants: dict[Any, tuple[str, str]] = {}
-        self._taken = set(RESERVED.split())
+        self._taken = {*RESERVED.split(), *public}
 
     def fresh(self, wanted: str) -> str:
         name = next(
@@ -71,6 +80,8 @@ class Unit:
             kind = "double" if value.dtype.kind == "f" else "int"
             key: Any = kind, value.tobytes(), wanted * (value.size <= SMALL_TABLE)
             entries = listing(literal(entry).code for entry in (value.flat if value.size else [0]))
+            if wanted.endswith("_gains") and value.size:
+                entries = _named_gains(value)
             extent = " * ".join(map(str, value.shape)) if value.size else 1
             definition = f"static const {kind} {{}}[{extent}] = {{{{\n{entries}}}}};"
         elif isinstance(value, bool | np.bool_):

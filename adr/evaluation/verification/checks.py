@@ -1,7 +1,7 @@
 """The checks of `suite=verify`: their limits, and one controller's evidence for them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -12,10 +12,13 @@ from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
+from adr.evaluation.episodes import Table
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification.flown import DELAY, DOWN, POINTS, UP, Sweep, flights, sweep
 from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.monte_carlo import Sample, sample
+from adr.evaluation.verification.monte_carlo import Sample
 from adr.evaluation.verification.stability import Margins, margins_of
+from adr.progress import progress
 from adr.schema import NonNegative, Positive, Settings
 from adr.spacecraft.model import Spacecraft
 
@@ -33,7 +36,7 @@ CHECKS = {
     "hold_effort_nms": ("Hold effort (N·m·s)", False),
     "hold_saturation": ("Time in saturation, of the hold window", False),
     "burn_error_deg": ("Error during the burn (°)", False),
-    "kept_out": ("Share that enters no cone, of the guardable starts", True),
+    "kept_out": ("Probability of entering no cone, lower bound", True),
     "peak_rate_deg_s": ("Peak rate (°/s)", False),
     "gain_margin_up_db": ("Gain margin, up (dB)", True),
     "gain_margin_down_db": ("Gain margin, down (dB)", True),
@@ -98,6 +101,11 @@ class VerifySettings(Settings):
             if getattr(self, name) is not None and not getattr(task.settings.spacecraft, hardware):
                 raise UserError(f"verify.{name} needs {hardware}, and this spacecraft has none. Drop it.")
 
+    def lower_bound(self, successes: Array) -> float:
+        """On their probability, exact and one-sided."""
+        count = int(successes.sum())
+        return float(betaincinv(count, len(successes) - count + 1, 1 - self.confidence)) if count else 0.0
+
     def upper_bound(self, values: Array) -> float:
         """The order statistic that lies above the probability's quantile with the stated confidence, or else NaN."""
         enough = bdtr(np.arange(len(values)), len(values), self.probability) >= self.confidence
@@ -109,13 +117,15 @@ class VerifySettings(Settings):
             "ape_deg": math.degrees(craft.angle_limit_rad),
             "rate_error_deg_s": math.degrees(craft.rate_limit_rad_s),
             "burn_error_deg": math.degrees(craft.angle_limit_rad),
-            "kept_out": 1.0,
+            "kept_out": self.probability,
             "delay_margin_s": 0.5 * craft.period_s,
         }
         if craft.guard_rad_s < math.inf:
             derived["peak_rate_deg_s"] = GUARD_ALLOWANCE * math.degrees(craft.guard_rad_s)
         derived = {name: float(f"{limit:.12g}") for name, limit in derived.items()}
         given = {name: limit for name, limit in self if limit is not None}
+        if given.get("kept_out") == 1:  # no sample can show certainty
+            del given["kept_out"]
         return {name: given.get(name, derived.get(name)) for name in CHECKS}
 
 
@@ -130,22 +140,52 @@ def verdict(check: str, value: float, limit: float | None) -> str:
 class Evidence:
     values: dict[str, float]
     sample: Sample
-    margins: Margins
+    margins: Margins  # for small signals
+    sweeps: dict[str, Sweep]
+
+    def worst_model(self, check: str) -> str | None:
+        flown = check in self.sweeps and not self.values[check] >= self.margins.worst[check]
+        return "whole flights, with models as drawn" if flown else self.margins.worst_model.get(check)
 
     def judged(self, check: str) -> float:
-        """A margin must hold over the whole uncertainty."""
-        return self.margins.worst.get(check, self.values[check])
+        """A margin must hold over the whole uncertainty, and in whole flights."""
+        worst = self.margins.worst.get(check, self.values[check])
+        return float(np.minimum(worst, self.values[check])) if check in self.sweeps else worst
 
 
-def gather(settings: VerifySettings, task: PostCapture, trial: Trial, policy: Policy, drawn: int) -> Evidence:
-    flown = sample(trial, policy, settings.window(task))
-    table, held = flown.table, int(flown.table["held"].sum())
-    values = {"held_probability": betaincinv(held, trial.episodes - held + 1, 1 - settings.confidence) if held else 0.0}
+def _kept_out(settings: VerifySettings, trial: Trial, policy: Policy, table: Table) -> Array:
+    """Of the guardable starts. Where the others leave too few to show the probability, more are flown."""
+    kept = table["kept_out"][table["guardable"] > 0]
+    lacking = min(settings.least_episodes, trial.episodes) - len(kept)
+    if lacking > 0 and len(kept) > trial.episodes / 10:
+        count = math.ceil(1.3 * lacking * trial.episodes / len(kept)) + 10
+        more = replace(trial, episodes=count, seed=(trial.seed[0] + 1, trial.seed[1])).fly(policy)
+        kept = np.r_[kept, more["kept_out"][more["guardable"] > 0][:lacking]]
+    return kept
+
+
+def fly_margins(settings: VerifySettings, trial: Trial, policy: Policy, ends: dict[str, float]) -> dict[str, Sweep]:
+    """A loop with no small-signal margin has none in flight either."""
+    task = trial.task(1)
+    assert isinstance(task, PostCapture)
+    limits, unit_s = settings.limits(task.craft), max(task.craft.time_unit_s, task.period_s)
+    checks = (check for check in (UP, DOWN, DELAY) if not math.isnan(ends[check]))
+    return {check: sweep(trial, policy, check, ends[check], limits[check], unit_s) for check in checks}
+
+
+def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample, drawn: int, label: str) -> Evidence:
+    """The rest of the evidence, beside a sample of episodes. `label` leads the progress bars."""
+    table, task = flown.table, trial.task(1)
+    assert isinstance(task, PostCapture)
+    values = {"held_probability": settings.lower_bound(table["held"])}
     values |= {name: settings.upper_bound(table[name]) for name in QUANTILES if name in table}
     if "kept_out" in table:
-        guardable = table["guardable"] > 0
-        values["kept_out"] = table["kept_out"][guardable].mean() if guardable.any() else math.nan
+        kept = _kept_out(settings, trial, policy, table)
+        values["kept_out"] = settings.lower_bound(kept) if len(kept) else math.nan
     within = flown.drawn["Start rate (°/s)"] <= math.degrees(task.craft.guard_rad_s)
     values["peak_rate_deg_s"] = table["peak_rate_deg_s"][within].max() if within.any() else math.nan
-    margins = margins_of(Models(trial.problem), policy, drawn, trial.seed[0])
-    return Evidence({name: float(value) for name, value in values.items()} | margins.nominal, flown, margins)
+    margins = margins_of(Models(trial.problem), policy, drawn, trial.seed[0], label)
+    with progress(f"{label}: flown margins", 3 * POINTS * flights(trial) * task.max_steps):
+        sweeps = fly_margins(settings, trial, policy, margins.nominal)
+    values |= margins.nominal | {check: own.margin for check, own in sweeps.items()}
+    return Evidence({name: float(value) for name, value in values.items()}, flown, margins, sweeps)

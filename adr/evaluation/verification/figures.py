@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from adr.evaluation.plots import GUIDE, grid, literal
 from adr.evaluation.verification.checks import CHECKS, QUANTILES, Evidence
+from adr.evaluation.verification.flown import DELAY, DOWN, UP, Sweep
 from adr.evaluation.verification.sines import Response
 
 Limits = Mapping[str, float | None]
-COLOURS = ("#2b4c8c", "#d9822b")
+COLOURS = ("#2b4c8c", "#d9822b", "#3c8d5a")
 
 
 def _each(evidence: Mapping[str, Evidence]) -> list[tuple[str, Evidence, str]]:
@@ -63,11 +64,26 @@ def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
     return figure
 
 
+def hold_rates(sweeps: Mapping[str, Mapping[str, Sweep]], limits: Limits) -> Figure:
+    figure, (gain, delay) = grid(2, size=(6.0, 3.2))
+    for (name, own), colour, marker in zip(sweeps.items(), COLOURS, "ox+", strict=False):
+        for axis, check, sign in ((gain, DOWN, -1), (gain, UP, 1), (delay, DELAY, 1)):
+            if check in own:
+                label = literal(name) if check == DELAY else None
+                axis.plot(sign * own[check].values, own[check].held, marker=marker, ms=4, color=colour, label=label)
+    for axis, limit in ((gain, limits[UP]), (gain, limits[DOWN] and -(limits[DOWN] or 0)), (delay, limits[DELAY])):
+        axis.axvline(limit or 0, label="limit", **GUIDE)
+    gain.set(title="Episodes that hold, against gain", xlabel="Torque, over what is expected (dB)", ylim=(-0.03, 1.03))
+    delay.set(title="Episodes that hold, against delay", xlabel="Added delay (s)", ylim=(-0.03, 1.03))
+    delay.legend(fontsize="small")
+    return figure
+
+
 def sensitivity(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
-    figure, axes = grid(4, columns=4, size=(3.2, 3.0))
-    titles = [*(f"Sensitivity about {axis} (dB)" for axis in "xyz"), "Complementary, all axes (dB)"]
+    figure, axes = grid(2, size=(6.0, 3.0))
+    titles = ["Sensitivity, largest singular value (dB)", "Its complement, likewise (dB)"]
     for name, response, colour in _responses(evidence):
-        curves = [*(20 * np.log10(np.abs(response.sensitivity[0]))), response.complementary_db()[0]]
+        curves = [response.sensitivity_db()[0], response.complementary_db()[0]]
         for axis, size_db in zip(axes, curves, strict=True):
             axis.plot(response.frequency_rad_s, size_db, color=colour, label=name, linewidth=1.1)
     for axis, title in zip(axes, titles, strict=True):

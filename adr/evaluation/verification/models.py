@@ -19,6 +19,7 @@ from adr.envs.problem import Problem
 from adr.envs.task import Options, make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import fly
+from adr.spacecraft.settings import SpacecraftSettings
 
 LEARNING_MANOEUVRES = 1.5
 SIGMAS = 3.0  # the extreme of a normal perturbation
@@ -26,6 +27,8 @@ UNIFORM = {
     "inertia": "inertia",
     "axes": "axes_deg",
     "frequency": "frequency",
+    "damping": "damping",
+    "coupling": "coupling",
     "actuator": "actuator",
     "unknown_delay": "delay",
     "debris": "debris",
@@ -36,6 +39,7 @@ TURNS = ("axes", "mass_centre", "inertia_rotation", "torque_misalignment")  # a 
 FROM_ZERO = ("axes", "mass_centre", "unknown_delay")
 HEAVIER = ("inertia", "inertia_scaling", "debris_mass")
 STRONGER = ("actuator", "torque_scaling")
+RINGING = ("coupling", "damping")
 STIFFER = ("frequency", "modal")
 
 
@@ -61,7 +65,7 @@ def _with_any_pulse(stage: Stage) -> Stage:
 
 class Models:
     def __init__(self, problem: Problem) -> None:
-        self.problem = quiet(problem)
+        self.problem, self._stated = quiet(problem), SpacecraftSettings.parse(problem.env["spacecraft"])
         self.task = self._task(1)
         columns = self.task.plant.named(np.arange(self.task.draw_size)[None])
         stated = dict(self.task.craft.uncertainty) | {"debris": self.task.craft.debris_count > 1}
@@ -83,7 +87,7 @@ class Models:
         return marks
 
     def nominal(self) -> Array:
-        point = np.ones(self.task.draw_size) - self._marking(*HEAVIER, *STRONGER, *STIFFER)
+        point = np.ones(self.task.draw_size) - self._marking(*HEAVIER, *STRONGER, *STIFFER, *RINGING)
         for name in self._columns.keys() & {*TURNS, *FROM_ZERO}:
             point[self._columns[name][-1]] = -1.0 if name in FROM_ZERO else 0.0
         point -= 2 * (self._marking("orbit").cumsum() == 1)  # its two directions must differ
@@ -97,12 +101,15 @@ class Models:
         return self.distinct(self._with_debris(points, range(len(self.task.craft.catalogue.names))))
 
     def corners(self) -> Array:
-        """The most and the least loop gain, each with the most and the least delay and modal frequencies."""
+        """The most and the least loop gain, each with the most and the least delay and modal frequencies.
+
+        All have the most coupling and the least damping.
+        """
         gain = self._marking(*STRONGER) - self._marking(*HEAVIER)
         late = self._marking("unknown_delay")
         stiff = self._marking(*STIFFER)
         signs = np.array([[g, d, s] for g in (1, -1) for d in (1, -1) for s in (1, -1)])
-        corners = signs @ np.array([gain, late, stiff]) + 1 - np.abs(gain) - late - stiff
+        corners = signs @ np.array([gain, late, stiff]) + 1 - np.abs(gain) - late - stiff - 2 * self._marking("damping")
         craft, rigid = self.task.craft, corners[signs[:, 2] > 0]
         flexing = {*craft.catalogue.owners.tolist()}
         parts = [
@@ -140,8 +147,14 @@ class Models:
         own.pipeline = Pipeline(
             [*map(_with_any_pulse, stages)], policy.pipeline.input_size, policy.pipeline.action_size
         )
+        if (maker := policy.pipeline.made_by) and task.software_of(policy.pipeline).stated != self._stated:
+            own.pipeline.made_by = make_task(quiet(maker.problem))
         own.reset()
-        if stages and stages[0].identifies and (actuation := task.software.hardware_side(identifies=True)[1]):
+        if (
+            stages
+            and stages[0].identifies
+            and (actuation := task.software_of(own.pipeline).hardware_side(identifies=True)[1])
+        ):
             actuation = replace(actuation, parameters=own.pipeline.stages[0].parameters)
             task.driver = Driver(actuation, own.pipeline.stages[0], (task.observation_size, 3), task.count)
             task.intake = intake = task.driver.intake

@@ -41,7 +41,14 @@ class Response:
         return self.linear & (np.abs(self.loop[..., 0]) > 1).all(axis=1)
 
     def peak_db(self) -> Array:
-        """The Nyquist curve may pass nearest to −1 between two of the sines."""
+        """Of the largest singular value. One axis's Nyquist curve may pass nearer to −1, between two of the sines."""
+        return np.maximum(self.sensitivity_db().max(axis=1), self._axis_peak_db())
+
+    def sensitivity_db(self) -> Array:
+        """(model, frequency): the largest singular value, which counts the coupling of the axes."""
+        return _decibels(np.linalg.norm(self.matrix, 2, axis=(2, 3)))
+
+    def _axis_peak_db(self) -> Array:
         points = 1 + self.loop
         start, chord = points[..., :-1], np.diff(points)
         along = np.clip(-(start * chord.conj()).real / (np.abs(chord) ** 2 + 1e-300), 0, 1) * (
@@ -50,7 +57,7 @@ class Response:
         return -_decibels(np.minimum(np.abs(start + along * chord).min(axis=(1, 2)), np.abs(points).min(axis=(1, 2))))
 
     def complementary_db(self) -> Array:
-        """(model, frequency): the largest singular value, which counts the coupling of the axes."""
+        """(model, frequency): the same, of the complement."""
         return _decibels(np.linalg.norm(np.eye(3) - self.matrix, 2, axis=(2, 3)))
 
     def phase_margin_deg(self) -> Array:

@@ -9,6 +9,7 @@ from adr.dynamics.jit import Array
 from adr.evaluation.verification.growth import TRIALS, answer_steps, gain_and_delay_margins
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.sines import Response, Sines
+from adr.progress import progress
 
 # Each margin, and +1 where more is better.
 MARGINS = {
@@ -92,21 +93,21 @@ def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
     return models.distinct(points[peaks.argmax(axis=0)])
 
 
-def margins_of(models: Models, policy: Policy, drawn: int | None, seed: int = 0) -> Margins:
+def margins_of(models: Models, policy: Policy, drawn: int | None, seed: int = 0, label: str = "Margins") -> Margins:
     """`drawn` random models are measured beside the corners and what the search finds. None: the nominal one alone."""
     if (steps := answer_steps(models, policy)) is None:
         missing = dict.fromkeys(MARGINS, np.nan)
         return Margins(missing, missing, notes=["The loop does not answer an offset, so no margin was measured."])
     pace, points = Pace.of(models, steps), models.nominal()
     if drawn is not None and models.varied.any():
-        others = (
-            models.corners(),
-            search(models, policy, pace, seed),
-            models.drawn(drawn, np.random.default_rng(seed + 1)),
-        )
+        surveyed = len(models.corners()) + SURVEYED_DRAWS + SEARCH_ROUNDS * (models.varied.sum() + 2)
+        with progress(f"{label}: worst models", surveyed * pace.survey.cost):
+            found = search(models, policy, pace, seed)
+        others = models.corners(), found, models.drawn(drawn, np.random.default_rng(seed + 1))
         points = models.distinct(np.vstack([points, *others]))
-    stood = gain_and_delay_margins(models, points, policy, pace.watch_steps)
-    response, stable = pace.sines.measure(models, points, policy, pace.unit_s), ~np.isnan(stood[:, 0])
+    with progress(f"{label}: small-signal margins", len(points) * pace.cost):
+        stood = gain_and_delay_margins(models, points, policy, pace.watch_steps)
+        response, stable = pace.sines.measure(models, points, policy, pace.unit_s), ~np.isnan(stood[:, 0])
     by_sines = np.column_stack([response.phase_margin_deg(), peaks_db(response)])
     table = np.hstack([stood, np.where((stable & response.measured)[:, None], by_sines, np.nan)])
     worst = dict(zip(MARGINS, np.nan_to_num(table * list(MARGINS.values()), nan=-np.inf).argmin(axis=0), strict=True))

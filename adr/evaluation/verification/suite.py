@@ -15,15 +15,17 @@ from matplotlib.figure import Figure
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation import worst_case
-from adr.evaluation.episodes import summarise, to_rows
+from adr.evaluation.episodes import HANDED_OVER, summarise, to_rows
 from adr.evaluation.suites import Subject
 from adr.evaluation.trials import Trial, aided, number, write_evaluation
 from adr.evaluation.verification import figures
-from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, gather, verdict
+from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, fly_margins, gather, verdict
+from adr.evaluation.verification.flown import POINTS, RELIABLE, Sweep, flights
 from adr.evaluation.verification.growth import LARGEST_DB, OFFSET, longest_delay_s
 from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.monte_carlo import Sample, episode_options
-from adr.evaluation.verification.stability import Pace
+from adr.evaluation.verification.monte_carlo import Sample, episode_options, sample
+from adr.evaluation.verification.stability import MARGINS
+from adr.evaluation.verification.verdicts import remember_verdict
 from adr.files import write_csv, write_text
 from adr.progress import progress
 from adr.tuning.gains import with_tuned_gains
@@ -81,6 +83,27 @@ def _by_kind(flown: Sample, task: PostCapture) -> list[str]:
     return notes
 
 
+def _left_out(task: PostCapture) -> list[str]:
+    craft, stated = task.craft, dict(task.craft.uncertainty)
+    flown_only = ["the burn"] * craft.has_burn + ["momentum stored in the wheels"] * bool(craft.wheel_count)
+    flown_only += ["the failure"] * bool(task.plant.failure)
+    unvaried = [f"uncertainty.{key}" for key in ("frequency", "damping", "coupling") if craft.modes and not stated[key]]
+    notes = [f"The phase margin and the peaks leave out {' and '.join(flown_only)}."] * bool(flown_only)
+    notes += ["No actuator fails here. Verify again with a perturb= that fails one."] * bool(
+        craft.hardware_count and not task.plant.failure
+    )
+    return notes + [f"The modes are exact in what is not stated: {', '.join(unvaried)}."] * bool(unvaried)
+
+
+def _of_its_law(settings: VerifySettings, subject: Subject, task: PostCapture, own: Evidence) -> dict[str, Any]:
+    """The sweeps of the law behind a network, where that is not the rival itself."""
+    if not (subject.policy.pipeline.guided and task.settings.guide):
+        return {}
+    law = make_task(subject.believed or task.problem).controller("guide")
+    with progress("Its law: flown margins", 3 * POINTS * flights(subject.trial) * task.max_steps):
+        return {"its law": fly_margins(settings, subject.trial, law, own.margins.nominal)}
+
+
 def _picture(figure: Figure) -> str:
     figure.savefig(png := io.BytesIO(), format="png", dpi=100)
     return base64.b64encode(png.getvalue()).decode()
@@ -117,13 +140,14 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
     trial, task = subject.trial, subject.trial.task(1)
     assert isinstance(task, PostCapture)
     settings.check(task)
-    rival_policy = make_task(with_tuned_gains(trial.problem)).controller("pd_tuned")
-    rival_name, is_rival, models = aided("pd_tuned", task.problem), subject.source == "pd_tuned", Models(trial.problem)
-    measured = 1 + bool(models.varied.any()) * (len(models.corners()) + 4 + settings.models // 2)
-    with progress("Verifying", (2 - is_rival) * (trial.steps + measured * Pace.of(models, 1).cost)):
-        own = gather(settings, task, trial, subject.policy, settings.models)
-        rival = own if is_rival else gather(settings, task, trial, rival_policy, 0)
-    limits, longest_s = settings.limits(task.craft), longest_delay_s(models)
+    rival_name, is_rival = aided("pd_tuned", task.problem), subject.source == "pd_tuned"
+    with progress(f"{subject.name}: episodes", trial.steps):
+        flown = sample(trial, subject.policy, settings.window(task))
+    perturbation = trial.problem.perturbation  # written now, so that a run that is stopped keeps them
+    results = [{"perturbation": perturbation, **summarise(flown.table, task.all_metrics)}]
+    write_evaluation(subject.folder, to_rows(flown.table, perturbation=perturbation), results)
+    own = rival = gather(settings, trial, subject.policy, flown, settings.models, subject.name)
+    limits, longest_s = settings.limits(task.craft), longest_delay_s(Models(trial.problem))
     rows: list[dict[str, Any]] = [
         {
             "check": check,
@@ -131,13 +155,16 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
             "limit": limits[check],
             "verdict": verdict(check, own.judged(check), limits[check]),
         }
-        | {"worst_value": own.margins.worst.get(check), "worst_model": own.margins.worst_model.get(check)}
+        | {"worst_value": own.judged(check) if check in MARGINS else None, "worst_model": own.worst_model(check)}
+        | {"small_signal_value": own.margins.worst.get(check)}
         for check, value in own.values.items()
     ]
     write_csv(subject.folder / "verification.csv", rows)
-    table, name = own.sample.table, trial.problem.perturbation
-    results = [{"perturbation": name, **summarise(table, task.all_metrics)}]
-    write_evaluation(subject.folder, to_rows(table, perturbation=name), results)
+    if not is_rival:
+        rival_policy = make_task(with_tuned_gains(subject.believed or trial.problem)).controller("pd_tuned")
+        with progress(f"{rival_name}: episodes", trial.steps):
+            rival_flown = sample(trial, rival_policy, settings.window(task))
+        rival = gather(settings, trial, rival_policy, rival_flown, 0, rival_name)
     subject.failed.extend(row["check"] for row in rows if row["verdict"] == "fail")
     for row in rows:
         check, limit = row["check"], row["limit"]
@@ -150,16 +177,21 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
             "rival_verdict": verdict(check, rival.judged(check), limit),
         }
     notes = list(own.margins.notes)
-    notes += _by_kind(own.sample, task)
+    notes += _by_kind(own.sample, task) + _left_out(task)
+    if handed_over := int(flown.table[HANDED_OVER.name].sum()):
+        notes.append(f"In {handed_over} of {trial.episodes} episodes, the monitor handed control to the law.")
     if own_names := ", ".join(trial.problem.own_perturbations):
-        notes.append(f"The episodes were flown under {own_names}, and the margins were measured without.")
+        notes.append(f"The episodes were flown under {own_names}, and the small-signal margins were measured without.")
     if trial.episodes < settings.least_episodes:
         notes.append(
             f"The probability and the quantiles cannot be shown with fewer than episodes={settings.least_episodes}."
         )
     evidence = {rival_name: own} if is_rival else {subject.name: own, rival_name: rival}
-    _write_page(settings, subject, task, evidence, {"rows": rows, "rival": rival_name, "notes": notes})
+    sweeps = {name: each.sweeps for name, each in evidence.items()} | _of_its_law(settings, subject, task, own)
+    _write_page(settings, subject, task, evidence, sweeps, {"rows": rows, "rival": rival_name, "notes": notes})
     outcome = f"FAIL: {', '.join(subject.failed)}" if subject.failed else "PASS: every check with a limit"
+    if not subject.believed:
+        remember_verdict(subject.digest, f"{outcome}; on {trial.episodes} episodes with perturb={perturbation}")
     return "\n".join([_text(rows, rival_name), "", outcome, *notes, f"Page: {subject.folder / 'verification.html'}"])
 
 
@@ -168,6 +200,7 @@ def _write_page(
     subject: Subject,
     task: PostCapture,
     evidence: dict[str, Evidence],
+    sweeps: dict[str, dict[str, Sweep]],
     context: dict[str, Any],
 ) -> None:
     trial, own, limits = subject.trial, next(iter(evidence.values())), settings.limits(task.craft)
@@ -178,6 +211,7 @@ def _write_page(
     pictures = {
         "envelopes": figures.envelopes(evidence, limits, settings.probability),
         "histograms": figures.histograms(evidence, limits),
+        "flown": figures.hold_rates(sweeps, limits),
         "sensitivity": figures.sensitivity(evidence, limits),
         "nichols": figures.nichols(evidence, limits),
     }
@@ -193,6 +227,8 @@ def _write_page(
         "episodes": trial.episodes,
         "failures": len(failures),
         "chosen": len(chosen),
+        "flights": flights(trial),
+        "reliable": RELIABLE,
         "shared": _shared_draws(own.sample, chosen),
         "window_s": settings.window(task),
         "offset_deg": OFFSET * np.degrees(task.craft.angle_limit_rad),

@@ -54,7 +54,7 @@ def _fire(model: Identifier, memory: Memory, work: Memory) -> Vector:
     at, state, period_s, first = model.at, memory.state, model.period_s, len(model.wheels.axes)
     newer, older = memory.commands[model.late_periods], memory.commands[model.late_periods + 1]
     left_s, centre_m = period_s - clip(model.late_s + state[at.delay], 0.0, period_s), centre_of(model, state)
-    impulse, pushed, sooner = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    impulse, pushed, sooner, learning = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 1.0 - memory.paused
     for thruster in range(len(model.thrusters.flow_kg_s)):
         new_s, old_s, stuck = newer[first + thruster], older[first + thruster], is_set(memory.stuck[thruster])
         on_s = select(stuck, period_s, np.minimum(new_s, left_s) + np.maximum(old_s - left_s, 0.0))
@@ -62,14 +62,14 @@ def _fire(model: Identifier, memory: Memory, work: Memory) -> Vector:
         torque, strength = torque_about(model.thrusters, thruster, centre_m), state[at.strength + thruster]
         impulse, sooner = add(impulse, scale(torque, strength * on_s)), add(sooner, scale(torque, strength * spills))
         pushed = add(pushed, scale(vector_at(model.thrusters.forces_n[thruster], 0), strength * on_s))
-        put(work.transposed[at.strength + thruster], 0, scale(torque, on_s))
+        put(work.transposed[at.strength + thruster], 0, scale(torque, on_s * learning))
         work.on_s[thruster] = on_s
-    put(work.transposed[at.delay], 0, sooner)
+    put(work.transposed[at.delay], 0, scale(sooner, learning))
     put(work.pushed_ns, 0, pushed)
     if len(model.ideal_torque_nm):
         for axis in range(3):
             work.column[axis] = model.ideal_torque_nm[axis] * (newer[axis] * left_s + older[axis] * (period_s - left_s))
-            work.transposed[at.delay, axis] = model.ideal_torque_nm[axis] * (older[axis] - newer[axis])
+            work.transposed[at.delay, axis] = learning * model.ideal_torque_nm[axis] * (older[axis] - newer[axis])
         impulse = vector_at(work.column, 0)
     return impulse
 
@@ -89,8 +89,8 @@ def _ring(model: Identifier, before: Vector, rate: Vector, memory: Memory, work:
         state[psi] = velocity + dot(coupling, rate)
         work.transposed[x, x], work.transposed[x, psi] = cos, -sin
         work.transposed[psi, x], work.transposed[psi, psi] = sin, cos
-        work.transposed[at.frequency + mode, x] = nominal_rad * velocity
-        work.transposed[at.frequency + mode, psi] = -nominal_rad * state[x]
+        work.transposed[at.frequency + mode, x] = (1.0 - memory.paused) * nominal_rad * velocity
+        work.transposed[at.frequency + mode, psi] = (memory.paused - 1.0) * nominal_rad * state[x]
         mistaken, flex = model.coupling_error**2 * dot(coupling, coupling), state[model.flex_of[mode]]
         swing = (state[x] ** 2 + velocity**2) * np.minimum(phase_rad, 1.0) ** 2
         work.noise[x] = SWING_ERROR**2 * swing
@@ -123,16 +123,17 @@ def predict(model: Identifier, rate: Vector, burning: Scalar, memory: Memory, wo
         unit, moment = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)), state[at.inertia + axis]
         put(work.transposed[axis], 0, _turned(unit, turn))
         if at.centre:
-            put(work.transposed[at.centre + axis], 0, cross(pushed_ns, unit))
+            put(work.transposed[at.centre + axis], 0, scale(cross(pushed_ns, unit), 1.0 - memory.paused))
         work.noise[axis] += PERSISTENCE * lasting * model.period_s**2 + TORQUE_ERROR**2 * dot(impulse, impulse)
         work.noise[axis] += FLOOR**2 * moment**2 * model.gyro_variance[axis]
     propagate(covariance, work)
     for i in range(at.inertia):
         covariance[i, i] += work.noise[i]
+    drifting = (1.0 - memory.frozen) * (1.0 - memory.paused)
     for mode in range(len(model.coupling)):
-        covariance[at.frequency + mode, at.frequency + mode] += (1.0 - memory.frozen) * FREQUENCY_DRIFT**2
+        covariance[at.frequency + mode, at.frequency + mode] += drifting * FREQUENCY_DRIFT**2
     for axis in range(3):
-        fading = (1.0 - memory.frozen) * FADING**2 * np.sqrt(dot(turn, turn))
+        fading = drifting * FADING**2 * np.sqrt(dot(turn, turn))
         covariance[at.inertia + axis, at.inertia + axis] += fading * state[at.inertia + axis] ** 2
 
 
@@ -177,6 +178,15 @@ def innovation(model: Identifier, state: Array, rate: Vector, stored_nms: Vector
 
 
 @helper
+def residual_of(model: Identifier, state: Array, rate: Vector, stored_nms: Vector) -> Vector:
+    return (
+        innovation(model, state, rate, stored_nms, 0),
+        innovation(model, state, rate, stored_nms, 1),
+        innovation(model, state, rate, stored_nms, 2),
+    )
+
+
+@helper
 def measurement_row(model: Identifier, memory: Memory, axis: int, row: Array) -> Scalar:
     """Write H for one axis, and return R."""
     state, modes, variance = memory.state, len(model.coupling), 0.0
@@ -184,12 +194,12 @@ def measurement_row(model: Identifier, memory: Memory, axis: int, row: Array) ->
     row[axis] = 1.0
     for other in range(3):
         term = model.at.inertia + inertia_term(axis, other)
-        row[term] = -memory.regressor[other]
+        row[term] = (memory.paused - 1.0) * memory.regressor[other]
         squared = np.maximum(state[term] ** 2, (axis == other) * model.least_inertia[axis] ** 2)
         variance += (squared + NOISE_SIGMAS**2 * memory.covariance[term, term]) * (
             model.gyro_variance[other] + memory.gyro_fault_variance
         )
     for mode in range(modes):
         row[3 + modes + mode] = -state[model.flex_of[mode]] * model.coupling[mode, axis]
-        row[model.flex_of[mode]] -= model.coupling[mode, axis] * state[3 + modes + mode]
+        row[model.flex_of[mode]] -= (1.0 - memory.paused) * model.coupling[mode, axis] * state[3 + modes + mode]
     return variance

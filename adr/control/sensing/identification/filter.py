@@ -4,14 +4,22 @@ import numpy as np
 
 from adr.control.pipeline import Memory
 from adr.control.sensing.covariance import fuse, work_layout
-from adr.control.sensing.identification.balance import follow_rate, innovation, loosen, measurement_row, predict
+from adr.control.sensing.identification.balance import (
+    follow_rate,
+    innovation,
+    loosen,
+    measurement_row,
+    predict,
+    residual_of,
+)
+from adr.control.sensing.identification.doubt import cannot_be_true, gyro_is_stuck, note_calm, skip_to, start_over
 from adr.control.sensing.identification.model import Identifier
-from adr.control.sensing.identification.thruster_faults import carry_signatures, judge, weigh
-from adr.control.sensing.identification.wheel_faults import identify_wheels
+from adr.control.sensing.identification.thruster_faults import carry_signatures, judge, retest, weigh
+from adr.control.sensing.identification.wheel_faults import identify_wheels, infer_speeds, note_dead_sensors
 from adr.control.vehicle import BODY, FULL_TORQUE
-from adr.dynamics.attitude import INVERSE
+from adr.dynamics.attitude import INVERSE, RATE
 from adr.dynamics.jit import Array, helper, select, subroutine
-from adr.dynamics.logic import Truth, both, flag, is_set, maybe, unless
+from adr.dynamics.logic import Truth, both, either, flag, is_set, maybe, unless
 from adr.dynamics.matrices import add_combination, add_scaled, fill
 from adr.dynamics.rotations import Scalar, Vector, add, cross, dot, norm, put, scale, subtract, transform, vector_at
 from adr.spacecraft.parts.wheels import stored_momentum
@@ -20,6 +28,7 @@ GATE = 16.0  # of the squared innovation over its variance. A sample beyond it c
 SIGNATURE_ERROR = 0.05
 LEAP_DOUBT = 0.25  # of the inertia's change in one step
 PATIENCE = 3.5  # steps beyond the gate, after which the filter doubts itself and the gyro
+BLIND_STEPS = 2.0  # after a gap, until the commands on their way are known again
 
 Fields = dict[str, int | tuple[int, ...]]
 
@@ -37,6 +46,12 @@ def memory_fields(model: Identifier) -> Fields:
         **dict.fromkeys(("correlation", "information", "evidence", "steps"), hypotheses),
         **dict.fromkeys(("stuck", "longest_probe", "named"), max(thrusters, 1)),
         **dict.fromkeys(("wheel_loss", "last_speeds", "last_shown"), max(wheels, 1)),
+        **dict.fromkeys(("missed_steps", "blind_steps", "calm_steps", "paused", "restarts"), ()),
+        **dict.fromkeys(("troubled_steps", "wary_steps", "excused"), ()),
+        **dict.fromkeys(("last_reading", "stuck_axes", "calm_rate"), 3),
+        **dict.fromkeys(("doubted_steps", "next_retest"), max(thrusters, 1)),
+        **dict.fromkeys(("last_readings", "dead_sensor", "came_back"), max(wheels, 1)),
+        "disabled": max(wheels + thrusters, 1),
     }
 
 
@@ -96,29 +111,13 @@ def _plausible(model: Identifier, vehicle: Array, rate: Vector, memory: Memory) 
     return add(last, scale(change, np.minimum(1.0, reach_rad_s / np.maximum(norm(change), 1e-30))))
 
 
-@subroutine
-def identify(
-    model: Identifier, rate: Vector, speeds: Array, burning: Scalar, vehicle: Array, memory: Memory, work: Memory
-) -> None:
-    """Identify the inertia, the mass centre and the actuators' strengths, from gyro, wheels and commands."""
-    state, covariance, has_thrusters = memory.state, memory.covariance, len(model.thrusters.flow_kg_s) > 0
-    stored_nms, first = stored_momentum(model.wheels, speeds, 0), memory.started < 0.5
-    if maybe(first):
-        _start(model, first, rate, memory)
-    steady = _plausible(model, vehicle, rate, memory)
-    identify_wheels(model, speeds, steady, memory)
-    predict(model, steady, burning, memory, work)
-    if has_thrusters:
-        carry_signatures(model, memory, work)
-    residual = (
-        innovation(model, state, rate, stored_nms, 0),
-        innovation(model, state, rate, stored_nms, 1),
-        innovation(model, state, rate, stored_nms, 2),
-    )
-    follow_rate(model, steady, transform(vehicle, BODY + INVERSE, residual), memory)
-    moments = vector_at(state, model.at.inertia)
-    jumped = both(norm(subtract(rate, steady)) > 1e-12, memory.refused_steps < 0.5)
-    worst, trusted = 2.0 * GATE * flag(jumped), flag(unless(memory.gyro_refusals < 0.5, jumped))
+@helper
+def _correct(
+    model: Identifier, rate: Vector, stored_nms: Vector, trusted: Scalar, memory: Memory, work: Memory
+) -> Scalar:
+    """Fuse each axis in turn. Returns the largest squared innovation over its variance."""
+    state, covariance, worst = memory.state, memory.covariance, 0.0
+    residual = residual_of(model, state, rate, stored_nms)
     for axis in range(3):
         variance, predicted = measurement_row(model, memory, axis, work.row), 0.0
         fill(work.column, 0.0)
@@ -128,18 +127,69 @@ def identify(
         variance, error = variance + abs(predicted), innovation(model, state, rate, stored_nms, axis)
         weight = trusted / np.maximum(variance, error * error / GATE)
         worst = np.maximum(worst, error * error / variance)
-        if has_thrusters:
+        if len(model.thrusters.flow_kg_s):
             weigh(memory, work, trusted * error, variance + SIGNATURE_ERROR**2 * dot(residual, residual), weight)
         fuse(state, covariance, work.column, error, weight)
         work.unexplained_nms2[axis] = np.minimum(error * error, abs(predicted))
-    _doubt_a_leap(model, moments, memory)
+    return worst
+
+
+@helper
+def _blame(model: Identifier, worst: Scalar, residual: Vector, sighted: Scalar, memory: Memory, work: Memory) -> None:
+    """Lay a large residual on a thruster, or else on the filter itself."""
     named = 0.0
-    if has_thrusters:
-        named = flag(judge(model, memory, work))
+    if len(model.thrusters.flow_kg_s):
+        named = flag(judge(model, sighted, memory, work))
+        memory.calm_steps *= flag(named + retest(model, memory) < 0.5)
     for axis in range(3):
         work.unexplained_nms2[axis] += named * residual[axis] ** 2
     memory.refused_steps = select(worst > GATE, (1.0 - named) * (memory.refused_steps + 1.0), 0.0)
     memory.gyro_fault_variance *= select(worst < 1.0, 0.8, 1.0)
     loosen(model, 0.1 * flag(memory.refused_steps > PATIENCE) * (1.0 - memory.frozen), memory)
     _recover(model, memory.refused_steps > PATIENCE, residual, memory)
+    wrong = unless(cannot_be_true(model, memory), is_set(memory.frozen))
+    if maybe(wrong):
+        start_over(model, flag(wrong), memory, work)
+
+
+@subroutine
+def identify(
+    model: Identifier, measured: Array, speeds: Array, burning: Scalar, vehicle: Array, memory: Memory, work: Memory
+) -> None:
+    """Identify the inertia, the mass centre and the actuators' strengths, from gyro, wheels and commands.
+
+    `speeds` are the screened ones of the wheels. Where a sensor is dead, an estimate replaces them.
+    """
+    state, rate, first = memory.state, vector_at(memory.gyro_rate, 0), memory.started < 0.5
+    if maybe(first):
+        _start(model, first, rate, memory)
+    wheels_back = note_dead_sensors(model, measured[len(measured) - len(speeds) :], memory)
+    gap = either(memory.missed_steps + wheels_back > 0.5, memory.gyro_refusals > 1.5)
+    memory.blind_steps, memory.missed_steps = select(gap, model.late_periods + BLIND_STEPS, memory.blind_steps), 0.0
+    skip_to(model, flag(is_set(memory.blind_steps)), rate, memory)
+    steady, dead_sensors = _plausible(model, vehicle, rate, memory), 0.0
+    for wheel in range(len(speeds)):
+        dead_sensors += memory.dead_sensor[wheel]
+    memory.paused = flag(either(note_calm(model, steady, burning > 0.5, memory), is_set(dead_sensors)))
+    predict(model, steady, burning, memory, work)
+    if len(model.thrusters.flow_kg_s):
+        carry_signatures(model, memory, work)
+    jumped = both(norm(subtract(rate, steady)) > 1e-12, memory.refused_steps < 0.5)
+    trusted = flag(unless(memory.gyro_refusals < 0.5, jumped))
+    infer_speeds(model, rate, trusted * flag(memory.blind_steps < 0.5), speeds, memory)
+    stored_nms = stored_momentum(model.wheels, speeds, 0)
+    residual = residual_of(model, state, rate, stored_nms)
+    excess = transform(vehicle, BODY + INVERSE, residual)
+    stuck = gyro_is_stuck(model, vector_at(measured, RATE), excess, memory)
+    memory.blind_steps = select(stuck, model.late_periods + BLIND_STEPS, memory.blind_steps)
+    sighted = flag(memory.blind_steps < 0.5)
+    memory.blind_steps = np.maximum(memory.blind_steps - 1.0, 0.0)
+    identify_wheels(model, speeds, subtract(steady, vector_at(memory.last_rate, 0)), sighted, memory)
+    follow_rate(model, steady, scale(excess, sighted), memory)
+    for axis in range(3):  # blind, the momentum takes up the whole residual
+        memory.covariance[axis, axis] += (1.0 - sighted) * (model.prior_covariance[axis, axis] + residual[axis] ** 2)
+    moments = vector_at(state, model.at.inertia)
+    worst = _correct(model, rate, stored_nms, np.maximum(trusted, 1.0 - sighted), memory, work)
+    _doubt_a_leap(model, moments, memory)
     put(memory.last_rate, 0, steady)
+    _blame(model, np.maximum(worst, 2.0 * GATE * flag(jumped)), residual, sighted, memory, work)

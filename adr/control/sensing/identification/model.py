@@ -22,6 +22,8 @@ LEAST = UncertaintySettings(inertia=0.1, axes_deg=2.0, frequency=0.1, actuator=0
 SAMPLES = 2000
 FLEX_ERROR = 0.35  # of the modes' share of the inertia: the stated appendages may be folded, or gone
 UNLISTED = 0.3  # of the heaviest stack's values: how far a debris that is not in the list may lie from those that are
+HEAVIEST = 3.0  # times the prior's largest moment: no stack is so heavy
+WEAK_BELOW = 0.68
 
 
 class Places(NamedTuple):
@@ -56,6 +58,10 @@ class Identifier(NamedTuple):
     gyro_bias_variance: float
     gradient_per_s2: float  # the gravity gradient's largest torque for each kg·m²
     coupling_error: float
+    noisy_gyro: bool
+    calm_rad_s: float  # a rate that stays within this band shows nothing of the constants
+    most_inertia: float
+    weak_below: float  # a thruster's or a wheel's strength
 
 
 def _places(craft: Spacecraft, owners: int) -> Places:
@@ -140,4 +146,8 @@ def identifier_of(craft: Spacecraft) -> Identifier:
         gyro_bias_variance=float((craft.sensors.gyro_bias_rad_s**2).max()),
         gradient_per_s2=1.5 * craft.orbit_rad_s**2,
         coupling_error=0.5 * uncertainty.inertia + 0.5 * float(np.radians(uncertainty.axes_deg)),
+        noisy_gyro=bool(craft.sensors.gyro_noise_rad_s.any()),
+        calm_rad_s=float(2 * craft.rate_limit_rad_s + 10 * craft.sensors.gyro_noise_rad_s.max()),
+        most_inertia=float(HEAVIEST * (prior + 2 * np.sqrt(covariance.diagonal()))[at.inertia : at.inertia + 3].max()),
+        weak_below=min(WEAK_BELOW, 0.85 * (1 - craft.uncertainty.actuator)),
     )

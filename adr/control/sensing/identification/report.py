@@ -28,7 +28,7 @@ from adr.spacecraft.parts.thrusters import torque_about
 
 STATUSES = ("good", "weak", "off", "stuck_open", "reversed")
 GOOD, WEAK, OFF, STUCK_OPEN, REVERSED = 0.0, 1.0, 2.0, 3.0, 4.0
-WEAK_BELOW, OFF_BELOW = 0.68, 0.25
+OFF_BELOW = 0.25
 CORRELATION = 0.48  # the most that two axes may couple, which keeps the inertia positive definite
 
 
@@ -38,7 +38,6 @@ class Reporting(NamedTuple):
     torque_cap_nm: Array
     slowest_rad_s2: float
     agility_range: float
-    weak_below: float
 
 
 def reporting_of(craft: Spacecraft) -> Reporting:
@@ -51,20 +50,20 @@ def reporting_of(craft: Spacecraft) -> Reporting:
     capped, slowest = craft.max_torque_nm >= craft.torque_cap_nm, craft.slew_time_s**-2
     agility = np.log(max(ENVISAT_AGILITY, craft.bare_acceleration_rad_s2.max() / slowest))
     share = np.where(capped & bool(len(torques)), 1.0, craft.max_torque_nm / summed_nm)
-    weak_below = min(WEAK_BELOW, 0.85 * (1 - craft.uncertainty.actuator))
-    return Reporting(share, 0.02 * craft.max_torque_nm, craft.torque_cap_nm, slowest, float(agility), weak_below)
+    return Reporting(share, 0.02 * craft.max_torque_nm, craft.torque_cap_nm, slowest, float(agility))
 
 
 @helper
-def report_health(model: Identifier, own: Reporting, memory: Memory, strength: Array, status: Array) -> None:
+def report_health(model: Identifier, memory: Memory, strength: Array, status: Array) -> None:
     wheels = len(model.wheels.axes)
     for wheel in range(wheels):
-        strength[wheel] = 1.0 - memory.wheel_loss[wheel]
+        strength[wheel] = (1.0 - memory.disabled[wheel]) * (1.0 - memory.wheel_loss[wheel])
     for thruster in range(len(strength) - wheels):
-        strength[wheels + thruster] = clip(memory.state[model.at.strength + thruster], 0.0, 2.0)
+        in_use = np.maximum(1.0 - memory.disabled[wheels + thruster], memory.stuck[thruster])
+        strength[wheels + thruster] = in_use * clip(memory.state[model.at.strength + thruster], 0.0, 2.0)
     for actuator in range(len(strength)):
         failed = select(strength[actuator] < OFF_BELOW, select(strength[actuator] < -OFF_BELOW, REVERSED, OFF), WEAK)
-        status[actuator] = select(strength[actuator] < own.weak_below, failed, GOOD)
+        status[actuator] = select(strength[actuator] < model.weak_below, failed, GOOD)
     for thruster in range(len(strength) - wheels):
         status[wheels + thruster] = select(is_set(memory.stuck[thruster]), STUCK_OPEN, status[wheels + thruster])
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from adr.control.pipeline import Memory
 from adr.control.sensing.identification.balance import centre_of, loosen
+from adr.control.sensing.identification.doubt import doubt_delay
 from adr.control.sensing.identification.model import Identifier
 from adr.dynamics.jit import helper, select
 from adr.dynamics.logic import Truth, both, either, flag, is_set, maybe, unless
@@ -17,10 +18,13 @@ from adr.dynamics.rotations import Scalar, clip
 from adr.spacecraft.parts.thrusters import torque_about
 
 SUSPECTED, NAMED = 1.5, 18.0  # log-likelihood ratios
+TIE = 1e-4  # thrusters of equal torque have equal evidence, and rounding must not choose between them
 LEAST_LOSS = 0.45  # of its force
 CONFIRMING_STEPS, PROBED_STEPS = 40.0, 6.0  # after a naming: in which it may be revised, and is probed
 HALF_OPEN = 0.5  # the longest probe of a valve that may be stuck: while it is commanded open, it shows nothing
 OLDEST_STEPS = 60.0  # of a signature with no suspicion
+FIRST_RETEST, RETEST_STEPS, RETEST_SPACING = 10.0, 2.5, 1.25  # each waits this many times as long as the last
+RETEST_VARIANCE = 0.25  # of a strength
 
 
 @helper
@@ -81,24 +85,27 @@ def _accept(model: Identifier, named: Truth, memory: Memory, work: Memory) -> No
         first_stuck += flag(unless(opened > 0.0, mistaken))
     memory.first_stuck = select(named, first_stuck, memory.first_stuck)
     loosen(model, 0.15 * flag(mistaken), memory)
+    doubt_delay(model, flag(mistaken), memory)
     memory.confirming = select(named, CONFIRMING_STEPS, memory.confirming)
 
 
 @helper
-def judge(model: Identifier, memory: Memory, work: Memory) -> Truth:
+def judge(model: Identifier, sighted: Scalar, memory: Memory, work: Memory) -> Truth:
     """Mark the suspect, and name it once two steps or more have given enough evidence. Returns whether it did."""
     count, evidence, best, before = len(memory.stuck), work.evidence, 0.0, 0.0
     # If the probe clears a valve that was named as stuck, then another is. A lost force would fit the probe as well.
     only_stuck = memory.first_stuck * flag(memory.confirming > CONFIRMING_STEPS - PROBED_STEPS - 2.0)
     for hypothesis in range(2 * count):
-        size = _size(memory, hypothesis) * (1.0 - only_stuck * (hypothesis < count))
+        size = sighted * _size(memory, hypothesis)
+        if hypothesis < count:  # the named valve itself may have been closed
+            size *= 1.0 - only_stuck * (1.0 - memory.stuck[hypothesis])
         evidence[hypothesis] = size * (memory.correlation[hypothesis] - 0.5 * size * memory.information[hypothesis])
-        before = select(evidence[hypothesis] > best, memory.evidence[hypothesis], before)
+        before = select(evidence[hypothesis] > (1.0 + TIE) * best, memory.evidence[hypothesis], before)
         best = np.maximum(best, evidence[hypothesis])
     # One bad sample can give any amount of evidence, but not in two steps running.
     lasting, taken = both(before > SUSPECTED, best - before > 0.3 * (before - NAMED)), 0.0
     for hypothesis in range(2 * count):  # of equals, the first
-        work.expected[hypothesis] = (1.0 - taken) * flag(unless(lasting, evidence[hypothesis] < best))
+        work.expected[hypothesis] = (1.0 - taken) * flag(unless(lasting, evidence[hypothesis] < (1.0 - TIE) * best))
         taken += work.expected[hypothesis]
     named = both(both(best > NAMED, before > 0.5 * NAMED), lasting)
     if maybe(named):
@@ -118,3 +125,22 @@ def judge(model: Identifier, memory: Memory, work: Memory) -> Truth:
         memory.evidence[hypothesis], evidence[hypothesis] = kept * evidence[hypothesis], kept
     scale_columns(memory.signatures, evidence)
     return named
+
+
+@helper
+def retest(model: Identifier, memory: Memory) -> Scalar:
+    """Probe a thruster that seems weak or off, ever more seldom: it may be sound after all. Returns how many are."""
+    wheels, probed = len(model.wheels.axes), 0.0
+    for thruster in range(len(memory.stuck)):
+        place, in_use = model.at.strength + thruster, (1.0 - memory.disabled[wheels + thruster]) * (1.0 - memory.frozen)
+        doubted = in_use * flag(unless(memory.state[place] < model.weak_below, is_set(memory.stuck[thruster])))
+        steps = memory.doubted_steps[thruster] = doubted * (memory.doubted_steps[thruster] + 1.0)
+        overdue = steps - FIRST_RETEST - memory.next_retest[thruster]
+        due = flag(overdue > 0.0)
+        memory.next_retest[thruster] = doubted * select(
+            overdue > RETEST_STEPS, RETEST_SPACING * steps, memory.next_retest[thruster]
+        )
+        memory.covariance[place, place] += due * np.maximum(RETEST_VARIANCE - memory.covariance[place, place], 0.0)
+        memory.longest_probe[thruster] = in_use * np.maximum(memory.longest_probe[thruster], due)
+        probed += due
+    return probed

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from adr.control.actuation.applied import torque_per_command
 from adr.control.actuation.driver import Driver
 from adr.control.actuation.skeleton import COMMANDS
 from adr.control.flight_software import ESTIMATORS, LAWS, OBSERVATIONS, FlightSoftware
+from adr.control.laws.monitor import monitor_stage
 from adr.control.layouts import Signals
 from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Law, Policy
@@ -132,9 +134,10 @@ class PostCapture(AttitudeTask):
             }
         return drawn
 
-    def _fit(self, identifies: bool) -> None:
+    def _fit(self, identifies: bool, software: FlightSoftware | None = None) -> None:
         """Give the hardware its actuation, which may guard and allocate by what it identifies."""
-        intake, actuation = self.software.hardware_side(identifies)
+        self._fitted = software or self.software
+        intake, actuation = self._fitted.hardware_side(identifies)
         self.driver = actuation and Driver(actuation, intake, (self.observation_size, self.action_size), self.count)
         self.intake = self.driver.intake if self.driver else None
         none = np.zeros((self.count, 0))
@@ -145,10 +148,24 @@ class PostCapture(AttitudeTask):
     def intake_output(self) -> Array:
         return self.intake.latest if self.intake else np.zeros((self.count, 0))
 
+    def software_of(self, pipeline: Pipeline) -> FlightSoftware:
+        """A controller that flies a changed spacecraft still guards and allocates by the model that it was made for."""
+        own, ours = getattr(pipeline.made_by, "software", None), self.software
+        if own is None or own.stated == ours.stated:
+            return ours
+        alike = (own.craft.wheel_count, own.craft.thruster_count, own.craft.mission.widths, own.sensed.widths)
+        return (
+            own
+            if alike
+            == (self.craft.wheel_count, self.craft.thruster_count, self.craft.mission.widths, ours.sensed.widths)
+            else ours
+        )
+
     def equip(self, pipeline: Pipeline) -> Pipeline | None:
         identifies = bool(pipeline.stages) and pipeline.stages[0].identifies
-        if identifies != bool(self.intake):
-            self._fit(identifies)
+        software = self.software_of(pipeline)
+        if identifies != bool(self.intake) or software is not self._fitted:
+            self._fit(identifies, software)
             self.take_in(self.all_rows)
         return self.intake
 
@@ -259,6 +276,21 @@ class PostCapture(AttitudeTask):
 
     def command_range(self) -> Array | None:
         return np.concatenate([*self.craft.full_commands.values()]) if self.craft.hardware_count else None
+
+    def action_per_command(self) -> Array:
+        return torque_per_command(self.craft) / self.craft.max_torque_nm
+
+    def directions(self) -> dict[str, list[slice]]:
+        blocks = self.software.sensed + self.craft.mission
+        firsts = range(blocks.at("centres"), blocks.at("centres") + 3 * self.craft.cone_count, 3)
+        target = [blocks["target"]] if self.craft.has_target else []
+        return {"attitude": [blocks["attitude"]], "target": target, "cone": [slice(at, at + 3) for at in firsts]}
+
+    def monitored(self, pipeline: Pipeline) -> Pipeline:
+        stages = []
+        for stage in pipeline.stages:
+            stages += [stage, monitor_stage(self.craft, stage.output_size)] if stage.is_law else [stage]
+        return self.chain(stages)
 
     def description(self) -> dict[str, str]:
         named = {"Name": self.settings.spacecraft.name} if self.settings.spacecraft.name else {}

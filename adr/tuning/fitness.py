@@ -1,0 +1,43 @@
+"""Whether the tuned law can fly a spacecraft at all. An agent that steers it cannot mend one that does not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.envs.problem import Problem
+from adr.envs.task import make_task
+from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import TUNING, fly
+from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.stability import Pace, peaks_db
+
+EPISODES, USABLE = 30, 0.5
+MANOEUVRES = 6  # in an episode at least, so that a short one is not held against the law
+
+
+class Fitness(NamedTuple):
+    held: int
+    phase_margin_deg: float
+    peak_db: float
+
+    @property
+    def usable(self) -> bool:
+        return self.held >= USABLE * EPISODES
+
+    def __str__(self) -> str:
+        margins = f"a phase margin of {self.phase_margin_deg:.0f}° and a sensitivity peak of {self.peak_db:.1f} dB"
+        found = margins if np.isfinite(self.phase_margin_deg) else "no margins that could be measured"
+        return f"The tuned law holds in {self.held} of {EPISODES} episodes. On the nominal model it has {found}."
+
+
+def fitness_of(problem: Problem) -> Fitness:
+    """With no perturbation, and by a short probe. Verification measures more closely."""
+    bare = problem.without_own_parts().replace(perturb={})
+    task = make_task(bare, EPISODES, (0, TUNING))
+    assert isinstance(task, PostCapture)
+    task.max_steps = max(task.max_steps, round(MANOEUVRES * task.manoeuvre_steps))
+    law, models = task.controller("guide"), Models(bare)
+    held, pace = int(fly(task, law)["held"].sum()), Pace.of(models, 1)
+    response = pace.survey.measure(models, models.nominal(), law, pace.unit_s)
+    phase_deg = response.phase_margin_deg()[0] if response.linear[0] else np.nan
+    return Fitness(held, float(phase_deg), float(peaks_db(response).max()))
