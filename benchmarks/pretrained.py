@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -10,6 +11,8 @@ from adr.envs.choices import build_problem
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial, number
 from adr.evaluation.verification.checks import CHECKS
+from adr.evaluation.verification.flown import DELAY, DOWN, UP, hold_rates, sweep
+from adr.policies import PRETRAINED, SavedPolicy
 from adr.spacecraft.failures import FAILURES
 from benchmarks.common import RUNS, main, print_table, timed
 
@@ -56,13 +59,31 @@ def verification(seeds: Sequence[int]) -> None:
         )
         for _, row in pd.read_csv(folder / "verification.csv", keep_default_na=False).iterrows():
             value = pd.to_numeric(row["value"], errors="coerce")  # empty where a margin could not be measured
-            shown = f"{value:.5f}" if row["check"] == "held_probability" else number(value)
+            shown = f"{value:.5f}" if row["check"] in ("held_probability", "kept_out") else number(value)
             rows[row["check"]][choice] = f"{shown} {row['verdict']}".strip().replace("fail", "**fail**")
         results = pd.read_csv(folder / "results.csv").iloc[0]
         values = results["settling_time_s"], results["hold_effort_nms"], usage["wall_time_s"], usage["memory_gb"]
         for row, value in zip(extras.values(), values, strict=True):
             row[choice] = number(value)
     print_table([row for row in (*rows.values(), *extras.values()) if len(row) > 1])
+
+
+def monitor(seeds: Sequence[int]) -> None:
+    """Each policy's hold rate less its law's, at the worst gain or delay within the law's flown margins."""
+    rows = []
+    for choice in SHIPPED:
+        saved = SavedPolicy.read(PRETRAINED / f"{choice.split('=')[1]}.pt")
+        trial, policy = Trial(saved.problem, EPISODES, (seeds[0], EVALUATION)), saved.build()
+        law, row = trial.task(1).controller("guide"), {"Policy": choice}
+        for check, end in ((UP, 12.0), (DOWN, 12.0), (DELAY, 3.0)):
+            theirs = sweep(trial, law, check, end, None, 1.0)
+            within = theirs.values <= theirs.margin
+            lacking = theirs.held[within] - hold_rates(trial, policy, check, theirs.values[within])
+            row |= {f"Law's {check}": f"{theirs.margin:g}", f"Points lost, {check}": f"{100 * lacking.max():.0f}"}
+        watched, alone = (trial.fly(own) for own in (policy, replace(saved, monitor=False).build()))
+        slower = 100 * (watched["settling_time_s"].mean() / alone["settling_time_s"].mean() - 1)
+        rows.append(row | {"Handed over": f"{watched['handed_over'].mean():.3f}", "Slower (%)": f"{slower:.2f}"})
+    print_table(rows)
 
 
 def verification_memory(seeds: Sequence[int]) -> None:
@@ -77,5 +98,5 @@ def verification_memory(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    tables = perturbations, verification, verification_memory
+    tables = perturbations, verification, monitor, verification_memory
     main(__doc__, {table.__name__: table for table in tables}, seeds=[3])

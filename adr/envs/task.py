@@ -58,6 +58,8 @@ class Panel:
     outline: Sequence[tuple[float, float]] = ()
     pulses: bool = False  # each signal is an on-time, drawn as a row of bars
     truth: bool = False  # each signal is an estimate, drawn beside the one with "true_" before its name
+    names: Sequence[str | None] = ()  # for the legend, in place of the signals' own
+    averaged: bool = False  # pulses make it jump in every step, so a long episode shows its moving mean
 
 
 @dataclass(frozen=True)

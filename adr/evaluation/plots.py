@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
+from scipy.ndimage import uniform_filter1d
 
 from adr.envs.task import Chart, Metric, Panel
 from adr.evaluation.episodes import Row, Table
@@ -19,6 +21,7 @@ for _chatty in ("fontTools", "matplotlib"):  # Hydra shows every library's INFO 
     logging.getLogger(_chatty).setLevel(logging.WARNING)
 
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1.0}
+MOST_POINTS = 200  # that a panel can tell apart
 SHADES = {"no_fix": ("no fix", "0.88"), "burning": ("burn", "#fde6c8")}
 
 
@@ -80,7 +83,7 @@ def _pulses(axis: Axes, signals: Table, panel: Panel) -> None:
 
 
 def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
-    figure, axes = grid(len(panels))
+    figure, axes = grid(len(panels), size=(4.8, 3.8))
     for axis, panel in zip(axes, panels, strict=True):
         for name in SHADES.keys() & signals.keys() if panel.x == "time_s" else ():
             label, colour = SHADES[name]
@@ -94,9 +97,13 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
         if panel.pulses:
             _pulses(axis, signals, panel)
             continue
-        for name in panel.signals:
+        window = len(signals[panel.x]) // MOST_POINTS if panel.averaged else 0
+        for name, given in zip_longest(panel.signals, panel.names):
             values = np.maximum(signals[name], 1e-6) if panel.log else signals[name]
-            (line,) = axis.plot(signals[panel.x], values, label=name, linewidth=1.1)
+            values = uniform_filter1d(values, window) if window > 1 else values
+            (line,) = axis.plot(
+                signals[panel.x], values, label=literal(f"{given:.20}") if given else name, linewidth=1.1
+            )
             if panel.truth:
                 axis.plot(signals[panel.x], signals[f"true_{name}"], "--", color=line.get_color(), linewidth=0.9)
             if panel.outline:
@@ -106,9 +113,13 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
         if panel.outline:
             axis.plot(*zip(*panel.outline, strict=True), **GUIDE)
             axis.set_aspect("equal", adjustable="datalim")
-        axis.set(title=panel.label, xlabel="Time (s)" if panel.x == "time_s" else panel.x)
+        label = panel.label + f", mean of {window} periods" * (window > 1)
+        axis.set(title=label, xlabel="Time (s)" if panel.x == "time_s" else panel.x)
         axis.set_yscale("log" if panel.log else "linear")
-        axis.legend(fontsize="small" if len(panel.signals) < 7 else "xx-small", ncols=1 + len(panel.signals) // 7)
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "frameon": False}
+        axis.legend(
+            fontsize="small" if len(panel.signals) < 7 else "xx-small", ncols=3 + len(panel.signals) // 7, **below
+        )
     figure.suptitle(literal(title))
     return figure
 

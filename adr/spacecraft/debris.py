@@ -43,6 +43,7 @@ class Catalogue(NamedTuple):
     position_m: Array
     coupling: Array  # of the chaser's modes, and then of each debris's
     owners: Array  # of each mode: the debris's index, or -1 for the chaser
+    mode_names: tuple[str | None, ...] = ()
 
     @property
     def has_debris(self) -> bool:
@@ -83,6 +84,7 @@ def build_catalogue(
         position_m=np.array([entry.position for entry in debris] or [[0.0, 0.0, 0.0]]),
         coupling=np.array([mode.coupling for _, mode in owned]).reshape(-1, 3),
         owners=np.array([owner for owner, _ in owned], dtype=np.int64),
+        mode_names=tuple(mode.name for _, mode in owned),
     )
 
 

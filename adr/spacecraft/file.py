@@ -10,15 +10,21 @@ from typing import Any, get_args, get_origin
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from adr.errors import UserError
-from adr.files import read_text
+from adr.files import plain_signs, read_text
 from adr.schema import Settings
+from adr.spacecraft.body import MAX_MODES, ModeSettings
+from adr.spacecraft.debris import MAX_DEBRIS, DebrisSettings
+from adr.spacecraft.keep_out import MAX_CONES, ConeSettings
 from adr.spacecraft.reading.document import is_empty, on_line, parse
 from adr.spacecraft.reading.keys import keys_of, meaning, plain, unit_of
+from adr.spacecraft.reading.plausibility import check_plausible
 from adr.spacecraft.reading.quantities import Quantity
 from adr.spacecraft.settings import SpacecraftSettings
 
 MAX_BYTES = 100_000
 MAX_NAME, MAX_ENTRIES = 200, 64
+MOST_ENTRIES: dict[Any, int] = {DebrisSettings: MAX_DEBRIS, ConeSettings: MAX_CONES, ModeSettings: MAX_MODES}
+AXIS_KEYS, AXIS_NAME = ("axis", "second_axis", "direction"), re.compile(r"\s*([-+]?) ?([xyzXYZ])\s*")
 MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 
@@ -31,6 +37,7 @@ def read_spacecraft(path: Path) -> dict[str, Any]:
         settings = SpacecraftSettings.parse(_Reader(1.0).section(root, SpacecraftSettings))
         craft = settings.build()
         settings.episode_steps(craft)
+        check_plausible(path, settings, craft)
         # A random walk converts with the control period, which may itself follow from the rest.
         return SpacecraftSettings.parse(_Reader(craft.period_s).section(root, SpacecraftSettings)).model_dump()
     except UserError as error:
@@ -66,6 +73,12 @@ def _text(node: Node, where: str) -> str:
     return unicodedata.normalize("NFC", text)[:MAX_NAME]
 
 
+def _word(node: Node, where: str) -> str:
+    if not isinstance(node, ScalarNode):
+        raise UserError(f"{where} takes one word. For a cone about both the Sun and the Earth, write two entries.")
+    return re.sub(r"[\s-]+", "_", _text(node, where).strip().lower())
+
+
 class _Reader:
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s
@@ -99,8 +112,16 @@ class _Reader:
         if inner := [kind for kind in kinds if issubclass(kind, Settings)]:
             listed = get_origin(annotation) is list
             return self._entries(node, inner[0], where) if listed else self._checked(node, inner[0], where)
-        if str in kinds or unit.word:
-            return _text(node, where).strip().lower().replace(" ", "_") if unit.word else _text(node, where)
+        if unit.word:
+            return _word(node, where)
+        if str in kinds:
+            return _text(node, where)
+        if (
+            key in AXIS_KEYS
+            and isinstance(node, ScalarNode)
+            and (named := AXIS_NAME.fullmatch(plain_signs(node.value)))
+        ):
+            return [(-1.0 if named[1] == "-" else 1.0) * (axis == named[2].lower()) for axis in "xyz"]
         quantity = Quantity(where, unit, implied, self._period_s)
         values = quantity.convert(_parsed(node, quantity))
         if unit.share and isinstance(values, float) and 1 < values <= 100:
@@ -109,8 +130,10 @@ class _Reader:
 
     def _entries(self, node: Node, section: type[Settings], where: str) -> list[dict[str, Any]]:
         """A list, or a mapping from each entry's name."""
-        if isinstance(node, ScalarNode) or len(node.value) > MAX_ENTRIES:
-            raise UserError(f"{where} takes a short list of entries with the keys {', '.join(keys_of(section))}.")
+        if isinstance(node, ScalarNode):
+            raise UserError(f"{where} takes a list of entries with the keys {', '.join(keys_of(section))}.")
+        if len(node.value) > (most := MOST_ENTRIES.get(section, MAX_ENTRIES)) and not _is_one_entry(node):
+            raise UserError(f"{where} has {len(node.value):,} entries, and the limit is {most}. Remove some.")
         named: list[tuple[str | None, Node]]
         if isinstance(node, SequenceNode):
             named = [(None, entry) for entry in node.value]
@@ -135,6 +158,10 @@ class _Reader:
             called = f" ({values['name']:.40})" if "name" in values else ""
             raise UserError(f"In {where}{called}, {error}") from None
         return values
+
+
+def _is_one_entry(node: Node) -> bool:
+    return isinstance(node, MappingNode) and not all(isinstance(entry, MappingNode) for _, entry in node.value)
 
 
 def _mapping(node: Node, section: type[Settings], where: str) -> MappingNode:

@@ -20,7 +20,14 @@ SPELLINGS = (
     (r"^[\[(]([^\[\]()]*)[\])]$", r"\1"),
     (r"(?<![^\W\d])([mkMuµμ]?)(?i:N)([cm]?)(?i:m)(s?)\b", r"\1N*\2m \3"),
     (r"\b([mkuµμ]?)n\b", r"\1N"),
+    (r"(?i)\bkgf", "kilogram_force "),
     (r"(?i)\bkg(m?)", r"kg \1"),
+    (r"(?i)\blbm", "lb "),
+    (r"\bKm\b", "km"),
+    (
+        r"(?i)\b(degree|radian|(kilo)?(met(er|re)|gram)|second|minute|hour|newton|tonne)s?\b",
+        lambda match: match[0].lower(),
+    ),
     (r"(?i)\b(m?)dps\b", r"\1deg/s"),
     (r"(?i)\barc[- ]?(sec|min)\w*", lambda match: f"arc{match[1].lower()}"),
     (r"(?i)\b(rpm|deg|rad|sec)\b", lambda match: match[1].lower()),
@@ -39,6 +46,7 @@ SPELLINGS = (
     (r"[·⋅×]|(?<=[a-zA-Z ])[-.](?=[a-zA-Z])", "*"),
 )
 WEIGHTS = r"\b(oz|lb)s?\b"  # data sheets mean a force by these as often as a mass
+AMBIGUOUS = re.compile(r"(?i)(?<!metric[ _])\b(mt|tons?)\b")  # a tonne or a thousandth of one; 907, 1,000 or 1,016 kg
 # Pint computes exponents, so only one small one may follow each name.
 FACTOR = r"[^\W\d]++(\^-?\d(\.5)?)?+"
 PLAIN_UNIT = re.compile(rf"{FACTOR}([ */]++{FACTOR})*+")
@@ -83,6 +91,8 @@ def _in_root_units(text: str) -> Any:
 @lru_cache(maxsize=1000)
 def factor(given: str, wanted: Unit) -> float | None:
     """What one `given` is in the wanted unit, or None if it is no such quantity. A hertz is a turn each second."""
+    if AMBIGUOUS.search(given):
+        return None
     given = given.lower() if given.isupper() and given != "MN" else given  # in capitals, an M is no sign of mega
     for reading in (given, re.sub(WEIGHTS, r"\1f", given)) if len(given) <= MAX_UNIT_LENGTH else ():
         try:

@@ -43,6 +43,6 @@ env:
       alignment: [1, 1]
     adaptive:  # this filter follows the gyro more closely, which costs margin
       <<: *guide
-      rate_gain: [0.65, 0.344]
+      rate_gain: [0.55, 0.344]
 
 tuning: {cases: [flexible, rigid]}  # those of a recipe's cases that apply

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH
 from adr.dynamics.jit import Array
 from adr.envs.tasks.capture import PostCapture
 from adr.spacecraft.target import sky_at, target_at
+
+INTERVALS, MOST_SUBSTEPS = 30, 12  # of a plan, and integration steps in each
+FASTEST_RAD = 1.5  # of a mode in one such step. The integration diverges from 2.8 on
 
 
 class Case(NamedTuple):
@@ -18,6 +22,17 @@ class Case(NamedTuple):
     motors_nm: Array
     sky: Array  # the nadir now and a quarter of an orbit on, and the Sun
     target: Array  # its attitude and its rate, one manoeuvre on
+
+
+def _without_fast_modes(body: Array, step_s: float) -> Array:
+    """A mode that swings many times while one torque is held moves with the body, so it counts as rigid."""
+    body = body.copy()
+    inverse, modes = body[INVERSE:FIRST_MODE].reshape(3, 3), body[FIRST_MODE:].reshape(-1, MODE_WIDTH)
+    coupled_rad_s = np.sqrt(modes[:, 3] * (1 + ((modes[:, :3] @ inverse) * modes[:, :3]).sum(axis=1)))
+    if (fast := coupled_rad_s * step_s > FASTEST_RAD).any():
+        inverse[:] = np.linalg.inv(np.linalg.inv(inverse) + modes[fast, :3].T @ modes[fast, :3])
+        modes[fast] = 0.0
+    return body
 
 
 def cases_of(task: PostCapture) -> list[Case]:
@@ -35,7 +50,7 @@ def cases_of(task: PostCapture) -> list[Case]:
         cases.append(
             Case(
                 truth.state[row].copy(),
-                truth.bodies[row].copy(),
+                _without_fast_modes(truth.bodies[row], craft.manoeuvre_s / INTERVALS / MOST_SUBSTEPS),
                 torques_nm if craft.hardware_count else actuation.T.copy(),
                 craft.thrusters.flow_kg_s * strength[wheels:],
                 truth.wheel_axes[row].copy(),

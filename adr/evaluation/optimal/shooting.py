@@ -22,14 +22,14 @@ from adr.dynamics.rotations import (
     subtract,
     to_rotation_vector,
 )
-from adr.evaluation.optimal.cases import Case
+from adr.evaluation.optimal.cases import INTERVALS, MOST_SUBSTEPS, Case
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.target import heading, sky_at
 
 casadi: Any = import_module("casadi")  # its stubs do not know that its symbols pass for numbers
-INTERVALS, HELD_INTERVALS = 30, 6  # the requirement must then hold through the second, where modes could undo it
+HELD_INTERVALS = 6  # the requirement must then hold through the second, where modes could undo it
 HELD_SHARE = 0.3  # of a manoeuvre
-STEP_RAD, MOST_SUBSTEPS = 1.0, 12  # of the fastest motion in one integration step
+STEP_RAD = 1.0  # of the fastest motion in one integration step
 OPTIONS = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes", "ipopt.max_iter": 300, "ipopt.tol": 1e-5}
 
 

@@ -26,6 +26,7 @@ class Plot(NamedTuple):
     label: str
     signals: Sequence[str]
     pulses: bool = False
+    names: Sequence[str | None] = ()  # that the user gave them
 
 
 class Part:

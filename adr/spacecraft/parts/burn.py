@@ -24,7 +24,7 @@ class BurnSettings(Settings):
 
 
 class Burn(NamedTuple):
-    """It lasts whole periods. Without one, everything is zero."""
+    """It lasts whole periods, with the force that gives the stated impulse. Without one, everything is zero."""
 
     force_n: Array
     torque_nm: Array  # about the nominal mass centre
@@ -47,6 +47,7 @@ def build_burn(stated: BurnSettings | None, centre_m: Array, period_s: float) ->
         return NO_BURN
     force_n, first = stated.force * direction(stated.direction, "burn.direction"), round(stated.start / period_s)
     last = max(first + 1, round((stated.start + stated.duration) / period_s))
+    force_n = force_n * round(stated.duration / ((last - first) * period_s), 12)
     return Burn(force_n, np.cross(stated.position - centre_m, force_n), min(first, 2**62), min(last, 2**62))
 
 

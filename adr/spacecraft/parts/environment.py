@@ -11,7 +11,6 @@ from adr.dynamics.rotations import Vector, add, cross, norm1, quaternion_at, rot
 from adr.schema import Settings
 from adr.spacecraft.parts.base import Part
 from adr.spacecraft.units import Size, Unit
-from adr.spacecraft.wording import fact
 
 # The first five are reset options. The later nadir is a quarter of an orbit on.
 LOADS = np.dtype(
@@ -57,7 +56,10 @@ class EnvironmentPart(Part):
         return Environment(self.craft.orbit_rad_s, conditions.disturbance_nm, self.craft.time_unit_s)
 
     def facts(self) -> dict[str, str]:
-        return fact("Orbit", {"{} rad/s": self.craft.orbit_rad_s})
+        if not (self.stated and self.craft.orbit_rad_s):
+            return {}
+        minutes = 2 * np.pi / self.craft.orbit_rad_s / 60
+        return {"Orbit": f"at an altitude of {self.stated.altitude_km:g} km, with a period of {minutes:.4g} min"}
 
 
 @helper

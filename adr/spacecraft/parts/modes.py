@@ -34,4 +34,10 @@ class ModePart(Part):
         return by_number("mode_{}", state["modes"]) | by_number("mode_{}_rate", state["mode_rates"])
 
     def plots(self) -> list[Plot]:
-        return [Plot("Modal displacement (√kg·m)", numbered("mode_{}", self.craft.modes))]
+        return [
+            Plot(
+                "Modal displacement (√kg·m)",
+                numbered("mode_{}", self.craft.modes),
+                names=self.craft.catalogue.mode_names,
+            )
+        ]

@@ -49,5 +49,13 @@ def meaning(typed: str, section: type[Settings], where: str) -> tuple[str, str |
             )
     if plain(typed).startswith(("controlrate", "controlfreq", "samplerate", "updaterate")):
         raise UserError(f"'{typed}'{where} is no key. Give control_period, in seconds: 1 / rate, or as in '10 Hz'.")
-    hint = f" Did you mean '{'_'.join([stem, *words[count:]])}'?" if 0.7 < likeness < 1 else ""
+    if plain(typed) == "keepin":
+        raise UserError(
+            f"'{typed}'{where} is no key. To stay within an angle of the Sun, give keep_out the opposite axis and "
+            "180° less that angle."
+        )
+    unit = unit_of(section, key) if key else RATIO
+    in_unit = any(fits(given, unit) for given in ("/".join(rest), "*".join(rest)))
+    meant = "_".join([stem, *words[count:]]) if rest and in_unit else key
+    hint = f" Did you mean '{meant}'?" if 0.7 < likeness < 1 else ""
     raise UserError(f"Unknown key{where}: '{typed}'.{hint} Choose from: {', '.join(keys_of(section))}.")

@@ -7,7 +7,7 @@ from typing import Any
 
 from adr.errors import UserError
 from adr.files import NUMBER, plain_signs
-from adr.spacecraft.units import HERTZ, RANDOM_WALK, Unit, factor
+from adr.spacecraft.units import AMBIGUOUS, HERTZ, RANDOM_WALK, Unit, factor
 
 MAX_CHARACTERS = 1000
 UNIT_STARTS = re.compile(r"(?<![0-9.,])[eE]|[eE](?![-+]?[0-9])|[^-+±0-9.,;eE\s]")
@@ -128,6 +128,10 @@ class Quantity:
             return 1 / (number * ratio)
         if wanted.white and (ratio := factor(given, RANDOM_WALK)):
             return number * ratio / self.period_s**0.5
+        if AMBIGUOUS.search(given):
+            raise UserError(
+                f"{self.where} has the unit '{given:.40}', which is ambiguous. Write t for 1,000 kg, or kg."
+            )
         expected = f"in {wanted.symbol}, or in a unit that converts to it" if wanted.symbol else "as a plain number"
         comment = " A comment starts with #." * given.startswith("%")
         raise UserError(f"{self.where} has the unit '{given:.40}', which does not fit. Give it {expected}.{comment}")

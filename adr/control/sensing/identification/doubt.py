@@ -18,7 +18,7 @@ STUCK_SIGMAS = 4.0  # of the change that a gyro's axis should have shown
 MOST_FAILURES = 2.5  # of thrusters, beside those that are disabled
 SETTLED_STEPS, TROUBLED_STEPS = 20.0, 100.0
 WARY_STEPS, EXCUSES = 150.0, 2.5  # after starting over
-LIGHTEST = 1.3  # times the least inertia, which is half the lightest stack's
+LIGHTEST = 0.8  # times the least inertia, which is half the lightest stack's
 LOST_STEPS = 12.0  # beyond the gate, in a row
 DELAY_DOUBT = 0.25  # of a period
 

@@ -140,7 +140,7 @@ class AttitudeTask(Task):
             Panel("Attitude quaternion", [f"q{axis}" for axis in "xyzw"]),
             Panel("Error angle (°)", ["angle_deg"], limit=float(np.degrees(self.craft.angle_limit_rad)), log=True),
             Panel("Body rate (°/s)", [f"rate_{axis}_deg_s" for axis in "xyz"]),
-            Panel("Commanded torque (N·m)", [f"torque_{axis}_nm" for axis in "xyz"]),
+            Panel("Commanded torque (N·m)", [f"torque_{axis}_nm" for axis in "xyz"], averaged=True),
         ]
         plots = [plot for part in self.craft.parts for plot in part.plots() if plot.signals]
-        return panels + [Panel(plot.label, plot.signals, pulses=plot.pulses) for plot in plots]
+        return panels + [Panel(plot.label, plot.signals, pulses=plot.pulses, names=plot.names) for plot in plots]
