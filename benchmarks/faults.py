@@ -58,8 +58,11 @@ def fly_faults(
     controller: FlightController, kinds: np.ndarray, first: np.ndarray, steps: np.ndarray, seed: int, tell: bool = False
 ) -> dict[str, np.ndarray]:
     """One flight for each fault, which lasts `steps` from `first`. Each has a whole episode left after the latest."""
-    task: Any = make_task(controller.policy.pipeline.made_by.problem, len(kinds), seed)
-    task.max_steps += int((first + steps).max())
+    own = controller.policy.pipeline.made_by
+    longer = own.problem.env["spacecraft"] | {
+        "episode_duration": (own.max_steps + (first + steps).max()) * own.period_s
+    }
+    task: Any = make_task(own.problem.with_env(spacecraft=longer), len(kinds), seed)
     task.driver = wires = Wires()
     rng, rows, craft = np.random.default_rng(seed), np.arange(len(kinds)), task.craft
     axis, actuator = 4 + rng.integers(3, size=len(rows)), rng.integers(craft.hardware_count, size=len(rows))

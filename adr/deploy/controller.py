@@ -100,7 +100,7 @@ class FlightController:
         in_use = ~self._disabled & (self._mode != Mode.STANDBY)
         commands = np.where(sound[:, None] & in_use, self._scale[0] + self._scale[1] * commands, 0.0)
         if not in_use.all():
-            self.applied(commands)
+            self._tell(commands, sound)
         self._note(rows)
         return commands if self._is_batch else commands[0]
 
@@ -136,14 +136,16 @@ class FlightController:
         given = np.asarray(commands, dtype=np.float64)
         if given.shape[-1:] != self.full_scale.shape or not np.isfinite(given).all():
             raise UserError(f"applied takes {len(self.full_scale)} finite commands, as step returns them.")
-        if not self._started:
-            return
-        own = (given - self._scale[0]) / self._scale[1]
+        if self._started:
+            self._tell(given, np.ones(len(self.policy.rejected), dtype=bool))
+
+    def _tell(self, commands: Array, rows: Array) -> None:
+        own = (commands - self._scale[0]) / self._scale[1]
         if (kept := self.policy.pipeline.field("applied")) is None:
-            self.policy.record_action(own @ self._task.action_per_command() if self._actuation else own)
+            self.policy.record_action(own @ self._task.action_per_command() if self._actuation else own, rows)
         else:
             told: Any = self.policy.pipeline.field("was_told")
-            kept[:], told[:] = own, 1.0
+            kept[rows], told[rows] = np.broadcast_to(own, kept.shape)[rows], 1.0
 
     def set_mode(self, mode: Mode | str) -> None:
         """The estimator runs on in each. Setting one also arms the monitor anew."""

@@ -62,8 +62,14 @@ def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
         return problem
     if not task_class(problem).takes_spacecraft:
         raise UserError(f"spacecraft= does not apply to env={problem.env['name']}. Use env=rigid or env=flexible.")
-    problem = problem.with_env(spacecraft=read_spacecraft(locate(name)), pd=None, guide=None)
-    own_gains = problem.env["pd_tuned"] != published_problem(problem.env["name"]).env["pd_tuned"]
+    shipped = published_problem(problem.env["name"]).env
+    guide = (
+        problem.env.get("guide")
+        if problem.env.get("guide") != shipped["guide"] and not problem.env.get("retune")
+        else None
+    )
+    problem = problem.with_env(spacecraft=read_spacecraft(locate(name)), pd=None, guide=guide)
+    own_gains = problem.env["pd_tuned"] != shipped["pd_tuned"]
     # Gains that the user changed are kept. Envisat's, and those that were tuned for another file, are not.
     return problem if own_gains and not problem.env.get("retune") else problem.with_env(pd_tuned=None, retune=True)
 

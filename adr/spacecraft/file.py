@@ -36,8 +36,8 @@ def read_spacecraft(path: Path) -> dict[str, Any]:
             raise UserError("It must hold keys, such as 'inertia: [1, 2, 3]' and 'max_torque: 0.1'.")
         settings = SpacecraftSettings.parse(_Reader(1.0).section(root, SpacecraftSettings))
         craft = settings.build()
-        settings.episode_steps(craft)
         check_plausible(path, settings, craft)
+        settings.episode_steps(craft)
         # A random walk converts with the control period, which may itself follow from the rest.
         return SpacecraftSettings.parse(_Reader(craft.period_s).section(root, SpacecraftSettings)).model_dump()
     except UserError as error:

@@ -135,7 +135,8 @@ def optimise(problem: Problem, effort: float = 1.0) -> Gains:
 
 def _remembered(problem: Problem) -> Gains:
     """The search is seeded, so its result can be kept beside the compiled kernels."""
-    described = json.dumps([problem.model_dump(), BUDGET_US], sort_keys=True) + source_digest(__name__)
+    values = json.loads(problem.model_dump_json(), parse_int=float)  # one command may give 1 where another gives 1.0
+    described = json.dumps([values, BUDGET_US], sort_keys=True) + source_digest(__name__)
     path = cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
     with suppress(OSError, ValueError, TypeError, AttributeError):
         gains: Gains = json.loads(path.read_text("utf-8"))

@@ -9,14 +9,14 @@ import numpy as np
 from adr.control.pipeline import Memory
 from adr.control.sensing.identification.model import Identifier
 from adr.dynamics.jit import helper, select
-from adr.dynamics.logic import Truth, both, either, flag, is_set
+from adr.dynamics.logic import Truth, both, either, flag, is_set, unless
 from adr.dynamics.matrices import add_scaled, fill, scale_columns
 from adr.dynamics.rotations import Scalar, Vector, dot, norm, subtract, vector_at
 
 CALM_STEPS = 200.0  # after which only noise is left to learn from
 STUCK_SIGMAS = 4.0  # of the change that a gyro's axis should have shown
 MOST_FAILURES = 2.5  # of thrusters, beside those that are disabled
-SETTLED_STEPS, TROUBLED_STEPS = 20.0, 100.0
+TROUBLED_STEPS = 100.0
 WARY_STEPS, EXCUSES = 150.0, 2.5  # after starting over
 LIGHTEST = 0.8  # times the least inertia, which is half the lightest stack's
 LOST_STEPS = 12.0  # beyond the gate, in a row
@@ -82,17 +82,24 @@ def _is_no_body(model: Identifier, memory: Memory) -> Truth:
 
 
 @helper
+def _wants_second_opinion(failures: Scalar, stuck: Scalar, memory: Memory) -> Truth:
+    """A wrong lever arm and a weak thruster fit the same data. So a doubtful finding is made anew, ever more seldom."""
+    doubtful = either(failures > 1.5, both(failures - stuck > 0.5, is_set(memory.was_lost)))
+    memory.troubled_steps = flag(doubtful) * (memory.troubled_steps + 1.0)
+    due = memory.troubled_steps > TROUBLED_STEPS * (1.0 + memory.opinions) ** 2
+    memory.opinions += flag(due)
+    memory.was_lost *= flag(unless(memory.calm_steps < CALM_STEPS, due))
+    return due
+
+
+@helper
 def cannot_be_true(model: Identifier, memory: Memory) -> Truth:
     wheels, failures, stuck = len(model.wheels.axes), 0.0, 0.0
     for thruster in range(len(model.thrusters.flow_kg_s)):
         failed = either(memory.state[model.at.strength + thruster] < model.weak_below, is_set(memory.stuck[thruster]))
         failures += flag(failed) * (1.0 - memory.disabled[wheels + thruster])
         stuck += memory.stuck[thruster]
-    # Two failures at once are believed only if the body then comes to rest.
-    memory.troubled_steps = flag(both(failures > 1.5, memory.calm_steps < SETTLED_STEPS)) * (
-        memory.troubled_steps + 1.0
-    )
-    too_many = either(failures > MOST_FAILURES, memory.troubled_steps > TROUBLED_STEPS)
+    too_many = either(failures > MOST_FAILURES, _wants_second_opinion(failures, stuck, memory))
     # Valves that open again look like one that is stuck, to a filter that started over while they were shut.
     memory.wary_steps = np.maximum(memory.wary_steps - 1.0, 0.0)
     reopened = both(both(is_set(stuck), is_set(memory.wary_steps)), memory.excused < EXCUSES)

@@ -47,7 +47,7 @@ def memory_fields(model: Identifier) -> Fields:
         **dict.fromkeys(("stuck", "longest_probe", "named"), max(thrusters, 1)),
         **dict.fromkeys(("wheel_loss", "last_speeds", "last_shown"), max(wheels, 1)),
         **dict.fromkeys(("missed_steps", "blind_steps", "calm_steps", "paused", "restarts"), ()),
-        **dict.fromkeys(("troubled_steps", "wary_steps", "excused"), ()),
+        **dict.fromkeys(("troubled_steps", "wary_steps", "excused", "was_lost", "opinions"), ()),
         **dict.fromkeys(("last_reading", "stuck_axes", "calm_rate"), 3),
         **dict.fromkeys(("doubted_steps", "next_retest"), max(thrusters, 1)),
         **dict.fromkeys(("last_readings", "dead_sensor", "came_back"), max(wheels, 1)),
@@ -147,6 +147,7 @@ def _blame(model: Identifier, worst: Scalar, residual: Vector, sighted: Scalar, 
     memory.gyro_fault_variance *= select(worst < 1.0, 0.8, 1.0)
     loosen(model, 0.1 * flag(memory.refused_steps > PATIENCE) * (1.0 - memory.frozen), memory)
     _recover(model, memory.refused_steps > PATIENCE, residual, memory)
+    memory.was_lost = np.maximum(memory.was_lost, flag(memory.refused_steps > PATIENCE))
     wrong = unless(cannot_be_true(model, memory), is_set(memory.frozen))
     if maybe(wrong):
         start_over(model, flag(wrong), memory, work)

@@ -24,6 +24,7 @@ CONFIRMING_STEPS, PROBED_STEPS = 40.0, 6.0  # after a naming: in which it may be
 HALF_OPEN = 0.5  # the longest probe of a valve that may be stuck: while it is commanded open, it shows nothing
 OLDEST_STEPS = 60.0  # of a signature with no suspicion
 FIRST_RETEST, RETEST_STEPS, RETEST_SPACING = 10.0, 2.5, 1.25  # each waits this many times as long as the last
+LEAST_STUCK = 0.25  # a valve that gives less of its force is not open
 RETEST_VARIANCE = 0.25  # of a strength
 
 
@@ -133,6 +134,7 @@ def retest(model: Identifier, memory: Memory) -> Scalar:
     wheels, probed = len(model.wheels.axes), 0.0
     for thruster in range(len(memory.stuck)):
         place, in_use = model.at.strength + thruster, (1.0 - memory.disabled[wheels + thruster]) * (1.0 - memory.frozen)
+        memory.stuck[thruster] *= flag(memory.state[place] > LEAST_STUCK)
         doubted = in_use * flag(unless(memory.state[place] < model.weak_below, is_set(memory.stuck[thruster])))
         steps = memory.doubted_steps[thruster] = doubted * (memory.doubted_steps[thruster] + 1.0)
         overdue = steps - FIRST_RETEST - memory.next_retest[thruster]

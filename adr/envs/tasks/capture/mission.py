@@ -104,12 +104,18 @@ class Mission:
         self._follow(rows, self.plan, steps, self._plant.truth.state, self.record, self.errors, observation)
 
     def note_guardable(self, rows: Array) -> None:
-        """The guard promises nothing before the first fix, or for a start that cannot be stopped in time."""
+        """The guard promises nothing before the first fix, or for a start that cannot be stopped in time.
+
+        Nor can it with more momentum than the wheels hold in every direction: a turn then saturates one.
+        """
         craft, truth = self._craft, self._plant.truth
         if craft.cone_count:
             rate = truth.state[rows, RATE:MODES]
             braking_nm = keep_out_guard_of(craft).braking * craft.max_torque_nm.min()
             stoppable = 0.5 * ((rate @ craft.inertia) * rate).sum(axis=1) < braking_nm * self.record["margin_rad"][rows]
+            if craft.wheel_count and not craft.thruster_count:
+                stored_nms = (truth.state[rows, -craft.wheel_count :] * craft.wheels.inertia) @ craft.wheels.axes
+                stoppable &= np.linalg.norm(rate @ craft.inertia + stored_nms, axis=1) < craft.wheels.holdable_nms()
             self.record["guardable"][rows] = stoppable & is_fix(truth.measured[rows].T)
 
     def measure(self) -> dict[str, Array]:
