@@ -104,7 +104,7 @@ def test_both_exports_report_its_health(servicer, tmp_path, monkeypatch):
     assert ctypes.CDLL(tmp_path / "policy.so").adr_health(c.state.ctypes, report.ctypes) == 1
     assert report["status"][0, 0] == STATUSES.index("stuck_open")
     assert report["inertia"][0, 4] == pytest.approx(task.plant.truth.bodies[0, 4], rel=0.25)
-    given = {"measurement": last[None].astype(np.float32), "state": before[None]}
+    given = {"measurement": last[None].astype(np.float32), "state": before[None, : session.get_inputs()[1].shape[1]]}
     theirs = session.run(["command", "inertia", "status"], given)
     assert np.allclose(theirs[0], command, atol=1e-3) and np.allclose(theirs[1], report["inertia"], rtol=1e-3, atol=1)
     assert np.array_equal(theirs[2], report["status"])

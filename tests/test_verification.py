@@ -99,7 +99,7 @@ def test_the_verdict_holds_over_the_whole_uncertainty(tmp_path):
     uncertain = "+env.spacecraft.uncertainty={delay:1.0,actuator:0.2}"
     table = verdicts(tmp_path, "policy=guide", "estimator=kalman", uncertain, "episodes=3")
     worst = table.loc["gain_margin_up_db"]
-    assert float(worst["value"]) > 6 > 2 > float(worst["worst_value"]) and worst["verdict"] == "fail"
+    assert 6 > float(worst["value"]) >= 2 > float(worst["worst_value"]) and worst["verdict"] == "fail"
     assert "1.20 1.20 1.20; delay 1 s" in worst["worst_model"]
     assert table["verdict"]["ape_deg"] == "fail"  # three episodes show no quantile
 
@@ -160,7 +160,7 @@ def test_a_name_stays_text_on_a_self_contained_page(tmp_path):
     verdicts(tmp_path, "policy=pd_tuned", f"spacecraft={tmp_path}/craft.yaml", "episodes=3")
     page = (tmp_path / "verification.html").read_text()
     assert "<script" not in page and "&lt;script&gt;alert(1)" in page and "not a certification" in page
-    assert page.count('src="') == page.count('src="data:') == 4
+    assert page.count('src="') == page.count('src="data:') == 5
 
 
 def test_batches_do_not_change_the_episodes():

@@ -132,7 +132,8 @@ class _Reader:
         """A list, or a mapping from each entry's name."""
         if isinstance(node, ScalarNode):
             raise UserError(f"{where} takes a list of entries with the keys {', '.join(keys_of(section))}.")
-        if len(node.value) > (most := MOST_ENTRIES.get(section, MAX_ENTRIES)) and not _is_one_entry(node):
+        if len(node.value) > MAX_ENTRIES:
+            most = MOST_ENTRIES.get(section, MAX_ENTRIES)
             raise UserError(f"{where} has {len(node.value):,} entries, and the limit is {most}. Remove some.")
         named: list[tuple[str | None, Node]]
         if isinstance(node, SequenceNode):
@@ -158,10 +159,6 @@ class _Reader:
             called = f" ({values['name']:.40})" if "name" in values else ""
             raise UserError(f"In {where}{called}, {error}") from None
         return values
-
-
-def _is_one_entry(node: Node) -> bool:
-    return isinstance(node, MappingNode) and not all(isinstance(entry, MappingNode) for _, entry in node.value)
 
 
 def _mapping(node: Node, section: type[Settings], where: str) -> MappingNode:

@@ -21,7 +21,9 @@ FARTHEST_M, LARGEST_FACTOR = 100.0, 5.0
 
 
 def _masses(stated: SpacecraftSettings) -> Iterator[str]:
-    bodies: list[tuple[str, Any]] = [(f"debris '{entry.name or number}'", entry) for number, entry in enumerate(stated.debris, start=1)]
+    bodies: list[tuple[str, Any]] = [
+        (f"debris '{entry.name or number}'", entry) for number, entry in enumerate(stated.debris, start=1)
+    ]
     for name, body in [("the spacecraft", stated), *bodies]:
         radius_m = np.sqrt(np.trace(checked_inertia(body.inertia)) / 3 / body.mass) if body.mass else 1.0
         if not GYRATION_M[0] < radius_m < GYRATION_M[1]:

@@ -11,7 +11,7 @@ from adr.control.sensing.identification.model import Identifier
 from adr.dynamics.jit import helper, select
 from adr.dynamics.logic import Truth, both, either, flag, is_set, unless
 from adr.dynamics.matrices import add_scaled, fill, scale_columns
-from adr.dynamics.rotations import Scalar, Vector, dot, norm, subtract, vector_at
+from adr.dynamics.rotations import Scalar, Vector, dot, norm, put, subtract, vector_at
 
 CALM_STEPS = 200.0  # after which only noise is left to learn from
 STUCK_SIGMAS = 4.0  # of the change that a gyro's axis should have shown
@@ -31,8 +31,8 @@ def gyro_is_stuck(model: Identifier, reading: Vector, excess: Vector, memory: Me
         repeats = abs(reading[axis] - memory.last_reading[axis]) < 1e-300
         surprising = excess[axis] ** 2 > STUCK_SIGMAS**2 * model.gyro_variance[axis]
         memory.stuck_axes[axis] = flag(both(repeats, either(surprising, is_set(memory.stuck_axes[axis]))))
-        memory.last_reading[axis] = reading[axis]
         any_stuck += memory.stuck_axes[axis]
+    put(memory.last_reading, 0, reading)
     return is_set(any_stuck)
 
 

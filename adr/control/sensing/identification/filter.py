@@ -165,7 +165,8 @@ def identify(
     if maybe(first):
         _start(model, first, rate, memory)
     wheels_back = note_dead_sensors(model, measured[len(measured) - len(speeds) :], memory)
-    gap = either(memory.missed_steps + wheels_back > 0.5, memory.gyro_refusals > 1.5)
+    repeats = norm(subtract(vector_at(measured, RATE), vector_at(memory.last_reading, 0))) < 1e-300
+    gap = either(memory.missed_steps + wheels_back > 0.5, both(repeats, memory.gyro_refusals > 1.5))
     memory.blind_steps, memory.missed_steps = select(gap, model.late_periods + BLIND_STEPS, memory.blind_steps), 0.0
     skip_to(model, flag(is_set(memory.blind_steps)), rate, memory)
     steady, dead_sensors = _plausible(model, vehicle, rate, memory), 0.0

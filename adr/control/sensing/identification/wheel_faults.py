@@ -16,6 +16,7 @@ from adr.spacecraft.parts.wheels import stored_momentum
 STEP = 0.2  # toward what one period shows. One bad sample can then not condemn a wheel
 FLOOR = 0.003  # of full torque: a smaller command shows nothing
 FRICTION_ERROR = 2.0  # times the stated friction, which changes with heat and age
+TELLING = 10.0  # times that error: beside such a command, it hardly counts
 
 
 @helper
@@ -82,7 +83,8 @@ def identify_wheels(model: Identifier, speeds: Array, change: Vector, sighted: S
         body_per_rad_s = memory.dead_sensor[wheel] * dot(vector_at(memory.state, model.at.inertia), _squares(axis))
         variance += 20.0 * (body_per_rad_s / model.period_s) ** 2 * model.gyro_variance[0]
         error, tolerance_nm = torque - (1.0 - memory.wheel_loss[wheel]) * command, _tolerance_nm(model, wheel)
-        error = clip(error - clip(error, -tolerance_nm, tolerance_nm), -1.2 * abs(command), 1.2 * abs(command))
+        may_be_friction = both(abs(error) < tolerance_nm, abs(command) < TELLING * tolerance_nm)
+        error = clip(select(may_be_friction, 0.0, error), -1.2 * abs(command), 1.2 * abs(command))
         # Two bad samples in a row are rare, so a large error counts only after another of its sign.
         shown = command * error / (command * command + variance)
         agreed = clip(
