@@ -70,15 +70,18 @@ class Judge:
             cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
             self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
 
+    def _peaks_db(self, points: Array, tables: Array, sines: Sines) -> Array:
+        response = sines.measure(self.models, points, Population(self.task, tables), self.pace.unit_s)
+        return peaks_db(response, ringing=self.task.craft.modes > 0 and sines is self.probe)
+
     def _peak_db(self, tables: Array, sines: Sines) -> Array:
         """Of each candidate, on the worst models so far."""
         points = np.tile(self.worst, (len(tables), 1))
-        response = sines.measure(self.models, points, Population(self.task, tables), self.pace.unit_s)
-        return peaks_db(response).reshape(len(tables), -1).max(axis=1)
+        return self._peaks_db(points, tables, sines).reshape(len(tables), -1).max(axis=1)
 
     def _keep_worst(self, points: Array, table: Array, sines: Sines) -> float:
         """Of these models, the worst for each peak by turns. Returns the highest peak."""
-        peaks = peaks_db(sines.measure(self.models, points, Population(self.task, table[None]), self.pace.unit_s))
+        peaks = self._peaks_db(points, table[None], sines)
         self.worst = self.models.distinct(points[np.argsort(-peaks, axis=0).ravel()])[: self.kept]
         return float(peaks.max())
 

@@ -40,4 +40,4 @@ def fitness_of(problem: Problem) -> Fitness:
     held, pace = int(fly(task, law)["held"].sum()), Pace.of(models, 1)
     response = pace.survey.measure(models, models.nominal(), law, pace.unit_s)
     phase_deg = response.phase_margin_deg()[0] if response.linear[0] else np.nan
-    return Fitness(held, float(phase_deg), float(peaks_db(response).max()))
+    return Fitness(held, float(phase_deg), float(peaks_db(response, task.craft.modes > 0).max()))

@@ -42,13 +42,13 @@ class Response:
 
     def peak_db(self) -> Array:
         """Of the largest singular value. One axis's Nyquist curve may pass nearer to −1, between two of the sines."""
-        return np.maximum(self.sensitivity_db().max(axis=1), self._axis_peak_db())
+        return np.maximum(self.sensitivity_db().max(axis=1), self.axis_peak_db())
 
     def sensitivity_db(self) -> Array:
         """(model, frequency): the largest singular value, which counts the coupling of the axes."""
         return _decibels(np.linalg.norm(self.matrix, 2, axis=(2, 3)))
 
-    def _axis_peak_db(self) -> Array:
+    def axis_peak_db(self) -> Array:
         points = 1 + self.loop
         start, chord = points[..., :-1], np.diff(points)
         along = np.clip(-(start * chord.conj()).real / (np.abs(chord) ** 2 + 1e-300), 0, 1) * (

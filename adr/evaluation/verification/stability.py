@@ -65,11 +65,15 @@ class Margins:
     notes: list[str] = field(default_factory=list)
 
 
-def peaks_db(response: Response) -> Array:
-    """For each model, the peaks of the sensitivity and of its complement. Below 6 dB, they imply the other margins."""
+def peaks_db(response: Response, ringing: bool = False) -> Array:
+    """For each model, the peaks of the sensitivity and of its complement. Below 6 dB, they imply the other margins.
+
+    Modes that are still `ringing` in a short probe would pass for coupling, so there each axis counts alone.
+    """
+    peak_db = response.axis_peak_db() if ringing else response.peak_db()
     # At a sharp resonance, the phase margin can show a nearer pass by −1 than the sines themselves do.
     implied_db = -20 * np.log10(2 * np.sin(np.radians(response.phase_margin_deg()) / 2) + 1e-9)
-    peaks = np.column_stack([np.fmax(response.peak_db(), implied_db), response.complementary_db().max(axis=1)])
+    peaks = np.column_stack([np.fmax(peak_db, implied_db), response.complementary_db().max(axis=1)])
     return np.where(response.linear[:, None], peaks, np.maximum(peaks, 40.0))
 
 
@@ -78,7 +82,8 @@ def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
 
     def survey(points: Array) -> Array:
         parts = np.array_split(points, min(len(points), -(-len(points) * pace.survey.steps // SURVEYED_AT_ONCE)))
-        return np.vstack([peaks_db(pace.survey.measure(models, part, policy, pace.unit_s)) for part in parts])
+        responses = (pace.survey.measure(models, part, policy, pace.unit_s) for part in parts)
+        return np.vstack([peaks_db(response, models.task.craft.modes > 0) for response in responses])
 
     points = np.vstack([models.corners(), models.drawn(SURVEYED_DRAWS, np.random.default_rng(seed))])
     peaks, moves = survey(points), np.eye(len(models.varied), dtype=bool)[models.varied]
