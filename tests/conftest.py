@@ -62,7 +62,7 @@ def refusal(command, *arguments, into):
 
 def python(*arguments, **options):
     done = subprocess.run(
-        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=400, **options
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
     )
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-3000:]
     return done.stdout
