@@ -85,20 +85,17 @@ class NetworkPolicy(Policy):
         self.layers, self.action_low, self.action_high = list(layers), action_low, action_high
         self._cells: dict[int, Array] = {}
         self.steers = True  # or else a law behind it flies alone
-        self.features = self.correction = self.faulty = np.empty(0)  # of the last step, where there is a law
+        self.features = self.faulty = np.empty(0)  # of the last step, where there is a law
 
     def act(self, features: Array, starting: Array) -> Array:
         output = feed_forward(self.layers, features, partial(self._step_lstm, starting=starting))
         if not self.pipeline.guided:
             return output
-        self.faulty = ~np.isfinite(output).all(axis=1)
-        overruled = (
-            self.faulty if (handed := self.pipeline.field("handed_over")) is None else self.faulty | (handed > 0)
-        )
+        self.features, self.faulty = features, ~np.isfinite(output).all(axis=1)
+        handed = self.pipeline.field("handed_over")
+        overruled = self.faulty if handed is None else self.faulty | (handed > 0)
         self.overruled = self.overruled | (overruled & self.steers)
-        self.correction = np.where(overruled[:, None], 0.0, np.clip(output, -1.0, 1.0)) * self.steers
-        self.features = features
-        return corrected(features, self.correction, self.pipeline.guide_scale)
+        return corrected(features, np.where(overruled[:, None], 0.0, output) * self.steers, self.pipeline.guide_scale)
 
     def memories(self) -> list[Array]:
         return [part for cells in self._cells.values() for part in cells]

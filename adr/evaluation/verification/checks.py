@@ -164,13 +164,16 @@ def _kept_out(settings: VerifySettings, trial: Trial, policy: Policy, table: Tab
     return kept
 
 
-def fly_margins(settings: VerifySettings, trial: Trial, policy: Policy, ends: dict[str, float]) -> dict[str, Sweep]:
+def fly_margins(
+    settings: VerifySettings, trial: Trial, policy: Policy, ends: dict[str, float], label: str
+) -> dict[str, Sweep]:
     """A loop with no small-signal margin has none in flight either."""
     task = trial.task(1)
     assert isinstance(task, PostCapture)
     limits, unit_s = settings.limits(task.craft), max(task.craft.time_unit_s, task.period_s)
     checks = (check for check in (UP, DOWN, DELAY) if not math.isnan(ends[check]))
-    return {check: sweep(trial, policy, check, ends[check], limits[check], unit_s) for check in checks}
+    with progress(f"{label}: flown margins", 3 * POINTS * flights(trial) * task.max_steps):
+        return {check: sweep(trial, policy, check, ends[check], limits[check], unit_s) for check in checks}
 
 
 def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample, drawn: int, label: str) -> Evidence:
@@ -185,7 +188,6 @@ def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample
     within = flown.drawn["Start rate (°/s)"] <= math.degrees(task.craft.guard_rad_s)
     values["peak_rate_deg_s"] = table["peak_rate_deg_s"][within].max() if within.any() else math.nan
     margins = margins_of(Models(trial.problem), policy, drawn, trial.seed[0], label)
-    with progress(f"{label}: flown margins", 3 * POINTS * flights(trial) * task.max_steps):
-        sweeps = fly_margins(settings, trial, policy, margins.nominal)
+    sweeps = fly_margins(settings, trial, policy, margins.nominal, label)
     values |= margins.nominal | {check: own.margin for check, own in sweeps.items()}
     return Evidence({name: float(value) for name, value in values.items()}, flown, margins, sweeps)

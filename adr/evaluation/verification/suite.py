@@ -20,7 +20,7 @@ from adr.evaluation.suites import Subject
 from adr.evaluation.trials import Trial, aided, number, write_evaluation
 from adr.evaluation.verification import figures
 from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, fly_margins, gather, verdict
-from adr.evaluation.verification.flown import POINTS, RELIABLE, Sweep, flights
+from adr.evaluation.verification.flown import RELIABLE, Sweep, flights
 from adr.evaluation.verification.growth import LARGEST_DB, OFFSET, longest_delay_s
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import Sample, episode_options, sample
@@ -100,8 +100,7 @@ def _of_its_law(settings: VerifySettings, subject: Subject, task: PostCapture, o
     if not (subject.policy.pipeline.guided and task.settings.guide):
         return {}
     law = make_task(subject.believed or task.problem).controller("guide")
-    with progress("Its law: flown margins", 3 * POINTS * flights(subject.trial) * task.max_steps):
-        return {"its law": fly_margins(settings, subject.trial, law, own.margins.nominal)}
+    return {"its law": fly_margins(settings, subject.trial, law, own.margins.nominal, "Its law")}
 
 
 def _picture(figure: Figure) -> str:
