@@ -21,6 +21,9 @@ gif: false            # and as episode.gif
 gif_duration_s: null  # null: the whole episode
 own_env: false        # set by the command when env= is the policy's, not the user's
 
+trainer:
+  cores: null         # null: all that the process may use
+
 verify:               # suite=verify. A limit of null gives no verdict
   probability: 0.9973
   confidence: 0.95

@@ -7,6 +7,9 @@ spacecraft: null           # for pretrained or a classical controller
 pretrained_env: rigid      # env= on the command line
 classical_estimator: null  # estimator= on the command line
 
+trainer:
+  cores: null  # for tuning pd_tuned. null: all that the process may use
+
 hydra:
   job:
     name: export

@@ -43,6 +43,7 @@ collection:
   decisions: ${recipe:null}      # draws of exploration noise in one manoeuvre. null: one in every period
   hold_action: false             # hold the whole action between decisions, and not only its noise
   until_arrival: ${recipe:false} # end a training episode once the requirements hold
+  ahead: ${recipe:false}         # collect the next batch beside the updates, with the policy from before them
   reserve:                       # post-capture: the least uncertainty that training meets
     inertia: ${recipe:0.0}
     frequency: ${recipe:0.0}
@@ -52,6 +53,7 @@ collection:
 
 evaluation:
   every: ${recipe:2500}
+  first: ${first_evaluation:}    # one more, early in the run. null: none
   episodes: ${recipe:20}         # these select the best policy
   select: ${recipe:reward}       # reward, or ranking: convergence first, then settling time
   final_episodes: ${recipe:200}  # fresh ones, which are reported
@@ -59,8 +61,9 @@ evaluation:
 
 trainer:
   accelerator: cpu
-  threads: 1
-  tuned: true  # replay recorded updates on one CPU thread. false: plain torch
+  cores: null  # null: all that the process may use, or its share in a multirun
+  threads: 1   # torch's own. Above 1, the updates run as plain torch, and this overrules cores
+  tuned: true  # replay recorded updates. false: plain torch
   checkpoint_every_s: 60
   loggers: null    # Lightning's, beside W&B: a list or a mapping of {_target_: ...}
   callbacks: null  # likewise

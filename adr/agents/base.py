@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -22,6 +23,7 @@ from adr.own.state import decode, encode
 from adr.schema import Count, Fraction, NonNegative, OwnPart, Positive, Settings
 from adr.storage import to_arrays, to_tensors
 
+ACTING_METHODS = ("explore", "act", "mean_action", "draw", "standardise", "noise_like")
 Widths = Annotated[list[Annotated[int, Field(ge=1, le=16_384)]], Field(min_length=1)]
 
 
@@ -47,6 +49,7 @@ class Shape:
     envs: int
     discount_exponent: float = 1.0
     guided: bool = False  # the action corrects a classical law's, so it starts at zero
+    ahead: bool = False  # each batch is collected before the agent has learned from the one before
 
 
 class Rollout(NamedTuple):
@@ -73,6 +76,7 @@ class Rollout(NamedTuple):
 class Agent(LightningModule, ABC):
     counters: tuple[str, ...] = ("env_steps", "updates")  # the plain attributes that a checkpoint holds
     sequence_length = 1  # of the pieces that it cuts a rollout into
+    acting_parts: tuple[str, ...] = ("actor",)  # the networks and parameters that `explore` reads
 
     def __init__(self, settings: AgentSettings, shape: Shape) -> None:
         super().__init__()
@@ -85,6 +89,8 @@ class Agent(LightningModule, ABC):
         self.losses: dict[str, Tensor] = {}
         self.recordings = Recordings()
         self.anchor: nn.Module | None = None
+        self.noise_source: torch.Generator | None = None  # while it explores ahead of its updates
+        self._understudies: dict[str, Any] = {}
         self._adams: list[Adam] = []
         self._rate_factors: list[float] = []
         self._inherited = frozenset(vars(self))
@@ -96,6 +102,33 @@ class Agent(LightningModule, ABC):
     def mean_action(self, observation: Tensor) -> Tensor:
         """The action without exploration noise. Unless an agent overrides this, collection holds its whole action."""
         return observation.new_zeros(len(observation), self.shape.action_size)
+
+    def noise_like(self, values: Tensor) -> Tensor:
+        if self.noise_source is None:
+            return torch.randn_like(values)
+        return torch.randn(values.shape, generator=self.noise_source).to(values.device)
+
+    def needs_fresh_batches(self) -> str:
+        """The setting, if any, under which it cannot learn from a batch that was collected ahead."""
+        return ""
+
+    def understudy(self) -> "Agent | None":
+        """A copy that explores as this agent would now, while this one learns. An own actor or `explore` has none."""
+        methods = (getattr(type(self), name, Agent) for name in ACTING_METHODS)
+        parts = {name: getattr(self, name) for name in self.acting_parts}
+        modules = (module for part in parts.values() if isinstance(part, nn.Module) for module in part.modules())
+        if self.common.actor or any(package_of(code.__module__) != "adr" for code in (*methods, *modules)):
+            return None
+        self._understudies = self._understudies or deepcopy(parts)
+        twin = copy(self)
+        twin._modules, twin._parameters = dict(self._modules), dict(self._parameters)
+        for name, own in self._understudies.items():
+            if isinstance(own, nn.Module):
+                blend(own, parts[name])
+            else:
+                own.data.copy_(parts[name].data)
+            setattr(twin, name, own)
+        return twin
 
     def pupil_action(self, observation: Tensor) -> Tensor:
         """The action that imitates a teacher's."""
@@ -153,9 +186,14 @@ class Agent(LightningModule, ABC):
         for optimiser, factor in zip(self._adams, self._rate_factors, strict=True):
             optimiser.set_rate(factor * self.learning_rate())
 
+    def release_actor(self) -> None:  # noqa: B027
+        """After `critic_steps`. Its Adam must not have counted those, or its first steps would be far too long."""
+
     def training_step(self, batch: TensorDictBase) -> None:
         rollout = Rollout.from_collector(batch)
-        self.env_steps += rollout.reward.numel()
+        before, self.env_steps = self.env_steps, self.env_steps + rollout.reward.numel()
+        if before < getattr(self.common, "critic_steps", 0) <= self.env_steps:
+            self.release_actor()
         self.set_rates()
         self.learn(rollout._replace(reward=rollout.reward * self.reward_scale))
         for name, loss in self.losses.items():

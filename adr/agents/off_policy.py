@@ -73,10 +73,11 @@ class OffPolicyAgent(Agent):
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
         if not (self.warmed_up or self.informed):
             reach = self.off_policy.random_scale
-            return torch.empty(len(observation), self.shape.action_size, device=self.device).uniform_(-reach, reach)
+            action = torch.empty(len(observation), self.shape.action_size)
+            return action.uniform_(-reach, reach, generator=self.noise_source).to(self.device)
         action = self.act(observation)
         if self.off_policy.exploration_noise:
-            action = action.add(torch.randn_like(action), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
+            action = action.add(self.noise_like(action), alpha=self.off_policy.exploration_noise).clamp_(-1, 1)
         return action
 
     def set_rates(self) -> None:
@@ -84,6 +85,9 @@ class OffPolicyAgent(Agent):
         factor = self.off_policy.actor_rate_factor * (self.env_steps >= self.off_policy.critic_steps)
         if factor != 1:
             self.actor_optimiser.set_rate(factor * self.learning_rate())
+
+    def release_actor(self) -> None:
+        self.actor_optimiser.restart()
 
     def learn(self, rollout: Rollout) -> None:
         self.replay.add(rollout)

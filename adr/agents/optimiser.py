@@ -26,6 +26,12 @@ class Adam(torch.optim.Adam):
                 moments = {name: torch.zeros_like(parameter) for name in names}
                 self.state[parameter] = {"step": torch.zeros((), device=parameter.device), **moments}
 
+    def restart(self, parameters: Iterable[Tensor] | None = None) -> None:
+        """Forget the moments and the count of steps, in place."""
+        for parameter in self.state if parameters is None else parameters:
+            for values in self.state.get(parameter, {}).values():
+                values.zero_()
+
     def descend(self, loss: Tensor, max_grad_norm: float | None = None) -> None:
         """One step down `loss`. No gradient is computed for any other parameters."""
         self.allocate()

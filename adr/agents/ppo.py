@@ -11,12 +11,14 @@ import torch
 from torch import Tensor, nn
 
 from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
-from adr.agents.networks import MLP
+from adr.agents.networks import MLP, blend, frozen_copy
 from adr.agents.own_network import Network, make_network
 from adr.agents.recurrent import LSTMMemory, Memory
 from adr.control.network import FEATURES, Layer
 from adr.errors import UserError
 from adr.schema import Count, Fraction, Natural, NonNegative, Positive, Settings
+
+HEAVIEST_WEIGHT = 2.0  # of a step that an earlier policy took
 
 
 class LSTMSettings(Settings):
@@ -70,15 +72,22 @@ def _orthogonal(network: Network, output_gain: float) -> Network:
     return network.orthogonal(output_gain) if isinstance(network, MLP) else network
 
 
+def _log_density(actor: nn.Module, log_std: Tensor, features: Tensor, action: Tensor) -> Tensor:
+    deviation = (action - actor(features.flatten(0, 1)).view_as(action)) * (-log_std).exp()
+    return -0.5 * deviation.square().sum(dim=-1) - log_std.sum()
+
+
 def _shuffle(field: Tensor, order: Tensor) -> Tensor:
     return field.transpose(0, 1).index_select(0, order).transpose(0, 1)
 
 
 class PPO(Agent):
+    acting_parts = ("actor", "log_std")
     acting_state: Tensor
     actor_state: Tensor
     critic_state: Tensor
     moments: Tensor
+    behaviour_log_std: Tensor
 
     def __init__(self, settings: PPOSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
@@ -96,12 +105,20 @@ class PPO(Agent):
         self.log_std = nn.Parameter(torch.full((shape.action_size,), settings.initial_std).log())
         self.log_std.requires_grad_(settings.final_std is None)
         self.optimiser = self.adam((weights for weights in self.parameters() if weights.requires_grad), eps=1e-5)
+        if shape.ahead and not self.needs_fresh_batches():  # the policy that collected the next batch
+            self.behaviour = frozen_copy(self.actor)
+            self.register_buffer("behaviour_log_std", self.log_std.detach().clone())
         # The actor's state as it collects, and both memories' as the next rollout begins.
         self.register_buffer("acting_state", torch.zeros(shape.envs, self.actor_memory.state_size))
         self.register_buffer("actor_state", self.acting_state.clone())
         self.register_buffer("critic_state", torch.zeros(shape.envs, self.critic_memory.state_size))
         # For each observation: the count, the running mean and the running variance.
         self.register_buffer("moments", torch.tensor([[0.0], [0.0], [1.0]]).repeat(1, size))
+
+    def needs_fresh_batches(self) -> str:
+        if self.settings.lstm:
+            return "agent=ppo_lstm"
+        return "agent.normalise_observations=true" * self.settings.normalise_observations
 
     def standardise(self, observation: Tensor) -> Tensor:
         if not self.settings.normalise_observations:
@@ -117,7 +134,7 @@ class PPO(Agent):
         features, states = self.actor_memory(self.standardise(observation)[None], is_init[None], self.acting_state)
         self.acting_state.copy_(states[0])
         mean = self.actor(features[0])
-        return torch.addcmul(mean, self.log_std.exp(), torch.randn_like(mean))
+        return torch.addcmul(mean, self.log_std.exp(), self.noise_like(mean))
 
     def mean_action(self, observation: Tensor) -> Tensor:
         return super().mean_action(observation) if self.settings.lstm else self.actor(self.standardise(observation))
@@ -130,8 +147,19 @@ class PPO(Agent):
 
     def log_density(self, features: Tensor, action: Tensor) -> Tensor:
         """Without its constant, which cancels in every ratio."""
-        deviation = (action - self.actor(features.flatten(0, 1)).view_as(action)) * (-self.log_std).exp()
-        return -0.5 * deviation.square().sum(dim=-1) - self.log_std.sum()
+        return _log_density(self.actor, self.log_std, features, action)
+
+    def reweighted(self, advantage: Tensor, features: Tensor, action: Tensor, log_density: Tensor) -> Tensor:
+        """For a batch of the policy before this one, so that the clip stays around this one (Hilton et al., 2022)."""
+        if not self.updates:
+            self.remember_behaviour()
+        weight = (log_density - _log_density(self.behaviour, self.behaviour_log_std, features, action)).exp()
+        self.remember_behaviour()
+        return (advantage - advantage.mean()) * weight.clamp_max(HEAVIEST_WEIGHT)
+
+    def remember_behaviour(self) -> None:
+        blend(self.behaviour, self.actor)
+        self.behaviour_log_std.copy_(self.log_std)
 
     def value(self, features: Tensor) -> Tensor:
         return self.critic(features.flatten(0, 1)).view(features.shape[:2])
@@ -147,13 +175,16 @@ class PPO(Agent):
         next_features, _ = self.critic_memory(following, goes_on, critic_states.flatten(0, 1))
         value, next_value = self.value(critic_features), self.value(next_features).view(starts.shape)
         advantage = advantages(rollout, value, next_value, self.gamma, self.settings.gae_lambda)
+        value_target, log_density = advantage + value, self.log_density(actor_features, rollout.action)
+        if hasattr(self, "behaviour"):
+            advantage = self.reweighted(advantage, actor_features, rollout.action, log_density)
         whole = Sequences(
             observation,
             starts,
             rollout.action,
-            self.log_density(actor_features, rollout.action),
+            log_density,
             advantage,
-            advantage + value,
+            value_target,
             torch.cat([self.actor_state[None], actor_states[:-1]]),
             torch.cat([self.critic_state[None], critic_states[:-1]]),
         )
@@ -165,6 +196,9 @@ class PPO(Agent):
     def branch(self) -> bool:
         """Whether only the critic learns. Until it knows the first policy, its advantages would shake the actor."""
         return self.env_steps < self.settings.critic_steps
+
+    def release_actor(self) -> None:
+        self.optimiser.restart([*self.actor.parameters(), *self.actor_memory.parameters(), self.log_std])
 
     def update(self, batch: Sequences) -> bool:
         """One gradient step, unless the policy has already moved further than `target_kl` allows."""

@@ -49,7 +49,7 @@ class SAC(OffPolicyAgent):
         """A Gaussian action before its tanh, with the standard noise and the log-deviation that made it."""
         mean, log_std = self.actor(observation).chunk(2, dim=1)
         log_std = (log_std + math.log(self.settings.initial_std)).clamp(*LOG_STD_RANGE)
-        noise = torch.randn_like(mean)
+        noise = self.noise_like(mean)
         return torch.addcmul(mean, log_std.exp(), noise), noise, log_std
 
     def sample(self, observation: Tensor) -> tuple[Tensor, Tensor]:

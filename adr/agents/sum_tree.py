@@ -17,27 +17,34 @@ class SumTree:
     def find(self, fractions: Array) -> Array:
         """The leaves at these fractions of the total priority."""
         found = np.empty(len(fractions), dtype=np.int64)
-        _find(self.nodes, fractions, found)
+        _find(self.nodes, fractions * self.nodes[1], found)
         return found
 
 
 @kernel
 def _set(nodes: Array, indices: Array, priorities: Array) -> None:
+    """A level at a time, so that the processor fetches many nodes at once."""
+    width, level = len(nodes) // 2, 1
     for i in range(len(indices)):
-        node = indices[i] + len(nodes) // 2
-        nodes[node] = priorities[i]
-        while node > 1:  # sums are recomputed, not adjusted, so rounding never accumulates
-            node //= 2
-            nodes[node] = nodes[2 * node] + nodes[2 * node + 1]
+        nodes[indices[i] + width] = priorities[i]
+    while width >> level:
+        for i in range(len(indices)):  # sums are recomputed, not adjusted, so rounding never accumulates
+            node = np.uint64((indices[i] + width) >> level)
+            nodes[node] = nodes[node + node] + nodes[node + node + np.uint64(1)]
+        level += 1
 
 
 @kernel
-def _find(nodes: Array, fractions: Array, found: Array) -> None:
-    for i in range(len(fractions)):
-        node, remaining = 1, fractions[i] * nodes[1]
-        while node < len(nodes) // 2:
-            node *= 2
-            if remaining >= nodes[node] and nodes[node + 1] > 0.0:
-                remaining -= nodes[node]
-                node += 1
-        found[i] = node - len(nodes) // 2
+def _find(nodes: Array, remaining: Array, found: Array) -> None:
+    width, reached = len(nodes) // 2, 1
+    for i in range(len(found)):
+        found[i] = 1
+    while reached < width:
+        for i in range(len(found)):
+            left, right = nodes[np.uint64(2 * found[i])], nodes[np.uint64(2 * found[i] + 1)]
+            passes = (remaining[i] >= left) & (right > 0.0)  # a branch here would be mispredicted half the time
+            remaining[i] -= left * passes
+            found[i] += found[i] + passes
+        reached *= 2
+    for i in range(len(found)):
+        found[i] -= width

@@ -84,6 +84,7 @@ class Critics(nn.Module):
 class TD7(OffPolicyAgent):
     counters = (*OffPolicyAgent.counters, "record", "worst", "assessed", "late")
     needs_successors = True  # the encoder predicts one step ahead, whatever `n_step` is
+    acting_parts = ("actor", "fixed_encoder")
     bounds: Tensor
     seen_range: Tensor
     episode_return: Tensor
@@ -111,6 +112,9 @@ class TD7(OffPolicyAgent):
 
     def act(self, observation: Tensor) -> Tensor:
         return self.actor(observation, self.fixed_encoder.state(observation)).tanh()
+
+    def needs_fresh_batches(self) -> str:
+        return "agent.checkpoints=true" * self.settings.checkpoints  # it would credit an earlier policy's episodes
 
     def pupil_action(self, observation: Tensor) -> Tensor:
         """Without the embedding, which is yet to be learned and would take the lesson with it as it changed."""
@@ -149,7 +153,7 @@ class TD7(OffPolicyAgent):
             zs = self.fixed_encoder.state(observation)
             zsa = self.fixed_encoder.zsa(zs, taken)
         error = (self.critic(observation, taken, zsa, zs) - target).abs()
-        critic_loss = torch.where(error < 1, 0.5 * error.square(), error).sum(dim=0).mean()
+        critic_loss = self.huber(error).sum(dim=0).mean()
         self.critic_optimiser.descend(critic_loss)
         self.losses.update(encoder=encoder_loss.detach(), critic=critic_loss.detach())
 
@@ -168,13 +172,25 @@ class TD7(OffPolicyAgent):
             self.losses["actor"] = actor_loss.detach()
         return error.detach().amax(dim=0)[:, 0].clamp_min(settings.min_priority) ** settings.priority_exponent
 
+    def huber(self, error: Tensor) -> Tensor:
+        """It turns where the priorities begin to rise, so that they undo it. The slope beyond is one."""
+        turn = self.settings.min_priority
+        return torch.where(error < turn, 0.5 / turn * error.square(), error)
+
     def run_updates(self, count: int) -> None:
-        for _ in range(count):
-            rows, index = self.replay.sample(self.settings.batch_size, self.device)
-            self.sampler.set_priority(index, self.update_on(rows).nan_to_num(1.0, 1.0))
-            if self.updates % self.settings.target_interval == 0:
-                self.refresh_targets()
-            self.ease_record()
+        """Where batches are collected ahead, a few are also drawn ahead, by the priorities from before them all."""
+        for batches in [count] if self.shape.ahead else [1] * count:
+            drawn, index = self.replay.sample(batches * self.settings.batch_size, self.device)
+            priorities, refreshes = [], False
+            for rows in drawn.chunk(batches):
+                priorities.append(self.update_on(rows).nan_to_num(1.0, 1.0))
+                if self.updates % self.settings.target_interval == 0:
+                    self.refresh_targets()
+                    refreshes = True
+                self.ease_record()
+            self.sampler.set_priority(index, torch.cat(priorities))
+            if refreshes:
+                self.sampler.refresh_max_priority(len(self.replay))
 
     def ease_record(self) -> None:
         """Once, when the late updates begin."""
@@ -189,7 +205,6 @@ class TD7(OffPolicyAgent):
         blend(self.target_encoder, self.fixed_encoder)
         blend(self.fixed_encoder, self.encoder)
         self.bounds.copy_(self.seen_range)
-        self.sampler.refresh_max_priority(len(self.replay))
 
     def learn(self, rollout: Rollout) -> None:
         self.replay.add(rollout)

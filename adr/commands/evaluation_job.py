@@ -10,6 +10,7 @@ import numpy as np
 from omegaconf import DictConfig
 
 from adr import policies
+from adr.commands.compiling import compile_ahead
 from adr.commands.launch import (
     chosen_options,
     is_multirun,
@@ -172,7 +173,7 @@ def _estimator_hint(task: Task, folder: Path) -> str:
 
 
 def job(config: DictConfig) -> None:
-    values = with_own_names(plain(config, "tuning", "recipe", "plugins"), chosen_options())
+    values = with_own_names(plain(config, "tuning", "recipe", "plugins", "trainer"), chosen_options())
     trust(values)
     composed = {key: values.pop(key) for key in Problem.model_fields}
     # A key of a stored policy's own perturbation is not yet one by itself.
@@ -197,6 +198,7 @@ def job(config: DictConfig) -> None:
     if settings.spacecraft:
         print_description(as_asked)
     as_asked.warn()
+    compile_ahead(problem, [settings.policy, *["pd_tuned"] * (settings.suite == "verify")])
     try_own_parts(problem)
     run_suite = find_suite(settings.suite, as_asked, {"verify": partial(verify, settings.verify), "optimal": optimal})
     task = make_task(problem := policies.ready_for(problem, settings.policy))

@@ -1,12 +1,14 @@
 """Run a Hydra command so that bad input ends in one short message."""
 
+import atexit
+import gc
 import io
 import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,11 +24,15 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
+from adr.commands.sharing import cores_for
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
 from adr.own.plugins import allowing, raised_in_own_code
+from adr.parallel.cores import using
+from adr.progress import is_forked
 from adr.recipes.options import GROUPS, config_folder, options, settled
 
+YOUNG_OBJECTS = 50_000
 PATH_KEYS = (
     "policy",
     "teacher",
@@ -161,7 +167,7 @@ class _CompileNotice(event.Listener):
     shown = False
 
     def on_start(self, event: object) -> None:
-        if not self.shown:
+        if not (self.shown or is_forked()):
             self.shown = True
             print("Compiling kernels. This takes up to a minute, and happens once.", file=sys.stderr, flush=True)
 
@@ -196,7 +202,7 @@ def _tidily(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictCo
     _show_plainly()  # again, in a multirun's workers
     invocation.folder = invocation.folder or output_folder()
     try:
-        with allowing(config.get("plugins")):
+        with allowing(config.get("plugins")), using(cores_for(config.get("trainer"))):
             return _within_memory(job, config)
     except UserError as error:
         if stop_at_once:
@@ -230,6 +236,21 @@ def _show_plainly() -> None:
         sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks some of the labels' letters
 
 
+@contextmanager
+def _rare_collection() -> Iterator[None]:
+    """Importing torch and Lightning makes so many objects that the search for garbage would take a fifth of the time."""
+    before = gc.get_threshold()
+    gc.set_threshold(YOUNG_OBJECTS, *before[1:])
+    if not is_embedded():
+        atexit.unregister(gc.freeze)
+        atexit.register(gc.freeze)  # nor is a last search of any use
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_rare_collection()
 def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[str]], list[str]] = list) -> None:
     """Run `job` under the config `name`. `prepare` may add to the command line first."""
     debugging = os.environ.get("HYDRA_FULL_ERROR") == "1"

@@ -1,6 +1,7 @@
 """The settings of a run: from the command line, from a run to start from, or from one to go on with."""
 
 import warnings
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig
 
+from adr.commands.compiling import compile_ahead
 from adr.commands.inheritance import inherit_values, inherited_arguments
 from adr.commands.launch import (
     chosen_options,
@@ -77,6 +79,10 @@ def _judge_law(problem: Problem, train_anyway: Any) -> None:
         )
 
 
+def _import_training() -> None:
+    import_module("adr.training.run")
+
+
 def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     values = with_own_names(plain(config, "tuning", "resume", "trials", "plugins", "train_anyway"), chosen_options())
     trust(values)
@@ -101,6 +107,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     if settings.spacecraft:
         print_description(task)
     task.warn()
+    compile_ahead(problem, None, meanwhile=_import_training)
     try_own_parts(problem)
     stored = stored_settings(folder) if folder.config.exists() else None
     same_command = stored and _without_steps(stored.overrides) == _without_steps(overrides)

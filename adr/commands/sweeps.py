@@ -4,12 +4,12 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import joblib
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from adr.commands.launch import key_of
+from adr.commands.sharing import workers
 
 if TYPE_CHECKING:
     import optuna
@@ -58,14 +58,9 @@ def trials_left(wanted: int, storage: str, name: str) -> int:
     return max(0, wanted - len(_outcomes(_study(storage, name))))
 
 
-def workers(threads: int) -> int:
-    """How many jobs the cores can carry, within any container's quota."""
-    return max(1, joblib.cpu_count() // max(1, threads))
-
-
-def sweep_batch(threads: int, trials: int) -> int:
+def sweep_batch(threads: int, trials: int, cores: int | None = None) -> int:
     """Trials drawn at once learn nothing from each other, so a sweep takes several rounds however many cores it has."""
-    return min(workers(threads), -(-trials // SWEEP_ROUNDS))
+    return min(workers(threads, cores), -(-trials // SWEEP_ROUNDS))
 
 
 def swept(name: str, *, _root_: DictConfig) -> str:
@@ -74,7 +69,6 @@ def swept(name: str, *, _root_: DictConfig) -> str:
 
 OmegaConf.register_resolver("swept", swept, replace=True)
 OmegaConf.register_resolver("trials_left", trials_left, replace=True)
-OmegaConf.register_resolver("workers", workers, replace=True)
 OmegaConf.register_resolver("sweep_batch", sweep_batch, replace=True)
 
 

@@ -13,10 +13,11 @@ from subprocess import CalledProcessError
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig
 
-from adr.commands import sweeps  # noqa: F401  (registers the resolver that counts workers)
+from adr.commands import sweeps  # noqa: F401  (registers the sweeps' resolvers)
 from adr.commands.clock import process_started
 from adr.commands.launch import in_multirun, is_embedded, output_folder
 from adr.commands.run_settings import fresh_settings, resumed_settings
+from adr.commands.sharing import cores_for
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
@@ -24,6 +25,7 @@ from adr.evaluation.gain import GAIN, GAIN_METRIC, with_gains
 from adr.evaluation.trials import format_table, headline_metrics
 from adr.files import atomic
 from adr.own.plugins import package_of, targets_in
+from adr.parallel.cores import using
 from adr.recipes.options import locate
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings, stored_settings
@@ -61,7 +63,8 @@ def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row
     from adr.training.run import train
 
     try:
-        return train(settings, folder, started)
+        with using(cores_for(settings.trainer.model_dump())):  # a resumed run may have stored its own
+            return train(settings, folder, started)
     except Interrupted as stop:
         packages = dict.fromkeys(map(package_of, targets_in(settings.model_dump())))
         words = [f"resume={folder.path}", *[f"plugins=[{','.join(packages)}]"] * bool(packages)]

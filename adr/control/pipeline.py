@@ -12,6 +12,7 @@ from adr.dynamics.attitude import RATE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, Bound, helper, kernel, records, select
 from adr.dynamics.matrices import copy
+from adr.parallel.threads import RowSplitter, WorkSpaces
 
 RowFunction = Callable[[Array, Array, Any, Any, Any, Array], None]
 Memory = Any  # a record with the fields of its stage's `layout`
@@ -92,9 +93,10 @@ class Pipeline:
         self.guide_scale = max((stage.guide_scale for stage in stages), default=0.0)
         self.guided = self.guide_scale > 0
         self._work = [
-            np.zeros(1, stage.work_layout) if stage.work_layout else np.zeros((1, *stage.work_shape))
+            WorkSpaces({0: np.zeros(1, stage.work_layout) if stage.work_layout else np.zeros((1, *stage.work_shape))})
             for stage in stages
         ]
+        self._split = RowSplitter()
         self._kernels = [Bound(_batched(stage.function)) for stage in stages]
         self.primed: Array | None = None  # in place of zeros, the first stage's memory when each episode starts
         self.made_by: Any = None  # the task, whose model the guards and the allocation must share
@@ -133,7 +135,7 @@ class Pipeline:
     def is_finite(self) -> Array:
         """For each episode, whether all of its memory is."""
         own = self.memory[self._twin is not None :]
-        return np.isfinite(sum(memory.sum(axis=1) for memory in own) + self._all_rows)
+        return np.isfinite(sum(memory @ np.ones(memory.shape[1]) for memory in own if memory.size) + self._all_rows)
 
     def keep(self, measured: Array, last_action: Array, rows: Array | None = None) -> None:
         """Advance, and keep each episode's result in `latest`."""
@@ -147,21 +149,29 @@ class Pipeline:
         """Advance every episode, or only `rows`; the other rows of the result are then zero."""
         values, last_action = (np.ascontiguousarray(given, dtype=np.float64) for given in (measured, last_action))
         chosen = self._all_rows if rows is None else np.ascontiguousarray(rows, dtype=np.int64)
+        due: list[tuple[int, Array, Array, Array]] = []  # the kernels that are yet to run, in one go
+
+        def run(own: Array, part: int) -> None:
+            for index, inputs, memory, out in due:
+                stage, work = self.stages[index], self._work[index][part]
+                self._kernels[index](inputs, last_action, memory, stage.parameters, work, out, own, stage.carried)
+
         for index, (stage, memory) in enumerate(zip(self.stages, self.memory, strict=True)):
             if self._twin and stage is self.stages[0]:
                 values = self._twin.latest
                 continue
-            if stage.own:
-                values = self.own[index].observe(values, rows)
-                continue
-            if stage.is_law and self.detumbles:
+            if stage.own or (stage.is_law and self.detumbles):  # Python reads the values so far
+                self._split(run, chosen)
+                due.clear()
+                if stage.own:
+                    values = self.own[index].observe(values, rows)
+                    continue
                 values = _on_target(values, stage.parameters.signals.target_at)
             out = (np.empty if rows is None else np.zeros)((len(values), stage.output_size))
-            named = memory if stage.layout is None else records(memory, stage.layout)
-            self._kernels[index](
-                values, last_action, named, stage.parameters, self._work[index], out, chosen, stage.carried
-            )
+            due.append((index, values, memory if stage.layout is None else records(memory, stage.layout), out))
             values = out
+        if due:
+            self._split(run, chosen)
         return values
 
 

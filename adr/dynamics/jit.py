@@ -7,6 +7,7 @@ symbols that export traces. Traced helpers choose with `select`, never with `if`
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -69,7 +70,7 @@ def through(name: str) -> Callable[..., Any]:
 def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
     """Compiled on first use, and cached. A closure names the function that it wraps as `owner`."""
     watch(function)
-    compiled = numba.njit(**CALLED)(function)
+    compiled = numba.njit(nogil=True, **CALLED)(function)
     compiled._cache = KernelCache(owner or function)
     return compiled  # type: ignore[no-any-return]
 
@@ -86,6 +87,25 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
+Uncompiled = dict[tuple[Any, tuple[Any, ...]], None]  # kernels, with the types of their arguments
+_uncompiled: ContextVar[Uncompiled | None] = ContextVar("uncompiled", default=None)
+
+
+@contextmanager
+def rehearsal() -> Iterator[Uncompiled]:
+    """A `Bound` kernel that is not in the cache does nothing, and is noted in place of being compiled."""
+    token = _uncompiled.set(noted := Uncompiled())
+    try:
+        yield noted
+    finally:
+        _uncompiled.reset(token)
+
+
+def compile_kernel(compiled: Any, signature: tuple[Any, ...]) -> Any:
+    with _no_collection():
+        return compiled.compile(signature)
+
+
 class Bound:
     """A kernel whose arguments keep their types. Numba takes longer to find those than a small batch runs."""
 
@@ -94,8 +114,12 @@ class Bound:
 
     def __call__(self, *arguments: Any) -> None:
         if self._entry is None:
-            with _no_collection():
-                self._entry = self._compiled.compile(tuple(map(numba.typeof, arguments)))
+            compiled, signature = self._compiled, tuple(map(numba.typeof, arguments))
+            noted = None if signature in compiled.overloads else _uncompiled.get()
+            if noted is not None and not compiled._cache.holds(signature):
+                noted[compiled, signature] = None
+                return
+            self._entry = compile_kernel(compiled, signature)
         self._entry(*arguments)  # type: ignore[misc]
 
     def __reduce__(self) -> Any:

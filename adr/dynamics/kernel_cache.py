@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -116,6 +116,20 @@ class KernelCache(NullCache):
         facts += [text for function in functions for text in _code(function.__code__, function.__globals__)]
         digest = hashlib.sha256(str(facts).encode() + b"".join(map(_source, modules))).hexdigest()[:24]
         return IndexDataCacheFile(str(cache_folder()), f"{owner.__name__}-{digest}", None)
+
+    def holds(self, signature: Any) -> bool:
+        return os.path.exists(self._file(signature)._index_path)
+
+    def code_size(self) -> int:
+        """The bytecode of the kernel and of the helpers that it calls, which the time to compile roughly follows."""
+        reached, waiting = set(), {self._owner}
+        while waiting:
+            reached.add(function := waiting.pop())
+            called = (function.__globals__.get(name) for name in function.__code__.co_names)
+            waiting |= {
+                own for own in called if isinstance(own, FunctionType) and own.__module__ in _compiled
+            } - reached
+        return sum(len(function.__code__.co_code) for function in reached)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()

@@ -117,6 +117,7 @@ class Task(ABC):
     takes_spacecraft: ClassVar[bool] = False  # from a user's file
     takes_torque: ClassVar[bool] = False  # from an own perturbation, through `push`
     can_lose_fix = False
+    bound_to_thread = False  # it may be stepped only by the thread that made it
     states_uncertainty = False  # of its own, beside the perturbations
     observation_bound: ClassVar[float] = np.inf
     discount_exponent = 1.0  # a control period over the one that the recipe was tuned for

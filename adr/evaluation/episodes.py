@@ -73,6 +73,10 @@ def first_episode(task: Task, policy: Policy, options: Options | None = None) ->
     return {name: values[: int(metrics["length"][0]) + 1, 0] for name, values in signals.items()}
 
 
+def joined(tables: Sequence[Table]) -> Table:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
 def means(table: Table, metrics: Sequence[Metric]) -> dict[str, float]:
     return {metric.name: float(table[metric.name].mean()) for metric in metrics}
 

@@ -1,10 +1,11 @@
 """Evaluate policies under a list of conditions, all on the same starts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from adr.control.policy import Policy
 from adr.envs.problem import Problem
 from adr.envs.task import REWARD, Metric, Options, Task, make_task
 from adr.errors import UserError
-from adr.evaluation.episodes import Row, Table, first_episode, fly, summarise, to_rows
+from adr.evaluation.episodes import Row, Table, first_episode, fly, joined, summarise, to_rows
 from adr.files import write_csv
+from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning.gains import with_tuned_gains
 
-BATCH = 1200
+BATCH, BATCHES_AT_ONCE = 600, 64
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -36,25 +39,32 @@ class Trial:
     def steps(self) -> int:
         return self.episodes * self.task(1).max_steps
 
-    def batches(self, size: int = BATCH) -> Iterator[tuple[Task, Options]]:
-        """The episodes a few at a time, so that memory does not grow with their number."""
-        source, task = np.random.default_rng(self.seed), None
-        for first in range(0, self.episodes, size):
-            count = min(size, self.episodes - first)
-            task = task if task and task.count == count else self.task(count)
+    def draws(self, size: int = BATCH) -> Iterator[tuple[int, Options]]:
+        """Even batches of the episodes, with their sizes. They bound the memory, and each can have a core."""
+        source, parts = self.task(1), -(-self.episodes // size)
+        parts += parts % 2 * (parts > 1)
+        for first, last in pairwise(self.episodes * part // parts for part in range(parts + 1)):
             own = {
-                name: values[first : first + count] if self.episodes > 1 else values
+                name: values[first:last] if self.episodes > 1 else values
                 for name, values in (self.options or {}).items()
             }
-            task.rng = source
-            drawn = task.draw(count)
-            task.seed(self.seed)  # rows that finish early fly on with other draws, which must not be the next batch's
-            yield task, drawn | own
+            yield last - first, source.draw(last - first) | own
+
+    def batches(self, size: int = BATCH) -> Iterator[tuple[Task, Options]]:
+        return ((self.task(count), options) for count, options in self.draws(size))
+
+    def in_batches(self, work: Callable[[Task, Options], Result], size: int = BATCH) -> list[Result]:
+        def batch(count: int, options: Options) -> Result:
+            return work(self.task(count), options)
+
+        draws, results = self.draws(size), []
+        while jobs := [partial(batch, *own) for own in islice(draws, BATCHES_AT_ONCE)]:
+            results += side_by_side(jobs)
+        return results
 
     def fly(self, policy: Policy) -> Table:
         with progress("Flying", self.steps):
-            tables = [fly(task, policy, options) for task, options in self.batches()]
-        return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+            return joined(self.in_batches(lambda task, options: fly(task, policy, options)))
 
     def first_episode(self, policy: Policy) -> Table:
         per_episode = self.episodes > 1  # then each option has a row for each episode
@@ -74,8 +84,8 @@ def evaluate(policy: Policy, trials: Sequence[Trial]) -> tuple[list[Row], list[R
     """A row for each episode, and a row for each trial."""
     episodes, results = [], []
     with progress("Evaluating", sum(trial.steps for trial in trials)):
-        for trial in trials:
-            table, name = trial.fly(policy), trial.problem.perturbation
+        for trial, table in zip(trials, side_by_side([partial(own.fly, policy) for own in trials]), strict=True):
+            name = trial.problem.perturbation
             episodes += to_rows(table, perturbation=name)
             results.append({"perturbation": name, **summarise(table, trial.task(1).all_metrics)})
     return episodes, results

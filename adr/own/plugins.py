@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from adr.errors import UserError
+from adr.parallel.cores import keep_in_process
 
 TARGET = "_target_"
 NAME = re.compile(r"[^\W\d]\w*([.:][^\W\d]\w*)*")
@@ -110,6 +111,8 @@ def _public_name(kind: type) -> str:
 
 
 def note_as_own(code: Any) -> None:
+    if package_of(getattr(code, "__module__", None) or "") != "adr":
+        keep_in_process()
     _own_packages.add(package_of(getattr(code, "__module__", None) or ""))
 
 
@@ -123,6 +126,7 @@ def instantiate(kind: type, role: str, values: Mapping[str, Any], *arguments: An
     """The class is checked before it is called. `values` are its target and its keywords."""
     target = str(values[TARGET])
     if isinstance(given.get(target), kind):
+        keep_in_process()
         return given[target]
     found = locate_class(target, kind, role)
     keywords = {key: _argument(value, target) for key, value in values.items() if key != TARGET}

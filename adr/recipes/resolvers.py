@@ -14,6 +14,7 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 
 TRAINING_BUDGET_US, DECIDING_BUDGET_US = 150e6, 240e6
+EARLY_PART = 12  # a little sooner than a tenth, since an evaluation waits for a whole batch
 ACTING_US = 0.4  # of the actor, in each period
 
 
@@ -76,6 +77,12 @@ def _affordable_decisions(decisions: int, learning_us: int, *, _root_: DictConfi
     return int(float(f"{min(decisions, affordable):.2g}"))
 
 
+def _first_evaluation(*, _root_: DictConfig) -> int | None:
+    """It follows the recipe's steps and not the run's, so that a longer run extends a shorter one."""
+    first = look_up(_root_, "steps", 0) // EARLY_PART
+    return first if 0 < first < look_up(_root_, "evaluation.every", 0) / 1.1 else None
+
+
 def _at_most(value: Any, limit: Any) -> Any:
     return limit if value is not None and isinstance(limit, int | float) and 0 < limit < value else value
 
@@ -85,4 +92,5 @@ OmegaConf.register_resolver("chosen_recipe", lambda *, _root_: pick(_root_)[0], 
 OmegaConf.register_resolver("estimator_for", _estimator_for, replace=True)
 OmegaConf.register_resolver("affordable", _affordable, replace=True)
 OmegaConf.register_resolver("affordable_decisions", _affordable_decisions, replace=True)
+OmegaConf.register_resolver("first_evaluation", _first_evaluation, replace=True)
 OmegaConf.register_resolver("at_most", _at_most, replace=True)

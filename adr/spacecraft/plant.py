@@ -11,6 +11,7 @@ from adr.dynamics.jit import Array, Bound, blank_rows, helper, kernel, records, 
 from adr.dynamics.noise import normal_vector, side_streams, uniform, unit
 from adr.dynamics.rotations import Vector, add, clip
 from adr.errors import UserError
+from adr.parallel.threads import RowSplitter, WorkSpaces
 from adr.spacecraft.checks import MAX_DELAY_STEPS
 from adr.spacecraft.debris import Stacks
 from adr.spacecraft.failures import draw_failures, failure_of, strike
@@ -93,7 +94,8 @@ class Plant:
         self._timing = Timing(period_s, period_s / substeps, conditions.torque_noise_nm)
         self._equations = tuple(own for part in craft.parts if (own := part.equations(conditions)) is not None)
         self._wheels = craft.wheels if craft.wheel_count else None
-        self._work = np.zeros((WORK_ROWS + 2, craft.state.size))
+        self._work, self._rows = WorkSpaces({0: np.zeros((WORK_ROWS + 2, craft.state.size))}), np.arange(count)
+        self._split = RowSplitter()
 
     def named(self, draws: Array) -> dict[str, Array]:
         return self.draws.split(draws)
@@ -175,7 +177,8 @@ class Plant:
         commands = np.ascontiguousarray(commands, dtype=np.float64)
         if self.failure:
             strike(self.failure, self.truth.failure, steps, self.truth.strength, commands)
-        self._fly(self.truth, commands, (steps, streams), self._timing, self._equations, self._wheels, self._work)
+        shared = self.truth, commands, (steps, streams), self._timing, self._equations, self._wheels
+        self._split(lambda rows, part: self._fly(rows, *shared, self._work[part]), self._rows)
         if len(queue := self.truth.queue):
             queue[:-1], queue[-1] = queue[1:], commands
 
@@ -218,6 +221,7 @@ def _integrate(
 
 @kernel
 def _fly(
+    rows: Array,
     truth: TrueState,
     commands: Array,
     clocks: tuple[Array, Array],
@@ -228,7 +232,7 @@ def _fly(
 ) -> None:
     """The period is cut wherever the torque changes: where the delayed command arrives, and where a pulse ends."""
     (steps, streams), instant_s = clocks, INSTANT * timing.period_s
-    for row in range(len(commands)):
+    for row in rows:
         noise, began_s = normal_vector(streams, row, timing.torque_noise_nm), (steps[row] - 1) * timing.period_s
         idle = Push(_over_period(parts, noise, truth, row, steps[row]), 0.0, timing.period_s)
         whole = int((truth.delay_s[row] + instant_s) / timing.period_s)

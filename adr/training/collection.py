@@ -1,18 +1,22 @@
 """TorchRL collection as Lightning's data: one collector batch for each training step."""
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any
 
 import torch
 from pytorch_lightning import LightningDataModule
-from tensordict import TensorDictBase
+from tensordict import TensorDict, TensorDictBase
 from torchrl.collectors import Collector
 
 from adr.agents.base import Agent, Rollout
+from adr.agents.cpu.switch import collecting
 from adr.control.laws.guide import correction_for
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.torchrl_env import TorchRLEnv
+from adr.parallel.threads import Beside, spare_cores
 from adr.storage import to_arrays, to_tensors
 
 
@@ -31,26 +35,39 @@ def _collector(env: TorchRLEnv, policy: Any, rollout: int) -> Collector:
 
 
 class Collection(LightningDataModule):
-    def __init__(self, env: TorchRLEnv, agent: Agent, rollout: int, steps: int, hold_action: bool = False) -> None:
+    """`ahead`, it collects each batch before the agent learns from the last: on another core, or else just before."""
+
+    def __init__(
+        self, env: TorchRLEnv, agent: Agent, rollout: int, steps: int, hold_action: bool = False, ahead: bool = False
+    ) -> None:
         super().__init__()
         self._env, self._agent, self._steps, self._frames = env, agent, steps, env.task.count * rollout
+        self._actor, self._ahead, self._closed = agent, ahead, False
         self._live = False  # the collector tries its policy once as it is built, which must leave no trace
         self._collector = _collector(env, self._explore, rollout)
         env.actor = None if hold_action else self._mean_action
         self._random_state: dict[str, torch.Tensor] = {}
+        # Exploration draws from a stream of its own, so that its timing cannot change what the updates draw.
+        self._noise = torch.Generator().manual_seed(int(torch.randint(2**62, ()))) if ahead else None
+        self._next: Beside[TensorDictBase] | TensorDictBase | None = None
 
     def _explore(self, step: TensorDictBase) -> TensorDictBase:
+        if self._closed:
+            raise CancelledError
         if not self._live:
             return step.set("action", self._env.action_spec.zero())
         device = self._agent.device
-        action = self._agent.explore(step.get("observation").to(device), step.get("is_init")[:, 0].to(device))
+        action = self._actor.explore(step.get("observation").to(device), step.get("is_init")[:, 0].to(device))
         return step.set("action", action.cpu())
 
     @torch.no_grad()
     def _mean_action(self, features: Array) -> Array:
-        return self._agent.mean_action(torch.from_numpy(features).to(self._agent.device)).numpy(force=True)
+        return self._actor.mean_action(torch.from_numpy(features).to(self._agent.device)).numpy(force=True)
 
     def close(self) -> None:
+        self._closed = True
+        with suppress(Exception):  # whatever ended the run is the error to show
+            self.catch_up()
         self._env.task.close()
 
     def train_dataloader(self) -> "Batches":
@@ -69,22 +86,49 @@ class Collection(LightningDataModule):
                 torch.set_rng_state(self._random_state["cpu"])
             if self._agent.device.type in self._random_state.keys() - {"cpu"}:
                 torch.get_device_module(self._agent.device).set_rng_state(self._random_state[self._agent.device.type])
-        return next(self._batches)
+        batch = self._batch_by(self._agent) if (ready := self.catch_up()) is None else ready
+        if self._ahead:
+            twin = self._agent.understudy() if spare_cores() > 0 and not self._env.task.bound_to_thread else None
+            self._next = self._batch_by(self._agent) if twin is None else Beside(self._batch_beside, twin)
+        return batch
+
+    def _batch_by(self, actor: Agent) -> TensorDictBase:
+        self._actor, actor.noise_source = actor, self._noise
+        try:
+            return next(self._batches)
+        finally:
+            actor.noise_source = None
+
+    def _batch_beside(self, actor: Agent) -> TensorDictBase:
+        with collecting:
+            return self._batch_by(actor)
+
+    def catch_up(self) -> TensorDictBase | None:
+        """The batch that was collected ahead, once it is whole."""
+        if isinstance(self._next, Beside):
+            self._next = self._next.result(lend_core=True)
+        return self._next
 
     def state_dict(self) -> dict[str, Any]:
-        device, random_state = self._agent.device, {"cpu": torch.get_rng_state()}
+        ready, device, random_state = self.catch_up(), self._agent.device, {"cpu": torch.get_rng_state()}
         if device.type != "cpu":
             random_state[device.type] = torch.get_device_module(device).get_rng_state()
-        return {"env": to_tensors(self._env.snapshot()), "random": random_state}
+        state = {"env": to_tensors(self._env.snapshot()), "random": random_state}
+        if self._noise is not None and ready is not None:
+            state |= {"noise": self._noise.get_state(), "ahead": ready.to_dict()}
+        return state
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self._env.restore(to_arrays(state_dict["env"]))
         self._collector.reset()
         self._random_state = state_dict["random"]
+        if self._noise is not None and "ahead" in state_dict:
+            self._noise.set_state(state_dict["noise"])
+            self._next = TensorDict(state_dict["ahead"], state_dict["ahead"]["action"].shape[:2])
 
 
 class Batches:
-    """It has a length so that Lightning fetches no batch ahead, which an outdated policy would have collected."""
+    """It has a length so that Lightning fetches no batch early, which would upset the order of a run."""
 
     def __init__(self, collection: Collection) -> None:
         self._collection, self._length = collection, collection.batches_left()

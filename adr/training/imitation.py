@@ -12,6 +12,7 @@ from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import UserError, unknown
 from adr.own.objects import controller_values
 from adr.policies import find, pretrained_name
+from adr.progress import advance, progress
 
 ROUNDS, UPDATES, BATCH_SIZE = 8, 1500, 512  # the last two for each round
 FIRST_RATE, LAST_RATE = 3e-3, 1e-4
@@ -60,13 +61,15 @@ def imitate(env: TorchRLEnv, agent: Agent, source: str, steps: int) -> None:
     print(f"Imitating {source} for {steps:,} steps.", flush=True)
     optimiser = torch.optim.Adam([weights for weights in agent.parameters() if weights.requires_grad], fused=True)
     lessons: list[tuple[Tensor, Tensor]] = []
-    for rate in np.geomspace(FIRST_RATE, LAST_RATE, ROUNDS):
-        lessons.append(_lesson(env, agent, teacher, -(-steps // ROUNDS), leads=not lessons))
-        seen, wanted = (torch.cat(part) for part in zip(*lessons, strict=True))
-        optimiser.param_groups[0]["lr"] = float(rate)
-        for rows in torch.randint(len(seen), (min(UPDATES, len(seen) // 64 + 1), BATCH_SIZE)):
-            # Holding takes small torques exactly, which a squared error would neglect.
-            torch.nn.functional.smooth_l1_loss(agent.pupil_action(seen[rows]), wanted[rows], beta=0.02).backward()
-            optimiser.step()
-            optimiser.zero_grad()
+    with progress("Imitating", ROUNDS, warms_up=False):
+        for rate in np.geomspace(FIRST_RATE, LAST_RATE, ROUNDS):
+            lessons.append(_lesson(env, agent, teacher, -(-steps // ROUNDS), leads=not lessons))
+            seen, wanted = (torch.cat(part) for part in zip(*lessons, strict=True))
+            optimiser.param_groups[0]["lr"] = float(rate)
+            for rows in torch.randint(len(seen), (min(UPDATES, len(seen) // 64 + 1), BATCH_SIZE)):
+                # Holding takes small torques exactly, which a squared error would neglect.
+                torch.nn.functional.smooth_l1_loss(agent.pupil_action(seen[rows]), wanted[rows], beta=0.02).backward()
+                optimiser.step()
+                optimiser.zero_grad()
+            advance(1)
     agent.graduate()

@@ -1,14 +1,12 @@
 """Evaluate the agent as it learns: metrics.csv, the best policy, the loggers and the progress display."""
 
 import shlex
-import sys
 import time
 from typing import Any
 
 import numpy as np
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
-from tqdm import tqdm
 
 from adr.agents.base import Agent
 from adr.errors import DivergedError
@@ -17,7 +15,10 @@ from adr.evaluation.trials import Trial, number
 from adr.files import write_csv
 from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder
+from adr.training.display import Progress
 from adr.training.settings import RunSettings
+
+FIRST_SHARE = 0.1  # of its steps, within which a run shows a score
 
 
 def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
@@ -64,10 +65,18 @@ class Monitor(Callback):
         self._progress = Progress(self._agent.env_steps, self._settings.steps)
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        step, every = self._agent.env_steps, self._settings.evaluation.every
+        step, last = self._agent.env_steps, self.rows[-1]["step"] if self.rows else 0
+        every, first = self._settings.evaluation.every, self._settings.evaluation.first
         self._progress.advance(step)
-        if trainer.is_last_batch or step // every > (self.rows[-1]["step"] if self.rows else 0) // every:
+        next_step = step + self._settings.collection.envs * self._settings.collection.rollout
+        if trainer.is_last_batch or step // every > last // every or (first and last < first <= step):
             self._evaluate(trainer)
+        elif not (self.rows or self._progress.results) and next_step > FIRST_SHARE * self._settings.steps:
+            # Only shown, since a shortened run must be the start of a longer one.
+            self._report(self._score(snapshot(self._agent, self._settings)))
+
+    def _report(self, row: Row) -> None:
+        self._progress.report(", ".join(f"{name} {number(row[name])}" for name in self.task.ranking))
 
     def on_train_end(self, trainer: Trainer, *_: Any) -> None:
         if trainer.should_stop and (not self.rows or self.rows[-1]["step"] < self._agent.env_steps):
@@ -96,36 +105,4 @@ class Monitor(Callback):
         for logger in trainer.loggers:
             logger.log_metrics(logged, step=row["step"])
         trainer.callback_metrics.update({name: torch.tensor(float(value)) for name, value in logged.items()})
-        self._progress.report(", ".join(f"{name} {number(row[name])}" for name in self.task.ranking))
-
-
-class Progress:
-    """A bar on a terminal, and otherwise one plain line for each evaluation."""
-
-    def __init__(self, step: int, total: int) -> None:
-        self._first, self._step, self._total, self._began = step, step, total, time.monotonic()
-        self._bar = None
-        if sys.stderr.isatty():
-            self._bar = tqdm(
-                total=total, initial=step, unit="step", unit_scale=True, dynamic_ncols=True, smoothing=0.02
-            )
-
-    @property
-    def rate(self) -> float:
-        return (self._step - self._first) / (time.monotonic() - self._began)
-
-    def advance(self, step: int) -> None:
-        if self._bar is not None:
-            self._bar.update(min(step, self._total) - self._step)
-        self._step = step
-
-    def report(self, results: str) -> None:
-        if self._bar is not None:
-            self._bar.set_postfix_str(results)
-        else:
-            left = tqdm.format_interval(max(0, self._total - self._step) / self.rate)
-            print(f"step {self._step:,}/{self._total:,}, {self.rate:,.0f} steps/s, {left} left: {results}", flush=True)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._report(row)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import torch
 from pytorch_lightning import Callback, Trainer
-from pytorch_lightning.callbacks import Checkpoint, ProgressBar
+from pytorch_lightning.callbacks import Checkpoint, LambdaCallback, ProgressBar
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
@@ -57,12 +57,17 @@ def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
     task = env.task
     if env.pipeline.needs_fix and task.can_lose_fix:
         raise UserError("estimator=kalman cannot train where the tracker loses its fix. Use estimator=adaptive.")
+    ahead = settings.collection.ahead
     exponent = 1.0 if settings.collection.decisions else task.discount_exponent  # held actions keep the horizon
-    shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided)
+    shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided, ahead)
     agent = make_agent(settings.agent, shape)
+    if ahead and (cause := agent.needs_fresh_batches()):
+        if "collection.ahead=true" in settings.overrides:
+            raise UserError(f"collection.ahead=true cannot work with {cause}. Drop one of them.")
+        ahead = False
     if rollout % agent.sequence_length:
         raise UserError(f"collection.rollout={rollout} must be a multiple of agent.lstm.sequence_length.")
-    return agent, Collection(env, agent, rollout, settings.steps, settings.collection.hold_action)
+    return agent, Collection(env, agent, rollout, settings.steps, settings.collection.hold_action, ahead)
 
 
 def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logger | None = None) -> Trainer:
@@ -125,7 +130,8 @@ def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]
         head_start(agent, settings)
     monitor = Monitor(agent, settings, folder, started)
     checkpoints = Checkpoints(folder, settings.trainer.checkpoint_every_s)
-    trainer = make_trainer(settings, [monitor, *own_callbacks, checkpoints])
+    rest = LambdaCallback(on_train_batch_end=lambda *_: collection.catch_up())  # nothing moves as callbacks look
+    trainer = make_trainer(settings, [rest, monitor, *own_callbacks, checkpoints])
     folder.write_config(settings.model_dump())
     folder.update_status(state="running", message="")
     try:

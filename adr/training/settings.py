@@ -6,7 +6,7 @@ from pydantic import Field
 
 from adr.envs.problem import Problem
 from adr.run_folder import RunFolder
-from adr.schema import Count, Episodes, Positive, Seed, Settings
+from adr.schema import Cores, Count, Episodes, Positive, Seed, Settings
 
 MAX_ENVS, MAX_BATCH = 100_000, 10_000_000
 
@@ -20,10 +20,12 @@ class CollectionSettings(Settings):
     decisions: Positive | None = None
     hold_action: bool = False
     until_arrival: bool = False
+    ahead: bool = False
 
 
 class EvaluationSettings(Settings):
     every: Count
+    first: Count | None = None
     episodes: Episodes
     final_episodes: Episodes
     select: Literal["ranking", "reward"]
@@ -34,6 +36,7 @@ class TrainerSettings(Settings):
     accelerator: str
     threads: Count
     checkpoint_every_s: Positive
+    cores: Cores = None
     tuned: bool = True
     loggers: Any = None
     callbacks: Any = None
@@ -85,7 +88,7 @@ class RunSettings(Problem):
         free = {"steps", "trainer", "wandb", "objective", "overrides", "name", "spacecraft", "revision"}
         free |= {"recipe", "chosen_recipe"}  # their values count, under their own keys
         return self.model_dump(
-            exclude={**dict.fromkeys(free, True), "evaluation": {"every", "final_episodes", "suite"}}
+            exclude={**dict.fromkeys(free, True), "evaluation": {"every", "first", "final_episodes", "suite"}}
         )
 
 

@@ -1,6 +1,7 @@
 """What a table of gains costs: the reward that it loses, and the margins that it lacks."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from adr.evaluation.episodes import TUNING, Table, fly
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.sines import Sines
 from adr.evaluation.verification.stability import Pace, peaks_db, search
+from adr.parallel.cores import allowance
+from adr.parallel.forks import can_fork, side_by_side
 from adr.tuning.search import SEED
 
 MANOEUVRES = 3.5  # the length of a tuning episode
@@ -121,6 +124,10 @@ class Judge:
 
     def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
         """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""
+        groups = np.array_split(tables, min(len(tables), allowance.cores) if can_fork() else 1)
+        return np.concatenate(side_by_side([partial(self._cost, own, generation, peak_db, price) for own in groups]))
+
+    def _cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
         table = fly_candidates(self.problem, self.task, tables, self.starts, self.steps, generation)
         reward = self.problem.reward
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]

@@ -4,7 +4,7 @@ defaults:
   - override /hydra/launcher: submitit_slurm
 hydra:
   launcher:
-    cpus_per_task: ${trainer.threads}
+    cpus_per_task: ${job_width:${trainer.threads},${trainer.cores}}
     mem_gb: 4
     timeout_min: 240
     max_num_timeout: 20

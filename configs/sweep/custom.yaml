@@ -16,5 +16,5 @@ hydra:
     storage: sqlite:///${hydra.sweep.dir}/optuna.db
     direction: minimize  # a job returns its objective with the sign that makes less better
     n_trials: ${trials_left:${trials},${.storage},${.study_name}}
-    n_jobs: ${sweep_batch:${trainer.threads},${trials}}
+    n_jobs: ${sweep_batch:${trainer.threads},${trials},${trainer.cores}}
     max_failure_rate: 1.0

@@ -1,7 +1,6 @@
 """The MLP kernels as one differentiable torch operation."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import torch
@@ -12,6 +11,7 @@ from adr.agents.cpu.machine import Op
 from adr.agents.cpu.mlp_kernels import KINDS
 
 Formula = Callable[[Tensor, Tensor], Tensor]  # the same network, in torch's own operations
+ONE = torch.ones(1, dtype=torch.float32)
 
 
 class Layout(NamedTuple):
@@ -45,7 +45,7 @@ def _forward(x: Tensor, weights: Tensor, layout: Layout) -> tuple[Tensor, list[t
         tape = torch.empty(batch * (sum(sizes[1:-1]) + len(sizes) - 1))
         spans = (field for part in (inputs, own, tape, outputs) for field in (part, part.numel()))
         passes.append((len(sizes) - 1, layout.table, *spans))
-        emit(Op.FORWARD, *passes[-1])
+        emit(Op.FORWARD, *passes[-1], cost=batch * own.numel())
     return out, passes
 
 
@@ -69,13 +69,15 @@ class _Differentiable(torch.autograd.Function):
         by_output, count, batch = gradients[0].contiguous(), len(ctx.passes), gradients[0].shape[-2]
         by_input = torch.empty(*by_output.shape[:-1], ctx.sizes[0]) if ctx.needs_input_grad[0] else None
         by_weight = torch.empty(ctx.weight_shape) if ctx.needs_input_grad[1] else None
-        work = torch.empty(3 * max(batch * max(ctx.sizes), *(a * b for a, b in pairwise(ctx.sizes))))
+        by_sum, cost = torch.empty(batch * sum(ctx.sizes[1:])), batch * ctx.weight_shape[-1]
         parts = [
             [0] * count if whole is None else _members(whole, axes, count)
             for whole, axes in ((by_output, 2), (by_input, 2), (by_weight, 1))
         ]
-        for fields, *own in zip(ctx.passes, *parts, strict=True):
-            emit(Op.BACKWARD, *fields, *own, work, len(work))
+        for fields, outputs, inputs, weights in zip(ctx.passes, *parts, strict=True):
+            emit(Op.BACKWARD, *fields, by_sum, len(by_sum), outputs, inputs, cost=cost)
+            if by_weight is not None:
+                emit(Op.WEIGHT_GRADIENT, *fields, by_sum, len(by_sum), ONE, weights, cost=cost)
         return by_input.sum(dim=0) if by_input is not None and ctx.shared_input else by_input, by_weight, None, None
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,38 +11,45 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from adr.agents.cpu.machine import ROW_WIDTH, Op, execute
+from adr.agents.cpu.machine import ALONE, PARTS, ROW_WIDTH, Op, execute
 from adr.dynamics.jit import Array
 
 Operand = Tensor | float
+
+
+PART_COST = 400_000  # in multiply-adds: less is not worth the wait for another core
+ENTRY_COST = 20  # of an entry that is only passed over, which memory limits
 
 
 @dataclass
 class Program:
     rows: list[Array] = field(default_factory=list)
     memory: list[Any] = field(default_factory=list)  # whatever the rows point at, so that it is never freed
+    cost: int = 0
 
 
-_programs: list[Program] = []
+_program: ContextVar[Program | None] = ContextVar("program", default=None)
 
 
 @contextmanager
 def recording(program: Program) -> Iterator[None]:
-    _programs.append(program)
+    token = _program.set(program)
     try:
         yield
     finally:
-        _programs.pop()
+        _program.reset(token)
 
 
-def emit(op: Op, *fields: Any) -> None:
-    """A tensor stands for its address."""
+def emit(op: Op, *fields: Any, cost: int = 0) -> None:
+    """A tensor stands for its address. Only an operation that the machine can split states its `cost`."""
     row = np.zeros((1, ROW_WIDTH), dtype=np.int64)
     row[0, : 1 + len(fields)] = op, *(entry.data_ptr() if isinstance(entry, Tensor) else entry for entry in fields)
-    execute(row)
-    if _programs:
-        _programs[-1].rows.append(row)
-        _programs[-1].memory.append(fields)
+    row[0, PARTS] = max(1, cost // PART_COST)
+    execute(row, ALONE, 0, 1)
+    if program := _program.get():
+        program.rows.append(row)
+        program.memory.append(fields)
+        program.cost += cost
 
 
 def _checked(tensor: Tensor) -> Tensor:
@@ -62,7 +70,9 @@ def copy(target: Tensor, source: Tensor, non_blocking: bool = False) -> Tensor:
     sizes, target_steps, source_steps = zip(*[(1, 0, 0)] * (3 - len(axes)), *axes, strict=True)
     if len(sizes) > 3:
         raise NotImplementedError("A recorded update copies tensors of three axes at most.")
-    emit(Op.COPY, *sizes, target, *target_steps, source, *source_steps)
+    emit(
+        Op.COPY, *sizes, target, *target_steps, source, *source_steps, cost=ENTRY_COST * target.numel() * (sizes[1] > 8)
+    )
     return target
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from adr.agents.cpu.instructions import Operand, copy, dense, emit, entrywise, reduce
+from adr.agents.cpu.instructions import ENTRY_COST, Operand, copy, dense, emit, entrywise, reduce
 from adr.agents.cpu.machine import Op
 
 # Their results do not depend on any tensor's values.
@@ -77,7 +77,7 @@ def matrix_product(left: Tensor, right: Tensor) -> Tensor:
     out = torch.empty(*left.shape[:-1], right.shape[-1])
     stacks = (dense(part, part.shape).view(-1, *part.shape[-2:]) for part in (out, left, right))
     for matrices in zip(*stacks, strict=True):
-        emit(Op.PRODUCT, *left.shape[-2:], right.shape[-1], *matrices)
+        emit(Op.PRODUCT, *left.shape[-2:], right.shape[-1], *matrices, cost=matrices[0].numel() * left.shape[-1])
     return out
 
 
@@ -98,7 +98,7 @@ def variance(
 
 
 def softplus(x: Tensor, beta: float = 1, threshold: float = 20) -> Tensor:
-    return plus(clamp(x, 0), entrywise(Op.LOG1P, exp(times(absolute(x), -beta))), 1 / beta)
+    return times(entrywise(Op.SOFTPLUS, times(x, beta)), 1 / beta)
 
 
 def layer_norm(x: Tensor, shape: Sequence[int], gain: Any, shift: Any, epsilon: float) -> tuple[Tensor, ...]:
@@ -147,7 +147,11 @@ def part_gradient(part: Callable[..., Tensor], gradient: Tensor, shape: Sequence
 
 def blend_each(targets: Sequence[Tensor], sources: Sequence[Tensor], weight: float) -> None:
     for target, source in zip(targets, sources, strict=True):
-        copy(target, plus(target, minus(source, target), weight))
+        own = dense(target, target.shape)
+        fields = own, dense(source, target.shape), torch.tensor(float(weight))
+        emit(Op.BLEND, own.numel(), *fields, cost=ENTRY_COST * own.numel())
+        if own is not target:
+            copy(target, own)
 
 
 def add_to_each(targets: Sequence[Tensor], value: float) -> None:
@@ -163,7 +167,8 @@ def adam(
     constants = torch.tensor([beta1, beta2, eps], dtype=torch.float64)
     for weights, gradient, first, second, step in zip(*lists[:4], lists[5], strict=True):
         gradient = plus(gradient, weights, weight_decay) if weight_decay else gradient
-        emit(Op.ADAM, weights.numel(), weights, dense(gradient, gradient.shape), first, second, step, lr, constants)
+        fields = weights, dense(gradient, gradient.shape), first, second, step, lr, constants
+        emit(Op.ADAM, weights.numel(), *fields, cost=4 * ENTRY_COST * weights.numel())
 
 
 RULES: dict[str, Callable[..., Any]] = {

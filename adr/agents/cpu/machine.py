@@ -7,18 +7,25 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from adr.agents.cpu.mlp_kernels import ONE, ZERO, Pass, backward, forward, tanh
-from adr.agents.cpu.products import product
+from adr.agents.cpu.atomics import add_atomically, read_atomically, yield_core
+from adr.agents.cpu.functions import ONE, ZERO, exp, softplus, tanh
+from adr.agents.cpu.mlp_kernels import Pass, backward, forward, share_of, weight_gradient
+from adr.agents.cpu.products import multiply
 from adr.dynamics.jit import Array, helper, kernel, subroutine
 
 ROW_WIDTH = 16
+ALONE = np.zeros((0, 0), dtype=np.int64)  # the board of a single worker
+PARTS = ROW_WIDTH - 1  # the last column: into how many parts several cores may split the row
+SPINS = 3000  # before a waiting thread offers its core to any other process
 
 
 class Op(IntEnum):
     COPY = auto()
     FORWARD = auto()
     BACKWARD = auto()
+    WEIGHT_GRADIENT = auto()
     ADAM = auto()
+    BLEND = auto()
     PRODUCT = auto()
     SUM = auto()
     SMALLEST = auto()
@@ -37,6 +44,7 @@ class Op(IntEnum):
     TANH = auto()
     SQRT = auto()
     POWER = auto()
+    SOFTPLUS = auto()
 
 
 def _viewer(entry: Any) -> Any:
@@ -56,39 +64,65 @@ _floats, _doubles, _integers = map(_viewer, (types.float32, types.float64, types
 
 
 @subroutine
-def _copy(row: Array) -> None:
+def _copy(row: Array, part: int, parts: int) -> None:
     """Three sizes; then the target and the source, each as an address and three steps in bytes."""
+    first, last = share_of(row[2], part, parts)
     for i in range(row[1]):
-        for j in range(row[2]):
+        for j in range(first, last):
             target = _floats(row[4] + i * row[5] + j * row[6], row[3])
             source = _floats(row[8] + i * row[9] + j * row[10], row[3])
             if row[7] == row[11] == 4:
                 for k in range(len(target)):
                     target[k] = source[k]
-            else:
+            elif row[7] == 4 and row[11] == 0:
+                value = source[0]
                 for k in range(len(target)):
-                    target[np.uint64(k * row[7] // 4)] = source[np.uint64(k * row[11] // 4)]
+                    target[k] = value
+            else:
+                target_step, source_step = np.uint64(row[7] // 4), np.uint64(row[11] // 4)
+                for k in range(len(target)):
+                    target[np.uint64(k) * target_step] = source[np.uint64(k) * source_step]
 
 
 @subroutine
-def _network(row: Array) -> None:
+def _network(row: Array, part: int, parts: int) -> None:
     """One member: the layers and their table; address and length of the inputs, weights, tape and outputs."""
     layers = row[1]
     table = _integers(row[2], 2 * layers + 1)
     inputs, weights, outputs = _floats(row[3], row[4]), _floats(row[5], row[6]), _floats(row[9], row[10])
     run = Pass(table[: layers + 1], table[layers + 1 :], inputs, weights, _floats(row[7], row[8]), outputs)
     if row[0] == Op.FORWARD:
-        forward(run)
-    else:  # then three gradients, with a null address for those not wanted, and the work space
-        by_input, by_weight = _floats(row[12], row[4] * (row[12] != 0)), _floats(row[13], row[6] * (row[13] != 0))
-        backward(run, _floats(row[11], row[10]), by_input, by_weight, _floats(row[14], row[15]))
+        forward(run, part, parts)
+        return
+    by_sum = _floats(row[11], row[12])  # then two more addresses
+    if row[0] == Op.BACKWARD:  # the output's gradient, and the input's or null
+        backward(run, _floats(row[13], row[10]), _floats(row[14], row[4] * (row[14] != 0)), by_sum, part, parts)
+    else:  # a one, and the weights' gradient
+        weight_gradient(run, by_sum, _floats(row[13], 1), _floats(row[14], row[6]), part, parts)
+
+
+@helper
+def _span(count: int, part: int, parts: int) -> tuple[int, int]:
+    """This part's offset in bytes, and its entries."""
+    first, last = share_of(count, part, parts)
+    return 4 * first, last - first
 
 
 @subroutine
-def _adam(row: Array) -> None:
+def _blend(row: Array, part: int, parts: int) -> None:
+    """The count; the target, the source and the source's weight."""
+    offset, count = _span(row[1], part, parts)
+    target, source, weight = _floats(row[2] + offset, count), _floats(row[3] + offset, count), _floats(row[4], 1)[0]
+    for i in range(len(target)):
+        target[i] += (source[i] - target[i]) * weight
+
+
+@subroutine
+def _adam(row: Array, part: int, parts: int) -> None:
     """The count; the weights, their gradient and its two moments; the step, the rate, and β₁, β₂ and ε as doubles."""
-    weights, gradient = _floats(row[2], row[1]), _floats(row[3], row[1])
-    first, second = _floats(row[4], row[1]), _floats(row[5], row[1])
+    offset, count = _span(row[1], part, parts)
+    weights, gradient = _floats(row[2] + offset, count), _floats(row[3] + offset, count)
+    first, second = _floats(row[4] + offset, count), _floats(row[5] + offset, count)
     step, rate, constants = _floats(row[6], 1)[0], _floats(row[7], 1)[0], _doubles(row[8], 3)
     admit, admit_square, eps = np.float32(1 - constants[0]), np.float32(1 - constants[1]), np.float32(constants[2])
     pace, unbias = np.float32(rate / (1 - constants[0] ** step)), np.float32((1 - constants[1] ** step) ** -0.5)
@@ -100,11 +134,13 @@ def _adam(row: Array) -> None:
 
 
 @subroutine
-def _product(row: Array) -> None:
+def _product(row: Array, part: int, parts: int) -> None:
     """The rows, the depth and the width; then the result and the two matrices."""
     rows, depth, width = row[1], row[2], row[3]
     out, left, right = _floats(row[4], rows * width), _floats(row[5], rows * depth), _floats(row[6], depth * width)
-    product((rows, depth, width), (left, depth, 1), right, out[:0], False, out)
+    first, last = share_of(rows, part, parts)
+    own = (left[first * depth :], depth, 1)
+    multiply((last - first, depth, width), own, right, False, out[:0], False, out[first * width :])
 
 
 @subroutine
@@ -151,7 +187,11 @@ def _entry(op: int, a: Any, b: Any, c: Any) -> Any:
         return np.log(a)
     if op == Op.TANH:
         return tanh(a) + ZERO * a
-    return np.exp(a) if op == Op.EXP else np.log1p(a) if op == Op.LOG1P else np.sqrt(a) if op == Op.SQRT else a**b
+    if op == Op.EXP:
+        return exp(a)
+    if op == Op.SOFTPLUS:
+        return softplus(a)
+    return np.log1p(a) if op == Op.LOG1P else np.sqrt(a) if op == Op.SQRT else a**b
 
 
 @helper
@@ -162,38 +202,71 @@ def _sweep(op: Any, row: Array) -> None:
         out[i] = _entry(op, a[i], b[i], c[i])
 
 
+@subroutine
+def _entrywise(row: Array) -> None:
+    op = row[0]
+    if op == Op.ADD:
+        _sweep(np.int64(Op.ADD.value), row)
+    elif op == Op.SUBTRACT:
+        _sweep(np.int64(Op.SUBTRACT.value), row)
+    elif op == Op.MULTIPLY:
+        _sweep(np.int64(Op.MULTIPLY.value), row)
+    elif op == Op.TANH:
+        _sweep(np.int64(Op.TANH.value), row)
+    elif op == Op.MINIMUM:
+        _sweep(np.int64(Op.MINIMUM.value), row)
+    elif op == Op.MAXIMUM:
+        _sweep(np.int64(Op.MAXIMUM.value), row)
+    elif op == Op.LESS:
+        _sweep(np.int64(Op.LESS.value), row)
+    elif op == Op.WHERE:
+        _sweep(np.int64(Op.WHERE.value), row)
+    elif op == Op.DIVIDE:
+        _sweep(np.int64(Op.DIVIDE.value), row)
+    elif op == Op.EXP:
+        _sweep(np.int64(Op.EXP.value), row)
+    elif op == Op.SOFTPLUS:
+        _sweep(np.int64(Op.SOFTPLUS.value), row)
+    else:
+        _sweep(op, row)
+
+
+@helper
+def _run(row: Array, part: int, parts: int) -> None:
+    op = row[0]
+    if op == Op.COPY:
+        _copy(row, part, parts)
+    elif op <= Op.WEIGHT_GRADIENT:
+        _network(row, part, parts)
+    elif op == Op.ADAM:
+        _adam(row, part, parts)
+    elif op == Op.BLEND:
+        _blend(row, part, parts)
+    elif op == Op.PRODUCT:
+        _product(row, part, parts)
+    elif op <= Op.SMALLEST:
+        _reduce(row)
+    else:
+        _entrywise(row)
+
+
 @kernel
-def execute(program: Array) -> None:
+def execute(program: Array, board: Array, worker: int, workers: int) -> None:
+    """Several workers may run a program at once, with a zeroed row of `board` for each of its rows.
+
+    The row counts the parts that are done, and then the claims on each. A worker takes its own part first, and then
+    any that is left, so none waits for one that has not come. The first worker runs the rows that cannot be split.
+    """
     for index in range(len(program)):
-        row = program[index]
-        op = row[0]
-        if op == Op.COPY:
-            _copy(row)
-        elif op <= Op.BACKWARD:
-            _network(row)
-        elif op == Op.ADAM:
-            _adam(row)
-        elif op == Op.PRODUCT:
-            _product(row)
-        elif op <= Op.SMALLEST:
-            _reduce(row)
-        elif op == Op.ADD:
-            _sweep(np.int64(Op.ADD.value), row)
-        elif op == Op.SUBTRACT:
-            _sweep(np.int64(Op.SUBTRACT.value), row)
-        elif op == Op.MULTIPLY:
-            _sweep(np.int64(Op.MULTIPLY.value), row)
-        elif op == Op.TANH:
-            _sweep(np.int64(Op.TANH.value), row)
-        elif op == Op.MINIMUM:
-            _sweep(np.int64(Op.MINIMUM.value), row)
-        elif op == Op.MAXIMUM:
-            _sweep(np.int64(Op.MAXIMUM.value), row)
-        elif op == Op.LESS:
-            _sweep(np.int64(Op.LESS.value), row)
-        elif op == Op.WHERE:
-            _sweep(np.int64(Op.WHERE.value), row)
-        elif op == Op.DIVIDE:
-            _sweep(np.int64(Op.DIVIDE.value), row)
-        else:
-            _sweep(op, row)
+        parts = min(program[index, PARTS], workers)
+        for turn in range(parts if parts > 1 or not worker else 0):
+            part = (worker + turn) % parts
+            if parts == 1 or not add_atomically(board[index], 1 + part):
+                _run(program[index], part, parts)
+                if workers > 1:
+                    add_atomically(board[index], 0)
+        spins = 0
+        while workers > 1 and read_atomically(board[index], 0) < parts:
+            spins += 1
+            if spins > SPINS:
+                yield_core()

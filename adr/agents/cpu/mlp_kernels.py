@@ -3,34 +3,17 @@
 Weights are one row for each member: every layer's (inputs, outputs) matrix, then its bias.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from adr.agents.cpu.products import product
-from adr.dynamics.jit import Array, helper
+from adr.agents.cpu.functions import ONE, ZERO, expm1, tanh
+from adr.agents.cpu.products import multiply
+from adr.dynamics.jit import Array, helper, subroutine
 
 KINDS = ("linear", "relu", "leaky_relu", "elu", "tanh", "sigmoid", "avg_l1")
 LINEAR, RELU, LEAKY_RELU, ELU, TANH, SIGMOID, AVG_L1 = range(len(KINDS))
-ZERO, ONE, LEAK, FLOOR = np.float32(0), np.float32(1), np.float32(0.01), np.float32(1e-8)
-SERIES = tuple(np.float32(1 / factorial) for factorial in (2, 6, 24, 120, 720))
-
-
-@helper
-def _expm1(x: Any) -> Any:
-    """exp(x) − 1 for x ≤ 0, to float32 accuracy. Unlike the library's, it vectorises."""
-    small = max(x, np.float32(-18)) * np.float32(1 / 32)
-    series = SERIES[0] + small * (SERIES[1] + small * (SERIES[2] + small * (SERIES[3] + small * SERIES[4])))
-    value = small + small * small * series
-    for _ in range(5):
-        value *= value + np.float32(2)
-    return value
-
-
-@helper
-def tanh(x: Any) -> Any:
-    decay = _expm1(np.float32(-2) * abs(x))
-    return np.copysign(decay / (decay + np.float32(2)), x)
+LEAK, FLOOR = np.float32(0.01), np.float32(1e-8)
 
 
 @helper
@@ -49,7 +32,7 @@ def _activate(values: Array, width: int, kind: int, norms: Array) -> None:
                 line[i] /= norm
     elif kind == ELU:
         for i in range(len(values)):
-            values[i] = _expm1(values[i]) if values[i] < ZERO else values[i]
+            values[i] = expm1(values[i]) if values[i] < ZERO else values[i]
     elif kind in (TANH, SIGMOID):
         scale, shift = (ONE, ZERO) if kind == TANH else (np.float32(0.5), np.float32(0.5))
         for i in range(len(values)):
@@ -57,7 +40,7 @@ def _activate(values: Array, width: int, kind: int, norms: Array) -> None:
 
 
 @helper
-def _deactivate(gradient: Array, values: Array, kind: int, norms: Array) -> None:
+def _deactivate(gradient: Array, values: Array, width: int, kind: int, norms: Array) -> None:
     """From the gradient at an activation's output to that at its input, given the output."""
     if kind in (RELU, LEAKY_RELU):
         slope = LEAK if kind == LEAKY_RELU else ZERO
@@ -71,7 +54,6 @@ def _deactivate(gradient: Array, values: Array, kind: int, norms: Array) -> None
         for i in range(len(values)):
             gradient[i] *= constant + values[i] * (linear - values[i])
     elif kind == AVG_L1:
-        width = len(values) // len(norms)
         for row in range(len(norms)):
             line, output = gradient[row * width : (row + 1) * width], values[row * width : (row + 1) * width]
             total = ZERO
@@ -94,44 +76,59 @@ class Pass(NamedTuple):
 
 
 @helper
-def forward(run: Pass) -> None:
-    batch, values, at, taped = len(run.inputs) // run.sizes[0], run.inputs, 0, 0
+def share_of(count: int, part: int, parts: int) -> tuple[int, int]:
+    """Where this part begins and ends, in whole eights."""
+    eights = (count + 7) // 8
+    return 8 * (eights * part // parts), min(count, 8 * (eights * (part + 1) // parts))
+
+
+@subroutine
+def forward(run: Pass, part: int, parts: int) -> None:
+    batch, at, taped = len(run.inputs) // run.sizes[0], 0, 0
+    first, last = share_of(batch, part, parts)
+    values = run.inputs[first * run.sizes[0] :]
     for layer in range(len(run.kinds)):
         rows, width, kind = run.sizes[layer], run.sizes[layer + 1], run.kinds[layer]
-        norms, taped = run.tape[taped : taped + batch], taped + batch
-        out = run.outputs if layer == len(run.kinds) - 1 else run.tape[taped : taped + batch * width]
+        norms, taped = run.tape[taped + first : taped + last], taped + batch
+        out = (run.outputs if layer == len(run.kinds) - 1 else run.tape[taped:])[first * width : last * width]
         bias = run.weights[at + rows * width : at + (rows + 1) * width]
-        product((batch, rows, width), (values, rows, 1), run.weights[at:], bias, kind == RELU, out)
+        multiply((last - first, rows, width), (values, rows, 1), run.weights[at:], False, bias, kind == RELU, out)
         _activate(out, width, kind, norms)
         values, at, taped = out, at + (rows + 1) * width, taped + batch * width
 
 
-@helper
-def backward(run: Pass, by_output: Array, by_input: Array, by_weight: Array, work: Array) -> None:
-    """A gradient that is passed in empty is not computed. `work` holds three of the largest matrix."""
-    batch, third = len(run.inputs) // run.sizes[0], len(work) // 3
-    gradient, spare, transposed, no_bias = work[:third], work[third : 2 * third], work[2 * third :], work[:0]
-    for i in range(len(by_output)):
-        gradient[i] = by_output[i]
-    values, at, taped = run.outputs, len(run.weights), len(run.tape)
+@subroutine
+def backward(run: Pass, by_output: Array, by_input: Array, by_sum: Array, part: int, parts: int) -> None:
+    """`by_sum` gets the gradient before each layer's activation. An empty `by_input` is not computed."""
+    batch, values = len(run.inputs) // run.sizes[0], run.outputs
+    first, last = share_of(batch, part, parts)
+    at, taped, summed = len(run.weights), len(run.tape), len(by_sum) - len(by_output)
+    for i in range(first * run.sizes[-1], last * run.sizes[-1]):
+        by_sum[np.uint64(summed + i)] = by_output[np.uint64(i)]
     for layer in range(len(run.kinds) - 1, -1, -1):
         rows, width = run.sizes[layer], run.sizes[layer + 1]
-        at, taped = at - (rows + 1) * width, taped - batch
-        _deactivate(gradient, values, run.kinds[layer], run.tape[taped : taped + batch])
-        values, taped = run.tape[taped - batch * rows : taped] if layer else run.inputs, taped - batch * rows
-        if len(by_weight):
-            if width == 1:  # the same numbers, as a row
-                product((1, batch, rows), (gradient, 0, 1), values, no_bias, False, by_weight[at:])
-            else:
-                product((rows, batch, width), (values, 1, rows), gradient, no_bias, False, by_weight[at:])
-            transposed[0] = ONE
-            product((1, batch, width), (transposed, 0, 0), gradient, no_bias, False, by_weight[at + rows * width :])
+        at, taped, gradient = at - (rows + 1) * width, taped - batch, by_sum[summed + first * width :]
+        norms = run.tape[taped + first : taped + last]
+        _deactivate(gradient, values[first * width : last * width], width, run.kinds[layer], norms)
+        taped, summed = taped - batch * rows, summed - batch * rows
         if layer or len(by_input):
-            for i in range(rows):
-                line = run.weights[at + i * width :]
-                for j in range(width):
-                    transposed[np.uint64(j * rows + i)] = line[j]
-            product(
-                (batch, width, rows), (gradient, width, 1), transposed, no_bias, False, spare if layer else by_input
-            )
-            gradient, spare = spare, gradient
+            values, out = run.tape[max(taped, 0) :], (by_sum[summed:] if layer else by_input)[first * rows :]
+            multiply((last - first, width, rows), (gradient, width, 1), run.weights[at:], True, out[:0], False, out)
+
+
+@subroutine
+def weight_gradient(run: Pass, by_sum: Array, ones: Array, by_weight: Array, part: int, parts: int) -> None:
+    """Each part takes its share of every matrix's rows, and the last one the biases."""
+    batch, values, at, taped, summed = len(run.inputs) // run.sizes[0], run.inputs, 0, 0, 0
+    for layer in range(len(run.kinds)):
+        rows, width, gradient, no_bias = run.sizes[layer], run.sizes[layer + 1], by_sum[summed:], by_sum[:0]
+        if width > 1:
+            first, last = share_of(rows, part, parts)
+            left, out = (values[first:], 1, rows), by_weight[at + first * width :]
+            multiply((last - first, batch, width), left, gradient, False, no_bias, False, out)
+        elif not part:  # the same numbers, as a row
+            multiply((1, batch, rows), (gradient, 0, 1), values, False, no_bias, False, by_weight[at:])
+        if part == parts - 1:
+            multiply((1, batch, width), (ones, 0, 0), gradient, False, no_bias, False, by_weight[at + rows * width :])
+        values, taped = run.tape[taped + batch :], taped + batch * (width + 1)
+        at, summed = at + (rows + 1) * width, summed + batch * width

@@ -13,8 +13,10 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from adr.agents.cpu.instructions import Program, copy, recording
 from adr.agents.cpu.lowering import CONSTANTS, RULES, UNFILLED
-from adr.agents.cpu.machine import execute
+from adr.agents.cpu.machine import ALONE, execute
+from adr.parallel.threads import spare_cores, together
 
+WORKER_COST = 10_000_000  # the multiply-adds that make it worth waking another thread
 NOISES: dict[str, Callable[[Tensor], Tensor]] = {
     **dict.fromkeys(("randn", "randn_like"), Tensor.normal_),
     **dict.fromkeys(("rand", "rand_like"), Tensor.uniform_),
@@ -66,5 +68,9 @@ class Recording:
         torch._foreach_copy_(self._inputs, inputs)
         for draw, noise in self._recorder.noise:
             draw(noise)
-        execute(self._table)
+        if (workers := min(1 + spare_cores(), self._program.cost // WORKER_COST)) > 1:
+            board = np.zeros((len(self._table), 1 + workers), dtype=np.int64)
+            together(lambda worker: execute(self._table, board, worker, workers), workers)
+        else:
+            execute(self._table, ALONE, 0, 1)
         return self.result

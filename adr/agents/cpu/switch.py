@@ -1,7 +1,9 @@
 """Where updates are recorded."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import torch
 from torch import Tensor
@@ -9,6 +11,9 @@ from torch import Tensor
 from adr.dynamics.kernel_cache import processor
 
 _enabled = True
+_plain: ContextVar[bool] = ContextVar("plain", default=False)  # for this thread, since another may be collecting
+# Held while a batch is collected beside the updates, whose random draws a check would take for the update's.
+collecting = threading.Lock()
 
 
 def processor_suits() -> bool:
@@ -24,13 +29,18 @@ def enable(enabled: bool) -> None:
 
 @contextmanager
 def plain_torch() -> Iterator[None]:
-    before = _enabled
-    enable(False)
+    token = _plain.set(True)
     try:
         yield
     finally:
-        enable(before)
+        _plain.reset(token)
 
 
 def is_tuned(tensor: Tensor) -> bool:
-    return _enabled and tensor.is_cpu and tensor.dtype is torch.float32 and torch.get_num_threads() == 1
+    return (
+        _enabled
+        and not _plain.get()
+        and tensor.is_cpu
+        and tensor.dtype is torch.float32
+        and torch.get_num_threads() == 1
+    )

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor, nn
 
 from adr.agents.cpu.recording import Recording
-from adr.agents.cpu.switch import is_tuned, plain_torch
+from adr.agents.cpu.switch import collecting, is_tuned, plain_torch
 from adr.agents.cpu.watching import PlainRun
 
 CHECK_GROWTH = 4
@@ -68,7 +68,8 @@ class Recordings:
             elif key in self._made and history.calls < history.next_check:
                 return self._made[key].replay(inputs)
             else:
-                plain = PlainRun(agent, branch, function, inputs)
+                with collecting:
+                    plain = PlainRun(agent, branch, function, inputs)
                 try:
                     return self._record(key, plain, function, inputs)
                 except _Unfit as unfit:

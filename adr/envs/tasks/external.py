@@ -13,6 +13,7 @@ from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Options, Panel, Task, columns
 from adr.errors import UserError
+from adr.parallel.cores import keep_in_process
 from adr.schema import Count
 
 
@@ -30,11 +31,13 @@ class External(Task):
     perturbations = ()
     observations = ("raw",)
     command_unit = "the task's own action"
+    bound_to_thread = True
 
     def __init__(self, problem: Problem, count: int) -> None:
         settings = ExternalSettings.parse(problem.env, "env")
         if (module := settings.id.rpartition(":")[0]) and module not in sys.modules:
             print(f"Importing {module}, which env.id names.", file=sys.stderr, flush=True)
+        keep_in_process()
         self._make, self._seeds = partial(gymnasium.make, settings.id, **settings.kwargs), 2**64
         self._envs: list[gymnasium.Env] = []
         self._close = weakref.finalize(self, _close_all, self._envs)  # most tasks are simply dropped

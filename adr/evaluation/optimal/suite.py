@@ -17,6 +17,7 @@ from adr.evaluation.statistics import mean_interval
 from adr.evaluation.suites import Subject
 from adr.evaluation.trials import format_table, write_evaluation
 from adr.evaluation.verification.monte_carlo import episode_options
+from adr.parallel.cores import allowance
 from adr.progress import advance, progress
 from adr.spacecraft.failures import FAILURES
 
@@ -30,7 +31,7 @@ def _solutions(task: PostCapture, cases: list[Case], table: Table) -> list[dict[
 
     stated, solutions = task.settings.spacecraft.model_dump_json(), []
     times_s = table["settling_time_s"] * table["converged"] * bool(task.craft.thruster_count)
-    workers = Parallel(n_jobs=-1 if len(cases) > 3 else 1, return_as="generator")
+    workers = Parallel(n_jobs=allowance.cores if len(cases) > 3 else 1, return_as="generator")
     with progress("Optimising", len(cases)):
         for solution in workers(delayed(solve)(stated, case, float(s)) for case, s in zip(cases, times_s, strict=True)):
             solutions.append(solution)

@@ -2,7 +2,6 @@
 
 from collections import deque
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -10,12 +9,11 @@ from adr.control.policy import Policy
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import shortest, to_rotation_vector
-from adr.envs.task import Options
+from adr.envs.task import Options, Task
 from adr.envs.tasks.capture import PostCapture
-from adr.evaluation.episodes import Table, fly
+from adr.evaluation.episodes import Table, fly, joined
 from adr.evaluation.trials import Trial
 
-BATCH = 600
 SATURATED = 0.999
 MOMENTS = 160  # of the error envelopes
 EDGES = np.geomspace(1e-7, 1e4, 441)  # in degrees, or degrees a second: each bin is 6% wide
@@ -87,20 +85,25 @@ def _drawn(task: PostCapture) -> Table:
 def sample(trial: Trial, policy: Policy, window_s: float) -> Sample:
     first = trial.task(1)
     moments = np.unique(np.linspace(0, first.max_steps, MOMENTS).astype(int))
-    counts, tables, drawn = np.zeros((2, len(moments), len(EDGES)), dtype=np.int64), [], []
-    for task, options in trial.batches(BATCH):
+
+    def batch(task: Task, options: Options) -> tuple[Table, Table, Array]:
         assert isinstance(task, PostCapture)
+        counts = np.zeros((2, len(moments), len(EDGES)), dtype=np.int16)
         watch = _Watch(task, window_s, moments, counts)
         table = fly(task, policy, options, watch)
         watch.largest[:, table["length"] < task.max_steps] = [[180.0], [np.degrees(task.craft.abort_rad_s)], [180.0]]
         table["hold_saturation"] = watch.saturated_steps / (task.max_steps - task.hold_from_step + 1)
-        tables.append(table | dict(zip(("ape_deg", "rate_error_deg_s", "rpe_deg"), watch.largest, strict=True)))
-        drawn.append(watch.drawn)
-    joined = [{name: np.concatenate([part[name] for part in parts]) for name in parts[0]} for parts in (tables, drawn)]
-    return Sample(joined[0], joined[1], moments * first.period_s, counts)
+        largest = dict(zip(("ape_deg", "rate_error_deg_s", "rpe_deg"), watch.largest, strict=True))
+        return table | largest, watch.drawn, counts
+
+    tables, drawn, counts = zip(*trial.in_batches(batch), strict=True)
+    return Sample(joined(tables), joined(drawn), moments * first.period_s, sum(counts, np.int64(0)))
 
 
 def episode_options(trial: Trial, episode: int) -> Options:
     """What flies that one episode again."""
-    options = next(islice(trial.batches(BATCH), episode // BATCH, None))[1]
-    return {name: values[episode % BATCH :][:1] for name, values in options.items()}
+    for count, options in trial.draws():
+        if episode < count:
+            return {name: values[episode:][:1] for name, values in options.items()}
+        episode -= count
+    raise IndexError(episode)

@@ -1,6 +1,8 @@
 """A controller's margins around the target: for the nominal model, and for the worst within the uncertainty."""
 
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from adr.dynamics.jit import Array
 from adr.evaluation.verification.growth import TRIALS, answer_steps, gain_and_delay_margins
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.sines import Response, Sines
+from adr.parallel.forks import side_by_side
 from adr.progress import progress
 
 # Each margin, and +1 where more is better.
@@ -24,6 +27,7 @@ WATCH_STEPS, SURVEY_STEPS = 1200, 512  # in the spacecraft's time units
 WATCH_ANSWERS, SINE_ANSWERS, SURVEY_ANSWERS = 36, 48, 24  # a slow loop takes this many of its own times instead
 SEARCH_ROUNDS, SURVEYED_DRAWS = 2, 16
 SURVEYED_AT_ONCE = 200_000  # steps times models, which bounds the memory
+SURVEYED_TOGETHER, WATCHED_TOGETHER = 24, 6  # models in one job
 
 
 @dataclass(frozen=True)
@@ -77,12 +81,17 @@ def peaks_db(response: Response, ringing: bool = False) -> Array:
     return np.where(response.linear[:, None], peaks, np.maximum(peaks, 40.0))
 
 
+def _groups(points: Array, most: int) -> list[Array]:
+    """The same on any number of cores, since a network rounds by the size of its batch."""
+    return np.array_split(points, -(-len(points) // max(1, most)))
+
+
 def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
     """The worst model for each peak, from the corners and some draws, by moving one value at a time to its extremes."""
 
     def survey(points: Array) -> Array:
-        parts = np.array_split(points, min(len(points), -(-len(points) * pace.survey.steps // SURVEYED_AT_ONCE)))
-        responses = (pace.survey.measure(models, part, policy, pace.unit_s) for part in parts)
+        parts = _groups(points, min(SURVEYED_TOGETHER, SURVEYED_AT_ONCE // pace.survey.steps))
+        responses = side_by_side([partial(pace.survey.measure, models, part, policy, pace.unit_s) for part in parts])
         return np.vstack([peaks_db(response, models.task.craft.modes > 0) for response in responses])
 
     points = np.vstack([models.corners(), models.drawn(SURVEYED_DRAWS, np.random.default_rng(seed))])
@@ -107,12 +116,15 @@ def margins_of(models: Models, policy: Policy, drawn: int | None, seed: int = 0,
     if drawn is not None and models.varied.any():
         surveyed = len(models.corners()) + SURVEYED_DRAWS + SEARCH_ROUNDS * (models.varied.sum() + 2)
         with progress(f"{label}: worst models", surveyed * pace.survey.cost):
-            found = search(models, policy, pace, seed)
-        others = models.corners(), found, models.drawn(drawn, np.random.default_rng(seed + 1))
+            worst_found = search(models, policy, pace, seed)
+        others = models.corners(), worst_found, models.drawn(drawn, np.random.default_rng(seed + 1))
         points = models.distinct(np.vstack([points, *others]))
     with progress(f"{label}: small-signal margins", len(points) * pace.cost):
-        stood = gain_and_delay_margins(models, points, policy, pace.watch_steps)
-        response, stable = pace.sines.measure(models, points, policy, pace.unit_s), ~np.isnan(stood[:, 0])
+        watched = _groups(points, WATCHED_TOGETHER)
+        jobs: list[Any] = [partial(gain_and_delay_margins, models, part, policy, pace.watch_steps) for part in watched]
+        response, *found = side_by_side([partial(pace.sines.measure, models, points, policy, pace.unit_s), *jobs])
+    stood = np.vstack(found)
+    stable = ~np.isnan(stood[:, 0])
     by_sines = np.column_stack([response.phase_margin_deg(), peaks_db(response)])
     table = np.hstack([stood, np.where((stable & response.measured)[:, None], by_sines, np.nan)])
     worst = dict(zip(MARGINS, np.nan_to_num(table * list(MARGINS.values()), nan=-np.inf).argmin(axis=0), strict=True))

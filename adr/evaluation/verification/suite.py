@@ -4,6 +4,8 @@ import base64
 import io
 import platform
 import shlex
+from collections.abc import Callable
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
 from typing import Any
@@ -27,6 +29,7 @@ from adr.evaluation.verification.monte_carlo import Sample, episode_options, sam
 from adr.evaluation.verification.stability import MARGINS
 from adr.evaluation.verification.verdicts import remember_verdict
 from adr.files import write_csv, write_text
+from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning.gains import with_tuned_gains
 
@@ -103,8 +106,8 @@ def _of_its_law(settings: VerifySettings, subject: Subject, task: PostCapture, o
     return {"its law": fly_margins(settings, subject.trial, law, own.margins.nominal, "Its law")}
 
 
-def _picture(figure: Figure) -> str:
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+def _picture(draw: Callable[[], Figure]) -> str:
+    draw().savefig(png := io.BytesIO(), format="png", dpi=100)
     return base64.b64encode(png.getvalue()).decode()
 
 
@@ -208,12 +211,13 @@ def _write_page(
     cases = subject.folder / "worst_cases.json"
     worst_case.save_cases(cases, Trial(trial.problem, 1, trial.seed, episode_options(trial, int(badness.argmax()))))
     pictures = {
-        "envelopes": figures.envelopes(evidence, limits, settings.probability),
-        "histograms": figures.histograms(evidence, limits),
-        "flown": figures.hold_rates(sweeps, limits),
-        "sensitivity": figures.sensitivity(evidence, limits),
-        "nichols": figures.nichols(evidence, limits),
+        "envelopes": partial(figures.envelopes, evidence, limits, settings.probability),
+        "histograms": partial(figures.histograms, evidence, limits),
+        "flown": partial(figures.hold_rates, sweeps, limits),
+        "sensitivity": partial(figures.sensitivity, evidence, limits),
+        "nichols": partial(figures.nichols, evidence, limits),
     }
+    drawn = side_by_side([partial(_picture, draw) for draw in pictures.values()])
     made = {"Policy": subject.source, "SHA-256": subject.digest, "Estimator": trial.problem.estimator["name"]}
     flown = {"Perturbations": trial.problem.perturbation, "Seed": trial.seed[0], "Versions": _versions()}
     template = files("adr.evaluation.verification").joinpath("page.html.j2").read_text("utf-8")
@@ -234,7 +238,7 @@ def _write_page(
         "amplitudes": own.margins.response and ", ".join(f"{size:.3g}" for size in own.margins.response.amplitude_nm),
         "margins": own.margins,
         "labels": {check: label for check, (label, _) in CHECKS.items()},
-        "pictures": {name: _picture(figure) for name, figure in pictures.items()},
+        "pictures": dict(zip(pictures, drawn, strict=True)),
         "replay": shlex.join(["python", "-m", "adr.evaluate", *subject.arguments, f"replay={cases}", "case=1"]),
         "facts": made | task.description() | flown,
     }

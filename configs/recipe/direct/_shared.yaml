@@ -1,5 +1,5 @@
 # @package tuning.direct
-collection: {stagger: true}
+collection: {stagger: true, ahead: true}
 evaluation: {episodes: 64, select: ranking}
 cases:
   rigid:  # and every other post-capture problem
@@ -46,4 +46,5 @@ cases:
     reward: {homing: 0.0, miss: 0.0}
     agent: {buffer_size: 1000000}  # with only recent data, the critics forget the hardest starts
   gym:
+    collection: {ahead: false}
     evaluation: {episodes: 10, final_episodes: 50}

@@ -5,6 +5,7 @@ collection:
   until_arrival: true
   episode_steps: 250
   stagger: true
+  ahead: true
 evaluation: {episodes: 128, select: ranking}
 cases:
   spacecraft:  # from a file

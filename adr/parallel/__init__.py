@@ -1,0 +1,1 @@
+"""Work on several cores. No result depends on how many there are."""

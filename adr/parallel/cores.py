@@ -1,0 +1,37 @@
+"""How many cores the command that is running may use."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+
+@dataclass
+class Allowance:
+    cores: int = 1  # a program that calls the library keeps its other cores
+    forks: bool = True
+
+
+allowance = Allowance()
+
+
+def available() -> int:
+    """Within the process's affinity and any container's quota."""
+    import joblib
+
+    return max(1, int(joblib.cpu_count()))
+
+
+def keep_in_process() -> None:
+    """For the rest of the command. Foreign code may have side effects, or threads that a fork would lose."""
+    if allowance.cores > 1:
+        allowance.forks = False
+
+
+@contextmanager
+def using(cores: int) -> Iterator[None]:
+    before = allowance.cores, allowance.forks
+    allowance.cores = cores
+    try:
+        yield
+    finally:
+        allowance.cores, allowance.forks = before
