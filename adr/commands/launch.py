@@ -238,7 +238,7 @@ def _show_plainly() -> None:
 
 @contextmanager
 def _rare_collection() -> Iterator[None]:
-    """Importing torch and Lightning makes so many objects that the search for garbage would take a fifth of the time."""
+    """Importing torch and Lightning makes so many objects that seeking garbage would take a fifth of the time."""
     before = gc.get_threshold()
     gc.set_threshold(YOUNG_OBJECTS, *before[1:])
     if not is_embedded():

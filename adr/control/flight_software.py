@@ -15,7 +15,7 @@ from adr.control.laws.steering import REACH, steering_stage
 from adr.control.layouts import Signals, sensed_blocks
 from adr.control.pipeline import Stage
 from adr.control.sensing.adaptive import adaptive_blocks, adaptive_stage, as_unit_sphere
-from adr.control.sensing.adaptive_model import AdaptiveSettings
+from adr.control.sensing.adaptive_model import AdaptiveSettings, IdentifyingSettings
 from adr.control.sensing.kalman import KalmanSettings, kalman_blocks, kalman_stage
 from adr.control.target_frame import target_stage
 from adr.dynamics.blocks import Blocks
@@ -50,7 +50,14 @@ class FlightSoftware:
 
     def hardware_side(self, identifies: bool) -> tuple[Stage, Stage | None]:
         """The intake and the actuation. Equal ones are one object, so that a simulation may run them once."""
-        return _hardware_side(self.stated.model_dump_json(), self.observation.sees_modes, identifies)
+        threshold = self.pulse_threshold if identifies else None
+        return _hardware_side(self.stated.model_dump_json(), self.observation.sees_modes, threshold)
+
+    @cached_property
+    def pulse_threshold(self) -> float:
+        if not self.estimator.identifies:
+            return 1.0
+        return IdentifyingSettings.parse(self.estimator_settings, "estimator").pulse_threshold
 
     def estimate(self) -> Chain:
         """Any estimator, and the change to a moving target's frame."""
@@ -73,9 +80,13 @@ class FlightSoftware:
 
 
 @lru_cache(maxsize=16)
-def _hardware_side(stated: str, sees_modes: bool, identifies: bool) -> tuple[Stage, Stage | None]:
+def _hardware_side(stated: str, sees_modes: bool, pulse_threshold: float | None) -> tuple[Stage, Stage | None]:
+    """Only the identifying one has a threshold."""
     craft = SpacecraftSettings.model_validate_json(stated).build()
-    return (identified_stages if identifies else planned_stages)(craft, sensed_blocks(craft, sees_modes))
+    sensed = sensed_blocks(craft, sees_modes)
+    return (
+        planned_stages(craft, sensed) if pulse_threshold is None else identified_stages(craft, sensed, pulse_threshold)
+    )
 
 
 def _kalman(own: FlightSoftware) -> Chain:
@@ -88,7 +99,10 @@ def _adaptive(own: FlightSoftware) -> Chain:
     intake = own.hardware_side(own.estimator.identifies)[0]
     model = as_unit_sphere(own.craft) if intake.identifies else own.craft
     carried = intake.blocks.starting_with("vehicle" if intake.identifies else "target")
-    stage = adaptive_stage(model, AdaptiveSettings.parse(own.estimator_settings, "estimator"), intake.blocks)
+    settings = (IdentifyingSettings if intake.identifies else AdaptiveSettings).parse(
+        own.estimator_settings, "estimator"
+    )
+    stage = adaptive_stage(model, settings, intake.blocks)
     return [intake, stage.carrying(carried.size)], own.sensed + adaptive_blocks(model) + carried
 
 

@@ -11,7 +11,7 @@ from adr.compat import restore_memory
 from adr.dynamics.attitude import RATE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, Bound, helper, kernel, records, select
-from adr.dynamics.matrices import copy
+from adr.dynamics.matrices import copy, prefetch
 from adr.parallel.threads import RowSplitter, WorkSpaces
 
 RowFunction = Callable[[Array, Array, Any, Any, Any, Array], None]
@@ -69,6 +69,7 @@ def _batched(function: RowFunction) -> Callable[..., None]:
     ) -> None:
         taken, given = inputs.shape[1] - carried, out.shape[1] - carried
         for row in rows:
+            prefetch(memory, row + 1)
             function(inputs[row][:taken], actions[row], memory[row], parameters, work[0], out[row][:given])
             copy(out[row][given:], inputs[row][taken:])
 

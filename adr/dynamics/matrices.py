@@ -151,6 +151,22 @@ def _address(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, rows: Any, row: Any) -> Any:
+    """Begin to fetch this row, which may lie past the end. A batch's memory is too large to stay in the near caches."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array, word = context.make_array(rows)(context, builder, arguments[0]), ir.IntType(32)
+        size, pointer = builder.extract_value(array.strides, 0), ir.IntType(8).as_pointer()
+        start = builder.add(builder.ptrtoint(array.data, INDEX), builder.mul(arguments[1], size))
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        with cgutils.for_range_slice(builder, start, builder.add(start, size), INDEX(64)) as (address, _):
+            builder.call(fetch, [builder.inttoptr(address, pointer), word(0), word(2), word(1)])
+
+    return types.void(rows, types.int64), generate
+
+
+@intrinsic
 def _copy_memory(_: Any, target: Any, source: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         to, of = (

@@ -16,7 +16,7 @@ from adr.agents.cpu.lowering import CONSTANTS, RULES, UNFILLED
 from adr.agents.cpu.machine import ALONE, execute
 from adr.parallel.threads import spare_cores, together
 
-WORKER_COST = 10_000_000  # the multiply-adds that make it worth waking another thread
+WORKER_COST = 50_000_000  # the multiply-adds that make it worth waking another thread
 NOISES: dict[str, Callable[[Tensor], Tensor]] = {
     **dict.fromkeys(("randn", "randn_like"), Tensor.normal_),
     **dict.fromkeys(("rand", "rand_like"), Tensor.uniform_),

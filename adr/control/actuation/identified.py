@@ -77,6 +77,7 @@ class Identified(NamedTuple):
     idle: Array  # from the wheels' speeds to motor torques that slow opposed wheels
     opposite: Array  # the thruster that cancels each, or else itself
     shortest_s: Array
+    pulse_threshold: float  # the share of the shortest pulse from which a request fires it
 
     def with_any_pulse(self) -> "Identified":
         return self._replace(shortest_s=0 * self.shortest_s)
@@ -140,7 +141,8 @@ class Identified(NamedTuple):
         planned, fired = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         for thruster in range(count):
             torque, length_s = entrywise(vector_at(work.torques[thruster], 0), full), work.setting[thruster] * period_s
-            length_s = select(length_s < np.maximum(self.shortest_s[thruster], 1e-9 * period_s), 0.0, length_s)
+            least_s = np.maximum(self.pulse_threshold * self.shortest_s[thruster], 1e-9 * period_s)
+            length_s = select(length_s < least_s, 0.0, np.maximum(length_s, self.shortest_s[thruster]))
             planned = add(planned, scale(torque, work.setting[thruster]))
             fired = add(fired, scale(torque, length_s / period_s))
             on_times[thruster] = select(
@@ -156,7 +158,7 @@ def _opposites(craft: Spacecraft) -> Array:
     return np.array([row.argmin() if row.min() < 0.05 else own for own, row in enumerate(left)], dtype=np.int64)
 
 
-def identified_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage]:
+def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float = 1.0) -> tuple[Stage, Stage]:
     """The intake, and the actuation that reads its output."""
     model, thrusters, actuators = identifier_of(craft), craft.thruster_count, craft.hardware_count
     found = Blocks(vehicle=len(vehicle_row(craft)), identified_modes=2 * craft.modes, centre=3)
@@ -165,7 +167,7 @@ def identified_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage]:
     idle = wheel_sharing(craft.wheels, craft.period_s, craft.delay_s + craft.uncertainty.delay).idle
     setup = Identified(
         *(screen_of(craft), skeleton_of(craft, intake), model, reporting_of(craft), intake.starts(Findings)),
-        *(craft.centre_m, idle, _opposites(craft), craft.thrusters.min_on_time_s),
+        *(craft.centre_m, idle, _opposites(craft), craft.thrusters.min_on_time_s, pulse_threshold),
     )
     commands, sharing = COMMANDS + (actuators or 3), work_fields(max(craft.wheel_count, thrusters, 1))
     fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model) | GUARD_FLAGS | applied_fields(craft)

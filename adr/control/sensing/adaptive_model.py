@@ -4,9 +4,10 @@ The state is (angles, ω, η, η̇, gyro bias, unmodelled torque, unknown delay 
 discretised exactly, so that a stiff mode costs no more than a soft one, and the gyroscopic torque enters as an input.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from adr.control.layouts import Intake
 from adr.control.sensing.kalman import KalmanSettings
@@ -22,6 +23,10 @@ class AdaptiveSettings(KalmanSettings):
     torque_walk: NonNegative = 0.002
     frequency_error: NonNegative = 0.2
     delay_error: NonNegative = 0.4
+
+
+class IdentifyingSettings(AdaptiveSettings):
+    pulse_threshold: Annotated[float, Field(ge=0.5, le=1)] = 1.0
 
 
 class Motion(NamedTuple):
