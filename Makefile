@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 NEWEST ?= .venv-newest
-EXTRAS := dev,onnx,optimal,slurm,workspace
+EXTRAS := dev,onnx,optimal,slurm,tensorboard,workspace
 NEWEST_TESTS := agents tuned_path own_networks export wandb format_1 install
 
 .PHONY: demo test test-quick test-newest lint install

@@ -36,9 +36,16 @@ class SavedPolicy:
     monitor: bool = False
 
     @property
+    def law_only(self) -> bool:
+        """Whether it steers a law, and has not learned to move it."""
+        last = self.layers[-1]
+        silent = not (last.module or last.weight.any() or last.bias.any())
+        return (silent or not self.step) and make_task(self.problem).pipeline().guided
+
+    @property
     def label(self) -> str:
-        """A guided run's best policy can be the one that it began with."""
-        return self.agent if self.step else f"{self.agent} (law only)"
+        """A run's best policy can be the one that it began with."""
+        return self.agent + (" (law only)" if self.law_only else "" if self.step else " (as taught)")
 
     def build(self, task: Task | None = None) -> NetworkPolicy:
         task = task or make_task(self.problem)

@@ -43,6 +43,10 @@ class RunFolder:
         return self.path / "metrics.csv"
 
     @property
+    def training(self) -> Path:
+        return self.path / "training.csv"
+
+    @property
     def comparison(self) -> Path:
         return self.path / "comparison.csv"
 

@@ -24,6 +24,12 @@ own_env: false        # set by the command when env= is the policy's, not the us
 trainer:
   cores: null         # null: all that the process may use
 
+wandb:
+  mode: auto          # only with a login or WANDB_MODE; or online, offline, disabled
+  project: null
+  entity: null
+  group: null
+
 verify:               # suite=verify. A limit of null gives no verdict
   probability: 0.9973
   confidence: 0.95

@@ -33,7 +33,8 @@ teacher_steps: 800000
 spacecraft: null         # a spacecraft file, or a shipped example's name
 monitor: true            # a steering policy hands over to its law when the slew stops making progress
 train_anyway: false      # even on a tuned law that fails in most episodes
-objective: null          # the metric that a sweep optimises. null: the task's own
+objective: null          # the metric that a sweep optimises, or a list of two. null: the task's own
+logger: wandb            # tensorboard: that too
 
 collection:
   envs: ${recipe:1}
@@ -57,6 +58,7 @@ evaluation:
   episodes: ${recipe:20}         # these select the best policy
   select: ${recipe:reward}       # reward, or ranking: convergence first, then settling time
   final_episodes: ${recipe:200}  # fresh ones, which are reported
+  seed: 0                        # draws those, so that all runs meet the same. null: the run's seed
   suite: none                    # or robustness
 
 trainer:

@@ -45,6 +45,8 @@ def adr(command, *arguments, into=None, pictures=False):
     with pytest.MonkeyPatch.context() as patch:
         if command == "train" and not pictures:
             patch.setattr("adr.evaluation.plots.save", lambda figure, path: Image.new("L", (1, 1)).save(path))
+        if command == "evaluate" and not any("wandb" in str(word) for word in arguments):
+            patch.setenv("WANDB_MODE", "disabled")
         patch.setattr(sys, "argv", [command, *map(str, arguments), *([f"hydra.run.dir={into}"] if into else [])])
         patch.setenv("HYDRA_FULL_ERROR", "0")
         import_module(f"adr.{command}").main()

@@ -271,7 +271,7 @@ def test_the_last_lines_say_when_a_policy_fails_or_loses(tmp_path, capsys):
     assert verdict(settings, make_task(settings.problem), rows, 256) == []
     assert "did NOT improve" in verdict(settings, make_task(settings.problem), rows, 0)[0]
     final = SavedPolicy.read(RunFolder(tmp_path).policy("final"))
-    assert "law only" not in final.label and "law only" in replace(final, step=0).label
+    assert "law only" not in final.label and "law only" not in replace(final, step=0).label
 
 
 def test_stored_text_is_never_interpolated(run, tmp_path, monkeypatch):

@@ -87,6 +87,7 @@ class Agent(LightningModule, ABC):
         self.reward_scale = settings.reward_scale * shape.discount_exponent
         self.env_steps = self.updates = 0
         self.losses: dict[str, Tensor] = {}
+        self.watched: dict[str, Tensor] = {}  # of the latest update. They are summed up only when they are logged
         self.recordings = Recordings()
         self.anchor: nn.Module | None = None
         self.noise_source: torch.Generator | None = None  # while it explores ahead of its updates
@@ -171,6 +172,13 @@ class Agent(LightningModule, ABC):
         for optimiser in self._adams:
             optimiser.allocate()
         return self.recordings.call(self, update, self.branch(), *inputs)
+
+    def diagnostics(self) -> dict[str, float]:
+        """The mean of each `watched` tensor, and the norm of each optimiser's gradient."""
+        named = {name: own for name, own in vars(self).items() if isinstance(own, Adam)}
+        norms = {f"{name.removesuffix('optimiser')}gradient_norm": own.gradient_norm() for name, own in named.items()}
+        means = {name: values.mean().item() for name, values in self.watched.items()}
+        return means | {name: norm for name, norm in norms.items() if norm is not None}
 
     def configure_optimizers(self) -> list[Adam]:
         return self._adams

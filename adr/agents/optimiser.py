@@ -1,5 +1,6 @@
 """Adam with as little Python as possible between a loss and the fused kernel."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +14,7 @@ class Adam(torch.optim.Adam):
     def __init__(self, parameters: Iterable[Tensor], learning_rate: float, eps: float = 1e-8, **options: Any) -> None:
         super().__init__(parameters, lr=learning_rate, eps=eps, fused=True, **options)
         self._rate = torch.tensor(learning_rate)  # a recorded update reads it anew each time
+        self._gradients: list[Tensor] = []  # the latest, before any clipping
 
     def set_rate(self, learning_rate: float) -> None:
         self.param_groups[0]["lr"] = learning_rate
@@ -32,12 +34,16 @@ class Adam(torch.optim.Adam):
             for values in self.state.get(parameter, {}).values():
                 values.zero_()
 
+    def gradient_norm(self) -> float | None:
+        return math.hypot(*(own.norm().item() for own in self._gradients)) if self._gradients else None
+
     def descend(self, loss: Tensor, max_grad_norm: float | None = None) -> None:
         """One step down `loss`. No gradient is computed for any other parameters."""
         self.allocate()
         parameters = [parameter for group in self.param_groups for parameter in group["params"]]
         found = torch.autograd.grad(loss, parameters, materialize_grads=True)  # an own network may leave some unused
         gradients = [gradient.contiguous() for gradient in found]
+        self._gradients = gradients[:]
         with torch.no_grad():
             if max_grad_norm is not None:
                 norm = torch.cat([gradient.view(-1) for gradient in gradients]).square().sum().sqrt()

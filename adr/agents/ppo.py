@@ -176,6 +176,8 @@ class PPO(Agent):
         value, next_value = self.value(critic_features), self.value(next_features).view(starts.shape)
         advantage = advantages(rollout, value, next_value, self.gamma, self.settings.gae_lambda)
         value_target, log_density = advantage + value, self.log_density(actor_features, rollout.action)
+        self.watched["value"] = value
+        self.watched["explained_variance"] = 1 - advantage.var(correction=0) / (value_target.var(correction=0) + 1e-30)
         if hasattr(self, "behaviour"):
             advantage = self.reweighted(advantage, actor_features, rollout.action, log_density)
         whole = Sequences(
@@ -222,7 +224,17 @@ class PPO(Agent):
             loss = loss - settings.entropy_weight * self.log_std.sum()
         self.optimiser.descend(loss, settings.max_grad_norm)
         self.losses.update(actor=actor_loss.detach(), critic=critic_loss.detach())
+        self.watched["log_ratio"] = log_ratio.detach()
         return True
+
+    def diagnostics(self) -> dict[str, float]:
+        """The KL divergence and the clipped share are of the last update, when the policy has moved the furthest."""
+        found = super().diagnostics()
+        if found.pop("log_ratio", None) is not None:
+            change = (log_ratio := self.watched["log_ratio"]).expm1()
+            found["kl"] = (change - log_ratio).mean().item()
+            found["clipped_share"] = (change.abs() > self.settings.clip).float().mean().item()
+        return found | {"entropy": (self.log_std + 0.5 * math.log(2 * math.pi * math.e)).sum().item()}
 
     def update_on(self, *fields: Tensor) -> bool:
         if self.settings.lstm or self.settings.target_kl:  # these branch on the data, so they cannot be recorded

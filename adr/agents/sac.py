@@ -91,6 +91,7 @@ class SAC(OffPolicyAgent):
         if self.branch():
             blend(self.target_critic, self.critic, self.settings.tau)
         self.losses.update(critic=critic_loss.detach(), actor=actor_loss.detach())
+        self.watched.update(q=values.detach(), q_target=target, entropy=entropy.detach(), temperature=temperature)
 
     def actor_layers(self) -> list[Layer]:
         layers: list[Layer] = []

@@ -53,6 +53,7 @@ class TD3(OffPolicyAgent):
         critic_loss = 2 * functional.mse_loss(values, target.expand_as(values))
         self.critic_optimiser.descend(critic_loss)
         self.losses["critic"] = critic_loss.detach()
+        self.watched.update(q=values.detach(), q_target=target)
 
         if self.branch():
             raw = self.actor(batch.observation)

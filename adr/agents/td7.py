@@ -152,10 +152,12 @@ class TD7(OffPolicyAgent):
             self.seen_range[1].clamp_(min=target.amax())
             zs = self.fixed_encoder.state(observation)
             zsa = self.fixed_encoder.zsa(zs, taken)
-        error = (self.critic(observation, taken, zsa, zs) - target).abs()
+        estimates = self.critic(observation, taken, zsa, zs)
+        error = (estimates - target).abs()
         critic_loss = self.huber(error).sum(dim=0).mean()
         self.critic_optimiser.descend(critic_loss)
         self.losses.update(encoder=encoder_loss.detach(), critic=critic_loss.detach())
+        self.watched.update(q=estimates.detach(), q_target=target)
 
         if self.branch():
             raw = self.actor(observation, zs)

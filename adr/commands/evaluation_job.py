@@ -1,6 +1,5 @@
 """From a composed config to an evaluation."""
 
-import csv
 import re
 from functools import partial
 from pathlib import Path
@@ -30,7 +29,7 @@ from adr.envs.task import Task, make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.evaluation import plots
-from adr.evaluation.episodes import EVALUATION, VERIFICATION, to_rows
+from adr.evaluation.episodes import EVALUATION, VERIFICATION, Row, to_rows
 from adr.evaluation.optimal.suite import EPISODES as OPTIMAL_EPISODES
 from adr.evaluation.optimal.suite import optimal
 from adr.evaluation.record import write_record
@@ -44,7 +43,9 @@ from adr.nested import get_nested, set_nested
 from adr.own.plugins import TARGET, trust
 from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
+from adr.training.settings import WandbSettings
 from adr.training.verdict import RELIABLE
+from adr.training.wandb_runs import log_evaluation
 
 DEFAULT_EPISODES = 200
 
@@ -63,6 +64,7 @@ class EvaluationSettings(Settings):
     gif_duration_s: Positive | None
     own_env: bool
     verify: VerifySettings
+    wandb: WandbSettings
 
 
 def prepare(arguments: list[str]) -> list[str]:
@@ -158,18 +160,11 @@ def _flown(settings: EvaluationSettings, problem: Problem) -> str:
     return "its own spacecraft" if problem.env.get("retune") else f"env={problem.env['name']}"
 
 
-def _estimator_hint(task: Task, folder: Path) -> str:
+def _estimator_hint(task: Task, results: list[Row]) -> str:
     """For a classical controller that fails on raw measurements."""
-    if not (
-        task.problem.env.get("retune")
-        and task.problem.estimator["name"] == "none"
-        and RunFolder(folder).results.exists()
-    ):
-        return ""
-    with RunFolder(folder).results.open(encoding="utf-8") as file:
-        held = float(next(csv.DictReader(file)).get("held") or 1)
+    unaided = task.problem.env.get("retune") and task.problem.estimator["name"] == "none"
     hint = "\n\nIt flew with no estimator. Add estimator=adaptive, or estimator=identifying for debris and failures."
-    return hint * (held < RELIABLE)
+    return hint * bool(unaided and results and results[0].get("held", 1) < RELIABLE)
 
 
 def job(config: DictConfig) -> None:
@@ -211,7 +206,7 @@ def job(config: DictConfig) -> None:
     subject = Subject(name, policy, trial, folder, digest, settings.policy, again, believed=believed)
     text = run_suite(subject)
     if not (saved or own):
-        text += _estimator_hint(task, folder)
+        text += _estimator_hint(task, subject.results)
     write_record(folder, name if saved else aided(name, problem), settings.suite, trial.problem)
 
     signals = trial.first_episode(policy)
@@ -222,6 +217,9 @@ def job(config: DictConfig) -> None:
         from adr.evaluation.animation import write_gif
 
         write_gif(folder / "episode.gif", task, signals, settings.gif_duration_s or np.inf)
+    described = {"policy": name, "source": settings.policy, "suite": settings.suite, "seed": settings.seed}
+    described |= {"env": problem.env["name"], "perturb": problem.perturbation, "estimator": problem.estimator["name"]}
+    log_evaluation(settings.wandb, folder, described, subject.results, [metric.name for metric in task.all_metrics])
     print(f"{name} on {_flown(settings, problem)}:")
     print(f"{text}\n\nResults: {folder}", flush=True)
     if subject.failed and settings.verify.strict:

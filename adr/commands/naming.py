@@ -12,6 +12,7 @@ from adr.commands.launch import key_of
 INCIDENTAL = (
     "hydra",
     "wandb",
+    "logger",
     "trainer",
     "plugins",
     "study",
@@ -22,6 +23,7 @@ INCIDENTAL = (
     "objective",
     "name",
 )
+SWEEP_KEYS = ("repeats", "prune", "sweep_by")
 
 
 def _telling(overrides: Iterable[str], skipped: tuple[str, ...]) -> list[str]:
@@ -30,7 +32,7 @@ def _telling(overrides: Iterable[str], skipped: tuple[str, ...]) -> list[str]:
 
 def run_name(overrides: Iterable[str], vehicle: str, agent: str, seed: int) -> str:
     """Such as flexible-td7-perturb=gyro_noise-seed0."""
-    extras = _telling(overrides, (*INCIDENTAL, "seed", "steps", "evaluation", "spacecraft"))
+    extras = _telling(overrides, (*INCIDENTAL, "seed", "steps", "evaluation", "spacecraft", *SWEEP_KEYS))
     extras = [
         extra.lstrip("+").removeprefix("agent.") for extra in extras if not re.fullmatch(r"(env|agent)=\w+", extra)
     ]

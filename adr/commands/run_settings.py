@@ -24,8 +24,10 @@ from adr.commands.launch import (
     unchecked,
     value_of,
 )
-from adr.commands.naming import job_folder, run_name
+from adr.commands.naming import SWEEP_KEYS, job_folder, run_name
 from adr.commands.recipe_note import check_recipe, print_recipe
+from adr.commands.studies import prepare_study, refuse_a_changed_spacecraft
+from adr.commands.sweeps import prepare_sweep
 from adr.compat import REVISION
 from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
 from adr.envs.problem import Problem, stand_in_env
@@ -46,8 +48,7 @@ GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "reci
 def prepare(arguments: list[str]) -> list[str]:
     """Studies and sweeps are multiruns. `resume=` and `init=` take their choices from the run that they name."""
     given = {key_of(argument) for argument in arguments}
-    if any("interval(" in argument for argument in arguments) and not {"sweep", "hydra/sweeper"} & given:
-        arguments = ["sweep=custom", *arguments]
+    arguments = prepare_study(prepare_sweep(arguments))
     if only_prints(arguments):  # Hydra prints the config of one job
         arguments = [word for word in arguments if not is_multirun([word])]
     elif (value_of(arguments, "study") or value_of(arguments, "sweep")) and not is_multirun(arguments):
@@ -83,12 +84,18 @@ def _import_training() -> None:
     import_module("adr.training.run")
 
 
-def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
-    values = with_own_names(plain(config, "tuning", "resume", "trials", "plugins", "train_anyway"), chosen_options())
+def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> RunSettings:
+    """A sweep's further `repeat`s of a trial take the next seeds."""
+    values = with_own_names(
+        plain(config, "tuning", "resume", "trials", "plugins", "train_anyway", *SWEEP_KEYS), chosen_options()
+    )
     trust(values)
     for key in ("teacher", "demonstrations")[bool(values["init"]) :]:  # a teacher that `init=` hands down is not used
         own_values(str(values[key]))
     overrides = [override for override in task_overrides() if key_of(override) != "inherited"]
+    if repeat:
+        values["seed"] += repeat
+        overrides = [*(word for word in overrides if key_of(word) != "seed"), f"seed={values['seed']}"]
     if values["init"]:
         source = stored_settings(RunFolder(Path(str(values["init"])).expanduser()))
         inherit_values(values, source, [*map(key_of, overrides)])
@@ -103,6 +110,8 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
     settings = RunSettings.parse(values | {"name": str(name), "overrides": overrides, "revision": REVISION})
     problem = with_spacecraft(settings.problem, settings.spacecraft)
     check_recipe(config, settings)
+    if in_multirun() and settings.spacecraft:  # it may also change while the multirun goes on
+        refuse_a_changed_spacecraft(Path(HydraConfig.get().sweep.dir), [settings.spacecraft])
     task = make_task(problem)  # bad input is refused before any tuning
     if settings.spacecraft:
         print_description(task)
@@ -118,7 +127,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder) -> RunSettings:
         and (not settings.spacecraft or same_spacecraft(stored, problem))
     ):
         print(f"{folder.path} was begun by an earlier release, and keeps that release's recipe.")
-        free = {"trainer", "wandb", "objective"} | ({"steps"} if value_of(overrides, "steps") else set())
+        free = {"trainer", "wandb", "logger", "objective"} | ({"steps"} if value_of(overrides, "steps") else set())
         return RunSettings.parse(stored.model_dump() | settings.model_dump(include=free))
     print_recipe(config, settings, task)
     if stored and stored.env.get("retune") and same_spacecraft(stored, problem):

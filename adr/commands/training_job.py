@@ -6,18 +6,21 @@ import shutil
 import signal
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
+from statistics import fmean
 from subprocess import CalledProcessError
 
 from filelock import FileLock, Timeout
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from adr.commands import sweeps  # noqa: F401  (registers the sweeps' resolvers)
 from adr.commands.clock import process_started
 from adr.commands.launch import in_multirun, is_embedded, output_folder
 from adr.commands.run_settings import fresh_settings, resumed_settings
 from adr.commands.sharing import cores_for
+from adr.commands.sweeps import RunningTrial, SweepSettings
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
@@ -32,16 +35,17 @@ from adr.training.settings import RunSettings, stored_settings
 from adr.training.verdict import verdict
 
 SECOND_SIGNAL_WAIT_S = 60
+_judged_by: ContextVar[RunningTrial | None] = ContextVar("judged_by", default=None)  # which may prune the run
 
 
-def _objective(settings: RunSettings, task: Task) -> tuple[str, int]:
-    name = settings.objective or task.objective
+def _objectives(settings: RunSettings, task: Task) -> list[tuple[str, int]]:
     signs = {metric.name: metric.sign for metric in task.all_metrics if metric.name != "training_reward"}
-    if name == "training_reward":
-        raise UserError("objective=training_reward would rise by changing the reward alone. Use objective=reward.")
-    if name not in signs:
-        raise unknown("objective", name, signs)
-    return name, signs[name]
+    for name in (names := settings.objectives or [task.objective]):
+        if name == "training_reward":
+            raise UserError("objective=training_reward would rise by changing the reward alone. Use objective=reward.")
+        if name not in signs:
+            raise unknown("objective", name, signs)
+    return [(name, signs[name]) for name in names]
 
 
 def _already_finished(settings: RunSettings, folder: RunFolder) -> bool:
@@ -58,13 +62,21 @@ def _already_finished(settings: RunSettings, folder: RunFolder) -> bool:
     return same_end and folder.read_status().get("state") == "finished" and folder.comparison.exists()
 
 
+def _pruner(settings: RunSettings) -> Callable[[Row], bool] | None:
+    if not (trial := _judged_by.get()):
+        return None
+    task = make_task(settings.problem)
+    ((name, sign),) = _objectives(settings, task)
+    return lambda best: trial.should_stop(trial_value(best, name, sign, task), best["step"], settings.steps)
+
+
 def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]:
     from adr.training.checkpoints import Interrupted
     from adr.training.run import train
 
     try:
         with using(cores_for(settings.trainer.model_dump())):  # a resumed run may have stored its own
-            return train(settings, folder, started)
+            return train(settings, folder, started, _pruner(settings))
     except Interrupted as stop:
         packages = dict.fromkeys(map(package_of, targets_in(settings.model_dump())))
         words = [f"resume={folder.path}", *[f"plugins=[{','.join(packages)}]"] * bool(packages)]
@@ -106,18 +118,14 @@ def _run_or_recall(settings: RunSettings, source: RunFolder | None, folder: RunF
     return _train(settings, folder, started)
 
 
-def job(config: DictConfig) -> float:
-    """Returns the best policy's objective, with the sign that makes less better.
-
-    It comes from the episodes that selected the policy, so the reported ones stay fresh for a sweep's winner too.
-    """
+def _one_run(config: DictConfig, folder: RunFolder, repeat: int) -> dict[str, tuple[float, float]]:
+    """For each objective, the best policy's score, and that as a value of which less is better."""
     # A worker or a notebook lives through many jobs, so their clocks cannot start with the process.
     started = time.time() if in_multirun() or is_embedded() else process_started()
-    folder = RunFolder(output_folder())
     source = RunFolder(Path(config.resume).expanduser()) if config.resume else None
-    settings = resumed_settings(source) if source else fresh_settings(config, folder)
+    settings = resumed_settings(source) if source else fresh_settings(config, folder, repeat)
     task = make_task(settings.problem)
-    objective, sign = _objective(settings, task)
+    objectives = _objectives(settings, task)
     try:
         # A multirun may hold the same job twice. The second waits, and takes the first one's result.
         with FileLock(folder.path / ".lock", timeout=-1 if in_multirun() else 0):
@@ -131,8 +139,30 @@ def job(config: DictConfig) -> float:
     shown = [row | {"policy": labels.get(row["policy"], row["policy"])} for row in own]
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
     print(format_table(shown, ["policy"], headline_metrics(task) + [GAIN_METRIC] * (GAIN in own[0])))
-    best = folder.read_status()["best"]
-    print("", *verdict(settings, task, own, best["step"]), f"Run folder: {folder.path}", sep="\n", flush=True)
-    if objective not in best:
-        raise UserError(f"{folder.path} was finished before objective={objective} existed. Choose another folder.")
-    return trial_value(best, objective, sign, task)
+    best, law_only = (status := folder.read_status())["best"], bool(status.get("law_only"))
+    print("", *verdict(settings, task, own, best["step"], law_only), f"Run folder: {folder.path}", sep="\n", flush=True)
+    if newer := [name for name, _ in objectives if name not in best]:
+        raise UserError(f"{folder.path} was finished before objective={newer[0]} existed. Choose another folder.")
+    return {name: (best[name], trial_value(best, name, sign, task)) for name, sign in objectives}
+
+
+def job(config: DictConfig) -> float | list[float]:
+    """Returns the best policy's objectives, with the signs that make less better, as means over any repeats.
+
+    They come from the episodes that selected the policy, so the reported ones stay fresh for a sweep's winner too.
+    """
+    sweep, results, pruned = SweepSettings.of(config), [], False
+    trial = RunningTrial() if "repeats" in config and (sweep.prune or OmegaConf.is_list(config.objective)) else None
+    for repeat in range(sweep.repeats):
+        folder = RunFolder(output_folder() / f"seed{config.seed + repeat}" if sweep.repeats > 1 else output_folder())
+        token = _judged_by.set(trial if sweep.prune and not repeat else None)
+        try:
+            results.append(_one_run(config, folder, repeat))
+        finally:
+            _judged_by.reset(token)
+        if pruned := bool(folder.read_status().get("pruned")):
+            break
+    scores, values = ({name: fmean(own[name][part] for own in results) for name in results[0]} for part in (0, 1))
+    if trial:
+        trial.note(scores=scores, pruned=pruned)
+    return list(values.values()) if len(values) > 1 else next(iter(values.values()))

@@ -36,6 +36,11 @@ def subroutine(function: Function) -> Function:
     return register_jitable(**CALLED)(function)
 
 
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Numba's, for machine code that Python cannot express. Callers leave out its first argument."""
+    return numba.extending.intrinsic(function)
+
+
 def method(function: Function) -> Function:
     """A helper that belongs to a named tuple. Compiled code calls that of the tuple which it is given."""
     _dispatch(function.__name__)

@@ -11,9 +11,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
-from adr.dynamics.jit import INLINED, Array, Function, helper
+from adr.dynamics.jit import INLINED, Array, Function, helper, intrinsic
 from adr.dynamics.rotations import Scalar, Vector, cross, dot, put, scale, vector_at
 from adr.dynamics.vectors import INDEX, VECTOR_BITS, Vectors
 

@@ -31,6 +31,7 @@ class OwnParts:
     def __init__(self, problem: Problem, count: int, takes_torque: bool) -> None:
         terms = _Terms.parse({"terms": problem.reward.get("terms")}, "reward").terms or {}
         self._terms = {name: _weighted(name, values, count) for name, values in terms.items() if values}
+        self.sums = {f"terms.{name}": np.zeros(count) for name in self._terms}  # over each episode
         perturbations = [
             Running(Perturbation, "perturbation", values, count, name)
             for name, values in problem.own_perturbations.items()
@@ -49,6 +50,8 @@ class OwnParts:
     def reset(self, rows: Array, streams: Array) -> None:
         for part in self._all:
             part.reset(rows, streams)
+        for sums in self.sums.values():
+            sums[rows] = 0.0
 
     def torque(self, step: Step) -> Array | None:
         torques = [part.call("torque", step, columns=(3,)) for part in self._hooked["torque"]]
@@ -61,7 +64,10 @@ class OwnParts:
         return values
 
     def reward(self, step: Step) -> Any:
-        return sum(weight * term.call("__call__", step, columns=()) for weight, term in self._terms.values())
+        values = [weight * term.call("__call__", step, columns=()) for weight, term in self._terms.values()]
+        for sums, own in zip(self.sums.values(), values, strict=True):
+            sums += own
+        return sum(values)
 
     def state(self) -> list[Any]:
         return [part.state() for part in self._all]

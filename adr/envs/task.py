@@ -260,6 +260,10 @@ class Task(ABC):
         values = self.measure() | common
         return {metric.name: values[metric.name].astype(np.float64) for metric in self.all_metrics}
 
+    def term_sums(self, rows: Array) -> dict[str, float]:
+        """What each term of the run's reward has given in these episodes, where the task tells its terms apart."""
+        return {name: float(sums[rows].sum()) for name, sums in self.own.sums.items()} if self.own else {}
+
     @property
     def all_metrics(self) -> tuple[Metric, ...]:
         return (*self.metrics, *COMMON_METRICS)
@@ -292,14 +296,19 @@ class Task(ABC):
 
     def state_dict(self) -> dict[str, Any]:
         names = ("streams", "steps", "observation", "action", "returns", "terminated", *self.state_arrays)
-        state = {"rng": self.rng.bit_generator.state, "arrays": {name: getattr(self, name).copy() for name in names}}
-        return state | ({"own": self.own.state(), "measurement": self.measurement.copy()} if self.own else {})
+        arrays = {name: getattr(self, name).copy() for name in names}
+        state: dict[str, Any] = {"rng": self.rng.bit_generator.state, "arrays": arrays}
+        if self.own:
+            sums = {name: values.copy() for name, values in self.own.sums.items()}
+            state |= {"own": self.own.state(), "measurement": self.measurement.copy(), "own_sums": sums}
+        return state
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]
         restore_arrays({name: getattr(self, name) for name in self.state_dict()["arrays"]}, state["arrays"])
         if self.own:
             self.own.restore(state["own"])
+            self.own.sums |= state.get("own_sums", {})
             self._spoiled = state["measurement"]
 
     @abstractmethod

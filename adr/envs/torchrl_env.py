@@ -1,5 +1,6 @@
 """A task as a natively batched TorchRL env. Its observations are the agent's features."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -47,6 +48,7 @@ class TorchRLEnv(EnvBase):
         self.features = np.zeros((count, self.pipeline.output_size), dtype=np.float32)
         self._deadline, self._stagger = np.zeros(count, dtype=np.int64), stagger
         self._restored = False
+        self.totals: Any = Counter()  # over the episodes that have ended
 
     def close(self, *, raise_if_closed: bool = True) -> None:
         self.task.close()
@@ -97,7 +99,8 @@ class TorchRLEnv(EnvBase):
             terminated |= ended
         if self._until_arrival:
             arrived, remainder = self.task.arrivals()
-            reward += remainder * (arrived & ~terminated)
+            reward += (holding := remainder * (arrived & ~terminated))
+            self.totals.update({"return": (paid := float(holding.sum())), "reward/holding": paid})
             terminated |= arrived
         truncated = (truncated | (self.task.steps >= self._deadline)) & ~terminated
         return self._pack(
@@ -114,8 +117,15 @@ class TorchRLEnv(EnvBase):
         outcome = self._step(tensordict)
         done = outcome.get("done").numpy()[:, 0]
         if done.any():
+            self._count_ended(np.flatnonzero(done))
             self._restart(done)
         return tensordict.set("next", outcome), self._present()
+
+    def _count_ended(self, rows: Array) -> None:
+        task = self.task
+        whole = {"return": float(task.returns[rows, 1].sum()), "episode_periods": int(task.steps[rows].sum())}
+        terms = {f"reward/{name}": total for name, total in task.term_sums(rows).items() if total}
+        self.totals.update({"episodes": len(rows), **whole, **terms})
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -124,11 +134,13 @@ class TorchRLEnv(EnvBase):
             "features": self.features.copy(),
             "own": [part.state() for part in self.pipeline.own.values()],
             "deadline": self._deadline.copy(),
+            "totals": dict(self.totals),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot. The next full reset returns its observations instead of starting anew."""
         self.task.load_state_dict(snapshot["task"])
+        self.totals = Counter(snapshot.get("totals", {}))
         self.pipeline.restore(snapshot["memory"])
         for part, stored in zip(self.pipeline.own.values(), snapshot.get("own", []), strict=True):
             part.restore(stored)

@@ -49,7 +49,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def label_steps(axis: Axes) -> None:
-    axis.set_xlabel("Environment steps")
+    axis.set_xlabel("Control periods")
     axis.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
@@ -67,6 +67,19 @@ def learning_curve(
         label_steps(axis)
     axes[0].legend()
     figure.suptitle(literal(title))
+    return figure
+
+
+def pareto(scores: Mapping[int, Mapping[str, float]], front: Sequence[int], names: Sequence[str]) -> Figure:
+    """Each numbered trial's two objectives."""
+    figure, (axis,) = grid(1, size=(6.0, 4.2))
+    points = {number: [values[name] for name in names] for number, values in scores.items()}
+    axis.plot(*np.transpose(list(points.values())), ".", color="0.6", label="trials")
+    axis.plot(*np.transpose([points[number] for number in front]), "o-", label="Pareto front")
+    for number in front:
+        axis.annotate(str(number), (points[number][0], points[number][1]), xytext=(5, 5), textcoords="offset points")
+    axis.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
+    axis.legend()
     return figure
 
 

@@ -39,9 +39,14 @@ class Subject:
     arguments: Sequence[str] = ()  # that choose this policy again
     failed: list[str] = field(default_factory=list)  # the checks, where a suite has them
     believed: Problem | None = None  # a trained policy's own, where it flies a changed spacecraft
+    results: list[Row] = field(default_factory=list)  # as the suite has written them
+
+    def write(self, episodes: Sequence[Row], results: Sequence[Row]) -> None:
+        write_evaluation(self.folder, episodes, results)
+        self.results[:] = results
 
     def tabulate(self, episodes: Sequence[Row], results: Sequence[Row]) -> str:
-        write_evaluation(self.folder, episodes, results)
+        self.write(episodes, results)
         acted = [HANDED_OVER] * any(row.get(HANDED_OVER.name) for row in results)
         return format_table(results, ["perturbation"], headline_metrics(make_task(self.trial.problem)) + acted)
 
@@ -57,6 +62,7 @@ def robustness(subject: Subject) -> str:
 def margin_search(subject: Subject) -> str:
     points, limits = margins(subject.policy, subject.trial)
     write_csv(subject.folder / "results.csv", points)
+    subject.results[:] = points
     write_csv(subject.folder / "margins.csv", limits)
     success = success_metric(make_task(subject.trial.problem), "margins").name
     plots.save(margin_curves(points, success, f"Margins of {subject.name}"), subject.folder / "margins.png")

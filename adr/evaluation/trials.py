@@ -13,7 +13,7 @@ from adr.control.policy import Policy
 from adr.envs.problem import Problem
 from adr.envs.task import REWARD, Metric, Options, Task, make_task
 from adr.errors import UserError
-from adr.evaluation.episodes import Row, Table, first_episode, fly, joined, summarise, to_rows
+from adr.evaluation.episodes import Row, Table, first_episode, fly, joined, means, rank, summarise, to_rows
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
@@ -104,7 +104,7 @@ def aided(controller: str, problem: Problem) -> str:
 def rivals(problem: Problem) -> dict[str, Policy]:
     """The task's classical controllers: as published, and behind the problem's estimator if it has one.
 
-    The first is the baseline, with every aid that the agent has.
+    Those with every aid that the agent has come first.
     """
     found: dict[str, Policy] = {}
     estimator = problem.estimator["name"]
@@ -113,6 +113,18 @@ def rivals(problem: Problem) -> dict[str, Policy]:
         listed = [name for name in task.controllers if name not in task.unlisted]
         found |= {aided(name, task.problem): task.controller(name) for name in listed}
     return found
+
+
+def baselines(trial: Trial, classical: Mapping[str, Policy], ranking: Sequence[str]) -> dict[str, dict[str, float]]:
+    """The scores of `rivals`. First comes the law that the agent steers, or else the best that has the agent's aids."""
+    task = trial.task(1)
+    aided_names = [name for own in task.controllers if (name := aided(own, trial.problem)) in classical]
+    names = list(dict.fromkeys([*aided_names, *task.controllers[:1]]))  # and the source's own, as published
+    tables = side_by_side([partial(trial.fly, classical[name]) for name in names])
+    scores = {name: means(table, task.all_metrics) for name, table in zip(names, tables, strict=True)}
+    laws = [name for own in ("guide", "pd_tuned") if (name := aided(own, trial.problem)) in scores]
+    best = sorted(aided_names, key=lambda name: rank(scores[name], ranking, task.all_metrics), reverse=True)
+    return {name: scores[name] for name in [*(laws if task.pipeline().guided else best)[:1], *names]}
 
 
 def success_of(task: Task) -> Metric | None:

@@ -47,7 +47,7 @@ def _read(path: Path, contents: bytes) -> Spacecraft:
     return SpacecraftSettings.parse(read_spacecraft(path)).build()
 
 
-def _craft(config: DictConfig) -> Spacecraft | None:
+def craft_of(config: DictConfig) -> Spacecraft | None:
     if config.env.get("task") != "capture":
         return None
     if not config.spacecraft:
@@ -58,19 +58,19 @@ def _craft(config: DictConfig) -> Spacecraft | None:
 
 
 def _estimator_for(*, _root_: DictConfig) -> str:
-    craft = _craft(_root_)
+    craft = craft_of(_root_)
     return "kalman" if not craft or craft.ideal else "identifying" if craft.calls_for_identification else "adaptive"
 
 
 def _affordable(steps: int, learning_us: int, *, _root_: DictConfig) -> int:
     """These steps, or fewer where the spacecraft is slow to simulate."""
-    craft = _craft(_root_)
+    craft = craft_of(_root_)
     return int(float(f"{min(steps, TRAINING_BUDGET_US / (learning_us + craft.step_cost_us)):.2g}")) if craft else steps
 
 
 def _affordable_decisions(decisions: int, learning_us: int, *, _root_: DictConfig) -> int:
     """Likewise, for steps that last for several periods."""
-    if not (craft := _craft(_root_)):
+    if not (craft := craft_of(_root_)):
         return decisions
     hold = periods_held(craft.manoeuvre_s / craft.period_s, _root_.tuning.steering.collection.decisions)
     affordable = DECIDING_BUDGET_US / (learning_us + hold * (craft.step_cost_us + ACTING_US))

@@ -2,10 +2,12 @@
 
 import textwrap
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,7 +18,7 @@ from adr.evaluation.statistics import bootstrap_interval
 from adr.evaluation.trials import number
 from adr.reporting.run_records import Run, Variant, all_numbers, wants_log_scale
 
-CURVE_POINTS = 200
+CURVE_POINTS, SMOOTHED = 200, 10
 PALETTE = [matplotlib.colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 20, 2))]
 
 
@@ -31,7 +33,13 @@ def _legend(figure: Figure, axis: Axes) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
 
 
-def learning_curves(variants: Sequence[Variant], metrics: Sequence[Metric]) -> Figure:
+def _smoothed(values: np.ndarray) -> np.ndarray:
+    """Over the last ten evaluations, as the thesis does, where there are enough for that."""
+    return pd.Series(values).rolling(SMOOTHED if len(values) >= 4 * SMOOTHED else 1, min_periods=1).mean().to_numpy()
+
+
+def learning_curves(variants: Sequence[Variant], metrics: Sequence[Metric], extremes: bool = False) -> Figure:
+    """The bands are 95% intervals, or with `extremes` the least and the greatest run."""
     figure, axes = grid(len(metrics))
     # One line cannot stand for several perturbations, so it shows the unperturbed one, or else the first.
     conditions = [variant.keys["perturb"] for variant in variants]
@@ -41,17 +49,21 @@ def learning_curves(variants: Sequence[Variant], metrics: Sequence[Metric]) -> F
     baselines = [(name + suffix, values) for run in runs for name, values in run.baseline.items()]
     for axis, metric in zip(axes, metrics, strict=True):
         for variant, colour in zip(variants, PALETTE, strict=False):
-            steps = min((run.curve["step"] for run in variant.runs), key=lambda steps: steps[-1])
+            steps = min((run.curve["periods"] for run in variant.runs), key=lambda steps: steps[-1])
             steps = steps[np.unique(np.linspace(0, len(steps) - 1, CURVE_POINTS).astype(int))]
-            values = np.array([np.interp(steps, run.curve["step"], run.curve[metric.name]) for run in variant.runs])
+            curves = (run.curve for run in variant.runs)
+            values = np.array([np.interp(steps, own["periods"], _smoothed(own[metric.name])) for own in curves])
+            band = (values.min(axis=0), values.max(axis=0)) if extremes else bootstrap_interval(values)
             marker = "." if len(steps) < 30 else ""
             axis.plot(steps, values.mean(axis=0), color=colour, marker=marker, label=literal(variant.label))
-            axis.fill_between(steps, *bootstrap_interval(values), color=colour, alpha=0.2, linewidth=0)
+            axis.fill_between(steps, *band, color=colour, alpha=0.2, linewidth=0)
         for name, style in zip(dict(baselines), ("--", ":", "-."), strict=False):
             level = float(np.mean([values[metric.name] for other, values in baselines if other == name]))
             axis.axhline(level, label=literal(name), color=GUIDE["color"], linestyle=style, linewidth=1)
         axis.set_title(metric.label)
-        lengths = [variant.runs[0].curve["step"][-1] for variant in variants]
+        if metric.name == "final_angle_deg":
+            axis.set_yscale("symlog", linthresh=0.1)
+        lengths = [variant.runs[0].curve["periods"][-1] for variant in variants]
         axis.set_xscale("log" if max(lengths) > 5 * min(lengths) else "linear")
         label_steps(axis)
     _legend(figure, axes[0])
@@ -62,7 +74,7 @@ def compute_bars(rows: Sequence[Row]) -> Figure:
     titles = {
         "wall_time_s": "Whole run (s)",
         "time_to_pass_s": "Time to pass the baseline (s)",
-        "steps_to_pass": "Steps to pass it",
+        "periods_to_pass": "Control periods to pass it",
     }
     titles = {key: title for key, title in titles.items() if not all(np.isnan(row[key]) for row in rows)}
     figure, axes = grid(len(titles), size=(4.4, 0.9 + 0.35 * len(rows)))
@@ -74,7 +86,7 @@ def compute_bars(rows: Sequence[Row]) -> Figure:
                 axis.text(0, place, " never", va="center")
         axis.set_yticks(range(len(rows)), [_label(row["controller"]) if axis is axes[0] else "" for row in rows])
         axis.set(title=title, ylim=(len(rows) - 0.5, -0.5), xlim=(0, None))
-        if key == "steps_to_pass":
+        if key == "periods_to_pass":
             label_steps(axis)
     return figure
 
@@ -148,20 +160,24 @@ def violins(variants: Sequence[Variant], metric: Metric) -> Figure:
     return figure
 
 
-def hyperparameter_scatter(runs: Sequence[Run], keys: Sequence[str], metric: Metric) -> Figure:
-    figure, axes = grid(len(keys), columns=4, size=(3.3, 2.5))
-    for index, (axis, key) in enumerate(zip(axes, keys, strict=True)):
+def hyperparameter_scatter(
+    runs: Sequence[Run], keys: Sequence[str], metrics: Sequence[Metric], fits: Sequence[Row]
+) -> Figure:
+    """A row for each key, and a column for each metric."""
+    figure, axes = grid(len(keys) * len(metrics), columns=len(metrics) if len(metrics) > 1 else 4, size=(3.0, 2.3))
+    lines = {(row["key"], row["metric"]): row for row in fits}
+    for axis, (key, metric) in zip(axes, product(keys, metrics), strict=True):
         values: list[Any] = [run.keys.get(key) for run in runs]
         numeric = all_numbers(values)
-        axis.scatter(
-            values if numeric else [literal(value) for value in values],
-            [run.own[metric.name] for run in runs],
-            s=14,
-            alpha=0.7,
-        )
-        if numeric and wants_log_scale(values):
+        scores = [run.own[metric.name] for run in runs]
+        axis.scatter(values if numeric else [literal(value) for value in values], scores, s=14, alpha=0.7)
+        if log := numeric and wants_log_scale(values):
             axis.set_xscale("log")
-        axis.set(xlabel=literal(key), ylabel=metric.label if index % 4 == 0 else "")
+        if line := lines.get((key, metric.name)):
+            ends = np.array([min(values), max(values)])
+            axis.plot(ends, line["intercept"] + line["slope"] * (np.log10(ends) if log else ends), **GUIDE)
+            axis.set_title(f"R² = {line['r2']:.2f}", fontsize="small")
+        axis.set(xlabel=literal(key), ylabel=metric.label)
     return figure
 
 

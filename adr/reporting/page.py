@@ -20,6 +20,10 @@ OPEN_ROWS = 30  # a longer table starts folded
 HEADINGS = {
     "wall_time_s": "Whole run (s)",
     "steps_per_s": "Steps a second",
+    "periods": "Control periods",
+    "steps_to_pass_pd": "Steps to pass pd's reward",
+    "reward_at_100k": "Reward at 100,000 steps",
+    "r2": "R²",
     "time_to_pass_s": "Time to pass (s)",
 }
 LATEX = {
@@ -40,10 +44,11 @@ def _cells(row: Row) -> dict[str, str]:
     for key, value in row.items():
         if isinstance(value, str | int):
             cells[key] = str(value)
-        elif not re.search("_(low|high|std)$", key):
+        elif not re.search("_(low|high|std|published)$", key):
             cells[key] = number(value) if known(key) else "–"
             cells[key] += f" ± {number(row[f'{key}_std'])}" if known(f"{key}_std") else ""
             cells[key] += f" [{number(row[f'{key}_low'])}, {number(row[f'{key}_high'])}]" if known(f"{key}_low") else ""
+            cells[key] += f" (published: {number(row[f'{key}_published'])})" if known(f"{key}_published") else ""
             if known(f"{key}_exact_low"):
                 cells[f"{key}, exact"] = f"[{number(row[f'{key}_exact_low'])}, {number(row[f'{key}_exact_high'])}]"
     return cells

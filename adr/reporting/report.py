@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +15,13 @@ from adr.errors import unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import GAIN_METRIC
 from adr.evaluation.trials import success_of
-from adr.reporting import figures, tables
+from adr.reporting import figures, sources, tables
 from adr.reporting.page import Page
-from adr.reporting.run_records import Evaluation, Run, Variant, find_variants, read_runs, task_of
+from adr.reporting.pairs import pairs
+from adr.reporting.run_records import Evaluation, Run, Variant, differences, find_variants, read_runs, task_of
 
 DRAWN_VARIANTS = 16
-DRAWN_KEYS = 24
+DRAWN_KEYS, FULLY_DRAWN_KEYS = 24, 6  # with the objective alone; with each of the thesis's metrics
 SMALLEST_SWEEP = 3
 ORDINARY_STARTS = ("none", "robustness", "verify", "optimal", "frequency")  # suites whose results compare with a run's
 
@@ -50,8 +53,9 @@ class Chapter:
         )
         self.labels = {metric.name: metric.label for metric in (*self.task.all_metrics, GAIN_METRIC)}
         by_name = {metric.name: metric for metric in self.task.all_metrics}
-        self.objective = by_name[runs[0].settings.objective or self.task.objective]
+        self.objective = by_name[(runs[0].settings.objectives or [self.task.objective])[0]]
         self.key_metrics: list[Metric] = [by_name[name] for name in dict.fromkeys([*self.task.ranking, REWARD.name])]
+        self.curve_metrics = tables.named(self.task, [*self.task.ranking, *tables.THESIS_METRICS, "base_reward"])
         self.variants, self.choices, self.tuned = find_variants(runs)
         best = sorted(self.variants, key=self._merit, reverse=True)[:DRAWN_VARIANTS]
         self.drawn = [variant for variant in self.variants if any(variant is other for other in best)]
@@ -70,16 +74,24 @@ class Chapter:
         self.page.labels = self.labels
         matrix, varied = tables.robustness(self.variants, self.task, filtered=False), self.choices + self.tuned
         matrix += _beside_the_runs(self.evaluations, self.task)
+        differing = differences(self.variants)
+        implied = [key for key in dict.fromkeys(row["key"] for row in differing) if key not in varied]
+        also = f" With that, these differ too: {', '.join(implied)}." * bool(implied)
         self.page.section(
             "Results",
-            f"What varied, besides the seed: {', '.join(varied) or 'nothing'}. Every figure is a mean over runs, on "
-            "starts that neither trained nor selected a policy. Brackets are 95% intervals: a seeded bootstrap over "
-            "runs, where there are several, and for rates also the exact binomial interval over all their episodes.",
+            f"What varied, besides the seed: {', '.join(varied) or 'nothing'}.{also} "
+            "Every figure is a mean over runs, on starts that neither trained nor selected a policy. "
+            "Brackets are 95% intervals: a seeded bootstrap over runs, "
+            "where there are several, and for rates also the exact binomial interval over all their episodes. "
+            "A published value is the source's, from its own recipe, which is ours only under recipe=published.",
         )
-        self.page.table("results", tables.headline(matrix, self.variants), "Each variant under its own perturbation.")
+        self._table("results", tables.headline(matrix, self.variants), "Each variant under its own perturbation.")
+        if differing:
+            self.page.table("differences", differing, "Every key that differs between the variants.")
         shown = self.key_metrics[-2] if self.objective.is_rate and len(self.key_metrics) > 1 else self.objective
         caption = "The best policies' episodes, with the least, the median and the greatest." + self.note
         self.page.figure("episodes", figures.violins(self.drawn, shown), caption)
+        self._pairs()
         self._learning()
         self._robustness(matrix)
         self._sensitivity(baseline)
@@ -94,18 +106,42 @@ class Chapter:
         ]
         self.page.table("runs", listing, "The runs.")
 
+    def _table(self, name: str, rows: Sequence[Row], caption: str) -> None:
+        self.page.table(name, sources.beside(rows, self.variants), caption)
+
+    def _pairs(self) -> None:
+        if rows := pairs(self.variants, self.task, self.choices):
+            self.page.section(
+                "Agents in pairs",
+                "How likely a run of the first is to outrank a run of the second on the same episode. A tie counts as "
+                "a half, so an interval that holds 0.5 shows no difference. It resamples the runs and the episodes.",
+            )
+            self.page.table("pairs", rows, "The probability of improvement, with its 95% interval.")
+
     def _learning(self) -> None:
         self.page.section(
             "Learning",
-            "A run passes the classical baseline, which has the same estimator, at the first evaluation that outranks "
+            "The baseline is the law that the agent steers, or else the best classical controller with its estimator. "
+            "A run passes it at the first evaluation after an update that outranks "
             f"it on the same episodes by {', then '.join(self.labels[name] for name in self.task.ranking)}. "
             "Times include start-up and evaluation.",
         )
-        caption = "Means over seeds with 95% bands. The broken line is the classical baseline." + self.note
-        self.page.figure("learning_curves", figures.learning_curves(self.drawn, self.key_metrics), caption)
+        shared = " Forty evaluations or more are smoothed over ten. The broken line is the baseline." + self.note
+        success = success_of(self.task)
+        kept = [replace(own, runs=[run for run in own.runs if run.always_succeeded(success)]) for own in self.drawn]
+        views = {"": (self.drawn, False, "Means over seeds with 95% bands.")}
+        if any(len(own.runs) > 1 for own in self.drawn):
+            views["_range"] = self.drawn, True, "Means over seeds, between the least and the greatest run."
+        if 0 < sum(len(own.runs) for own in kept) < sum(len(own.runs) for own in self.drawn):
+            views["_filtered"] = [own for own in kept if own.runs], False, "The filtered runs, with 95% bands."
+        for name, (variants, extremes, caption) in views.items():
+            figure = figures.learning_curves(variants, self.curve_metrics, extremes)
+            self.page.figure(f"learning_curves{name}", figure, caption + shared)
         rows = tables.compute(self.variants, self.task)
         self.page.figure("compute", figures.compute_bars(self._drawn_rows(rows)), "Compute time." + self.note)
-        self.page.table("compute", rows, "Compute time. The times to pass are over the runs that passed.")
+        self.page.table(
+            "compute", sources.beside_compute(rows, self.variants), "Times to pass are over the runs that passed."
+        )
 
     def _robustness(self, matrix: list[Row]) -> None:
         success = success_of(self.task)
@@ -120,22 +156,26 @@ class Chapter:
             if any(row["policy"] != "classical" for row in drawn) and len({row["perturbation"] for row in drawn}) > 1:
                 figure = figures.robustness_matrix(drawn, success or self.objective)
                 self.page.figure(f"robustness_{name}", figure, f"Best and final policies, {name}." + self.note)
-            self.page.table(f"robustness_{name}", rows, f"Every metric, {name}.")
+            self._table(f"robustness_{name}", rows, f"Every metric, {name}.")
 
     def _sensitivity(self, baseline: str | None) -> None:
         named = baseline if any(variant.label == baseline for variant in self.variants) else None
-        if rows := tables.sensitivity(self.variants, self.task, named):
-            bases = "; ".join(dict.fromkeys(row["baseline"] for row in rows))
-            self.page.section(
-                "Sensitivity", f"The best policies against the baseline ({bases}). A baseline of zero gives no bar."
-            )
-            drawn = self._drawn_rows(rows)
-            if changed := [
-                m for m in self.key_metrics if any(abs(row.get(f"{m.name}_percent", 0)) > 0 for row in drawn)
-            ]:
-                caption = "Change against the baseline, with the deviation over runs." + self.note
-                self.page.figure("sensitivity", figures.sensitivity_bars(drawn, changed), caption)
-            self.page.table("sensitivity", rows, "Change against the baseline, in percent.")
+        earlier: list[Any] = []
+        for policy, filtered in (("best", False), ("final", False), ("best", True), ("final", True)):
+            rows = tables.sensitivity(self.variants, self.task, named, policy, filtered)
+            if not rows or repr(rows) in earlier:  # the filter has left out no run
+                continue
+            if not earlier:
+                bases = "; ".join(dict.fromkeys(row["baseline"] for row in rows))
+                self.page.section("Sensitivity", f"Against the baseline ({bases}). A baseline of zero gives no bar.")
+            earlier.append(repr(rows))
+            name = "sensitivity" + "_final" * (policy == "final") + "_filtered" * filtered
+            drawn, which = self._drawn_rows(rows), f"The {policy} policies" + " of the filtered runs" * filtered
+            changed = [m for m in self.curve_metrics if any(abs(row.get(f"{m.name}_percent", 0)) > 0 for row in drawn)]
+            if changed:
+                caption = f"{which}: the change, with the deviation over runs." + self.note
+                self.page.figure(name, figures.sensitivity_bars(drawn, changed), caption)
+            self._table(name, rows, f"{which}: the change in percent.")
 
     def _hyperparameters(self) -> None:
         if not self.tuned or len(self.variants) < SMALLEST_SWEEP:
@@ -145,11 +185,15 @@ class Chapter:
         )
         rows = tables.importance(self.runs, self.tuned, self.objective)
         keys = [row["key"] for row in rows][:DRAWN_KEYS] or self.tuned[:DRAWN_KEYS]
+        metrics = tables.named(self.task, [self.objective.name, *tables.THESIS_METRICS[1:]])
+        fits = tables.fits(self.runs, self.tuned, metrics)
+        drawn = metrics if len(keys) <= FULLY_DRAWN_KEYS else metrics[:1]
+        figure = figures.hyperparameter_scatter(self.runs, keys, drawn, fits)
         self.page.figure(
-            "hyperparameters",
-            figures.hyperparameter_scatter(self.runs, keys, self.objective),
-            "One point for each run.",
+            "hyperparameters", figure, "One point for each run, and the straight line that fits them best."
         )
+        if fits:
+            self.page.table("fits", fits, "Each metric against each numeric key.")
         if rows:
             self.page.figure(
                 "importance", figures.importance_bars(rows), "Importance for reaching the best third (PED-ANOVA)."

@@ -14,20 +14,36 @@ import numpy as np
 import pandas as pd
 
 from adr.compat import OPTIONAL_METRICS
-from adr.envs.problem import Problem
-from adr.envs.task import Task, make_task
+from adr.control.flight_software import OBSERVATIONS
+from adr.envs.problem import Problem, load_option
+from adr.envs.task import Metric, Task, make_task
 from adr.errors import UserError
-from adr.evaluation.episodes import Row
+from adr.evaluation.episodes import SELECTION, Row, means
 from adr.evaluation.gain import with_gains
 from adr.evaluation.record import RECORD, Record, read_record
+from adr.evaluation.trials import Trial, aided
 from adr.nested import flattened
+from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 
+LISTED = 6
+GUIDED = [name for name, features in OBSERVATIONS.items() if features.has_law]
 HEAD_STARTS = ("init", "demonstrations", "teacher")
 # A change of one of these brings many other keys with it, which then need no mention.
 CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
-UNTELLING = ("seed", "name", "overrides", "wandb", "trainer", "objective", "evaluation", "revision", "chosen_recipe")
+UNTELLING = (
+    "seed",
+    "name",
+    "overrides",
+    "wandb",
+    "trainer",
+    "objective",
+    "evaluation",
+    "revision",
+    "chosen_recipe",
+    "logger",
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +55,20 @@ class Run:
     comparison: list[Row]
     episodes: pd.DataFrame
     baseline: dict[str, dict[str, float]]  # on the episodes of the curve
+    classical: dict[str, dict[str, float]]  # likewise, of all that were flown there
+    final_episodes: pd.DataFrame | None  # an earlier release kept only the best policy's
+    law_only: bool
+
+    @property
+    def learns_from_step(self) -> int:
+        """No policy before this has been changed by an update."""
+        agent, collection = self.settings.agent, self.settings.collection
+        waits = int(max(agent.get("random_steps") or 0, agent.get("critic_steps") or 0))
+        return waits + collection.envs * collection.rollout * ("random_steps" in agent)
+
+    def always_succeeded(self, success: Metric | None) -> bool:
+        """At some evaluation. The thesis's filtered results keep these runs."""
+        return not success or bool(self.curve[success.name].max() >= 1)
 
     @property
     def own(self) -> Row:
@@ -60,7 +90,11 @@ class Variant:
     label: str
     keys: dict[str, Any]
     runs: list[Run]
-    departures: int  # from the usual values of the varied keys
+    changed: list[str]  # the varied keys in which it departs from the usual value
+
+    @property
+    def departures(self) -> int:
+        return len(self.changed)
 
 
 def _flatten(values: dict[str, Any]) -> dict[str, Any]:
@@ -103,27 +137,54 @@ def _read_evaluation(folder: Path, place: str) -> Evaluation:
     )
 
 
+def _own_episodes(path: Path, settings: RunSettings, names: Sequence[str]) -> pd.DataFrame:
+    episodes = pd.read_csv(path)
+    episodes = episodes[episodes["perturbation"] == settings.perturbation].drop(columns="perturbation").astype(float)
+    return episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])])
+
+
+def _scores(stored: Any, names: Sequence[str]) -> dict[str, dict[str, float]]:
+    return {name: {key: float(values.get(key, "nan")) for key in names} for name, values in stored.items()}
+
+
+@cache
+def _law_scores(problem_json: str, episodes: int, seed: int) -> dict[str, dict[str, float]]:
+    trial = Trial(Problem.parse(json.loads(problem_json)), episodes, (seed, SELECTION))
+    task = trial.task(1)
+    name = aided("pd_tuned" if "guide" in task.unlisted else "guide", trial.problem)
+    return {name: means(trial.fly(task.controller("guide")), task.all_metrics)}
+
+
 def _read_run(folder: RunFolder, place: str) -> Run:
     settings, status = RunSettings.parse(folder.read_config()), folder.read_status()
     if status.get("state") != "finished":
         state = {"running": "still running, or killed"}.get(str(status.get("state")), status.get("state", "no status"))
         raise UserError(f"Unfinished: {state}. {status.get('message', '')}")
-    names = _metric_names(task_of(settings.problem))
+    names = _metric_names(task := task_of(settings.problem))
     curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
     keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
     keys["recipe"] = settings.chosen_recipe or settings.recipe
     if settings.env.get("retune"):  # these follow from the spacecraft
         keys = {key: value for key, value in keys.items() if not key.startswith("env.pd_tuned")}
-    episodes = pd.read_csv(folder.path / "episodes.csv")
-    episodes = episodes[episodes["perturbation"] == settings.perturbation].drop(columns="perturbation").astype(float)
+    columns = {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]}
+    hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
+    baseline, classical = status["baseline"], status.get("classical")
+    if classical is None and settings.observation.name in GUIDED:  # it stored `pd`, which its agent beat untrained
+        fixed = {"reward": load_option("reward", "shaped")}
+        problem = settings.problem.without_own_parts().replace(**fixed).model_dump_json()
+        baseline = _law_scores(problem, settings.evaluation.episodes, settings.seed)
+    final = folder.path / "episodes_final.csv"
     return Run(
         place,
         settings,
         {key: value for key, value in keys.items() if not key.endswith((".name", ".family"))},
-        {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]},
+        columns | {"periods": hold * columns["step"]},
         with_gains(_read_rows(folder.comparison, ["episodes", *names])),
-        episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])]),
-        {name: {key: float(values.get(key, "nan")) for key in names} for name, values in status["baseline"].items()},
+        _own_episodes(folder.path / "episodes.csv", settings, names),
+        _scores(baseline, names),
+        _scores(classical or status["baseline"], names),
+        _own_episodes(final, settings, names) if final.exists() else None,
+        bool(status.get("law_only", settings.observation.name in GUIDED and not status["best"]["step"])),
     )
 
 
@@ -187,12 +248,27 @@ def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[s
         commonest = [Counter(values).most_common(2) for values in zip(*groups, strict=True)]
         usual = [top[0][0] if len(top) == 1 or top[0][1] > top[1][1] else ... for top in commonest]
         for values, members in groups.items():
-            changed = [f"{k}={_shown(v)}" for k, v, common in zip(tuned, values, usual, strict=True) if v != common]
+            unusual = {key: value for key, value, common in zip(tuned, values, usual, strict=True) if value != common}
+            changed = [f"{key}={_shown(value)}" for key, value in unusual.items()]
             words = [
                 str(value) if key == "agent" else f"{key}={value}" for key, value in zip(choices, chosen, strict=True)
             ]
             words += changed if len(changed) <= 3 else [_short_place(members[0].place)]
             label = ", ".join(words) or ("baseline" if tuned else members[0].keys["agent"])
             label += f" ({len(variants) + 1})" if any(label == other.label for other in variants) else ""
-            variants.append(Variant(label, members[0].keys, members, len(changed)))
+            variants.append(Variant(label, members[0].keys, members, list(unusual)))
     return variants, choices, tuned
+
+
+def differences(variants: Sequence[Variant]) -> list[Row]:
+    """Every key that two variants both have with different values, whether it was typed or came with a choice."""
+    values: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for variant in variants:
+        for key, value in variant.keys.items():
+            values[key][_shown(value) if not isinstance(value, float) else repr(value)].append(variant.label)
+    return [
+        {"key": key, "value": value, "variants": "; ".join(labels[:LISTED]) + "; and more" * (len(labels) > LISTED)}
+        for key, own in values.items()
+        if len(own) > 1
+        for value, labels in own.items()
+    ]

@@ -17,9 +17,23 @@ from adr.reporting.run_records import HEAD_STARTS, Evaluation, Run, Variant, all
 AGENT_POLICIES, EVALUATED = ("best", "final"), "evaluated"
 
 
+THESIS_METRICS = ("converged", "reward", "settling_time_s", "axis_effort_nms", "final_angle_deg")
+EARLY_STEPS = 100_000  # at which the thesis compares rewards
+
+
+def named(task: Task, names: Sequence[str]) -> list[Metric]:
+    """Those that the task has."""
+    known = {metric.name: metric for metric in task.all_metrics}
+    return [known[name] for name in dict.fromkeys(names) if name in known]
+
+
+def shown_metrics(task: Task) -> list[Metric]:
+    return named(task, [*(metric.name for metric in headline_metrics(task)), *THESIS_METRICS, "base_reward"])
+
+
 def _summary(results: Sequence[Row], task: Task) -> Row:
     """Over the rows of comparison.csv that differ only in their seed."""
-    metrics = [GAIN_METRIC] * all(GAIN in row for row in results) + headline_metrics(task)
+    metrics = [GAIN_METRIC] * all(GAIN in row for row in results) + shown_metrics(task)
     values = np.array([[row[metric.name] for metric in metrics] for row in results])
     bounds = bootstrap_interval(values) if len(results) > 1 else np.full((2, len(metrics)), np.nan)
     summary: Row = {"runs": len(results)}
@@ -39,15 +53,30 @@ def robustness(variants: Sequence[Variant], task: Task, filtered: bool) -> list[
     for variant in variants:
         for run in variant.runs:
             for row in run.comparison:
-                if row["policy"] not in AGENT_POLICIES:  # runs of one seed fly the same episodes: count those once
-                    classical[row["policy"], "classical", row["perturbation"]][run.settings.seed, row["reward"]] = row
-                elif not (filtered and success and run.curve[success.name].max() < 1):
+                if row["policy"] not in AGENT_POLICIES:  # count the same episodes once
+                    classical[row["policy"], "classical", row["perturbation"]][
+                        run.settings.closing_seed, row["reward"]
+                    ] = row
+                elif not filtered or run.always_succeeded(success):
                     cells[variant.label, row["policy"], row["perturbation"]].append(row)
     everything = cells | {key: list(rows.values()) for key, rows in classical.items()}
-    return [
-        {"controller": label, "policy": policy, "perturbation": perturbation, **_summary(rows, task)}
-        for (label, policy, perturbation), rows in everything.items()
-    ]
+    return _against_pd(
+        [
+            {"controller": label, "policy": policy, "perturbation": perturbation, **_summary(rows, task)}
+            for (label, policy, perturbation), rows in everything.items()
+        ],
+        task,
+    )
+
+
+def _against_pd(rows: list[Row], task: Task) -> list[Row]:
+    """As the thesis marks its tables: the metrics in which an agent matches or beats the published controller."""
+    theirs = {row["perturbation"]: row for row in rows if row["controller"] == "pd"}
+    for row in rows:
+        if row["policy"] in AGENT_POLICIES and (own := theirs.get(row["perturbation"])):
+            better = (m.name for m in named(task, THESIS_METRICS) if m.sign * (row[m.name] - own[m.name]) >= 0)
+            row["as_good_as_pd_in"] = ", ".join(better) or "none"
+    return rows
 
 
 def evaluated(evaluations: Sequence[Evaluation], task: Task) -> list[Row]:
@@ -84,7 +113,20 @@ def first_pass(run: Run, task: Task) -> int | None:
         return None
     bar = rank(next(iter(run.baseline.values())), task.ranking, task.all_metrics)
     keys = zip(*rank(run.curve, task.ranking, task.all_metrics), strict=True)  # type: ignore[call-overload]
-    return next((index for index, key in enumerate(keys) if key > bar), None)
+    trained = run.curve["step"] > run.learns_from_step
+    return next((index for index, key in enumerate(keys) if key > bar and trained[index]), None)
+
+
+def _steps_to_pass_pd(run: Run) -> list[float]:
+    """The thesis's rule: the first evaluation with more reward than the published controller."""
+    bar = run.classical.get("pd", {}).get("reward", np.inf)
+    return list(run.curve["step"][(run.curve["reward"] > bar) & (run.curve["step"] > run.learns_from_step)][:1])
+
+
+def _early_reward(run: Run) -> list[float]:
+    """At the evaluation nearest to 100,000 steps, if one is within a twentieth of that."""
+    nearest = np.abs(run.curve["step"] - EARLY_STEPS).argmin()
+    return [run.curve["reward"][nearest]] * int(abs(run.curve["step"][nearest] - EARLY_STEPS) <= EARLY_STEPS / 20)
 
 
 def compute(variants: Sequence[Variant], task: Task) -> list[Row]:
@@ -97,8 +139,13 @@ def compute(variants: Sequence[Variant], task: Task) -> list[Row]:
             "steps_per_s": [run.curve["step"][-1] / run.curve["wall_time_s"][-1] for run in variant.runs],
             "steps_to_pass": [run.curve["step"][index] for run, index in passed],
             "time_to_pass_s": [run.curve["wall_time_s"][index] for run, index in passed],
+            "periods": [run.curve["periods"][-1] for run in variant.runs],
+            "periods_to_pass": [run.curve["periods"][index] for run, index in passed],
+            "steps_to_pass_pd": [steps for run in variant.runs for steps in _steps_to_pass_pd(run)],
+            "reward_at_100k": [reward for run in variant.runs for reward in _early_reward(run)],
         }
         row: Row = {"controller": variant.label, "runs": len(variant.runs), "runs_that_passed": len(passed)}
+        row |= {"runs_with_the_law_only": count} if (count := sum(run.law_only for run in variant.runs)) else {}
         for name, values in samples.items():
             low, high = bootstrap_interval(np.array(values)) if len(values) > 1 else (np.nan, np.nan)
             row |= {name: np.mean(values) if values else np.nan, f"{name}_low": low, f"{name}_high": high}
@@ -123,19 +170,22 @@ def _baselines(variants: Sequence[Variant], named: str | None) -> dict[str, Vari
     return {variant.label: base for base, family in plainest for variant in family if variant is not base}
 
 
-def _best_values(variant: Variant, metrics: Sequence[Metric]) -> dict[str, np.ndarray]:
-    values = defaultdict(list)
-    for row in (row for run in variant.runs for row in run.comparison if row["policy"] == "best"):
+def _values(variant: Variant, metrics: Sequence[Metric], policy: str, success: Metric | None) -> dict[str, np.ndarray]:
+    values, runs = defaultdict(list), (run for run in variant.runs if run.always_succeeded(success))
+    for row in (row for run in runs for row in run.comparison if row["policy"] == policy):
         values[row["perturbation"]].append([row[metric.name] for metric in metrics])
     return {perturbation: np.array(rows) for perturbation, rows in values.items()}
 
 
-def sensitivity(variants: Sequence[Variant], task: Task, baseline: str | None) -> list[Row]:
+def sensitivity(
+    variants: Sequence[Variant], task: Task, baseline: str | None, policy: str, filtered: bool
+) -> list[Row]:
     """(variant − baseline)/|baseline| in percent, with the variant's deviation over runs scaled the same way."""
-    metrics, bases, rows = headline_metrics(task), _baselines(variants, baseline), []
+    metrics, bases, rows = shown_metrics(task), _baselines(variants, baseline), []
+    success = success_of(task) if filtered else None
     for variant in (variant for variant in variants if variant.label in bases):
-        reference = _best_values(bases[variant.label], metrics)
-        for perturbation, values in _best_values(variant, metrics).items():
+        reference = _values(bases[variant.label], metrics, policy, success)
+        for perturbation, values in _values(variant, metrics, policy, success).items():
             if perturbation in reference:
                 base = reference[perturbation].mean(axis=0)
                 percent = 100 / np.where(base == 0, np.nan, np.abs(base))
@@ -143,6 +193,7 @@ def sensitivity(variants: Sequence[Variant], task: Task, baseline: str | None) -
                 row = {
                     "controller": variant.label,
                     "baseline": bases[variant.label].label,
+                    "policy": policy,
                     "perturbation": perturbation,
                 }
                 for metric, change, deviation in zip(
@@ -150,6 +201,20 @@ def sensitivity(variants: Sequence[Variant], task: Task, baseline: str | None) -
                 ):
                     row |= {f"{metric.name}_percent": change, f"{metric.name}_percent_std": deviation}
                 rows.append(row)
+    return rows
+
+
+def fits(runs: Sequence[Run], keys: Sequence[str], metrics: Sequence[Metric]) -> list[Row]:
+    """A straight line through each metric against each numeric key, or against its logarithm where it spans widely."""
+    rows = []
+    for key in keys:
+        if all_numbers(values := [run.keys.get(key) for run in runs]) and len(set(values)) > 2:
+            x = np.log10(np.array(values, float)) if (log := wants_log_scale(values)) else np.array(values, float)
+            for metric in metrics:
+                if np.ptp(y := np.array([run.own[metric.name] for run in runs])) > 0:
+                    slope, intercept = np.polyfit(x, y, 1)
+                    line = {"slope": slope, "intercept": intercept, "r2": np.corrcoef(x, y)[0, 1] ** 2}
+                    rows.append({"key": key, "scale": "log10" if log else "linear", "metric": metric.name} | line)
     return rows
 
 

@@ -70,6 +70,10 @@ class Collection(LightningDataModule):
             self.catch_up()
         self._env.task.close()
 
+    @property
+    def totals(self) -> dict[str, float]:
+        return dict(self._env.totals)
+
     def train_dataloader(self) -> "Batches":
         return Batches(self)
 

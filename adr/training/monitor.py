@@ -2,6 +2,8 @@
 
 import shlex
 import time
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from adr.evaluation.trials import Trial, number
 from adr.files import write_csv
 from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder
+from adr.training.diagnostics import Diagnostics
 from adr.training.display import Progress
 from adr.training.settings import RunSettings
 
@@ -34,20 +37,30 @@ def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
     )
 
 
+def _with_env_steps(row: Row) -> dict[str, float]:
+    return {"env_steps" if name == "step" else name: value for name, value in row.items()}
+
+
 class Monitor(Callback):
-    def __init__(self, agent: Agent, settings: RunSettings, folder: RunFolder, started: float) -> None:
+    def __init__(
+        self, agent: Agent, settings: RunSettings, folder: RunFolder, started: float, diagnostics: Diagnostics
+    ) -> None:
         self._agent, self._settings, self._folder, self._started = agent, settings, folder, started
         self.trial = Trial(settings.problem, settings.evaluation.episodes, (settings.seed, SELECTION))
         self.task = self.trial.task(1)
         self._ranking = self.task.ranking if settings.evaluation.select == "ranking" else ("reward",)
+        self.diagnostics = diagnostics
+        self.prunes: Callable[[Row], bool] | None = None  # given the best so far, under the latest step
         self.rows: list[Row] = []
         self.best: Row | None = None
 
     def state_dict(self) -> dict[str, Any]:
-        return {"rows": self.rows, "best": self.best, "wall_time_s": time.time() - self._started}
+        state = {"rows": self.rows, "best": self.best, "wall_time_s": time.time() - self._started}
+        return state | {"diagnostics": self.diagnostics.state_dict()}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.rows, self.best = state_dict["rows"], state_dict["best"]
+        self.diagnostics.load_state_dict(state_dict.get("diagnostics", {}))
         self._started -= state_dict["wall_time_s"]
         if self._folder.policy().exists():  # it may be newer than the checkpoint, and must not be lost to a worse one
             saved = SavedPolicy.read(self._folder.policy())
@@ -56,6 +69,22 @@ class Monitor(Callback):
                 self.best = self._score(saved)
         else:
             self.best = None
+
+    def history(self) -> list[dict[str, float]]:
+        """All that has been logged so far, in order."""
+        steps: dict[int, dict[str, float]] = defaultdict(dict)
+        for row in (*self.diagnostics.rows, *map(self._as_logged, self.rows)):
+            steps[row["step"]] |= row
+        return [_with_env_steps(steps[step]) for step in sorted(steps)]
+
+    def _as_logged(self, row: Row) -> Row:
+        scores = {f"eval/{metric.name}": row[metric.name] for metric in self.task.all_metrics if metric.name in row}
+        return {"step": row["step"], "wall_time_s": row["wall_time_s"], **scores}
+
+    def _log(self, trainer: Trainer, row: Row) -> None:
+        logged = _with_env_steps(row) | {"steps_per_s": self._progress.rate}
+        for logger in trainer.loggers:
+            logger.log_metrics(logged, step=row["step"])
 
     def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
         starts_as_a_law = self._agent.shape.guided or self._settings.teacher
@@ -71,7 +100,10 @@ class Monitor(Callback):
         next_step = step + self._settings.collection.envs * self._settings.collection.rollout
         if trainer.is_last_batch or step // every > last // every or (first and last < first <= step):
             self._evaluate(trainer)
-        elif not (self.rows or self._progress.results) and next_step > FIRST_SHARE * self._settings.steps:
+            return
+        if self.diagnostics.is_due():
+            self._log(trainer, self.diagnostics.note())
+        if not (self.rows or self._progress.results) and next_step > FIRST_SHARE * self._settings.steps:
             # Only shown, since a shortened run must be the start of a longer one.
             self._report(self._score(snapshot(self._agent, self._settings)))
 
@@ -99,10 +131,12 @@ class Monitor(Callback):
             self.best = row
             saved.save(self._folder.policy())
         write_csv(self._folder.metrics, self.rows)
-        logged = {f"eval/{metric.name}": row[metric.name] for metric in metrics}
-        logged |= {f"loss/{name}": loss.item() for name, loss in self._agent.losses.items()}
-        logged |= {"env_steps": row["step"], "wall_time_s": row["wall_time_s"], "steps_per_s": self._progress.rate}
-        for logger in trainer.loggers:
-            logger.log_metrics(logged, step=row["step"])
-        trainer.callback_metrics.update({name: torch.tensor(float(value)) for name, value in logged.items()})
+        logged = self.diagnostics.note() | self._as_logged(row)
+        write_csv(self._folder.training, self.diagnostics.rows)
+        self._log(trainer, logged)
+        shown = _with_env_steps(logged) | {"steps_per_s": self._progress.rate}
+        trainer.callback_metrics.update({name: torch.tensor(float(value)) for name, value in shown.items()})
+        if self.prunes and not trainer.is_last_batch and self.prunes(self.best | {"step": row["step"]}):
+            trainer.should_stop = True
+            self._folder.update_status(pruned=True)
         self._report(row)

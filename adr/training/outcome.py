@@ -3,13 +3,14 @@
 from functools import partial
 
 from adr.evaluation import plots
-from adr.evaluation.episodes import REPORTING, Row, means
+from adr.evaluation.episodes import REPORTING, Row
 from adr.evaluation.gain import with_gains
-from adr.evaluation.trials import Trial, evaluate, headline_metrics, rivals, write_evaluation
+from adr.evaluation.trials import Trial, baselines, evaluate, headline_metrics, rivals, write_evaluation
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
 from adr.policies import SavedPolicy
 from adr.progress import progress
+from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.monitor import Monitor
 from adr.training.settings import RunSettings
@@ -17,10 +18,11 @@ from adr.training.settings import RunSettings
 
 def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list[Row]:
     """Write the results, and return the rows of comparison.csv. The first is the best policy's on its own problem."""
-    own = Trial(settings.problem, settings.evaluation.final_episodes, (settings.seed, REPORTING))
+    own = Trial(settings.problem, settings.evaluation.final_episodes, (settings.closing_seed, REPORTING))
     suite = own.robustness() if settings.evaluation.suite == "robustness" else []
     trials = [own, *(trial for trial in suite if trial.problem.perturbation != settings.perturbation)]
-    agents = {which: SavedPolicy.read(folder.policy(which)).build() for which in ("best", "final")}
+    saved = {which: SavedPolicy.read(folder.policy(which)) for which in ("best", "final")}
+    agents = {which: policy.build() for which, policy in saved.items()}
     classical = rivals(settings.problem)
     policies, task, comparison = agents | classical, monitor.task, list[Row]()
     with progress("Evaluating", len(policies) * sum(trial.steps for trial in trials)):
@@ -28,12 +30,16 @@ def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list
     for name, (_, results) in zip(policies, evaluations, strict=True):
         comparison += [{"policy": name, **row} for row in results]
     write_evaluation(folder.path, *evaluations[0])
+    write_csv(folder.path / "episodes_final.csv", evaluations[1][0])
     write_csv(folder.comparison, comparison := with_gains(comparison))
 
     def draw_curve() -> None:
-        baseline = {name: means(monitor.trial.fly(classical[name]), task.all_metrics) for name in list(classical)[:1]}
-        folder.update_status(best=monitor.best, baseline=baseline)
-        curve = plots.learning_curve(monitor.rows, headline_metrics(task), baseline, settings.name)
+        scores = baselines(monitor.trial, classical, task.ranking)
+        baseline, law_only = dict(list(scores.items())[:1]), saved["best"].law_only
+        folder.update_status(best=monitor.best, baseline=baseline, classical=scores, law_only=law_only)
+        hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
+        rows = [row | {"step": hold * row["step"]} for row in monitor.rows]
+        curve = plots.learning_curve(rows, headline_metrics(task), baseline, settings.name)
         plots.save(curve, folder.path / "learning_curve.png")
 
     def draw_episode() -> None:

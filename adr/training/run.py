@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import torch
@@ -19,12 +20,13 @@ from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
-from adr.evaluation.gain import GAIN
 from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate
+from adr.training.diagnostics import Diagnostics
 from adr.training.imitation import imitate, untrained_controller
+from adr.training.logged_results import log_outcome, tensorboard_of
 from adr.training.monitor import Monitor, snapshot
 from adr.training.outcome import conclude
 from adr.training.own_hooks import build_all
@@ -113,22 +115,32 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
         if not isinstance(agent, OffPolicyAgent):
             raise UserError("demonstrations= needs a replay buffer. Use agent=sac, td3 or td7.")
         env = make_env(settings, DEMONSTRATION)
+        if env.hold > 1:
+            raise UserError(
+                f"demonstrations= cannot show a controller's torque as steps that last {env.hold} periods. "
+                "Use recipe=direct or recipe=steering_dense."
+            )
         controller = untrained_controller("demonstrations", settings.demonstrations, env.task)
         agent.study(demonstrate(env, controller, settings.demonstration_steps, DEMONSTRATION_NOISE))
         env.task.close()
 
 
-def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]:
+def train(
+    settings: RunSettings, folder: RunFolder, started: float, prunes: Callable[[Row], bool] | None = None
+) -> list[Row]:
     """Train, or go on from the folder's checkpoint. Returns the rows of comparison.csv."""
     agent, collection = assemble(settings)
     own_callbacks = build_all(Callback, "callback", settings.trainer.callbacks)
     own_loggers = build_all(Logger, "logger", settings.trainer.loggers)
+    own_loggers += [tensorboard_of(folder)] if settings.logger == "tensorboard" else []
     resuming = folder.checkpoint.exists()
     if resuming:
-        storage.load(folder.checkpoint, "checkpoint")  # refuse a damaged one before anything is rewritten
+        # This refuses a damaged one before anything is rewritten.
+        watched = storage.load(folder.checkpoint, "checkpoint")["callbacks"].get("Monitor")
     else:
         head_start(agent, settings)
-    monitor = Monitor(agent, settings, folder, started)
+    monitor = Monitor(agent, settings, folder, started, Diagnostics(agent, collection, settings.steps))
+    monitor.prunes = prunes
     checkpoints = Checkpoints(folder, settings.trainer.checkpoint_every_s)
     rest = LambdaCallback(on_train_batch_end=lambda *_: collection.catch_up())  # nothing moves as callbacks look
     trainer = make_trainer(settings, [rest, monitor, *own_callbacks, checkpoints])
@@ -136,19 +148,20 @@ def train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]
     folder.update_status(state="running", message="")
     try:
         checkpoints.listen()
+        unsaved = resuming and folder.read_status().get("wandb_open")  # a signal or a kill came before it was closed
         with tracked(settings, folder) as logger:
             trainer.loggers = [*filter(None, [logger]), *own_loggers]
             for own in own_loggers:
                 own.log_hyperparams(settings.model_dump())
+            if logger and unsaved and watched:
+                monitor.load_state_dict(watched | {"wall_time_s": 0.0})
+                for row in monitor.history():
+                    logger.log_metrics(row)
             trainer.fit(agent, datamodule=collection, ckpt_path=folder.checkpoint if resuming else None)
             checkpoints.release()
             snapshot(agent, settings).save(folder.policy("final"))
             comparison = conclude(settings, folder, monitor)
-            if logger:
-                summary = {f"best/{name}": value for name, value in (monitor.best or {}).items()}
-                summary |= {f"test/{metric.name}": comparison[0][metric.name] for metric in monitor.task.all_metrics}
-                summary |= {f"test/{GAIN}": comparison[0][GAIN]} if GAIN in comparison[0] else {}
-                logger.log_outcome(folder, summary, comparison, agent.env_steps)
+            log_outcome(trainer.loggers, folder, monitor.best or {}, comparison, monitor.task, agent.env_steps)
     except Abandoned:
         folder.update_status(state="interrupted")
         raise KeyboardInterrupt from None

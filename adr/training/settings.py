@@ -26,6 +26,7 @@ class CollectionSettings(Settings):
 class EvaluationSettings(Settings):
     every: Count
     first: Count | None = None
+    seed: Seed | None = None
     episodes: Episodes
     final_episodes: Episodes
     select: Literal["ranking", "reward"]
@@ -59,7 +60,7 @@ class RunSettings(Problem):
     evaluation: EvaluationSettings
     trainer: TrainerSettings
     wandb: WandbSettings
-    objective: str | None
+    objective: str | list[str] | None
     spacecraft: str | None
     init: str | None
     demonstrations: str | None
@@ -67,6 +68,7 @@ class RunSettings(Problem):
     overrides: list[str]
     revision: Count = 1
     chosen_recipe: str | None = None  # what `fast` picked
+    logger: Literal["wandb", "tensorboard"] = "wandb"
     monitor: bool = False
     teacher: str | None = None
     teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)] = 800_000
@@ -74,6 +76,15 @@ class RunSettings(Problem):
     @property
     def problem(self) -> Problem:
         return Problem.parse(self.model_dump(include=set(Problem.model_fields)))
+
+    @property
+    def closing_seed(self) -> int:
+        return self.seed if self.evaluation.seed is None else self.evaluation.seed
+
+    @property
+    def objectives(self) -> list[str]:
+        """Empty for the task's own."""
+        return [self.objective] if isinstance(self.objective, str) else self.objective or []
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -85,10 +96,10 @@ class RunSettings(Problem):
 
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""
-        free = {"steps", "trainer", "wandb", "objective", "overrides", "name", "spacecraft", "revision"}
+        free = {"steps", "trainer", "wandb", "logger", "objective", "overrides", "name", "spacecraft", "revision"}
         free |= {"recipe", "chosen_recipe"}  # their values count, under their own keys
         return self.model_dump(
-            exclude={**dict.fromkeys(free, True), "evaluation": {"every", "first", "final_episodes", "suite"}}
+            exclude={**dict.fromkeys(free, True), "evaluation": {"every", "first", "seed", "final_episodes", "suite"}}
         )
 
 

@@ -14,7 +14,9 @@ def _shown(metric: Metric, value: float) -> str:
     return f"{value:.1%}" if metric.is_rate else number(value)
 
 
-def verdict(settings: RunSettings, task: Task, rows: Sequence[Row], best_step: int) -> list[str]:
+def verdict(
+    settings: RunSettings, task: Task, rows: Sequence[Row], best_step: int, law_only: bool = False
+) -> list[str]:
     """`rows` are the run's own of comparison.csv, the best policy's first. Nothing in capitals means that it won."""
     agent, rivals = rows[0], [row for row in rows if row["policy"] not in ("best", "final")]
     by_name = {metric.name: metric for metric in task.all_metrics}
@@ -30,7 +32,9 @@ def verdict(settings: RunSettings, task: Task, rows: Sequence[Row], best_step: i
         deciding = next(metric for metric in ranking if rival[metric.name] != agent[metric.name])
         theirs, ours = (_shown(deciding, row[deciding.name]) for row in (rival, agent))
         lines.append(f"It LOSES to the classical {rival['policy']}. {deciding.label}: {ours}, against {theirs}.")
-    if best_step == 0:
+    if best_step == 0 and settings.teacher:
+        lines.append("Training did NOT improve on what the teacher showed, so the best policy is its imitation.")
+    elif best_step == 0 or law_only:
         lines.append(
             "Training did NOT improve on the classical law that it began from, so the best policy is that law."
         )

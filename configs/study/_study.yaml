@@ -2,7 +2,9 @@
 # A study's folder has no date, so that running it again finds the runs that finished.
 evaluation: {suite: robustness}
 wandb:
-  group: ${hydra:runtime.choices.study}
+  group: ${last_part:${hydra:runtime.choices.study}}
 hydra:
+  callbacks:
+    forecast: {_target_: adr.commands.studies.Forecast}
   sweep:
-    dir: multirun/${hydra.runtime.choices.study}
+    dir: multirun/${last_part:${hydra.runtime.choices.study}}

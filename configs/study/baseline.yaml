@@ -1,11 +1,11 @@
 # @package _global_
 # The four agents.
 defaults:
-  - _study
+  - _thesis
   - _self_
+  - override /recipe: direct
 
 hydra:
   sweeper:
     params:
-      agent: ppo,sac,td3,td7
       seed: 0,1,2

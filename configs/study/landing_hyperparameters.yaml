@@ -7,7 +7,7 @@ defaults:
   - override /env: landing_3dof
 
 steps: 2000000
-agent: {learning_rate: 3e-4, gamma: 0.95, entropy_weight: 0.015, clip: 0.2}
+agent: {learning_rate: 3e-4, final_learning_rate: null, gamma: 0.95, entropy_weight: 0.015, clip: 0.2}
 
 hydra:
   sweeper:

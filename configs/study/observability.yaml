@@ -1,9 +1,10 @@
 # @package _global_
 # With and without the modal states. Only a flexible model has them.
 defaults:
-  - _study
+  - _thesis
   - _self_
   - override /env: flexible
+  - override /recipe: direct
 
 hydra:
   sweeper:

@@ -1,8 +1,9 @@
 # @package _global_
 # Domain randomisation: train under each perturbation.
 defaults:
-  - _study
+  - _thesis
   - _self_
+  - override /recipe: direct
 
 hydra:
   sweeper:

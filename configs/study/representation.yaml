@@ -1,15 +1,14 @@
 # @package _global_
 # Attitude representations.
 defaults:
-  - _study
+  - _thesis
   - _self_
-  - override /agent: ppo
+  - override /recipe: direct
 
-# Angles and MRP are unscaled, so the agent must standardise its inputs for the three to meet on equal terms.
+# Angles and MRP are unscaled, so PPO standardises its inputs for the three to meet on equal terms.
 tuning:
-  fast:
-    ppo:
-      agent: {normalise_observations: true, initial_std: 0.5}
+  direct:
+    agent: {normalise_observations: true}
 
 hydra:
   sweeper:

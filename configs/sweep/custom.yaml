@@ -4,6 +4,9 @@ defaults:
   - _self_
   - override /hydra/sweeper: optuna
 trials: 50  # of the whole study, however often it is started
+repeats: 1     # seeds for each trial, from seed= on. The trial's value is their mean
+prune: false   # end a trial early once it is worse than the median of the others at the same step
+sweep_by: null # a key of the space, or a list of them. The others keep the recipe's values
 wandb:
   group: sweep-${hydra:runtime.choices.sweep}
 hydra:
@@ -14,7 +17,7 @@ hydra:
   sweeper:
     study_name: ${job_folder:${hydra.overrides.task}}-${objective}
     storage: sqlite:///${hydra.sweep.dir}/optuna.db
-    direction: minimize  # a job returns its objective with the sign that makes less better
+    direction: ${directions:${objective}}  # a job returns each objective with the sign that makes less better
     n_trials: ${trials_left:${trials},${.storage},${.study_name}}
     n_jobs: ${sweep_batch:${trainer.threads},${trials},${trainer.cores}}
     max_failure_rate: 1.0

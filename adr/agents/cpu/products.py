@@ -10,9 +10,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
-from adr.dynamics.jit import Array, helper, subroutine
+from adr.dynamics.jit import Array, helper, intrinsic, subroutine
 from adr.dynamics.vectors import INDEX, VECTOR_BITS, Vectors
 
 # Each sum runs along the depth in one lane, so neither the vectors' width nor a split by rows changes a result.
@@ -127,7 +127,7 @@ def _dot(a: Array, b: Array) -> Any:
 
 
 @subroutine
-def _product(shape: Any, left: Any, right: Any, bias: Array, rectify: bool, out: Array) -> None:
+def _product(shape: Any, left: Any, right: Any, bias: Array, rectify: Any, out: Array) -> None:
     (rows, depth, width), (values, row_step, depth_step), (matrix, transposed) = shape, left, right
     if width == 1 and depth_step == 1 and not rectify:  # one column would leave most lanes idle
         for row in range(rows):

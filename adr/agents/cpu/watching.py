@@ -17,7 +17,7 @@ from adr.agents.cpu.switch import plain_torch
 
 PLAIN = (bool, int, float, str, type(None))
 ESCAPES = ("numpy", "tolist", "item", "__array__", "__bool__", "__float__", "__int__", "__repr__", "__format__")
-OUTPUTS = ("losses", "recordings")  # attributes that an update may change
+OUTPUTS = ("losses", "watched", "recordings")  # attributes that an update may change
 
 
 def tensors_in(values: Any) -> list[Tensor]:

@@ -15,7 +15,7 @@ from adr.evaluation.episodes import Table, summarise, to_rows, trace
 from adr.evaluation.optimal.cases import Case, cases_of
 from adr.evaluation.statistics import mean_interval
 from adr.evaluation.suites import Subject
-from adr.evaluation.trials import format_table, write_evaluation
+from adr.evaluation.trials import format_table
 from adr.evaluation.verification.monte_carlo import episode_options
 from adr.parallel.cores import allowance
 from adr.progress import advance, progress
@@ -96,7 +96,7 @@ def optimal(subject: Subject) -> str:
         if metric is not RATIO and len(missing := np.flatnonzero(np.isnan(table[metric.name])) + 1):
             listed = ", ".join(map(str, missing[:NAMED])) + " and more" * (len(missing) > NAMED)
             lines.append(f"No {metric.name} was found for episodes {listed}. Its mean leaves them out.")
-    write_evaluation(subject.folder, to_rows(table, perturbation=name), [result])
+    subject.write(to_rows(table, perturbation=name), [result])
     if len(found := np.flatnonzero(~np.isnan(table[TIME.name]))):
         ratio = table["settling_time_s"][found].mean() / max(table[TIME.name][found].mean(), task.period_s)
         lines.insert(

@@ -122,7 +122,8 @@ def margins_of(models: Models, policy: Policy, drawn: int | None, seed: int = 0,
     with progress(f"{label}: small-signal margins", len(points) * pace.cost):
         watched = _groups(points, WATCHED_TOGETHER)
         jobs: list[Any] = [partial(gain_and_delay_margins, models, part, policy, pace.watch_steps) for part in watched]
-        response, *found = side_by_side([partial(pace.sines.measure, models, points, policy, pace.unit_s), *jobs])
+        jobs.insert(0, partial(pace.sines.measure, models, points, policy, pace.unit_s))
+        response, *found = side_by_side(jobs)
     stood = np.vstack(found)
     stable = ~np.isnan(stood[:, 0])
     by_sines = np.column_stack([response.phase_margin_deg(), peaks_db(response)])

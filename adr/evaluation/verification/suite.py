@@ -19,7 +19,7 @@ from adr.envs.tasks.capture import PostCapture
 from adr.evaluation import worst_case
 from adr.evaluation.episodes import HANDED_OVER, summarise, to_rows
 from adr.evaluation.suites import Subject
-from adr.evaluation.trials import Trial, aided, number, write_evaluation
+from adr.evaluation.trials import Trial, aided, number
 from adr.evaluation.verification import figures
 from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, fly_margins, gather, verdict
 from adr.evaluation.verification.flown import RELIABLE, Sweep, flights
@@ -147,7 +147,7 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
         flown = sample(trial, subject.policy, settings.window(task))
     perturbation = trial.problem.perturbation  # written now, so that a run that is stopped keeps them
     results = [{"perturbation": perturbation, **summarise(flown.table, task.all_metrics)}]
-    write_evaluation(subject.folder, to_rows(flown.table, perturbation=perturbation), results)
+    subject.write(to_rows(flown.table, perturbation=perturbation), results)
     own = rival = gather(settings, trial, subject.policy, flown, settings.models, subject.name)
     limits, longest_s = settings.limits(task.craft), longest_delay_s(Models(trial.problem))
     rows: list[dict[str, Any]] = [

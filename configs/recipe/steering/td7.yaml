@@ -34,5 +34,14 @@ reward: {chatter: 0.9}  # with no noise, this actor fits the critics' ripples
 cases:
   flexible:
     reward: {chatter: 0.05}
+    steps: ${affordable_decisions:1400000,60}
+    agent:
+      anneal_steps: ${..steps}
+      critic_steps: 60000
+      learning_rate: 2e-3
+      encoder_rate_factor: 0.02
+      reward_scale: 3.0
+      min_priority: 0.15
+      exploration_noise: 0.16
   spacecraft:
     reward: {chatter: 0.05}

@@ -83,19 +83,17 @@ def base_reward(kind: int, error_rad: float) -> float:
     return np.exp(-error_rad / (0.14 * 2.0 * np.pi))
 
 
-def _attitude(weights: Any, limits: Limits, step: Outcome) -> float:
-    effort = step.effort**2 if weights.base == QUADRATIC else step.effort
-    return base_reward(weights.base, step.error_rad) - weights.effort * effort
+def _effort(weights: Any, limits: Limits, step: Outcome) -> float:
+    return -weights.effort * (step.effort**2 if weights.base == QUADRATIC else step.effort)
 
 
-def _approach(weights: Any, limits: Limits, step: Outcome) -> float:
-    near = np.degrees(step.error_rad) <= weights.bonus_angle_deg
-    return weights.bonus * near - weights.progress * (not step.progressed)
+def _bonus(weights: Any, limits: Limits, step: Outcome) -> float:
+    return weights.bonus * (np.degrees(step.error_rad) <= weights.bonus_angle_deg)
 
 
 def _precision(weights: Any, limits: Limits, step: Outcome) -> float:
     off = step.error_rad / limits.angle_rad
-    return weights.requirement * step.within + weights.precision * (0.5 / (1.0 + off) + 0.5 / (1.0 + 0.1 * off))
+    return weights.precision * (0.5 / (1.0 + off) + 0.5 / (1.0 + 0.1 * off))
 
 
 def _rate(weights: Any, limits: Limits, step: Outcome) -> float:
@@ -105,9 +103,16 @@ def _rate(weights: Any, limits: Limits, step: Outcome) -> float:
 
 
 def _time(weights: Any, limits: Limits, step: Outcome) -> float:
+    return -weights.time * limits.period_s * step.steps_lost / limits.manoeuvre_s
+
+
+def _price(weights: Any, limits: Limits, step: Outcome) -> float:
     spent = step.burn if limits.burn_kg else 3.0 * step.axis_effort
-    cost_s = limits.period_s * (step.steps_lost + weights.price_s * spent)
-    return -weights.time * (cost_s + weights.chatter * limits.unit_s * step.variation) / limits.manoeuvre_s
+    return -weights.time * limits.period_s * weights.price_s * spent / limits.manoeuvre_s
+
+
+def _chatter(weights: Any, limits: Limits, step: Outcome) -> float:
+    return -weights.time * weights.chatter * limits.unit_s * step.variation / limits.manoeuvre_s
 
 
 def _vibration(weights: Any, limits: Limits, step: Outcome) -> float:
@@ -115,27 +120,41 @@ def _vibration(weights: Any, limits: Limits, step: Outcome) -> float:
 
 
 Term = Callable[[Any, Limits, Outcome], float]
-TERMS: dict[tuple[str, ...], Term] = {  # by the keys that each reads, in the order of the sum
-    ("base", "effort"): _attitude,
-    ("bonus", "bonus_angle_deg", "progress"): _approach,
-    ("requirement", "precision"): _precision,
+TERMS: dict[tuple[str, ...], Term] = {  # by the keys that each brings, the first of which names it
+    ("base",): lambda weights, limits, step: base_reward(weights.base, step.error_rad),
+    ("effort",): _effort,
+    ("bonus", "bonus_angle_deg"): _bonus,
+    ("progress",): lambda weights, limits, step: -weights.progress * (not step.progressed),
+    ("requirement",): lambda weights, limits, step: weights.requirement * step.within,
+    ("precision",): _precision,
     ("rate",): _rate,
     ("relapse",): lambda weights, limits, step: -weights.relapse * step.relapsed,
-    ("time", "price_s", "chatter"): _time,
+    ("time",): _time,
+    ("price_s",): _price,
+    ("chatter",): _chatter,
     ("vibration",): _vibration,
     ("smoothness",): lambda weights, limits, step: -weights.smoothness * step.change,
     ("propellant",): lambda weights, limits, step: -weights.propellant * step.burn,
     ("axis_effort",): lambda weights, limits, step: -weights.axis_effort * step.axis_effort,
 }
+NAMES = (*(keys[0] for keys in TERMS), "failure")  # of the sums that training shows
 KEYS = ("failure", *(key for keys in TERMS for key in keys))
 Weights = namedtuple("Weights", KEYS)  # type: ignore[misc]
 
 
-def _plus(earlier: Term, term: Term) -> Term:
-    return helper(lambda weights, limits, step: earlier(weights, limits, step) + term(weights, limits, step))
+def _plus(earlier: Any, numbered: tuple[int, Term]) -> Any:
+    index, term = numbered
+
+    def total(weights: Any, limits: Limits, step: Outcome, sums: Array) -> float:
+        value = term(weights, limits, step)
+        sums[index] += value
+        return earlier(weights, limits, step, sums) + value
+
+    return helper(total)
 
 
-reward = reduce(_plus, map(helper, TERMS.values()))
+# reward(weights, limits, step, sums) also adds each term to its place in `sums`.
+reward = reduce(_plus, enumerate(map(helper, TERMS.values())), helper(lambda weights, limits, step, sums: 0.0))
 _fields: Any = dict.fromkeys(KEYS, (NonNegative, 0.0)) | {
     "name": str,
     "base": Base,

@@ -55,7 +55,10 @@ def open_tallies(rows: Array, states: Array, limits: Limits, tallies: Array) -> 
 
 
 @kernel
-def score(step: Step, limits: Limits, weights: tuple[Any, Any], tallies: Array, rewards: Array, ended: Array) -> None:
+def score(
+    step: Step, limits: Limits, weights: tuple[Any, Any], tallies: Array, results: tuple[Array, Array, Array]
+) -> None:
+    rewards, term_sums, ended = results
     for row in range(len(tallies)):
         tally, state, delivered = tallies[row], step.states[row], vector_at(step.delivered[row], 0)
         scalar_before = tally.scalar_part
@@ -79,7 +82,9 @@ def score(step: Step, limits: Limits, weights: tuple[Any, Any], tallies: Array, 
         )
         ended[row] = not rate_rad_s <= limits.abort_rad_s
         for column in range(2):
-            rewards[row, column] = -weights[column].failure if ended[row] else reward(weights[column], limits, outcome)
+            own, sums = weights[column], term_sums[row, column]
+            rewards[row, column] = -own.failure if ended[row] else reward(own, limits, outcome, sums)
+            sums[-1] -= own.failure * ended[row]
         torque = entrywise(delivered, vector_at(limits.max_torque_nm, 0))
         tally.base_sum += base_reward(EXPONENTIAL, tally.angle_rad)
         tally.effort_nms += norm(torque) * limits.period_s

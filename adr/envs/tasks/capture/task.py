@@ -21,7 +21,7 @@ from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.envs.tasks.capture.frequency import frequency_response
 from adr.envs.tasks.capture.health import health_panels, health_signals
 from adr.envs.tasks.capture.mission import GUARDABLE, Mission, mission_layout
-from adr.envs.tasks.capture.rewards import limits_of, weights_of
+from adr.envs.tasks.capture.rewards import NAMES, limits_of, weights_of
 from adr.envs.tasks.capture.scoring import TALLY, Step, cost_of_holding_s, open_tallies, score
 from adr.envs.tasks.capture.settings import CaptureSettings
 from adr.spacecraft.failures import ACTUATOR, STEP, warn_if_crippling
@@ -63,7 +63,7 @@ class PostCapture(AttitudeTask):
         "which are inertial. Four zeros mean that the tracker has no fix. Rates and torques are in body axes, and "
         "a wheel's speed is relative to the body, positive about its axis. A pulse starts with its period."
     }
-    state_arrays = ("tally", "actuation_memory", "intake_memory", "intake_output", "mission_record")
+    state_arrays = ("tally", "actuation_memory", "intake_memory", "intake_output", "mission_record", "sums")
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = CaptureSettings.parse(problem.env, "env")
@@ -84,6 +84,7 @@ class PostCapture(AttitudeTask):
         self._limits, self._stated_steps = limits_of(craft), sizes.max_steps
         self._score = Bound(score)
         self.tally = blank_rows(count, TALLY)
+        self.sums = np.zeros((count, 2, len(NAMES)))  # of each reward term, as `returns` has the totals
         self._tallies = records(self.tally, TALLY)
         self._identifies, self.delivered = self.software.estimator.identifies, np.zeros((count, 3))
         self._fit(self._identifies)
@@ -183,7 +184,7 @@ class PostCapture(AttitudeTask):
         if "torque_factor" in options or "added_delay_s" in options:
             ones = np.ones(len(rows))
             self.plant.alter(rows, option(options, "torque_factor", ones), option(options, "added_delay_s", 0 * ones))
-        self.tally[rows], self.commands[rows], self.delivered[rows] = 0.0, 0.0, 0.0
+        self.tally[rows], self.commands[rows], self.delivered[rows], self.sums[rows] = 0.0, 0.0, 0.0, 0.0
         self.observation[rows, 3] = self.measured[rows, 3]
         self._observe(rows)
         open_tallies(rows, self.errors, self._limits, self._tallies)
@@ -216,7 +217,7 @@ class PostCapture(AttitudeTask):
         self._observe(self.all_rows)
         truth, actions = self.plant.truth, (self.commanded, previous_action, self.delivered)
         step = Step(self.errors, truth.bodies, *actions, truth.propellant_kg, self.steps, self.hold_from_step)
-        self._score(step, self._limits, self._weights, self._tallies, self.rewards, self.terminated)
+        self._score(step, self._limits, self._weights, self._tallies, (self.rewards, self.sums, self.terminated))
 
     def measure(self) -> dict[str, Array]:
         tally = self._tallies
@@ -235,6 +236,9 @@ class PostCapture(AttitudeTask):
             **{name: tally[name] for name in ("axis_effort_nms", "effort_nms", "hold_effort_nms", "propellant_kg")},
             **(self.mission.measure() if self.mission else {}),
         }
+
+    def term_sums(self, rows: Array) -> dict[str, float]:
+        return dict(zip(NAMES, self.sums[rows, 1].sum(axis=0).tolist(), strict=True)) | super().term_sums(rows)
 
     @property
     def manoeuvre_steps(self) -> float:
