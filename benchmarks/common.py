@@ -31,10 +31,10 @@ def main(description: str | None, tables: Mapping[str, Table], seeds: Sequence[i
     tables[arguments.table](arguments.seeds)
 
 
-def timed(module: str, *arguments: str) -> dict[str, float]:
-    """The wall time, processor time and peak memory of one whole command."""
+def timed(module: str, *arguments: str, **options: Any) -> dict[str, float]:
+    """The wall time, processor time and peak memory of one whole command. `options` are Popen's."""
     began = time.monotonic()
-    process = subprocess.Popen([sys.executable, "-m", module, *arguments], stdout=sys.stderr)
+    process = subprocess.Popen([sys.executable, "-m", module, *arguments], stdout=sys.stderr, **options)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{module} {' '.join(arguments)} failed.")

@@ -58,14 +58,20 @@ class BatchedEnv(VecEnv):
     set_attr = env_method = None  # abstract in VecEnv, and never called by the algorithms
 
 
-def sbx_ppo(settings: RunSettings) -> sbx.PPO:
+def sbx_trainer(settings: RunSettings) -> Any:
     agent, collection = settings.agent, settings.collection
     choices = settings.model_dump(include={"reward", "observation", "estimator"})
     env = BatchedEnv(TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices))
-    shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size", "gae_lambda")}
-    shape = {"net_arch": {"pi": agent["actor_widths"], "vf": agent["critic_widths"]}, "activation_fn": jax.nn.relu}
-    own = {"n_steps": collection.rollout, "n_epochs": agent["epochs"], "seed": settings.seed, "policy_kwargs": shape}
-    model = sbx.PPO("MlpPolicy", env, **shared, **own)
+    shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size")} | {"seed": settings.seed}
+    critic = "vf" if agent["family"] == "ppo" else "qf"
+    shape = {"net_arch": {"pi": agent["actor_widths"], critic: agent["critic_widths"]}, "activation_fn": jax.nn.relu}
+    if agent["family"] == "ppo":
+        own = {"n_steps": collection.rollout, "n_epochs": agent["epochs"], "gae_lambda": agent["gae_lambda"]}
+    else:  # with one-step returns, which cost it less
+        updates = round(collection.envs * collection.rollout * agent["updates_per_step"])
+        own = {"train_freq": collection.rollout, "gradient_steps": updates, "learning_starts": 0}
+        own |= {key: agent[key] for key in ("buffer_size", "tau")}
+    model = getattr(sbx, agent["family"].upper())("MlpPolicy", env, policy_kwargs=shape, **shared, **own)
     model.set_logger(Logger(None, []))
     return model
 

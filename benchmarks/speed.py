@@ -1,4 +1,4 @@
-"""Speed on one thread, beside SBX and RLtools (the benchmark extra). Run it on an otherwise idle machine."""
+"""Speed beside SBX and RLtools (the benchmark extra). Run it on an otherwise idle machine."""
 
 import os
 import shutil
@@ -13,25 +13,34 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
+from adr.parallel.cores import using
 from adr.run_folder import RunFolder
 from benchmarks.common import AGENTS, main, print_table, spread, timed, train
 
+STUDY_RUNS = 1200  # about as many as the thesis's
 
-def command(seeds: Sequence[int]) -> None:
-    """The README's command as a whole process, first with an empty kernel cache."""
+
+def _loops(cores: int, seeds: Sequence[int]) -> None:
+    """Collecting and updating, with the settings of recipe=direct on the rigid model."""
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])  # before JAX counts the cores
+    from benchmarks.peer import settings_of
+    from benchmarks.turns import steps_per_second
+
     rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ |= {"NUMBA_CACHE_DIR": f"{folder}/cache", "WANDB_MODE": "offline"}
-        for cache in ("cold", "warm"):
-            own = (
-                "env=flexible",
-                "agent=td7",
-                "perturb=gyro_noise",
-                f"seed={seeds[0]}",
-                f"hydra.run.dir={folder}/{cache}",
-            )
-            rows.append({"Cache": cache, "Seconds": f"{timed('adr.train', *own)['wall_time_s']:.0f}"})
+    for agent in ("sac", "td3"):
+        with using(cores):
+            runs = [steps_per_second(settings_of([f"agent={agent}", "recipe=direct", f"seed={s}"])) for s in seeds]
+        ours, theirs = np.transpose(runs)
+        rows.append({"Agent": agent, "Cores": cores, "Steps/s": spread(ours), "Over SBX": spread(ours / theirs, 2)})
     print_table(rows)
+
+
+def one_core(seeds: Sequence[int]) -> None:
+    _loops(1, seeds)
+
+
+def two_cores(seeds: Sequence[int]) -> None:
+    _loops(2, seeds)
 
 
 def throughput(seeds: Sequence[int]) -> None:
@@ -90,19 +99,21 @@ def scaling(seeds: Sequence[int]) -> None:
 
 
 def report(seeds: Sequence[int]) -> None:
-    """The report on 500 runs: copies of one robustness run, each with hyperparameters of its own, as in a sweep."""
+    """The report on 1,200 runs: copies of one robustness run, each with hyperparameters of its own, as in a sweep."""
     source = RunFolder(
         train("env=rigid agent=sac steps=50000 evaluation.every=2500 evaluation.suite=robustness", seeds[0])
     )
     config, rng = source.read_config(), np.random.default_rng(seeds[0])
     with tempfile.TemporaryDirectory() as root:
-        for index in range(500):
+        for index in range(STUDY_RUNS):
             copy = shutil.copytree(source.path, Path(root, str(index)), ignore=shutil.ignore_patterns("*.p*", "*.ckpt"))
             drawn = {key: rng.uniform(0.01, 0.99) for key in ("gamma", "tau", "learning_rate", "exploration_noise")}
             RunFolder(copy).write_config(config | {"agent": config["agent"] | drawn})
         usage = timed("adr.report", f"runs={root}", f"hydra.run.dir={root}/report")
-    print_table([{"Runs": 500, "Seconds": f"{usage['wall_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}])
+    print_table(
+        [{"Runs": STUDY_RUNS, "Seconds": f"{usage['wall_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}]
+    )
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (command, throughput, checks, scaling, report)})
+    main(__doc__, {table.__name__: table for table in (one_core, two_cores, throughput, checks, scaling, report)})

@@ -1,4 +1,4 @@
-"""Our trainer and its peers take short turns on one core, so that a change in the machine's speed meets them all."""
+"""Our trainer and its peers take short turns, so that a change in the machine's speed meets them all."""
 
 import sys
 import time
@@ -11,6 +11,7 @@ from pytorch_lightning import Callback
 from adr.agents.base import Rollout, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
+from adr.training.collection import Collection
 from adr.training.process import tune_process
 from adr.training.run import assemble, make_trainer
 from adr.training.settings import RunSettings
@@ -22,14 +23,16 @@ TURNS, TURN_S, UPDATES = 6, 1.0, 64
 class Turns(Callback):
     """After each turn of ours, the peer takes as many steps. Timing starts once both have made updates."""
 
-    def __init__(self, settings: RunSettings) -> None:
-        self.peer = peer.sbx_ppo(settings)
-        self.peer.learn(1)
+    def __init__(self, settings: RunSettings, collection: Collection) -> None:
+        self.collection = collection
+        self.peer = peer.sbx_trainer(settings)
+        self.peer.learn(2 * settings.collection.envs * settings.collection.rollout)
         self.turns = self.steps = 0
         self.ours_s = self.theirs_s = 0.0
         self.began: tuple[float, int] | None = None
 
     def on_train_batch_end(self, trainer: Any, agent: Any, *_: Any) -> None:
+        self.collection.catch_up()
         now = time.perf_counter()
         if self.began is not None:
             if now - self.began[0] < TURN_S:
@@ -40,14 +43,14 @@ class Turns(Callback):
             self.theirs_s += time.perf_counter() - now
             self.turns, self.steps = self.turns + 1, self.steps + steps
             trainer.should_stop = self.turns == TURNS
-        if agent.updates > 2:
+        if agent.updates > 300:
             self.began = (time.perf_counter(), agent.env_steps)
 
 
 def steps_per_second(settings: RunSettings) -> tuple[float, float]:
     """Ours, then the peer's, with no evaluation."""
     agent, collection = assemble(settings)
-    turns = Turns(settings)
+    turns = Turns(settings, collection)
     make_trainer(settings, [turns]).fit(agent, datamodule=collection)
     return turns.steps / turns.ours_s, turns.steps / turns.theirs_s
 

@@ -1,10 +1,17 @@
 import re
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from conftest import adr, refusal
 
+from adr.envs.problem import published_problem
+from adr.envs.task import REWARD, make_task
+from adr.policies import SavedPolicy
+from adr.reporting import tables
+from adr.reporting.run_records import find_variants, read_runs
+from adr.reporting.sources import of_variant
 from adr.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
@@ -71,3 +78,46 @@ def test_page_is_self_contained_and_text_stays_text(report):
 
 def test_nothing_to_report(tmp_path):
     assert "no run folders" in refusal("report", f"runs={tmp_path}", into=tmp_path / "out")
+
+
+def test_an_untrained_agent_has_not_passed_the_law_that_it_steers(run, tmp_path):
+    assert list(RunFolder(run).read_status()["baseline"]) == ["guide+kalman"]
+    for name, waits in (("trained", 64), ("untrained", 5000)):
+        folder = clone(run, tmp_path / name, agent=RunFolder(run).read_config()["agent"] | {"random_steps": waits})
+        pd.read_csv(folder.metrics).assign(converged=1, held=1, settling_time_s=1).to_csv(folder.metrics, index=False)
+    rows = tables.compute(find_variants(read_runs(tmp_path)[0])[0], make_task(published_problem("rigid")))
+    assert [row["runs_that_passed"] for row in rows] == [1, 0] and rows[0]["periods_to_pass"] == 4 * 256
+
+
+def test_a_policy_that_never_moves_its_law_is_marked(run):
+    saved = SavedPolicy.read(RunFolder(run).policy("final"))
+    last = saved.layers[-1]
+    silent = replace(saved, layers=[*saved.layers[:-1], replace(last, weight=0 * last.weight, bias=0 * last.bias)])
+    assert (saved.label, silent.label) == ("sac", "sac (law only)")
+
+
+def test_agents_are_compared_in_pairs_and_beside_the_thesis(run, tmp_path):
+    config = RunFolder(run).read_config()
+    for name, times_s, chatter in (("sac", [50, 60, 70], 0.05), ("td3", [60, 60, 80], 0.9)):
+        for seed in range(2):
+            changes = {"agent": config["agent"] | {"name": name}, "reward": config["reward"] | {"chatter": chatter}}
+            path = clone(run, tmp_path / f"runs/{name}{seed}", seed=seed, **changes).path / "episodes.csv"
+            pd.read_csv(path).assign(held=1, converged=1, settling_time_s=times_s).to_csv(path, index=False)
+    report = adr("report", f"runs={tmp_path / 'runs'}", into=tmp_path / "report")
+    best, final = pd.read_csv(report / "tables/pairs.csv").filter(like="probability").values.tolist()
+    assert best == pytest.approx([5 / 6, 0.5, 1]) and final == [0.5] * 3
+    results = pd.read_csv(report / "tables/results.csv").set_index(["controller", "policy"])
+    assert results.loc[[("sac", "best"), ("td3", "best")], "settling_time_s_published"].tolist() == [79.8, 98.4]
+    assert pd.isna(results.loc[("pd+kalman", "classical"), "reward_published"])
+    page = (report / "report.html").read_text()
+    assert "these differ too: reward.chatter." in page and "(published: 79.8)" in page
+
+
+def test_a_key_gets_its_line_and_a_changed_run_no_published_value(run, tmp_path):
+    agent = RunFolder(run).read_config()["agent"]
+    for gamma in (0.7, 0.8, 0.9):
+        clone(run, tmp_path / str(gamma), 2 * gamma, agent=agent | {"gamma": gamma})
+    runs = read_runs(tmp_path)[0]
+    (line,) = tables.fits(runs, ["agent.gamma"], [REWARD])
+    assert (line["slope"], line["r2"]) == pytest.approx((200, 1))
+    assert not any(map(of_variant, find_variants(runs)[0]))

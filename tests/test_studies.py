@@ -9,7 +9,7 @@ from pathlib import Path
 import optuna
 import pandas as pd
 import pytest
-from conftest import SMALL, adr, python, small
+from conftest import SMALL, adr, python, refusal, small
 from hydra import compose, initialize_config_module
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -20,11 +20,13 @@ from adr.agents.catalogue import make_agent
 from adr.agents.ppo import PPO
 from adr.commands import sweeps, training_job
 from adr.commands.launch import plain
+from adr.commands.run_settings import prepare
 from adr.commands.sweeps import recipe_trial
 from adr.envs.problem import Problem, options, published_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import trial_value
 from adr.run_folder import RunFolder
+from adr.training.monitor import Monitor
 
 pytestmark = pytest.mark.slow
 
@@ -67,10 +69,10 @@ def test_sweep_spaces_give_valid_agents(agent):
 def test_a_sweep_starts_from_the_recipe(agent, recipe):
     first = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", "agent.gamma=0.5", hydra=True))
     values = check([f"agent={agent}", f"recipe={recipe}", *(f"{key}={value}" for key, value in first.items())])
-    # Stored studies fix the rollouts that Optuna may choose, and the recipe's is shorter than all of them.
-    nearest = ["collection.rollout=16"] if (agent, recipe) == ("ppo", "fast") else []
-    assert values == check([f"agent={agent}", f"recipe={recipe}", *nearest])
-    assert {"agent.learning_rate", "agent.activation"} <= first.keys() and "agent.gamma" not in first
+    assert values == check([f"agent={agent}", f"recipe={recipe}"])
+    assert {"agent.learning_rate", "agent.actor_widths"} <= first.keys() and "agent.gamma" not in first
+    whole = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", hydra=True))
+    assert whole["agent.gamma"] == values["agent"]["gamma"]
 
 
 def test_a_recipe_value_outside_the_space_gives_way_to_the_nearest():
@@ -81,7 +83,7 @@ def test_a_recipe_value_outside_the_space_gives_way_to_the_nearest():
 def test_workers_follow_the_quota_and_a_sweep_takes_several_rounds(monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     assert sweeps.workers(1) == 1
-    monkeypatch.setattr(sweeps.joblib, "cpu_count", lambda: 64)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
     assert (sweeps.workers(2), sweeps.sweep_batch(1, 50), sweeps.sweep_batch(32, 50)) == (32, 7, 2)
 
 
@@ -96,7 +98,8 @@ def test_trials_that_never_converge_are_still_ordered():
 
 def test_two_job_study_runs_in_parallel_and_is_not_repeated(tmp_path, monkeypatch, capsys):
     command = ["-m", "study=baseline", "agent=ppo,ppo,td3", "seed=0", *SMALL, *BRIEF]
-    assert "inner_max_num_threads=1" in python("-m", "adr.train", *command, cwd=tmp_path)
+    printed = python("-m", "adr.train", *command, cwd=tmp_path)
+    assert "inner_max_num_threads=1" in printed and "This study has 2 runs. With " in printed
     runs = sorted(tmp_path.glob("multirun/baseline/*/comparison.csv"))
     assert [pd.read_csv(path).groupby("policy").size()[["best", "final"]].tolist() for path in runs] == [[10, 10]] * 2
     stamps = [path.stat().st_mtime_ns for path in runs]
@@ -180,3 +183,105 @@ def test_a_job_that_slurm_has_already_requeued_leaves_no_result(tmp_path, monkey
     finally:
         signal.signal(signal.SIGUSR2, before)
     assert stop.value.code == 128 + signal.SIGUSR2 and RunFolder(tmp_path).checkpoint.exists()
+
+
+ONE_JOB = ["hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"]
+THESIS = ("baseline", "reward", "randomisation", "representation", "observability")
+
+
+def stored_study(folder):
+    return optuna.load_study(study_name=None, storage=f"sqlite:///{next(folder.rglob('optuna.db'))}")
+
+
+@pytest.mark.parametrize("study", THESIS)
+def test_the_thesis_presets_train_four_agents_alone_on_one_problem(study):
+    assert "agent=ppo,sac,td3,td7" in space_of(f"study={study}")
+    runs = [check([f"study={study}", f"agent={agent}"]) for agent in ("ppo", "sac", "td3", "td7")]
+    problems = [{key: values[key] for key in Problem.model_fields} for values in runs]
+    assert problems == problems[:1] * 4 and runs[0]["chosen_recipe"] == "direct"
+    exact = check([f"study={study}", "agent=ppo", "recipe=published"])
+    assert exact["agent"] == check(["agent=ppo", "recipe=published"])["agent"]
+
+
+def test_a_study_that_an_earlier_release_began_keeps_its_preset(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "study=reward" in prepare(["study=reward"])
+    assert "study=former/reward" in prepare(["study=reward", "observation=steering"])
+    begun = RunFolder(tmp_path / "multirun/reward/run")
+    begun.write_config(RunFolder(run).read_config() | {"revision": 4})
+    assert "study=former/reward" in prepare(["study=reward"])
+    former = composed("study=former/reward", hydra=True)
+    assert former.chosen_recipe == "steering_dense" and former.hydra.sweep.dir == "multirun/reward"
+
+
+def test_a_sweep_by_one_key_repeats_each_trial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    command = ["sweep_by=gamma", *small("ppo", *BRIEF), "objective=reward", "seed=4", *ONE_JOB]
+    for trials in (1, 2):
+        adr("train", *command, f"trials={trials}")
+    first, second = stored_study(tmp_path).trials
+    assert first.params == {"agent.gamma": 1.0} and list(second.params) == ["agent.gamma"]
+    runs = [RunFolder(path.parent) for path in tmp_path.rglob("status.json")]
+    rewards = {
+        run.read_config()["seed"]: run.read_status()["best"]["reward"]
+        for run in runs
+        if run.read_config()["agent"]["gamma"] == 1
+    }
+    assert len(runs) == 4 and set(rewards) == {4, 5} and first.value == pytest.approx(-sum(rewards.values()) / 2)
+    assert "repeats" not in capsys.readouterr().out.splitlines()[-1]
+
+
+def test_two_objectives_give_a_front_with_a_command_for_each_point(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    space = ["agent.learning_rate=interval(0.01,0.1)", "objective=[reward,effort_nms]", "recipe=direct"]
+    adr("train", *small("ppo", *BRIEF), *space, "trials=3", *ONE_JOB)
+    front = pd.read_csv(next(tmp_path.rglob("pareto.csv")))
+    assert set(front["trial"]) == {trial.number for trial in stored_study(tmp_path).best_trials}
+    again = RunFolder(adr("train", *shlex.split(front["command"][0])[3:], into=tmp_path / "again")).read_status()
+    assert [again["best"]["reward"], again["best"]["effort_nms"]] == pytest.approx(list(front.iloc[0, 1:3]))
+    assert next(tmp_path.rglob("pareto.png")).exists()
+
+
+def test_a_trial_that_is_worse_than_the_median_is_pruned(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sweeps, "UNPRUNED_TRIALS", 1)
+    score, order = Monitor._score, []
+
+    def ever_worse(monitor, saved):
+        order.extend([monitor] * (monitor not in order))
+        return score(monitor, saved) | {"reward": -len(order)}
+
+    monkeypatch.setattr(Monitor, "_score", ever_worse)
+    space = ["agent.gamma=interval(0.9,0.95)", "objective=reward", "prune=true", "trials=2"]
+    adr("train", *small("ppo", *BRIEF), *space, *ONE_JOB)
+    assert [trial.user_attrs["pruned"] for trial in stored_study(tmp_path).trials] == [False, True]
+    assert sorted(pd.read_csv(path)["step"].max() for path in tmp_path.rglob("metrics.csv")) == [256, 512]
+    assert "1 of them were pruned" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["sweep=sac", "seed=0,1,2"], "use repeats=3"),
+        (["repeats=2"], "is for sweeps"),
+        (["sweep=sac", "repeats=0"], "repeats=0"),
+        (["sweep=sac", "sweep_by=agent.gama"], "Did you mean 'agent.gamma'"),
+        (["sweep=sac", "sweep_by=gamma", "agent.gamma=0.9"], "the command fixes"),
+        (["sweep=sac", "prune=true", "objective=[reward,effort_nms]"], "Drop one"),
+        (["sweep=sac", "objective=[reward,effort_nms,held]"], "one objective or two"),
+    ],
+)
+def test_a_sweep_that_would_mislead_is_refused(words, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cause in refusal("train", *words, into=None) and not list(tmp_path.iterdir())
+
+
+def test_a_sweep_is_refused_once_its_spacecraft_file_has_changed(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    begun, text = RunFolder(tmp_path / "multirun/sweep-ppo/trial"), "inertia: [4, 5, 6]\nmax_torque: 1\n"
+    begun.write_config(RunFolder(run).read_config() | {"spacecraft": "mine.yaml"})
+    (begun.path / "spacecraft.yaml").write_text(text)
+    Path("mine.yaml").write_text("# a remark changes nothing\n" + text)
+    assert prepare(["sweep=ppo", "spacecraft='mine.yaml'"])
+    Path("mine.yaml").write_text(text.replace("4", "4.5"))
+    assert "mine.yaml has changed" in refusal("train", "sweep=ppo", "spacecraft=mine.yaml", into=None)

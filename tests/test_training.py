@@ -131,6 +131,7 @@ def test_signals_save_and_a_killed_run_resumes(tmp_path):
         (["resume=nowhere"], "does not exist"),
         (["agent=ppo", "demonstrations=pd"], "replay buffer"),
         (["teacher=pd", "observation=steering"], "no law behind it"),
+        (["demonstrations=pd"], "Use recipe=direct"),
         (["teacher=nobody"], "pd_tuned"),
         (["teacher=pd", "teacher_steps=8", "agent=ppo_lstm"], "without an LSTM"),
         (["agent=ppo_lstm", "collection.rollout=7"], "multiple"),
@@ -301,3 +302,15 @@ def test_output_in_a_legacy_code_page(tmp_path, monkeypatch):
         patch.setattr(sys, "stdout", out)
         adr("evaluate", "policy=pd", "env=rendezvous", "episodes=1", into=tmp_path)
     assert "V (m/s)" in (tmp_path / "out.txt").read_text("cp1252")
+
+
+def test_every_seed_meets_the_same_closing_episodes(run, tmp_path):
+    other = adr("train", *small("sac", "seed=1"), into=tmp_path)
+    first, second = (pd.read_csv(own / "comparison.csv").set_index("policy")["reward"] for own in (run, other))
+    assert first["pd"] == second["pd"] and first["final"] != second["final"]
+
+
+def test_the_actors_adam_starts_with_the_actor(tmp_path):
+    state = state_of(adr("train", *small("sac", "agent.critic_steps=384"), into=tmp_path))
+    critic, actor = (own["state"][0]["step"] for own in state["optimizer_states"])
+    assert critic == state["counters"]["updates"] and 0 < actor < 0.5 * critic

@@ -3,12 +3,14 @@ import os
 import shutil
 import struct
 
+import pandas as pd
 import pytest
 import wandb
 from conftest import adr, python, refusal, small
 from wandb.proto.wandb_internal_pb2 import Record
 from wandb.sdk.lib import wbauth
 
+from adr.run_folder import RunFolder
 from adr.training.dashboard import build_workspace
 from adr.training.tracking import resolve_mode
 
@@ -54,6 +56,8 @@ def test_an_offline_run_records_what_comparison_needs(tmp_path, capsys):
     assert [row["env_steps"] for row in history if "eval/converged" in row] == [256, 512]
     assert {"robustness", "episode", "learning_curve"} <= {key.split(".")[0] for key in history[-1]}
     assert "best/settling_time_s" in values(item for summary in records(log, "summary") for item in summary.update)
+    assert {"best/gyro_noise/held", "pd+kalman/gyro_noise/reward"} <= history[-1].keys()
+    assert {"train/kl", "train/clipped_share", "train/explained_variance", "train/gradient_norm"} <= history[0].keys()
     (model,) = [artifact for artifact in records(log, "artifact") if artifact.type == "model"]
     assert {entry.path for entry in model.manifest.contents} == {"policy_best.pt", "policy_final.pt"}
     assert [end.exit_code for end in records(log, "exit")] == [0]
@@ -61,7 +65,7 @@ def test_an_offline_run_records_what_comparison_needs(tmp_path, capsys):
     adr("train", f"resume={tmp_path}", "steps=768")
     assert [records(path, "run")[0].run_id for path in logs(tmp_path)] == [run.run_id] * 2
     steps = [row.step.num for path in logs(tmp_path) for row in records(path, "history")]
-    assert steps == [256, 512, 513, 768, 769]
+    assert steps == [*range(64, 513, 64), 513, *range(576, 769, 64), 769]
     copy = shutil.copytree(tmp_path, tmp_path / "copy", ignore=shutil.ignore_patterns("wandb", "copy"))
     adr("train", f"resume={copy}", "steps=832")
     assert records(logs(copy)[0], "run")[0].run_id != run.run_id
@@ -122,9 +126,41 @@ def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(home, monkeyp
     assert "could not log: [Errno 2]" in printed  # the results' table is staged as a file too, so their row is lost
     (log,) = logs(home / "b")
     assert records(log, "run")[0].project == "mine"
-    assert [row.step.num for row in records(log, "history")] == [256, 512]
+    assert [row.step.num for row in records(log, "history")] == [*range(64, 513, 64)]
 
 
 def test_dashboard_validates_offline():
     spec = build_workspace("team", "adr", "rigid")._to_model().spec.model_dump_json()
     assert all(name in spec for name in ("eval/settling_time_s", "env_steps", "variant"))
+
+
+def test_a_history_that_was_never_closed_is_logged_again(run, tmp_path):
+    folder = RunFolder(shutil.copytree(run, tmp_path / "run"))
+    folder.update_status(state="running", wandb_open=True)
+    adr("train", f"resume={folder.path}", "wandb.mode=offline")
+    history = [values(row.item) for row in records(logs(folder.path)[0], "history")]
+    assert [row["env_steps"] for row in history if "eval/converged" in row] == [256, 512]
+    assert not folder.read_status()["wandb_open"]
+
+
+def test_an_evaluation_is_a_run_of_its_own_where_wandb_is_set_up(home):
+    quiet = adr("evaluate", "policy=pd", "episodes=2", "wandb.mode=auto", into=home / "quiet")
+    logged = adr("evaluate", "policy=pd", "episodes=2", "suite=robustness", "wandb.mode=offline", into=home / "logged")
+    (row,) = [values(row.item) for row in records(logs(logged)[0], "history")]
+    assert not logs(quiet) and records(logs(logged)[0], "run")[0].job_type == "evaluate"
+    assert (row["test/none/converged"], row["test/gyro_noise/converged"]) == (1, 0)
+
+
+def test_tensorboard_gets_the_same_and_the_terms_add_up_to_the_return(tmp_path):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    own = "+reward.terms.jerk._target_=own_lab.Constant", "+reward.terms.jerk.value=-1"
+    adr("train", *small("sac", "steps=3840", "evaluation.every=3840", "logger=tensorboard", *own), into=tmp_path)
+    events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    table = pd.read_csv(tmp_path / "training.csv")
+    for name in ("return", "entropy", "temperature", "q", "critic_gradient_norm", "actor_gradient_norm"):
+        logged = [event.value for event in events.Scalars(f"train/{name}")]
+        assert len(logged) >= 50 and logged == pytest.approx(list(table[f"train/{name}"].dropna()), rel=1e-5)
+    assert table["train/q"].nunique() >= 50 and (table["train/reward/terms.jerk"] < 0).all()
+    assert list(table.filter(like="train/reward/").sum(axis=1)) == pytest.approx(list(table["train/return"]))
+    assert "pd/none/reward" in events.Tags()["scalars"] and "episode" in events.Tags()["images"]

@@ -18,6 +18,7 @@ from adr.control.network import FEATURES, Layer
 from adr.errors import UserError
 from adr.schema import Count, Fraction, Natural, NonNegative, Positive, Settings
 
+LARGEST_LOG_RATIO = 20.0  # with little noise, one long step could overflow the ratio
 HEAVIEST_WEIGHT = 2.0  # of a step that an earlier policy took
 
 
@@ -207,7 +208,7 @@ class PPO(Agent):
         settings = self.settings
         features, _ = self.actor_memory(batch.observation, batch.is_init, batch.actor_state[0])
         log_ratio = self.log_density(features, batch.action) - batch.log_density
-        ratio, advantage = log_ratio.exp(), batch.advantage
+        ratio, advantage = log_ratio.clamp(max=LARGEST_LOG_RATIO).exp(), batch.advantage
         if settings.target_kl and (ratio - 1 - log_ratio).mean() > 1.5 * settings.target_kl:
             return False
         if advantage.numel() > 1:

@@ -1,6 +1,5 @@
 """Around Hydra's Optuna sweeper: start from the recipe, continue after an interruption, and name the best trial."""
 
-import json
 import re
 import shlex
 import warnings
@@ -9,16 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+from omegaconf import DictConfig, OmegaConf
 from pydantic import Field, StrictBool
 
 from adr.commands.launch import key_of, task_overrides, value_of
 from adr.commands.naming import SWEEP_KEYS
 from adr.commands.sharing import workers
-from adr.errors import UserError, unknown
-from adr.files import write_csv
+from adr.commands.sweep_results import print_front, retraining_command
+from adr.commands.sweep_space import narrowed, recipe_trial, set_space, typed_overrides, with_stored_choices
+from adr.errors import UserError
 from adr.recipes.options import options
 from adr.schema import Settings
 
@@ -81,30 +80,6 @@ def _outcomes(study: "optuna.Study") -> list[str]:
     return [trial.state.name for trial in study.trials if trial.state.is_finished() and trial.number not in interrupted]
 
 
-def _nearest(value: Any, distribution: Any) -> Any:
-    """The value of the distribution that is nearest to `value`, or None if there is no telling."""
-    numeric = isinstance(value, int | float)
-    if not hasattr(distribution, "choices"):
-        if not numeric:
-            return None
-        low, step, inside = distribution.low, distribution.step, min(max(value, distribution.low), distribution.high)
-        return low + step * round((inside - low) / step) if step else inside
-    if numeric and all(isinstance(choice, int | float) for choice in distribution.choices):
-        return min(distribution.choices, key=lambda choice: abs(choice - value))
-    text = "null" if value is None else str(value).replace(" ", "")
-    return next((choice for choice in distribution.choices if str(choice) == text), None)
-
-
-def recipe_trial(config: DictConfig) -> dict[str, Any]:
-    """The recipe's own values. Random trials alone may never find one that converges."""
-    from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_overrides
-
-    preset = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
-    space, fixed, _ = create_params_from_overrides([*preset, *config.hydra.overrides.task])
-    values = {key: _nearest(OmegaConf.select(config, key.lstrip("+")), space[key]) for key in space if key not in fixed}
-    return {key: value for key, value in values.items() if value is not None}
-
-
 def trials_left(wanted: int, storage: str, name: str) -> int:
     return max(0, wanted - len(_outcomes(_study(storage, name))))
 
@@ -159,61 +134,6 @@ class RunningTrial:
             trial.set_user_attr(name, value)
 
 
-def _narrow(config: DictConfig, wanted: str | list[str]) -> None:
-    """To the keys of `sweep_by`."""
-    params, typed = config.hydra.sweeper.params or {}, _typed(config)
-    ranged = [override.key_or_group for override in typed if override.is_sweep_override()]
-    fixed = {override.key_or_group for override in typed} - {*ranged}
-    keys = [key if "." in key else f"agent.{key}" for key in ([wanted] if isinstance(wanted, str) else wanted)]
-    for key in keys:
-        if key in fixed:
-            raise UserError(f"sweep_by={key} cannot vary a key that the command fixes. Drop {key}=, or give a range.")
-        if key not in (*params, *ranged):
-            raise UserError(f"{unknown('sweep_by key', key, list(params))} Or give it a range: '{key}=interval(0,1)'.")
-    if others := [key for key in ranged if key not in keys]:
-        raise UserError(f"sweep_by holds the other keys still, but {others[0]} has a range. Drop one of the two.")
-    for key in [key for key in params if key not in keys]:
-        del params[key]
-
-
-def _keep_choices(config: DictConfig, study: "optuna.Study") -> None:
-    """Optuna refuses to change a study's choices, and a later release's space may have more."""
-    stored = {key: own for trial in study.trials for key, own in trial.distributions.items()}
-    for key in config.hydra.sweeper.params or {}:
-        if choices := getattr(stored.get(key), "choices", None):
-            config.hydra.sweeper.params[key] = f"choice({','.join(map(json.dumps, choices))})"
-
-
-def _typed(config: DictConfig) -> list[Any]:
-    return list(OverridesParser.create().parse_overrides(list(config.hydra.overrides.task)))
-
-
-def _command(config: DictConfig, trial: "optuna.trial.FrozenTrial") -> str:
-    fixed = [str(override.input_line) for override in _typed(config) if not override.is_sweep_override()]
-    fixed = [override for override in fixed if key_of(override) not in ("sweep", "trials", "cluster", *SWEEP_KEYS)]
-    agent = [] if "agent" in [*map(key_of, fixed), *trial.params] else [f"agent={config.agent.name}"]
-    sources = config.hydra.runtime.config_sources
-    own_folders = [f"--config-dir={source.path}" for source in sources if source.provider == "command-line"]
-    tuned = [f"{key}={value}" for key, value in trial.params.items()]
-    return shlex.join(["python", "-m", "adr.train", *own_folders, *agent, *fixed, *tuned])
-
-
-def _print_front(config: DictConfig, study: "optuna.Study") -> None:
-    from adr.evaluation import plots
-
-    scores = {trial.number: trial.user_attrs["scores"] for trial in study.trials if "scores" in trial.user_attrs}
-    distinct = {json.dumps(trial.params): trial for trial in reversed(study.best_trials) if trial.number in scores}
-    front, names = sorted(distinct.values(), key=lambda trial: trial.values), list(config.objective)
-    folder = Path(config.hydra.sweep.dir)
-    plots.save(plots.pareto(scores, [trial.number for trial in front], names), folder / "pareto.png")
-    rows = [{"trial": trial.number, **scores[trial.number], "command": _command(config, trial)} for trial in front]
-    write_csv(folder / "pareto.csv", rows)
-    print(f"The Pareto front has {len(front)} trials: {folder / 'pareto.png'}")
-    for row in rows:
-        print(f"Trial {row['trial']}, with {' and '.join(f'{name} {row[name]:.4g}' for name in names)}:")
-        print(row["command"])
-
-
 class SweepKeeper(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         try:
@@ -229,12 +149,12 @@ class SweepKeeper(Callback):
             raise UserError("A sweep has one objective or two different ones: objective=[settling_time_s,effort_nms].")
         if settings.prune and count > 1:
             raise UserError("prune=true needs one order of the trials, and two objectives give none. Drop one.")
-        with read_write(sweeper), open_dict(sweeper):
-            if settings.sweep_by:
-                _narrow(config, settings.sweep_by)
-            Path(config.hydra.sweep.dir).mkdir(parents=True, exist_ok=True)
-            study = _study(sweeper.storage, sweeper.study_name, directions=["minimize"] * count)
-            _keep_choices(config, study)
+        preset = {key: str(values) for key, values in (sweeper.params or {}).items()}
+        params = narrowed(preset, typed_overrides(config), settings.sweep_by) if settings.sweep_by else preset
+        Path(config.hydra.sweep.dir).mkdir(parents=True, exist_ok=True)
+        study = _study(sweeper.storage, sweeper.study_name, directions=["minimize"] * count)
+        if (params := with_stored_choices(params, study)) != preset:
+            set_space(config, params)
         if not study.trials:
             study.enqueue_trial(recipe_trial(config))
         for trial in study.trials:
@@ -259,8 +179,8 @@ class SweepKeeper(Callback):
         print(f"\n{outcomes.count('COMPLETE')} trials finished and {outcomes.count('FAIL')} failed.{early}")
         print(f"Report: python -m adr.report {shlex.quote(f'runs={config.hydra.sweep.dir}')}")
         if len(study.directions) > 1:
-            _print_front(config, study)
+            print_front(config, study)
             return
         whole = [trial for trial in study.trials if trial.values and not trial.user_attrs.get("pruned")]
         best = min(whole, key=lambda trial: trial.values) if whole else study.best_trial
-        print(f"To retrain the best, trial {best.number}:\n{_command(config, best)}")
+        print(f"To retrain the best, trial {best.number}:\n{retraining_command(config, best)}")

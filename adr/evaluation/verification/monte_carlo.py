@@ -97,7 +97,7 @@ def sample(trial: Trial, policy: Policy, window_s: float) -> Sample:
         return table | largest, watch.drawn, counts
 
     tables, drawn, counts = zip(*trial.in_batches(batch), strict=True)
-    return Sample(joined(tables), joined(drawn), moments * first.period_s, np.sum(counts, axis=0, dtype=np.int64))
+    return Sample(joined(tables), joined(drawn), moments * first.period_s, np.array(counts).sum(axis=0))
 
 
 def episode_options(trial: Trial, episode: int) -> Options:

@@ -8,13 +8,13 @@ cases:
     reward: {axis_effort: 0.0}
     collection: {episode_steps: 100}
   flexible:
-    reward: {axis_effort: 0.1}
-    collection: {episode_steps: 130}
+    reward: {axis_effort: 0.1, vibration: 0.008}
+    collection: {episode_steps: 200}  # after a hard slew, the modes can beat their way out of the requirement at 180 s
   spacecraft:  # from a file
     options: {estimator: "${estimator_for:}"}
     estimator: {mode_noise: 0.1}  # a user's frequencies are never exact
     env: {horizon: manoeuvre}
-    reward: {axis_effort: 0.1}
+    reward: {axis_effort: 0.1, vibration: 0.0}
     collection:
       episode_steps: 200
       reserve: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}

@@ -16,12 +16,27 @@ agent:
   initial_std: 0.5
 cases:
   rigid:
-    steps: 4000000
-    evaluation: {every: 500000}
-    agent: {anneal_steps: 4000000, initial_std: 0.25}
+    steps: 8000000
+    collection: {rollout: 8}
+    evaluation: {every: 750000}
+    agent:
+      anneal_steps: 8000000
+      batch_size: 512
+      gae_lambda: 0.8
+      initial_std: 0.2
+      final_std: 0.03      # with more, no training episode meets the rate requirement
+      learning_rate: 7e-4  # with so little noise, a longer step takes the policy far beyond the clip
   spacecraft:
     steps: ${affordable:4000000,12}
-    agent: {anneal_steps: "${..steps}", gae_lambda: 0.95, initial_std: 0.15}
+    collection: {rollout: 32}
+    evaluation: {every: 500000}
+    agent:
+      anneal_steps: ${..steps}
+      batch_size: 1024
+      gae_lambda: 0.95
+      initial_std: 0.15
+      final_std: null
+      learning_rate: 2e-3
   rendezvous:
     evaluation: {every: 500000}
   landing:

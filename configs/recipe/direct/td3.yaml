@@ -21,12 +21,13 @@ agent:
   saturation_weight: 0.1
 cases:
   rigid:
-    steps: 1000000
-    evaluation: {every: 125000}
-    agent: {anneal_steps: 1000000, exploration_noise: 0.1}
+    steps: 2500000
+    evaluation: {every: 225000}
+    agent: {anneal_steps: 2500000, buffer_size: 500000, updates_per_step: 0.03, exploration_noise: 0.1}
   spacecraft:
     steps: ${affordable:1000000,25}
-    agent: {anneal_steps: "${..steps}"}
+    evaluation: {every: 125000}
+    agent: {anneal_steps: "${..steps}", buffer_size: 200000, updates_per_step: 0.024}
   gym:
     steps: 20000
     collection: {envs: 4, rollout: 2}

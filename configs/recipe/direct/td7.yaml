@@ -31,12 +31,13 @@ agent:
   late_episodes: 1
 cases:
   rigid:
-    steps: 1000000
-    evaluation: {every: 125000}
-    agent: {anneal_steps: 1000000, exploration_noise: 0.1}
+    steps: 2000000
+    evaluation: {every: 180000}
+    agent: {anneal_steps: 2000000, buffer_size: 500000, updates_per_step: 0.02, min_priority: 0.05}
   spacecraft:
     steps: ${affordable:1000000,25}
-    agent: {anneal_steps: "${..steps}"}
+    evaluation: {every: 125000}
+    agent: {anneal_steps: "${..steps}", buffer_size: 200000, updates_per_step: 0.01, exploration_noise: 0.1, min_priority: 1.0}
   gym:
     steps: 20000
     collection: {envs: 4, rollout: 2}

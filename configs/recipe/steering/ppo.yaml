@@ -1,5 +1,5 @@
 # @package tuning.steering
-steps: ${affordable_decisions:8000000,12}
+steps: ${affordable_decisions:6000000,12}
 collection: {envs: 512, rollout: 8}
 evaluation: {every: 800000}
 agent:

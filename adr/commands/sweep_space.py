@@ -1,0 +1,71 @@
+"""A sweep's search space: its first trial, one key at a time, and the choices of a begun study."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+
+from adr.commands.launch import quoted
+from adr.errors import UserError, unknown
+
+if TYPE_CHECKING:
+    import optuna
+
+
+def _nearest(value: Any, distribution: Any) -> Any:
+    """The value of the distribution that is nearest to `value`, or None if there is no telling."""
+    numeric = isinstance(value, int | float)
+    if not hasattr(distribution, "choices"):
+        if not numeric:
+            return None
+        low, step, inside = distribution.low, distribution.step, min(max(value, distribution.low), distribution.high)
+        return low + step * round((inside - low) / step) if step else inside
+    if numeric and all(isinstance(choice, int | float) for choice in distribution.choices):
+        return min(distribution.choices, key=lambda choice: abs(choice - value))
+    text = "null" if value is None else str(value).replace(" ", "")
+    return next((choice for choice in distribution.choices if str(choice) == text), None)
+
+
+def recipe_trial(config: DictConfig) -> dict[str, Any]:
+    """The recipe's own values. Random trials alone may never find one that converges."""
+    from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_overrides
+
+    preset = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
+    space, fixed, _ = create_params_from_overrides([*preset, *config.hydra.overrides.task])
+    values = {key: _nearest(OmegaConf.select(config, key.lstrip("+")), space[key]) for key in space if key not in fixed}
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def narrowed(params: dict[str, str], typed: list[Any], wanted: str | list[str]) -> dict[str, str]:
+    """To the keys of `sweep_by`."""
+    ranged = [override.key_or_group for override in typed if override.is_sweep_override()]
+    fixed = {override.key_or_group for override in typed} - {*ranged}
+    keys = [key if "." in key else f"agent.{key}" for key in ([wanted] if isinstance(wanted, str) else wanted)]
+    for key in keys:
+        if key in fixed:
+            raise UserError(f"sweep_by={key} cannot vary a key that the command fixes. Drop {key}=, or give a range.")
+        if key not in (*params, *ranged):
+            raise UserError(f"{unknown('sweep_by key', key, list(params))} Or give it a range: '{key}=interval(0,1)'.")
+    if others := [key for key in ranged if key not in keys]:
+        raise UserError(f"sweep_by holds the other keys still, but {others[0]} has a range. Drop one of the two.")
+    return {key: values for key, values in params.items() if key in keys}
+
+
+def with_stored_choices(params: dict[str, str], study: "optuna.Study") -> dict[str, str]:
+    """Optuna refuses to change a study's choices, and a later release's space may have more."""
+    stored = {key: own for trial in study.trials for key, own in trial.distributions.items()}
+    choices = {key: own.choices for key, own in stored.items() if key in params and hasattr(own, "choices")}
+    return params | {key: f"choice({','.join(map(json.dumps, own))})" for key, own in choices.items()}
+
+
+def set_space(config: DictConfig, params: dict[str, str]) -> None:
+    """Hydra composes each job anew, and checks that it comes to the same sweeper."""
+    entries = ",".join(f"{key}:{quoted(values)}" for key, values in params.items())
+    with read_write(config.hydra), open_dict(config.hydra):
+        config.hydra.sweeper.params = params
+        config.hydra.overrides.hydra.extend(["hydra.sweeper.params=null", f"++hydra.sweeper.params={{{entries}}}"])
+
+
+def typed_overrides(config: DictConfig) -> list[Any]:
+    return list(OverridesParser.create().parse_overrides(list(config.hydra.overrides.task)))
