@@ -48,13 +48,13 @@ def progress(label: str, total: float, warms_up: bool = True) -> Iterator[None]:
 
 @contextmanager
 def including(steps_so_far: Callable[[], float]) -> Iterator[None]:
-    """Count the steps of other processes too."""
-    counted = 0.0
+    """Count the steps of other processes too, if they belong to a bar that is already open."""
+    counted, belong = 0.0, bool(_bars or _diverted)
 
     def news() -> float:
         nonlocal counted
         before, counted = counted, steps_so_far()
-        return counted - before
+        return (counted - before) * belong
 
     _others.append(news)
     try:

@@ -40,7 +40,7 @@ from adr.policies import own_values
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings, stored_settings
 from adr.tuning.fitness import EPISODES, fitness_of
-from adr.tuning.gains import with_tuned_gains
+from adr.tuning.gains import with_rivals_tuned
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
 
@@ -132,12 +132,9 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
     print_recipe(config, settings, task)
     if stored and stored.env.get("retune") and same_spacecraft(stored, problem):
         problem = problem.with_env(pd_tuned=stored.env["pd_tuned"])  # another machine might round its way to others
+    problem = with_rivals_tuned(problem)
     if not stored and problem.env.get("retune") and task.pipeline().guided:
-        _judge_law(problem := with_tuned_gains(problem), config.train_anyway)
-    for aid in (problem.estimator["name"], "none"):  # the run keeps the gains of both of its tuned rivals
-        problem = problem.replace(
-            env=with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})).env
-        )
+        _judge_law(problem, config.train_anyway)
     return RunSettings.parse(settings.model_dump() | problem.model_dump())
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 class Allowance:
     cores: int = 1  # a program that calls the library keeps its other cores
     forks: bool = True
+    depth: int = 0  # of `using` within `using`
 
 
 allowance = Allowance()
@@ -29,9 +30,9 @@ def keep_in_process() -> None:
 
 @contextmanager
 def using(cores: int) -> Iterator[None]:
-    before = allowance.cores, allowance.forks
-    allowance.cores = cores
+    before = allowance.cores, allowance.forks, allowance.depth
+    allowance.cores, allowance.depth = cores, allowance.depth + 1
     try:
         yield
     finally:
-        allowance.cores, allowance.forks = before
+        allowance.cores, allowance.forks, allowance.depth = before

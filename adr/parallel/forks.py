@@ -50,10 +50,17 @@ def _share_out(jobs: Sequence[Callable[[], Result]], workers: int, stack: ExitSt
     stack.callback(os.close, tickets)
     os.write(inlet, bytes(range(workers, min(len(jobs), MOST_TICKETS))))
     os.close(inlet)
-    steps = memoryview(mmap.mmap(-1, 8 * workers)).cast("d")  # each copy's progress
+    steps, ended = (memoryview(mmap.mmap(-1, 8 * workers)).cast("d") for _ in range(2))  # of each copy
     running: list[int] = []
     stack.callback(_end, running)
-    stack.enter_context(progress.including(lambda: sum(steps)))
+    share, depth = allowance.cores, allowance.depth
+
+    def look_in() -> float:
+        if allowance.depth == depth:  # this process takes over the cores of the copies that have nothing left to do
+            allowance.cores = share * (1 + int(sum(ended)))
+        return sum(steps)
+
+    stack.enter_context(progress.including(look_in))
     files, parent = [], os.getpid()
     for stream in (sys.stdout, sys.stderr):
         stream.flush()
@@ -65,7 +72,7 @@ def _share_out(jobs: Sequence[Callable[[], Result]], workers: int, stack: ExitSt
         except OSError:  # no room for another process or file
             break
         if not child:
-            _serve(jobs, _claimed(tickets, worker, len(jobs)), files[-1], steps[worker:], parent)
+            _serve(jobs, _claimed(tickets, worker, len(jobs)), files[-1], (steps[worker:], ended[worker:]), parent)
         running.append(child)
     results = {index: jobs[index]() for index in _claimed(tickets, 0, len(jobs))}
     while running:
@@ -80,7 +87,11 @@ def _share_out(jobs: Sequence[Callable[[], Result]], workers: int, stack: ExitSt
     return results
 
 
-def _serve(jobs: Sequence[Callable[[], Any]], own: Iterator[int], file: IO[bytes], steps: Any, parent: int) -> NoReturn:
+def _serve(
+    jobs: Sequence[Callable[[], Any]], own: Iterator[int], file: IO[bytes], shared: Any, parent: int
+) -> NoReturn:
+    steps, ended = shared
+
     def report(count: float) -> None:
         steps[0] += count
         if os.getppid() != parent:
@@ -95,6 +106,7 @@ def _serve(jobs: Sequence[Callable[[], Any]], own: Iterator[int], file: IO[bytes
             pickle.dump((index, jobs[index]()), file)
             file.flush()
     finally:
+        ended[0] = 1
         os._exit(0)
 
 

@@ -27,6 +27,7 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
 from adr.files import write_text
+from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning.candidates import (
     ACCEPTED_DB,
@@ -169,3 +170,15 @@ def with_tuned_gains(problem: Problem) -> Problem:
         bare.with_env(spacecraft=problem.env["spacecraft"], substeps=problem.env["substeps"], reserve=reserve)
     )
     return problem.with_env(pd_tuned={**known, name: gains})
+
+
+def with_rivals_tuned(problem: Problem) -> Problem:
+    """With the gains for its estimator and for none, as a run compares itself with both."""
+    known = problem.env.get("pd_tuned") or {}
+    aids = [aid for aid in dict.fromkeys([problem.estimator["name"], "none"]) if aid not in known]
+    if not (problem.env.get("retune") and aids):
+        return problem
+    variants = (problem.replace(estimator=problem.estimator | {"name": aid}) for aid in aids)
+    for tuned in side_by_side([partial(with_tuned_gains, own) for own in variants]):
+        known = known | tuned.env["pd_tuned"]
+    return problem.with_env(pd_tuned=known)
