@@ -15,7 +15,7 @@ from conftest import adr, example, refusal, same, small, state_of
 
 from adr import progress
 from adr.agents.cpu import functions, instructions, recording
-from adr.agents.cpu.machine import Op
+from adr.agents.cpu.machine import Op, execute
 from adr.agents.td3 import TD3
 from adr.commands import sharing, training_job
 from adr.dynamics.jit import Bound, kernel, rehearsal
@@ -49,10 +49,10 @@ def splits_everything(monkeypatch):
 )
 def test_a_run_is_the_same_on_any_number_of_cores(command, splits_everything, tmp_path):
     command = [*command, "env.spacecraft.episode_duration=20"]
-    one, three = (adr("train", *command, f"trainer.cores={cores}", into=tmp_path / str(cores)) for cores in (1, 3))
-    assert state_of(one)["counters"]["updates"] > 8 and same(state_of(one), state_of(three))
+    one, *more = (adr("train", *command, f"trainer.cores={cores}", into=tmp_path / str(cores)) for cores in (1, 2, 3))
+    assert state_of(one)["counters"]["updates"] > 8 and all(same(state_of(one), state_of(own)) for own in more)
     for name in ("comparison.csv", "training.csv"):
-        assert (one / name).read_text() == (three / name).read_text()
+        assert len({(own / name).read_text() for own in (one, *more)}) == 1
 
 
 class Exploring(TD3):
@@ -188,3 +188,18 @@ def test_a_score_comes_within_a_tenth_of_the_steps(capsys, tmp_path):
     adr("train", *small("ppo", "steps=1280", "evaluation.every=1280"), into=tmp_path)
     first = next(line for line in capsys.readouterr().out.splitlines() if "held" in line)
     assert first.startswith("step 128/") and list(pd.read_csv(RunFolder(tmp_path).metrics)["step"]) == [1280]
+
+
+@pytest.mark.slow
+def test_a_worker_that_comes_alone_runs_the_whole_program():
+    with instructions.recording(program := instructions.Program()):
+        doubled = instructions.entrywise(Op.ADD, x := torch.ones(3), x)
+    x.fill_(4)
+    execute(table := np.concatenate(program.rows), np.zeros((len(table), 3), dtype=np.int64), 1, 2)
+    assert doubled.tolist() == [8, 8, 8]
+
+
+@pytest.mark.slow
+def test_a_run_that_collects_ahead_can_start_from_one_that_did_not(tmp_path):
+    strict = adr("train", *small("ppo", "collection.ahead=false"), into=tmp_path / "strict")
+    assert "ahead" in state_of(adr("train", *small("ppo", f"init={strict}"), into=tmp_path / "ahead"))["Collection"]

@@ -110,13 +110,13 @@ class Agent(LightningModule, ABC):
         return torch.randn(values.shape, generator=self.noise_source).to(values.device)
 
     def needs_fresh_batches(self) -> str:
-        """The setting, if any, under which it cannot learn from a batch that was collected ahead."""
-        return ""
+        """What, if anything, keeps it from learning from a batch that was collected ahead."""
+        return f"the agent {type(self).__name__}"
 
     def understudy(self) -> "Agent | None":
         """A copy that explores as this agent would now, while this one learns. An own actor or `explore` has none."""
         methods = (getattr(type(self), name, Agent) for name in ACTING_METHODS)
-        parts = {name: getattr(self, name) for name in self.acting_parts}
+        parts = {name: getattr(self, name) for name in self.acting_parts if hasattr(self, name)}
         modules = (module for part in parts.values() if isinstance(part, nn.Module) for module in part.modules())
         if self.common.actor or any(package_of(code.__module__) != "adr" for code in (*methods, *modules)):
             return None
@@ -213,10 +213,13 @@ class Agent(LightningModule, ABC):
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         """Start from another run's networks."""
-        statistics = {name: own for name, own in self.named_buffers() if ".members." in name}  # of own networks
         with torch.no_grad():
-            for name, values in (dict(self.named_parameters()) | statistics).items():
+            for name, values in self.adoptable().items():
                 values.copy_(weights[name])
+
+    def adoptable(self) -> dict[str, Tensor]:
+        statistics = {name: own for name, own in self.named_buffers() if ".members." in name}  # of own networks
+        return dict(self.named_parameters()) | statistics
 
     def _own_attributes(self) -> dict[str, Any]:
         """What a user's subclass may keep, beside its networks and what we save ourselves."""

@@ -38,6 +38,9 @@ class MultiStep:
         return self._first(len(rollout.reward), rollout)
 
     def _first(self, count: int, rollout: Rollout) -> Transitions:
+        if self.steps == 1:
+            following, continues = rollout.next_observation, (~rollout.terminated).to(rollout.reward.dtype)
+            return Transitions(rollout.observation, rollout.action, following, rollout.reward, continues, following)
         length, envs = rollout.reward.shape
         reward, discount = rollout.reward[:count].clone(), torch.ones_like(rollout.reward[:count])
         last = torch.arange(count, device=reward.device)[:, None].repeat(1, envs)

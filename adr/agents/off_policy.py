@@ -58,6 +58,9 @@ class OffPolicyAgent(Agent):
     def mean_action(self, observation: Tensor) -> Tensor:
         return self.act(observation)
 
+    def needs_fresh_batches(self) -> str:
+        return ""
+
     def correction_cost(self, action: Tensor) -> Tensor | float:
         """Holds a guided actor to its classical law wherever the critics see little to gain. Not in the papers."""
         weight = self.off_policy.correction_weight * self.shape.guided

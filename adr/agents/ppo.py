@@ -264,6 +264,9 @@ class PPO(Agent):
         variance = (1 - share) * (variance + share * shift**2) + share * observations.var(dim=0, correction=0)
         self.moments.copy_(torch.stack([count + len(observations), mean + share * shift, variance]))
 
+    def adoptable(self) -> dict[str, Tensor]:
+        return {name: own for name, own in super().adoptable().items() if not name.startswith("behaviour.")}
+
     def adopt(self, weights: dict[str, Tensor]) -> None:
         super().adopt(weights)
         self.moments.copy_(weights["moments"])

@@ -72,6 +72,8 @@ def _import(module: str, wanted: str) -> ModuleType:
 
 def locate(target: str, trusted: bool = False) -> Any:
     """Unless it is `trusted` or allowed, only what this program has imported already is searched."""
+    if package_of(target) != "adr":
+        keep_in_process()
     if target in given:
         return given[target]
     if not NAME.fullmatch(target):
@@ -111,8 +113,6 @@ def _public_name(kind: type) -> str:
 
 
 def note_as_own(code: Any) -> None:
-    if package_of(getattr(code, "__module__", None) or "") != "adr":
-        keep_in_process()
     _own_packages.add(package_of(getattr(code, "__module__", None) or ""))
 
 

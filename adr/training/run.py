@@ -99,7 +99,7 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
     if settings.init:
         source = RunFolder(Path(settings.init).expanduser())
         weights = storage.load(source.checkpoint, "checkpoint")["state_dict"]
-        for name, parameter in agent.named_parameters():
+        for name, parameter in agent.adoptable().items():
             if name not in weights or weights[name].shape != parameter.shape:
                 raise UserError(
                     f"init={settings.init} does not fit this run: '{name}' differs. "

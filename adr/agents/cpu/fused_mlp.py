@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from adr.agents.cpu.instructions import emit
+from adr.agents.cpu.instructions import emit, independent
 from adr.agents.cpu.machine import Op
 from adr.agents.cpu.mlp_kernels import KINDS
 
@@ -45,7 +45,9 @@ def _forward(x: Tensor, weights: Tensor, layout: Layout) -> tuple[Tensor, list[t
         tape = torch.empty(batch * (sum(sizes[1:-1]) + len(sizes) - 1))
         spans = (field for part in (inputs, own, tape, outputs) for field in (part, part.numel()))
         passes.append((len(sizes) - 1, layout.table, *spans))
-        emit(Op.FORWARD, *passes[-1], cost=batch * own.numel())
+    with independent(count):
+        for fields in passes:
+            emit(Op.FORWARD, *fields, cost=batch * weights.shape[-1])
     return out, passes
 
 
@@ -69,15 +71,16 @@ class _Differentiable(torch.autograd.Function):
         by_output, count, batch = gradients[0].contiguous(), len(ctx.passes), gradients[0].shape[-2]
         by_input = torch.empty(*by_output.shape[:-1], ctx.sizes[0]) if ctx.needs_input_grad[0] else None
         by_weight = torch.empty(ctx.weight_shape) if ctx.needs_input_grad[1] else None
-        by_sum, cost = torch.empty(batch * sum(ctx.sizes[1:])), batch * ctx.weight_shape[-1]
+        by_sums, cost = torch.empty(count, batch * sum(ctx.sizes[1:])), batch * ctx.weight_shape[-1]
         parts = [
             [0] * count if whole is None else _members(whole, axes, count)
             for whole, axes in ((by_output, 2), (by_input, 2), (by_weight, 1))
         ]
-        for fields, outputs, inputs, weights in zip(ctx.passes, *parts, strict=True):
-            emit(Op.BACKWARD, *fields, by_sum, len(by_sum), outputs, inputs, cost=cost)
-            if by_weight is not None:
-                emit(Op.WEIGHT_GRADIENT, *fields, by_sum, len(by_sum), ONE, weights, cost=cost)
+        with independent(count):
+            for fields, by_sum, outputs, inputs, weights in zip(ctx.passes, by_sums, *parts, strict=True):
+                emit(Op.BACKWARD, *fields, by_sum, len(by_sum), outputs, inputs, cost=cost)
+                if by_weight is not None:
+                    emit(Op.WEIGHT_GRADIENT, *fields, by_sum, len(by_sum), ONE, weights, cost=cost)
         return by_input.sum(dim=0) if by_input is not None and ctx.shared_input else by_input, by_weight, None, None
 
 

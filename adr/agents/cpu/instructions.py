@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from adr.agents.cpu.machine import ALONE, PARTS, ROW_WIDTH, Op, execute
+from adr.agents.cpu.machine import ALONE, MEMBERS, PARTS, ROW_WIDTH, SPAN, Op, execute
 from adr.dynamics.jit import Array
 
 Operand = Tensor | float
@@ -38,6 +38,16 @@ def recording(program: Program) -> Iterator[None]:
         yield
     finally:
         _program.reset(token)
+
+
+@contextmanager
+def independent(members: int) -> Iterator[None]:
+    """Within it, each member in turn emits as many rows as the others, and touches nothing that another writes."""
+    program = _program.get()
+    first = len(program.rows) if program else 0
+    yield
+    if program and members > 1:
+        program.rows[first][0, [MEMBERS, SPAN]] = members, len(program.rows) - first
 
 
 def emit(op: Op, *fields: Any, cost: int = 0) -> None:

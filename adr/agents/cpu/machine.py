@@ -13,9 +13,11 @@ from adr.agents.cpu.mlp_kernels import Pass, backward, forward, share_of, weight
 from adr.agents.cpu.products import multiply
 from adr.dynamics.jit import Array, helper, kernel, subroutine
 
-ROW_WIDTH = 16
+ROW_WIDTH = 18
 ALONE = np.zeros((0, 0), dtype=np.int64)  # the board of a single worker
-PARTS = ROW_WIDTH - 1  # the last column: into how many parts several cores may split the row
+# The last columns: into how many parts several cores may split the row; and, on the first row of a stack of
+# independent networks, how many members it has, and how many rows they fill.
+PARTS, MEMBERS, SPAN = range(ROW_WIDTH - 3, ROW_WIDTH)
 SPINS = 3000  # before a waiting thread offers its core to any other process
 
 
@@ -255,18 +257,27 @@ def execute(program: Array, board: Array, worker: int, workers: int) -> None:
     """Several workers may run a program at once, with a zeroed row of `board` for each of its rows.
 
     The row counts the parts that are done, and then the claims on each. A worker takes its own part first, and then
-    any that is left, so none waits for one that has not come. The first worker runs the rows that cannot be split.
+    any that is left, so none waits for one that has not come. A row that cannot be split is left to the first worker
+    for a moment, since its cache holds the operands. Whole members are shared out where they divide evenly, so that
+    their weights stay with one core.
     """
-    for index in range(len(program)):
-        parts = min(program[index, PARTS], workers)
-        for turn in range(parts if parts > 1 or not worker else 0):
+    index = 0
+    while index < len(program):
+        by_member = workers > 1 and program[index, MEMBERS] > 0 and program[index, MEMBERS] % workers == 0
+        span = program[index, SPAN] // workers if by_member else 1
+        parts, spins = workers if by_member else min(program[index, PARTS], workers), 0
+        while worker and parts == 1 and spins < SPINS and not read_atomically(board[index], 1):
+            spins += 1
+        for turn in range(parts):
             part = (worker + turn) % parts
-            if parts == 1 or not add_atomically(board[index], 1 + part):
-                _run(program[index], part, parts)
+            if workers == 1 or not (read_atomically(board[index], 1 + part) or add_atomically(board[index], 1 + part)):
+                first = index + span * part * by_member
+                for row in range(first, first + span):
+                    _run(program[row], 0 if by_member else part, 1 if by_member else parts)
                 if workers > 1:
                     add_atomically(board[index], 0)
-        spins = 0
         while workers > 1 and read_atomically(board[index], 0) < parts:
             spins += 1
             if spins > SPINS:
                 yield_core()
+        index += span * workers if by_member else 1

@@ -34,9 +34,10 @@ reward: {chatter: 0.9}  # with no noise, this actor fits the critics' ripples
 cases:
   flexible:
     reward: {chatter: 0.05}
-    steps: ${affordable_decisions:1400000,60}
+    steps: ${affordable_decisions:1200000,60}
     agent:
       anneal_steps: ${..steps}
+      updates_per_step: 0.017
       critic_steps: 60000
       learning_rate: 2e-3
       encoder_rate_factor: 0.02
