@@ -124,7 +124,7 @@ def test_a_run_with_a_failure_identifies_and_resumes_exactly(tmp_path):
 
 @pytest.mark.parametrize(("threshold", "fired_s"), [(1.0, 0.0), (0.5, 0.02)])
 def test_a_request_below_the_shortest_pulse_waits_or_is_rounded(threshold, fired_s, servicer):
-    task = make_task(servicer.replace(estimator=servicer.estimator | {"pulse_threshold": threshold}))
+    task = make_task(servicer.problem.replace(estimator=servicer.problem.estimator | {"pulse_threshold": threshold}))
     task.reset(options={"rate": [0, 0, 0]})
     task.step(np.array([[0.014, 0.0, 0.0]]))  # 14 ms from each thruster of the couple
     assert task.commands.max() == fired_s

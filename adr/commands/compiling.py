@@ -39,7 +39,7 @@ def _compile(compiled: Any, signature: tuple[Any, ...]) -> None:
 def compile_ahead(
     problem: Problem, controllers: Sequence[str] | None, meanwhile: Callable[[], None] | None = None
 ) -> None:
-    """A run that trains gives `meanwhile`, which takes this process's first turn. Kernels come back through the cache."""
+    """A run that trains gives `meanwhile`, which this process does first. Kernels come back through the cache."""
     if is_part(problem.env) or problem.env.get("task") == "external":
         return
     with rehearsal() as uncompiled, np.errstate(all="ignore"):
