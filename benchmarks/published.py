@@ -41,7 +41,7 @@ def rewards(seeds: Sequence[int]) -> None:
     for agent, overrides in RUNS:
         folders = [RunFolder(train(f"recipe=published agent={agent} {overrides}", seed)) for seed in seeds]
         curves = [pd.read_csv(folder.metrics, index_col="step")["reward"] for folder in folders]
-        bars = [folder.read_status()["baseline"]["pd"]["reward"] for folder in folders]
+        bars = [folder.read_status()["classical"]["pd"]["reward"] for folder in folders]
         passes = [curve.index[curve > bar] for curve, bar in zip(curves, bars, strict=True)]
         best = comparison(folder.path for folder in folders).query("policy == 'best'")
         rows.append(

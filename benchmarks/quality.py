@@ -52,9 +52,8 @@ def optimal(seeds: Sequence[int]) -> None:
 
 
 def unguided(seeds: Sequence[int]) -> None:
-    """The networks alone, with no classical law to correct: from scratch, and after imitating a PPO that steers one."""
-    commands = {f"{agent}, from scratch": f"agent={agent} observation=scaled" for agent in AGENTS}
-    teacher = train("env=flexible agent=ppo", seeds[0])
+    """The networks alone, with no classical law to correct, after imitating a PPO that steers one."""
+    commands, teacher = {}, train("env=flexible agent=ppo", seeds[0])
     for agent in ("ppo", "td7"):
         commands[f"{agent}, imitation alone"] = f"agent={agent} teacher={teacher} steps=1"
         commands[f"{agent}, imitation and training"] = f"agent={agent} teacher={teacher}"

@@ -14,7 +14,9 @@ from adr.control.sensing.identification.report import STATUSES
 from adr.deploy import export
 from adr.deploy.runners import CRunner, Reference
 from adr.envs.task import make_task
-from adr.evaluation.episodes import fly, trace
+from adr.evaluation.episodes import VERIFICATION, fly, trace
+from adr.evaluation.trials import Trial
+from adr.evaluation.verification.flown import RELIABLE, UP, hold_rates
 
 pytestmark = pytest.mark.slow
 
@@ -128,3 +130,9 @@ def test_a_request_below_the_shortest_pulse_waits_or_is_rounded(threshold, fired
     task.reset(options={"rate": [0, 0, 0]})
     task.step(np.array([[0.014, 0.0, 0.0]]))  # 14 ms from each thruster of the couple
     assert task.commands.max() == fired_s
+
+
+@pytest.mark.slow
+def test_the_servicer_holds_with_twice_the_thrust(servicer):
+    trial = Trial(servicer.problem, 100, (0, VERIFICATION))
+    assert hold_rates(trial, servicer.build(), UP, np.array([6.0]))[0] >= RELIABLE

@@ -125,10 +125,10 @@ def test_released_tuning_sections_and_keys_still_act(tmp_path, capsys):
     assert yaml.safe_load(capsys.readouterr().out)["agent"]["tau"] == 0.3
 
 
-@pytest.mark.parametrize("preset", ["study=baseline", "sweep=td7"])
-def test_a_multiruns_config_can_be_printed(preset, capsys):
+@pytest.mark.parametrize(("preset", "recipe"), [("study=baseline", "direct"), ("sweep=td7", "steering")])
+def test_a_multiruns_config_can_be_printed(preset, recipe, capsys):
     adr("train", preset, "--cfg", "job", "--resolve")
-    assert yaml.safe_load(capsys.readouterr().out)["chosen_recipe"] == "steering"
+    assert yaml.safe_load(capsys.readouterr().out)["chosen_recipe"] == recipe
 
 
 @pytest.mark.parametrize(

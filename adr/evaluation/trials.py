@@ -39,10 +39,10 @@ class Trial:
     def steps(self) -> int:
         return self.episodes * self.task(1).max_steps
 
-    def draws(self, size: int = BATCH) -> Iterator[tuple[int, Options]]:
-        """Even batches of the episodes, with their sizes. They bound the memory, and each can have a core."""
-        source, parts = self.task(1), -(-self.episodes // size)
-        parts += parts % 2 * (parts > 1)
+    def draws(self, size: int | None = None) -> Iterator[tuple[int, Options]]:
+        """Equal batches of the episodes, with their sizes. They bound the memory, and each can have a core."""
+        source, parts = self.task(1), -(-self.episodes // (size or BATCH))
+        parts += parts % 2 * (parts > 1 and not size)  # so that two cores finish together
         for first, last in pairwise(self.episodes * part // parts for part in range(parts + 1)):
             own = {
                 name: values[first:last] if self.episodes > 1 else values
@@ -50,14 +50,14 @@ class Trial:
             }
             yield last - first, source.draw(last - first) | own
 
-    def batches(self, size: int = BATCH) -> Iterator[tuple[Task, Options]]:
+    def batches(self, size: int | None = None) -> Iterator[tuple[Task, Options]]:
         return ((self.task(count), options) for count, options in self.draws(size))
 
-    def in_batches(self, work: Callable[[Task, Options], Result], size: int = BATCH) -> list[Result]:
+    def in_batches(self, work: Callable[[Task, Options], Result]) -> list[Result]:
         def batch(count: int, options: Options) -> Result:
             return work(self.task(count), options)
 
-        draws, results = self.draws(size), []
+        draws, results = self.draws(), []
         while jobs := [partial(batch, *own) for own in islice(draws, BATCHES_AT_ONCE)]:
             results += side_by_side(jobs)
         return results
