@@ -5,7 +5,7 @@ import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_serializer
 
 from adr.errors import UserError, unknown
 
@@ -47,3 +47,13 @@ class Settings(BaseModel):
             if fault["type"] == "missing":
                 raise UserError(f"{key} is missing. Give it a value.") from None
             raise UserError(f"{key}={reprlib.repr(fault['input']):.60} is not valid: {fault['msg']}.") from None
+
+
+class GrowingSettings(Settings):
+    """Stored runs are recognised by their keys, so the `later_keys` appear only where they are used."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _as_first_released(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value or key not in self.later_keys}

@@ -1,10 +1,11 @@
-"""Optimise the gains in configs/env/, and print them as YAML: pd_tuned's for speed alone, or the agents' guide's."""
+"""Optimise the gains in configs/env/, and print them as YAML: pd_tuned's for speed alone, guide's or lqr's."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from adr.control.laws.braking import GAIN_NAMES, Gains, gain_table
+from adr.control.laws.braking import GAIN_NAMES, gain_table
+from adr.control.laws.gain_tables import Gains
 from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
@@ -59,5 +60,12 @@ def guide(seeds: Sequence[int]) -> None:
         show(env, "kalman", tuning.optimise(problem, effort=2))
 
 
+def lqr(seeds: Sequence[int]) -> None:
+    for env in ("rigid", "flexible"):
+        for estimator in ("none", "kalman"):
+            problem = tuning.tuning_problem(build_problem(env, estimator=estimator))
+            show(env, estimator, tuning.optimise(problem, law="lqr"))
+
+
 if __name__ == "__main__":
-    main(__doc__, {"pd_tuned": pd_tuned, "guide": guide})
+    main(__doc__, {"pd_tuned": pd_tuned, "guide": guide, "lqr": lqr})

@@ -38,6 +38,7 @@ verify:               # suite=verify. A limit of null gives no verdict
   strict: false       # exit with an error if a check fails
   ape_deg: null          # null: the spacecraft's requirement
   rate_error_deg_s: null # null: the spacecraft's requirement
+  swing_deg: null        # null: the spacecraft's requirement, if it has one
   rpe_deg: null
   settling_time_s: null
   propellant_kg: null
@@ -61,7 +62,7 @@ hydra:
     template: |
       Evaluate a policy: python -m adr.evaluate policy=RUN suite=robustness episodes=200
 
-      policy=    a run folder, a policy file, pretrained, or a classical controller (pd, pd_tuned, qrf);
+      policy=    a run folder, a policy file, pretrained, or a classical controller (pd, pd_tuned, lqr, qrf);
                  or your own controller, function or Stable-Baselines3 model, as module:Name
       plugins=   the packages that a trained policy's own parts are in, as plugins=[mylab]
       suite=     none, verify, optimal, robustness, margins, worst_case, frequency, disturbances

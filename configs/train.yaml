@@ -4,6 +4,7 @@ defaults:
   - _launcher
   - _self_
   - recipe/steering/_shared
+  - recipe/residual/_shared
   - recipe/direct/_shared
   - recipe/published/_shared
   - recipe/guided/_shared

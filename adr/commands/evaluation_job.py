@@ -193,7 +193,7 @@ def job(config: DictConfig) -> None:
     if settings.spacecraft:
         print_description(as_asked)
     as_asked.warn()
-    compile_ahead(problem, [settings.policy, *["pd_tuned"] * (settings.suite == "verify")])
+    compile_ahead(problem, [settings.policy, *as_asked.laws[-1:] * (settings.suite == "verify")])
     try_own_parts(problem)
     run_suite = find_suite(settings.suite, as_asked, {"verify": partial(verify, settings.verify), "optimal": optimal})
     task = make_task(problem := policies.ready_for(problem, settings.policy))

@@ -52,7 +52,7 @@ def _design(config: DictConfig) -> Design:
 def _standing(design: Design) -> dict[str, str]:
     task = design.task
     table = Trial(task.problem, SCORED_EPISODES, (0, EVALUATION)).fly(design.policy)
-    shown = [metric for metric in task.metrics if metric.name in task.ranking]
+    shown = [metric for metric in task.metrics if metric.name in (*task.ranking, "swing_deg")]
     scores = ", ".join(f"{metric.name} {number(table[metric.name].mean())}" for metric in shown)
     fails = any(metric.is_rate and metric.sign > 0 and table[metric.name].mean() < RELIABLE for metric in shown)
     standing = {"Scored": f"{'It FAILS: ' * fails}{scores}; means of {SCORED_EPISODES} fresh episodes"}

@@ -14,7 +14,7 @@ from adr.recipes.options import follows_recipe, is_left_open, options
 from adr.recipes.resolvers import periods_held
 from adr.training.settings import RunSettings
 
-WITH_LAW, WITHOUT_LAW = ("steering", "steering_dense", "guided"), ("direct", "taught")
+WITH_LAW, WITHOUT_LAW = ("steering", "steering_dense", "guided", "residual"), ("direct", "taught")
 
 
 def check_recipe(config: DictConfig, settings: RunSettings) -> None:
@@ -22,7 +22,7 @@ def check_recipe(config: DictConfig, settings: RunSettings) -> None:
     if recipe not in config.tuning:
         raise unknown("recipe", recipe, options("recipe"))
     post_capture = settings.env.get("task") == "capture"
-    has_law = post_capture and observation.name in OBSERVATIONS and OBSERVATIONS[observation.name].has_law
+    has_law = post_capture and observation.name in OBSERVATIONS and OBSERVATIONS[observation.name].law
     if recipe in (*WITH_LAW, "taught") and not post_capture:
         raise UserError(f"recipe={recipe} is for the post-capture problem, not env={settings.env['name']}. Use direct.")
     if recipe in WITH_LAW and not has_law:
@@ -69,7 +69,7 @@ def print_recipe(config: DictConfig, settings: RunSettings, task: Task) -> None:
     else:
         chosen = " ".join([f"recipe={recipe}", *_additions(config, settings)])
         print(f"recipe=fast chose {chosen}{f', because {reason}' * bool(reason)}. It trains with {groups}.")
-        if reason and task.takes_spacecraft:
+        if reason and task.takes_spacecraft and "swing" not in reason:
             print("Its other settings differ from the default's too. To compare runs, give each the same recipe=.")
     collection, derived = settings.collection, []
     if task.takes_spacecraft and recipe != "published":

@@ -66,7 +66,7 @@ def prepare_study(arguments: list[str]) -> list[str]:
         return arguments
     observations = (value_of(arguments, "observation") or "").split(",")
     guided = value_of(arguments, "teacher") or any(
-        OBSERVATIONS[name].has_law for name in OBSERVATIONS.keys() & observations
+        OBSERVATIONS[name].law for name in OBSERVATIONS.keys() & observations
     )
     revisions = (config.get("revision", 1) for _, config in _stored_configs(folder, "config.yaml"))
     if (guided and not value_of(arguments, "recipe")) or any(own < DIRECT_STUDIES_REVISION for own in revisions):

@@ -134,7 +134,7 @@ def _one_run(config: DictConfig, folder: RunFolder, repeat: int) -> dict[str, tu
         raise UserError(
             f"Another process is training in {folder.path}. Wait for it, or choose another folder."
         ) from None
-    own = [row for row in with_gains(rows) if row["perturbation"] == settings.perturbation]
+    own = [row for row in with_gains(rows, task.laws) if row["perturbation"] == settings.perturbation]
     labels = {which: f"{settings.agent['name']} ({which})" for which in ("best", "final")}
     shown = [row | {"policy": labels.get(row["policy"], row["policy"])} for row in own]
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")

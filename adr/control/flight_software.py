@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 from adr.control.actuation.identified import identified_stages
 from adr.control.actuation.planned import planned_stages
 from adr.control.features import leading_stage, pointing_stage, three_parameter_stage
-from adr.control.laws.braking import FIRST_GUESS, Gains, braking_stage
+from adr.control.laws.braking import FIRST_GUESS, braking_stage
+from adr.control.laws.gain_tables import Gains
 from adr.control.laws.guide import guide_stage
+from adr.control.laws.lqr import lqr_stage
+from adr.control.laws.lqr_design import first_weights
 from adr.control.laws.pid import PIDGains, derived_gains, pid_stage
+from adr.control.laws.residual import residual_stage
 from adr.control.laws.steering import REACH, steering_stage
 from adr.control.layouts import Signals, sensed_blocks
 from adr.control.pipeline import Stage
@@ -35,6 +39,7 @@ class FlightSoftware:
     pd: PIDGains | None
     tuned_gains: Mapping[str, Gains]  # for each estimator
     guide_gains: Mapping[str, Gains]
+    lqr_weights: Mapping[str, Gains]
 
     def __post_init__(self) -> None:
         if self.observation.sees_modes and not self.craft.modes:
@@ -65,8 +70,13 @@ class FlightSoftware:
         return stages + [target_stage(self.craft, blocks)] * self.craft.has_target, blocks
 
     def gains(self, guide: bool) -> Gains:
-        known = {**self.tuned_gains, **(self.guide_gains if guide else {})}
-        return known.get(self.estimator_settings["name"], known.get("kalman", FIRST_GUESS))
+        return self._for_estimator({**self.tuned_gains, **(self.guide_gains if guide else {})}, FIRST_GUESS)
+
+    def weights(self) -> Gains:
+        return self._for_estimator(self.lqr_weights, first_weights(self.craft))
+
+    def _for_estimator(self, known: Mapping[str, Gains], untuned: Gains) -> Gains:
+        return known.get(self.estimator_settings["name"], known.get("kalman", untuned))
 
     def after_estimate(self, build: Callable[["FlightSoftware", Signals], list[Stage]]) -> list[Stage]:
         stages, blocks = self.estimate()
@@ -119,6 +129,14 @@ def _braking(guide: bool, own: FlightSoftware, signals: Signals) -> list[Stage]:
     return [braking_stage(own.craft, own.gains(guide), signals)]
 
 
+def _lqr(own: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [lqr_stage(own.craft, own.weights(), signals)]
+
+
+def _residual(own: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [*_lqr(own, signals), residual_stage(own.craft, signals)]
+
+
 class Estimator(NamedTuple):
     build: Callable[[FlightSoftware], Chain]
     identifies: bool = False  # the guards and the allocation then work with what it finds
@@ -129,7 +147,7 @@ class Features(NamedTuple):
 
     build: Callable[[FlightSoftware, Signals], list[Stage]] | None = None
     sees_modes: bool = False  # the measurements then hold the true modal states
-    has_law: bool = False
+    law: str = ""  # that the agent builds on
 
 
 ESTIMATORS = {
@@ -144,11 +162,13 @@ OBSERVATIONS = {
     "mrp": Features(lambda own, signals: [three_parameter_stage(euler=False)]),
     "full": Features(sees_modes=True),
     "scaled": Features(lambda own, signals: [pointing_stage(own.craft, signals.modes_at or None)]),
-    "guided": Features(_guided, has_law=True),
-    "steering": Features(_steering, has_law=True),
+    "guided": Features(_guided, law="guide"),
+    "steering": Features(_steering, law="guide"),
+    "residual": Features(_residual, law="lqr"),
 }
 LAWS: dict[str, Callable[[FlightSoftware, Signals], list[Stage]]] = {
     "pd": lambda own, signals: [pid_stage(own.craft, own.pd or derived_gains(own.craft), signals)],
     "pd_tuned": partial(_braking, False),
     "guide": partial(_braking, True),
+    "lqr": _lqr,
 }

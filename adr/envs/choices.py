@@ -57,6 +57,10 @@ def with_own_names(values: dict[str, Any], chosen: Mapping[str, Any]) -> dict[st
     return {"reward": {"name": "published"}} | values
 
 
+def limits_swing(stated: Mapping[str, Any]) -> bool:
+    return bool(stated.get("requirement", {}).get("swing_deg"))
+
+
 def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
     if name is None:
         return problem
@@ -68,7 +72,13 @@ def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
         if problem.env.get("guide") != shipped["guide"] and not problem.env.get("retune")
         else None
     )
-    problem = problem.with_env(spacecraft=read_spacecraft(locate(name)), pd=None, guide=guide)
+    lqr = None if problem.env.get("lqr") == shipped["lqr"] or problem.env.get("retune") else problem.env.get("lqr")
+    stated = read_spacecraft(locate(name))
+    if limits_swing(problem.env["spacecraft"]) and not (limits_swing(stated) or problem.env.get("retune")):
+        raise UserError(
+            f"{name} replaces the env's requirement, and limits no swing. Add requirement.swing_deg to the file."
+        )
+    problem = problem.with_env(spacecraft=stated, pd=None, guide=guide, lqr=lqr)
     own_gains = problem.env["pd_tuned"] != shipped["pd_tuned"]
     # Gains that the user changed are kept. Envisat's, and those that were tuned for another file, are not.
     return problem if own_gains and not problem.env.get("retune") else problem.with_env(pd_tuned=None, retune=True)

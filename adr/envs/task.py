@@ -106,6 +106,7 @@ class Task(ABC):
     tie_break = "reward"  # orders trials with equal objectives; more is better
     observation_layout: str
     controllers: ClassVar[tuple[str, ...]] = ()  # the first is the baseline
+    laws: tuple[str, ...] = ()  # the controllers over which an agent's gain is measured, by preference
     unlisted: tuple[str, ...] = ()  # controllers that would only repeat another, and stay out of comparisons
     observations: tuple[str, ...]
     estimators: ClassVar[tuple[str, ...]] = ("none",)

@@ -1,4 +1,4 @@
-"""How much sooner a policy settles than the classical law that it steers, or else than the tuned one."""
+"""How much sooner a policy settles than the classical law that it builds on, or else than a tuned one."""
 
 from collections.abc import Sequence
 
@@ -9,23 +9,22 @@ GAIN = "gain_over_law_percent"
 GAIN_METRIC = Metric(GAIN, "Gain over law (%)", +1)
 
 
-def law_of(rows: Sequence[Row]) -> Row | None:
+def law_of(rows: Sequence[Row], laws: Sequence[str]) -> Row | None:
     """Among rows of comparison.csv that share their episodes. The laws with the agent's own aids come first."""
-    for name in ("guide", "pd_tuned"):
+    for name in laws:
         for row in rows:
             if row["policy"].split("+")[0] == name and "settling_time_s" in row:
                 return row
     return None
 
 
-def with_gains(rows: Sequence[Row]) -> list[Row]:
-    """The rows of comparison.csv, each with its gain where the task has such a law."""
-    laws = {
-        row["perturbation"]: law_of([own for own in rows if own["perturbation"] == row["perturbation"]]) for row in rows
-    }
+def with_gains(rows: Sequence[Row], laws: Sequence[str]) -> list[Row]:
+    """The rows of comparison.csv, each with its gain where the task has one of these `laws`."""
+    conditions = {row["perturbation"] for row in rows}
+    rivals = {name: law_of([row for row in rows if row["perturbation"] == name], laws) for name in conditions}
     return [
         row | {GAIN: 100 * (1 - row["settling_time_s"] / max(law["settling_time_s"], 1e-300))}
-        if (law := laws[row["perturbation"]])
+        if (law := rivals[row["perturbation"]])
         else row
         for row in rows
     ]

@@ -17,7 +17,7 @@ from adr.evaluation.episodes import Row, Table, first_episode, fly, joined, mean
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
-from adr.tuning.gains import with_tuned_gains
+from adr.tuning.gains import RIVALS, with_rivals_tuned
 
 BATCH, BATCHES_AT_ONCE = 600, 64
 Result = TypeVar("Result")
@@ -107,10 +107,11 @@ def rivals(problem: Problem) -> dict[str, Policy]:
     Those with every aid that the agent has come first.
     """
     found: dict[str, Policy] = {}
-    estimator = problem.estimator["name"]
+    estimator, problem = problem.estimator["name"], with_rivals_tuned(problem)
     for aid in dict.fromkeys([estimator, "none"]):
-        task = make_task(with_tuned_gains(problem.replace(estimator=problem.estimator | {"name": aid})))
-        listed = [name for name in task.controllers if name not in task.unlisted]
+        task = make_task(problem.replace(estimator=problem.estimator | {"name": aid}))
+        left_out = {*task.unlisted, *(law for law, unaided in RIVALS.items() if aid != estimator and not unaided)}
+        listed = [name for name in task.controllers if name not in left_out]
         found |= {aided(name, task.problem): task.controller(name) for name in listed}
     return found
 
@@ -122,7 +123,7 @@ def baselines(trial: Trial, classical: Mapping[str, Policy], ranking: Sequence[s
     names = list(dict.fromkeys([*aided_names, *task.controllers[:1]]))  # and the source's own, as published
     tables = side_by_side([partial(trial.fly, classical[name]) for name in names])
     scores = {name: means(table, task.all_metrics) for name, table in zip(names, tables, strict=True)}
-    laws = [name for own in ("guide", "pd_tuned") if (name := aided(own, trial.problem)) in scores]
+    laws = [name for own in task.laws if (name := aided(own, trial.problem)) in scores]
     best = sorted(aided_names, key=lambda name: rank(scores[name], ranking, task.all_metrics), reverse=True)
     return {name: scores[name] for name in [*(laws if task.pipeline().guided else best)[:1], *names]}
 

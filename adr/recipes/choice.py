@@ -5,6 +5,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from adr.recipes.options import follows_recipe, options, stated
+from adr.recipes.spacecraft import limits_swing
 from adr.spacecraft.failures import FAILURES
 
 
@@ -26,12 +27,14 @@ def pick(config: DictConfig) -> tuple[str, str]:
         return "direct", "this task has no law to steer"
     if config.teacher:
         return "taught", "there is a teacher"
+    if not _stated_observation(config) and limits_swing(config):
+        return "residual", "of requirement.swing_deg"
     observation = _stated_observation(config) or "steering"
-    if observation == "guided":
-        return "guided", "of observation=guided"
+    if observation in ("guided", "residual"):
+        return observation, f"of observation={observation}"
     if observation != "steering":
         return "direct", "this observation has no law to steer"
-    if follows_recipe(config, "reward") or stated(config, "reward.family") == "arrival":
+    if follows_recipe(config, "reward") or stated(config, "reward.family") in ("arrival", "quiet"):
         return "steering", ""
     return "steering_dense", "this reward is not `arrival`"
 

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 from omegaconf import DictConfig
 
-from adr.recipes.resolvers import craft_of, periods_held
+from adr.recipes.resolvers import periods_held
+from adr.recipes.spacecraft import craft_of
 
 # On a core that multiplies matrices at the reference rate.
 REFERENCE_MACS_PER_S = 50e9

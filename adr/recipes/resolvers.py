@@ -1,17 +1,14 @@
 """What the config files can ask for: the recipe's value of a key, and the values that follow from the spacecraft."""
 
-from functools import lru_cache, partial
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from omegaconf import DictConfig, Node, OmegaConf
 
 from adr.compat import former_tuning_keys
 from adr.recipes.choice import look_up, pick
-from adr.recipes.options import GROUPS, is_left_open, locate, option_config, options, stated
-from adr.spacecraft.file import MAX_BYTES, read_spacecraft
-from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.settings import SpacecraftSettings
+from adr.recipes.options import GROUPS, is_left_open, option_config, options, stated
+from adr.recipes.spacecraft import craft_of
 
 TRAINING_BUDGET_US, DECIDING_BUDGET_US = 150e6, 240e6
 EARLY_PART = 12  # a little sooner than a tenth, since an evaluation waits for a whole batch
@@ -42,21 +39,6 @@ def periods_held(manoeuvre_steps: float, decisions: float | None) -> int:
     return max(1, round(manoeuvre_steps / decisions)) if decisions else 1
 
 
-@lru_cache(maxsize=8)
-def _read(path: Path, contents: bytes) -> Spacecraft:
-    return SpacecraftSettings.parse(read_spacecraft(path)).build()
-
-
-def craft_of(config: DictConfig) -> Spacecraft | None:
-    if config.env.get("task") != "capture":
-        return None
-    if not config.spacecraft:
-        keys: Any = OmegaConf.to_container(config.env.spacecraft)
-        return SpacecraftSettings.parse(keys, "env.spacecraft").build()
-    path = locate(str(config.spacecraft))
-    return _read(path, path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_BYTES else b"")
-
-
 def _estimator_for(*, _root_: DictConfig) -> str:
     craft = craft_of(_root_)
     return "kalman" if not craft or craft.ideal else "identifying" if craft.calls_for_identification else "adaptive"
@@ -72,7 +54,7 @@ def _affordable_decisions(decisions: int, learning_us: int, *, _root_: DictConfi
     """Likewise, for steps that last for several periods."""
     if not (craft := craft_of(_root_)):
         return decisions
-    hold = periods_held(craft.manoeuvre_s / craft.period_s, _root_.tuning.steering.collection.decisions)
+    hold = periods_held(craft.manoeuvre_s / craft.period_s, look_up(_root_, "collection.decisions", None))
     affordable = DECIDING_BUDGET_US / (learning_us + hold * (craft.step_cost_us + ACTING_US))
     return int(float(f"{min(decisions, affordable):.2g}"))
 

@@ -28,7 +28,7 @@ from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 
 LISTED = 6
-GUIDED = [name for name, features in OBSERVATIONS.items() if features.has_law]
+GUIDED = [name for name, features in OBSERVATIONS.items() if features.law]
 HEAD_STARTS = ("init", "demonstrations", "teacher")
 # A change of one of these brings many other keys with it, which then need no mention.
 CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
@@ -165,7 +165,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
     keys["recipe"] = settings.chosen_recipe or settings.recipe
     if settings.env.get("retune"):  # these follow from the spacecraft
-        keys = {key: value for key, value in keys.items() if not key.startswith("env.pd_tuned")}
+        keys = {key: value for key, value in keys.items() if not key.startswith(("env.pd_tuned", "env.lqr"))}
     columns = {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]}
     hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
     baseline, classical = status["baseline"], status.get("classical")
@@ -179,7 +179,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
         settings,
         {key: value for key, value in keys.items() if not key.endswith((".name", ".family"))},
         columns | {"periods": hold * columns["step"]},
-        with_gains(_read_rows(folder.comparison, ["episodes", *names])),
+        with_gains(_read_rows(folder.comparison, ["episodes", *names]), task.laws),
         _own_episodes(folder.path / "episodes.csv", settings, names),
         _scores(baseline, names),
         _scores(classical or status["baseline"], names),

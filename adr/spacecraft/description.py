@@ -54,6 +54,8 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
         "Episode": f"{steps * craft.period_s:g} s",
         "Requirement": f"{degrees(craft.angle_limit_rad):g} deg and {degrees(craft.rate_limit_rad_s):g} deg/s",
     }
+    if craft.limits_swing:
+        facts["Requirement"] += f", with a swing of {degrees(craft.swing_limit_rad):g} deg"
     if craft.debris_count:
         facts |= _stacks(craft)
     for part in craft.parts:

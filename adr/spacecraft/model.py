@@ -9,6 +9,7 @@ import numpy as np
 from adr.dynamics.attitude import pack_bodies
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array
+from adr.dynamics.swing import FreeModes, free_modes
 from adr.spacecraft.debris import Catalogue
 from adr.spacecraft.keep_out import Cones
 from adr.spacecraft.parts.base import Part
@@ -54,6 +55,7 @@ class Spacecraft:
     burn: Burn
     stated_parts: tuple[tuple[type[Part], Any], ...]
     duty: float = 1.0  # the share of a period for which the torque acts
+    swing_limit_rad: float = np.inf
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -119,6 +121,14 @@ class Spacecraft:
     @property
     def calls_for_identification(self) -> bool:
         return bool(self.debris_count or self.uncertainty.mass_centre)
+
+    @property
+    def limits_swing(self) -> bool:
+        return self.swing_limit_rad < np.inf
+
+    @cached_property
+    def free_modes(self) -> FreeModes:
+        return free_modes(self.inertia, self.coupling, self.frequency_rad_s)
 
     @cached_property
     def hub_inertia(self) -> Array:

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from adr.dynamics.jit import Array
 from adr.dynamics.orbit import mean_motion_rad_s
 from adr.errors import UserError
-from adr.schema import Fraction, Settings
+from adr.schema import Fraction, GrowingSettings, Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, numbers
 from adr.spacecraft.checks import check_spacecraft
 from adr.spacecraft.debris import DebrisSettings, build_catalogue
@@ -29,7 +29,7 @@ from adr.spacecraft.parts.thrusters import ThrusterPart, Thrusters, ThrusterSett
 from adr.spacecraft.parts.wheels import WheelPart, Wheels, WheelSettings, build_wheels
 from adr.spacecraft.target import TargetSettings, build_target
 from adr.spacecraft.uncertainty import UncertaintySettings
-from adr.spacecraft.units import LARGEST, RATE_BOUND, SHARE, Amount, Size, Unit
+from adr.spacecraft.units import ANGLE_BOUND, LARGEST, RATE_BOUND, SHARE, Amount, Size, Unit
 
 MAX_EPISODE_STEPS = 100_000
 IDEAL_KEYS = {
@@ -40,9 +40,12 @@ IDEAL_KEYS = {
 }
 
 
-class RequirementSettings(Settings):
-    angle_deg: Annotated[float, Field(ge=1e-12, le=90), Unit("deg", "_deg", bound=True)] = 1.0
+class RequirementSettings(GrowingSettings):
+    later_keys = ("swing_deg",)
+
+    angle_deg: Annotated[float, Field(ge=1e-12, le=90), ANGLE_BOUND] = 1.0
     rate_deg_s: Annotated[Size, RATE_BOUND] = 0.1
+    swing_deg: Annotated[float | None, Field(ge=1e-12, le=90), ANGLE_BOUND] = None
 
 
 class StartSettings(Settings):
@@ -129,6 +132,7 @@ class SpacecraftSettings(Settings):
                 if isinstance(kind, type) and issubclass(kind, Part)
             ),
             duty=duty,
+            swing_limit_rad=float(np.radians(self.requirement.swing_deg or np.inf)),
         )
         if self.control_period is None:
             craft = replace(craft, period_s=float(f"{craft.time_unit_s:.2g}"))

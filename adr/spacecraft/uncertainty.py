@@ -1,23 +1,25 @@
 """How far the real spacecraft may lie from its model. It is drawn each episode, and no controller sees it."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import Field, model_serializer
+from pydantic import Field
 
 from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform, unit
 from adr.dynamics.rotations import rotation_matrices
-from adr.schema import Settings
-from adr.spacecraft.units import SHARE, Amount, Unit
+from adr.schema import GrowingSettings
+from adr.spacecraft.units import ANGLE_BOUND, SHARE, Amount, Unit
 
 Spread = Annotated[float, Field(ge=0, lt=1), SHARE]
 MODAL = ("damping", "coupling")
 
 
-class UncertaintySettings(Settings):
+class UncertaintySettings(GrowingSettings):
+    later_keys = MODAL
+
     inertia: Spread = 0.0
-    axes_deg: Annotated[float, Field(ge=0, le=180), Unit("deg", "_deg", bound=True)] = 0.0
+    axes_deg: Annotated[float, Field(ge=0, le=180), ANGLE_BOUND] = 0.0
     frequency: Spread = 0.0
     actuator: Spread = 0.0
     delay: Annotated[Amount, Unit("s", bound=True)] = 0.0
@@ -25,11 +27,6 @@ class UncertaintySettings(Settings):
     mass_centre: Annotated[Amount, Unit("m", bound=True)] = 0.0
     damping: Spread = 0.0
     coupling: Spread = 0.0
-
-    @model_serializer(mode="wrap")
-    def _as_first_released(self, dump: Any) -> dict[str, float]:
-        """Stored runs are recognised by their keys, so the later ones appear only where they are used."""
-        return {key: value for key, value in dump(self).items() if value or key not in MODAL}
 
     def at_least(self, other: "UncertaintySettings") -> "UncertaintySettings":
         return UncertaintySettings(**{key: max(value, getattr(other, key)) for key, value in self})

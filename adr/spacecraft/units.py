@@ -67,7 +67,7 @@ class Unit:
 
 
 RATIO, HERTZ, RANDOM_WALK = Unit(""), Unit("Hz"), Unit("deg/s^0.5")
-RATE_BOUND = Unit("deg/s", "_deg_s", bound=True)
+ANGLE_BOUND, RATE_BOUND = Unit("deg", "_deg", bound=True), Unit("deg/s", "_deg_s", bound=True)
 SHARE, WORD = Unit("", share=True, bound=True), Unit("", word=True)
 
 

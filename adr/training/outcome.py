@@ -31,7 +31,7 @@ def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list
         comparison += [{"policy": name, **row} for row in results]
     write_evaluation(folder.path, *evaluations[0])
     write_csv(folder.path / "episodes_final.csv", evaluations[1][0])
-    write_csv(folder.comparison, comparison := with_gains(comparison))
+    write_csv(folder.comparison, comparison := with_gains(comparison, task.laws))
 
     def draw_curve() -> None:
         scores = baselines(monitor.trial, classical, task.ranking)

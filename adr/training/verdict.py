@@ -50,6 +50,6 @@ def verdict(
             lines.append(
                 "No classical controller is reliable here either, so the problem may ask more than is possible."
             )
-    elif settings.observation.name == "steering" and not settings.agent["name"].startswith("ppo"):
+    elif settings.observation.name in ("steering", "residual") and not settings.agent["name"].startswith("ppo"):
         lines.append("agent=ppo usually gains the most over the law.")
     return lines

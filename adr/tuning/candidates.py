@@ -5,9 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from adr.control.laws.braking import (
-    braking_stage,
-)
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
@@ -20,6 +17,7 @@ from adr.evaluation.verification.sines import Sines
 from adr.evaluation.verification.stability import Pace, peaks_db, search
 from adr.parallel.cores import allowance
 from adr.parallel.forks import can_fork, side_by_side
+from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.search import SEED
 
 MANOEUVRES = 3.5  # the length of a tuning episode
@@ -34,11 +32,11 @@ DRAWN_MODELS, WORST_KEPT = 12, 3
 class Population(Policy):
     """The law, with each table of gains for an equal share of the episodes."""
 
-    def __init__(self, task: PostCapture, tables: Array) -> None:
+    def __init__(self, task: PostCapture, tables: Array, law: Tunable) -> None:
         stages, signals = task.estimate()
         super().__init__(task.chain(stages))
-        self._tables = self._gains = tables.reshape(len(tables), -1)
-        self._law = Pipeline([braking_stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
+        self._tables = self._gains = np.array([law.row(task.craft, table, signals) for table in tables])
+        self._law = Pipeline([law.stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
 
     def act(self, features: Array, starting: Array) -> Array:
         if starting.all():
@@ -47,12 +45,14 @@ class Population(Policy):
         return self._law(np.hstack([features, self._gains]), self._action)[:, :3]
 
 
-def fly_candidates(problem: Problem, own: PostCapture, tables: Array, starts: int, steps: int, draw: int) -> Table:
+def fly_candidates(
+    problem: Problem, own: PostCapture, tables: Array, starts: int, steps: int, draw: int, law: Tunable = PD_TUNED
+) -> Table:
     """Every candidate on the same episodes, as (candidate, episode)."""
     task = make_task(problem, len(tables) * starts, (SEED, TUNING, draw))
     task.max_steps = steps
     options = {name: np.concatenate([values] * len(tables)) for name, values in task.draw(starts).items()}
-    table = fly(task, Population(own, tables), options)
+    table = fly(task, Population(own, tables, law), options)
     return {name: values.reshape(len(tables), starts) for name, values in table.items()}
 
 
@@ -64,18 +64,26 @@ def hopeless(task: PostCapture) -> bool:
 class Judge:
     """Flies and probes candidates on one spacecraft."""
 
-    def __init__(self, problem: Problem, task: PostCapture, steps: int, starts: int) -> None:
-        self.problem, self.task, self.steps, self.starts = problem, task, steps, starts
+    def __init__(
+        self, problem: Problem, task: PostCapture, law: Tunable, steps: int, starts: int, budget_us: float
+    ) -> None:
+        self.problem, self.task, self.law = problem, task, law
+        self.steps, self.starts, self.budget_us = steps, starts, budget_us
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
         self.kept, self.probe = WORST_KEPT + (len(self.worst) > 1), PROBE
-        if task.craft.modes and self.models.varied.any() and task.estimate()[1].modes_at and not hopeless(task):
+        narrow = self.models.varied.any() or task.craft.limits_swing  # the peaks of a wrong or a closely followed mode
+        if task.craft.modes and narrow and task.estimate()[1].modes_at and not hopeless(task):
             cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
             self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
 
+    def _fly(self, tables: Array, starts: int, steps: int, draw: int) -> Table:
+        return fly_candidates(self.problem, self.task, tables, starts, steps, draw, self.law)
+
     def _peaks_db(self, points: Array, tables: Array, sines: Sines) -> Array:
-        response = sines.measure(self.models, points, Population(self.task, tables), self.pace.unit_s)
-        return peaks_db(response, ringing=self.task.craft.modes > 0 and sines is self.probe)
+        response = sines.measure(self.models, points, Population(self.task, tables, self.law), self.pace.unit_s)
+        undamped = self.task.craft.modes > 0 and not self.task.craft.limits_swing
+        return peaks_db(response, ringing=undamped and sines is self.probe)
 
     def _peak_db(self, tables: Array, sines: Sines) -> Array:
         """Of each candidate, on the worst models so far."""
@@ -90,7 +98,9 @@ class Judge:
 
     def find_worst(self, table: Array) -> None:
         if self.models.varied.any():
-            found = search(self.models, Population(self.task, table[None]), replace(self.pace, survey=self.probe), SEED)
+            found = search(
+                self.models, Population(self.task, table[None], self.law), replace(self.pace, survey=self.probe), SEED
+            )
             self._keep_worst(
                 self.models.distinct(np.vstack([found, self.worst, self.models.corners()])), table, self.probe
             )
@@ -109,14 +119,18 @@ class Judge:
         own, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
         return bool(own < others)
 
-    def most_reliable(self, means: Array, budget_us: float) -> Array:
-        """The last, unless whole episodes show rare failures that the search's few short ones missed."""
+    def most_reliable(self, means: Array) -> Array:
+        """The last, unless whole episodes show rare failures that the search's few short ones missed.
+
+        Where the swing decides, a slew ends half a cycle sooner or later, and those few episodes rank too roughly.
+        """
         steps = min(self.task.max_steps, 4 * self.steps)
-        starts = int(np.clip(0.1 * budget_us / (steps * self.task.craft.step_cost_us), 2, 300))
-        if fly_candidates(self.problem, self.task, means[-1:], starts, steps, len(means))["held"].mean() >= RELIABLE:
+        starts = int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300))
+        rough = self.task.craft.limits_swing
+        if not rough and self._fly(means[-1:], starts, steps, len(means))["held"].mean() >= RELIABLE:
             return means[-1]
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
-        table = fly_candidates(self.problem, self.task, candidates, starts, steps, len(means) + 1)
+        table = self._fly(candidates, starts, steps, len(means) + 1)
         verified = self._peak_db(candidates, self.pace.sines) <= ACCEPTED_DB
         return candidates[
             np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
@@ -128,10 +142,12 @@ class Judge:
         return np.concatenate(side_by_side([partial(self._cost, own, generation, peak_db, price) for own in groups]))
 
     def _cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
-        table = fly_candidates(self.problem, self.task, tables, self.starts, self.steps, generation)
+        table = self._fly(tables, self.starts, self.steps, generation)
         reward = self.problem.reward
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
         paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
         lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid
+        if self.task.craft.limits_swing:  # tells apart the candidates that all fail
+            lost += np.log(np.maximum(np.radians(table["swing_deg"]) / self.task.craft.swing_limit_rad, 1.0))
         lacking_db = np.maximum(self._peak_db(tables, self.probe) - peak_db, 0) if price else 0.0
         return lost.mean(axis=1) + price * lacking_db

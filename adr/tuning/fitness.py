@@ -36,7 +36,7 @@ def fitness_of(problem: Problem) -> Fitness:
     task = make_task(bare, EPISODES, (0, TUNING))
     assert isinstance(task, PostCapture)
     task.max_steps = max(task.max_steps, round(MANOEUVRES * task.manoeuvre_steps))
-    law, models = task.controller("guide"), Models(bare)
+    law, models = task.controller(task.laws[0]), Models(bare)
     held, pace = int(fly(task, law)["held"].sum()), Pace.of(models, 1)
     response = pace.survey.measure(models, models.nominal(), law, pace.unit_s)
     phase_deg = response.phase_margin_deg()[0] if response.linear[0] else np.nan

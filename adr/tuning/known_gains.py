@@ -1,6 +1,6 @@
 """A second start for the tuner, from long searches. Near modes as slow as the loop, few gains have margins."""
 
-from adr.control.laws.braking import Gains
+from adr.control.laws.gain_tables import Gains
 from adr.envs.tasks.capture import PostCapture
 
 SLOW_MODES: Gains = {  # from envisat_stack

@@ -1,36 +1,33 @@
-"""The cross-entropy method over the braking law's gains."""
+"""The cross-entropy method over a law's gains."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from adr.control.laws.braking import DETOUR_GAINS, GAIN_NAMES
+from adr.control.laws.gain_tables import DETOUR_GAINS
 from adr.dynamics.jit import Array
+from adr.tuning.laws import PD_TUNED, Tunable
 
 SEED, POPULATION, ELITE = 2024, 24, 6
 RANK_WEIGHTS = np.log(ELITE + 0.5) - np.log(np.arange(1, ELITE + 1))
-LOGARITHMIC = np.isin(GAIN_NAMES, ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS))[:, None]
-
-
-def _to_tables(points: Array) -> Array:
-    tables = np.where(LOGARITHMIC, np.exp(points), points)
-    aligned = GAIN_NAMES.index("alignment")
-    tables[..., aligned, :] = tables[..., aligned, :].clip(0, 1)
-    return tables
 
 
 class Search:
     """A normal distribution over the gains, which moves toward the best of each generation."""
 
-    def __init__(self, table: Array, deviation: Array, has_cones: bool) -> None:
-        self._means = [np.where(LOGARITHMIC, np.log(np.abs(table) + 1e-300), table)]
+    def __init__(self, table: Array, deviation: Array, has_cones: bool, law: Tunable = PD_TUNED) -> None:
+        self._logarithmic, self._shares = law.rows_of(*law.logarithmic)[:, None], law.rows_of("alignment")[:, None]
+        self._means = [np.where(self._logarithmic, np.log(np.abs(table) + 1e-300), table)]
         self.deviation, self._rng = deviation, np.random.default_rng(SEED)
         self._searched = len(table) - len(DETOUR_GAINS) * (not has_cones)
+
+    def _to_tables(self, points: Array) -> Array:
+        return np.where(self._logarithmic, np.exp(points), np.where(self._shares, points.clip(0, 1), points))
 
     @property
     def tables(self) -> Array:
         """The mean of each generation so far."""
-        return _to_tables(np.array(self._means))
+        return self._to_tables(np.array(self._means))
 
     def step(self, cost: Callable[[Array, int], Array]) -> None:
         """`cost` is given the candidates' tables and the generation."""
@@ -38,7 +35,7 @@ class Search:
         offsets = np.zeros((POPULATION // 2, *mean.shape))
         offsets[:, :searched] = self.deviation[:searched] * self._rng.standard_normal((POPULATION // 2, searched, 2))
         offsets = np.concatenate([offsets, -offsets])
-        elite = offsets[np.argsort(cost(_to_tables(mean + offsets), len(self._means) - 1))[:ELITE]]
+        elite = offsets[np.argsort(cost(self._to_tables(mean + offsets), len(self._means) - 1))[:ELITE]]
         self._means.append(mean + np.average(elite, axis=0, weights=RANK_WEIGHTS))
         variance = np.average(elite**2, axis=0, weights=RANK_WEIGHTS)
         self.deviation = 0.93 * np.sqrt(0.8 * self.deviation**2 + 0.2 * variance)

@@ -1,6 +1,7 @@
 defaults:
   - _common
   - /recipe/steering/ppo
+  - /recipe/residual/ppo
   - /recipe/direct/ppo
   - /recipe/published/ppo
   - /recipe/taught/ppo

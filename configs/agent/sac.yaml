@@ -1,6 +1,7 @@
 defaults:
   - _off_policy
   - /recipe/steering/sac
+  - /recipe/residual/sac
   - /recipe/direct/sac
   - /recipe/taught/sac
   - /recipe/fast/sac

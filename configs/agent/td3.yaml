@@ -1,6 +1,7 @@
 defaults:
   - _off_policy
   - /recipe/steering/td3
+  - /recipe/residual/td3
   - /recipe/direct/td3
   - /recipe/published/td3
   - _self_

@@ -1,6 +1,7 @@
 defaults:
   - _off_policy
   - /recipe/steering/td7
+  - /recipe/residual/td7
   - /recipe/direct/td7
   - /recipe/published/td7
   - _self_

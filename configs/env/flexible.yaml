@@ -44,5 +44,26 @@ env:
     adaptive:  # this filter follows the gyro more closely, which costs margin
       <<: *guide
       rate_gain: [0.55, 0.344]
+  lqr:
+    none:
+      bandwidth: [0.2, 0.2]
+      rate: [1, 1]
+      swing: [0.01, 0.01]
+      cutoff: [1, 1]
+      braking: [0.5, 0.8]
+      top_rate: [1.5, 1.5]
+      decoupling: [0.85, 1]
+      disturbance: [0.2, 0.2]
+      turning: [0.9, 0.9]
+    kalman:
+      bandwidth: [0.435, 0.146]
+      rate: [0.901, 0.892]
+      swing: [0.0011, 0.000348]
+      cutoff: [0.897, 0.809]
+      braking: [0.521, 0.561]
+      top_rate: [1.31, 1.39]
+      decoupling: [0.789, 0.159]
+      disturbance: [0.2, 0.2]
+      turning: [0.882, 1.83]
 
 tuning: {cases: [flexible, rigid]}  # those of a recipe's cases that apply

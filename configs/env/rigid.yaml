@@ -57,5 +57,17 @@ env:
       mode_stiffness: [0, 0]
       mode_damping: [0, 0]
       alignment: [0, 1]
+  lqr:  # its weights; from `python -m benchmarks.tune_pd lqr`
+    none: &weights
+      bandwidth: [0.582, 0.319]
+      rate: [0.206, 1.75]
+      swing: [0.01, 0.01]
+      cutoff: [1, 1]
+      braking: [0.426, 0.806]
+      top_rate: [2.89, 1.92]
+      decoupling: [0.757, 0.911]
+      disturbance: [0.2, 0.2]
+      turning: [0.672, 0.402]
+    kalman: *weights
 
 tuning: {cases: [rigid]}  # those of a recipe's cases that apply

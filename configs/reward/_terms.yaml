@@ -16,3 +16,4 @@ relapse: ${recipe:}
 time: ${recipe:}
 price_s: ${recipe:}
 chatter: ${recipe:}
+distance: ${recipe:}

@@ -4,19 +4,18 @@ It tracks the rate from which a share of full torque stops on target, with a lin
 unmodelled torque are fed back where an estimator supplies them.
 """
 
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
 from adr.control.laws.detour import detour, within_guard
+from adr.control.laws.gain_tables import DETOUR_GAINS, Gains, gain, table_of
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
 from adr.control.layouts import Signals, target_rate, unmodelled_torque
 from adr.control.pipeline import Stage
 from adr.control.vehicle import (
     ACCELERATION,
-    AGILITY,
     BODY,
     FULL_TORQUE,
     HUB_INERTIA,
@@ -40,19 +39,14 @@ from adr.dynamics.rotations import (
     transform,
     vector_at,
 )
-from adr.errors import UserError, unknown
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import stored_momentum
 
-Gains = Mapping[str, Sequence[float]]
-# Each gain is dimensionless and has two values: for the most agile axis, and for the least.
 GAIN_NAMES = (
     *("braking", "slope", "top_rate", "rate_gain", "decoupling", "mode_stiffness", "mode_damping"),
     *("disturbance", "alignment", "turning", "clearance", "lookahead"),
 )
-OPTIONAL_GAINS = {"disturbance": (0.0, 0.0), "alignment": (0.0, 0.0), "turning": (0.7, 0.7)}
-DETOUR_GAINS = {"clearance": (0.2, 0.2), "lookahead": (0.7, 0.7)}  # in radians. They act only with keep-out cones
-OPTIONAL_GAINS |= DETOUR_GAINS
+OPTIONAL_GAINS = {"disturbance": (0.0, 0.0), "alignment": (0.0, 0.0), "turning": (0.7, 0.7)} | DETOUR_GAINS
 FIRST_GUESS: Gains = {
     "braking": (0.55, 0.7),
     "slope": (0.24, 0.24),
@@ -80,11 +74,7 @@ class Braking(NamedTuple):
 
 
 def gain_table(gains: Gains) -> Array:
-    for name in gains.keys() - set(GAIN_NAMES):
-        raise unknown("gain", name, GAIN_NAMES)
-    if missing := [name for name in GAIN_NAMES if name not in {**OPTIONAL_GAINS, **gains}]:
-        raise UserError(f"The gain '{missing[0]}' is missing. Give it two values.")
-    return np.array([{**OPTIONAL_GAINS, **gains}[name] for name in GAIN_NAMES], dtype=np.float64)
+    return table_of(gains, GAIN_NAMES, OPTIONAL_GAINS)
 
 
 def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals, reach: float = 1.0) -> Stage:
@@ -94,12 +84,6 @@ def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals, reac
         table, signals, vehicle_row(craft), rate_limits(craft), keep_out_guard_of(craft), not craft.ideal, reach
     )
     return Stage(_brake, law, 3 + signals.size, work_shape=(3,), is_law=True)
-
-
-@helper
-def gain(gains: Array, name: int, vehicle: Array, axis: int) -> Scalar:
-    agility = vehicle[AGILITY + axis]
-    return gains[2 * name] * agility + gains[2 * name + 1] * (1.0 - agility)
 
 
 @helper

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.layouts import Signals
 from adr.control.pipeline import Memory, Stage
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, record_of, select
 from adr.dynamics.logic import both, either, flag
 from adr.dynamics.matrices import copy
 from adr.dynamics.rotations import norm, quaternion_at, shortest, vector_at
+from adr.dynamics.swing import squared_swing
 from adr.spacecraft.model import Spacecraft
 
 PROGRESS = 0.7  # the distance that is left must fall to this share of its least so far
@@ -29,14 +31,18 @@ class Watch(NamedTuple):
     period_s: float
     patience_steps: float
     shortest: bool
+    modes_at: int
+    swing_map: Array  # in requirements. Empty where any swing will do
 
 
-def monitor_stage(craft: Spacecraft, size: int) -> Stage:
+def monitor_stage(craft: Spacecraft, signals: Signals) -> Stage:
     """Passes on a law's action and its inputs. Whoever adds the network's part reads `handed_over`."""
     patience_steps = max(PATIENCE * craft.manoeuvre_s / craft.period_s, 10.0)
     limits = craft.angle_limit_rad, craft.rate_limit_rad_s
-    watch = Watch(*limits, craft.slew_time_s, craft.period_s, patience_steps, not craft.ideal)
-    return Stage(_monitor, watch, size, layout=LAYOUT)
+    swings = craft.limits_swing and signals.modes_at
+    modal = signals.modes_at, craft.free_modes.swing_map / craft.swing_limit_rad if swings else np.empty((0, 0))
+    watch = Watch(*limits, craft.slew_time_s, craft.period_s, patience_steps, not craft.ideal, *modal)
+    return Stage(_monitor, watch, 3 + signals.size, layout=LAYOUT)
 
 
 @helper
@@ -46,6 +52,9 @@ def _monitor(given: Array, action: Array, memory: Memory, watch: Watch, work: Ar
     angle, rate = 2.0 * np.arctan2(norm(error), error[3]), norm(vector_at(given, 3 + RATE))
     distance = angle + 0.5 * (rate * watch.slew_time_s) ** 2 + rate * watch.angle_rad / watch.rate_rad_s
     within = both(angle < watch.angle_rad, rate < watch.rate_rad_s)
+    if len(watch.swing_map):
+        swing = np.sqrt(squared_swing(watch.swing_map, given[3 + watch.modes_at :]))
+        distance, within = distance + swing * watch.angle_rad, both(within, swing < 1.0)
     memory.held_steps = select(within, np.minimum(memory.held_steps + 1.0, 2.0 * watch.patience_steps), 0.0)
     new_target = angle - memory.last_angle_rad > 3.0 * rate * watch.period_s + 5.0 * watch.angle_rad
     new_slew = either(new_target, either(memory.held_steps > watch.patience_steps, memory.nearest_rad < 1e-300))

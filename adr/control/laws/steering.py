@@ -10,8 +10,9 @@ import numpy as np
 
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
 from adr.control.features import Scales, scales_of, write_modes
-from adr.control.laws.braking import RATE_GAIN, SLOPE, Gains, gain, gain_table
+from adr.control.laws.braking import RATE_GAIN, SLOPE, gain_table
 from adr.control.laws.detour import cone_margin
+from adr.control.laws.gain_tables import Gains, gain
 from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE, HANDOVER
 from adr.control.layouts import Signals, unmodelled_torque
 from adr.control.pipeline import Stage, soften
@@ -91,9 +92,7 @@ def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals) -> Stage:
 
 
 @helper
-def _write_route(
-    guard: KeepOutGuard, cone: int, attitude: Quaternion, rate: Vector, centre: Vector, out: Array
-) -> None:
+def write_route(guard: KeepOutGuard, cone: int, attitude: Quaternion, rate: Vector, centre: Vector, out: Array) -> None:
     """Where the cone lies, now and at the target; how fast it nears; and on which side the way to the target passes."""
     axis, at_target = vector_at(guard.cones.axes[cone], 0), rotate(attitude, centre)
     inward, margin_rad = direction_of(cross(axis, centre)), cone_margin(guard, cone, centre)
@@ -183,4 +182,4 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
     cones = len(own.keep_out.cones.axes)
     for cone in range(cones):
         centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
-        _write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / _top_rate(own, vehicle, 0)), centre, route)
+        write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / _top_rate(own, vehicle, 0)), centre, route)

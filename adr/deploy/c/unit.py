@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from adr.control.laws.braking import GAIN_NAMES
+from adr.control.laws.lqr_design import SHAPING_NAMES
 from adr.deploy.c.statements import MARK, wrapped
 from adr.deploy.c.values import Group, Number, Settings, Storage, Untranslatable, Value, View, literal
 
@@ -21,6 +22,7 @@ copy fill larger smaller square accumulate sigmoid is_below network vector_part 
 squared_length refuse restart
 """
 SMALL_TABLE = 16  # entries. These may be equal by chance, and keep their own names
+GAIN_TABLES = {"gains": GAIN_NAMES, "shaping": SHAPING_NAMES}  # by the last word of the parameter
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,8 @@ def listing(entries: Any) -> str:
     return textwrap.fill(", ".join(entries), 116, break_on_hyphens=False, **margin)  # type: ignore[arg-type]
 
 
-def _named_gains(table: np.ndarray) -> str:
-    rows = zip(GAIN_NAMES, table.reshape(-1, 2), strict=True)
+def _named_gains(names: Iterable[str], table: np.ndarray) -> str:
+    rows = zip(names, table.reshape(-1, 2), strict=True)
     lines = (f"{listing(literal(gain).code for gain in pair)}, /* {name} */\n" for name, pair in rows)
     return "    /* for the most agile axis, and for the least */\n" + "".join(lines)
 
@@ -80,8 +82,8 @@ class Unit:
             kind = "double" if value.dtype.kind == "f" else "int"
             key: Any = kind, value.tobytes(), wanted * (value.size <= SMALL_TABLE)
             entries = listing(literal(entry).code for entry in (value.flat if value.size else [0]))
-            if wanted.endswith("_gains") and value.size:
-                entries = _named_gains(value)
+            if value.size and (names := GAIN_TABLES.get(wanted.rpartition("_")[2])):
+                entries = _named_gains(names, value)
             extent = " * ".join(map(str, value.shape)) if value.size else 1
             definition = f"static const {kind} {{}}[{extent}] = {{{{\n{entries}}}}};"
         elif isinstance(value, bool | np.bool_):

@@ -6,6 +6,7 @@ import numpy as np
 
 from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH
 from adr.dynamics.jit import Array
+from adr.dynamics.swing import free_modes
 from adr.envs.tasks.capture import PostCapture
 from adr.spacecraft.target import sky_at, target_at
 
@@ -22,6 +23,7 @@ class Case(NamedTuple):
     motors_nm: Array
     sky: Array  # the nadir now and a quarter of an orbit on, and the Sun
     target: Array  # its attitude and its rate, one manoeuvre on
+    swing_map: Array  # empty where any swing will do
 
 
 def _without_fast_modes(body: Array, step_s: float) -> Array:
@@ -33,6 +35,13 @@ def _without_fast_modes(body: Array, step_s: float) -> Array:
         inverse[:] = np.linalg.inv(np.linalg.inv(inverse) + modes[fast, :3].T @ modes[fast, :3])
         modes[fast] = 0.0
     return body
+
+
+def _swing_map(body: Array) -> Array:
+    """Of the modes that the plan keeps."""
+    modes = body[FIRST_MODE:].reshape(-1, MODE_WIDTH)
+    held_rad_s = np.where(modes[:, 3] > 0, np.sqrt(modes[:, 3]), 1.0)  # one that was dropped has no coupling
+    return free_modes(body[:INVERSE].reshape(3, 3), modes[:, :3], held_rad_s).swing_map
 
 
 def cases_of(task: PostCapture) -> list[Case]:
@@ -47,16 +56,18 @@ def cases_of(task: PostCapture) -> list[Case]:
             target = np.concatenate(
                 target_at(craft.target, sky_at(sky[0], sky[1], sky[2], craft.orbit_rad_s, craft.manoeuvre_s))
             )
+        body = _without_fast_modes(truth.bodies[row], craft.manoeuvre_s / INTERVALS / MOST_SUBSTEPS)
         cases.append(
             Case(
                 truth.state[row].copy(),
-                _without_fast_modes(truth.bodies[row], craft.manoeuvre_s / INTERVALS / MOST_SUBSTEPS),
+                body,
                 torques_nm if craft.hardware_count else actuation.T.copy(),
                 craft.thrusters.flow_kg_s * strength[wheels:],
                 truth.wheel_axes[row].copy(),
                 craft.wheels.max_torque_nm * strength[:wheels],
                 sky,
                 target,
+                _swing_map(body) if craft.limits_swing else np.empty((0, 0)),
             )
         )
     return cases

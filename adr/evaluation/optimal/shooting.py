@@ -22,6 +22,7 @@ from adr.dynamics.rotations import (
     subtract,
     to_rotation_vector,
 )
+from adr.dynamics.swing import squared_swing
 from adr.evaluation.optimal.cases import INTERVALS, MOST_SUBSTEPS, Case
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.target import heading, sky_at
@@ -93,10 +94,11 @@ class Shooting:
         error = multiply(conjugate(target), state)
         relative = subtract(state[RATE:], rotate_back(error, target_rate))
         sky = sky_at(case.sky[0], case.sky[1], case.sky[2], craft.orbit_rad_s, time_s)
-        errors = (
+        errors = [
             dot(error, error) / np.sin(0.5 * craft.angle_limit_rad) ** 2,
             dot(relative, relative) / craft.rate_limit_rad_s**2,
-        )
+            *[squared_swing(case.swing_map, state[MODES:]) / craft.swing_limit_rad**2] * craft.limits_swing,
+        ]
         limits = [dot(state[RATE:], state[RATE:]) * craft.slew_time_s**2]
         limits += [
             dot(rotate(state, axis), heading(sky, toward)[0]) - np.cos(half_rad)
@@ -147,7 +149,8 @@ class Shooting:
         span = (time_s / craft.manoeuvre_s,) * 2 if time_s else (1e-3, 20.0)
         top_rad_s = max(min(craft.guard_rad_s, craft.abort_rad_s), float(np.linalg.norm(case.state[RATE:MODES])))
         limits = np.tile(np.r_[(top_rad_s * craft.slew_time_s) ** 2, np.zeros(craft.cone_count)], nodes)
-        upper, parameters = np.r_[limits, np.zeros(2 * (nodes - INTERVALS + 1))], np.concatenate([*map(np.ravel, case)])
+        upper = np.r_[limits, np.zeros((2 + craft.limits_swing) * (nodes - INTERVALS + 1))]
+        parameters = np.concatenate([*map(np.ravel, case)])
         found = self._solver(
             x0=guess,
             p=np.r_[parameters, bool(time_s)],

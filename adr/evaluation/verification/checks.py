@@ -29,6 +29,7 @@ CHECKS = {
     "held_probability": ("Probability of holding, lower bound", True),
     "ape_deg": ("Absolute pointing error (°)", False),
     "rate_error_deg_s": ("Rate error (°/s)", False),
+    "swing_deg": ("Swing (°)", False),
     "rpe_deg": ("Relative pointing error (°)", False),
     "settling_time_s": ("Settling time (s)", False),
     "propellant_kg": ("Propellant (kg)", False),
@@ -45,7 +46,7 @@ CHECKS = {
     "sensitivity_peak_db": ("Sensitivity peak (dB)", False),
     "complementary_peak_db": ("Complementary sensitivity peak (dB)", False),
 }
-QUANTILES = list(CHECKS)[1:10]
+QUANTILES = list(CHECKS)[1:11]
 
 
 class VerifySettings(Settings):
@@ -56,6 +57,7 @@ class VerifySettings(Settings):
     strict: bool
     ape_deg: Limit
     rate_error_deg_s: Limit
+    swing_deg: Limit = None
     rpe_deg: Limit
     settling_time_s: Limit
     propellant_kg: Limit
@@ -100,6 +102,8 @@ class VerifySettings(Settings):
         for name, hardware in needs.items():
             if getattr(self, name) is not None and not getattr(task.settings.spacecraft, hardware):
                 raise UserError(f"verify.{name} needs {hardware}, and this spacecraft has none. Drop it.")
+        if self.swing_deg is not None and not task.craft.modes:
+            raise UserError("verify.swing_deg needs modes, and this spacecraft has none. Drop it.")
 
     def lower_bound(self, successes: Array) -> float:
         """On their probability, exact and one-sided."""
@@ -120,6 +124,8 @@ class VerifySettings(Settings):
             "kept_out": self.probability,
             "delay_margin_s": 0.5 * craft.period_s,
         }
+        if craft.limits_swing:
+            derived["swing_deg"] = math.degrees(craft.swing_limit_rad)
         if craft.guard_rad_s < math.inf:
             derived["peak_rate_deg_s"] = GUARD_ALLOWANCE * math.degrees(craft.guard_rad_s)
         derived = {name: float(f"{limit:.12g}") for name, limit in derived.items()}

@@ -53,7 +53,8 @@ def _shown(check: str, value: float | None, longest_s: float) -> str:
 def _badness(flown: Sample, task: PostCapture) -> np.ndarray:
     """The hold window's largest error, in requirements."""
     angle, rate = (np.radians(flown.table[name]) for name in ("ape_deg", "rate_error_deg_s"))
-    return np.maximum(angle / task.craft.angle_limit_rad, rate / task.craft.rate_limit_rad_s)
+    swing = np.radians(flown.table.get("swing_deg", 0 * angle)) / task.craft.swing_limit_rad
+    return np.max([angle / task.craft.angle_limit_rad, rate / task.craft.rate_limit_rad_s, swing], axis=0)
 
 
 def _shared_draws(flown: Sample, chosen: np.ndarray) -> list[dict[str, str]]:
@@ -100,7 +101,7 @@ def _left_out(task: PostCapture) -> list[str]:
 
 def _of_its_law(settings: VerifySettings, subject: Subject, task: PostCapture, own: Evidence) -> dict[str, Any]:
     """The sweeps of the law behind a network, where that is not the rival itself."""
-    if not (subject.policy.pipeline.guided and task.settings.guide):
+    if not (subject.policy.pipeline.guided and task.settings.guide and "guide" in task.laws):
         return {}
     law = make_task(subject.believed or task.problem).controller("guide")
     return {"its law": fly_margins(settings, subject.trial, law, own.margins.nominal, "Its law")}
@@ -142,7 +143,8 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
     trial, task = subject.trial, subject.trial.task(1)
     assert isinstance(task, PostCapture)
     settings.check(task)
-    rival_name, is_rival = aided("pd_tuned", task.problem), subject.source == "pd_tuned"
+    law = task.laws[-1]
+    rival_name, is_rival = aided(law, task.problem), subject.source == law
     with progress(f"{subject.name}: episodes", trial.steps):
         flown = sample(trial, subject.policy, settings.window(task))
     perturbation = trial.problem.perturbation  # written now, so that a run that is stopped keeps them
@@ -163,7 +165,7 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
     ]
     write_csv(subject.folder / "verification.csv", rows)
     if not is_rival:
-        rival_policy = make_task(with_tuned_gains(subject.believed or trial.problem)).controller("pd_tuned")
+        rival_policy = make_task(with_tuned_gains(subject.believed or trial.problem, law)).controller(law)
         with progress(f"{rival_name}: episodes", trial.steps):
             rival_flown = sample(trial, rival_policy, settings.window(task))
         rival = gather(settings, trial, rival_policy, rival_flown, 0, rival_name)

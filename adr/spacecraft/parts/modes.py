@@ -12,6 +12,8 @@ from adr.spacecraft.wording import each, listed
 
 class ModePart(Part):
     def check(self) -> None:
+        if self.craft.limits_swing and not self.craft.modes:
+            raise UserError("requirement.swing_deg needs modes, and this spacecraft is rigid. List them, or remove it.")
         if np.linalg.eigvalsh(self.craft.inertia - self.craft.coupling.T @ self.craft.coupling).min() <= 0:
             raise UserError(
                 "The modes' coupling makes the main body's inertia (J − δᵀδ) indefinite. "

@@ -20,6 +20,7 @@ EXPONENTIAL, SYMMETRIC, QUADRATIC, LINEAR, NO_BASE = range(5)
 class Limits(NamedTuple):
     angle_rad: float
     rate_rad_s: float
+    swing_rad: float  # infinite where any will do
     abort_rad_s: float
     energy_j: float
     period_s: float
@@ -41,6 +42,7 @@ def limits_of(craft: Spacecraft) -> Limits:
     return Limits(
         angle_rad=craft.angle_limit_rad,
         rate_rad_s=craft.rate_limit_rad_s,
+        swing_rad=craft.swing_limit_rad,
         abort_rad_s=craft.abort_rad_s,
         energy_j=float(craft.max_torque_nm.min()) * craft.angle_limit_rad,
         period_s=craft.period_s,
@@ -68,6 +70,7 @@ class Outcome(NamedTuple):
     relapsed: bool
     steps_lost: float  # to the settling time: this one, and those inside that a relapse takes back
     variation: float
+    swing_rad: float
 
 
 @helper
@@ -106,17 +109,33 @@ def _time(weights: Any, limits: Limits, step: Outcome) -> float:
     return -weights.time * limits.period_s * step.steps_lost / limits.manoeuvre_s
 
 
+@helper
+def _of_time(weights: Any) -> float:
+    """What a manoeuvre's worth of delay costs. Far from the target, `distance` costs about two in each."""
+    return weights.time + 2.0 * weights.distance
+
+
 def _price(weights: Any, limits: Limits, step: Outcome) -> float:
     spent = step.burn if limits.burn_kg else 3.0 * step.axis_effort
-    return -weights.time * limits.period_s * weights.price_s * spent / limits.manoeuvre_s
+    return -_of_time(weights) * limits.period_s * weights.price_s * spent / limits.manoeuvre_s
 
 
 def _chatter(weights: Any, limits: Limits, step: Outcome) -> float:
-    return -weights.time * weights.chatter * limits.unit_s * step.variation / limits.manoeuvre_s
+    return -_of_time(weights) * weights.chatter * limits.unit_s * step.variation / limits.manoeuvre_s
 
 
 def _vibration(weights: Any, limits: Limits, step: Outcome) -> float:
     return -weights.vibration * np.sqrt(step.energy_j / limits.energy_j) if weights.vibration else 0.0
+
+
+def _distance(weights: Any, limits: Limits, step: Outcome) -> float:
+    """A smooth stand-in for the time, which also tells far from near."""
+    if not weights.distance:
+        return 0.0
+    squared = (step.error_rad / limits.angle_rad) ** 2 + (step.rate_rad_s / limits.rate_rad_s) ** 2
+    squared += (step.swing_rad / limits.swing_rad) ** 2
+    cost = squared / (squared + 4.0) + 0.1 * np.log1p(squared)
+    return -weights.distance * cost * limits.period_s / limits.manoeuvre_s
 
 
 Term = Callable[[Any, Limits, Outcome], float]
@@ -136,6 +155,7 @@ TERMS: dict[tuple[str, ...], Term] = {  # by the keys that each brings, the firs
     ("smoothness",): lambda weights, limits, step: -weights.smoothness * step.change,
     ("propellant",): lambda weights, limits, step: -weights.propellant * step.burn,
     ("axis_effort",): lambda weights, limits, step: -weights.axis_effort * step.axis_effort,
+    ("distance",): _distance,
 }
 NAMES = (*(keys[0] for keys in TERMS), "failure")  # of the sums that training shows
 KEYS = ("failure", *(key for keys in TERMS for key in keys))

@@ -7,6 +7,7 @@ import numpy as np
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE, vibration_energy_j
 from adr.dynamics.jit import Array, helper, kernel, record_of
 from adr.dynamics.rotations import angle, dot, entrywise, norm, norm1, quaternion_at, shortest, subtract, vector_at
+from adr.dynamics.swing import squared_swing
 from adr.envs.tasks.capture.rewards import EXPONENTIAL, Limits, Outcome, base_reward, reward
 from adr.spacecraft.model import Spacecraft
 
@@ -16,6 +17,8 @@ TALLY = record_of(
     **dict.fromkeys(("angle_rad", "best_angle_rad", "settled_step", "scalar_part", "base_sum", "effort_nms"), ()),
     **dict.fromkeys(("axis_effort_nms", "hold_effort_nms", "peak_rate_rad_s", "peak_wheel_share", "propellant_kg"), ()),
     **dict.fromkeys(("torque_variation", "torque_x", "torque_y", "torque_z"), ()),  # the last three in full scales
+    swing_rad=(),
+    hold_swing_rad=(),  # the largest in the hold window, and before that the latest
 )
 
 
@@ -24,6 +27,7 @@ class Step(NamedTuple):
 
     states: Array
     bodies: Array
+    swing_maps: Array
     actions: Array
     previous_actions: Array
     delivered: Array  # the allocated torque, in full scales
@@ -33,8 +37,8 @@ class Step(NamedTuple):
 
 
 @helper
-def _watch(tally: Any, state: Array, step: Any, limits: Limits) -> tuple[float, bool]:
-    """Note the state. Returns the rate, and whether both requirements hold."""
+def _watch(tally: Any, state: Array, swing_map: Array, step: Any, limits: Limits) -> tuple[float, bool]:
+    """Note the state. Returns the rate, and whether the requirements hold."""
     attitude, rate_rad_s = quaternion_at(state, 0), norm(vector_at(state, RATE))
     attitude = shortest(attitude) if limits.shortest else attitude
     tally.angle_rad, tally.scalar_part = angle(attitude), attitude[3]
@@ -42,16 +46,18 @@ def _watch(tally: Any, state: Array, step: Any, limits: Limits) -> tuple[float, 
     tally.peak_rate_rad_s = max(rate_rad_s, tally.peak_rate_rad_s)
     for back in range(1, len(limits.max_speed_rad_s) + 1):
         tally.peak_wheel_share = max(abs(state[-back]) / limits.max_speed_rad_s[-back], tally.peak_wheel_share)
+    tally.swing_rad = np.sqrt(squared_swing(swing_map, state[MODES:]))
     within = tally.angle_rad <= limits.angle_rad and rate_rad_s <= limits.rate_rad_s
+    within = within and tally.swing_rad <= limits.swing_rad
     if not within:
         tally.settled_step = step + 1
     return rate_rad_s, within
 
 
 @kernel
-def open_tallies(rows: Array, states: Array, limits: Limits, tallies: Array) -> None:
+def open_tallies(rows: Array, states: Array, swing_maps: Array, limits: Limits, tallies: Array) -> None:
     for row in rows:
-        _watch(tallies[row], states[row], np.int64(0), limits)
+        _watch(tallies[row], states[row], swing_maps[row], np.int64(0), limits)
 
 
 @kernel
@@ -65,7 +71,9 @@ def score(
         change = subtract(vector_at(step.actions[row], 0), vector_at(step.previous_actions[row], 0))
         settled_before = tally.settled_step
         variation = norm1(subtract(delivered, (tally.torque_x, tally.torque_y, tally.torque_z))) / 3.0
-        rate_rad_s, within = _watch(tally, state, step.steps[row], limits)
+        rate_rad_s, within = _watch(tally, state, step.swing_maps[row], step.steps[row], limits)
+        earlier_rad = tally.hold_swing_rad if step.steps[row] > step.hold_from_step else 0.0
+        tally.hold_swing_rad = max(tally.swing_rad, earlier_rad)
         outcome = Outcome(
             tally.angle_rad,
             rate_rad_s,
@@ -79,6 +87,7 @@ def score(
             settled_before < step.steps[row] and not within,
             tally.settled_step - settled_before,
             variation,
+            tally.swing_rad,
         )
         ended[row] = not rate_rad_s <= limits.abort_rad_s
         for column in range(2):

@@ -40,6 +40,7 @@ class CaptureSettings(EnvSettings):
     pd_tuned: GainsByEstimator | None
     retune: bool = False  # pd_tuned is optimised for this spacecraft, for each estimator that has no gains yet
     guide: GainsByEstimator | None = None  # of the law that a guided agent corrects. None: pd_tuned's
+    lqr: GainsByEstimator | None = None  # its weights. They are tuned for each estimator that has none
     horizon: Literal["time_unit", "manoeuvre"] = "time_unit"  # what the discount is scaled to
     ordinary_errors: Reserve = Field(default_factory=Reserve)
     reserve: Reserve | None = None  # training and tuning set it for their own episodes

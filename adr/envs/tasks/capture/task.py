@@ -15,6 +15,7 @@ from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Law, Policy
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array, Bound, blank_rows, kernel, records
+from adr.dynamics.swing import swing_maps
 from adr.envs.problem import Problem, load_option
 from adr.envs.task import Metric, Options, Panel, columns, option, unit
 from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
@@ -27,11 +28,13 @@ from adr.envs.tasks.capture.settings import CaptureSettings
 from adr.spacecraft.failures import ACTUATOR, STEP, warn_if_crippling
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.burn import NO_BURN
+from adr.spacecraft.swing_limit import warn_if_out_of_reach
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
 SHORTEST_PROOF_STEPS, PROOF_SHARE = 4, 0.2  # of a manoeuvre, in which a vibration would bring a relapse
 PROPELLANT = Metric("propellant_kg", "Propellant (kg)")
 WHEEL_MOMENTUM = Metric("peak_wheel_momentum", "Peak wheel momentum")
+SWING = Metric("swing_deg", "Swing (°)")
 LEADING_METRICS = (
     Metric("converged", "Converged", +1, is_rate=True),
     Metric("held", "Held", +1, is_rate=True),
@@ -63,13 +66,15 @@ class PostCapture(AttitudeTask):
         "which are inertial. Four zeros mean that the tracker has no fix. Rates and torques are in body axes, and "
         "a wheel's speed is relative to the body, positive about its axis. A pulse starts with its period."
     }
-    state_arrays = ("tally", "actuation_memory", "intake_memory", "intake_output", "mission_record", "sums")
+    state_arrays = (
+        *("tally", "actuation_memory", "intake_memory", "intake_output", "mission_record", "sums", "swing_maps"),
+    )
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = CaptureSettings.parse(problem.env, "env")
         craft = settings.spacecraft.build()
         features = OBSERVATIONS.get(problem.observation.name, OBSERVATIONS[settings.default_observation])
-        gains = settings.pd, settings.pd_tuned or {}, settings.guide or {}
+        gains = settings.pd, settings.pd_tuned or {}, settings.guide or {}, settings.lqr or {}
         self.software = FlightSoftware(settings.spacecraft, craft, problem.estimator, features, *gains)
         measurements, steps = self.software.sensed + craft.mission, settings.spacecraft.episode_steps(craft)
         sizes = Sizes(measurements.size, 4, steps, settings.substeps or craft.substeps(2))
@@ -85,6 +90,7 @@ class PostCapture(AttitudeTask):
         self._score = Bound(score)
         self.tally = blank_rows(count, TALLY)
         self.sums = np.zeros((count, 2, len(NAMES)))  # of each reward term, as `returns` has the totals
+        self.swing_maps = np.tile(craft.free_modes.swing_map, (count, 1, 1))  # of each true body
         self._tallies = records(self.tally, TALLY)
         self._identifies, self.delivered = self.software.estimator.identifies, np.zeros((count, 3))
         self._fit(self._identifies)
@@ -92,7 +98,9 @@ class PostCapture(AttitudeTask):
     def _describe(self) -> None:
         craft = self.craft
         hardware = (PROPELLANT,) * bool(craft.thruster_count) + (WHEEL_MOMENTUM,) * bool(craft.wheel_count)
-        leading = LEADING_METRICS + hardware + (self.mission.metrics if self.mission else ())
+        leading = (
+            LEADING_METRICS + (SWING,) * bool(craft.modes) + hardware + (self.mission.metrics if self.mission else ())
+        )
         self.metrics = leading + FURTHER_METRICS + (GUARDABLE,) * bool(craft.cone_count)
         self.headline_count = len(leading) + craft.ideal
         modal = "the modal displacements and their rates, " * self.software.observation.sees_modes
@@ -106,7 +114,9 @@ class PostCapture(AttitudeTask):
             self.conventions = {
                 "Frames": self.conventions["Frames"].replace("the target's, which are inertial", "inertial ones")
             }
-        guided = self.software.observation.has_law and self.problem.estimator["name"] != "none"
+        law = self.software.observation.law
+        self.laws = ("lqr",) if law == "lqr" or (craft.limits_swing and not law) else ("guide", "pd_tuned")
+        guided = law == "guide" and self.problem.estimator["name"] != "none"
         self.unlisted = () if self.settings.guide and guided else ("guide",)
         if craft.hardware_count:
             listed = ", then ".join(f"{width} {name}" for name, width in craft.commands.widths.items())
@@ -117,6 +127,8 @@ class PostCapture(AttitudeTask):
         return replace(craft, orbit_rad_s=0.0, burn=NO_BURN) if self.settings.still else craft
 
     def warn(self) -> None:
+        if self.craft.limits_swing:
+            warn_if_out_of_reach(self.craft)
         if self.plant.failure:
             warn_if_crippling(self.craft, self.plant.failure)
         if self.craft.debris_count > 1 and not self._identifies:
@@ -187,7 +199,11 @@ class PostCapture(AttitudeTask):
         self.tally[rows], self.commands[rows], self.delivered[rows], self.sums[rows] = 0.0, 0.0, 0.0, 0.0
         self.observation[rows, 3] = self.measured[rows, 3]
         self._observe(rows)
-        open_tallies(rows, self.errors, self._limits, self._tallies)
+        if self.craft.modes:
+            bodies = self.plant.truth.bodies[rows]
+            nominal = (bodies == self.craft.body).all()
+            self.swing_maps[rows] = self.craft.free_modes.swing_map if nominal else swing_maps(bodies)
+        open_tallies(rows, self.errors, self.swing_maps, self._limits, self._tallies)
         if self.mission:
             self.mission.note_guardable(rows)
 
@@ -216,7 +232,8 @@ class PostCapture(AttitudeTask):
         self.fly(self.commands)
         self._observe(self.all_rows)
         truth, actions = self.plant.truth, (self.commanded, previous_action, self.delivered)
-        step = Step(self.errors, truth.bodies, *actions, truth.propellant_kg, self.steps, self.hold_from_step)
+        bodies = truth.bodies, self.swing_maps
+        step = Step(self.errors, *bodies, *actions, truth.propellant_kg, self.steps, self.hold_from_step)
         self._score(step, self._limits, self._weights, self._tallies, (self.rewards, self.sums, self.terminated))
 
     def measure(self) -> dict[str, Array]:
@@ -231,6 +248,7 @@ class PostCapture(AttitudeTask):
             "peak_wheel_momentum": tally["peak_wheel_share"],
             "final_angle_deg": self.error_deg(),
             "best_angle_deg": np.degrees(tally["best_angle_rad"]),
+            "swing_deg": np.degrees(tally["hold_swing_rad"]),
             "base_reward": tally["base_sum"],
             "torque_variation": tally["torque_variation"],
             **{name: tally[name] for name in ("axis_effort_nms", "effort_nms", "hold_effort_nms", "propellant_kg")},
@@ -265,12 +283,14 @@ class PostCapture(AttitudeTask):
             **columns("rate_{}_deg_s", np.degrees(self.errors[:, RATE:])),
             **columns("torque_{}_nm", self.delivered * self.craft.max_torque_nm),
             "angle_deg": self.error_deg(),
+            **({SWING.name: np.degrees(self._tallies["swing_rad"])} if self.craft.modes else {}),
             **(self.mission.signals(self.steps) if self.mission else {}),
             **(health_signals(self.craft, self.plant.truth, self.intake) if self.intake else {}),
         }
 
     def panels(self) -> list[Panel]:
-        panels = super().panels() + (self.mission.panels() if self.mission else [])
+        swing = Panel(SWING.label, [SWING.name], limit=self.settings.spacecraft.requirement.swing_deg, log=True)
+        panels = super().panels() + [swing] * bool(self.craft.modes) + (self.mission.panels() if self.mission else [])
         if self._identifies:
             panels += health_panels(self.craft, self.software.hardware_side(True)[0])
         return panels
@@ -293,7 +313,7 @@ class PostCapture(AttitudeTask):
     def monitored(self, pipeline: Pipeline) -> Pipeline:
         stages = []
         for stage in pipeline.stages:
-            stages += [stage, monitor_stage(self.craft, stage.output_size)] if stage.is_law else [stage]
+            stages += [stage, monitor_stage(self.craft, stage.parameters.signals)] if stage.is_law else [stage]
         return self.chain(stages)
 
     def description(self) -> dict[str, str]:

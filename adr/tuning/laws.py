@@ -1,0 +1,96 @@
+"""The laws that can be tuned: their gains, where the search starts, and how a table of gains is flown."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.control.laws.braking import (
+    BRAKING,
+    FIRST_GUESS,
+    GAIN_NAMES,
+    RATE_GAIN,
+    SLOPE,
+    TOP_RATE,
+    braking_stage,
+    gain_table,
+)
+from adr.control.laws.gain_tables import DETOUR_GAINS, Gains
+from adr.control.laws.lqr import lqr_row, lqr_stage
+from adr.control.laws.lqr_design import SIGNED, WEIGHT_NAMES, first_weights, weight_table
+from adr.control.layouts import Signals
+from adr.control.pipeline import Stage
+from adr.dynamics.jit import Array
+from adr.envs.tasks.capture import PostCapture
+from adr.spacecraft.model import Spacecraft
+
+
+class Tunable(NamedTuple):
+    name: str  # of the controller, and of its key under `env`
+    gains: tuple[str, ...]  # those for cones come last
+    logarithmic: tuple[str, ...]
+    table: Callable[[Gains], Array]
+    first_search: Callable[[PostCapture], tuple[Array, Array]]  # the mean and the deviation to start from
+    stage: Callable[[Spacecraft, None, Signals], Stage]
+    row: Callable[[Spacecraft, Array, Signals], Array]  # what that stage takes behind its inputs
+
+    def rows_of(self, *names: str) -> Array:
+        return np.isin(self.gains, names)
+
+
+def _lag_factor(task: PostCapture) -> float:
+    """How much faster than Envisat's the loop can be, with the delay that its estimator does not predict over."""
+    craft = task.real_craft()
+    unseen_s = (craft.uncertainty.delay + craft.delay_s) * (0.3 if task.estimate()[1].torque_at else 1.0)
+    return min(2.0, max(craft.time_unit_s, craft.period_s) / (craft.period_s + unseen_s))
+
+
+def _thrift(craft: Spacecraft) -> float:
+    """Propellant pays for a gentler slew."""
+    return 0.6 if craft.thruster_count and not craft.wheel_count else 1.0
+
+
+def _first_gains(task: PostCapture) -> tuple[Array, Array]:
+    """A gain with nothing to act on stays at zero."""
+    signals, table = task.estimate()[1], gain_table(FIRST_GUESS)
+    table[[SLOPE, RATE_GAIN]] *= _lag_factor(task) ** np.array([[0.5], [1.0]])
+    table[[BRAKING, TOP_RATE]] *= _thrift(task.craft)
+    deviation = np.where(PD_TUNED.rows_of(*PD_TUNED.logarithmic), 0.35, 0.3)[:, None] * np.ones_like(table)
+    absent = ["mode_stiffness", "mode_damping"] * (not (task.craft.modes and signals.modes_at))
+    absent += ["disturbance"] * (not signals.torque_at)
+    table[PD_TUNED.rows_of(*absent)] = deviation[PD_TUNED.rows_of(*absent)] = 0.0
+    return table, deviation
+
+
+def _first_weights(task: PostCapture) -> tuple[Array, Array]:
+    craft, signals = task.craft, task.estimate()[1]
+    table = weight_table(first_weights(craft))
+    if not craft.limits_swing:
+        table[LQR.rows_of("bandwidth")] *= _lag_factor(task) ** 0.75
+    table[LQR.rows_of("braking", "top_rate")] *= _thrift(craft)
+    deviation = np.full_like(table, 0.3)
+    deviation[LQR.rows_of("rate")] = 0.8
+    deviation[LQR.rows_of("swing", "cutoff")] = np.array([[1.0], [0.7]]) * bool(craft.modes and signals.modes_at)
+    deviation[LQR.rows_of("disturbance")] *= bool(signals.torque_at)
+    return table, deviation
+
+
+PD_TUNED = Tunable(
+    "pd_tuned",
+    GAIN_NAMES,
+    ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS),
+    gain_table,
+    _first_gains,
+    braking_stage,
+    lambda craft, table, signals: table.ravel(),
+)
+LQR = Tunable(
+    "lqr",
+    WEIGHT_NAMES,
+    tuple(name for name in WEIGHT_NAMES if name not in SIGNED),
+    weight_table,
+    _first_weights,
+    lqr_stage,
+    lqr_row,
+)
+TUNABLE = {law.name: law for law in (PD_TUNED, LQR)}

@@ -1,0 +1,104 @@
+"""Optimise a law for one spacecraft by the cross-entropy method: the agents' reward, with margins that verify."""
+
+from functools import partial
+
+import numpy as np
+
+from adr.control.laws.braking import STIFFNESS, gain_table
+from adr.control.laws.gain_tables import DETOUR_GAINS, Gains
+from adr.dynamics.jit import Array
+from adr.envs.problem import Problem
+from adr.envs.task import make_task
+from adr.envs.tasks.capture import PostCapture
+from adr.progress import progress
+from adr.tuning.candidates import (
+    ACCEPTED_DB,
+    LATE_PEAK_PRICE,
+    MANOEUVRES,
+    PEAK_DB,
+    PROBE,
+    VERIFIED_DB,
+    WORST_KEPT,
+    Judge,
+    hopeless,
+)
+from adr.tuning.known_gains import known_gains
+from adr.tuning.laws import PD_TUNED, Tunable
+from adr.tuning.search import POPULATION, Search
+
+GENERATIONS = 14
+MOST_STARTS = 12, 36  # in a generation: with any swing, and with a limit, under which settling times scatter more
+SLEW_ONLY = PD_TUNED.rows_of("braking", "top_rate", "decoupling", "turning", *DETOUR_GAINS)[:, None]
+PEAK_PRICE = 0.15  # manoeuvres for each dB, until the margins are mended
+SEARCH_EVERY = 5  # generations between searches for the worst models
+LATE_DEVIATION = 0.12
+NARROWING = 0.2  # of a search that has not yet beaten its start. Weights that damp every mode lie on a narrow ridge
+MORE_GENERATIONS = 8  # at most, while the margins are lacking
+
+
+def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bool = False) -> None:
+    """One generation. If it `surveys`, it searches anew for the worst models when that is due."""
+    if surveys and (len(gains.tables) - 1) % SEARCH_EVERY == 2:
+        judge.find_worst(gains.tables[-1])
+    gains.step(partial(judge.cost, peak_db=peak_db, price=price))
+
+
+def _mend_margins(gains: Search, judge: Judge) -> None:
+    """Go on in small steps while verification's own sines find a peak too high."""
+    peak_db = PEAK_DB
+    for remaining in reversed(range(0, MORE_GENERATIONS + 1, 2)):
+        if not (lacking_db := judge.lacking_db(gains.tables[-1])) or not remaining:
+            return
+        peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
+        gains.deviation = np.minimum(gains.deviation, LATE_DEVIATION)
+        _step(gains, judge, peak_db, LATE_PEAK_PRICE)
+        _step(gains, judge, peak_db, LATE_PEAK_PRICE, surveys=True)
+
+
+def _refine(judge: Judge, known: Array, deviation: Array, generations: int) -> Array:
+    """Search near gains that are known to suit slow modes, and keep them unless it finds margins as good."""
+    allowed_db, known_lacks_db = VERIFIED_DB - ACCEPTED_DB, judge.lacking_db(known)
+    if known_lacks_db <= allowed_db:  # they pass verification, so leave the loop that holds the target alone
+        deviation, peak_price = 0.7 * deviation * SLEW_ONLY, 0.0
+    else:
+        deviation, peak_price, generations = 0.4 * deviation, 2 * PEAK_PRICE, generations // 2
+        deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
+    gains = Search(known, deviation, judge.task.craft.cone_count > 0, judge.law)
+    for _ in range(generations):
+        _step(gains, judge, PEAK_DB, peak_price)
+    table = judge.most_reliable(gains.tables)
+    return table if judge.lacking_db(table) <= max(known_lacks_db, allowed_db) else known
+
+
+def _best_table(judge: Judge, generations: int) -> Array:
+    task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
+    checked = generations > 1 and not hopeless(task)
+    known, gains = gain_table(known_gains(task)), Search(mean, deviation, task.craft.cone_count > 0, judge.law)
+    if checked and judge.law is PD_TUNED and deviation[STIFFNESS].any() and judge.prefers(known, gains.tables[0]):
+        return _refine(judge, known, deviation, generations)
+    for generation in range(1, generations + 1):
+        _step(gains, judge, PEAK_DB, PEAK_PRICE, surveys=checked)
+        if task.craft.limits_swing and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
+            gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
+    if checked:
+        _mend_margins(gains, judge)
+    return judge.most_reliable(gains.tables)
+
+
+def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) -> Gains:
+    task = make_task(problem)
+    assert isinstance(task, PostCapture)
+    craft = task.craft
+    steps = min(task.max_steps, max(150, round(MANOEUVRES * craft.manoeuvre_s / craft.period_s)))
+    affordable = effort * budget_us / (craft.step_cost_us * POPULATION)
+    probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
+    generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
+    starts = int(np.clip((affordable / generations - probing) / steps, 2, MOST_STARTS[craft.limits_swing] * effort))
+    judge = Judge(problem, task, law, steps, starts, budget_us)
+    with progress(f"Tuning {law.name}", 1.3 * generations * POPULATION * (starts * steps + probing)):
+        table = _best_table(judge, generations)
+    return {
+        name: [float(f"{gain:.3g}") for gain in pair]
+        for name, pair in zip(law.gains, table, strict=True)
+        if craft.cone_count or name not in DETOUR_GAINS
+    }

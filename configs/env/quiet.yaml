@@ -1,0 +1,12 @@
+# @package _global_
+# The flexible Envisat, which must arrive with its vibration gone.
+defaults:
+  - flexible
+  - _self_
+
+env:
+  name: quiet
+  gym_id: adr/Quiet-v0
+  spacecraft:
+    requirement: {swing_deg: 1}
+  lqr: null  # tuned on first use
