@@ -162,8 +162,10 @@ def _flown(settings: EvaluationSettings, problem: Problem) -> str:
 
 def _estimator_hint(task: Task, results: list[Row]) -> str:
     """For a classical controller that fails on raw measurements."""
-    unaided = task.problem.env.get("retune") and task.problem.estimator["name"] == "none"
-    hint = "\n\nIt flew with no estimator. Add estimator=adaptive, or estimator=identifying for debris and failures."
+    from_file = task.problem.env.get("retune")
+    unaided = (from_file or "lqr" in task.laws) and task.problem.estimator["name"] == "none"
+    advice = "estimator=adaptive, or estimator=identifying for debris and failures" if from_file else "estimator=kalman"
+    hint = f"\n\nIt flew with no estimator. Add {advice}."
     return hint * bool(unaided and results and results[0].get("held", 1) < RELIABLE)
 
 

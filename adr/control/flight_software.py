@@ -72,8 +72,8 @@ class FlightSoftware:
     def gains(self, guide: bool) -> Gains:
         return self._for_estimator({**self.tuned_gains, **(self.guide_gains if guide else {})}, FIRST_GUESS)
 
-    def weights(self) -> Gains:
-        return self._for_estimator(self.lqr_weights, first_weights(self.craft))
+    def weights(self, signals: Signals) -> Gains:
+        return self._for_estimator(self.lqr_weights, first_weights(self.craft, bool(signals.modes_at)))
 
     def _for_estimator(self, known: Mapping[str, Gains], untuned: Gains) -> Gains:
         return known.get(self.estimator_settings["name"], known.get("kalman", untuned))
@@ -130,7 +130,7 @@ def _braking(guide: bool, own: FlightSoftware, signals: Signals) -> list[Stage]:
 
 
 def _lqr(own: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [lqr_stage(own.craft, own.weights(), signals)]
+    return [lqr_stage(own.craft, own.weights(signals), signals)]
 
 
 def _residual(own: FlightSoftware, signals: Signals) -> list[Stage]:

@@ -64,10 +64,10 @@ def _first_gains(task: PostCapture) -> tuple[Array, Array]:
 
 def _first_weights(task: PostCapture) -> tuple[Array, Array]:
     craft, signals = task.craft, task.estimate()[1]
-    table = weight_table(first_weights(craft))
+    table = weight_table(first_weights(craft, bool(signals.modes_at)))
     if not craft.limits_swing:
         table[LQR.rows_of("bandwidth")] *= _lag_factor(task) ** 0.75
-    table[LQR.rows_of("braking", "top_rate")] *= _thrift(craft)
+        table[LQR.rows_of("braking", "top_rate")] *= _thrift(craft)
     deviation = np.full_like(table, 0.3)
     deviation[LQR.rows_of("rate")] = 0.8
     deviation[LQR.rows_of("swing", "cutoff")] = np.array([[1.0], [0.7]]) * bool(craft.modes and signals.modes_at)

@@ -30,18 +30,19 @@ FIRST_WEIGHTS: Gains = {
     "turning": (0.9, 0.9),
     **DETOUR_GAINS,
 }
-# With a limit on the swing, rounded from searches on env=quiet. Here the bandwidth is over the slowest free frequency.
+# For a limit on the swing, from trials on env=quiet and on envisat_stack. The bandwidth is over the slowest mode's.
 BOLD_DAMPING: Gains = {"bandwidth": (1.0, 0.53), "rate": (6.0, 1.2), "swing": (6.3, 1.2), "top_rate": (1.0, 1.05)}
-CAUTIOUS_DAMPING: Gains = {"bandwidth": (0.6, 0.5), "rate": (2.5, 1.0), "swing": (1.0, 1.0), "top_rate": (1.0, 1.2)}
+CAUTIOUS_DAMPING: Gains = {"bandwidth": (0.48, 0.5), "rate": (2.4, 1.2), "swing": (2.2, 2.2), "top_rate": (0.9, 1.0)}
+UNSEEN_MODES: Gains = {"bandwidth": (0.3, 0.15), "top_rate": (0.6, 0.6)}  # a gentle slew leaves them calm
 LEAST_DAMPING = 1e-3  # a mode that no torque reaches must die out by itself, or there is no solution
 
 
-def first_weights(craft: Spacecraft) -> Gains:
+def first_weights(craft: Spacecraft, sees_modes: bool = True) -> Gains:
     """Where the tuner starts. To damp the modes, the loop must be slow enough for the body to move with them."""
     if not craft.limits_swing:
-        return FIRST_WEIGHTS
+        return {**FIRST_WEIGHTS, **(UNSEEN_MODES if craft.modes and not sees_modes else {})}
     slowest = craft.free_modes.frequency_rad_s[0] * max(craft.time_unit_s, craft.period_s)
-    weights = {**FIRST_WEIGHTS, **(CAUTIOUS_DAMPING if craft.varies else BOLD_DAMPING)}
+    weights = {**FIRST_WEIGHTS, **(CAUTIOUS_DAMPING if craft.varies or not sees_modes else BOLD_DAMPING)}
     bandwidth = np.minimum(np.multiply(weights["bandwidth"], slowest), FIRST_WEIGHTS["bandwidth"])
     return weights | {"bandwidth": bandwidth.tolist()}
 
