@@ -45,10 +45,14 @@ def _save(name: str, rows: Sequence[Row], values: Sequence[str]) -> None:
 
 
 def run(name: str) -> None:
-    folder, by_env = RUNS / "thesis" / name, defaultdict(list)
     for command in STUDIES[name]:
-        timed("adr.train", *command.split(), "wandb.mode=disabled", f"hydra.sweep.dir={folder}")
-    for own in read_runs(folder)[0]:
+        timed("adr.train", *command.split(), "wandb.mode=disabled", f"hydra.sweep.dir={RUNS / 'thesis' / name}")
+
+
+def tabulate(name: str) -> None:
+    """The runs that have finished."""
+    by_env = defaultdict(list)
+    for own in read_runs(RUNS / "thesis" / name)[0]:
         by_env[own.settings.env["name"]].append(own)
     results, compute = [], []
     for env, runs in by_env.items():
@@ -85,11 +89,14 @@ def _read(name: str) -> pd.DataFrame | None:
 
 
 def robustness(env: str, metric: str) -> str:
-    table = pd.read_csv(DOCS / "thesis/baseline.csv").query("env == @env")
+    """Empty for a model that has not been run."""
+    if (table := _read("baseline")) is None or (table := table[table["env"] == env]).empty:
+        return ""
     table = table.drop(columns=table.filter(like="_std")).set_index(["controller", "policy", "perturbation"])
     columns = [*((agent, policy) for policy in tables.AGENT_POLICIES for agent in AGENTS), ("pd", "classical")]
     conditions = table.index.get_level_values("perturbation").unique()
-    lines = [[f"`{name}`", *(_cell(table.loc[(*column, name)], metric) for column in columns)] for name in conditions]
+    rows = table.to_dict("index")
+    lines = [[f"`{name}`", *(_cell(rows.get((*own, name), {}), metric) for own in columns)] for name in conditions]
     return _markdown(["Under", *(f"{agent.upper()}, {policy}" for agent, policy in columns[:-1]), "PD"], lines)
 
 
@@ -101,8 +108,11 @@ def variants_of(name: str, metrics: Sequence[str], policy: str = "best", rivals:
         own = table["policy"].eq(policy) & table["perturbation"].eq(table["trained_under"])
         table = table[own | (table["controller"].isin(rivals) & table["perturbation"].isin(table["trained_under"]))]
     table = table.sort_values("env", kind="stable")
-    lines = [[row["env"], row["controller"], *(_cell(row, m) for m in metrics)] for _, row in table.iterrows()]
-    return _markdown(["Model", "Controller", *(f"`{metric}`" for metric in metrics)], lines)
+    lines = [
+        [row["env"], row["controller"], str(row["runs"]), *(_cell(row, m) for m in metrics)]
+        for _, row in table.iterrows()
+    ]
+    return _markdown(["Model", "Controller", "Runs", *(f"`{metric}`" for metric in metrics)], lines)
 
 
 def commands(name: str) -> str:
@@ -120,6 +130,10 @@ def page() -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", choices=[*STUDIES, []], help="none: only make the page")
-    for study in parser.parse_args().studies:
-        run(study)
+    parser.add_argument("--finished", action="store_true", help="train nothing, and keep what has finished so far")
+    arguments = parser.parse_args()
+    for study in arguments.studies:
+        if not arguments.finished:
+            run(study)
+        tabulate(study)
     (DOCS / "thesis.md").write_text(page(), encoding="utf-8")

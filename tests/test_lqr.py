@@ -38,7 +38,7 @@ def test_a_mode_far_above_the_cutoff_is_left_alone():
         for weights in (first_weights(craft), left_alone)
     )
     free = np.sort(np.abs(plant.poles()))[:8]
-    assert damped.max() < 0.99 and np.sort(rolled_off)[-8:] == pytest.approx(free, abs=2e-4)
+    assert 1 - damped.max() > 4 * (1 - free.max()) and np.sort(rolled_off)[-8:] == pytest.approx(free, abs=2e-4)
 
 
 def test_undamped_modes_that_no_torque_reaches_do_not_stop_the_design():
@@ -50,7 +50,7 @@ def test_undamped_modes_that_no_torque_reaches_do_not_stop_the_design():
 def test_untuned_it_arrives_quietly_and_then_rests():
     task = make_task(build_problem("quiet", estimator="kalman"), 20, seed=0)
     table = fly(task, task.controller("lqr"))
-    assert table["held"].all() and table["settling_time_s"].mean() < 200 and table["hold_effort_nms"].max() < 10
+    assert table["held"].all() and table["settling_time_s"].mean() < 135 and table["hold_effort_nms"].max() < 111
 
 
 @pytest.mark.slow

@@ -66,6 +66,20 @@ def test_a_single_axis_slew_meets_its_closed_form():
     assert guarded["time_s"] == pytest.approx(turn_rad / np.radians(0.5) + 400 * np.radians(0.5), rel=0.005)
 
 
+def test_a_plan_honours_a_limit_on_the_swing(tmp_path):
+    body = "inertia: [400, 400, 400]\nmax_torque: 1\nmodes: [{frequency: 0.3, damping: 0, coupling: [14, 0, 0]}]\n"
+    start, ends = {"quaternion": [np.sin(0.1), 0, 0, np.cos(0.1)]}, []
+    for requirement in ("{}", "{swing_deg: 0.05}"):
+        (tmp_path / "craft.yaml").write_text(
+            f"{body}control_period: 0.01\nepisode_duration: 99\nrequirement: {requirement}"
+        )
+        task, plan = solved(example(tmp_path / "craft.yaml"), start)
+        for step in range(int(plan["time_s"] / 0.01)):
+            task.step(np.array([plan["torques_nm"][int(30 * (step + 0.5) * 0.01 / plan["time_s"])]]))
+        ends.append(task.signals()["swing_deg"][0])
+    assert ends[1] < 0.07 < 0.2 < ends[0]
+
+
 def test_a_plan_respects_the_cones():
     task = make_task(example("earth_imager", start={}), seed=0)
     task.reset(options={"quaternion": [0.9, 0, 0, 0.436]})

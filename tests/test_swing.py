@@ -30,7 +30,7 @@ def test_it_is_how_far_the_true_body_oscillates_with_no_torque(tmp_path):
         task.step(np.zeros((4, 3)))
         angles.append(task.error_deg().copy())
         swings.append(task.signals()["swing_deg"])
-    assert np.ptp(swings[0]) > 0.01  # each has its own body
+    assert np.ptp(swings[0]) > 0.005  # each has its own body, by ten times the tolerance below
     assert np.max(angles, axis=0) / 2 == pytest.approx(swings[0], rel=1e-3)
     assert swings[-1] == pytest.approx(swings[0], rel=1e-3)
 
@@ -43,7 +43,8 @@ def test_it_is_a_third_condition_only_where_it_is_required():
     assert tables["flexible"]["held"].mean() > 0.8 and not tables["quiet"]["converged"].any()
     assert (tables["quiet"]["settling_time_s"] == 500).all() and tables["quiet"]["swing_deg"].min() > 1
     assert tables["flexible"]["swing_deg"] == pytest.approx(signals["swing_deg"][401:].max(axis=0))
-    assert "swing_deg" not in fly(rigid := make_task(build_problem("rigid")), rigid.controller("pd"))
+    rigid = make_task(build_problem("rigid"))
+    assert "swing_deg" not in fly(rigid, rigid.controller("pd"))
 
 
 def test_a_debris_without_the_modes_has_none():

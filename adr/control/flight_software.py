@@ -166,6 +166,7 @@ OBSERVATIONS = {
     "steering": Features(_steering, law="guide"),
     "residual": Features(_residual, law="lqr"),
 }
+BRAKING_LAWS = ("guide", "pd_tuned")
 LAWS: dict[str, Callable[[FlightSoftware, Signals], list[Stage]]] = {
     "pd": lambda own, signals: [pid_stage(own.craft, own.pd or derived_gains(own.craft), signals)],
     "pd_tuned": partial(_braking, False),

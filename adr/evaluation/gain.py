@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from adr.control.flight_software import BRAKING_LAWS
 from adr.envs.task import Metric
 from adr.evaluation.episodes import Row
 
@@ -9,7 +10,7 @@ GAIN = "gain_over_law_percent"
 GAIN_METRIC = Metric(GAIN, "Gain over law (%)", +1)
 
 
-def law_of(rows: Sequence[Row], laws: Sequence[str]) -> Row | None:
+def law_of(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS) -> Row | None:
     """Among rows of comparison.csv that share their episodes. The laws with the agent's own aids come first."""
     for name in laws:
         for row in rows:
@@ -18,7 +19,7 @@ def law_of(rows: Sequence[Row], laws: Sequence[str]) -> Row | None:
     return None
 
 
-def with_gains(rows: Sequence[Row], laws: Sequence[str]) -> list[Row]:
+def with_gains(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS) -> list[Row]:
     """The rows of comparison.csv, each with its gain where the task has one of these `laws`."""
     conditions = {row["perturbation"] for row in rows}
     rivals = {name: law_of([row for row in rows if row["perturbation"] == name], laws) for name in conditions}

@@ -165,7 +165,9 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
     keys["recipe"] = settings.chosen_recipe or settings.recipe
     if settings.env.get("retune"):  # these follow from the spacecraft
-        keys = {key: value for key, value in keys.items() if not key.startswith(("env.pd_tuned", "env.lqr"))}
+        keys = {key: value for key, value in keys.items() if not key.startswith("env.pd_tuned")}
+    if not any("env.lqr" in override for override in settings.overrides):  # likewise, and earlier runs have none
+        keys = {key: value for key, value in keys.items() if not key.startswith("env.lqr")}
     columns = {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]}
     hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
     baseline, classical = status["baseline"], status.get("classical")

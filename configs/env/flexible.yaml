@@ -46,15 +46,15 @@ env:
       rate_gain: [0.55, 0.344]
   lqr:
     none:
-      bandwidth: [0.2, 0.2]
-      rate: [1, 1]
+      bandwidth: [0.348, 0.247]
+      rate: [0.18, 0.543]
       swing: [0.01, 0.01]
       cutoff: [1, 1]
-      braking: [0.5, 0.8]
-      top_rate: [1.5, 1.5]
-      decoupling: [0.85, 1]
+      braking: [0.464, 0.527]
+      top_rate: [0.657, 1.17]
+      decoupling: [0.567, 0.191]
       disturbance: [0.2, 0.2]
-      turning: [0.9, 0.9]
+      turning: [0.91, 0.813]
     kalman:
       bandwidth: [0.435, 0.146]
       rate: [0.901, 0.892]

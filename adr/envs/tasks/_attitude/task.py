@@ -41,6 +41,8 @@ class AttitudeTask(Task):
     def __init__(self, problem: Problem, count: int, settings: EnvSettings, craft: Spacecraft, sizes: Sizes) -> None:
         if not (craft.ideal or self.takes_spacecraft):
             raise UserError(f"env={settings.name} flies an ideal torque. For hardware or uncertainty, use env=rigid.")
+        if craft.limits_swing and not self.takes_spacecraft:
+            raise UserError(f"env={settings.name} does not judge the swing. Drop swing_deg, or use env=quiet.")
         self.craft = craft
         counts = {"observation_size": sizes.observation, "action_size": 3, "max_steps": sizes.max_steps}
         super().__init__(problem, count, settings, draw_size=0, period_s=craft.period_s, **counts)

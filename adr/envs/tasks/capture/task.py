@@ -8,7 +8,7 @@ import numpy as np
 from adr.control.actuation.applied import torque_per_command
 from adr.control.actuation.driver import Driver
 from adr.control.actuation.skeleton import COMMANDS
-from adr.control.flight_software import ESTIMATORS, LAWS, OBSERVATIONS, FlightSoftware
+from adr.control.flight_software import BRAKING_LAWS, ESTIMATORS, LAWS, OBSERVATIONS, FlightSoftware
 from adr.control.laws.monitor import monitor_stage
 from adr.control.layouts import Signals
 from adr.control.pipeline import Pipeline, Stage
@@ -115,7 +115,7 @@ class PostCapture(AttitudeTask):
                 "Frames": self.conventions["Frames"].replace("the target's, which are inertial", "inertial ones")
             }
         law = self.software.observation.law
-        self.laws = ("lqr",) if law == "lqr" or (craft.limits_swing and not law) else ("guide", "pd_tuned")
+        self.laws = ("lqr",) if law == "lqr" or (craft.limits_swing and not law) else BRAKING_LAWS
         guided = law == "guide" and self.problem.estimator["name"] != "none"
         self.unlisted = () if self.settings.guide and guided else ("guide",)
         if craft.hardware_count:
