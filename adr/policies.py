@@ -18,7 +18,8 @@ from adr.errors import UserError
 from adr.own.objects import controller_values
 from adr.own.plugins import CONTROLLER_NAME, TARGET, trust
 from adr.run_folder import RunFolder
-from adr.tuning.gains import RIVALS, with_tuned_gains
+from adr.tuning.gains import with_tuned_gains
+from adr.tuning.laws import TUNABLE
 
 PRETRAINED = Path(__file__).parent / "pretrained"
 
@@ -134,7 +135,7 @@ def find(source: str | Path, env: str) -> SavedPolicy | None:
 
 def ready_for(problem: Problem, controller: str) -> Problem:
     law = "pd_tuned" if controller == "guide" else controller
-    return with_tuned_gains(problem, law) if law in RIVALS else problem
+    return with_tuned_gains(problem, law) if law in TUNABLE else problem
 
 
 def classical_digest(problem: Problem, name: str) -> str:

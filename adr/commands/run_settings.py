@@ -40,7 +40,8 @@ from adr.policies import own_values
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings, stored_settings
 from adr.tuning.fitness import EPISODES, fitness_of
-from adr.tuning.gains import RIVALS, lacks_gains, with_rivals_tuned
+from adr.tuning.gains import lacks_gains, with_rivals_tuned
+from adr.tuning.laws import TUNABLE
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
 
@@ -131,7 +132,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
         return RunSettings.parse(stored.model_dump() | settings.model_dump(include=free))
     print_recipe(config, settings, task)
     if stored and same_spacecraft(stored, problem):  # another machine might round its way to other gains
-        problem = problem.with_env(**{law: stored.env.get(law) for law in RIVALS if lacks_gains(problem, law)})
+        problem = problem.with_env(**{law: stored.env.get(law) for law in TUNABLE if lacks_gains(problem, law)})
     problem = with_rivals_tuned(problem)
     if not stored and task.pipeline().guided and (problem.env.get("retune") or "lqr" in task.laws):
         _judge_law(problem, config.train_anyway)

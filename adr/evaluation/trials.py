@@ -17,7 +17,8 @@ from adr.evaluation.episodes import Row, Table, first_episode, fly, joined, mean
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
-from adr.tuning.gains import RIVALS, with_rivals_tuned
+from adr.tuning.gains import tuned_rivals, with_rivals_tuned
+from adr.tuning.laws import TUNABLE
 
 BATCH, BATCHES_AT_ONCE = 600, 64
 Result = TypeVar("Result")
@@ -110,7 +111,7 @@ def rivals(problem: Problem) -> dict[str, Policy]:
     estimator, problem = problem.estimator["name"], with_rivals_tuned(problem)
     for aid in dict.fromkeys([estimator, "none"]):
         task = make_task(problem.replace(estimator=problem.estimator | {"name": aid}))
-        left_out = {*task.unlisted, *(law for law, unaided in RIVALS.items() if aid != estimator and not unaided)}
+        left_out = {*task.unlisted, *(law for law in TUNABLE if (law, aid) not in tuned_rivals(problem))}
         listed = [name for name in task.controllers if name not in left_out]
         found |= {aided(name, task.problem): task.controller(name) for name in listed}
     return found

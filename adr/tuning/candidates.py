@@ -69,10 +69,11 @@ class Judge:
     ) -> None:
         self.problem, self.task, self.law = problem, task, law
         self.steps, self.starts, self.budget_us = steps, starts, budget_us
+        self.damps = law.damps(task.craft)
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
         self.kept, self.probe = WORST_KEPT + (len(self.worst) > 1), PROBE
-        narrow = self.models.varied.any() or task.craft.limits_swing  # the peaks of a wrong or a closely followed mode
+        narrow = self.models.varied.any() or self.damps  # the peaks of a wrong or a closely followed mode
         if task.craft.modes and narrow and task.estimate()[1].modes_at and not hopeless(task):
             cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
             self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
@@ -82,7 +83,7 @@ class Judge:
 
     def _peaks_db(self, points: Array, tables: Array, sines: Sines) -> Array:
         response = sines.measure(self.models, points, Population(self.task, tables, self.law), self.pace.unit_s)
-        undamped = self.task.craft.modes > 0 and not self.task.craft.limits_swing
+        undamped = self.task.craft.modes > 0 and not self.damps
         return peaks_db(response, ringing=undamped and sines is self.probe)
 
     def _peak_db(self, tables: Array, sines: Sines) -> Array:
@@ -126,8 +127,7 @@ class Judge:
         """
         steps = min(self.task.max_steps, 4 * self.steps)
         starts = int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300))
-        rough = self.task.craft.limits_swing
-        if not rough and self._fly(means[-1:], starts, steps, len(means))["held"].mean() >= RELIABLE:
+        if not self.damps and self._fly(means[-1:], starts, steps, len(means))["held"].mean() >= RELIABLE:
             return means[-1]
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
         table = self._fly(candidates, starts, steps, len(means) + 1)

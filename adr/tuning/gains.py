@@ -19,7 +19,6 @@ from adr.tuning import optimiser
 from adr.tuning.laws import TUNABLE
 
 BUDGET_US = 26e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
-RIVALS = {"pd_tuned": True, "lqr": False}  # and whether a run also meets that law without its estimator
 
 
 def optimise(problem: Problem, effort: float = 1.0, law: str = "pd_tuned") -> Gains:
@@ -82,10 +81,15 @@ def with_tuned_gains(problem: Problem, law: str = "pd_tuned") -> Problem:
     return _tuned(problem, [(law, problem.estimator["name"])])
 
 
+def tuned_rivals(problem: Problem) -> list[tuple[str, str]]:
+    """Each law with the estimator that it flies behind. One that cannot see the modes is not tuned for the swing."""
+    unaided = [("pd_tuned", "none")] * (not limits_swing(problem.env.get("spacecraft", {})))
+    return list(dict.fromkeys([*((law, problem.estimator["name"]) for law in TUNABLE), *unaided]))
+
+
 def with_rivals_tuned(problem: Problem) -> Problem:
     """With the gains of every law that a run compares itself with."""
-    aided = [(law, problem.estimator["name"]) for law in RIVALS]
-    return _tuned(problem, [*dict.fromkeys(aided + [(law, "none") for law, unaided in RIVALS.items() if unaided])])
+    return _tuned(problem, tuned_rivals(problem))
 
 
 def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]]) -> Problem:

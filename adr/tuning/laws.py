@@ -37,6 +37,10 @@ class Tunable(NamedTuple):
     def rows_of(self, *names: str) -> Array:
         return np.isin(self.gains, names)
 
+    def damps(self, craft: Spacecraft) -> bool:
+        """Whether it has a weight on the swing, and is asked to bring that down."""
+        return craft.limits_swing and "swing" in self.gains
+
 
 def _lag_factor(task: PostCapture) -> float:
     """How much faster than Envisat's the loop can be, with the delay that its estimator does not predict over."""

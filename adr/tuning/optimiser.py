@@ -27,7 +27,7 @@ from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.search import POPULATION, Search
 
 GENERATIONS = 14
-MOST_STARTS = 12, 36  # in a generation: with any swing, and with a limit, under which settling times scatter more
+MOST_STARTS = 12, 36  # in a generation: usually, and for a law that damps, whose settling times scatter more
 SLEW_ONLY = PD_TUNED.rows_of("braking", "top_rate", "decoupling", "turning", *DETOUR_GAINS)[:, None]
 PEAK_PRICE = 0.15  # manoeuvres for each dB, until the margins are mended
 SEARCH_EVERY = 5  # generations between searches for the worst models
@@ -78,7 +78,7 @@ def _best_table(judge: Judge, generations: int) -> Array:
         return _refine(judge, known, deviation, generations)
     for generation in range(1, generations + 1):
         _step(gains, judge, PEAK_DB, PEAK_PRICE, surveys=checked)
-        if task.craft.limits_swing and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
+        if judge.damps and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked:
         _mend_margins(gains, judge)
@@ -93,7 +93,7 @@ def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) ->
     affordable = effort * budget_us / (craft.step_cost_us * POPULATION)
     probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
     generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
-    starts = int(np.clip((affordable / generations - probing) / steps, 2, MOST_STARTS[craft.limits_swing] * effort))
+    starts = int(np.clip((affordable / generations - probing) / steps, 2, MOST_STARTS[law.damps(craft)] * effort))
     judge = Judge(problem, task, law, steps, starts, budget_us)
     with progress(f"Tuning {law.name}", 1.3 * generations * POPULATION * (starts * steps + probing)):
         table = _best_table(judge, generations)
