@@ -32,7 +32,7 @@ FIRST_WEIGHTS: Gains = {
 }
 # For a limit on the swing, from trials on env=quiet and on envisat_stack. The bandwidth is over the slowest mode's.
 BOLD_DAMPING: Gains = {"bandwidth": (1.0, 0.53), "rate": (6.0, 1.2), "swing": (6.3, 1.2), "top_rate": (1.0, 1.05)}
-CAUTIOUS_DAMPING: Gains = {"bandwidth": (0.48, 0.5), "rate": (2.4, 1.2), "swing": (2.2, 2.2), "top_rate": (0.9, 1.0)}
+CAUTIOUS_DAMPING: Gains = {"bandwidth": (0.48, 0.5), "rate": (2.4, 1.2), "swing": (4.0, 4.0), "top_rate": (0.9, 1.0)}
 UNSEEN_MODES: Gains = {"bandwidth": (0.3, 0.15), "top_rate": (0.6, 0.6)}  # a gentle slew leaves them calm
 LEAST_DAMPING = 1e-3  # a mode that no torque reaches must die out by itself, or there is no solution
 

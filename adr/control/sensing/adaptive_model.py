@@ -17,6 +17,8 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels
 
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
+# Of mode_noise, where a law damps the modes. It keeps its margins only if the filter takes errors for torques.
+DAMPED_MODE_NOISE = 0.2
 
 
 class AdaptiveSettings(KalmanSettings):
@@ -113,7 +115,8 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
         mode_covariance[:moving, :moving] = (2 * settings.frequency_error) ** 2 / modes * forced @ forced.T
     gyro_variance = np.maximum(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
     process_variance = spread * (0.1 * settings.torque_noise) ** 2
-    process_variance[6:moving] += spread[6:moving] * settings.mode_noise**2
+    mode_noise = settings.mode_noise * (DAMPED_MODE_NOISE if craft.limits_swing else 1.0)
+    process_variance[6:moving] += spread[6:moving] * mode_noise**2
     process_variance[BIAS:TORQUE] = 1e-4 * gyro_variance
     process_variance[TORQUE:DELAY] = (settings.torque_walk * craft.max_torque_nm) ** 2
     initial_variance = process_variance.copy()

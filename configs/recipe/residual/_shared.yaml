@@ -5,3 +5,4 @@ reward: {chatter: 0.05}
 cases:
   spacecraft:
     options: {estimator: "${estimator_for:}"}
+    estimator: {mode_noise: 0.01}  # of kalman. With more, a law that damps the modes loses its margins
