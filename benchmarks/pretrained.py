@@ -17,7 +17,7 @@ from adr.spacecraft.failures import FAILURES
 from benchmarks.common import RUNS, main, print_table, timed
 
 EPISODES = 500
-SHIPPED = ("env=rigid", "env=flexible", "spacecraft=envisat_stack", "spacecraft=servicer")
+SHIPPED = ("env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack", "spacecraft=servicer")
 
 
 def perturbations(seeds: Sequence[int]) -> None:
@@ -74,7 +74,7 @@ def monitor(seeds: Sequence[int]) -> None:
     for choice in SHIPPED:
         saved = SavedPolicy.read(PRETRAINED / f"{choice.split('=')[1]}.pt")
         trial, policy = Trial(saved.problem, EPISODES, (seeds[0], EVALUATION)), saved.build()
-        law, row = trial.task(1).controller("guide"), {"Policy": choice}
+        law, row = (task := trial.task(1)).controller(task.laws[0]), {"Policy": choice}
         for check, end in ((UP, 12.0), (DOWN, 12.0), (DELAY, 3.0)):
             theirs = sweep(trial, law, check, end, None, 1.0)
             within = theirs.values <= theirs.margin

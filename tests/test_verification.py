@@ -149,7 +149,7 @@ def test_converging_by_luck_does_not_hold():
     assert flown["rate_error_deg_s"][0] == pytest.approx(np.degrees(40 / 17e3))
 
 
-@pytest.mark.parametrize("choice", ["env=rigid", "env=flexible", "spacecraft=envisat_stack"])
+@pytest.mark.parametrize("choice", ["env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack"])
 def test_the_pretrained_policies_pass(choice, tmp_path):
     table = verdicts(tmp_path, "policy=pretrained", choice, "episodes=60", "verify.probability=0.95")
     assert set(table["verdict"]) == {"pass", ""}
