@@ -266,7 +266,8 @@ def test_no_command_overwrites_anothers_results(run, tmp_path):
 def test_the_last_lines_say_when_a_policy_fails_or_loses(tmp_path, capsys):
     adr("train", *small("ppo", "observation=scaled"), into=tmp_path)
     failing, losing, advice = capsys.readouterr().out.splitlines()[-4:-1]
-    assert "FAILS in 100.0%" in failing and "LOSES to the classical pd_tuned" in losing and "steps=1536" in advice
+    soonest = pd.read_csv(tmp_path / "comparison.csv", index_col="policy")["settling_time_s"].idxmin()
+    assert "FAILS in 100.0%" in failing and f"LOSES to the classical {soonest}." in losing and "steps=1536" in advice
     settings, good = RunSettings.parse(RunFolder(tmp_path).read_config()), {"held": 1, "converged": 1}
     rows = [good | {"policy": name, "settling_time_s": time_s} for name, time_s in (("best", 60), ("pd", 61))]
     assert verdict(settings, make_task(settings.problem), rows, 256) == []
