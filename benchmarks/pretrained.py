@@ -17,7 +17,7 @@ from adr.spacecraft.failures import FAILURES
 from benchmarks.common import RUNS, main, print_table, timed
 
 EPISODES = 500
-SHIPPED = ("env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack", "spacecraft=servicer")
+SHIPPED = ("env=rigid", "env=flexible", "spacecraft=envisat_stack", "spacecraft=servicer", "env=quiet")
 
 
 def perturbations(seeds: Sequence[int]) -> None:
