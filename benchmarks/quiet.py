@@ -48,6 +48,12 @@ def agents(seeds: Sequence[int]) -> None:
     print_table([{"Under": name} | row for name, own in CONDITIONS.items() for row in _rows(policies, seeds, own)])
 
 
+def wrong_model(seeds: Sequence[int]) -> None:
+    """PPO trains under the errors that it then meets."""
+    errors = CONDITIONS["Wrong model"]
+    print_table(_rows({"PPO": _final(f"env=quiet agent=ppo perturb=[{','.join(errors)}]", seeds)}, seeds, errors))
+
+
 def stack(seeds: Sequence[int]) -> None:
     """`envisat_stack`, with a swing of 1° added to its requirement and nothing else."""
     RUNS.mkdir(parents=True, exist_ok=True)
@@ -57,4 +63,4 @@ def stack(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"agents": agents, "stack": stack})
+    main(__doc__, {table.__name__: table for table in (agents, wrong_model, stack)})
