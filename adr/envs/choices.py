@@ -67,18 +67,16 @@ def with_spacecraft(problem: Problem, name: str | Path | None) -> Problem:
     if not task_class(problem).takes_spacecraft:
         raise UserError(f"spacecraft= does not apply to env={problem.env['name']}. Use env=rigid or env=flexible.")
     shipped = published_problem(problem.env["name"]).env
-    guide = (
-        problem.env.get("guide")
-        if problem.env.get("guide") != shipped["guide"] and not problem.env.get("retune")
-        else None
-    )
-    lqr = None if problem.env.get("lqr") == shipped["lqr"] or problem.env.get("retune") else problem.env.get("lqr")
+    changed = {
+        law: problem.env.get(law) if problem.env.get(law) != shipped[law] and not problem.env.get("retune") else None
+        for law in ("guide", "lqr")
+    }
     stated = read_spacecraft(locate(name))
     if limits_swing(problem.env["spacecraft"]) and not (limits_swing(stated) or problem.env.get("retune")):
         raise UserError(
             f"{name} replaces the env's requirement, and limits no swing. Add requirement.swing_deg to the file."
         )
-    problem = problem.with_env(spacecraft=stated, pd=None, guide=guide, lqr=lqr)
+    problem = problem.with_env(spacecraft=stated, pd=None, **changed)
     own_gains = problem.env["pd_tuned"] != shipped["pd_tuned"]
     # Gains that the user changed are kept. Envisat's, and those that were tuned for another file, are not.
     return problem if own_gains and not problem.env.get("retune") else problem.with_env(pd_tuned=None, retune=True)
