@@ -19,7 +19,7 @@ from adr.control.laws.steering import REACH, steering_stage
 from adr.control.layouts import Signals, sensed_blocks
 from adr.control.pipeline import Stage
 from adr.control.sensing.adaptive import adaptive_blocks, adaptive_stage, as_unit_sphere
-from adr.control.sensing.adaptive_model import AdaptiveSettings, IdentifyingSettings
+from adr.control.sensing.adaptive_model import AdaptiveSettings, IdentifyingSettings, ModalSettings
 from adr.control.sensing.kalman import KalmanSettings, kalman_blocks, kalman_stage
 from adr.control.target_frame import target_stage
 from adr.dynamics.blocks import Blocks
@@ -105,15 +105,13 @@ def _kalman(own: FlightSoftware) -> Chain:
     return [stage.carrying(craft.mission.size)], own.sensed + kalman_blocks(craft) + craft.mission
 
 
-def _adaptive(own: FlightSoftware) -> Chain:
+def _adaptive(kind: type[AdaptiveSettings], own: FlightSoftware) -> Chain:
     intake = own.hardware_side(own.estimator.identifies)[0]
     model = as_unit_sphere(own.craft) if intake.identifies else own.craft
     carried = intake.blocks.starting_with("vehicle" if intake.identifies else "target")
-    settings = (IdentifyingSettings if intake.identifies else AdaptiveSettings).parse(
-        own.estimator_settings, "estimator"
-    )
+    settings = kind.parse(own.estimator_settings, "estimator")
     stage = adaptive_stage(model, settings, intake.blocks)
-    return [intake, stage.carrying(carried.size)], own.sensed + adaptive_blocks(model) + carried
+    return [intake, stage.carrying(carried.size)], own.sensed + adaptive_blocks(model, settings) + carried
 
 
 def _guided(own: FlightSoftware, signals: Signals) -> list[Stage]:
@@ -153,8 +151,9 @@ class Features(NamedTuple):
 ESTIMATORS = {
     "none": Estimator(lambda own: ([], own.sensed + own.craft.mission)),
     "kalman": Estimator(_kalman),
-    "adaptive": Estimator(_adaptive),
-    "identifying": Estimator(_adaptive, identifies=True),
+    "adaptive": Estimator(partial(_adaptive, AdaptiveSettings)),
+    "modal": Estimator(partial(_adaptive, ModalSettings)),
+    "identifying": Estimator(partial(_adaptive, IdentifyingSettings), identifies=True),
 }
 OBSERVATIONS = {
     "quaternion": Features(),

@@ -4,8 +4,10 @@ It runs on the gyro while the tracker has no fix, repeats itself or jumps. It di
 tracker contradict. It estimates the torque that the model lacks and up to a period of unknown delay, and predicts
 over the whole delay.
 
-The output is the measurements with q and ω estimated; then η, η̇, the bias, the unmodelled torque and the unknown
-delay; then 1 once there has been a fix. Until then q is the target's, so that a controller only detumbles.
+`estimator=modal` is the same filter, and also estimates each mode's stiffness.
+
+The output is the measurements with q and ω estimated; then the rest of the state; then 1 once there has been a fix.
+Until then q is the target's, so that a controller only detumbles.
 """
 
 from dataclasses import replace
@@ -14,7 +16,7 @@ import numpy as np
 
 from adr.control.layouts import Intake
 from adr.control.pipeline import Memory, Stage
-from adr.control.sensing.adaptive_model import BIAS, DELAY, AdaptiveSettings, Model, motion_of, noise_of
+from adr.control.sensing.adaptive_model import DELAY, AdaptiveSettings, ModalSettings, Model, motion_of, noise_of
 from adr.control.sensing.covariance import work_layout
 from adr.control.sensing.gyro_fusion import fuse_gyro
 from adr.control.sensing.prediction import look_ahead, predict
@@ -39,16 +41,18 @@ def as_unit_sphere(craft: Spacecraft) -> Spacecraft:
     return replace(craft, inertia=np.eye(3), max_torque_nm=craft.acceleration_rad_s2, wheels=build_wheels([]), **rigid)  # type: ignore[arg-type]
 
 
-def adaptive_blocks(craft: Spacecraft) -> Blocks:
+def adaptive_blocks(craft: Spacecraft, settings: AdaptiveSettings) -> Blocks:
     """What the filter adds to the measurements."""
-    return Blocks(modes=2 * craft.modes, bias=3, unmodelled_torque=3, delay=1, has_fix=1)
+    stiffnesses = craft.modes * isinstance(settings, ModalSettings)
+    return Blocks(modes=2 * craft.modes, stiffness=stiffnesses, bias=3, unmodelled_torque=3, delay=1, has_fix=1)
 
 
 def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks) -> Stage:
     """For an intake up to its torque, and perhaps a variance for each rate."""
-    motion = motion_of(craft)
+    blocks = adaptive_blocks(craft, settings)
+    motion = motion_of(craft, blocks.widths["stiffness"])
     model = Model(motion, noise_of(craft, settings, motion), intake.starts(Intake), not craft.ideal)
-    size, moving = len(motion.transposed), len(motion.transposed) + BIAS
+    size, moving = motion.transposed.shape
     layout = record_of(
         age=(),  # in steps, up to SETTLED_AGE
         has_attitude=(),
@@ -65,7 +69,7 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks
         turns=(max(1, int(np.ceil(motion.tracker_lag))), 3),  # of each period that a fix lags, the newest first
         contradiction=(),  # 1 starts the filter over
     )
-    outputs = model.at.new_fix + adaptive_blocks(craft).size
+    outputs = model.at.new_fix + blocks.size
     return Stage(_estimate, model, outputs, layout=layout, work_layout=work_layout(size, moving, moved=moving))
 
 

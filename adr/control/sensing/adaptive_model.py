@@ -1,7 +1,8 @@
 """The settings of `estimator=adaptive`, and the matrices that follow from them and from the spacecraft.
 
-The state is (angles, ω, η, η̇, gyro bias, unmodelled torque, unknown delay in periods). The motion near rest is
-discretised exactly, so that a stiff mode costs no more than a soft one, and the gyroscopic torque enters as an input.
+The state is (angles, ω, η, η̇, gyro bias, unmodelled torque, unknown delay in periods). `estimator=modal` also has
+each mode's relative error of stiffness, before the bias. The motion near rest is discretised exactly, so that a stiff
+mode costs no more than a soft one, and the gyroscopic torque enters as an input.
 """
 
 from typing import Annotated, NamedTuple
@@ -19,12 +20,17 @@ from adr.spacecraft.parts.wheels import Wheels
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
 # Of mode_noise, where a law damps the modes. It keeps its margins only if the filter takes errors for torques.
 DAMPED_MODE_NOISE = 0.2
+FOLLOWED_RAD = 1.0  # in a period. The stiffness of a faster mode is not estimated
 
 
 class AdaptiveSettings(KalmanSettings):
     torque_walk: NonNegative = 0.002
     frequency_error: NonNegative = 0.2
     delay_error: NonNegative = 0.4
+
+
+class ModalSettings(AdaptiveSettings):
+    frequency_deviation: NonNegative = 0.1
 
 
 class IdentifyingSettings(AdaptiveSettings):
@@ -43,6 +49,8 @@ class Motion(NamedTuple):
     ahead: Array  # the transition over the delay
     ahead_responses: Array  # to the commands that are on their way, newest first; and last, to a steady torque
     tracker_lag: float  # in periods
+    modal_response: Array  # to a force on each mode, held for one period
+    stiffnesses: int  # how many the state has
 
 
 class Noise(NamedTuple):
@@ -78,11 +86,17 @@ def _held(a: Array, b: Array, duration_s: float) -> tuple[Array, Array]:
     return whole[: len(a), : len(a)], whole[: len(a), len(a) :] * size
 
 
-def motion_of(craft: Spacecraft) -> Motion:
+def _modal_response(craft: Spacecraft) -> Array:
+    a = craft.linear_model[0]
+    forcing = np.where(np.arange(len(a))[:, None] < 3, 0.0, a[:, 6 : 6 + craft.modes])
+    return -(_held(a, forcing, craft.period_s)[1] / craft.frequency_rad_s**2).T.copy() if craft.modes else forcing.T
+
+
+def motion_of(craft: Spacecraft, stiffnesses: int = 0) -> Motion:
     (a, b), period_s = craft.linear_model, craft.period_s
     moving, delay_s = len(a), craft.delay_s + 0.5 * craft.uncertainty.delay
     whole, late_share = divmod(delay_s / period_s + 1e-9, 1.0)
-    transition, ahead = np.eye(moving - BIAS), np.eye(moving - BIAS)
+    transition, ahead = np.eye(moving + stiffnesses - BIAS), np.eye(moving + stiffnesses - BIAS)
     transition[:moving, :moving], response = _held(a, b, period_s)
     ahead[:moving, :moving], steady = _held(a, b, delay_s)
     transition[:moving, TORQUE:DELAY], ahead[:moving, TORQUE:DELAY] = response, steady
@@ -99,19 +113,20 @@ def motion_of(craft: Spacecraft) -> Motion:
         ahead=ahead[:moving].T.copy(),
         ahead_responses=responses.swapaxes(1, 2).copy(),
         tracker_lag=craft.sensors.tracker_delay_s / period_s,
+        modal_response=np.ascontiguousarray(_modal_response(craft)),
+        stiffnesses=stiffnesses,
     )
 
 
 def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> Noise:
     a, sensors, modes, response = craft.linear_model[0], craft.sensors, craft.modes, motion.response.T
-    moving = len(a)
-    torque_covariance, mode_covariance = np.zeros((2, moving - BIAS, moving - BIAS))
+    moving, size = len(a), len(motion.transposed)
+    torque_covariance, mode_covariance = np.zeros((2, size, size))
     torque_covariance[:moving, :moving] = (response * craft.max_torque_nm**2) @ response.T
     spread = np.diag(torque_covariance).copy()
     torque_covariance[:3, :3] *= 1.5  # when within the period the torque acts is in doubt too
     if modes:
-        forcing = np.where(np.arange(moving)[:, None] < 3, 0.0, a[:, 6 : 6 + modes])
-        forced = _held(a, forcing, craft.period_s)[1] / craft.frequency_rad_s
+        forced = motion.modal_response.T * craft.frequency_rad_s
         mode_covariance[:moving, :moving] = (2 * settings.frequency_error) ** 2 / modes * forced @ forced.T
     gyro_variance = np.maximum(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
     process_variance = spread * (0.1 * settings.torque_noise) ** 2
@@ -123,6 +138,9 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
     initial_variance[3:6] = max(craft.start_rate_rad_s, 0.25 / craft.slew_time_s) ** 2
     initial_variance[DELAY] = settings.delay_error**2
     initial_variance[BIAS:TORQUE] = sensors.gyro_bias_rad_s**2 + gyro_variance
+    if isinstance(settings, ModalSettings):
+        followed = np.sqrt(-np.diag(a[6 + modes :, 6:])) * craft.period_s < FOLLOWED_RAD
+        initial_variance[moving:BIAS] = (2 * settings.frequency_deviation) ** 2 * followed
     swing_rad = np.linalg.norm(response[:3] * craft.max_torque_nm)
     return Noise(
         torque_covariance=torque_covariance[:moving, :moving].copy(),

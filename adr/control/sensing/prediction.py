@@ -6,7 +6,7 @@ The angles of the state are an error from `memory.attitude`, and so are zero bet
 import numpy as np
 
 from adr.control.pipeline import Memory
-from adr.control.sensing.adaptive_model import BIAS, DELAY, Model, Motion
+from adr.control.sensing.adaptive_model import DELAY, Model, Motion
 from adr.control.sensing.covariance import linearise, propagate
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper
@@ -16,6 +16,7 @@ from adr.dynamics.rotations import (
     Scalar,
     Vector,
     add,
+    clip,
     cross,
     from_rotation_vector,
     multiply,
@@ -26,6 +27,8 @@ from adr.dynamics.rotations import (
     transform,
     vector_at,
 )
+
+SOFTEST, STIFFEST = -0.7, 1.5  # relative errors of a mode's stiffness
 
 
 @helper
@@ -51,12 +54,29 @@ def _push(response: Array, torque: Vector, moved: Array) -> None:
 
 
 @helper
-def _advance(motion: Motion, torque: Vector, stored_nms: Vector, memory: Memory, moved: Array) -> Vector:
+def _stiffen(motion: Motion, state: Array, moved: Array, transposed: Array) -> None:
+    """Add the forces of the estimated errors of stiffness, and their derivatives."""
+    modes, first = motion.stiffnesses, len(moved)
+    for mode in range(modes):
+        state[first + mode] = clip(state[first + mode], SOFTEST, STIFFEST)
+        stiffness = motion.body[FIRST_MODE + MODE_WIDTH * mode + 3]
+        mean, added = 0.5 * (state[6 + mode] + moved[6 + mode]), stiffness * state[first + mode]
+        for i in range(first):
+            response = motion.modal_response[mode, i]
+            moved[i] -= added * mean * response
+            transposed[first + mode, i] = -stiffness * mean * response
+            transposed[6 + mode, i] -= added * response
+            transposed[6 + modes + mode, i] -= 0.5 * motion.period_s * added * response
+
+
+@helper
+def _advance(motion: Motion, torque: Vector, stored_nms: Vector, memory: Memory, work: Memory) -> Vector:
     """One period of the state and the attitude, by Heun's rule for the gyroscopic torque, which is returned."""
-    state, rate = memory.state, vector_at(memory.state, 3)
+    state, rate, moved = memory.state, vector_at(memory.state, 3), work.moved
     before = cross(_momentum(motion, state, vector_at(memory.stored_nms, 0)), rate)
     _coast(motion.transposed, state, moved)
     _push(motion.response, add(torque, before), moved)
+    _stiffen(motion, state, moved, work.transposed)
     after = cross(_momentum(motion, moved, stored_nms), vector_at(moved, 3))
     _push(motion.response, scale(subtract(after, before), 0.5), moved)
     coning = scale(cross(rate, vector_at(moved, 3)), motion.period_s**2 / 12.0)
@@ -85,7 +105,7 @@ def _squared_share(torque: Vector, full: Array) -> Scalar:
 def _add_process_noise(model: Model, load: Scalar, running: Scalar, memory: Memory) -> None:
     """P ← P + Q, which grows with the torque and with the vibration. On the first step, P₀ takes its place."""
     noise, body, state, covariance = model.noise, model.motion.body, memory.state, memory.covariance
-    modes, moving, energy_j = mode_count(body), len(covariance) + BIAS, 0.0
+    modes, moving, energy_j = mode_count(body), len(noise.torque_covariance), 0.0
     for mode in range(modes):
         stiffness = body[FIRST_MODE + MODE_WIDTH * mode + 3]
         energy_j += 0.5 * (stiffness * state[6 + mode] ** 2 + state[6 + modes + mode] ** 2)
@@ -109,7 +129,7 @@ def predict(model: Model, commanded_nm: Vector, stored_nms: Vector, memory: Memo
     memory.attitude[3] += 1.0 - running
     linearise(motion, vector_at(state, 3), _momentum(motion, state, stored_nms), work.transposed)
     _push(motion.response, change, work.transposed[DELAY])
-    gyroscopic = _advance(motion, torque, stored_nms, memory, work.moved)
+    gyroscopic = _advance(motion, torque, stored_nms, memory, work)
     propagate(memory.covariance, work)
     full = motion.max_torque_nm
     load = _squared_share(torque, full) + _squared_share(change, full) + _squared_share(gyroscopic, full)

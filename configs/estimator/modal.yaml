@@ -1,0 +1,5 @@
+# adaptive, and in flight it estimates each mode's frequency.
+defaults: [adaptive, _self_]
+name: modal
+frequency_deviation: 0.1  # of each frequency at the start, as a share
+frequency_error: 0.02     # what is left after that
