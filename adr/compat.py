@@ -12,7 +12,15 @@ DIRECT_STUDIES_REVISION = 5  # from which the thesis's presets train agents with
 # Stored runs may lack these metrics, and so does a spacecraft without the hardware.
 OPTIONAL_METRICS = (
     *("held", "hold_effort_nms", "peak_rate_deg_s", "propellant_kg", "peak_wheel_momentum", "torque_variation"),
-    *("kept_out", "keep_out_margin_deg", "guardable", "burn_error_deg", "swing_deg"),
+    *(
+        "kept_out",
+        "keep_out_margin_deg",
+        "guardable",
+        "burn_error_deg",
+        "swing_deg",
+        "grapple_torque_nm",
+        "tip_deflection_m",
+    ),
 )
 MOVED = {
     "adr.evaluation.tuning": "adr.tuning.gains",

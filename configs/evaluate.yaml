@@ -46,6 +46,8 @@ verify:               # suite=verify. A limit of null gives no verdict
   hold_effort_nms: null
   hold_saturation: null  # the share of the hold window with an axis at full torque
   burn_error_deg: null   # null: the spacecraft's requirement, if it has a burn
+  tip_deflection_m: null
+  grapple_torque_nm: null  # null: grapple.max_torque, if set
   kept_out: null         # null: 1, if it has cones
   peak_rate_deg_s: null  # null: limits.rate_deg_s plus 5%, if set
   gain_margin_up_db: 6

@@ -127,7 +127,7 @@ class Status(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_int) for name in ("mode", "handed_over")),
         *((name, ctypes.c_double * 3) for name in ("law", "network")),
-        *((name, ctypes.c_int) for name in ("rate_guard", "keep_out_guard", "sample")),
+        *((name, ctypes.c_int) for name in ("rate_guard", "keep_out_guard", "load_guard", "sample")),
         *((name, ctypes.c_long) for name in ("refused_samples", "replaced_samples", "resets", "network_faults")),
         ("identifier_restarts", ctypes.c_long),
     ]

@@ -17,12 +17,18 @@ def sensed_blocks(craft: Spacecraft, sees_modes: bool = False) -> Blocks:
     return Blocks(attitude=4, rate=3, true_modes=modes, previous_w=1, wheel_speeds=craft.wheel_count)
 
 
+def action_blocks(craft: Spacecraft) -> Blocks:
+    """What an intake says of the last action."""
+    return Blocks(force=3 * craft.has_jointed_parts, torque=3)
+
+
 class Intake(NamedTuple):
     """Places in what the first stage makes of a sample, for the estimator, the guards and the allocation."""
 
     wheel_speeds: int
     new_fix: int  # the sample ends here
     checked_rate: int
+    force: int  # of the last action, where parts feel it
     torque: int  # of the last action
     target: int  # the mission's values start here
     centres: int

@@ -184,6 +184,7 @@ class FlightController:
             "network": network,
             "rate_guard": self._field("rate_guarded") > 0,
             "keep_out_guard": self._field("cone_guarded") > 0,
+            "load_guard": self._field("load_guarded") > 0,
             "sample": self._sample,
             **self._counts,
             "identifier_restarts": self._field("restarts").astype(int),

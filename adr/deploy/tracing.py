@@ -96,6 +96,10 @@ class Symbol:
     def scale_columns(self, matrix: Array, factors: Array) -> None:
         self._overwrite(matrix, "scaled", np.broadcast_to(factors, matrix.shape), detail=matrix.size)
 
+    def add_entrywise(self, out: Array, left: Array, right: Array, factor: Any) -> None:
+        self.scale_columns(products := left.copy()[None], right)
+        self.add_combination(out, np.full(len(left) // len(out), factor), products.reshape(-1, len(out)))
+
     def interpolate(self, fan: Fan, vector: Any) -> list["Value"]:
         self.graph.fans.append(fan)
         whole = self.apply("fan", *vector, detail=len(self.graph.fans) - 1)

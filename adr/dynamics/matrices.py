@@ -71,6 +71,14 @@ def scale_columns(matrix: Array, factors: Array) -> None:
             matrix[i, j] *= factors[j]
 
 
+@whole
+def add_entrywise(out: Array, left: Array, right: Array, factor: Any) -> None:
+    """out += factor · left · right. Where those are several times as long, each stretch is added."""
+    for stretch in range(len(left) // len(out)):
+        for i in range(len(out)):
+            out[i] += factor * left[stretch * len(out) + i] * right[stretch * len(out) + i]
+
+
 @helper
 def add_outer3(matrix: Array, vector: Vector, weight: Scalar) -> None:
     """For a row-major 3×3 matrix."""
@@ -221,4 +229,5 @@ for _function in (copy, copy_matrix):
         lambda target, source: lambda target, source: _copy_memory(target, source)  # type: ignore[call-arg]
     )
 overload(add_scaled, jit_options=INLINED, strict=False)(lambda out, matrix, factor: unwrap(add_scaled))
+overload(add_entrywise, jit_options=INLINED, strict=False)(lambda out, left, right, factor: unwrap(add_entrywise))
 overload(scale_columns, jit_options=INLINED, strict=False)(lambda matrix, factors: unwrap(scale_columns))

@@ -4,6 +4,7 @@ import warnings
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from adr.dynamics.jit import Array
 from adr.errors import UserError
@@ -12,6 +13,15 @@ from adr.spacecraft.units import LARGEST, Size, Triple, Unit
 
 MAX_MODES = 12
 ASYMMETRY_TOLERANCE = 1e-3  # of the geometric mean of the two moments that an entry couples
+
+
+def _has_mass(mass_kg: Any) -> Any:
+    if isinstance(mass_kg, int | float) and mass_kg <= 0:
+        raise ValueError("a part with no mass has no motion of its own. Give it a mass above zero, or remove it")
+    return mass_kg
+
+
+PartMass = Annotated[Size, BeforeValidator(_has_mass), Unit("kg")]
 
 
 class ModeSettings(Settings):

@@ -30,8 +30,11 @@ def _check_modal_uncertainty(craft: Spacecraft) -> None:
     for key in MODAL:
         if getattr(craft.uncertainty, key) and not craft.modes:
             raise UserError(f"uncertainty.{key} needs modes. List them, or remove the key.")
-    stacks = craft.catalogue.stacks()
-    flexing = (1 + craft.uncertainty.coupling) ** 2 * stacks.coupling.swapaxes(1, 2) @ stacks.coupling
+    stacks, listed = craft.catalogue.stacks(), len(craft.structure.listed_owners) if craft.structure else craft.modes
+    if craft.uncertainty.coupling and not listed:
+        raise UserError("uncertainty.coupling is for listed modes. That of parts follows from their masses. Remove it.")
+    stacks.coupling[:, :listed] *= 1 + craft.uncertainty.coupling
+    flexing = stacks.coupling.swapaxes(1, 2) @ stacks.coupling
     if np.linalg.eigvalsh(stacks.inertia - flexing).min() <= 0:
         raise UserError("uncertainty.coupling can make the main body's inertia (J − δᵀδ) indefinite. Lower it.")
 

@@ -6,22 +6,31 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from adr.dynamics.jit import Array
+from adr.dynamics.rotations import from_euler, to_matrix
 from adr.errors import UserError
-from adr.schema import Settings
+from adr.schema import GrowingSettings
 from adr.spacecraft.body import ModeSettings, checked_inertia
+from adr.spacecraft.parts.grapple import GrappleSettings
+from adr.spacecraft.parts.panels import PanelPart, PanelSettings
+from adr.spacecraft.structure.assembly import assemble, part_modes
+from adr.spacecraft.structure.equations import Equations, equations_of, stated_variants
+from adr.spacecraft.structure.links import Link, Structure
 from adr.spacecraft.units import Size, Triple, Unit
 
 MAX_DEBRIS = 16
 
 
-class DebrisSettings(Settings):
+class DebrisSettings(GrowingSettings):
     may_stand_alone = True
+    later_keys = ("attitude", "panels")
 
     name: str | None = None
     mass: Annotated[Size, Unit("kg")]
     inertia: Annotated[Any, Unit("kg·m²")]
     position: Annotated[Triple, Unit("m")]
     modes: list[ModeSettings] = []
+    attitude: Annotated[Triple | None, Unit("deg")] = None  # yaw, pitch and roll of the axes that `inertia` is in
+    panels: list[PanelSettings] = []
 
 
 class Stacks(NamedTuple):
@@ -41,9 +50,13 @@ class Catalogue(NamedTuple):
     mass_kg: Array
     inertia: Array
     position_m: Array
-    coupling: Array  # of the chaser's modes, and then of each debris's
+    coupling: Array  # of the chaser's modes, then of each debris's, and then of any parts
     owners: Array  # of each mode: the debris's index, or -1 for the chaser
-    mode_names: tuple[str | None, ...] = ()
+    mode_names: tuple[str | None, ...]
+    frequency_rad_s: Array
+    damping: Array
+    shift: Array  # λ, by which a force moves each mode
+    structure: Structure | None = None  # with panels, tanks or a grapple. The masses and inertias above leave those out
 
     @property
     def has_debris(self) -> bool:
@@ -53,29 +66,53 @@ class Catalogue(NamedTuple):
         """A debris that is heavier by a factor is larger at the same density."""
         chosen = np.arange(len(self.names)) if chosen is None else chosen
         factor = mass_factor * np.ones(len(chosen))
+        if self.structure:
+            return self._stacks_of_parts(chosen, factor)
         mass_kg, position_m, growth = factor * self.mass_kg[chosen], self.position_m[chosen], factor ** (5 / 3)
         share = mass_kg / (self.chaser_mass_kg + mass_kg)
         arm_m2 = (position_m**2).sum(axis=1)[:, None, None] * np.eye(3) - position_m[:, :, None] * position_m[:, None]
         inertia = self.chaser_inertia + growth[:, None, None] * self.inertia[chosen]
         inertia += (self.chaser_mass_kg * share)[:, None, None] * arm_m2
-        flexing = np.where(self.owners < 0, 1.0, np.sqrt(growth)[:, None] * (self.owners == chosen[:, None]))
-        return Stacks(inertia, share[:, None] * position_m, flexing[..., None] * self.coupling)
+        return Stacks(inertia, share[:, None] * position_m, self.listed_coupling(chosen, factor))
+
+    def listed_coupling(self, chosen: Array, mass_factor: Array) -> Array:
+        owners = self.structure.listed_owners if self.structure else self.owners
+        flexing = np.where(owners < 0, 1.0, np.sqrt(mass_factor ** (5 / 3))[:, None] * (owners == chosen[:, None]))
+        return flexing[..., None] * self.coupling[: len(owners)]
+
+    def equations(self, debris: int, mass_factor: Array) -> Equations:
+        assert self.structure is not None
+        listed = self.listed_coupling(np.full(len(mass_factor), debris), mass_factor)
+        return equations_of(self.structure, debris, stated_variants(self.structure, debris, listed, mass_factor))
+
+    def _stacks_of_parts(self, chosen: Array, mass_factor: Array) -> Stacks:
+        stacks = Stacks(*(np.zeros((len(chosen), *shape)) for shape in ((3, 3), (3,), self.coupling.shape)))
+        for debris in np.unique(chosen):
+            own = self.equations(debris, mass_factor[rows := chosen == debris])
+            stacks.inertia[rows], stacks.centre_m[rows], stacks.coupling[rows] = own.inertia, own.centre_m, own.coupling
+        return stacks
 
     @property
     def heaviest(self) -> int:
-        return int(np.trace(self.stacks().inertia, axis1=1, axis2=2).argmax())
+        return int(np.trace(self.stacks().inertia, axis1=1, axis2=2).argmax()) if len(self.names) > 1 else 0
 
 
 def build_catalogue(
-    mass_kg: float | None, inertia: Array, modes: Sequence[ModeSettings], debris: Sequence[DebrisSettings]
+    mass_kg: float | None,
+    inertia: Array,
+    modes: Sequence[ModeSettings],
+    debris: Sequence[DebrisSettings],
+    parts: Sequence[Link] = (),
+    grapple: GrappleSettings | None = None,
 ) -> Catalogue:
-    if debris and mass_kg is None:
-        raise UserError("debris needs the chaser's own mass. Give mass, in kg.")
+    """`parts` are the chaser's."""
+    if (debris or parts) and mass_kg is None:
+        raise UserError(f"{'debris' if debris else 'A panel or a tank'} needs the chaser's own mass. Give mass, in kg.")
     if len(debris) > MAX_DEBRIS:
         raise UserError(f"debris has {len(debris)} entries, and the limit is {MAX_DEBRIS}. Remove some.")
     names = tuple(entry.name or f"debris {number}" for number, entry in enumerate(debris, start=1))
     owned = [(-1, mode) for mode in modes] + [(i, mode) for i, entry in enumerate(debris) for mode in entry.modes]
-    return Catalogue(
+    catalogue = Catalogue(
         chaser_mass_kg=mass_kg or 1.0,
         chaser_inertia=inertia,
         names=names or ("",),
@@ -85,11 +122,38 @@ def build_catalogue(
         coupling=np.array([mode.coupling for _, mode in owned]).reshape(-1, 3),
         owners=np.array([owner for owner, _ in owned], dtype=np.int64),
         mode_names=tuple(mode.name for _, mode in owned),
+        frequency_rad_s=np.array([mode.frequency for _, mode in owned]),
+        damping=np.array([mode.damping for _, mode in owned]),
+        shift=np.zeros((len(owned), 3)),
     )
+    if not (parts or grapple or any(entry.panels for entry in debris)):
+        return catalogue
+    held = [
+        [Link(entry.mass, np.array(entry.position), own), *PanelPart.links(entry.panels)]
+        for entry, own in zip(debris, catalogue.inertia, strict=False)
+    ]
+    bus = Link(catalogue.chaser_mass_kg, np.zeros(3), inertia)
+    return _with_parts(catalogue, assemble([bus, *parts], held, owned, grapple))
+
+
+def _with_parts(catalogue: Catalogue, structure: Structure) -> Catalogue:
+    for debris, name in enumerate(catalogue.names):
+        own, whose = part_modes(structure, debris), f", with {name}" * (len(catalogue.names) > 1)
+        arrays = ("frequency_rad_s", "damping", "coupling", "shift")
+        catalogue = catalogue._replace(
+            owners=np.r_[catalogue.owners, np.full(len(own.names), debris if catalogue.has_debris else -1)],
+            mode_names=(*catalogue.mode_names, *(mode + whose for mode in own.names)),
+            **{key: np.concatenate([getattr(catalogue, key), getattr(own, key)]) for key in arrays},
+        )
+    return catalogue._replace(structure=structure)
 
 
 def _own_inertia(entry: DebrisSettings, name: str) -> Array:
     try:
-        return checked_inertia(entry.inertia, strict=True)
+        inertia = checked_inertia(entry.inertia, strict=True)
     except UserError as error:
         raise UserError(f"In debris '{name:.40}': {error}") from None
+    if entry.attitude is None:
+        return inertia
+    turn = np.reshape(to_matrix(from_euler(np.radians(entry.attitude[::-1]))), (3, 3))
+    return turn @ inertia @ turn.T

@@ -58,6 +58,8 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
         facts["Requirement"] += f", with a swing of {degrees(craft.swing_limit_rad):g} deg"
     if craft.debris_count:
         facts |= _stacks(craft)
+    elif craft.structure:
+        facts["Mass centre"] = f"{listed(craft.centre_m.round(6))} m from the bus's"
     for part in craft.parts:
         facts |= part.facts()
     start = {"up to {} deg/s": degrees(craft.start_rate_rad_s), "wheels up to {} full": craft.start_wheel_share}

@@ -15,16 +15,20 @@ from adr.schema import Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings
 from adr.spacecraft.debris import MAX_DEBRIS, DebrisSettings
 from adr.spacecraft.keep_out import MAX_CONES, ConeSettings
+from adr.spacecraft.parts.panels import PanelSettings
+from adr.spacecraft.parts.tanks import TankSettings
 from adr.spacecraft.reading.document import is_empty, on_line, parse
 from adr.spacecraft.reading.keys import keys_of, meaning, plain, unit_of
 from adr.spacecraft.reading.plausibility import check_plausible
 from adr.spacecraft.reading.quantities import Quantity
 from adr.spacecraft.settings import SpacecraftSettings
+from adr.spacecraft.structure.links import MAX_DEFLECTIONS
 
 MAX_BYTES = 100_000
 MAX_NAME, MAX_ENTRIES = 200, 64
 MOST_ENTRIES: dict[Any, int] = {DebrisSettings: MAX_DEBRIS, ConeSettings: MAX_CONES, ModeSettings: MAX_MODES}
-AXIS_KEYS, AXIS_NAME = ("axis", "second_axis", "direction"), re.compile(r"\s*([-+]?) ?([xyzXYZ])\s*")
+MOST_ENTRIES |= {PanelSettings: MAX_DEFLECTIONS, TankSettings: MAX_DEFLECTIONS // 3}
+AXIS_KEYS, AXIS_NAME = ("axis", "second_axis", "direction", "normal"), re.compile(r"\s*([-+]?) ?([xyzXYZ])\s*")
 MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from adr.dynamics.attitude import pack_bodies
 from adr.dynamics.blocks import Blocks
+from adr.dynamics.fan import interpolate
 from adr.dynamics.jit import Array
 from adr.dynamics.swing import FreeModes, free_modes
 from adr.spacecraft.debris import Catalogue
@@ -17,8 +18,12 @@ from adr.spacecraft.parts.burn import Burn
 from adr.spacecraft.parts.sensors import Sensors
 from adr.spacecraft.parts.thrusters import Thrusters
 from adr.spacecraft.parts.wheels import Wheels
+from adr.spacecraft.structure.links import Structure
 from adr.spacecraft.target import FIXED, Target
 from adr.spacecraft.uncertainty import UncertaintySettings
+
+if TYPE_CHECKING:
+    from adr.spacecraft.structure.loads import Loads
 
 # Envisat's √(J/torque) about its heavy axis. It is flown at 1 Hz, and other spacecraft scale from it.
 ENVISAT_SLEW_TIME_S = float(np.sqrt(129112.2 / 200.0))
@@ -56,6 +61,8 @@ class Spacecraft:
     stated_parts: tuple[tuple[type[Part], Any], ...]
     duty: float = 1.0  # the share of a period for which the torque acts
     swing_limit_rad: float = np.inf
+    load_limit_nm: float = np.inf  # of the grapple
+    loads: "Loads | None" = None  # with such a limit
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -121,6 +128,24 @@ class Spacecraft:
     @property
     def calls_for_identification(self) -> bool:
         return bool(self.debris_count or self.uncertainty.mass_centre)
+
+    @property
+    def structure(self) -> Structure | None:
+        return self.catalogue.structure
+
+    @property
+    def has_jointed_parts(self) -> bool:
+        return bool(self.structure and self.structure.widest)
+
+    @cached_property
+    def pointing_forces(self) -> Array:
+        """The force that comes with one N·m about +x, +y, +z, −x, −y and −z, from the cheapest thrusters."""
+        shares = np.zeros((6, self.thruster_count))
+        if self.thruster_count and not self.wheel_count:
+            cheapest = self.thrusters.cheapest()
+            for torque, own in zip(np.vstack([np.eye(3), -np.eye(3)]), shares, strict=True):
+                interpolate(cheapest, tuple(torque), own)
+        return shares @ self.thrusters.forces_n
 
     @property
     def limits_swing(self) -> bool:
@@ -200,7 +225,7 @@ class Spacecraft:
     @cached_property
     def step_cost_us(self) -> float:
         """Roughly what a period takes to simulate and filter, for budgets."""
-        pieces = self.substeps(2) + self.thruster_count / 3
+        pieces = self.substeps(2) + self.thruster_count / 3 * (not self.structure)
         return (
             3.5
             + 0.1 * self.hardware_count
@@ -209,6 +234,7 @@ class Spacecraft:
             + 0.06 * self.modes**2
             + 0.5 * bool(self.mission.size)
             + 2.0 * self.calls_for_identification
+            + 2.0 * bool(self.loads)
         )
 
     @cached_property
@@ -225,12 +251,18 @@ class Spacecraft:
         return a, b
 
     def substeps(self, at_least: int = 1) -> int:
-        """RK4 steps a period: the fastest coupled mode, and the body in a fast slew, turn 0.3 rad at most in one."""
-        fastest_rad_s = max(np.abs(np.linalg.eigvals(self.linear_model[0])).max(), 3 / self.slew_time_s)
-        fastest_rad_s = max(fastest_rad_s, 2 * self.start_rate_rad_s)
+        """RK4 steps a period: the fastest coupled mode, and the body in a fast slew, turn 0.3 rad at most in one.
+
+        A stack of parts has exact steps for its modes, and less exact ones for the rest.
+        """
+        ringing_rad_s = np.abs(np.linalg.eigvals(self.linear_model[0])).max()
+        fastest_rad_s = max(3 / self.slew_time_s, 2 * self.start_rate_rad_s)
         if self.wheel_count:  # stored momentum makes the body nutate
             stored_nms = (1 + self.start_wheel_share) * 0.5 * np.linalg.norm(self.wheels.capacity_nms)
             fastest_rad_s = max(
                 fastest_rad_s, stored_nms / np.sqrt(np.linalg.eigvalsh(self.hub_inertia)[:2].prod()) / 2
             )
+        fastest_rad_s = (
+            max(ringing_rad_s / 2, 3 * fastest_rad_s) if self.structure else max(ringing_rad_s, fastest_rad_s)
+        )
         return max(at_least, int(np.ceil(fastest_rad_s * self.period_s / 0.3)))

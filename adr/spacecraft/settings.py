@@ -22,11 +22,15 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.base import Part
 from adr.spacecraft.parts.burn import NO_BURN, BurnPart, BurnSettings, build_burn
 from adr.spacecraft.parts.environment import EnvironmentPart, OrbitSettings
+from adr.spacecraft.parts.grapple import GrapplePart, GrappleSettings
 from adr.spacecraft.parts.ideal_torque import IdealTorquePart
 from adr.spacecraft.parts.modes import ModePart
+from adr.spacecraft.parts.panels import PanelPart, PanelSettings
 from adr.spacecraft.parts.sensors import SensorPart, SensorSettings
+from adr.spacecraft.parts.tanks import TankPart, TankSettings
 from adr.spacecraft.parts.thrusters import ThrusterPart, Thrusters, ThrusterSettings, build_thrusters
 from adr.spacecraft.parts.wheels import WheelPart, Wheels, WheelSettings, build_wheels
+from adr.spacecraft.structure.loads import check_loads, within_load_limit
 from adr.spacecraft.target import TargetSettings, build_target
 from adr.spacecraft.uncertainty import UncertaintySettings
 from adr.spacecraft.units import ANGLE_BOUND, LARGEST, RATE_BOUND, SHARE, Amount, Size, Unit
@@ -57,8 +61,10 @@ class LimitSettings(Settings):
     rate_deg_s: Annotated[Size | None, RATE_BOUND] = None
 
 
-class SpacecraftSettings(Settings):
+class SpacecraftSettings(GrowingSettings):
     """A key that names a `Part` adds that part. Seeds and checkpoints depend on their order, so a new one goes last."""
+
+    later_keys = ("panels", "tanks", "grapple")
 
     name: str | None = None
     mass: Annotated[Size | None, Unit("kg")] = None
@@ -80,19 +86,36 @@ class SpacecraftSettings(Settings):
     target: TargetSettings | None = None
     keep_out: list[ConeSettings] = []
     burn: Annotated[BurnSettings | None, BurnPart] = None
+    panels: Annotated[list[PanelSettings], PanelPart] = []
+    tanks: Annotated[list[TankSettings], TankPart] = []
+    grapple: Annotated[GrappleSettings | None, GrapplePart] = None
 
-    @field_validator("debris", "keep_out", mode="before")
+    @field_validator("debris", "keep_out", "panels", "tanks", mode="before")
     @classmethod
     def _listed(cls, entries: Any) -> Any:
         return [entries] if isinstance(entries, Mapping) else entries
 
     def build(self, duty: float = 1.0) -> Spacecraft:
+        """A stack of parts takes long to build, and a command builds its spacecraft many times."""
+        return _built(self.model_dump_json(), duty) if self.grapple else self._build(duty)
+
+    def _stated_parts(self) -> tuple[tuple[type[Part], Any], ...]:
+        return tuple(
+            (kind, getattr(self, key))
+            for key, field in type(self).model_fields.items()
+            for kind in field.metadata
+            if isinstance(kind, type) and issubclass(kind, Part)
+        )
+
+    def _build(self, duty: float) -> Spacecraft:
         modes = [*self.modes, *(mode for entry in self.debris for mode in entry.modes)]
         if len(modes) > MAX_MODES:
             raise UserError(f"The spacecraft has {len(modes)} modes in all. Keep the {MAX_MODES} that couple most.")
         if self.target and not self.orbit:
             raise UserError("target needs an orbit. Give orbit: {altitude_km: ...}.")
-        catalogue = build_catalogue(self.mass, checked_inertia(self.inertia), self.modes, self.debris)
+        links = [link for kind, stated in self._stated_parts() for link in kind.links(stated)]
+        inertia = checked_inertia(self.inertia)
+        catalogue = build_catalogue(self.mass, inertia, self.modes, self.debris, links, self.grapple)
         stacks, nominal = catalogue.stacks(), catalogue.heaviest
         wheels, thrusters = build_wheels(self.wheels), build_thrusters(self.thrusters)
         torques_nm = [
@@ -104,8 +127,8 @@ class SpacecraftSettings(Settings):
             inertia=stacks.inertia[nominal],
             max_torque_nm=torques_nm[nominal],
             coupling=stacks.coupling[nominal],
-            frequency_rad_s=np.array([mode.frequency for mode in modes]),
-            damping=np.array([mode.damping for mode in modes]),
+            frequency_rad_s=catalogue.frequency_rad_s,
+            damping=catalogue.damping,
             period_s=self.control_period or 1.0,
             angle_limit_rad=float(np.radians(self.requirement.angle_deg)),
             rate_limit_rad_s=float(np.radians(self.requirement.rate_deg_s)),
@@ -125,18 +148,17 @@ class SpacecraftSettings(Settings):
             target=build_target(self.target),
             cones=build_cones(self.keep_out, self.orbit.altitude_km if self.orbit else None),
             burn=NO_BURN,
-            stated_parts=tuple(
-                (kind, getattr(self, key))
-                for key, field in type(self).model_fields.items()
-                for kind in field.metadata
-                if isinstance(kind, type) and issubclass(kind, Part)
-            ),
+            stated_parts=self._stated_parts(),
             duty=duty,
             swing_limit_rad=float(np.radians(self.requirement.swing_deg or np.inf)),
         )
+        if self.grapple and self.grapple.max_torque:
+            craft = within_load_limit(replace(craft, load_limit_nm=self.grapple.max_torque))
         if self.control_period is None:
             craft = replace(craft, period_s=float(f"{craft.time_unit_s:.2g}"))
         craft = replace(craft, burn=build_burn(self.burn, craft.centre_m, craft.period_s))
+        if craft.loads:
+            check_loads(craft)
         check_spacecraft(craft)
         if self.keep_out:
             _check_cones(
@@ -182,6 +204,11 @@ class SpacecraftSettings(Settings):
                         f"alone{f' with {debris:.40}' * bool(debris)}. Check the entries of {key}, and give {advice}."
                     )
         return np.minimum(cap, available)
+
+
+@lru_cache(maxsize=8)
+def _built(stated: str, duty: float) -> Spacecraft:
+    return SpacecraftSettings.model_validate_json(stated)._build(duty)
 
 
 @lru_cache(maxsize=32)

@@ -1,6 +1,7 @@
 """How far the real spacecraft may lie from its model. It is drawn each episode, and no controller sees it."""
 
-from typing import Annotated, NamedTuple
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -32,10 +33,28 @@ class UncertaintySettings(GrowingSettings):
         return UncertaintySettings(**{key: max(value, getattr(other, key)) for key, value in self})
 
 
-def modal_factors(uncertainty: UncertaintySettings, draws: dict[str, Array], name: str) -> Array:
+def modal_factors(uncertainty: UncertaintySettings, draws: Mapping[str, Array], name: str) -> Array:
     """Of each mode's damping or coupling."""
     spread = getattr(uncertainty, name)
     return uniform(draws[name], 1 - spread, 1 + spread) if name in draws else np.ones(1)
+
+
+def drawn_debris(
+    uncertainty: UncertaintySettings, listed: int, draws: Mapping[str, Array], count: int
+) -> tuple[Array, Array]:
+    """Each episode's index in the catalogue, and the factor on that debris's mass."""
+    if "debris" not in draws:
+        return np.zeros(count, dtype=np.int64), np.ones(count)
+    chosen = np.minimum(uniform(draws["debris"][:, 0], 0, listed), listed - 1).astype(np.int64)
+    return chosen, max(uncertainty.debris_mass, 1.0) ** uniform(draws["debris_mass"][:, 0], -1, 1)
+
+
+def changed_inertia(inertia: Array, stretch: Array, changes: Mapping[str, Array], factor: Any = 1.0) -> Array:
+    """With the perturbations' `moments` and `turn`, and then the uncertainty's stretch."""
+    moments, axes = np.linalg.eigh(inertia)
+    moments = factor * moments * changes.get("moments", 1.0)
+    axes = stretch @ changes.get("turn", np.eye(3)) @ axes
+    return (axes * moments[:, None]) @ axes.swapaxes(-1, -2)
 
 
 class Deviation(NamedTuple):
@@ -51,7 +70,7 @@ def draw_widths(modes: int, actuators: int) -> dict[str, int]:
     return {"inertia": 3, "axes": 4, "frequency": modes, "actuator": actuators, "unknown_delay": 1}
 
 
-def deviate(uncertainty: UncertaintySettings, inertia: Array, draws: dict[str, Array]) -> Deviation:
+def deviate(uncertainty: UncertaintySettings, inertia: Array, draws: Mapping[str, Array]) -> Deviation:
     """`inertia` is one for all episodes, or one for each."""
 
     def factors(name: str) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adr.dynamics.fan import Fan, fan_through, interpolate
+from adr.dynamics.fan import Fan, interpolate
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.rotations import Scalar, Vector, add, clip, dot, put, scale, subtract, vector_at
 from adr.spacecraft.envelope import fullest
@@ -48,13 +48,11 @@ def wheel_sharing(wheels: Wheels, period_s: float, delay_s: float) -> WheelShari
 
 
 def thruster_sharing(thrusters: Thrusters, period_s: float) -> ThrusterSharing:
-    torques, flow = thrusters.torques_nm, thrusters.flow_kg_s
+    torques = thrusters.torques_nm
     strength_nm = np.linalg.norm(torques, axis=1)
     axes = torques / np.maximum(strength_nm, TINY)[:, None]
     opposed = np.ascontiguousarray(np.argwhere(np.triu(axes @ axes.T < -1 + 1e-14)))
-    fans = (
-        (fan_through(torques / flow[:, None], np.diag(1 / flow)), fullest(torques, 0.0)) if len(flow) else (UNUSED,) * 2
-    )
+    fans = (thrusters.cheapest(), fullest(torques, 0.0)) if len(torques) else (UNUSED,) * 2
     return ThrusterSharing(thrusters, *fans, opposed, strength_nm, period_s)
 
 

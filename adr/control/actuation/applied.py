@@ -11,6 +11,13 @@ def applied_fields(craft: Spacecraft) -> dict[str, int | tuple[int, ...]]:
     return {"was_told": (), "applied": craft.hardware_count or 3}
 
 
+def force_per_command(craft: Spacecraft) -> Array:
+    """The mean force, for one unit of each command."""
+    return np.vstack(
+        [np.zeros((craft.wheel_count if craft.hardware_count else 3, 3)), craft.thrusters.forces_n / craft.period_s]
+    )
+
+
 def torque_per_command(craft: Spacecraft) -> Array:
     """The mean body torque of the model, for one unit of each command."""
     if not craft.hardware_count:

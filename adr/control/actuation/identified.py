@@ -11,9 +11,10 @@ from adr.control.actuation.allocation import wheel_sharing
 from adr.control.actuation.applied import applied_fields
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.least_squares import share_out, work_fields
+from adr.control.actuation.load_guard import load_memory, load_work
 from adr.control.actuation.skeleton import COMMANDS, GUARD_FLAGS, Skeleton, actuate, skeleton_of, take_mission
 from adr.control.actuation.unloading import reaction
-from adr.control.layouts import VERDICTS
+from adr.control.layouts import VERDICTS, action_blocks
 from adr.control.pipeline import Memory, Stage
 from adr.control.sensing.identification.balance import burn_torque, centre_of
 from adr.control.sensing.identification.filter import identify, memory_fields, work_of
@@ -153,7 +154,7 @@ class Identified(NamedTuple):
 
 
 def _opposites(craft: Spacecraft) -> Array:
-    wrenches = np.hstack([craft.thrusters.forces_n, craft.thrusters.torques_nm])
+    wrenches = craft.thrusters.wrenches
     left = np.linalg.norm(wrenches[:, None] + wrenches, axis=2) / np.linalg.norm(wrenches, axis=1)
     return np.array([row.argmin() if row.min() < 0.05 else own for own, row in enumerate(left)], dtype=np.int64)
 
@@ -163,7 +164,7 @@ def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float 
     model, thrusters, actuators = identifier_of(craft), craft.thruster_count, craft.hardware_count
     found = Blocks(vehicle=len(vehicle_row(craft)), identified_modes=2 * craft.modes, centre=3)
     found += Blocks(strength=actuators, status=actuators, stuck=thrusters, probe=thrusters)
-    intake = sensed + VERDICTS + Blocks(torque=3, unexplained=3) + found + craft.mission
+    intake = sensed + VERDICTS + action_blocks(craft) + Blocks(unexplained=3) + found + craft.mission
     idle = wheel_sharing(craft.wheels, craft.period_s, craft.delay_s + craft.uncertainty.delay).idle
     setup = Identified(
         *(screen_of(craft), skeleton_of(craft, intake), model, reporting_of(craft), intake.starts(Findings)),
@@ -171,8 +172,9 @@ def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float 
     )
     commands, sharing = COMMANDS + (actuators or 3), work_fields(max(craft.wheel_count, thrusters, 1))
     fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model) | GUARD_FLAGS | applied_fields(craft)
-    memory = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields)
-    own = record_of(owed_nm=3, **GUARD_FIELDS, **GUARD_FLAGS)
+    loaded, sharing = load_memory(setup.skeleton.load), sharing | load_work(craft, setup.skeleton.load)
+    memory = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields, **loaded)
+    own = record_of(owed_nm=3, **GUARD_FIELDS, **GUARD_FLAGS, **loaded)
     work = work_of(model, sharing | {"allocated": commands})
     return (
         Stage(_identify, setup, intake.size, blocks=intake, layout=memory, work_layout=work, identifies=True),
@@ -197,7 +199,8 @@ def _in_full_scales(torque: Vector, vehicle: Array) -> Vector:
 @helper
 def _allocate(intake: Array, action: Array, memory: Memory, setup: Identified, work: Memory, out: Array) -> None:
     """Turn the action into the commands of the actuators as they have been found."""
-    actuate(setup, intake[setup.at.vehicle : setup.at.identified_modes], intake, action, memory, work, out)
+    vehicle = intake[setup.at.vehicle : setup.at.identified_modes]
+    actuate(setup, setup.skeleton.load, vehicle, intake, action, memory, work, out)
 
 
 @helper
@@ -263,6 +266,9 @@ def _identify(measured: Array, action: Array, memory: Memory, setup: Identified,
         add(cross(vector_at(memory.state, 0), vector_at(memory.last_rate, 0)), cross(before_nms, before)), 0.5
     )
     vehicle, torque = out[setup.at.vehicle :], add(add(torque, gyroscopic), _report(setup, memory, out))
+    if setup.model.has_parts:
+        put(out, at.force, vector_at(work.pushed_n, 0))
+        torque = add(torque, vector_at(work.parts_nm, 0))
     put(out, at.torque, transform(vehicle, BODY + INVERSE, torque))
     for axis in range(3):
         out[setup.at.unexplained + axis] = work.unexplained_nms2[axis] / vehicle[HUB_INERTIA + 4 * axis] ** 2

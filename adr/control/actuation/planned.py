@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from adr.control.actuation import allocation
 from adr.control.actuation.allocation import drive_wheels, fire_thrusters
-from adr.control.actuation.applied import applied_fields, torque_per_command
+from adr.control.actuation.applied import applied_fields, force_per_command, torque_per_command
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
+from adr.control.actuation.load_guard import load_memory, load_work
 from adr.control.actuation.skeleton import (
     COMMANDS,
     GUARD_FLAGS,
@@ -16,14 +17,14 @@ from adr.control.actuation.skeleton import (
     take_mission,
 )
 from adr.control.actuation.unloading import reaction
-from adr.control.layouts import VERDICTS, Intake
+from adr.control.layouts import VERDICTS, Intake, action_blocks
 from adr.control.pipeline import Memory, Stage
 from adr.control.sensing.screening import Screen, screen, screen_of, screening_fields
 from adr.control.vehicle import vehicle_row
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, method, record_of
 from adr.dynamics.logic import is_set, maybe
-from adr.dynamics.matrices import copy
+from adr.dynamics.matrices import add_combination, copy, fill
 from adr.dynamics.rotations import Vector, add, entrywise, put, scale, vector_at
 from adr.spacecraft.model import Spacecraft
 
@@ -36,6 +37,8 @@ class Planned(NamedTuple):
     thrusters: allocation.ThrusterSharing
     burn_nm: Array
     torque_per_command: Array
+    burn_n: Array
+    force_per_command: Array  # empty where nothing feels it
 
     def with_any_pulse(self) -> "Planned":
         thrusters = self.thrusters.thrusters._replace(min_on_time_s=0 * self.thrusters.thrusters.min_on_time_s)
@@ -47,16 +50,16 @@ class Planned(NamedTuple):
         return scale(vector_at(self.burn_nm, 0), intake[own.at.burning]) if own.has_burn else (0.0, 0.0, 0.0)
 
     @method
-    def drive(self, intake: Array, wanted: Vector, speeds: Array, work: Array, motors: Array) -> None:
-        drive_wheels(self.wheels, wanted, speeds, work, motors)
+    def drive(self, intake: Array, wanted: Vector, speeds: Array, work: Memory, motors: Array) -> None:
+        drive_wheels(self.wheels, wanted, speeds, work.sharing, motors)
 
     @method
     def command_wheels(self, intake: Array, motors: Array) -> Vector:
         return reaction(self.wheels.wheels.axes, motors)
 
     @method
-    def fire(self, intake: Array, wanted: Vector, owed_nm: Array, work: Array, on_times: Array) -> Vector:
-        return fire_thrusters(self.thrusters, wanted, owed_nm, work, on_times)
+    def fire(self, intake: Array, wanted: Vector, owed_nm: Array, work: Memory, on_times: Array) -> Vector:
+        return fire_thrusters(self.thrusters, wanted, owed_nm, work.sharing, on_times)
 
 
 class Ideal(NamedTuple):
@@ -67,7 +70,7 @@ class Ideal(NamedTuple):
 
 def planned_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage | None]:
     """The intake, and the actuation if there is anything to guard or to allocate."""
-    intake = sensed + VERDICTS + Blocks(torque=3) + craft.mission
+    intake = sensed + VERDICTS + action_blocks(craft) + craft.mission
     if not needs_actuation(craft):
         ideal = Ideal(screen_of(craft), intake.starts(Intake), craft.max_torque_nm)
         layout = record_of(last_fix=4, **screening_fields(craft))
@@ -80,13 +83,16 @@ def planned_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage | No
         allocation.thruster_sharing(craft.thrusters, craft.period_s),
         craft.burn.torque_nm,
         torque_per_command(craft),
+        craft.burn.force_n,
+        force_per_command(craft)[: None if craft.has_jointed_parts else 0],
     )
     size = COMMANDS + (craft.hardware_count or 3)
     fields = screening_fields(craft) | GUARD_FIELDS | GUARD_FLAGS | applied_fields(craft)
-    layout = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields)
+    layout = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields, **load_memory(setup.skeleton.load))
+    work = record_of(sharing=size, allocated=size, **load_work(craft, setup.skeleton.load))
     return (
-        Stage(_take_in, setup, intake.size, blocks=intake, work_shape=(2, size), layout=layout),
-        Stage(_command, setup, size, work_shape=(2, size), layout=layout),
+        Stage(_take_in, setup, intake.size, blocks=intake, work_layout=work, layout=layout),
+        Stage(_command, setup, size, work_layout=work, layout=layout),
     )
 
 
@@ -97,23 +103,29 @@ def _screen(setup: Planned, measured: Array, memory: Memory, intake: Array) -> N
 
 
 @helper
-def _command(measured: Array, action: Array, memory: Memory, setup: Planned, work: Array, out: Array) -> None:
+def _command(measured: Array, action: Array, memory: Memory, setup: Planned, work: Memory, out: Array) -> None:
     """Turn the action into the hardware's commands."""
     _screen(setup, measured, memory, memory.last_intake)
-    actuate(setup, setup.vehicle, memory.last_intake, action, memory, work[0], out)
+    actuate(setup, setup.skeleton.load, setup.vehicle, memory.last_intake, action, memory, work, out)
 
 
 @helper
-def _take_in(measured: Array, action: Array, memory: Memory, setup: Planned, work: Array, out: Array) -> None:
+def _take_in(measured: Array, action: Array, memory: Memory, setup: Planned, work: Memory, out: Array) -> None:
     """Screen the sample, and repeat the last allocation to learn its torque. On the first step that is zero."""
-    actuate(setup, setup.vehicle, memory.last_intake, action, memory, work[0], work[1])
+    actuate(setup, setup.skeleton.load, setup.vehicle, memory.last_intake, action, memory, work, work.allocated)
     _screen(setup, measured, memory, out)
-    torque = add(vector_at(work[1], 0), setup.burn_torque(memory.last_intake))
+    torque = add(vector_at(work.allocated, 0), setup.burn_torque(memory.last_intake))
     if maybe(is_set(memory.was_told)):
         for i in range(len(memory.applied)):
-            instead = memory.was_told * (memory.applied[i] - work[1, COMMANDS + i])
+            instead = memory.was_told * (memory.applied[i] - work.allocated[COMMANDS + i])
+            work.allocated[COMMANDS + i] += instead
             torque = add(torque, scale(vector_at(setup.torque_per_command[i], 0), instead))
     put(out, setup.skeleton.at.torque, torque)
+    if len(setup.force_per_command):
+        at = setup.skeleton.at
+        burning = memory.last_intake[at.burning] if setup.skeleton.has_burn else 0.0
+        put(out, at.force, scale(vector_at(setup.burn_n, 0), burning))
+        add_combination(out[at.force : at.torque], work.allocated[COMMANDS:], setup.force_per_command)
     memory.was_told = 0.0
     copy(memory.last_intake, out)
 
@@ -122,5 +134,6 @@ def _take_in(measured: Array, action: Array, memory: Memory, setup: Planned, wor
 def _take_in_ideal(measured: Array, action: Array, memory: Memory, setup: Ideal, work: Array, out: Array) -> None:
     """Screen the sample, and add the last action's torque."""
     screen(setup.screen, measured[: setup.at.new_fix], memory, out[: setup.at.torque])
+    fill(out[setup.at.checked_rate + 3 : setup.at.torque], 0.0)  # it comes with no force
     copy(out[setup.at.target :], measured[setup.at.new_fix :])
     put(out, setup.at.torque, entrywise(vector_at(action, 0), vector_at(setup.max_torque_nm, 0)))

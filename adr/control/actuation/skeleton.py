@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adr.control.actuation.keep_out_guard import KeepOutGuard, guard_cones, keep_out_guard_of
+from adr.control.actuation.load_guard import LoadGuard, ease, limit_load, load_guard_of
 from adr.control.actuation.rate_guard import RateGuard, guard_rate, rate_guard_of
 from adr.control.actuation.unloading import Unloading, unload, unloading_of
 from adr.control.layouts import Intake
@@ -19,7 +20,7 @@ from adr.control.vehicle import BODY, FULL_TORQUE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, subroutine
 from adr.dynamics.logic import flag
-from adr.dynamics.rotations import Vector, add, clip, entrywise, norm1, put, subtract, transform, vector_at
+from adr.dynamics.rotations import Vector, add, clip, cross, entrywise, norm1, put, subtract, transform, vector_at
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import stored_momentum
 
@@ -31,6 +32,7 @@ class Skeleton(NamedTuple):
     at: Intake
     rate: RateGuard
     keep_out: KeepOutGuard
+    load: LoadGuard | None
     unloading: Unloading
     has_thrusters: bool
     has_burn: bool
@@ -41,7 +43,7 @@ def needs_actuation(craft: Spacecraft) -> bool:
 
 
 def skeleton_of(craft: Spacecraft, intake: Blocks) -> Skeleton:
-    guards = rate_guard_of(craft), keep_out_guard_of(craft)
+    guards = rate_guard_of(craft), keep_out_guard_of(craft), load_guard_of(craft)
     return Skeleton(intake.starts(Intake), *guards, unloading_of(craft), craft.thruster_count > 0, craft.has_burn)
 
 
@@ -66,17 +68,30 @@ def _guarded_torque(own: Skeleton, vehicle: Array, intake: Array, action: Array,
 
 
 @subroutine
-def actuate(setup: Any, vehicle: Array, intake: Array, action: Array, memory: Memory, work: Any, out: Array) -> None:
-    """Guard the action, and share it among the wheels and the thrusters. They also balance a burn."""
-    own, torque = setup.skeleton, (0.0, 0.0, 0.0)
+def actuate(
+    setup: Any,
+    load: LoadGuard | None,
+    vehicle: Array,
+    intake: Array,
+    action: Array,
+    memory: Memory,
+    work: Memory,
+    out: Array,
+) -> None:
+    """Guard the action, and share it among the wheels and the thrusters. They also balance a burn.
+
+    `load` is the skeleton's. Only as an argument can None take its code out of a kernel.
+    """
+    own, torque, rate = setup.skeleton, (0.0, 0.0, 0.0), vector_at(intake, setup.skeleton.at.checked_rate)
     wanted, burn_nm = _guarded_torque(own, vehicle, intake, action, memory), setup.burn_torque(intake)
+    if load is not None:
+        wanted = ease(load, vehicle, wanted, rate, memory, work)
     count = len(own.unloading.wheels.axes)
     if count:
         speeds, motors = intake[own.at.wheel_speeds : own.at.new_fix], out[COMMANDS : COMMANDS + count]
         setup.drive(intake, wanted if own.has_thrusters else subtract(wanted, burn_nm), speeds, work, motors)
         if own.has_thrusters:
-            body_nms = transform(vehicle, BODY, vector_at(intake, own.at.checked_rate))
-            wanted = unload(own.unloading, wanted, body_nms, speeds, motors)
+            wanted = unload(own.unloading, wanted, transform(vehicle, BODY, rate), speeds, motors)
         torque = setup.command_wheels(intake, motors)
     if own.has_thrusters:
         left_nm = subtract(subtract(wanted, torque), burn_nm)
@@ -86,3 +101,7 @@ def actuate(setup: Any, vehicle: Array, intake: Array, action: Array, memory: Me
         for axis in range(3):
             out[COMMANDS + axis] = clip((wanted[axis] - burn_nm[axis]) / vehicle[FULL_TORQUE + axis], -1.0, 1.0)
             out[axis] = out[COMMANDS + axis] * vehicle[FULL_TORQUE + axis]
+    if load is not None:
+        turning_nm = cross(stored_momentum(own.unloading.wheels, intake, own.at.wheel_speeds), rate)
+        burning = intake[own.at.burning] if own.has_burn else 0.0
+        put(out, 0, limit_load(load, vector_at(out, 0), turning_nm, burning, memory, work, out[COMMANDS:]))

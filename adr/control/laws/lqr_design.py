@@ -69,7 +69,11 @@ def state_feedback(craft: Spacecraft, table: Array, sees_modes: bool) -> Array:
     damping = 2 * np.maximum(craft.damping[:count], LEAST_DAMPING) * held_rad_s * unit_s @ modes.shapes**2
     ringing = np.block([[0 * np.diag(speed), np.diag(speed)], [-np.diag(speed), -np.diag(damping)]])
     a = block_diag(np.eye(6, k=3), ringing)
-    b = np.vstack([np.zeros((3, 3)), inverse, np.zeros((count, 3)), -modes.turns * (size / speed)[:, None]])
+    driven = modes.turns
+    if craft.has_jointed_parts:  # they also feel the force that comes with the torque
+        forces = 0.5 * (craft.pointing_forces[:3] - craft.pointing_forces[3:])
+        driven = driven + modes.shapes.T @ craft.catalogue.shift[:count] @ forces.T
+    b = np.vstack([np.zeros((3, 3)), inverse, np.zeros((count, 3)), -driven * (size / speed)[:, None]])
     b *= craft.max_torque_nm * unit_s**2
     held = expm(np.block([[a, b], [np.zeros((3, len(a) + 3))]]) * craft.period_s / unit_s)
     a, b = held[: len(a), : len(a)], held[: len(a), len(a) :]

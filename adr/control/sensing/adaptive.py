@@ -21,6 +21,7 @@ from adr.control.sensing.covariance import work_layout
 from adr.control.sensing.gyro_fusion import fuse_gyro
 from adr.control.sensing.prediction import look_ahead, predict
 from adr.control.sensing.screening import is_attitude
+from adr.control.sensing.stack_terms import stack_work
 from adr.control.sensing.tracker_fusion import SETTLED_AGE, fuse_tracker
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.blocks import Blocks
@@ -68,9 +69,11 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks
         predicted_rate=3,
         turns=(max(1, int(np.ceil(motion.tracker_lag))), 3),  # of each period that a fix lags, the newest first
         contradiction=(),  # 1 starts the filter over
+        forces_n=(max(2, len(motion.ahead_responses)) * bool(motion.stack), 3),  # with the torques
     )
     outputs = model.at.new_fix + blocks.size
-    return Stage(_estimate, model, outputs, layout=layout, work_layout=work_layout(size, moving, moved=moving))
+    work = work_layout(size, moving, moved=moving, **stack_work(motion.stack))
+    return Stage(_estimate, model, outputs, layout=layout, work_layout=work)
 
 
 @helper
@@ -111,7 +114,7 @@ def _estimate(inputs: Array, action: Array, memory: Memory, model: Model, work: 
     """Estimate the attitude, the rate, the modes, the gyro's bias, the unmodelled torque and the delay."""
     motion, at, state = model.motion, model.at, memory.state
     stored_nms = stored_momentum(motion.wheels, inputs, at.wheel_speeds)
-    predict(model, vector_at(inputs, at.torque), stored_nms, memory, work)
+    predict(model, inputs, stored_nms, memory, work)
     for axis in range(len(inputs) - (at.torque + 3)):
         memory.covariance[3 + axis, 3 + axis] += inputs[at.torque + 3 + axis]
     copy(memory.predicted_rate, state[3:6])

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from adr.control.layouts import Intake
 from adr.control.sensing.kalman import KalmanSettings
+from adr.control.sensing.stack_terms import StackTerms, stack_terms_of
 from adr.dynamics.jit import Array
 from adr.schema import NonNegative
 from adr.spacecraft.model import Spacecraft
@@ -51,6 +52,7 @@ class Motion(NamedTuple):
     tracker_lag: float  # in periods
     modal_response: Array  # to a force on each mode, held for one period
     stiffnesses: int  # how many the state has
+    stack: StackTerms | None
 
 
 class Noise(NamedTuple):
@@ -115,6 +117,7 @@ def motion_of(craft: Spacecraft, stiffnesses: int = 0) -> Motion:
         tracker_lag=craft.sensors.tracker_delay_s / period_s,
         modal_response=np.ascontiguousarray(_modal_response(craft)),
         stiffnesses=stiffnesses,
+        stack=stack_terms_of(craft),
     )
 
 

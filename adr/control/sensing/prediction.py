@@ -8,6 +8,7 @@ import numpy as np
 from adr.control.pipeline import Memory
 from adr.control.sensing.adaptive_model import DELAY, Model, Motion
 from adr.control.sensing.covariance import linearise, propagate
+from adr.control.sensing.stack_terms import StackTerms, stack_forces
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.matrices import add_combination, copy, fill
@@ -70,12 +71,26 @@ def _stiffen(motion: Motion, state: Array, moved: Array, transposed: Array) -> N
 
 
 @helper
-def _advance(motion: Motion, torque: Vector, stored_nms: Vector, memory: Memory, work: Memory) -> Vector:
+def _move_parts(motion: Motion, stack: StackTerms | None, commanded_n: Vector, memory: Memory, work: Memory) -> None:
+    """Add what the force and the velocity terms do to any parts. The force is as late as the torque."""
+    if stack is not None:
+        state, forces, modes = memory.state, memory.forces_n, len(stack.shift)
+        _remember(forces, commanded_n)
+        newer, older = vector_at(forces[len(forces) - 2], 0), vector_at(forces[len(forces) - 1], 0)
+        force_n = add(newer, scale(subtract(older, newer), motion.late_share + state[DELAY]))
+        copy(work.mode_rates, state[6 + modes : 6 + 2 * modes])
+        _push(motion.response, stack_forces(stack, vector_at(state, 3), force_n, work), work.moved)
+        add_combination(work.moved, work.stack_forces[3:], motion.modal_response)
+
+
+@helper
+def _advance(motion: Motion, torque: Vector, force: Vector, stored_nms: Vector, memory: Memory, work: Memory) -> Vector:
     """One period of the state and the attitude, by Heun's rule for the gyroscopic torque, which is returned."""
     state, rate, moved = memory.state, vector_at(memory.state, 3), work.moved
     before = cross(_momentum(motion, state, vector_at(memory.stored_nms, 0)), rate)
     _coast(motion.transposed, state, moved)
     _push(motion.response, add(torque, before), moved)
+    _move_parts(motion, motion.stack, force, memory, work)
     _stiffen(motion, state, moved, work.transposed)
     after = cross(_momentum(motion, moved, stored_nms), vector_at(moved, 3))
     _push(motion.response, scale(subtract(after, before), 0.5), moved)
@@ -118,18 +133,18 @@ def _add_process_noise(model: Model, load: Scalar, running: Scalar, memory: Memo
 
 
 @helper
-def predict(model: Model, commanded_nm: Vector, stored_nms: Vector, memory: Memory, work: Memory) -> None:
+def predict(model: Model, intake: Array, stored_nms: Vector, memory: Memory, work: Memory) -> None:
     """x ← f(x, u) and P ← F P Fᵀ + Q. The delay blends the two oldest of the remembered torques."""
     motion, state, torques = model.motion, memory.state, memory.torques_nm
     running = np.minimum(memory.age, 1.0)
-    _remember(torques, commanded_nm)
+    _remember(torques, vector_at(intake, model.at.torque))
     newer = vector_at(torques[len(torques) - 2], 0)
     change = subtract(vector_at(torques[len(torques) - 1], 0), newer)
     torque = add(newer, scale(change, motion.late_share + state[DELAY]))
     memory.attitude[3] += 1.0 - running
     linearise(motion, vector_at(state, 3), _momentum(motion, state, stored_nms), work.transposed)
     _push(motion.response, change, work.transposed[DELAY])
-    gyroscopic = _advance(motion, torque, stored_nms, memory, work)
+    gyroscopic = _advance(motion, torque, vector_at(intake, model.at.force), stored_nms, memory, work)
     propagate(memory.covariance, work)
     full = motion.max_torque_nm
     load = _squared_share(torque, full) + _squared_share(change, full) + _squared_share(gyroscopic, full)

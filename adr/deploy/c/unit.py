@@ -72,6 +72,8 @@ class Unit:
 
     def constant(self, wanted: str, value: Any) -> Value:
         """A parameter or a module's constant, under its own name. Equal large tables are stored once."""
+        if value is None:
+            return Settings(None)
         if isinstance(value, tuple) and (
             hasattr(value, "_fields") or not all(isinstance(entry, float) for entry in value)
         ):

@@ -70,6 +70,8 @@ def optimal(subject: Subject) -> str:
     assert isinstance(task, PostCapture)
     if failures := FAILURES.keys() & trial.problem.perturb.keys():
         raise UserError(f"suite=optimal plans for hardware that works. Drop perturb={failures.pop()}.")
+    if task.craft.has_jointed_parts or task.craft.loads:
+        raise UserError("suite=optimal plans with modes alone, and knows no panels, tanks or grapple. Drop the suite.")
     for batch, options in trial.batches():
         assert isinstance(batch, PostCapture)
         batch.reset(options=options)

@@ -37,6 +37,8 @@ CHECKS = {
     "hold_effort_nms": ("Hold effort (N·m·s)", False),
     "hold_saturation": ("Time in saturation, of the hold window", False),
     "burn_error_deg": ("Error during the burn (°)", False),
+    "tip_deflection_m": ("Tip deflection (m)", False),
+    "grapple_torque_nm": ("Grapple torque, largest (N·m)", False),
     "kept_out": ("Probability of entering no cone, lower bound", True),
     "peak_rate_deg_s": ("Peak rate (°/s)", False),
     "gain_margin_up_db": ("Gain margin, up (dB)", True),
@@ -46,7 +48,7 @@ CHECKS = {
     "sensitivity_peak_db": ("Sensitivity peak (dB)", False),
     "complementary_peak_db": ("Complementary sensitivity peak (dB)", False),
 }
-QUANTILES = list(CHECKS)[1:11]
+QUANTILES = list(CHECKS)[1:12]
 
 
 class VerifySettings(Settings):
@@ -65,6 +67,8 @@ class VerifySettings(Settings):
     hold_effort_nms: Limit
     hold_saturation: Limit
     burn_error_deg: Limit = None
+    tip_deflection_m: Limit = None
+    grapple_torque_nm: Limit = None
     kept_out: Limit = None
     peak_rate_deg_s: Limit
     gain_margin_up_db: Limit
@@ -98,12 +102,15 @@ class VerifySettings(Settings):
             "peak_wheel_momentum": "wheels",
             "burn_error_deg": "burn",
             "kept_out": "keep_out",
+            "grapple_torque_nm": "grapple",
         }
         for name, hardware in needs.items():
             if getattr(self, name) is not None and not getattr(task.settings.spacecraft, hardware):
                 raise UserError(f"verify.{name} needs {hardware}, and this spacecraft has none. Drop it.")
         if self.swing_deg is not None and not task.craft.modes:
             raise UserError("verify.swing_deg needs modes, and this spacecraft has none. Drop it.")
+        if self.tip_deflection_m is not None and not (task.craft.structure and task.craft.structure.has_tips):
+            raise UserError("verify.tip_deflection_m needs panels, and this spacecraft has none. Drop it.")
 
     def lower_bound(self, successes: Array) -> float:
         """On their probability, exact and one-sided."""
@@ -126,6 +133,8 @@ class VerifySettings(Settings):
         }
         if craft.limits_swing:
             derived["swing_deg"] = math.degrees(craft.swing_limit_rad)
+        if craft.loads:
+            derived["grapple_torque_nm"] = craft.load_limit_nm
         if craft.guard_rad_s < math.inf:
             derived["peak_rate_deg_s"] = GUARD_ALLOWANCE * math.degrees(craft.guard_rad_s)
         derived = {name: float(f"{limit:.12g}") for name, limit in derived.items()}
@@ -188,6 +197,8 @@ def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample
     assert isinstance(task, PostCapture)
     values = {"held_probability": settings.lower_bound(table["held"])}
     values |= {name: settings.upper_bound(table[name]) for name in QUANTILES if name in table}
+    if "grapple_torque_nm" in table:
+        values["grapple_torque_nm"] = table["grapple_torque_nm"].max()
     if "kept_out" in table:
         kept = _kept_out(settings, trial, policy, table)
         values["kept_out"] = settings.lower_bound(kept) if len(kept) else math.nan

@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import Vector
+from adr.spacecraft.structure.links import Link
 
 if TYPE_CHECKING:
+    from adr.spacecraft.flight import TrueState
     from adr.spacecraft.model import Spacecraft
     from adr.spacecraft.perturbations import Conditions, Variation
-    from adr.spacecraft.plant import TrueState
 
 
 class Push(NamedTuple):
     """What the actuators do from now on."""
 
+    force_n: Vector
     torque_nm: Vector
     flow_kg_s: float
     ends_s: float  # when it next changes, from the start of its command
@@ -27,6 +29,14 @@ class Plot(NamedTuple):
     signals: Sequence[str]
     pulses: bool = False
     names: Sequence[str | None] = ()  # that the user gave them
+    limit: float | None = None
+
+
+class Measure(NamedTuple):
+    """A metric of which less is better."""
+
+    name: str
+    label: str
 
 
 class Part:
@@ -34,6 +44,11 @@ class Part:
 
     def __init__(self, stated: Any, craft: Spacecraft) -> None:
         self.stated, self.craft = stated, craft
+
+    @staticmethod
+    def links(stated: Any) -> list[Link]:
+        """The bodies that it joins to the bus. They make the spacecraft's inertia and modes, so they come first."""
+        return []
 
     def check(self) -> None:
         """Refuse, or warn of, what does not suit the rest of the spacecraft."""
@@ -56,13 +71,19 @@ class Part:
     def equations(self, conditions: Conditions) -> Any:
         """None, or a named tuple for the plant's kernel. Each of its helpers is given a value and returns it, changed.
 
-        - `over_period(torque, truth, row, step)`: the torque that lasts for the whole control period.
+        - `over_period(push, truth, row, step)`: the `Push` that lasts for the whole control period.
         - `when_commanded(push, truth, row, command, into_s)`: the `Push`, this long into a command.
         - `at_instant(torque, truth, row, time_s, step_s)`: the outside torque in one step of the integrator.
         """
 
     def facts(self) -> dict[str, str]:
         """Its lines of the printout, in ASCII."""
+        return {}
+
+    def measures(self) -> list[Measure]:
+        return []
+
+    def measure(self, truth: TrueState) -> dict[str, Array]:
         return {}
 
     def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:

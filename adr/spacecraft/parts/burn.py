@@ -1,16 +1,16 @@
-"""A main engine's burn. Only its torque is modelled: not the orbit, the mass, or the modes' response to the force."""
+"""A main engine's burn. It changes neither the orbit nor the mass, and listed modes do not feel its force."""
 
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from adr.dynamics.jit import Array, helper
-from adr.dynamics.rotations import Vector, add, cross, vector_at
+from adr.dynamics.rotations import add, cross, vector_at
 from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.body import direction
 from adr.spacecraft.envelope import reach
-from adr.spacecraft.parts.base import Part
+from adr.spacecraft.parts.base import Part, Push
 from adr.spacecraft.units import Amount, Size, Triple, Unit
 from adr.spacecraft.wording import listed
 
@@ -32,11 +32,12 @@ class Burn(NamedTuple):
     until_step: int
 
     @helper
-    def over_period(self, torque: Vector, truth: Any, row: int, step: int) -> Vector:
+    def over_period(self, push: Push, truth: Any, row: int, step: int) -> Push:
         if not self.from_step < step <= self.until_step:
-            return torque
+            return push
         off_centre = cross(vector_at(self.force_n, 0), vector_at(truth.centre_m[row], 0))
-        return add(torque, add(vector_at(self.torque_nm, 0), off_centre))
+        torque = add(push.torque_nm, add(vector_at(self.torque_nm, 0), off_centre))
+        return Push(add(push.force_n, vector_at(self.force_n, 0)), torque, push.flow_kg_s, push.ends_s)
 
 
 NO_BURN = Burn(np.zeros(3), np.zeros(3), 0, 0)

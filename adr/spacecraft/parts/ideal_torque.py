@@ -13,9 +13,9 @@ class IdealTorque(NamedTuple):
     @helper
     def when_commanded(self, push: Push, truth: Any, row: int, command: Array, into_s: float) -> Push:
         if into_s > self.lasts_s:
-            return Push((0.0, 0.0, 0.0), push.flow_kg_s, push.ends_s)
+            return Push(push.force_n, (0.0, 0.0, 0.0), push.flow_kg_s, push.ends_s)
         torque = add(transform(truth.actuation[row], 0, vector_at(command, 0)), push.torque_nm)
-        return Push(torque, push.flow_kg_s, self.lasts_s)
+        return Push(push.force_n, torque, push.flow_kg_s, self.lasts_s)
 
 
 class IdealTorquePart(Part):

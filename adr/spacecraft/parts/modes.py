@@ -5,9 +5,24 @@ from typing import Any
 import numpy as np
 
 from adr.dynamics.jit import Array
+from adr.dynamics.swing import free_modes
 from adr.errors import UserError
 from adr.spacecraft.parts.base import Part, Plot, by_number, numbered
 from adr.spacecraft.wording import each, listed
+
+
+def _when_free(craft: Any) -> tuple[Array, Array]:
+    """For each mode, the frequency of the free one that is most like it, and its share δJ⁻¹δᵀ."""
+    from scipy.optimize import linear_sum_assignment
+
+    stacks, owners, (free_rad_s, shares) = craft.catalogue.stacks(), craft.catalogue.owners, np.zeros((2, craft.modes))
+    for debris, (inertia, coupling) in enumerate(zip(stacks.inertia, stacks.coupling, strict=True)):
+        own = (owners == debris) | ((owners < 0) & (debris == craft.catalogue.heaviest))
+        free = free_modes(inertia, coupling, craft.frequency_rad_s)
+        likeness = np.abs(free.shapes * free.from_held.T)
+        free_rad_s[own] = free.frequency_rad_s[linear_sum_assignment(likeness, maximize=True)[1]][own]
+        shares[own] = (coupling @ np.linalg.inv(inertia) * coupling).sum(axis=1)[own]
+    return free_rad_s, shares
 
 
 class ModePart(Part):
@@ -24,12 +39,20 @@ class ModePart(Part):
         return {"modes": self.craft.modes, "mode_rates": self.craft.modes}
 
     def facts(self) -> dict[str, str]:
-        craft = self.craft
-        return (
-            {"Modes": f"{listed(craft.frequency_rad_s)} rad/s, with damping {each(craft.damping)}"}
-            if craft.modes
-            else {}
-        )
+        """A share is of the inertia about the axis that the mode acts on most."""
+        craft, names = self.craft, self.craft.catalogue.mode_names
+        if not craft.modes:
+            return {}
+        if not (craft.has_jointed_parts or any(names)):
+            return {"Modes": f"{listed(craft.frequency_rad_s)} rad/s, with damping {each(craft.damping)}"}
+        (free_rad_s, shares), facts = _when_free(craft), {}
+        for mode, name in enumerate(names):
+            held_hz, free_hz = craft.frequency_rad_s[mode] / (2 * np.pi), free_rad_s[mode] / (2 * np.pi)
+            facts[f"Mode {mode + 1}"] = (
+                f"{f'{name}: ' * bool(name)}{held_hz:.4g} Hz held, {free_hz:.4g} Hz free, "
+                f"damping {craft.damping[mode]:.2g}, {shares[mode]:.1%} of the inertia"
+            )
+        return facts
 
     def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
         state = self.craft.state.split(truth.state)

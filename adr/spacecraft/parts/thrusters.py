@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from adr.dynamics.fan import Fan, fan_through
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Vector, add, cross, scale, transform, vector_at
 from adr.errors import UserError
@@ -34,6 +35,14 @@ class Thrusters(NamedTuple):
     min_on_time_s: Array
     flow_kg_s: Array
     forces_n: Array
+
+    @property
+    def wrenches(self) -> Array:
+        return np.hstack([self.forces_n, self.torques_nm])
+
+    def cheapest(self) -> Fan:
+        """From a torque to each one's share of the time, for the least propellant and with no limit on that share."""
+        return fan_through(self.torques_nm / self.flow_kg_s[:, None], np.diag(1 / self.flow_kg_s))
 
     def about(self, centre_m: Array) -> "Thrusters":
         """With their torques about a mass centre that has moved by this much."""
@@ -67,14 +76,16 @@ class Firing(NamedTuple):
     @helper
     def when_commanded(self, push: Push, truth: Any, row: int, command: Array, into_s: float) -> Push:
         thrusters, centre_m = self.thrusters, vector_at(truth.centre_m[row], 0)
-        torque, flow_kg_s, ends_s = (0.0, 0.0, 0.0), push.flow_kg_s, push.ends_s
+        force, torque, flow_kg_s, ends_s = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), push.flow_kg_s, push.ends_s
         for thruster in range(len(thrusters.flow_kg_s)):
             on_time_s, strength = command[self.first + thruster], truth.strength[row, self.first + thruster]
             if on_time_s > into_s and on_time_s >= thrusters.min_on_time_s[thruster]:
                 torque = add(torque, scale(torque_about(thrusters, thruster, centre_m), strength))
+                force = add(force, scale(vector_at(thrusters.forces_n[thruster], 0), strength))
                 flow_kg_s += strength * thrusters.flow_kg_s[thruster]
                 ends_s = min(ends_s, on_time_s)
-        return Push(add(transform(truth.actuation[row], 0, torque), push.torque_nm), flow_kg_s, ends_s)
+        force, torque = transform(truth.actuation[row], 0, force), transform(truth.actuation[row], 0, torque)
+        return Push(add(force, push.force_n), add(torque, push.torque_nm), flow_kg_s, ends_s)
 
 
 class ThrusterPart(Part):

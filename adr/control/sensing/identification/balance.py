@@ -10,6 +10,7 @@ import numpy as np
 from adr.control.pipeline import Memory
 from adr.control.sensing.covariance import propagate
 from adr.control.sensing.identification.model import Identifier
+from adr.control.sensing.stack_terms import StackTerms, stack_forces
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.logic import is_set
 from adr.dynamics.matrices import clear, fill
@@ -75,6 +76,26 @@ def _fire(model: Identifier, memory: Memory, work: Memory) -> Vector:
 
 
 @helper
+def _move_parts(model: Identifier, stack: StackTerms | None, pushed_ns: Vector, memory: Memory, work: Memory) -> Vector:
+    """Write the forces on the modes of any parts, and what those do to the hub. Returns the parts' own impulse."""
+    if stack is None:
+        return 0.0, 0.0, 0.0
+    modes, rate, force_n = len(model.coupling), vector_at(memory.last_rate, 0), scale(pushed_ns, 1.0 / model.period_s)
+    for mode in range(modes):
+        velocity = memory.state[3 + modes + mode] - dot(vector_at(model.coupling[mode], 0), rate)
+        work.mode_rates[mode] = memory.state[model.flex_of[mode]] * velocity
+    torque = stack_forces(stack, rate, force_n, work)
+    on_hub = torque
+    for mode in range(modes):
+        work.modal_forces[mode] = work.stack_forces[3 + mode]
+        flexed = memory.state[model.flex_of[mode]] * work.modal_forces[mode]
+        on_hub = subtract(on_hub, scale(vector_at(model.coupling[mode], 0), flexed))
+    put(work.pushed_n, 0, force_n)
+    put(work.parts_nm, 0, on_hub)
+    return scale(torque, model.period_s)
+
+
+@helper
 def _ring(model: Identifier, before: Vector, rate: Vector, memory: Memory, work: Memory) -> None:
     """Each mode over one period of constant acceleration. `work.noise` takes what a wrong coupling would add."""
     at, state, modes, change = model.at, memory.state, len(model.coupling), subtract(rate, before)
@@ -84,6 +105,8 @@ def _ring(model: Identifier, before: Vector, rate: Vector, memory: Memory, work:
         phase_rad = nominal_rad * clip(state[at.frequency + mode], 0.5, 1.5)
         decay = 1.0 / (1.0 + model.damping[mode] * phase_rad)
         cos, sin, sag = decay * np.cos(phase_rad), decay * np.sin(phase_rad), dot(coupling, change) / phase_rad
+        if model.has_parts:
+            sag -= work.modal_forces[mode] * model.period_s / phase_rad
         offset, velocity = state[x] + sag, state[psi] - dot(coupling, before)
         state[x], velocity = cos * offset + sin * velocity - sag, cos * velocity - sin * offset
         state[psi] = velocity + dot(coupling, rate)
@@ -110,6 +133,8 @@ def predict(model: Identifier, rate: Vector, burning: Scalar, memory: Memory, wo
     fill(work.noise, 0.0)
     impulse = add(_fire(model, memory, work), scale(burn_torque(model, centre_of(model, state)), burn_s))
     pushed_ns = add(vector_at(work.pushed_ns, 0), scale(vector_at(model.burn_force_n, 0), burn_s))
+    if model.has_parts:
+        impulse = add(impulse, _move_parts(model, model.stack, pushed_ns, memory, work))
     momentum = add(_turned(vector_at(state, 0), turn), _turned(impulse, scale(turn, 0.5)))
     put(state, 0, momentum)
     _ring(model, before, rate, memory, work)

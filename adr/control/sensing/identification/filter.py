@@ -16,6 +16,7 @@ from adr.control.sensing.identification.doubt import cannot_be_true, gyro_is_stu
 from adr.control.sensing.identification.model import Identifier
 from adr.control.sensing.identification.thruster_faults import carry_signatures, judge, retest, weigh
 from adr.control.sensing.identification.wheel_faults import identify_wheels, infer_speeds, note_dead_sensors
+from adr.control.sensing.stack_terms import stack_work
 from adr.control.vehicle import BODY, FULL_TORQUE
 from adr.dynamics.attitude import INVERSE, RATE
 from adr.dynamics.jit import Array, helper, select, subroutine
@@ -57,7 +58,9 @@ def memory_fields(model: Identifier) -> Fields:
 
 def work_of(model: Identifier, further: Fields) -> np.dtype:
     size, moving, hypotheses = model.at.size, model.at.inertia, max(2 * len(model.thrusters.flow_kg_s), 1)
-    vectors: Fields = {"row": size, "noise": moving, "pushed_ns": 3, "unexplained_nms2": 3, "on_s": hypotheses}
+    vectors: Fields = {"row": size, "noise": moving, "unexplained_nms2": 3, "on_s": hypotheses}
+    vectors |= dict.fromkeys(("pushed_ns", "pushed_n", "parts_nm"), 3) | {"modal_forces": max(len(model.coupling), 1)}
+    vectors |= stack_work(model.stack)
     faults: Fields = {"expected": hypotheses, "evidence": hypotheses, "sizes": (hypotheses, 1), "shift": (size, 1)}
     return work_layout(size, moving, moved=(moving, hypotheses), **vectors, **faults, **further)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.sensing.stack_terms import StackTerms, stack_terms_of
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform
@@ -62,6 +63,8 @@ class Identifier(NamedTuple):
     calm_rad_s: float  # a rate that stays within this band shows nothing of the constants
     most_inertia: float
     weak_below: float  # a thruster's or a wheel's strength
+    has_parts: bool
+    stack: StackTerms | None
 
 
 def _places(craft: Spacecraft, owners: int) -> Places:
@@ -150,4 +153,6 @@ def identifier_of(craft: Spacecraft) -> Identifier:
         calm_rad_s=float(2 * craft.rate_limit_rad_s + 10 * craft.sensors.gyro_noise_rad_s.max()),
         most_inertia=float(HEAVIEST * (prior + 2 * np.sqrt(covariance.diagonal()))[at.inertia : at.inertia + 3].max()),
         weak_below=min(WEAK_BELOW, 0.85 * (1 - craft.uncertainty.actuator)),
+        has_parts=craft.has_jointed_parts,
+        stack=stack_terms_of(craft),
     )

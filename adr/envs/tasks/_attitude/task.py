@@ -145,4 +145,6 @@ class AttitudeTask(Task):
             Panel("Commanded torque (N·m)", [f"torque_{axis}_nm" for axis in "xyz"], averaged=True),
         ]
         plots = [plot for part in self.craft.parts for plot in part.plots() if plot.signals]
-        return panels + [Panel(plot.label, plot.signals, pulses=plot.pulses, names=plot.names) for plot in plots]
+        return panels + [
+            Panel(plot.label, plot.signals, pulses=plot.pulses, names=plot.names, limit=plot.limit) for plot in plots
+        ]

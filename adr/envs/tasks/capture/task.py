@@ -28,6 +28,7 @@ from adr.envs.tasks.capture.settings import CaptureSettings
 from adr.spacecraft.failures import ACTUATOR, STEP, warn_if_crippling
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.burn import NO_BURN
+from adr.spacecraft.structure.links import LARGEST_TURN_RAD
 from adr.spacecraft.swing_limit import warn_if_out_of_reach
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
@@ -97,7 +98,10 @@ class PostCapture(AttitudeTask):
 
     def _describe(self) -> None:
         craft = self.craft
-        hardware = (PROPELLANT,) * bool(craft.thruster_count) + (WHEEL_MOMENTUM,) * bool(craft.wheel_count)
+        hardware: tuple[Metric, ...] = (PROPELLANT,) * bool(craft.thruster_count) + (WHEEL_MOMENTUM,) * bool(
+            craft.wheel_count
+        )
+        hardware += tuple(Metric(*own) for part in craft.parts for own in part.measures())
         leading = (
             LEADING_METRICS + (SWING,) * bool(craft.modes) + hardware + (self.mission.metrics if self.mission else ())
         )
@@ -238,6 +242,7 @@ class PostCapture(AttitudeTask):
 
     def measure(self) -> dict[str, Array]:
         tally = self._tallies
+        self._warn_if_overbent()
         converged = (tally["settled_step"] <= self.steps) & ~self.terminated
         held_from = min(self.hold_from_step, self.craft.burn.from_step) if self.craft.has_burn else self.hold_from_step
         return {
@@ -252,8 +257,20 @@ class PostCapture(AttitudeTask):
             "base_reward": tally["base_sum"],
             "torque_variation": tally["torque_variation"],
             **{name: tally[name] for name in ("axis_effort_nms", "effort_nms", "hold_effort_nms", "propellant_kg")},
+            **{name: values for part in self.craft.parts for name, values in part.measure(self.plant.truth).items()},
             **(self.mission.measure() if self.mission else {}),
         }
+
+    def _warn_if_overbent(self) -> None:
+        """Training, tuning and the search for margins go too far on purpose."""
+        probing = self.settings.reserve or self.settings.still or self.plant.altered
+        if self.craft.structure and not probing and self.plant.truth.stack["peak_bend"].max() > 1:
+            warnings.warn(
+                f"In some episodes a joint turned by over {np.degrees(LARGEST_TURN_RAD):g}°, or a tank's mass moved "
+                "further than the stack's radius of gyration. The equations are for small deflections, so those "
+                "episodes are not reliable. Check the stiffness and the frequencies, or lower max_torque.",
+                stacklevel=1,
+            )
 
     def term_sums(self, rows: Array) -> dict[str, float]:
         return dict(zip(NAMES, self.sums[rows, 1].sum(axis=0).tolist(), strict=True)) | super().term_sums(rows)

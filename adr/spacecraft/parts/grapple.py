@@ -1,0 +1,52 @@
+"""What holds the debris: a ball joint on three springs, or a rigid one. It may have a limit on its load."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from adr.dynamics.jit import Array
+from adr.errors import UserError
+from adr.schema import Fraction, Settings
+from adr.spacecraft.parts.base import Measure, Part, Plot
+from adr.spacecraft.structure.links import Joint
+from adr.spacecraft.units import Size, Triple, Unit
+from adr.spacecraft.wording import each, listed
+
+LOAD = Measure("grapple_torque_nm", "Grapple torque (N·m)")
+
+
+class GrappleSettings(Settings):
+    position: Annotated[Triple, Unit("m")]
+    stiffness: Annotated[Size | Annotated[list[Size], Field(min_length=3, max_length=3)] | None, Unit("N·m/rad")] = None
+    damping: Annotated[Fraction, Unit("", share=True)] = 0.0
+    max_torque: Annotated[Size | None, Unit("N·m", bound=True)] = None
+
+    def joint(self) -> Joint:
+        if self.stiffness is None:
+            if self.damping:
+                raise UserError("grapple.damping needs grapple.stiffness. Give it, or remove both for a rigid one.")
+            return Joint()
+        names = tuple(f"grapple {axis}" for axis in "xyz")
+        return Joint(names, np.eye(3), np.ones(3) * self.stiffness, self.damping, np.array(self.position))
+
+
+class GrapplePart(Part):
+    def facts(self) -> dict[str, str]:
+        if not (own := self.stated):
+            return {}
+        joint = f"{each(np.ravel(own.stiffness))} N m/rad with damping {own.damping:g}" if own.stiffness else "rigid"
+        limit = f", for up to {own.max_torque:g} N m" if own.max_torque else ""
+        return {"Grapple": f"at {listed(own.position)} m, {joint}{limit}"}
+
+    def measures(self) -> list[Measure]:
+        return [LOAD] if self.stated else []
+
+    def measure(self, truth: Any) -> dict[str, Array]:
+        return {own.name: truth.stack["peak_load_nm"].copy() for own in self.measures()}
+
+    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+        return {own.name: truth.stack["load_nm"] for own in self.measures()}
+
+    def plots(self) -> list[Plot]:
+        return [Plot(own.label, [own.name], limit=self.stated.max_torque) for own in self.measures()]

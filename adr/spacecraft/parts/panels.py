@@ -1,0 +1,69 @@
+"""Solar panels: each is a uniform plate on one sprung hinge."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.errors import UserError
+from adr.schema import Fraction, Settings
+from adr.spacecraft.body import PartMass, called, direction
+from adr.spacecraft.parts.base import Measure, Part, Plot
+from adr.spacecraft.structure.links import Joint, Link
+from adr.spacecraft.units import Size, Triple, Unit
+
+TIP = Measure("tip_deflection_m", "Tip deflection (m)")
+LEAST_SINE = 0.05  # between the direction and the normal
+
+
+class PanelSettings(Settings):
+    may_stand_alone = True
+
+    mass: PartMass
+    length: Annotated[Size, Unit("m")]
+    width: Annotated[Size, Unit("m")]
+    root: Annotated[Triple, Unit("m")]
+    direction: Triple
+    normal: Triple
+    frequency: Annotated[Size, Unit("rad/s")]
+    damping: Annotated[Fraction, Unit("", share=True)]
+    name: str | None = None
+
+
+def _link(number: int, panel: PanelSettings) -> Link:
+    entry = called("panel", number, panel.name)
+    along = direction(panel.direction, f"The direction of {entry}")
+    hinge = np.cross(along, direction(panel.normal, f"The normal of {entry}"))
+    if np.linalg.norm(hinge) < LEAST_SINE:
+        raise UserError(
+            f"The direction of {entry} lies along its normal, so it has no hinge. "
+            "Give the direction from its root to its tip, and the normal of its face."
+        )
+    hinge /= np.linalg.norm(hinge)
+    spread = panel.mass / 12 * (panel.length**2 * np.outer(along, along) + panel.width**2 * np.outer(hinge, hinge))
+    stiffness, root_m = panel.mass * panel.length**2 / 3 * panel.frequency**2, np.array(panel.root)
+    joint = Joint(
+        (panel.name or f"panel {number}",), hinge[None], np.array([stiffness]), panel.damping, root_m, panel.length
+    )
+    return Link(panel.mass, root_m + 0.5 * panel.length * along, spread.trace() * np.eye(3) - spread, joint)
+
+
+class PanelPart(Part):
+    """It also reports for the debris's panels."""
+
+    @staticmethod
+    def links(stated: Sequence[PanelSettings]) -> list[Link]:
+        return [_link(number, panel) for number, panel in enumerate(stated, start=1)]
+
+    def measures(self) -> list[Measure]:
+        return [TIP] if self.craft.structure and self.craft.structure.has_tips else []
+
+    def measure(self, truth: Any) -> dict[str, Array]:
+        return {own.name: truth.stack["peak_tip_m"].copy() for own in self.measures()}
+
+    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+        return {own.name: truth.stack["tip_m"] for own in self.measures()}
+
+    def plots(self) -> list[Plot]:
+        return [Plot(own.label, [own.name]) for own in self.measures()]

@@ -1,0 +1,47 @@
+"""Stacks that are drawn around the stated one. An error of inertia is that of the bus's own, and of the debris's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.spacecraft.debris import Catalogue
+from adr.spacecraft.structure.equations import Equations, equations_of, stated_variants
+from adr.spacecraft.structure.links import BUS, DEBRIS
+from adr.spacecraft.uncertainty import MODAL, UncertaintySettings, changed_inertia, deviate, drawn_debris, modal_factors
+
+
+def drawn_equations(
+    catalogue: Catalogue,
+    uncertainty: UncertaintySettings,
+    draws: Mapping[str, Array],
+    changes: Mapping[str, Array],
+    spin: Array,
+    size: Any = 1.0,
+) -> Equations:
+    """`changes` are the perturbations', `spin` the wheels' for each model, and `size` a factor on every mass."""
+    structure, count = catalogue.structure, len(spin)
+    assert structure is not None
+    chosen, mass_factor = drawn_debris(uncertainty, len(catalogue.names), draws, count)
+    found: list[Equations] = []
+    for debris in np.unique(chosen):
+        rows = chosen == debris
+        own, changed = ({name: values[rows] for name, values in each.items()} for each in (draws, changes))
+        listed = catalogue.listed_coupling(chosen[rows], mass_factor[rows])
+        stated, factor = stated_variants(structure, debris, listed, mass_factor[rows]), (size * np.ones(count))[rows]
+        for body in (BUS, DEBRIS)[: 1 + catalogue.has_debris]:
+            deviation = deviate(uncertainty, stated.inertia[:, body], own)
+            stated.inertia[:, body] = changed_inertia(stated.inertia[:, body], deviation.stretch, changed)
+            owned = (structure.listed_owners >= 0) == (body == DEBRIS)
+            listed[:, owned] = listed[:, owned] @ deviation.stretch.swapaxes(1, 2)
+        damping, coupling = (modal_factors(uncertainty, own, name) * stated.damping for name in MODAL)
+        variants = stated._replace(
+            frequency=deviation.frequency * changed.get("frequencies", 1.0),
+            damping=damping,
+            listed_coupling=listed * coupling[:, : listed.shape[1], None],
+            size=factor,
+        )
+        found.append(equations_of(structure, debris, variants, spin[rows]))
+    order = np.argsort(np.argsort(chosen, kind="stable"))
+    return Equations._make(np.concatenate(parts)[order] for parts in zip(*found, strict=True))

@@ -1,0 +1,159 @@
+"""How the grapple's load answers to the actuators and to a tumble, on models that span the uncertainty.
+
+In each model the load is a direct part, and a part for each free mode. A mode is a complex number that circles the
+point where the forces would hold it at rest. Its size bounds its part of the load, now and after the forces stop.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.dynamics.multibody import INERTIA, MASS, PLACE
+from adr.dynamics.noise import uniform, unit
+from adr.dynamics.swing import free_modes
+from adr.errors import UserError
+from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.structure.drawn import drawn_equations
+from adr.spacecraft.structure.equations import Equations, responses_of
+from adr.spacecraft.uncertainty import UncertaintySettings, draw_widths
+
+MODELS, DIRECTIONS = 24, 200
+LEAST = UncertaintySettings(inertia=0.05, frequency=0.1, actuator=0.05)  # no file is that exact
+AIM = 0.93  # of the limit, for what lies between the models
+TUMBLE_SHARE = 0.45  # of the limit: the rate guard keeps a steady tumble's load below it
+JOINTED_SHARE, RIGID_SHARE = 0.6, 0.75  # of what a tumble leaves, for a steady torque. The rest is for ringing
+PAIRS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # of axes, in the six products of the rates
+
+
+class Loads(NamedTuple):
+    """Each array leads with the model. A wrench is a force, and a torque about the nominal mass centre."""
+
+    frequency_rad_s: Array
+    decay_per_s: Array
+    rests: Array  # (model, wrench, mode)
+    tumble_rests: Array  # (model, product of rates, mode)
+    per_mode_nm: Array  # (model, mode, axis): the load of each at rest
+    reach_nm: Array  # the same, in size and with its damping
+    direct_nm: Array  # (model, wrench, axis)
+    tumble_nm: Array  # (model, product of rates, axis): the whole steady load
+
+    def bound_nm(self, sizes: Array, direct_nm: Array) -> Array:
+        """For modes of these (model, case, mode) sizes, on any model."""
+        return np.linalg.norm((np.abs(sizes) @ self.reach_nm + np.abs(direct_nm)).max(axis=0), axis=-1)
+
+    def steady_nm(self, wrenches: Array, overshoot: float = 1.0) -> Array:
+        return self.bound_nm(overshoot * wrenches @ self.rests, wrenches @ self.direct_nm)
+
+    def tumbling_nm_s2(self) -> tuple[float, float]:
+        """For each (rad/s)² in the worst direction: the steady load, and the most as a sudden tumble rings."""
+        axes = unit(np.random.default_rng(0).standard_normal((DIRECTIONS, 3)))
+        products = axes[:, PAIRS[0]] * axes[:, PAIRS[1]]
+        steady_nm, ringing_nm = np.abs(products @ self.tumble_nm), np.abs(products @ self.tumble_rests) @ self.reach_nm
+        return float(np.linalg.norm(steady_nm, axis=2).max()), float(
+            np.linalg.norm(steady_nm + ringing_nm, axis=2).max()
+        )
+
+
+def _spanning_draws(craft: Spacecraft, count: int) -> dict[str, Array]:
+    """Each value takes evenly spaced steps from one end of its range to the other, in an order of its own."""
+    from scipy.special import ndtri
+
+    widths = draw_widths(craft.modes, 1) | {"debris": 1, "debris_mass": 1, "mass_centre": 4}
+    widths |= {"damping": craft.modes, "coupling": craft.modes}
+    rng, steps = np.random.default_rng(0), ndtri(np.linspace(0.002, 0.998, count))
+    return {name: rng.permuted(np.tile(steps, (width, 1)), axis=1).T for name, width in widths.items()}
+
+
+def _tumble_efforts(own: Equations) -> Array:
+    """(model, product of rates, effort)"""
+    first, second = (np.eye(3)[list(axes), None] for axes in PAIRS)
+    mass_kg, places_m = own.links[:, None, :, MASS, None], own.links[:, None, :, PLACE : PLACE + 3]
+    inertia = own.links[:, None, :, INERTIA:].reshape(*places_m.shape, 3)
+
+    def efforts(one: Array, other: Array) -> Array:
+        spinning = np.cross(one, (inertia @ other[..., None])[..., 0])
+        return np.concatenate([mass_kg * np.cross(one, np.cross(other, places_m)), spinning], axis=3)
+
+    both = efforts(first, second) + (first != second).any(axis=2, keepdims=True) * efforts(second, first)
+    return np.pad(both.reshape(len(both), 6, -1), ((0, 0), (0, 0), (0, 6)))
+
+
+def loads_of(craft: Spacecraft) -> Loads:
+    uncertainty, count = craft.uncertainty.at_least(LEAST), MODELS * min(len(craft.catalogue.names), 4)
+    draws, spin = _spanning_draws(craft, count), np.tile(craft.wheels.spin_inertia(craft.wheels.axes), (count, 1, 1))
+    own = drawn_equations(craft.catalogue, uncertainty, draws, {}, spin)
+    if np.linalg.eigvalsh(own.inertia - spin - own.coupling.swapaxes(1, 2) @ own.coupling).min() <= 0:
+        raise UserError(
+            "An uncertain inertia can make the main body's (J − δᵀδ) indefinite. Lower the modes' coupling."
+        )
+    responses, modes = responses_of(own, spin), free_modes(own.inertia - spin, own.coupling, own.frequency_rad_s)
+    shapes, rad_s = modes.shapes.swapaxes(1, 2), modes.frequency_rad_s
+    to_rest = modes.from_held.swapaxes(1, 2) / rad_s[:, None] ** 2
+    moved_m = own.centre_m - craft.centre_m + unit(draws["mass_centre"][:, :3]) * uncertainty.mass_centre
+    felt = np.tile(np.eye(6), (count, 1, 1))
+    felt[:, :3, 3:] = np.cross(np.eye(3), moved_m[:, None])
+    felt *= 1 + uncertainty.actuator * uniform(draws["actuator"], 0.5, 1.0)[..., None]
+    sprung_nm, damped_nm = (shapes @ part for part in np.split(responses.state_load, 2, axis=1))
+    efforts = _tumble_efforts(own)
+    tumble_rests = efforts @ own.reactions @ responses.forces[..., 3:] @ to_rest
+    return Loads(
+        frequency_rad_s=rad_s,
+        decay_per_s=0.5 * np.diagonal(shapes @ own.damping @ modes.shapes, axis1=1, axis2=2),
+        rests=felt @ responses.wrench[..., 3:] @ to_rest,
+        tumble_rests=tumble_rests,
+        per_mode_nm=sprung_nm,
+        reach_nm=np.hypot(sprung_nm, damped_nm * rad_s[..., None]),
+        direct_nm=felt @ responses.wrench_load,
+        tumble_nm=efforts @ responses.effort_load + tumble_rests @ sprung_nm,
+    )
+
+
+def load_per_torque(craft: Spacecraft, loads: Loads) -> Array:
+    """(load, torque), as the cheapest thrusters give it. Each column is as long as on the worst model."""
+    wrenches = np.hstack([craft.pointing_forces, np.vstack([np.eye(3), -np.eye(3)])])
+    usual_nm = (0.5 * (wrenches[:3] - wrenches[3:]) @ (loads.direct_nm + loads.rests @ loads.per_mode_nm)).mean(axis=0)
+    worst_nm = loads.steady_nm(wrenches).reshape(2, 3).max(axis=0)
+    return usual_nm.T * worst_nm / np.maximum(np.linalg.norm(usual_nm, axis=1), 1e-30)
+
+
+def steady_share(craft: Spacecraft) -> float:
+    return JOINTED_SHARE if craft.structure and craft.structure.is_jointed else RIGID_SHARE
+
+
+def within_load_limit(craft: Spacecraft) -> Spacecraft:
+    """With a full torque and a rate limit that the grapple can carry."""
+    loads, limit_nm = loads_of(craft), AIM * craft.load_limit_nm
+    steady_nm_s2 = max(loads.tumbling_nm_s2()[0], 1e-30)
+    guard_rad_s = min(craft.guard_rad_s, float(np.sqrt(TUMBLE_SHARE * craft.load_limit_nm / steady_nm_s2)))
+    room_nm = limit_nm - 0.25 * steady_nm_s2 * guard_rad_s**2
+    most_nm = steady_share(craft) * room_nm / np.maximum(np.linalg.norm(load_per_torque(craft, loads), axis=0), 1e-30)
+    torques = {name: np.minimum(getattr(craft, name), most_nm) for name in ("max_torque_nm", "torque_cap_nm")}
+    return replace(craft, loads=loads, guard_rad_s=guard_rad_s, **torques)
+
+
+def check_loads(craft: Spacecraft) -> None:
+    """Refuse a limit that no guard could keep."""
+    assert craft.loads is not None
+    loads, limit_nm, stated = (
+        craft.loads,
+        AIM * craft.load_limit_nm,
+        f"grapple.max_torque is {craft.load_limit_nm:g} N·m",
+    )
+    if (tumble_nm := loads.tumbling_nm_s2()[1] * craft.start_rate_rad_s**2) > limit_nm:
+        raise UserError(
+            f"{stated}, and the starting tumble alone can load the grapple with {tumble_nm / AIM:.3g}. Raise the limit, "
+            f"or lower start.rate_deg_s below {np.degrees(craft.start_rate_rad_s) * np.sqrt(limit_nm / tumble_nm):.3g}."
+        )
+    if (burn_nm := loads.steady_nm(np.r_[craft.burn.force_n, craft.burn.torque_nm][None], overshoot=2.0)[0]) > limit_nm:
+        raise UserError(
+            f"{stated}, and the burn alone can load the grapple with {burn_nm / AIM:.3g}. "
+            "Raise the limit, or lower burn.force."
+        )
+    direct_nm = np.linalg.norm(np.abs(craft.thrusters.wrenches @ loads.direct_nm).max(axis=0), axis=1)
+    if direct_nm.max(initial=0.0) > limit_nm:
+        raise UserError(
+            f"{stated}, and any pulse of thruster {direct_nm.argmax() + 1} can load the rigid grapple with "
+            f"{direct_nm.max() / AIM:.3g}. Raise the limit, give grapple.stiffness, or remove that thruster."
+        )
