@@ -47,11 +47,12 @@ class Signals(NamedTuple):
     vehicle_at: int = 0  # an identified vehicle's row. The unmodelled torque is then an acceleration
     target_at: int = 0  # the target's rate in body axes. The rate is then relative
     centres_at: int = 0  # of each cone, in body axes
+    stiffness_at: int = 0  # each mode's estimated error of stiffness
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Signals":
         modes_at = blocks.at("true_modes") or blocks.at("modes") or blocks.at("identified_modes")
-        later = "unmodelled_torque", "delay", "has_fix", "vehicle", "target_rate", "centres"
+        later = "unmodelled_torque", "delay", "has_fix", "vehicle", "target_rate", "centres", "stiffness"
         return cls(blocks.size, blocks.at("wheel_speeds"), modes_at, *map(blocks.at, later))
 
 

@@ -36,6 +36,7 @@ FULL_AUTHORITY = 2.0  # of full scale: enough to reverse a saturated law
 HALF_AUTHORITY_RAD = 0.4
 HANDOVER = 1.5  # of the requirements: the agent has half its authority here
 RATE_WEIGHT, SWING_WEIGHT = 0.5, 3.0  # the first in slew times
+STIFFNESS_WEIGHT = 2.0
 SCALARS = 3
 
 
@@ -69,6 +70,7 @@ def residual_stage(craft: Spacecraft, signals: Signals) -> Stage:
     )
     vectors = 1 + bool(signals.torque_at) + bool(craft.wheel_count) + bool(signals.vehicle_at)
     size = GUIDE_SIZE + 2 * (6 + len(swing_map)) + SCALARS + 3 * vectors + ROUTE * craft.cone_count
+    size += craft.modes * bool(signals.stiffness_at)
     return Stage(_add_to_law, own, size, guide_scale=1.0)
 
 
@@ -110,6 +112,8 @@ def _add_to_law(given: Array, action: Array, memory: Array, own: Residual, work:
             rest[stored_at + axis] = 2.0 * stored_nms[axis] / own.holdable_nms
         if signals.vehicle_at:
             rest[agility_at + axis] = 3.0 * (vehicle[AGILITY + axis] - own.vehicle[AGILITY + axis])
+    for mode in range(own.swing_map.shape[1] if signals.stiffness_at else 0):
+        rest[agility_at + mode] = STIFFNESS_WEIGHT * inputs[signals.stiffness_at + mode]
     cones = len(own.keep_out.cones.axes)
     for cone in range(cones):
         centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
