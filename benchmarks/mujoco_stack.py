@@ -19,7 +19,9 @@ def _inertial(mass_kg: float, position_m: object, inertia: np.ndarray) -> str:
     return f'<inertial mass="{mass_kg}" pos="{_text(position_m)}" fullinertia="{_text(terms)}"/>'
 
 
-def _joint(kind: str, axis: object, place_m: object, stiffness: float, damping: float, held: float, name: str = "") -> str:
+def _joint(
+    kind: str, axis: object, place_m: object, stiffness: float, damping: float, held: float, name: str = ""
+) -> str:
     """`held` is the mass or the inertia that moves, while the bus is held."""
     springs = f'stiffness="{stiffness}" damping="{2 * damping * np.sqrt(stiffness * held)}"'
     return f'<joint {name} type="{kind}" axis="{_text(axis)}" pos="{_text(place_m)}" {springs}/>'
@@ -44,7 +46,10 @@ def _panel(panel) -> str:
 
 
 def _tank(tank) -> str:
-    slides = (_joint("slide", axis, tank.position, tank.mass * tank.frequency**2, tank.damping, tank.mass) for axis in np.eye(3))
+    slides = (
+        _joint("slide", axis, tank.position, tank.mass * tank.frequency**2, tank.damping, tank.mass)
+        for axis in np.eye(3)
+    )
     return f"<body>{_inertial(tank.mass, tank.position, POINT_INERTIA * np.eye(3))}{''.join(slides)}</body>"
 
 
@@ -54,7 +59,9 @@ def _debris(debris, grapple) -> str:
     if grapple and grapple.stiffness:
         bodies = [body, *(_plate(panel)[:3] for panel in debris.panels)]
         for axis, stiffness in zip(np.eye(3), np.ones(3) * grapple.stiffness, strict=True):
-            held = sum(axis @ own @ axis + kg * (np.cross(axis, at - grapple.position) ** 2).sum() for kg, at, own in bodies)
+            held = sum(
+                axis @ own @ axis + kg * (np.cross(axis, at - grapple.position) ** 2).sum() for kg, at, own in bodies
+            )
             joints += _joint("hinge", axis, grapple.position, stiffness, grapple.damping, held)
     site = f'<site name="grapple" pos="{_text(grapple.position if grapple else debris.position)}"/>'
     return f"<body>{_inertial(*body)}{joints}{site}{''.join(map(_panel, debris.panels))}</body>"
@@ -64,7 +71,11 @@ class Stack:
     """With its first debris, and undeflected. Every body's frame is the bus's."""
 
     def __init__(self, stated: SpacecraftSettings, attitude: object, rate_rad_s: object) -> None:
-        parts = [*map(_panel, stated.panels), *map(_tank, stated.tanks), *(_debris(d, stated.grapple) for d in stated.debris[:1])]
+        parts = [
+            *map(_panel, stated.panels),
+            *map(_tank, stated.tanks),
+            *(_debris(d, stated.grapple) for d in stated.debris[:1]),
+        ]
         bus = _inertial(stated.mass, [0, 0, 0], _matrix(stated.inertia))
         sensor = '<sensor><torque site="grapple"/></sensor>' * bool(stated.debris)
         self.model = mujoco.MjModel.from_xml_string(
@@ -74,7 +85,9 @@ class Stack:
         self.data, self.peak_load_nm = mujoco.MjData(self.model), 0.0
         self.data.qpos[3:7], self.data.qvel[3:6] = np.roll(attitude, 1), rate_rad_s
         forces = [own.force * np.divide(own.direction, np.linalg.norm(own.direction)) for own in stated.thrusters]
-        self._wrenches = np.array([[f, np.cross(own.position, f)] for own, f in zip(stated.thrusters, forces, strict=True)])
+        self._wrenches = np.array(
+            [[f, np.cross(own.position, f)] for own, f in zip(stated.thrusters, forces, strict=True)]
+        )
 
     @property
     def attitude(self) -> np.ndarray:

@@ -89,7 +89,10 @@ def test_so_do_the_tugs_pulses_in_a_tumble_with_damping_and_a_turned_debris_with
 
 
 def test_listed_modes_and_wheels_move_behind_a_rigid_grapple_as_without_one():
-    wheels = [{"axis": axis, "max_torque": 5, "max_momentum": 300, "max_speed_rpm": 3000, "friction": 0.1} for axis in np.eye(3).tolist()]
+    wheels = [
+        {"axis": axis, "max_torque": 5, "max_momentum": 300, "max_speed_rpm": 3000, "friction": 0.1}
+        for axis in np.eye(3).tolist()
+    ]
     stated = example("servicer", wheels=wheels, uncertainty={}).env["spacecraft"]
     tasks = [task_of(stated | own, 8) for own in ({}, {"grapple": RIGID})]
     commands = np.random.default_rng(0).uniform(0, 1, (40, 8, 15)) ** 4 * np.r_[5, -5, 5, np.ones(12)]

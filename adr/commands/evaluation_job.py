@@ -24,7 +24,7 @@ from adr.commands.launch import (
 )
 from adr.compat import with_newer_magnitudes
 from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
-from adr.envs.problem import Problem, stand_in_env
+from adr.envs.problem import Problem, load_option, stand_in_env
 from adr.envs.task import Task, make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
@@ -41,6 +41,7 @@ from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
 from adr.nested import get_nested, set_nested
 from adr.own.plugins import TARGET, trust
+from adr.recipes.spacecraft import suited_estimator
 from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
 from adr.training.settings import WandbSettings
@@ -169,13 +170,21 @@ def _estimator_hint(task: Task, results: list[Row]) -> str:
     return hint * bool(unaided and results and results[0].get("held", 1) < RELIABLE)
 
 
+def _estimator_of_lqr(config: DictConfig) -> dict[str, Any]:
+    """It is designed for an estimator's state, so it gets the one that a training run would."""
+    if config.policy != "lqr" or config.replay or any(key_of(own).startswith("estimator") for own in task_overrides()):
+        return {}
+    print(f"lqr flies behind estimator={(name := suited_estimator(config))}.", flush=True)
+    return {"estimator": load_option("estimator", name)}
+
+
 def job(config: DictConfig) -> None:
     values = with_own_names(plain(config, "tuning", "recipe", "plugins", "trainer"), chosen_options())
     trust(values)
     composed = {key: values.pop(key) for key in Problem.model_fields}
     # A key of a stored policy's own perturbation is not yet one by itself.
     whole = {name: own for name, own in composed["perturb"].items() if not (values["own_env"] and _is_fragment(own))}
-    problem = Problem.parse(composed | {"perturb": whole})
+    problem = Problem.parse(composed | {"perturb": whole} | _estimator_of_lqr(config))
     own = _own_controller(values)
     settings, folder = EvaluationSettings.parse(values), output_folder()
     if RunFolder(folder).config.exists() or RunFolder(folder).status.exists():

@@ -9,7 +9,7 @@ from adr.control.flight_software import OBSERVATIONS
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
 from adr.nested import flattened, get_nested
-from adr.recipes.choice import pick, sections
+from adr.recipes.choice import USUAL_REASONS, pick, sections
 from adr.recipes.options import follows_recipe, is_left_open, options
 from adr.recipes.resolvers import periods_held
 from adr.training.settings import RunSettings
@@ -69,7 +69,7 @@ def print_recipe(config: DictConfig, settings: RunSettings, task: Task) -> None:
     else:
         chosen = " ".join([f"recipe={recipe}", *_additions(config, settings)])
         print(f"recipe=fast chose {chosen}{f', because {reason}' * bool(reason)}. It trains with {groups}.")
-        if reason and task.takes_spacecraft and "swing" not in reason:
+        if reason not in USUAL_REASONS and task.takes_spacecraft:
             print("Its other settings differ from the default's too. To compare runs, give each the same recipe=.")
     collection, derived = settings.collection, []
     if task.takes_spacecraft and recipe != "published":

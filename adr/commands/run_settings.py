@@ -1,13 +1,14 @@
 """The settings of a run: from the command line, from a run to start from, or from one to go on with."""
 
 import warnings
+from copy import deepcopy
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf, read_write
 
 from adr.commands.compiling import compile_ahead
 from adr.commands.inheritance import inherit_values, inherited_arguments
@@ -37,9 +38,11 @@ from adr.errors import UserError
 from adr.nested import set_nested
 from adr.own.plugins import trust
 from adr.policies import own_values
+from adr.recipes.choice import BETTER_LAW, pick
+from adr.recipes.options import follows_recipe
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings, stored_settings
-from adr.tuning.fitness import EPISODES, fitness_of
+from adr.tuning.fitness import COMPARED, EPISODES, compare_laws, fitness_of
 from adr.tuning.gains import lacks_gains, with_rivals_tuned
 from adr.tuning.laws import TUNABLE
 
@@ -85,8 +88,7 @@ def _import_training() -> None:
     import_module("adr.training.run")
 
 
-def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> RunSettings:
-    """A sweep's further `repeat`s of a trial take the next seeds."""
+def _as_composed(config: DictConfig, repeat: int) -> RunSettings:
     values = with_own_names(
         plain(config, "tuning", "resume", "trials", "plugins", "train_anyway", *SWEEP_KEYS), chosen_options()
     )
@@ -108,8 +110,35 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
     name = values["name"] or run_name(overrides, vehicle, values["agent"]["name"], values["seed"])
     if in_multirun() and values["wandb"]["group"] is None:
         values["wandb"]["group"] = "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])
-    settings = RunSettings.parse(values | {"name": str(name), "overrides": overrides, "revision": REVISION})
-    problem = with_spacecraft(settings.problem, settings.spacecraft)
+    return RunSettings.parse(values | {"name": str(name), "overrides": overrides, "revision": REVISION})
+
+
+def _lqr_is_better(config: DictConfig, problem: Problem, stored: RunSettings | None) -> bool:
+    """Only where the choice is left open, and `lqr` would bring no other change with it."""
+    if not (problem.env.get("retune") and pick(config) == ("steering", "") and config.recipe == "fast"):
+        return False
+    if not follows_recipe(config, "observation") or config.init or problem.env.get("guide"):
+        return False
+    if stored:
+        return stored.chosen_recipe == "residual"
+    better, other = compare_laws(problem)
+    print(f"The agent builds on {better.law}. On {COMPARED} episodes, {better}; {other}.", flush=True)
+    return better.law == "lqr"
+
+
+def _built_on_lqr(config: DictConfig, problem: Problem, repeat: int) -> tuple[DictConfig, RunSettings, Problem]:
+    """With the estimator that the laws were tuned for."""
+    config = deepcopy(config)
+    with read_write(config):
+        OmegaConf.update(config, BETTER_LAW, "lqr", force_add=True)
+    settings = _as_composed(config, repeat)
+    return config, settings, problem.replace(observation=settings.observation, reward=settings.reward)
+
+
+def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> RunSettings:
+    """A sweep's further `repeat`s of a trial take the next seeds."""
+    settings = _as_composed(config, repeat)
+    problem, overrides = with_spacecraft(settings.problem, settings.spacecraft), settings.overrides
     check_recipe(config, settings)
     if in_multirun() and settings.spacecraft:  # it may also change while the multirun goes on
         refuse_a_changed_spacecraft(Path(HydraConfig.get().sweep.dir), [settings.spacecraft])
@@ -130,10 +159,14 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
         print(f"{folder.path} was begun by an earlier release, and keeps that release's recipe.")
         free = {"trainer", "wandb", "logger", "objective"} | ({"steps"} if value_of(overrides, "steps") else set())
         return RunSettings.parse(stored.model_dump() | settings.model_dump(include=free))
-    print_recipe(config, settings, task)
     if stored and same_spacecraft(stored, problem):  # another machine might round its way to other gains
         problem = problem.with_env(**{law: stored.env.get(law) for law in TUNABLE if lacks_gains(problem, law)})
     problem = with_rivals_tuned(problem)
+    if _lqr_is_better(config, problem, stored):
+        config, settings, problem = _built_on_lqr(config, problem, repeat)
+        compile_ahead(problem, [])
+        task = make_task(problem)
+    print_recipe(config, settings, task)
     if not stored and task.pipeline().guided and (problem.env.get("retune") or "lqr" in task.laws):
         _judge_law(problem, config.train_anyway)
     return RunSettings.parse(settings.model_dump() | problem.model_dump())

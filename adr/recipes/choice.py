@@ -5,8 +5,12 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from adr.recipes.options import follows_recipe, options, stated
-from adr.recipes.spacecraft import limits_swing
+from adr.recipes.spacecraft import asks_for_quiet
 from adr.spacecraft.failures import FAILURES
+
+BETTER_LAW = "tuning.better_law"  # a run on a spacecraft file sets it, once it has tuned both laws
+FOR_QUIET, FOR_LQR = "of requirement.swing_deg", "lqr is the better law"
+USUAL_REASONS = ("", FOR_QUIET, FOR_LQR)  # of a command that changes no part of the experiment
 
 
 def _stated_observation(config: DictConfig) -> str:
@@ -27,8 +31,10 @@ def pick(config: DictConfig) -> tuple[str, str]:
         return "direct", "this task has no law to steer"
     if config.teacher:
         return "taught", "there is a teacher"
-    if not _stated_observation(config) and limits_swing(config):
-        return "residual", "of requirement.swing_deg"
+    if not _stated_observation(config) and asks_for_quiet(config):
+        return "residual", FOR_QUIET
+    if not _stated_observation(config) and stated(config, BETTER_LAW) == "lqr":
+        return "residual", FOR_LQR
     observation = _stated_observation(config) or "steering"
     if observation in ("guided", "residual"):
         return observation, f"of observation={observation}"

@@ -8,7 +8,7 @@ from omegaconf import DictConfig, Node, OmegaConf
 from adr.compat import former_tuning_keys
 from adr.recipes.choice import look_up, pick
 from adr.recipes.options import GROUPS, is_left_open, option_config, options, stated
-from adr.recipes.spacecraft import craft_of
+from adr.recipes.spacecraft import craft_of, suited_estimator
 
 TRAINING_BUDGET_US, DECIDING_BUDGET_US = 150e6, 240e6
 EARLY_PART = 12  # a little sooner than a tenth, since an evaluation waits for a whole batch
@@ -39,11 +39,6 @@ def periods_held(manoeuvre_steps: float, decisions: float | None) -> int:
     return max(1, round(manoeuvre_steps / decisions)) if decisions else 1
 
 
-def _estimator_for(*, _root_: DictConfig) -> str:
-    craft = craft_of(_root_)
-    return "kalman" if not craft or craft.ideal else "identifying" if craft.calls_for_identification else "adaptive"
-
-
 def _affordable(steps: int, learning_us: int, *, _root_: DictConfig) -> int:
     """These steps, or fewer where the spacecraft is slow to simulate."""
     craft = craft_of(_root_)
@@ -71,7 +66,7 @@ def _at_most(value: Any, limit: Any) -> Any:
 
 OmegaConf.register_resolver("recipe", _from_recipe, replace=True)
 OmegaConf.register_resolver("chosen_recipe", lambda *, _root_: pick(_root_)[0], replace=True)
-OmegaConf.register_resolver("estimator_for", _estimator_for, replace=True)
+OmegaConf.register_resolver("estimator_for", lambda *, _root_: suited_estimator(_root_), replace=True)
 OmegaConf.register_resolver("affordable", _affordable, replace=True)
 OmegaConf.register_resolver("affordable_decisions", _affordable_decisions, replace=True)
 OmegaConf.register_resolver("first_evaluation", _first_evaluation, replace=True)

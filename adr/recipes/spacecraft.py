@@ -27,7 +27,20 @@ def craft_of(config: DictConfig) -> Spacecraft | None:
     return _read(path, path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_BYTES else b"")
 
 
-def limits_swing(config: DictConfig) -> bool:
+def suited_estimator(config: DictConfig) -> str:
+    """A quiet slew needs the modes' frequencies, and so does a stack whose slow modes ring beside fast ones."""
+    if not (craft := craft_of(config)):
+        return "kalman"
+    if craft.debris_count <= 1 and (craft.has_jointed_parts or (craft.debris_count and craft.has_fast_modes)):
+        return "modal"
+    if craft.calls_for_identification:
+        return "identifying"
+    if craft.limits_swing and (config.spacecraft or craft.uncertainty.frequency or "modal" in config.perturb):
+        return "modal"
+    return "kalman" if craft.ideal else "adaptive"
+
+
+def asks_for_quiet(config: DictConfig) -> bool:
     """It is asked for every value of a recipe, so it builds no spacecraft from the env's keys."""
     if config.spacecraft:
         return bool((craft := craft_of(config)) and craft.limits_swing)

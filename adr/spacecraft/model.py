@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 # Envisat's √(J/torque) about its heavy axis. It is flown at 1 Hz, and other spacecraft scale from it.
 ENVISAT_SLEW_TIME_S = float(np.sqrt(129112.2 / 200.0))
 TYPICAL_TURN_RAD = 2.2  # the mean angle between two attitudes
+FAST_MODE_RAD = 1.0  # in a control period
+HEAVY_MODE = 0.5  # what it adds to the body's first answer to a torque, over a rigid body's
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +130,13 @@ class Spacecraft:
     @property
     def calls_for_identification(self) -> bool:
         return bool(self.debris_count or self.uncertainty.mass_centre)
+
+    @cached_property
+    def has_fast_modes(self) -> bool:
+        """Whether a mode that carries much of the inertia moves too far in a period for a filter to identify by it."""
+        modes = self.free_modes
+        heavy = (modes.turns @ self.inertia * modes.turns).sum(axis=1) > HEAVY_MODE
+        return bool((heavy & (modes.frequency_rad_s * self.period_s > FAST_MODE_RAD)).any())
 
     @property
     def structure(self) -> Structure | None:

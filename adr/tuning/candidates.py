@@ -23,7 +23,7 @@ from adr.tuning.search import SEED
 MANOEUVRES = 3.5  # the length of a tuning episode
 RELIABLE = 0.995
 PEAK_DB, ACCEPTED_DB, VERIFIED_DB = 5.2, 5.6, 6.0  # on the worst model. Verification's 30° need 5.7
-LATE_PEAK_PRICE = 2.0  # manoeuvres for each dB, while the margins are still lacking
+PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0  # manoeuvres for each dB: at first, and while the margins are still lacking
 PROBE = Sines(steps=256, lines=50, groups=1)
 MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
 DRAWN_MODELS, WORST_KEPT = 12, 3
@@ -69,7 +69,7 @@ class Judge:
     ) -> None:
         self.problem, self.task, self.law = problem, task, law
         self.steps, self.starts, self.budget_us = steps, starts, budget_us
-        self.damps = law.damps(task.craft)
+        self.damps, self.ever_held = law.damps(task.craft), False
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
         self.kept, self.probe = WORST_KEPT + (len(self.worst) > 1), PROBE
@@ -120,6 +120,9 @@ class Judge:
         own, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
         return bool(own < others)
 
+    def best_of(self, tables: Array) -> Array:
+        return tables[self.cost(tables, 0, PEAK_DB, PEAK_PRICE).argmin()]
+
     def most_reliable(self, means: Array) -> Array:
         """The last, unless whole episodes show rare failures that the search's few short ones missed.
 
@@ -139,9 +142,13 @@ class Judge:
     def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
         """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""
         groups = np.array_split(tables, min(len(tables), allowance.cores) if can_fork() else 1)
-        return np.concatenate(side_by_side([partial(self._cost, own, generation, peak_db, price) for own in groups]))
+        costs, held = zip(
+            *side_by_side([partial(self._cost, own, generation, peak_db, price) for own in groups]), strict=True
+        )
+        self.ever_held |= any(held)
+        return np.concatenate(costs)
 
-    def _cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
+    def _cost(self, tables: Array, generation: int, peak_db: float, price: float) -> tuple[Array, bool]:
         table = self._fly(tables, self.starts, self.steps, generation)
         reward = self.problem.reward
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
@@ -150,4 +157,4 @@ class Judge:
         if self.task.craft.limits_swing:  # tells apart the candidates that all fail
             lost += np.log(np.maximum(np.radians(table["swing_deg"]) / self.task.craft.swing_limit_rad, 1.0))
         lacking_db = np.maximum(self._peak_db(tables, self.probe) - peak_db, 0) if price else 0.0
-        return lost.mean(axis=1) + price * lacking_db
+        return lost.mean(axis=1) + price * lacking_db, bool(table["held"].any())

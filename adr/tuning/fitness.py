@@ -1,5 +1,6 @@
 """Whether the tuned law can fly a spacecraft at all. An agent that steers it cannot mend one that does not."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import TUNING, fly
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.stability import Pace, peaks_db
+from adr.parallel.forks import side_by_side
 
 EPISODES, USABLE = 30, 0.5
+COMPARED, CLEARLY_MORE_HELD, CLEARLY_SOONER = 64, 0.04, 0.9
 MANOEUVRES = 6  # in an episode at least, so that a short one is not held against the law
 
 
@@ -27,7 +30,30 @@ class Fitness(NamedTuple):
     def __str__(self) -> str:
         margins = f"a phase margin of {self.phase_margin_deg:.0f}° and a sensitivity peak of {self.peak_db:.1f} dB"
         found = margins if np.isfinite(self.phase_margin_deg) else "no margins that could be measured"
-        return f"The tuned law holds in {self.held} of {EPISODES} episodes. On the nominal model it has {found}."
+        short = " Tuning fell SHORT of a law that always holds." * (self.usable and self.held < EPISODES)
+        return f"The tuned law holds in {self.held} of {EPISODES} episodes. On the nominal model it has {found}.{short}"
+
+
+class Trait(NamedTuple):
+    law: str
+    held: float
+    settling_s: float
+
+    def __str__(self) -> str:
+        return f"{self.law} holds in {self.held:.0%} and settles in {self.settling_s:.3g} s"
+
+
+def compare_laws(problem: Problem) -> list[Trait]:
+    """The better one first. An agent gains more by steering `pd_tuned`, so `lqr` must be clearly better."""
+
+    def trait(law: str) -> Trait:
+        task = make_task(problem.without_own_parts().replace(perturb={}), COMPARED, (1, TUNING))
+        table = fly(task, task.controller(law))
+        return Trait(law, float(table["held"].mean()), float(table["settling_time_s"].mean()))
+
+    steered, lqr = side_by_side([partial(trait, law) for law in ("pd_tuned", "lqr")])
+    sooner = lqr.held > steered.held - CLEARLY_MORE_HELD and lqr.settling_s < CLEARLY_SOONER * steered.settling_s
+    return [lqr, steered] if sooner or lqr.held > steered.held + CLEARLY_MORE_HELD else [steered, lqr]
 
 
 def fitness_of(problem: Problem) -> Fitness:

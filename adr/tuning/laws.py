@@ -1,6 +1,7 @@
 """The laws that can be tuned: their gains, where the search starts, and how a table of gains is flown."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Tunable(NamedTuple):
     logarithmic: tuple[str, ...]
     table: Callable[[Gains], Array]
     first_search: Callable[[PostCapture], tuple[Array, Array]]  # the mean and the deviation to start from
+    other_starts: Callable[[PostCapture, Array], list[Array]]  # beside that mean. The best of them takes its place
     stage: Callable[[Spacecraft, None, Signals], Stage]
     row: Callable[[Spacecraft, Array, Signals], Array]  # what that stage takes behind its inputs
 
@@ -79,12 +81,26 @@ def _first_weights(task: PostCapture) -> tuple[Array, Array]:
     return table, deviation
 
 
+def _other_weights(task: PostCapture, first: Array) -> list[Array]:
+    """Slower loops, which may also damp the slow modes, and may trust the fast ones' rates."""
+    if task.craft.limits_swing or not (task.craft.modes and task.estimate()[1].modes_at):
+        return []
+    tables = []
+    for bandwidth, swing, rate_cutoff in product((1.0, 0.5, 0.25, 0.12), (1.0, 300.0, 3000.0), (1.0, 30.0)):
+        tables.append(table := first.copy())
+        table[LQR.rows_of("bandwidth")] *= bandwidth
+        table[LQR.rows_of("swing")] *= swing
+        table[LQR.rows_of("cutoff"), 1] *= rate_cutoff
+    return tables
+
+
 PD_TUNED = Tunable(
     "pd_tuned",
     GAIN_NAMES,
     ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS),
     gain_table,
     _first_gains,
+    lambda task, table: [],
     braking_stage,
     lambda craft, table, signals: table.ravel(),
 )
@@ -94,6 +110,7 @@ LQR = Tunable(
     tuple(name for name in WEIGHT_NAMES if name not in SIGNED),
     weight_table,
     _first_weights,
+    _other_weights,
     lqr_stage,
     lqr_row,
 )

@@ -16,6 +16,7 @@ from adr.tuning.candidates import (
     LATE_PEAK_PRICE,
     MANOEUVRES,
     PEAK_DB,
+    PEAK_PRICE,
     PROBE,
     VERIFIED_DB,
     WORST_KEPT,
@@ -29,10 +30,10 @@ from adr.tuning.search import POPULATION, Search
 GENERATIONS = 14
 MOST_STARTS = 12, 36  # in a generation: usually, and for a law that damps, whose settling times scatter more
 SLEW_ONLY = PD_TUNED.rows_of("braking", "top_rate", "decoupling", "turning", *DETOUR_GAINS)[:, None]
-PEAK_PRICE = 0.15  # manoeuvres for each dB, until the margins are mended
 SEARCH_EVERY = 5  # generations between searches for the worst models
 LATE_DEVIATION = 0.12
 NARROWING = 0.2  # of a search that has not yet beaten its start. Weights that damp every mode lie on a narrow ridge
+FAIR_TRY = 4  # generations, after which a law that has held in no episode is given up
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
 
 
@@ -73,11 +74,15 @@ def _refine(judge: Judge, known: Array, deviation: Array, generations: int) -> A
 def _best_table(judge: Judge, generations: int) -> Array:
     task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
     checked = generations > 1 and not hopeless(task)
+    if checked and (starts := judge.law.other_starts(task, mean)):
+        mean = judge.best_of(np.array(starts))
     known, gains = gain_table(known_gains(task)), Search(mean, deviation, task.craft.cone_count > 0, judge.law)
     if checked and judge.law is PD_TUNED and deviation[STIFFNESS].any() and judge.prefers(known, gains.tables[0]):
         return _refine(judge, known, deviation, generations)
     for generation in range(1, generations + 1):
         _step(gains, judge, PEAK_DB, PEAK_PRICE, surveys=checked)
+        if generation == FAIR_TRY and not (judge.ever_held or task.craft.limits_swing):
+            return gains.tables[-1]
         if judge.damps and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked:

@@ -15,13 +15,12 @@ from adr.control.sensing.kalman import KalmanSettings
 from adr.control.sensing.stack_terms import StackTerms, stack_terms_of
 from adr.dynamics.jit import Array
 from adr.schema import NonNegative
-from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.model import FAST_MODE_RAD, Spacecraft
 from adr.spacecraft.parts.wheels import Wheels
 
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
 # Of mode_noise, where a law damps the modes. It keeps its margins only if the filter takes errors for torques.
 DAMPED_MODE_NOISE = 0.2
-FOLLOWED_RAD = 1.0  # in a period. The stiffness of a faster mode is not estimated
 
 
 class AdaptiveSettings(KalmanSettings):
@@ -142,7 +141,7 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
     initial_variance[DELAY] = settings.delay_error**2
     initial_variance[BIAS:TORQUE] = sensors.gyro_bias_rad_s**2 + gyro_variance
     if isinstance(settings, ModalSettings):
-        followed = np.sqrt(-np.diag(a[6 + modes :, 6:])) * craft.period_s < FOLLOWED_RAD
+        followed = np.sqrt(-np.diag(a[6 + modes :, 6:])) * craft.period_s < FAST_MODE_RAD
         initial_variance[moving:BIAS] = (2 * settings.frequency_deviation) ** 2 * followed
     swing_rad = np.linalg.norm(response[:3] * craft.max_torque_nm)
     return Noise(

@@ -1,8 +1,7 @@
 # @package tuning.residual
 builds_on: steering
-options: {observation: residual, reward: quiet, estimator: kalman}
+options: {observation: residual, reward: quiet, estimator: "${estimator_for:}"}
 reward: {chatter: 0.05}
 cases:
   spacecraft:
-    options: {estimator: "${estimator_for:}"}
     estimator: {mode_noise: 0.01}  # of kalman. With more, a law that damps the modes loses its margins

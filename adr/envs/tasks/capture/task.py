@@ -187,7 +187,9 @@ class PostCapture(AttitudeTask):
         return self.intake
 
     def equip_for_any(self) -> None:
-        if self.problem.estimator["name"] == "none" and self.craft.calls_for_identification:
+        craft = self.craft
+        needed = craft.debris_count > 1 if craft.has_jointed_parts else craft.calls_for_identification
+        if self.problem.estimator["name"] == "none" and needed:
             self._fit(identifies=True)
 
     @property
