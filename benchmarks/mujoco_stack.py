@@ -19,12 +19,10 @@ def _inertial(mass_kg: float, position_m: object, inertia: np.ndarray) -> str:
     return f'<inertial mass="{mass_kg}" pos="{_text(position_m)}" fullinertia="{_text(terms)}"/>'
 
 
-def _joint(
-    kind: str, axis: object, place_m: object, stiffness: float, damping: float, held: float, name: str = ""
-) -> str:
+def _joint(kind: str, axis: object, place_m: object, stiffness: float, damping: float, held: float) -> str:
     """`held` is the mass or the inertia that moves, while the bus is held."""
     springs = f'stiffness="{stiffness}" damping="{2 * damping * np.sqrt(stiffness * held)}"'
-    return f'<joint {name} type="{kind}" axis="{_text(axis)}" pos="{_text(place_m)}" {springs}/>'
+    return f'<joint type="{kind}" axis="{_text(axis)}" pos="{_text(place_m)}" {springs}/>'
 
 
 def _matrix(inertia: object) -> np.ndarray:
@@ -42,7 +40,8 @@ def _plate(panel) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
 def _panel(panel) -> str:
     *body, hinge = _plate(panel)
     held = panel.mass * panel.length**2 / 3
-    return f"<body>{_inertial(*body)}{_joint('hinge', hinge, panel.root, held * panel.frequency**2, panel.damping, held)}</body>"
+    joint = _joint("hinge", hinge, panel.root, held * panel.frequency**2, panel.damping, held)
+    return f"<body>{_inertial(*body)}{joint}</body>"
 
 
 def _tank(tank) -> str:

@@ -3,11 +3,16 @@
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from adr.envs.choices import build_problem
+from adr.envs.task import make_task
+from adr.parallel.cores import using
 from benchmarks.common import RELEASE, main, print_table, released, spread
 
 TURNS = 8
@@ -69,5 +74,29 @@ def features(seeds: Sequence[int]) -> None:
     print_table(rows)
 
 
+def parts(seeds: Sequence[int]) -> None:
+    """The plant alone, on the same kind of pulses: each thruster fires in a quarter of the periods."""
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    tasks: list[Any] = [
+        make_task(build_problem("rigid", spacecraft=name), 1024, seeds[0]) for name in ("tug", "envisat_stack")
+    ]
+    rng = np.random.default_rng(seeds[0])
+
+    def cost_us(task: Any) -> float:
+        """For each simulated second of one spacecraft."""
+        shape = (40, *task.commands.shape)
+        pulses = task.period_s * rng.random(shape) * (rng.random(shape) < 0.25)
+        task.reset()
+        task.fly(pulses[0])
+        began = time.process_time()
+        for own in pulses:
+            task.fly(own)
+        return 1e6 * (time.process_time() - began) / (len(pulses) * task.count * task.period_s)
+
+    with using(1):
+        ours, theirs = np.transpose([[*map(cost_us, tasks)] for _ in range(TURNS)])
+    print_table([{"`tug` (µs a second)": spread(ours, 2), "Over `envisat_stack`": spread(ours / theirs, 2)}])
+
+
 if __name__ == "__main__":
-    main(__doc__, {"release": release, "features": features}, seeds=[3])
+    main(__doc__, {"release": release, "features": features, "parts": parts}, seeds=[3])

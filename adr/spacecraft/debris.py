@@ -139,11 +139,13 @@ def build_catalogue(
 def _with_parts(catalogue: Catalogue, structure: Structure) -> Catalogue:
     for debris, name in enumerate(catalogue.names):
         own, whose = part_modes(structure, debris), f", with {name}" * (len(catalogue.names) > 1)
-        arrays = ("frequency_rad_s", "damping", "coupling", "shift")
         catalogue = catalogue._replace(
             owners=np.r_[catalogue.owners, np.full(len(own.names), debris if catalogue.has_debris else -1)],
             mode_names=(*catalogue.mode_names, *(mode + whose for mode in own.names)),
-            **{key: np.concatenate([getattr(catalogue, key), getattr(own, key)]) for key in arrays},
+            frequency_rad_s=np.r_[catalogue.frequency_rad_s, own.frequency_rad_s],
+            damping=np.r_[catalogue.damping, own.damping],
+            coupling=np.r_[catalogue.coupling, own.coupling],
+            shift=np.r_[catalogue.shift, own.shift],
         )
     return catalogue._replace(structure=structure)
 

@@ -114,7 +114,7 @@ class Plant:
         truth.bodies[rows] = self._bodies(stacks, variation.body, inertia_factor, deviation, truth.wheel_axes[rows])
 
     def _stacks(self, rows: Array, draws: dict[str, Array]) -> Stacks:
-        """Draw the debris and the mass centre. Without debris, and until any parts are joined, one body stands for all."""
+        """Draw the debris and the mass centre. Without debris, or before parts are joined, one body stands for all."""
         craft, truth, uncertainty = self.craft, self.truth, self.craft.uncertainty
         stacks = Stacks(craft.inertia, craft.centre_m, craft.coupling)
         truth.debris[rows], factor = drawn_debris(uncertainty, craft.debris_count, draws, len(rows))

@@ -69,9 +69,11 @@ class Judge:
     ) -> None:
         self.problem, self.task, self.law = problem, task, law
         self.steps, self.starts, self.budget_us = steps, starts, budget_us
-        self.damps, self.ever_held = law.damps(task.craft), False
+        self.damps, self.most_held = law.damps(task.craft), 0.0  # of any candidate so far
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
+        # Verification's own frequencies. Where they take long, fewer episodes share them.
+        self.sines = replace(self.pace.sines, groups=max(1, Sines.groups * Sines.steps // self.pace.sines.steps))
         self.kept, self.probe = WORST_KEPT + (len(self.worst) > 1), PROBE
         narrow = self.models.varied.any() or self.damps  # the peaks of a wrong or a closely followed mode
         if task.craft.modes and narrow and task.estimate()[1].modes_at and not hopeless(task):
@@ -113,7 +115,7 @@ class Judge:
         if self.probe is not PROBE:
             others = self.models.corners(), self.models.drawn(DRAWN_MODELS, np.random.default_rng(SEED))
             points = self.models.distinct(np.vstack([points, *others]))
-        return max(0.0, self._keep_worst(points, table, self.pace.sines) - ACCEPTED_DB)
+        return max(0.0, self._keep_worst(points, table, self.sines) - ACCEPTED_DB)
 
     def prefers(self, table: Array, other: Array) -> bool:
         self._keep_worst(self.models.corners(), other, self.probe)
@@ -134,7 +136,7 @@ class Judge:
             return means[-1]
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
         table = self._fly(candidates, starts, steps, len(means) + 1)
-        verified = self._peak_db(candidates, self.pace.sines) <= ACCEPTED_DB
+        verified = self._peak_db(candidates, self.sines) <= ACCEPTED_DB
         return candidates[
             np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
         ]
@@ -145,10 +147,10 @@ class Judge:
         costs, held = zip(
             *side_by_side([partial(self._cost, own, generation, peak_db, price) for own in groups]), strict=True
         )
-        self.ever_held |= any(held)
+        self.most_held = max(self.most_held, *held)
         return np.concatenate(costs)
 
-    def _cost(self, tables: Array, generation: int, peak_db: float, price: float) -> tuple[Array, bool]:
+    def _cost(self, tables: Array, generation: int, peak_db: float, price: float) -> tuple[Array, float]:
         table = self._fly(tables, self.starts, self.steps, generation)
         reward = self.problem.reward
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
@@ -157,4 +159,4 @@ class Judge:
         if self.task.craft.limits_swing:  # tells apart the candidates that all fail
             lost += np.log(np.maximum(np.radians(table["swing_deg"]) / self.task.craft.swing_limit_rad, 1.0))
         lacking_db = np.maximum(self._peak_db(tables, self.probe) - peak_db, 0) if price else 0.0
-        return lost.mean(axis=1) + price * lacking_db, bool(table["held"].any())
+        return lost.mean(axis=1) + price * lacking_db, table["held"].mean(axis=1).max()

@@ -27,10 +27,14 @@ class Fitness(NamedTuple):
     def usable(self) -> bool:
         return self.held >= USABLE * EPISODES
 
+    @property
+    def falls_short(self) -> bool:
+        return self.held < EPISODES
+
     def __str__(self) -> str:
         margins = f"a phase margin of {self.phase_margin_deg:.0f}° and a sensitivity peak of {self.peak_db:.1f} dB"
         found = margins if np.isfinite(self.phase_margin_deg) else "no margins that could be measured"
-        short = " Tuning fell SHORT of a law that always holds." * (self.usable and self.held < EPISODES)
+        short = " Tuning fell SHORT of a law that always holds." * (self.usable and self.falls_short)
         return f"The tuned law holds in {self.held} of {EPISODES} episodes. On the nominal model it has {found}.{short}"
 
 

@@ -34,6 +34,7 @@ SEARCH_EVERY = 5  # generations between searches for the worst models
 LATE_DEVIATION = 0.12
 NARROWING = 0.2  # of a search that has not yet beaten its start. Weights that damp every mode lie on a narrow ridge
 FAIR_TRY = 4  # generations, after which a law that has held in no episode is given up
+WORTH_MENDING = 0.5  # the share of episodes that a law must hold, or its margins do not matter
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
 
 
@@ -71,21 +72,25 @@ def _refine(judge: Judge, known: Array, deviation: Array, generations: int) -> A
     return table if judge.lacking_db(table) <= max(known_lacks_db, allowed_db) else known
 
 
+def _suits(judge: Judge, known: Array, first: Array) -> bool:
+    return not judge.task.craft.has_fast_modes and judge.prefers(known, first)
+
+
 def _best_table(judge: Judge, generations: int) -> Array:
     task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
     checked = generations > 1 and not hopeless(task)
     if checked and (starts := judge.law.other_starts(task, mean)):
         mean = judge.best_of(np.array(starts))
     known, gains = gain_table(known_gains(task)), Search(mean, deviation, task.craft.cone_count > 0, judge.law)
-    if checked and judge.law is PD_TUNED and deviation[STIFFNESS].any() and judge.prefers(known, gains.tables[0]):
+    if checked and judge.law is PD_TUNED and deviation[STIFFNESS].any() and _suits(judge, known, gains.tables[0]):
         return _refine(judge, known, deviation, generations)
     for generation in range(1, generations + 1):
         _step(gains, judge, PEAK_DB, PEAK_PRICE, surveys=checked)
-        if generation == FAIR_TRY and not (judge.ever_held or task.craft.limits_swing):
+        if generation == FAIR_TRY and not (judge.most_held or task.craft.limits_swing):
             return gains.tables[-1]
         if judge.damps and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
-    if checked:
+    if checked and judge.most_held > WORTH_MENDING:
         _mend_margins(gains, judge)
     return judge.most_reliable(gains.tables)
 

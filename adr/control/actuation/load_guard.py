@@ -117,8 +117,8 @@ def load_work(craft: Spacecraft, guard: LoadGuard | None) -> Fields:
     if guard is None or craft.loads is None:
         return {}
     modes, commands = len(guard.cos), len(guard.wrenches)
-    fields: Fields = dict.fromkeys(("rung", "ringing"), 2 * modes) | dict.fromkeys(("squares", "amplitudes"), modes)
-    fields |= dict.fromkeys(("planned", "admitted", "acting"), commands) | dict.fromkeys(("wrench", "outside"), 6)
+    fields: Fields = {"rung": 2 * modes, "ringing": 2 * modes, "squares": modes, "amplitudes": modes}
+    fields |= {"planned": commands, "admitted": commands, "acting": commands, "wrench": 6, "outside": 6}
     return fields | {"model_nm": len(craft.loads.rests), "bound_nm": 3}
 
 

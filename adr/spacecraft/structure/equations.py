@@ -58,7 +58,8 @@ def stated_variants(structure: Structure, debris: int, listed_coupling: Array, m
     mass, inertia = np.ones((count, len(links))), np.tile([links[BUS].inertia, links[DEBRIS].inertia], (count, 1, 1, 1))
     mass[:, DEBRIS] = mass_factor
     inertia[:, DEBRIS] *= mass_factor[:, None, None] ** (5 / 3)
-    return Variants(mass, inertia, *np.ones((2, count, structure.modes)), listed_coupling, np.ones(count))
+    frequency, damping = np.ones((2, count, structure.modes))
+    return Variants(mass, inertia, frequency, damping, listed_coupling, np.ones(count))
 
 
 def _skew(vectors: Array) -> Array:

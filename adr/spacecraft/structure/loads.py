@@ -142,9 +142,10 @@ def check_loads(craft: Spacecraft) -> None:
         f"grapple.max_torque is {craft.load_limit_nm:g} N·m",
     )
     if (tumble_nm := loads.tumbling_nm_s2()[1] * craft.start_rate_rad_s**2) > limit_nm:
+        most_deg_s = np.degrees(craft.start_rate_rad_s) * np.sqrt(limit_nm / tumble_nm)
         raise UserError(
-            f"{stated}, and the starting tumble alone can load the grapple with {tumble_nm / AIM:.3g}. Raise the limit, "
-            f"or lower start.rate_deg_s below {np.degrees(craft.start_rate_rad_s) * np.sqrt(limit_nm / tumble_nm):.3g}."
+            f"{stated}, and the starting tumble alone can load the grapple with {tumble_nm / AIM:.3g}. "
+            f"Raise the limit, or lower start.rate_deg_s below {most_deg_s:.3g}."
         )
     if (burn_nm := loads.steady_nm(np.r_[craft.burn.force_n, craft.burn.torque_nm][None], overshoot=2.0)[0]) > limit_nm:
         raise UserError(
