@@ -23,7 +23,7 @@ def shaken(problem):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:In some episodes a joint")
+@pytest.mark.filterwarnings("ignore:Under one of the controllers")
 @pytest.mark.parametrize(
     "changes",
     [

@@ -51,7 +51,7 @@ def compare_laws(problem: Problem) -> list[Trait]:
     """The better one first. An agent gains more by steering `pd_tuned`, so `lqr` must be clearly better."""
 
     def trait(law: str) -> Trait:
-        task = make_task(problem.without_own_parts().replace(perturb={}), COMPARED, (1, TUNING))
+        task = make_task(problem.without_own_parts().replace(perturb={}).with_env(reserve={}), COMPARED, (1, TUNING))
         table = fly(task, task.controller(law))
         return Trait(law, float(table["held"].mean()), float(table["settling_time_s"].mean()))
 

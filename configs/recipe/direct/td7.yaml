@@ -35,7 +35,16 @@ cases:
     evaluation: {every: 180000}
     agent: {anneal_steps: 2000000, buffer_size: 500000, updates_per_step: 0.02, min_priority: 0.05}
   flexible:  # with only recent data, the policy drifts to the edge of the requirement and rings the modes ever more
-    agent: {buffer_size: 2000000, learning_rate: 1e-3, encoder_rate_factor: 0.3, reward_scale: 0.3}
+    agent:
+      buffer_size: 2000000
+      learning_rate: 1e-3
+      final_learning_rate: 1e-5
+      encoder_rate_factor: 0.3
+      reward_scale: 0.3
+      exploration_noise: 0.1
+      min_priority: 1.0
+      updates_per_step: 0.03
+      target_interval: 50
   spacecraft:
     steps: ${affordable:1000000,25}
     evaluation: {every: 125000}

@@ -268,9 +268,9 @@ class PostCapture(AttitudeTask):
         probing = self.settings.reserve or self.settings.still or self.plant.altered
         if self.craft.structure and not probing and self.plant.truth.stack["peak_bend"].max() > 1:
             warnings.warn(
-                f"In some episodes a joint turned by over {np.degrees(LARGEST_TURN_RAD):g}°, or a tank's mass moved "
-                "further than the stack's radius of gyration. The equations are for small deflections, so those "
-                "episodes are not reliable. Check the stiffness and the frequencies, or lower max_torque.",
+                f"Under one of the controllers, a joint turned by over {np.degrees(LARGEST_TURN_RAD):g}°, or a tank's "
+                "mass moved further than the stack's radius of gyration. The equations are for small deflections, so "
+                "those episodes are not reliable. Check the stiffness and the frequencies, or lower max_torque.",
                 stacklevel=1,
             )
 
