@@ -5,8 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from adr.control.pipeline import Pipeline
-from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
@@ -18,6 +16,8 @@ from adr.evaluation.verification.stability import Pace, peaks_db, search
 from adr.parallel.cores import allowance
 from adr.parallel.forks import can_fork, side_by_side
 from adr.tuning.laws import PD_TUNED, Tunable
+from adr.tuning.open_loop import OpenLoop
+from adr.tuning.population import Population
 from adr.tuning.search import SEED
 
 MANOEUVRES = 3.5  # the length of a tuning episode
@@ -27,22 +27,7 @@ PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0  # manoeuvres for each dB: at first, and
 PROBE = Sines(steps=256, lines=50, groups=1)
 MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
 DRAWN_MODELS, WORST_KEPT = 12, 3
-
-
-class Population(Policy):
-    """The law, with each table of gains for an equal share of the episodes."""
-
-    def __init__(self, task: PostCapture, tables: Array, law: Tunable) -> None:
-        stages, signals = task.estimate()
-        super().__init__(task.chain(stages))
-        self._tables = self._gains = np.array([law.row(task.craft, table, signals) for table in tables])
-        self._law = Pipeline([law.stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
-
-    def act(self, features: Array, starting: Array) -> Array:
-        if starting.all():
-            self._gains = np.repeat(self._tables, len(features) // len(self._tables), axis=0)
-            self._law.allocate(len(features))
-        return self._law(np.hstack([features, self._gains]), self._action)[:, :3]
+EXTREME_MODELS, SCREENED_ON = 12, 8  # whose open loops are measured beside the corners'; the worst of all
 
 
 def fly_candidates(
@@ -79,6 +64,18 @@ class Judge:
         if task.craft.modes and narrow and task.estimate()[1].modes_at and not hopeless(task):
             cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
             self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
+        self.open_loop = OpenLoop(task, self.models, replace(self.sines, groups=1), self.pace.unit_s)
+
+    def measure_open_loops(self) -> None:
+        """Where modes that are not to be damped leave few gains with margins. Peaks then come from these."""
+        if self.probe is not PROBE and not self.damps:
+            extremes = self.models.distinct(np.sign(self.models.drawn(EXTREME_MODELS, np.random.default_rng(SEED))))
+            self.open_loop.add(np.vstack([self.models.nominal(), self.models.corners(), extremes]))
+
+    def screen(self, tables: Array, mean: Array, peak_db: float) -> Array:
+        """The dB that each lacks, on the models that are worst for the search's mean."""
+        worst = np.argsort(-self.open_loop.peaks_db(mean[None], self.law)[0])[:SCREENED_ON]
+        return np.maximum(self.open_loop.peaks_db(tables, self.law, worst).max(axis=1) - peak_db, 0)
 
     def _fly(self, tables: Array, starts: int, steps: int, draw: int) -> Table:
         return fly_candidates(self.problem, self.task, tables, starts, steps, draw, self.law)
@@ -90,6 +87,8 @@ class Judge:
 
     def _peak_db(self, tables: Array, sines: Sines) -> Array:
         """Of each candidate, on the worst models so far."""
+        if self.open_loop and sines is self.probe:
+            return self.open_loop.peaks_db(tables, self.law).max(axis=1)
         points = np.tile(self.worst, (len(tables), 1))
         return self._peaks_db(points, tables, sines).reshape(len(tables), -1).max(axis=1)
 
@@ -112,10 +111,13 @@ class Judge:
         """By verification's own sines. The probe can miss a mode's narrow peak, so there they survey too."""
         self.find_worst(table)
         points = self.worst
-        if self.probe is not PROBE:
+        if self.probe is not PROBE and not self.open_loop:
             others = self.models.corners(), self.models.drawn(DRAWN_MODELS, np.random.default_rng(SEED))
             points = self.models.distinct(np.vstack([points, *others]))
-        return max(0.0, self._keep_worst(points, table, self.sines) - ACCEPTED_DB)
+        lacking_db = max(0.0, self._keep_worst(points, table, self.sines) - ACCEPTED_DB)
+        if self.open_loop and lacking_db:
+            self.open_loop.add(self.worst)
+        return lacking_db
 
     def prefers(self, table: Array, other: Array) -> bool:
         self._keep_worst(self.models.corners(), other, self.probe)

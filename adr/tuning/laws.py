@@ -7,11 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.laws.braking import (
+    ALIGNMENT,
     BRAKING,
+    DAMPING,
+    DISTURBANCE,
     FIRST_GUESS,
     GAIN_NAMES,
     RATE_GAIN,
     SLOPE,
+    STIFFNESS,
     TOP_RATE,
     braking_stage,
     gain_table,
@@ -33,6 +37,7 @@ class Tunable(NamedTuple):
     table: Callable[[Gains], Array]
     first_search: Callable[[PostCapture], tuple[Array, Array]]  # the mean and the deviation to start from
     other_starts: Callable[[PostCapture, Array], list[Array]]  # beside that mean. The best of them takes its place
+    screened: int  # candidates that are drawn for each one that flies, where their margins cost nothing
     stage: Callable[[Spacecraft, None, Signals], Stage]
     row: Callable[[Spacecraft, Array, Signals], Array]  # what that stage takes behind its inputs
 
@@ -62,10 +67,30 @@ def _first_gains(task: PostCapture) -> tuple[Array, Array]:
     table[[SLOPE, RATE_GAIN]] *= _lag_factor(task) ** np.array([[0.5], [1.0]])
     table[[BRAKING, TOP_RATE]] *= _thrift(task.craft)
     deviation = np.where(PD_TUNED.rows_of(*PD_TUNED.logarithmic), 0.35, 0.3)[:, None] * np.ones_like(table)
+    deviation[[STIFFNESS, DAMPING]] *= 0.1 if task.craft.has_fast_modes else 1.0
     absent = ["mode_stiffness", "mode_damping"] * (not (task.craft.modes and signals.modes_at))
     absent += ["disturbance"] * (not signals.torque_at)
     table[PD_TUNED.rows_of(*absent)] = deviation[PD_TUNED.rows_of(*absent)] = 0.0
     return table, deviation
+
+
+def _other_gains(task: PostCapture, first: Array) -> list[Array]:
+    """Gentler slews, and slower loops that ignore the modes."""
+    if not (task.craft.modes and task.estimate()[1].modes_at):
+        return []
+    tables = []
+    for agile, slow, alignment in product((1.0, 0.5), (1.0, 0.7), (0.5, 0.9)):
+        tables.append(table := first.copy())
+        table[TOP_RATE, 0], table[BRAKING, 1], table[ALIGNMENT] = (
+            agile * first[TOP_RATE, 0],
+            slow * first[BRAKING, 1],
+            alignment,
+        )
+    for pace in (1.0, 0.5, 0.25):
+        tables.append(table := _first_gains(task)[0])
+        table[[SLOPE, RATE_GAIN]] *= pace
+        table[[STIFFNESS, DAMPING, DISTURBANCE]] = 0.0
+    return tables
 
 
 def _first_weights(task: PostCapture) -> tuple[Array, Array]:
@@ -94,13 +119,22 @@ def _other_weights(task: PostCapture, first: Array) -> list[Array]:
     return tables
 
 
+def damping_weights(task: PostCapture) -> Array:
+    """Of a slow `lqr`, under which every mode that it can trust soon dies out."""
+    table = _first_weights(task)[0]
+    table[LQR.rows_of("bandwidth")] *= 0.3
+    table[LQR.rows_of("swing")] *= 300.0
+    return table
+
+
 PD_TUNED = Tunable(
     "pd_tuned",
     GAIN_NAMES,
     ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS),
     gain_table,
     _first_gains,
-    lambda task, table: [],
+    _other_gains,
+    16,
     braking_stage,
     lambda craft, table, signals: table.ravel(),
 )
@@ -111,6 +145,7 @@ LQR = Tunable(
     weight_table,
     _first_weights,
     _other_weights,
+    1,
     lqr_stage,
     lqr_row,
 )

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from adr.control.laws.braking import STIFFNESS, gain_table
 from adr.control.laws.gain_tables import DETOUR_GAINS, Gains
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
@@ -12,37 +11,36 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.progress import progress
 from adr.tuning.candidates import (
-    ACCEPTED_DB,
     LATE_PEAK_PRICE,
     MANOEUVRES,
     PEAK_DB,
     PEAK_PRICE,
     PROBE,
-    VERIFIED_DB,
     WORST_KEPT,
     Judge,
     hopeless,
 )
-from adr.tuning.known_gains import known_gains
+from adr.tuning.holding_loop import HOLDING_GAINS, holding_loop
 from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.search import POPULATION, Search
 
 GENERATIONS = 14
 MOST_STARTS = 12, 36  # in a generation: usually, and for a law that damps, whose settling times scatter more
-SLEW_ONLY = PD_TUNED.rows_of("braking", "top_rate", "decoupling", "turning", *DETOUR_GAINS)[:, None]
 SEARCH_EVERY = 5  # generations between searches for the worst models
 LATE_DEVIATION = 0.12
 NARROWING = 0.2  # of a search that has not yet beaten its start. Weights that damp every mode lie on a narrow ridge
 FAIR_TRY = 4  # generations, after which a law that has held in no episode is given up
 WORTH_MENDING = 0.5  # the share of episodes that a law must hold, or its margins do not matter
+DESIGNED_DEVIATION = 0.3  # of the usual one, for gains that come from the model
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
 
 
 def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bool = False) -> None:
     """One generation. If it `surveys`, it searches anew for the worst models when that is due."""
-    if surveys and (len(gains.tables) - 1) % SEARCH_EVERY == 2:
+    if surveys and not judge.open_loop and (len(gains.tables) - 1) % SEARCH_EVERY == 2:
         judge.find_worst(gains.tables[-1])
-    gains.step(partial(judge.cost, peak_db=peak_db, price=price))
+    screen = partial(judge.screen, peak_db=peak_db) if judge.open_loop else None
+    gains.step(partial(judge.cost, peak_db=peak_db, price=price), screen)
 
 
 def _mend_margins(gains: Search, judge: Judge) -> None:
@@ -57,35 +55,23 @@ def _mend_margins(gains: Search, judge: Judge) -> None:
         _step(gains, judge, peak_db, LATE_PEAK_PRICE, surveys=True)
 
 
-def _refine(judge: Judge, known: Array, deviation: Array, generations: int) -> Array:
-    """Search near gains that are known to suit slow modes, and keep them unless it finds margins as good."""
-    allowed_db, known_lacks_db = VERIFIED_DB - ACCEPTED_DB, judge.lacking_db(known)
-    if known_lacks_db <= allowed_db:  # they pass verification, so leave the loop that holds the target alone
-        deviation, peak_price = 0.7 * deviation * SLEW_ONLY, 0.0
-    else:
-        deviation, peak_price, generations = 0.4 * deviation, 2 * PEAK_PRICE, generations // 2
-        deviation[STIFFNESS] = 0.0  # to cancel more of a mode's force opens a peak too narrow for the probe
-    gains = Search(known, deviation, judge.task.craft.cone_count > 0, judge.law)
-    for _ in range(generations):
-        _step(gains, judge, PEAK_DB, peak_price)
-    table = judge.most_reliable(gains.tables)
-    return table if judge.lacking_db(table) <= max(known_lacks_db, allowed_db) else known
-
-
-def _suits(judge: Judge, known: Array, first: Array) -> bool:
-    return not judge.task.craft.has_fast_modes and judge.prefers(known, first)
+def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
+    """The search's mean and deviation."""
+    task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
+    judge.measure_open_loops()
+    if judge.open_loop and judge.law is PD_TUNED and not task.craft.has_fast_modes:
+        mean = holding_loop(judge.open_loop, mean, PEAK_DB)
+        deviation[HOLDING_GAINS] *= DESIGNED_DEVIATION
+    starts = judge.law.other_starts(task, mean)
+    return judge.best_of(np.array(starts)) if starts else mean, deviation
 
 
 def _best_table(judge: Judge, generations: int) -> Array:
-    task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
-    checked = generations > 1 and not hopeless(task)
-    if checked and (starts := judge.law.other_starts(task, mean)):
-        mean = judge.best_of(np.array(starts))
-    known, gains = gain_table(known_gains(task)), Search(mean, deviation, task.craft.cone_count > 0, judge.law)
-    if checked and judge.law is PD_TUNED and deviation[STIFFNESS].any() and _suits(judge, known, gains.tables[0]):
-        return _refine(judge, known, deviation, generations)
+    task, checked = judge.task, generations > 1 and not hopeless(judge.task)
+    mean, deviation = _start_from_the_model(judge) if checked else judge.law.first_search(task)
+    gains = Search(mean, deviation, task.craft.cone_count > 0, judge.law)
     for generation in range(1, generations + 1):
-        _step(gains, judge, PEAK_DB, PEAK_PRICE, surveys=checked)
+        _step(gains, judge, PEAK_DB, LATE_PEAK_PRICE if judge.open_loop else PEAK_PRICE, surveys=checked)
         if generation == FAIR_TRY and not (judge.most_held or task.craft.limits_swing):
             return gains.tables[-1]
         if judge.damps and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
@@ -99,7 +85,8 @@ def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) ->
     task = make_task(problem)
     assert isinstance(task, PostCapture)
     craft = task.craft
-    steps = min(task.max_steps, max(150, round(MANOEUVRES * craft.manoeuvre_s / craft.period_s)))
+    into_the_burn = craft.has_burn * (craft.burn.from_step + round(task.manoeuvre_steps))
+    steps = min(task.max_steps, max(150, round(MANOEUVRES * task.manoeuvre_steps), into_the_burn))
     affordable = effort * budget_us / (craft.step_cost_us * POPULATION)
     probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
     generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))

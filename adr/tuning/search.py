@@ -19,6 +19,7 @@ class Search:
         self._logarithmic, self._shares = law.rows_of(*law.logarithmic)[:, None], law.rows_of("alignment")[:, None]
         self._means = [np.where(self._logarithmic, np.log(np.abs(table) + 1e-300), table)]
         self.deviation, self._rng = deviation, np.random.default_rng(SEED)
+        self._screened = law.screened
         self._searched = len(table) - len(DETOUR_GAINS) * (not has_cones)
 
     def _to_tables(self, points: Array) -> Array:
@@ -29,12 +30,16 @@ class Search:
         """The mean of each generation so far."""
         return self._to_tables(np.array(self._means))
 
-    def step(self, cost: Callable[[Array, int], Array]) -> None:
-        """`cost` is given the candidates' tables and the generation."""
+    def step(self, cost: Callable[[Array, int], Array], screen: Callable[[Array, Array], Array] | None = None) -> None:
+        """`cost` is given the candidates' tables and the generation. They are the best by any `screen`."""
         mean, searched = self._means[-1], self._searched
-        offsets = np.zeros((POPULATION // 2, *mean.shape))
-        offsets[:, :searched] = self.deviation[:searched] * self._rng.standard_normal((POPULATION // 2, searched, 2))
+        pairs = POPULATION // 2 * (self._screened if screen else 1)
+        offsets = np.zeros((pairs, *mean.shape))
+        offsets[:, :searched] = self.deviation[:searched] * self._rng.standard_normal((pairs, searched, 2))
         offsets = np.concatenate([offsets, -offsets])
+        if screen and len(offsets) > POPULATION:
+            wanting = screen(self._to_tables(mean + offsets), self._to_tables(mean))
+            offsets = offsets[np.argsort(wanting, kind="stable")[:POPULATION]]
         elite = offsets[np.argsort(cost(self._to_tables(mean + offsets), len(self._means) - 1))[:ELITE]]
         self._means.append(mean + np.average(elite, axis=0, weights=RANK_WEIGHTS))
         variance = np.average(elite**2, axis=0, weights=RANK_WEIGHTS)

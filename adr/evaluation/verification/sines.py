@@ -1,6 +1,8 @@
 """A loop's frequency response around the target, as a black box: sums of sines are added to the controller's action."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,7 @@ class Response:
     matrix: Array  # the sensitivity at the plant's input, as (model, frequency, torque out, torque in)
     amplitude_nm: Array  # RMS, on each axis
     linear: Array  # for each model, whether it stayed clear of full torque
+    watched: Any = None  # further values, for each N·m that was added, as (model, frequency, value, torque in)
 
     @property
     def sensitivity(self) -> Array:
@@ -84,11 +87,25 @@ class Sines:
         """The steps for one model."""
         return 3 * self.groups * self.steps * 3 // 2
 
-    def measure(self, models: Models, points: Array, policy: Policy, unit_s: float) -> Response:
-        """`unit_s` is about the time in which the loop answers."""
+    @property
+    def cycles(self) -> Array:
+        return np.unique(np.geomspace(LOWEST_CYCLES, self.steps // 2 - 1, self.lines).round().astype(int))
+
+    def measure(
+        self,
+        models: Models,
+        points: Array,
+        policy: Policy,
+        unit_s: float,
+        watch: Callable[[Any], Array] | None = None,
+        tells: bool = False,
+    ) -> Response:
+        """`unit_s` is about the time in which the loop answers. `watch` reads further values from the policy.
+
+        If it `tells`, the policy's estimator knows of the sines.
+        """
         task, observation, policy = models.at_rest(points, 3 * self.groups, {}, policy)
-        craft, steps, lead_in = task.craft, self.steps, self.steps // 2
-        cycles = np.unique(np.geomspace(LOWEST_CYCLES, steps // 2 - 1, self.lines).round().astype(int))
+        craft, steps, lead_in, cycles = task.craft, self.steps, self.steps // 2, self.cycles
         group, lines = np.arange(len(cycles)) % self.groups, np.zeros((self.groups, steps // 2 + 1), complex)
         lines[group, cycles] = np.exp(2j * np.pi * np.random.default_rng(0).random(len(cycles)))
         waves = np.fft.irfft(lines, steps)
@@ -101,14 +118,24 @@ class Sines:
             :, None
         ]  # (model, axis of the sines, group, axis)
         total = np.zeros((steps, len(points), 3, self.groups, 3), dtype=np.float32)
+        watched = []
         for step in range(-lead_in, steps):
             fade = np.sin(0.5 * np.pi * min(1.0, 4 * (step + lead_in) / lead_in)) ** 2  # a jolt would ring the modes
             total[step] = policy(observation).reshape(total.shape[1:]) + fade * pattern * waves[:, step, None]
+            if tells:
+                policy.record_action(total[step].reshape(-1, 3))
+            if watch and step >= 0:
+                watched.append(watch(policy).reshape(*total.shape[1:-1], -1).astype(np.float32))
             observation, _, lost, _ = task.step(total[step].reshape(-1, 3).astype(np.float64))
             task.state[lost, RATE:] = 0.0  # it must not fly on until it overflows
             advance(task.count)
-        answers = np.array([np.fft.rfft(own, axis=0)[cycles, :, group] for own in total.swapaxes(0, 1)])
-        matrix = answers.swapaxes(2, 3) * full_nm[:, None, :, None] / amplitude_nm[:, None, None]
-        matrix /= np.fft.rfft(waves)[group, cycles, None, None]
+
+        def per_torque(values: Array, unit: Any) -> Array:
+            answers = np.array([np.fft.rfft(own, axis=0)[cycles, :, group] for own in values.swapaxes(0, 1)])
+            matrix = answers.swapaxes(2, 3) * unit / amplitude_nm[:, None, None]
+            return matrix / np.fft.rfft(waves)[group, cycles, None, None]
+
+        matrix = per_torque(total, full_nm[:, None, :, None])
+        further = per_torque(np.array(watched), 1.0) if watch else None
         linear = np.abs(total).max(axis=(0, 2, 3, 4)) < 1
-        return Response(2 * np.pi * cycles / (steps * task.period_s), matrix, amplitude_nm[0], linear)
+        return Response(2 * np.pi * cycles / (steps * task.period_s), matrix, amplitude_nm[0], linear, further)

@@ -1,0 +1,42 @@
+"""A start for `pd_tuned` from the model: the loop that holds the body stillest against its modes, and has margins.
+
+Near modes as slow as the loop, few gains have margins, and a search by flights alone ends at very slow ones.
+"""
+
+import numpy as np
+
+from adr.control.laws.braking import DAMPING, DISTURBANCE, RATE_GAIN, SLOPE, STIFFNESS
+from adr.dynamics.jit import Array
+from adr.tuning.laws import PD_TUNED
+from adr.tuning.open_loop import OpenLoop
+from adr.tuning.search import SEED
+
+HOLDING_GAINS = [SLOPE, RATE_GAIN, STIFFNESS, DAMPING, DISTURBANCE]  # the first two are searched as logarithms
+BOUNDS = [np.log((0.02, 0.35)), np.log((0.05, 1.5)), (-1.2, 0.5), (-1.2, 0.5), (-0.6, 0.5)]
+PEAK_PRICE, RINGING_PRICE = 2.0, 3.0  # for each dB, and for each factor of e
+SPEED_WORTH = np.array([2, 4, 1, 2]) / 12  # of each logarithm. The least agile axis counts twice
+GENERATIONS, MODELS, REVISIONS = 20, 8, 3
+
+
+def holding_loop(open_loop: OpenLoop, table: Array, peak_db: float) -> Array:
+    """`table`, with those gains replaced that act near the target. A gain that is zero has nothing to act on."""
+    from scipy.optimize import differential_evolution
+
+    def tables(points: Array) -> Array:
+        own, found = points.T.reshape(-1, len(HOLDING_GAINS), 2).copy(), np.tile(table, (points.shape[1], 1, 1))
+        own[:, :2] = np.exp(own[:, :2])
+        found[:, HOLDING_GAINS] = own * (table[HOLDING_GAINS] != 0)
+        return found
+
+    def cost(points: Array, models: Array) -> Array:
+        lacking_db = np.maximum(open_loop.peaks_db(own := tables(points), PD_TUNED, models).max(axis=1) - peak_db, 0)
+        return PEAK_PRICE * lacking_db + RINGING_PRICE * open_loop.log_ringing(own, PD_TUNED) - SPEED_WORTH @ points[:4]
+
+    models, population = np.linspace(0, len(open_loop) - 1, MODELS).astype(int), "latinhypercube"
+    options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 0, "popsize": 8, "rng": SEED}
+    options |= {"maxiter": GENERATIONS, "recombination": 0.9, "mutation": (0.4, 0.8)}
+    for _ in range(REVISIONS):  # each on the models that are worst for the best few of the last
+        found = differential_evolution(cost, np.repeat(BOUNDS, 2, axis=0), (models,), init=population, **options)
+        population, best = found.population, found.population[np.argsort(found.population_energies)[:MODELS]]
+        models = np.argsort(-open_loop.peaks_db(tables(best.T), PD_TUNED).mean(axis=0))[:MODELS]
+    return tables(best.T)[cost(best.T, np.arange(len(open_loop))).argmin()]

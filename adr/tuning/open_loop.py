@@ -1,0 +1,167 @@
+"""The peaks of any gains at almost no cost, from one measurement of each model.
+
+Near the target a law is a matrix K on the estimates. Whichever law flies, those answer the whole torque by some F(ω),
+and a torque that the filter is not told of by some D(ω) more. So both are measured once, under a law that damps the
+modes, and the sensitivity of another is (I − KF)⁻¹(I + KD).
+
+A mode that a law leaves unstable may show no peak at any measured frequency. But det(I − KF), over the same for the
+damping law, is smooth in ω and has the law's poles for its zeros. So its phase tells on which side each lies.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from adr.control.layouts import Signals
+from adr.control.vehicle import FULL_TORQUE
+from adr.dynamics.attitude import RATE
+from adr.dynamics.jit import Array, helper, kernel
+from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.sines import Sines
+from adr.parallel.forks import side_by_side
+from adr.tuning.laws import LQR, Tunable, damping_weights
+from adr.tuning.population import Population
+
+MEASURED_TOGETHER = 8  # models
+NUDGE = 1e-8
+SMEARED_DB = 0.2  # these are a steady state's peaks. A mode takes longer to reach that than any episode lasts
+OFF_TUNE = 0.85, 1.15
+UNSTABLE_DB = 20.0  # added to the peak
+DEEPEST_DIP = 0.1  # of that ratio, between two frequencies. A deeper one is a pole with almost no damping
+
+
+def _moving(signals: Signals, modes: int) -> Array:
+    """The places of the estimates that a small torque changes."""
+    torque = np.arange(3 * bool(signals.torque_at)) + signals.torque_at
+    return np.r_[0:3, RATE : RATE + 3, signals.modes_at + np.arange(2 * modes), torque]
+
+
+class OpenLoop:
+    def __init__(self, task: PostCapture, models: Models, sines: Sines, unit_s: float) -> None:
+        self._task, self._models, self._sines, self._unit_s = task, models, sines, unit_s
+        self._signals = task.estimate()[1]
+        self._columns = _moving(self._signals, task.craft.modes)
+        self._known: set[bytes] = set()
+        self._answers: list[Array] = []  # of each model: F beside D, as (estimate, frequency and torque)
+        self._smoothing: list[Array] = []  # the determinant of the damping law's sensitivity
+        self._at_rest: list[Array] = []  # its estimates
+
+    def __len__(self) -> int:
+        return len(self._answers)
+
+    def add(self, points: Array) -> None:
+        """A model that the damping law cannot hold is left out."""
+        new = np.array([point for point in points if point.tobytes() not in self._known])
+        self._known |= {point.tobytes() for point in new}
+        groups = [new[first : first + MEASURED_TOGETHER] for first in range(0, len(new), MEASURED_TOGETHER)]
+        for answers, smoothing, at_rest in side_by_side([partial(self._measure, group) for group in groups]):
+            self._answers += list(answers)
+            self._smoothing += list(smoothing)
+            self._at_rest += list(at_rest)
+
+    def _measure(self, points: Array) -> tuple[Array, Array, Array]:
+        law, latest = Population(self._task, damping_weights(self._task)[None], LQR), np.empty(0)
+
+        def estimates(flown: Population) -> Array:
+            nonlocal latest
+            latest = flown.features
+            return latest[:, self._columns]
+
+        measure = partial(self._sines.measure, self._models, points, law, self._unit_s, estimates)
+        told, untold = measure(tells=True), measure()
+        kept = told.linear & untold.linear
+        whole = told.watched[kept] @ np.linalg.inv(told.matrix[kept])
+        answers = np.concatenate([whole, untold.watched[kept] - whole @ untold.matrix[kept]], axis=3).swapaxes(1, 2)
+        at_rest = latest[:: len(latest) // len(points)][kept]
+        at_rest[:, self._columns], at_rest[:, 3] = 0.0, 1.0
+        flat = np.ascontiguousarray(answers).reshape(*answers.shape[:2], 6 * answers.shape[2])
+        return flat, np.linalg.det(told.matrix[kept]), at_rest
+
+    def _feedback(self, candidates: Population, at_rest: Array) -> Array:
+        """K of each candidate, as (candidate, torque, estimate)."""
+        nudged = at_rest + NUDGE * np.eye(len(at_rest))[self._columns]
+        actions = candidates.act(np.tile(nudged, (len(candidates), 1)), np.ones(1, dtype=bool))
+        at = self._signals.vehicle_at
+        full_nm = at_rest[at + FULL_TORQUE : at + FULL_TORQUE + 3] if at else self._task.craft.max_torque_nm
+        return (actions * full_nm / NUDGE).reshape(len(candidates), -1, 3).swapaxes(1, 2)
+
+    def peaks_db(self, tables: Array, law: Tunable, models: Array | None = None) -> Array:
+        """(candidate, model): the higher of the sensitivity's peak and its complement's."""
+        candidates, chosen = Population(self._task, tables, law), np.arange(len(self)) if models is None else models
+        peaks, feedback = np.empty((len(chosen), len(tables))), None
+        for own, model in zip(peaks, chosen, strict=True):
+            if feedback is None or self._signals.vehicle_at:
+                feedback = self._feedback(candidates, self._at_rest[model]).reshape(3 * len(tables), -1)
+            loops = (feedback @ self._answers[model].view(np.float64)).view(np.complex128)
+            _squared_peaks(loops.reshape(len(tables), 3, -1, 6), self._smoothing[model], own)
+        return 10 * np.log10(np.nan_to_num(peaks.T, nan=1e10)) - SMEARED_DB
+
+    def log_ringing(self, tables: Array, law: Tunable) -> Array:
+        """Of the rate with which the first model's body follows its modes, when a slew has set them ringing."""
+        craft, feedback = self._task.craft, self._feedback(Population(self._task, tables, law), self._at_rest[0])
+        answers, squared = self._answers[0].reshape(len(self._columns), -1, 6), np.full(len(tables), 1e-300)
+        lines_rad_s = 2 * np.pi * self._sines.cycles / (self._sines.steps * craft.period_s)
+        for coupling, held_rad_s in zip(craft.coupling, craft.frequency_rad_s, strict=True):
+            stirred = coupling**2 @ craft.acceleration_rad_s2**2 / held_rad_s**2
+            for rad_s in held_rad_s * np.array(OFF_TUNE):
+                whole, untold = np.split(feedback @ answers[:, np.abs(lines_rad_s - rad_s).argmin()], 2, axis=2)
+                left = np.linalg.solve(np.eye(3) - whole, np.eye(3) + untold) @ coupling
+                squared += stirred * (np.abs(left @ np.linalg.inv(craft.hub_inertia)) ** 2).sum(axis=1)
+        return 0.5 * np.log(squared)
+
+
+@helper
+def _inner(a: tuple[complex, ...], b: tuple[complex, ...]) -> complex:
+    return a[0] * b[0].conjugate() + a[1] * b[1].conjugate() + a[2] * b[2].conjugate()
+
+
+@helper
+def _squared_norm(x: tuple[complex, ...], y: tuple[complex, ...], z: tuple[complex, ...]) -> float:
+    """Of the matrix with these columns: the largest root of its Gram matrix's cubic."""
+    xy, xz, yz, mean = _inner(x, y), _inner(x, z), _inner(y, z), (_inner(x, x) + _inner(y, y) + _inner(z, z)).real / 3
+    a, b, c = _inner(x, x).real - mean, _inner(y, y).real - mean, _inner(z, z).real - mean
+    xy2, xz2, yz2 = xy.real**2 + xy.imag**2, xz.real**2 + xz.imag**2, yz.real**2 + yz.imag**2
+    spread = np.sqrt((a * a + b * b + c * c + 2 * (xy2 + xz2 + yz2)) / 6) + 1e-30
+    determinant = a * b * c + 2 * (xy * yz * xz.conjugate()).real - a * yz2 - b * xz2 - c * xy2
+    return mean + 2 * spread * np.cos(np.arccos(min(max(determinant / (2 * spread**3), -1.0), 1.0)) / 3)
+
+
+@helper
+def _across(a: tuple[complex, ...], b: tuple[complex, ...], factor: complex) -> tuple[complex, complex, complex]:
+    return (
+        factor * (a[1] * b[2] - a[2] * b[1]),
+        factor * (a[2] * b[0] - a[0] * b[2]),
+        factor * (a[0] * b[1] - a[1] * b[0]),
+    )
+
+
+@helper
+def _times(columns: tuple[tuple[complex, ...], ...], vector: tuple[complex, ...]) -> tuple[complex, complex, complex]:
+    (a, b, c), (x, y, z) = columns, vector
+    return a[0] * x + b[0] * y + c[0] * z, a[1] * x + b[1] * y + c[1] * z, a[2] * x + b[2] * y + c[2] * z
+
+
+@kernel
+def _squared_peaks(loops: Array, smoothing: Array, out: Array) -> None:
+    """`loops` is KF beside KD, as (candidate, row, frequency, column)."""
+    for candidate in range(len(loops)):
+        own, peak, last, phase, dip = loops[candidate], 0.0, 1 + 0j, 0.0, DEEPEST_DIP
+        for line in range(own.shape[1]):
+            a = 1 - own[0, line, 0], -own[0, line, 1], -own[0, line, 2]
+            b = -own[1, line, 0], 1 - own[1, line, 1], -own[1, line, 2]
+            c = -own[2, line, 0], -own[2, line, 1], 1 - own[2, line, 2]
+            x = _across(b, c, 1 + 0j)
+            factor = 1 / (a[0] * x[0] + a[1] * x[1] + a[2] * x[2] + 1e-100)
+            ratio = smoothing[line] / factor
+            step, chord = ratio * last.conjugate(), abs(ratio - last) + 1e-100
+            phase += np.arctan2(step.imag, step.real)
+            if line and step.real < 0:
+                dip = min(dip, abs(step.imag) / chord / min(abs(ratio), abs(last)) + 1e-3)
+            last, inverse = ratio, (_across(b, c, factor), _across(c, a, factor), _across(a, b, factor))
+            x = _times(inverse, (1 + own[0, line, 3], own[1, line, 3], own[2, line, 3]))
+            y = _times(inverse, (own[0, line, 4], 1 + own[1, line, 4], own[2, line, 4]))
+            z = _times(inverse, (own[0, line, 5], own[1, line, 5], 1 + own[2, line, 5]))
+            complement = _squared_norm((x[0] - 1, x[1], x[2]), (y[0], y[1] - 1, y[2]), (z[0], z[1], z[2] - 1))
+            peak = max(peak, _squared_norm(x, y, z), complement)
+        out[candidate] = peak * (10 ** (UNSTABLE_DB / 10) if phase < -np.pi else (DEEPEST_DIP / dip) ** 2)
