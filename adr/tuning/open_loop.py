@@ -9,6 +9,7 @@ damping law, is smooth in ω and has the law's poles for its zeros. So its phase
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from adr.tuning.population import Population
 MEASURED_TOGETHER = 8  # models
 NUDGE = 1e-8
 SMEARED_DB = 0.2  # these are a steady state's peaks. A mode takes longer to reach that than any episode lasts
-OFF_TUNE = 0.85, 1.15
+MISSED = 0.3  # of a mode's torque, by its estimate
 UNSTABLE_DB = 20.0  # added to the peak
 DEEPEST_DIP = 0.1  # of that ratio, between two frequencies. A deeper one is a pole with almost no damping
 
@@ -37,30 +38,34 @@ def _moving(signals: Signals, modes: int) -> Array:
     return np.r_[0:3, RATE : RATE + 3, signals.modes_at + np.arange(2 * modes), torque]
 
 
+class Loop(NamedTuple):
+    """Of one model."""
+
+    answers: Array  # F beside D, as (estimate, frequency and torque)
+    smoothing: Array  # the determinant of the damping law's sensitivity
+    at_rest: Array  # the estimates
+
+
 class OpenLoop:
     def __init__(self, task: PostCapture, models: Models, sines: Sines, unit_s: float) -> None:
         self._task, self._models, self._sines, self._unit_s = task, models, sines, unit_s
         self._signals = task.estimate()[1]
         self._columns = _moving(self._signals, task.craft.modes)
         self._known: set[bytes] = set()
-        self._answers: list[Array] = []  # of each model: F beside D, as (estimate, frequency and torque)
-        self._smoothing: list[Array] = []  # the determinant of the damping law's sensitivity
-        self._at_rest: list[Array] = []  # its estimates
+        self._loops: list[Loop] = []
 
     def __len__(self) -> int:
-        return len(self._answers)
+        return len(self._loops)
 
     def add(self, points: Array) -> None:
         """A model that the damping law cannot hold is left out."""
         new = np.array([point for point in points if point.tobytes() not in self._known])
         self._known |= {point.tobytes() for point in new}
         groups = [new[first : first + MEASURED_TOGETHER] for first in range(0, len(new), MEASURED_TOGETHER)]
-        for answers, smoothing, at_rest in side_by_side([partial(self._measure, group) for group in groups]):
-            self._answers += list(answers)
-            self._smoothing += list(smoothing)
-            self._at_rest += list(at_rest)
+        for loops in side_by_side([partial(self._measure, group) for group in groups]):
+            self._loops += loops
 
-    def _measure(self, points: Array) -> tuple[Array, Array, Array]:
+    def _measure(self, points: Array) -> list[Loop]:
         law, latest = Population(self._task, damping_weights(self._task)[None], LQR), np.empty(0)
 
         def estimates(flown: Population) -> Array:
@@ -76,7 +81,7 @@ class OpenLoop:
         at_rest = latest[:: len(latest) // len(points)][kept]
         at_rest[:, self._columns], at_rest[:, 3] = 0.0, 1.0
         flat = np.ascontiguousarray(answers).reshape(*answers.shape[:2], 6 * answers.shape[2])
-        return flat, np.linalg.det(told.matrix[kept]), at_rest
+        return [*map(Loop, flat, np.linalg.det(told.matrix[kept]), at_rest)]
 
     def _feedback(self, candidates: Population, at_rest: Array) -> Array:
         """K of each candidate, as (candidate, torque, estimate)."""
@@ -90,24 +95,25 @@ class OpenLoop:
         """(candidate, model): the higher of the sensitivity's peak and its complement's."""
         candidates, chosen = Population(self._task, tables, law), np.arange(len(self)) if models is None else models
         peaks, feedback = np.empty((len(chosen), len(tables))), None
-        for own, model in zip(peaks, chosen, strict=True):
+        for own, model in zip(peaks, (self._loops[index] for index in chosen), strict=True):
             if feedback is None or self._signals.vehicle_at:
-                feedback = self._feedback(candidates, self._at_rest[model]).reshape(3 * len(tables), -1)
-            loops = (feedback @ self._answers[model].view(np.float64)).view(np.complex128)
-            _squared_peaks(loops.reshape(len(tables), 3, -1, 6), self._smoothing[model], own)
+                feedback = self._feedback(candidates, model.at_rest).reshape(3 * len(tables), -1)
+            loops = (feedback @ model.answers.view(np.float64)).view(np.complex128)
+            _squared_peaks(loops.reshape(len(tables), 3, -1, 6), model.smoothing, own)
         return 10 * np.log10(np.nan_to_num(peaks.T, nan=1e10)) - SMEARED_DB
 
     def log_ringing(self, tables: Array, law: Tunable) -> Array:
-        """Of the rate with which the first model's body follows its modes, when a slew has set them ringing."""
-        craft, feedback = self._task.craft, self._feedback(Population(self._task, tables, law), self._at_rest[0])
-        answers, squared = self._answers[0].reshape(len(self._columns), -1, 6), np.full(len(tables), 1e-300)
-        lines_rad_s = 2 * np.pi * self._sines.cycles / (self._sines.steps * craft.period_s)
-        for coupling, held_rad_s in zip(craft.coupling, craft.frequency_rad_s, strict=True):
-            stirred = coupling**2 @ craft.acceleration_rad_s2**2 / held_rad_s**2
-            for rad_s in held_rad_s * np.array(OFF_TUNE):
-                whole, untold = np.split(feedback @ answers[:, np.abs(lines_rad_s - rad_s).argmin()], 2, axis=2)
-                left = np.linalg.solve(np.eye(3) - whole, np.eye(3) + untold) @ coupling
-                squared += stirred * (np.abs(left @ np.linalg.inv(craft.hub_inertia)) ** 2).sum(axis=1)
+        """Of the rate with which the nominal body follows its modes, when a slew has set them ringing."""
+        craft, squared = self._task.craft, np.full(len(tables), 1e-300)
+        feedback = self._feedback(Population(self._task, tables, law), self._loops[0].at_rest)
+        for mode, (coupling, held_rad_s) in enumerate(zip(craft.coupling, craft.frequency_rad_s, strict=True)):
+            s, size = 1j * held_rad_s, coupling**2 @ craft.acceleration_rad_s2**2 / held_rad_s**4
+            giving = np.linalg.inv(craft.hub_inertia * s - feedback[..., 3:6] - 0.5 * feedback[..., :3] / s)
+            torque = coupling * held_rad_s**2
+            left = torque + feedback[..., 6 + mode] + s * feedback[..., 6 + craft.modes + mode]
+            squared += size * (
+                np.abs(giving @ left[..., None])[..., 0] ** 2 + np.abs(giving @ (MISSED * torque)) ** 2
+            ).sum(axis=1)
         return 0.5 * np.log(squared)
 
 

@@ -31,7 +31,7 @@ LATE_DEVIATION = 0.12
 NARROWING = 0.2  # of a search that has not yet beaten its start. Weights that damp every mode lie on a narrow ridge
 FAIR_TRY = 4  # generations, after which a law that has held in no episode is given up
 WORTH_MENDING = 0.5  # the share of episodes that a law must hold, or its margins do not matter
-DESIGNED_DEVIATION = 0.3  # of the usual one, for gains that come from the model
+DESIGNED_DEVIATION = 0.25, 0.7  # of the usual one: for the gains that come from the model, and for the rest
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
 
 
@@ -61,7 +61,9 @@ def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
     judge.measure_open_loops()
     if judge.open_loop and judge.law is PD_TUNED and not task.craft.has_fast_modes:
         mean = holding_loop(judge.open_loop, mean, PEAK_DB)
-        deviation[HOLDING_GAINS] *= DESIGNED_DEVIATION
+        deviation *= np.where(np.isin(range(len(mean)), HOLDING_GAINS), *DESIGNED_DEVIATION)[:, None]
+        judge.find_worst(mean)
+        judge.open_loop.add(judge.worst)
     starts = judge.law.other_starts(task, mean)
     return judge.best_of(np.array(starts)) if starts else mean, deviation
 
