@@ -60,10 +60,8 @@ def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
     task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
     judge.measure_open_loops()
     if judge.open_loop and judge.law is PD_TUNED and not task.craft.has_fast_modes:
-        mean = holding_loop(judge.open_loop, mean, PEAK_DB)
+        mean = holding_loop(judge, mean)
         deviation *= np.where(np.isin(range(len(mean)), HOLDING_GAINS), *DESIGNED_DEVIATION)[:, None]
-        judge.find_worst(mean)
-        judge.open_loop.add(judge.worst)
     starts = judge.law.other_starts(task, mean)
     return judge.best_of(np.array(starts)) if starts else mean, deviation
 
