@@ -19,7 +19,6 @@ DOCS = Path(__file__).parents[1] / "docs"
 EARLY = "study=baseline recipe=published env=flexible seed=3"
 STUDIES = {  # the commands of each
     "baseline": ["study=baseline env=rigid,flexible seed=3,4,5"],
-    "gyro_noise": ["study=baseline env=rigid,flexible perturb=gyro_noise seed=3,4,5"],
     "randomisation": ["study=randomisation agent=td7 seed=3"],
     "reward": ["study=reward agent=sac seed=3"],
     "representation": ["study=representation agent=sac seed=3"],
@@ -100,13 +99,16 @@ def robustness(env: str, metric: str) -> str:
     return _markdown(["Under", *(f"{agent.upper()}, {policy}" for agent, policy in columns[:-1]), "PD"], lines)
 
 
-def variants_of(name: str, metrics: Sequence[str], policy: str = "best", rivals: Sequence[str] = ()) -> str:
-    """Each variant under what it trained on."""
+def variants_of(
+    name: str, metrics: Sequence[str], policy: str = "best", rivals: Sequence[str] = (), under: str = ""
+) -> str:
+    """Each variant under that perturbation, or else under what it trained on."""
     if (table := _read(name)) is None:
         return "**This has not been run.**"
     if "policy" in table:
-        own = table["policy"].eq(policy) & table["perturbation"].eq(table["trained_under"])
-        table = table[own | (table["controller"].isin(rivals) & table["perturbation"].isin(table["trained_under"]))]
+        own = table["policy"].eq(policy) & table["perturbation"].eq(under or table["trained_under"])
+        conditions = [under] if under else table["trained_under"]
+        table = table[own | (table["controller"].isin(rivals) & table["perturbation"].isin(conditions))]
     table = table.sort_values("env", kind="stable")
     lines = [
         [row["env"], row["controller"], str(row["runs"]), *(_cell(row, m) for m in metrics)]
