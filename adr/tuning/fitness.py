@@ -14,7 +14,7 @@ from adr.evaluation.verification.stability import Pace, peaks_db
 from adr.parallel.forks import side_by_side
 
 EPISODES, USABLE = 30, 0.5
-COMPARED, CLEARLY_MORE_HELD, CLEARLY_SOONER = 64, 0.04, 0.9
+COMPARED, CLEARLY_MORE_HELD, CLEARLY_SOONER = 64, 0.04, 0.97
 MANOEUVRES = 6  # in an episode at least, so that a short one is not held against the law
 
 
@@ -48,7 +48,7 @@ class Trait(NamedTuple):
 
 
 def compare_laws(problem: Problem) -> list[Trait]:
-    """The better one first. An agent gains more by steering `pd_tuned`, so `lqr` must be clearly better."""
+    """The better one first. Where these few episodes cannot tell them apart, that is `pd_tuned`."""
 
     def trait(law: str) -> Trait:
         task = make_task(problem.without_own_parts().replace(perturb={}).with_env(reserve={}), COMPARED, (1, TUNING))
