@@ -1,14 +1,15 @@
 """Stacks that are stated by their parts: the tug's controllers, its C export in MuJoCo, and random stacks."""
 
-import sys
+import json
 import tempfile
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
+from filelock import FileLock, Timeout
 
 from adr.control.policy import Policy
 from adr.deploy.runners import CRunner
@@ -25,7 +26,7 @@ from benchmarks.common import RUNS, main, print_table, timed, train
 from benchmarks.mujoco_stack import Stack
 
 TUG = "spacecraft=tug agent=ppo"
-EPISODES, RANDOM_EPISODES, MUJOCO_EPISODES, STACKS = 1109, 200, 8, 20
+EPISODES, RANDOM_EPISODES, MUJOCO_EPISODES, STACKS = 1109, 100, 8, 20
 
 
 class RandomActions(Policy):
@@ -107,26 +108,31 @@ def mujoco(seeds: Sequence[int]) -> None:
     )
 
 
+def _random_stack(number: int, seed: int) -> dict[str, Any]:
+    (path := RUNS / f"stack_{number}.yaml").write_text(yaml.safe_dump(stated := random_stacks.draw(number)))
+    problem = with_tuned_gains(
+        build_problem("rigid", spacecraft=path, estimator="modal", observation="residual"), "lqr"
+    )
+    trial = Trial(problem, RANDOM_EPISODES, (seed, EVALUATION))
+    task = trial.task(1)
+    free_hz = task.craft.free_modes.frequency_rad_s / (2 * np.pi)
+    row = {"Stack": number, "Chaser; debris (kg)": f"{stated['mass']:,.0f}; {stated['debris'][0]['mass']:,.0f}"}
+    row |= {"Free modes (Hz)": f"{free_hz[0]:.2f} to {free_hz[-1]:.2f}", "Control (Hz)": f"{1 / task.period_s:.0f}"}
+    row |= _cells(trial.fly(task.controller("lqr")), task.craft.load_limit_nm)
+    shaken_nm = trial.fly(RandomActions(task, number))["grapple_torque_nm"].max()
+    row |= {"With random actions": f"{shaken_nm / task.craft.load_limit_nm:.2f}"}
+    return row | {"Says that it fell short": "yes" * fitness_of(problem).falls_short}
+
+
 def random(seeds: Sequence[int]) -> None:
-    """`lqr`, tuned as a training run would tune it. Stacks from 100 on served to try the tuner."""
+    """`lqr`, tuned as a run would tune it. Stacks from 100 on served to try the tuner. Processes can share the work."""
     RUNS.mkdir(parents=True, exist_ok=True)
-    rows = []
-    for number in range(STACKS):
-        (path := RUNS / f"stack_{number}.yaml").write_text(yaml.safe_dump(stated := random_stacks.draw(number)))
-        problem = with_tuned_gains(
-            build_problem("rigid", spacecraft=path, estimator="modal", observation="residual"), "lqr"
-        )
-        trial = Trial(problem, RANDOM_EPISODES, (seeds[0], EVALUATION))
-        task = trial.task(1)
-        free_hz = task.craft.free_modes.frequency_rad_s / (2 * np.pi)
-        row = {"Stack": number, "Chaser; debris (kg)": f"{stated['mass']:,.0f}; {stated['debris'][0]['mass']:,.0f}"}
-        row |= {"Free modes (Hz)": f"{free_hz[0]:.2f} to {free_hz[-1]:.2f}", "Control (Hz)": f"{1 / task.period_s:.0f}"}
-        row |= _cells(trial.fly(task.controller("lqr")), task.craft.load_limit_nm)
-        shaken = replace(trial, episodes=120).fly(RandomActions(task, number))["grapple_torque_nm"].max()
-        row |= {"With random actions": f"{shaken / task.craft.load_limit_nm:.2f}"}
-        rows.append(row | {"Says that it fell short": "yes" * fitness_of(problem).falls_short})
-        print(rows[-1], file=sys.stderr, flush=True)
-    print_table(rows)
+    paths = [RUNS / f"stack_{number}_seed_{seeds[0]}.json" for number in range(STACKS)]
+    for number, path in enumerate(paths):
+        with suppress(Timeout), FileLock(path.with_suffix(".lock"), timeout=0):
+            if not path.exists():
+                path.write_text(json.dumps(_random_stack(number, seeds[0])))
+    print_table([json.loads(path.read_text()) for path in paths if path.exists()])
 
 
 if __name__ == "__main__":

@@ -93,7 +93,7 @@ def test_the_commands_carry_the_mission_through(tmp_path, capsys, monkeypatch):
 
 def test_the_guides_satellite_points_at_the_earth(tmp_path):
     page = (Path(__file__).parents[1] / "docs/guide.md").read_text("utf-8")
-    (tmp_path / "craft.yaml").write_text("".join(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)), "utf-8")
+    (tmp_path / "craft.yaml").write_text("".join(re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[:2]), "utf-8")
     task = make_task(example(tmp_path / "craft.yaml", estimator="adaptive"), 60, seed=0)
     metrics = fly(task, task.controller("pd_tuned"))
     assert task.observation_size == 12 + 10 and metrics["held"].all()
