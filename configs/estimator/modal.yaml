@@ -2,4 +2,4 @@
 defaults: [adaptive, _self_]
 name: modal
 frequency_deviation: 0.1  # of each frequency at the start, as a share
-frequency_error: 0.02     # what is left after that
+frequency_error: 0.02     # what is left after that. For listed modes, the stated uncertainty of the inertia adds to it

@@ -120,6 +120,14 @@ def motion_of(craft: Spacecraft, stiffnesses: int = 0) -> Motion:
     )
 
 
+def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
+    """Of the modes' forces. An estimate of the stiffness cannot mend the coupling, which goes with the inertia."""
+    if not isinstance(settings, ModalSettings) or craft.structure:
+        return settings.frequency_error
+    stated = craft.uncertainty
+    return float(settings.frequency_error + stated.inertia + stated.coupling + 0.5 * np.radians(stated.axes_deg))
+
+
 def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> Noise:
     a, sensors, modes, response = craft.linear_model[0], craft.sensors, craft.modes, motion.response.T
     moving, size = len(a), len(motion.transposed)
@@ -129,7 +137,7 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
     torque_covariance[:3, :3] *= 1.5  # when within the period the torque acts is in doubt too
     if modes:
         forced = motion.modal_response.T * craft.frequency_rad_s
-        mode_covariance[:moving, :moving] = (2 * settings.frequency_error) ** 2 / modes * forced @ forced.T
+        mode_covariance[:moving, :moving] = (2 * _modal_error(craft, settings)) ** 2 / modes * forced @ forced.T
     gyro_variance = np.maximum(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
     process_variance = spread * (0.1 * settings.torque_noise) ** 2
     mode_noise = settings.mode_noise * (DAMPED_MODE_NOISE if craft.limits_swing else 1.0)

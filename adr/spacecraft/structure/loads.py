@@ -21,6 +21,7 @@ from adr.spacecraft.uncertainty import UncertaintySettings, draw_widths
 
 MODELS, DIRECTIONS = 24, 200
 LEAST = UncertaintySettings(inertia=0.05, frequency=0.1, actuator=0.05)  # no file is that exact
+BEYOND = 0.02  # the drawn frequencies, for extremes that no model combines
 AIM = 0.93  # of the limit, for what lies between the models
 TUMBLE_SHARE = 0.45  # of the limit: the rate guard keeps a steady tumble's load below it
 JOINTED_SHARE, RIGID_SHARE = 0.6, 0.75  # of what a tumble leaves, for a steady torque. The rest is for ringing
@@ -80,6 +81,18 @@ def _tumble_efforts(own: Equations) -> Array:
     return np.pad(both.reshape(len(both), 6, -1), ((0, 0), (0, 0), (0, 6)))
 
 
+def _without_gaps(rad_s: Array, decay_per_s: Array) -> tuple[Array, Array]:
+    """A mode rung at its own frequency must ring as much in some model, though it may lie between two.
+
+    So each mode's frequencies are spread evenly, and its damping is lowered by what half a step detunes it.
+    """
+    lowest, highest = (1 - BEYOND) * rad_s.min(axis=0), (1 + BEYOND) * rad_s.max(axis=0)
+    step = np.log(highest / lowest) / (len(rad_s) - 1)
+    even_rad_s = lowest * np.exp(step * rad_s.argsort(axis=0).argsort(axis=0))
+    least_per_s = np.minimum(decay_per_s, np.median(decay_per_s, axis=0))
+    return even_rad_s, np.sqrt(np.maximum(least_per_s**2 - (0.5 * step * even_rad_s) ** 2, (0.5 * least_per_s) ** 2))
+
+
 def loads_of(craft: Spacecraft) -> Loads:
     uncertainty, count = craft.uncertainty.at_least(LEAST), MODELS * min(len(craft.catalogue.names), 4)
     draws, spin = _spanning_draws(craft, count), np.tile(craft.wheels.spin_inertia(craft.wheels.axes), (count, 1, 1))
@@ -99,8 +112,7 @@ def loads_of(craft: Spacecraft) -> Loads:
     efforts = _tumble_efforts(own)
     tumble_rests = efforts @ own.reactions @ responses.forces[..., 3:] @ to_rest
     return Loads(
-        frequency_rad_s=rad_s,
-        decay_per_s=0.5 * np.diagonal(shapes @ own.damping @ modes.shapes, axis1=1, axis2=2),
+        *_without_gaps(rad_s, 0.5 * np.diagonal(shapes @ own.damping @ modes.shapes, axis1=1, axis2=2)),
         rests=felt @ responses.wrench[..., 3:] @ to_rest,
         tumble_rests=tumble_rests,
         per_mode_nm=sprung_nm,
