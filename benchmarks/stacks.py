@@ -1,6 +1,7 @@
 """Stacks that are stated by their parts: the tug's controllers, its C export in MuJoCo, and random stacks."""
 
 import json
+import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -135,5 +136,21 @@ def random(seeds: Sequence[int]) -> None:
     print_table([json.loads(path.read_text()) for path in paths if path.exists()])
 
 
+def tuned(seeds: Sequence[int]) -> None:
+    """`pd_tuned` on the examples whose modes are as slow as the loop."""
+    rows = []
+    for name, estimator in (("envisat_stack", "adaptive"), ("deorbit", "identifying"), ("servicer", "identifying")):
+        trial = Trial(
+            with_tuned_gains(build_problem("rigid", spacecraft=name, estimator=estimator)), 1000, (seeds[0], EVALUATION)
+        )
+        table = trial.fly(trial.task(1).controller("pd_tuned"))
+        rows.append(
+            {"Spacecraft": name}
+            | {key: f"{table[key].mean():.4g}" for key in ("held", "settling_time_s", "propellant_kg")}
+        )
+        print(rows[-1], file=sys.stderr, flush=True)
+    print_table(rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (tug, mujoco, random)})
+    main(__doc__, {table.__name__: table for table in (tug, mujoco, random, tuned)})
