@@ -12,7 +12,7 @@ from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import SEED
 
 HOLDING_GAINS = [SLOPE, RATE_GAIN, STIFFNESS, DAMPING, DISTURBANCE]  # the first two are searched as logarithms
-BOUNDS = [np.log((0.02, 0.45)), np.log((0.05, 1.5)), (-1.2, 0.5), (-1.2, 0.5), (-0.6, 0.5)]
+BOUNDS = np.array([np.log((0.02, 0.45)), np.log((0.05, 1.5)), (-1.2, 0.5), (-1.2, 0.5), (-0.6, 0.5)])
 DB_PRICE, RINGING_PRICE = 2.0, 3.0  # for each dB, and for each factor of e
 SPEED_WORTH = np.array([2, 4, 1, 2]) / 12  # of each logarithm. The least agile axis counts twice
 GENERATIONS, MODELS, REVISIONS = 20, 8, 3
