@@ -1,12 +1,17 @@
 import pytest
 from conftest import adr, example, small
 
+from adr.control.laws.braking import STIFFNESS
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
 from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.stability import margins_of
+from adr.evaluation.verification.stability import margins_of, peaks_db
 from adr.run_folder import RunFolder
 from adr.tuning import gains as tuning
+from adr.tuning.candidates import Judge
+from adr.tuning.fitness import Trait
+from adr.tuning.laws import LQR, PD_TUNED, damping_weights
+from adr.tuning.population import Population
 
 pytestmark = pytest.mark.slow
 
@@ -29,3 +34,24 @@ def test_a_run_on_hardware_keeps_its_rivals_gains_and_shows_its_metrics(tmp_path
     assert config["env"]["pd_tuned"]["adaptive"] == evaluated.env["pd_tuned"]["adaptive"]
     assert config["name"].startswith("imager-td3")
     assert all(text in printed for text in ("82.115, 98.395, 121.022", "Peak wheel momentum", "pd_tuned+adaptive"))
+
+
+def test_one_measurement_gives_the_peaks_of_other_gains():
+    problem = tuning.tuning_problem(example("envisat_stack", estimator="adaptive"))
+    task = make_task(problem)
+    judge, first = Judge(problem, task, PD_TUNED, 300, 2, 1.0), PD_TUNED.first_search(task)[0]
+    judge.open_loop.add(corners := judge.models.corners()[:2])
+    faster = damping_weights(task)  # under a law that leaves the modes ringing, the sines would smear a peak
+    faster[LQR.rows_of("bandwidth")] *= 1.6  # near the edge of stability, and far from the law that measured
+    flown = judge.sines.measure(judge.models, corners, Population(task, faster[None], LQR), judge.pace.unit_s)
+    assert judge.open_loop.peaks_db(faster[None], LQR)[0] == pytest.approx(peaks_db(flown).max(axis=1), rel=0.1)
+    first[STIFFNESS] = -2.0  # it drives the modes
+    assert judge.open_loop.peaks_db(first[None], PD_TUNED).min() > 20
+
+
+def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, monkeypatch):
+    laws = [Trait("lqr", 1.0, 50.0), Trait("pd_tuned", 1.0, 90.0)]
+    monkeypatch.setattr("adr.commands.run_settings.compare_laws", lambda problem: laws)
+    config = RunFolder(adr("train", *small("ppo", "spacecraft=imager"), into=tmp_path)).read_config()
+    assert (config["chosen_recipe"], config["observation"]["name"]) == ("residual", "residual")
+    assert "The agent builds on lqr" in capsys.readouterr().out
