@@ -45,8 +45,8 @@ def test_one_measurement_gives_the_peaks_of_other_gains():
     faster[LQR.rows_of("bandwidth")] *= 1.6  # near the edge of stability, and far from the law that measured
     flown = judge.sines.measure(judge.models, corners, Population(task, faster[None], LQR), judge.pace.unit_s)
     assert judge.open_loop.peaks_db(faster[None], LQR)[0] == pytest.approx(peaks_db(flown).max(axis=1), rel=0.1)
-    first[STIFFNESS] = -2.0  # it drives the modes
-    assert judge.open_loop.peaks_db(first[None], PD_TUNED).min() > 20
+    first[STIFFNESS] = -2.0  # it drives the modes of the stiffer model
+    assert judge.open_loop.peaks_db(first[None], PD_TUNED).max() > 20
 
 
 def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, monkeypatch):
