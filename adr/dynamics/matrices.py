@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import overload
 
-from adr.dynamics.jit import INLINED, Array, Function, helper, intrinsic
+from adr.dynamics.jit import INLINED, Array, Function, helper, intrinsic, subroutine
 from adr.dynamics.rotations import Scalar, Vector, cross, dot, put, scale, vector_at
 from adr.dynamics.vectors import INDEX, VECTOR_BITS, Vectors
 
@@ -122,32 +122,39 @@ def clear(matrix: Array) -> None:
             matrix[i, j] = 0.0
 
 
-def _tile(height: int) -> Any:
-    """out += factor · left @ right for `height` rows and up to a vector of columns. Addresses and steps in bytes."""
+def _tile(height: int, vectors: int = 1) -> Any:
+    """out += factor · left @ right for `height` rows and so many vectors of columns, of which the last may be short.
+
+    Addresses and steps are in bytes.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         numbers = cgutils.unpack_tuple(builder, arguments[0])
         out, out_step, left, row_step, depth_step, right, right_step, depth, columns = numbers
-        simd = Vectors(builder, 64, columns)
+        last = Vectors(builder, 64, builder.sub(columns, INDEX(LANES * (vectors - 1))))
+        strips = list(enumerate([Vectors(builder, 64)] * (vectors - 1) + [last]))
 
-        def at(base: Any, count: Any, step: Any) -> Any:
-            return builder.inttoptr(builder.add(base, builder.mul(count, step)), ir.DoubleType().as_pointer())
+        def at(base: Any, count: Any, step: Any, strip: int = 0) -> Any:
+            address = builder.add(builder.add(base, builder.mul(count, step)), INDEX(8 * LANES * strip))
+            return builder.inttoptr(address, ir.DoubleType().as_pointer())
 
-        sums = [cgutils.alloca_once_value(builder, simd.zero) for _ in range(height)]
+        sums = [[cgutils.alloca_once_value(builder, last.zero) for _ in range(height)] for _ in strips]
         with cgutils.for_range(builder, depth) as loop:
-            line = simd.load(at(right, loop.index, right_step))
             entries = builder.add(left, builder.mul(loop.index, depth_step))
-            for row, total in enumerate(sums):
-                weight = simd.splat(builder.load(at(entries, INDEX(row), row_step)))
-                builder.store(simd.multiply_add(weight, line, builder.load(total)), total)
-        places, factor = [at(out, INDEX(row), out_step) for row in range(height)], simd.splat(arguments[1])
-        pairs = zip(sums, places, strict=True)
-        simd.store([simd.multiply_add(factor, builder.load(total), simd.load(place)) for total, place in pairs], places)
+            for strip, simd in strips:
+                line = simd.load(at(right, loop.index, right_step, strip))
+                for row, total in enumerate(sums[strip]):
+                    weight = simd.splat(builder.load(at(entries, INDEX(row), row_step)))
+                    builder.store(simd.multiply_add(weight, line, builder.load(total)), total)
+        for strip, simd in strips:
+            places, factor = [at(out, INDEX(row), out_step, strip) for row in range(height)], simd.splat(arguments[1])
+            pairs = zip(sums[strip], places, strict=True)
+            simd.store([simd.multiply_add(factor, builder.load(own), simd.load(place)) for own, place in pairs], places)
 
     return intrinsic(lambda _, numbers, factor: (types.void(types.UniTuple(types.int64, 9), types.float64), generate))
 
 
-_BLOCK, _TRIPLE, _ROW = _tile(7), _tile(3), _tile(1)
+_BLOCK, _TRIPLE, _ROW, _LONG_ROW, _LONGEST_ROW = _tile(7), _tile(3), _tile(1), _tile(1, 3), _tile(1, 5)
 
 
 @intrinsic
@@ -206,14 +213,32 @@ def _tiled(shape: Any, out: Any, left: Any, right: Any, factor: float) -> None:
                 row += 1
 
 
+@subroutine
+def _combine(out: int, weights: Any, rows: Any, depth: int, width: int) -> None:
+    """Each sum waits for its last term, so several go on side by side."""
+    column = 0
+    while column < width:
+        numbers = (out + 8 * column, 0, weights[0], 0, weights[1], rows[0] + 8 * column, rows[1], depth, width - column)
+        if width - column > 4 * LANES:
+            _LONGEST_ROW(numbers, 1.0)
+            column += 5 * LANES
+        elif width - column > 2 * LANES:
+            _LONG_ROW(numbers, 1.0)
+            column += 3 * LANES
+        else:
+            _ROW(numbers, 1.0)
+            column += LANES
+
+
 def _fast_product(out, left, right):  # type: ignore[no-untyped-def]
     shape, weights = (len(out), len(right), out.shape[1]), (_address(left), left.strides[0], left.strides[1])
     _tiled(shape, (_address(out), out.strides[0]), weights, (_address(right), right.strides[0]), 1.0)
 
 
 def _fast_combination(out, weights, rows):  # type: ignore[no-untyped-def]
-    left = (_address(weights), 0, weights.strides[0])
-    _tiled((1, len(rows), len(out)), (_address(out), 0), left, (_address(rows), rows.strides[0]), 1.0)
+    _combine(
+        _address(out), (_address(weights), weights.strides[0]), (_address(rows), rows.strides[0]), len(rows), len(out)
+    )
 
 
 def _fast_outer(out, column, row, factor):  # type: ignore[no-untyped-def]

@@ -6,6 +6,7 @@ import numpy as np
 
 from adr.dynamics.attitude import RATE, WORK_ROWS, Rotors, rk4_step
 from adr.dynamics.jit import Array, helper, kernel, through
+from adr.dynamics.matrices import prefetch
 from adr.dynamics.noise import normal_vector
 from adr.dynamics.rotations import Vector, add, clip, dot, scale, subtract, vector_at
 from adr.spacecraft.parts.base import Push
@@ -170,6 +171,7 @@ def fly_parts(
         push = idle = _idle(parts, truth, row, clocks, timing)
         state, stack, command, time_s, until_s = truth.state[row], truth.stack[row], commands[row], 0.0, 0.0
         squared_nm2 = stack.tip_m = 0.0
+        prefetch(truth.stack, row + 1)
         for step in range(round(timing.period_s / step_s)):
             middle_s, end_s, rate = (step + 0.5) * step_s, (step + 1) * step_s, vector_at(state, RATE)
             outside = _at_instant(parts, ZERO, truth, row, (clocks[0][row] - 1) * timing.period_s + middle_s, step_s)
