@@ -41,6 +41,7 @@ from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
 from adr.nested import get_nested, set_nested
 from adr.own.plugins import TARGET, trust
+from adr.recipes.options import is_untouched
 from adr.recipes.spacecraft import suited_estimator
 from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
@@ -172,7 +173,7 @@ def _estimator_hint(task: Task, results: list[Row]) -> str:
 
 def _estimator_of_lqr(config: DictConfig) -> dict[str, Any]:
     """It is designed for an estimator's state, so it gets the one that a training run would."""
-    if config.policy != "lqr" or config.replay or any(key_of(own).startswith("estimator") for own in task_overrides()):
+    if config.policy != "lqr" or config.replay or not is_untouched(config, "estimator"):
         return {}
     print(f"lqr flies behind estimator={(name := suited_estimator(config))}.", flush=True)
     return {"estimator": load_option("estimator", name)}

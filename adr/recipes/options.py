@@ -74,6 +74,11 @@ def follows_recipe(config: DictConfig, group: str) -> bool:
     return is_left_open(config, f"{group}.{GROUPS[group]}")
 
 
+def is_untouched(config: DictConfig, group: str) -> bool:
+    """Whether neither the command nor a file chose an option for it, or set any of its keys."""
+    return bool(OmegaConf.to_container(config[group]) == OmegaConf.to_container(option_config(group, "recipe")))
+
+
 def settled(config: DictConfig, group: str) -> dict[str, Any]:
     """A group's values. Where the recipe chose, they are just what typing that choice would give."""
     values: Any = OmegaConf.to_container(config[group], resolve=True, throw_on_missing=True)
