@@ -30,6 +30,13 @@ from adr.spacecraft.settings import SpacecraftSettings
 Chain = tuple[list[Stage], Blocks]  # and the blocks of its output
 
 
+class Pulses(NamedTuple):
+    """How a request below a thruster's shortest pulse is met. The estimator must know, so its settings say."""
+
+    threshold: float = 1.0
+    paired: bool = False
+
+
 @dataclass(frozen=True)
 class FlightSoftware:
     stated: SpacecraftSettings
@@ -55,14 +62,15 @@ class FlightSoftware:
 
     def hardware_side(self, identifies: bool) -> tuple[Stage, Stage | None]:
         """The intake and the actuation. Equal ones are one object, so that a simulation may run them once."""
-        threshold = self.pulse_threshold if identifies else None
-        return _hardware_side(self.stated.model_dump_json(), self.observation.sees_modes, threshold)
+        return _hardware_side(self.stated.model_dump_json(), self.observation.sees_modes, identifies, self.pulses)
 
     @cached_property
-    def pulse_threshold(self) -> float:
-        if not self.estimator.identifies:
-            return 1.0
-        return IdentifyingSettings.parse(self.estimator_settings, "estimator").pulse_threshold
+    def pulses(self) -> Pulses:
+        if self.estimator.identifies:
+            return Pulses(threshold=IdentifyingSettings.parse(self.estimator_settings, "estimator").pulse_threshold)
+        if self.estimator_settings["name"] == "modal":
+            return Pulses(paired=ModalSettings.parse(self.estimator_settings, "estimator").paired_pulses)
+        return Pulses()
 
     def estimate(self) -> Chain:
         """Any estimator, and the change to a moving target's frame."""
@@ -90,13 +98,12 @@ class FlightSoftware:
 
 
 @lru_cache(maxsize=16)
-def _hardware_side(stated: str, sees_modes: bool, pulse_threshold: float | None) -> tuple[Stage, Stage | None]:
-    """Only the identifying one has a threshold."""
+def _hardware_side(stated: str, sees_modes: bool, identifies: bool, pulses: Pulses) -> tuple[Stage, Stage | None]:
     craft = SpacecraftSettings.model_validate_json(stated).build()
     sensed = sensed_blocks(craft, sees_modes)
-    return (
-        planned_stages(craft, sensed) if pulse_threshold is None else identified_stages(craft, sensed, pulse_threshold)
-    )
+    if identifies:
+        return identified_stages(craft, sensed, pulses.threshold)
+    return planned_stages(craft, sensed, pulses.paired)
 
 
 def _kalman(own: FlightSoftware) -> Chain:

@@ -157,6 +157,11 @@ class Spacecraft:
         return shares @ self.thrusters.forces_n
 
     @property
+    def force_per_torque(self) -> Array:
+        """(torque, force): the part of those forces that changes its sign with the torque."""
+        return 0.5 * (self.pointing_forces[:3] - self.pointing_forces[3:])
+
+    @property
     def limits_swing(self) -> bool:
         return self.swing_limit_rad < np.inf
 

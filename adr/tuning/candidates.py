@@ -127,21 +127,20 @@ class Judge:
     def best_of(self, tables: Array) -> Array:
         return tables[self.cost(tables, 0, PEAK_DB, PEAK_PRICE).argmin()]
 
-    def most_reliable(self, means: Array) -> Array:
-        """The last, unless whole episodes show rare failures that the search's few short ones missed.
+    def most_reliable(self, means: Array) -> tuple[Array, float]:
+        """The last, unless whole episodes show failures that the search's short ones missed; and the share that holds.
 
         Where the swing decides, a slew ends half a cycle sooner or later, and those few episodes rank too roughly.
         """
         steps = min(self.task.max_steps, 4 * self.steps)
         starts = int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300))
-        if not self.damps and self._fly(means[-1:], starts, steps, len(means))["held"].mean() >= RELIABLE:
-            return means[-1]
+        if not self.damps and (held := self._fly(means[-1:], starts, steps, len(means))["held"].mean()) >= RELIABLE:
+            return means[-1], held
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
         table = self._fly(candidates, starts, steps, len(means) + 1)
-        verified = self._peak_db(candidates, self.sines) <= ACCEPTED_DB
-        return candidates[
-            np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
-        ]
+        rewards, shares = (table[name].mean(axis=1) for name in ("training_reward", "held"))
+        best = np.lexsort([rewards, shares, self._peak_db(candidates, self.sines) <= ACCEPTED_DB])[-1]
+        return candidates[best], shares[best]
 
     def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
         """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""

@@ -122,7 +122,7 @@ def _other_weights(task: PostCapture, first: Array) -> list[Array]:
 def damping_weights(task: PostCapture) -> Array:
     """Of a slow `lqr`, under which every mode that it can trust soon dies out."""
     table = _first_weights(task)[0]
-    table[LQR.rows_of("bandwidth")] *= 0.3
+    table[LQR.rows_of("bandwidth")] *= 0.12 if task.craft.has_fast_modes or task.craft.has_jointed_parts else 0.3
     table[LQR.rows_of("swing")] *= 300.0
     return table
 

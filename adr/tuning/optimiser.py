@@ -33,6 +33,7 @@ FAIR_TRY = 4  # generations, after which a law that has held in no episode is gi
 WORTH_MENDING = 0.5  # the share of episodes that a law must hold, or its margins do not matter
 DESIGNED_DEVIATION = 0.25, 0.7  # of the usual one: for the gains that come from the model, and for the rest
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
+HOLDS, BOLDER_GENERATIONS = 0.99, 8
 
 
 def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bool = False) -> None:
@@ -66,6 +67,14 @@ def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
     return judge.best_of(np.array(starts)) if starts else mean, deviation
 
 
+def _bolder(judge: Judge, mean: Array, deviation: Array) -> tuple[Array, float]:
+    """Where the gains with margins are too slow to hold, holding comes first. Verification shows what is lacking."""
+    gains = Search(mean, deviation, judge.task.craft.cone_count > 0, judge.law)
+    for _ in range(BOLDER_GENERATIONS):
+        gains.step(partial(judge.cost, peak_db=PEAK_DB, price=PEAK_PRICE))
+    return judge.most_reliable(gains.tables[-1:])
+
+
 def _best_table(judge: Judge, generations: int) -> Array:
     task, checked = judge.task, generations > 1 and not hopeless(judge.task)
     mean, deviation = _start_from_the_model(judge) if checked else judge.law.first_search(task)
@@ -78,7 +87,11 @@ def _best_table(judge: Judge, generations: int) -> Array:
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked and judge.most_held > WORTH_MENDING:
         _mend_margins(gains, judge)
-    return judge.most_reliable(gains.tables)
+    table, held = judge.most_reliable(gains.tables)
+    if checked and judge.open_loop and held < HOLDS:
+        bolder, bolder_held = _bolder(judge, mean, deviation)
+        return bolder if bolder_held > held else table
+    return table
 
 
 def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) -> Gains:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.control.actuation.pairing import Pairing, pair_pulses
 from adr.dynamics.fan import Fan, interpolate
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.rotations import Scalar, Vector, add, clip, dot, put, scale, subtract, vector_at
@@ -35,6 +36,7 @@ class ThrusterSharing(NamedTuple):
     full: Fan
     opposed: Array  # pairs whose torques cancel
     strength_nm: Array
+    pairing: Pairing
     period_s: float
 
 
@@ -47,13 +49,13 @@ def wheel_sharing(wheels: Wheels, period_s: float, delay_s: float) -> WheelShari
     return WheelSharing(wheels, gentle, full, -pace * null * wheels.inertia, period_s, period_s + 2 * delay_s)
 
 
-def thruster_sharing(thrusters: Thrusters, period_s: float) -> ThrusterSharing:
+def thruster_sharing(thrusters: Thrusters, period_s: float, pairing: Pairing) -> ThrusterSharing:
     torques = thrusters.torques_nm
     strength_nm = np.linalg.norm(torques, axis=1)
     axes = torques / np.maximum(strength_nm, TINY)[:, None]
     opposed = np.ascontiguousarray(np.argwhere(np.triu(axes @ axes.T < -1 + 1e-14)))
     fans = (thrusters.cheapest(), fullest(torques, 0.0)) if len(torques) else (UNUSED,) * 2
-    return ThrusterSharing(thrusters, *fans, opposed, strength_nm, period_s)
+    return ThrusterSharing(thrusters, *fans, opposed, strength_nm, pairing, period_s)
 
 
 @helper
@@ -100,7 +102,9 @@ def _fitting(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
 
 
 @helper
-def fire_thrusters(sharing: ThrusterSharing, torque: Vector, owed: Array, work: Array, on_times: Array) -> Vector:
+def fire_thrusters(
+    sharing: ThrusterSharing, torque: Vector, rate: Vector, owed: Array, work: Array, on_times: Array
+) -> Vector:
     """Returns the mean torque. `owed` carries what pulses too short to fire would have given."""
     thrusters, wanted, load = sharing.thrusters, add(torque, vector_at(owed, 0)), 0.0
     count = len(thrusters.flow_kg_s)
@@ -116,6 +120,7 @@ def fire_thrusters(sharing: ThrusterSharing, torque: Vector, owed: Array, work: 
         net = on_times[one] * sharing.strength_nm[one] - on_times[other] * sharing.strength_nm[other]
         on_times[one] = np.maximum(net, 0.0) / sharing.strength_nm[one]
         on_times[other] = np.maximum(-net, 0.0) / sharing.strength_nm[other]
+    pair_pulses(sharing.pairing, rate, on_times)
     planned, fired = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     for thruster in range(count):
         own, length_s = vector_at(thrusters.torques_nm[thruster], 0), on_times[thruster] * sharing.period_s

@@ -12,7 +12,7 @@ from adr.control.actuation.applied import applied_fields
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.least_squares import share_out, work_fields
 from adr.control.actuation.load_guard import load_memory, load_work
-from adr.control.actuation.skeleton import COMMANDS, GUARD_FLAGS, Skeleton, actuate, skeleton_of, take_mission
+from adr.control.actuation.skeleton import COMMANDS, GUARD_FLAGS, Skeleton, actuate, burning, skeleton_of, take_mission
 from adr.control.actuation.unloading import reaction
 from adr.control.layouts import VERDICTS, action_blocks
 from adr.control.pipeline import Memory, Stage
@@ -86,7 +86,7 @@ class Identified(NamedTuple):
     @method
     def burn_torque(self, intake: Array) -> Vector:
         own, centre_m = self.skeleton, subtract(vector_at(intake, self.at.centre), vector_at(self.centre_m, 0))
-        return scale(burn_torque(self.model, centre_m), intake[own.at.burning]) if own.has_burn else (0.0, 0.0, 0.0)
+        return scale(burn_torque(self.model, centre_m), burning(own, intake)) if own.has_burn else (0.0, 0.0, 0.0)
 
     @method
     def drive(self, intake: Array, wanted: Vector, speeds: Array, work: Memory, motors: Array) -> None:
@@ -153,12 +153,6 @@ class Identified(NamedTuple):
         return fired
 
 
-def _opposites(craft: Spacecraft) -> Array:
-    wrenches = craft.thrusters.wrenches
-    left = np.linalg.norm(wrenches[:, None] + wrenches, axis=2) / np.linalg.norm(wrenches, axis=1)
-    return np.array([row.argmin() if row.min() < 0.05 else own for own, row in enumerate(left)], dtype=np.int64)
-
-
 def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float = 1.0) -> tuple[Stage, Stage]:
     """The intake, and the actuation that reads its output."""
     model, thrusters, actuators = identifier_of(craft), craft.thruster_count, craft.hardware_count
@@ -168,7 +162,7 @@ def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float 
     idle = wheel_sharing(craft.wheels, craft.period_s, craft.delay_s + craft.uncertainty.delay).idle
     setup = Identified(
         *(screen_of(craft), skeleton_of(craft, intake), model, reporting_of(craft), intake.starts(Findings)),
-        *(craft.centre_m, idle, _opposites(craft), craft.thrusters.min_on_time_s, pulse_threshold),
+        *(craft.centre_m, idle, craft.thrusters.opposites(), craft.thrusters.min_on_time_s, pulse_threshold),
     )
     commands, sharing = COMMANDS + (actuators or 3), work_fields(max(craft.wheel_count, thrusters, 1))
     fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model) | GUARD_FLAGS | applied_fields(craft)
@@ -257,11 +251,11 @@ def _identify(measured: Array, action: Array, memory: Memory, setup: Identified,
     for i in range(commands.shape[1]):
         commands[0, i] = memory.started * work.allocated[COMMANDS + i]
     torque = add(vector_at(work.allocated, 0), setup.burn_torque(last))
-    burning = last[at.burning] if setup.skeleton.has_burn else 0.0
+    burned = burning(setup.skeleton, last)
     screen(setup.screen, measured[: at.new_fix], memory, out[: at.torque])
     before, before_nms = vector_at(memory.last_rate, 0), vector_at(memory.state, 0)
     speeds = out[at.wheel_speeds : at.new_fix]
-    identify(setup.model, measured[: at.new_fix], speeds, burning, last[setup.at.vehicle :], memory, work)
+    identify(setup.model, measured[: at.new_fix], speeds, burned, last[setup.at.vehicle :], memory, work)
     gyroscopic = scale(
         add(cross(vector_at(memory.state, 0), vector_at(memory.last_rate, 0)), cross(before_nms, before)), 0.5
     )

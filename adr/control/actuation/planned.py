@@ -7,11 +7,13 @@ from adr.control.actuation.allocation import drive_wheels, fire_thrusters
 from adr.control.actuation.applied import applied_fields, force_per_command, torque_per_command
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.load_guard import load_memory, load_work
+from adr.control.actuation.pairing import NO_PAIRING, pairing_of
 from adr.control.actuation.skeleton import (
     COMMANDS,
     GUARD_FLAGS,
     Skeleton,
     actuate,
+    burning,
     needs_actuation,
     skeleton_of,
     take_mission,
@@ -42,12 +44,11 @@ class Planned(NamedTuple):
 
     def with_any_pulse(self) -> "Planned":
         thrusters = self.thrusters.thrusters._replace(min_on_time_s=0 * self.thrusters.thrusters.min_on_time_s)
-        return self._replace(thrusters=self.thrusters._replace(thrusters=thrusters))
+        return self._replace(thrusters=self.thrusters._replace(thrusters=thrusters, pairing=NO_PAIRING))
 
     @method
     def burn_torque(self, intake: Array) -> Vector:
-        own = self.skeleton
-        return scale(vector_at(self.burn_nm, 0), intake[own.at.burning]) if own.has_burn else (0.0, 0.0, 0.0)
+        return scale(vector_at(self.burn_nm, 0), burning(self.skeleton, intake))
 
     @method
     def drive(self, intake: Array, wanted: Vector, speeds: Array, work: Memory, motors: Array) -> None:
@@ -59,7 +60,8 @@ class Planned(NamedTuple):
 
     @method
     def fire(self, intake: Array, wanted: Vector, owed_nm: Array, work: Memory, on_times: Array) -> Vector:
-        return fire_thrusters(self.thrusters, wanted, owed_nm, work.sharing, on_times)
+        rate = vector_at(intake, self.skeleton.at.checked_rate)
+        return fire_thrusters(self.thrusters, wanted, rate, owed_nm, work.sharing, on_times)
 
 
 class Ideal(NamedTuple):
@@ -68,7 +70,7 @@ class Ideal(NamedTuple):
     max_torque_nm: Array
 
 
-def planned_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage | None]:
+def planned_stages(craft: Spacecraft, sensed: Blocks, paired_pulses: bool = False) -> tuple[Stage, Stage | None]:
     """The intake, and the actuation if there is anything to guard or to allocate."""
     intake = sensed + VERDICTS + action_blocks(craft) + craft.mission
     if not needs_actuation(craft):
@@ -80,7 +82,9 @@ def planned_stages(craft: Spacecraft, sensed: Blocks) -> tuple[Stage, Stage | No
         skeleton_of(craft, intake),
         vehicle_row(craft),
         allocation.wheel_sharing(craft.wheels, craft.period_s, craft.delay_s + craft.uncertainty.delay),
-        allocation.thruster_sharing(craft.thrusters, craft.period_s),
+        allocation.thruster_sharing(
+            craft.thrusters, craft.period_s, pairing_of(craft) if paired_pulses else NO_PAIRING
+        ),
         craft.burn.torque_nm,
         torque_per_command(craft),
         craft.burn.force_n,
@@ -123,8 +127,7 @@ def _take_in(measured: Array, action: Array, memory: Memory, setup: Planned, wor
     put(out, setup.skeleton.at.torque, torque)
     if len(setup.force_per_command):
         at = setup.skeleton.at
-        burning = memory.last_intake[at.burning] if setup.skeleton.has_burn else 0.0
-        put(out, at.force, scale(vector_at(setup.burn_n, 0), burning))
+        put(out, at.force, scale(vector_at(setup.burn_n, 0), burning(setup.skeleton, memory.last_intake)))
         add_combination(out[at.force : at.torque], work.allocated[COMMANDS:], setup.force_per_command)
     memory.was_told = 0.0
     copy(memory.last_intake, out)

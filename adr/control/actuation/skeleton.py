@@ -20,7 +20,19 @@ from adr.control.vehicle import BODY, FULL_TORQUE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, subroutine
 from adr.dynamics.logic import flag
-from adr.dynamics.rotations import Vector, add, clip, cross, entrywise, norm1, put, subtract, transform, vector_at
+from adr.dynamics.rotations import (
+    Scalar,
+    Vector,
+    add,
+    clip,
+    cross,
+    entrywise,
+    norm1,
+    put,
+    subtract,
+    transform,
+    vector_at,
+)
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import stored_momentum
 
@@ -51,6 +63,11 @@ def skeleton_of(craft: Spacecraft, intake: Blocks) -> Skeleton:
 def take_mission(own: Skeleton, measured: Array, last_intake: Array, intake: Array) -> None:
     at, cones = own.at, len(own.keep_out.cones.axes)
     hold_centres(measured[at.new_fix :], at.centres - at.target, cones, last_intake[at.target :], intake[at.target :])
+
+
+@helper
+def burning(own: Skeleton, intake: Array) -> Scalar:
+    return intake[own.at.burning] if own.has_burn else 0.0
 
 
 @helper
@@ -103,5 +120,4 @@ def actuate(
             out[axis] = out[COMMANDS + axis] * vehicle[FULL_TORQUE + axis]
     if load is not None:
         turning_nm = cross(stored_momentum(own.unloading.wheels, intake, own.at.wheel_speeds), rate)
-        burning = intake[own.at.burning] if own.has_burn else 0.0
-        put(out, 0, limit_load(load, vector_at(out, 0), turning_nm, burning, memory, work, out[COMMANDS:]))
+        put(out, 0, limit_load(load, vector_at(out, 0), turning_nm, burning(own, intake), memory, work, out[COMMANDS:]))

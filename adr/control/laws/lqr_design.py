@@ -71,8 +71,7 @@ def state_feedback(craft: Spacecraft, table: Array, sees_modes: bool) -> Array:
     a = block_diag(np.eye(6, k=3), ringing)
     driven = modes.turns
     if craft.has_jointed_parts:  # they also feel the force that comes with the torque
-        forces = 0.5 * (craft.pointing_forces[:3] - craft.pointing_forces[3:])
-        driven = driven + modes.shapes.T @ craft.catalogue.shift[:count] @ forces.T
+        driven = driven + modes.shapes.T @ craft.catalogue.shift[:count] @ craft.force_per_torque.T
     b = np.vstack([np.zeros((3, 3)), inverse, np.zeros((count, 3)), -driven * (size / speed)[:, None]])
     b *= craft.max_torque_nm * unit_s**2
     held = expm(np.block([[a, b], [np.zeros((3, len(a) + 3))]]) * craft.period_s / unit_s)

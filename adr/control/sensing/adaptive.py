@@ -51,7 +51,7 @@ def adaptive_blocks(craft: Spacecraft, settings: AdaptiveSettings) -> Blocks:
 def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks) -> Stage:
     """For an intake up to its torque, and perhaps a variance for each rate."""
     blocks = adaptive_blocks(craft, settings)
-    motion = motion_of(craft, blocks.widths["stiffness"])
+    motion = motion_of(craft, blocks.widths["stiffness"], isinstance(settings, ModalSettings) and settings.pulse_timing)
     model = Model(motion, noise_of(craft, settings, motion), intake.starts(Intake), not craft.ideal)
     size, moving = motion.transposed.shape
     layout = record_of(

@@ -12,15 +12,19 @@ from pydantic import Field
 
 from adr.control.layouts import Intake
 from adr.control.sensing.kalman import KalmanSettings
+from adr.control.sensing.pulse_timing import PulseTiming, pulse_timing_of
 from adr.control.sensing.stack_terms import StackTerms, stack_terms_of
+from adr.dynamics.holding import held
 from adr.dynamics.jit import Array
 from adr.schema import NonNegative
 from adr.spacecraft.model import FAST_MODE_RAD, Spacecraft
 from adr.spacecraft.parts.wheels import Wheels
 
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
-# Of mode_noise, where a law damps the modes. It keeps its margins only if the filter takes errors for torques.
-DAMPED_MODE_NOISE = 0.2
+# Factors on the noise. A law that damps the modes or rings a joint has margins only if errors are taken for torques.
+DAMPING, JOINTED = {"mode_noise": 0.2}, {"mode_noise": 0.05}
+# Listed modes that are fast and heavy leave the bus's own inertia unknown, so at rest the filter must not follow them.
+ROLLED_OFF = {"mode_noise": 0.003, "torque_noise": 0.003, "torque_walk": 0.005}
 
 
 class AdaptiveSettings(KalmanSettings):
@@ -31,6 +35,9 @@ class AdaptiveSettings(KalmanSettings):
 
 class ModalSettings(AdaptiveSettings):
     frequency_deviation: NonNegative = 0.1
+    paired_pulses: bool = False
+    pulse_timing: bool = False
+    suited_noise: bool = False
 
 
 class IdentifyingSettings(AdaptiveSettings):
@@ -52,6 +59,7 @@ class Motion(NamedTuple):
     modal_response: Array  # to a force on each mode, held for one period
     stiffnesses: int  # how many the state has
     stack: StackTerms | None
+    pulses: PulseTiming | None
 
 
 class Noise(NamedTuple):
@@ -79,29 +87,21 @@ class Model(NamedTuple):
     shortest: bool  # or else the sign of q stays continuous, as the thesis's error angle does
 
 
-def _held(a: Array, b: Array, duration_s: float) -> tuple[Array, Array]:
-    from scipy.linalg import expm
-
-    size = np.abs(b).max(axis=0)  # inputs of any scale leave the exponential well conditioned
-    whole = expm(np.block([[a, b / size], [np.zeros((b.shape[1], len(a) + b.shape[1]))]]) * duration_s)
-    return whole[: len(a), : len(a)], whole[: len(a), len(a) :] * size
-
-
 def _modal_response(craft: Spacecraft) -> Array:
     a = craft.linear_model[0]
     forcing = np.where(np.arange(len(a))[:, None] < 3, 0.0, a[:, 6 : 6 + craft.modes])
-    return -(_held(a, forcing, craft.period_s)[1] / craft.frequency_rad_s**2).T.copy() if craft.modes else forcing.T
+    return -(held(a, forcing, craft.period_s)[1] / craft.frequency_rad_s**2).T.copy() if craft.modes else forcing.T
 
 
-def motion_of(craft: Spacecraft, stiffnesses: int = 0) -> Motion:
+def motion_of(craft: Spacecraft, stiffnesses: int = 0, timed_pulses: bool = False) -> Motion:
     (a, b), period_s = craft.linear_model, craft.period_s
     moving, delay_s = len(a), craft.delay_s + 0.5 * craft.uncertainty.delay
     whole, late_share = divmod(delay_s / period_s + 1e-9, 1.0)
     transition, ahead = np.eye(moving + stiffnesses - BIAS), np.eye(moving + stiffnesses - BIAS)
-    transition[:moving, :moving], response = _held(a, b, period_s)
-    ahead[:moving, :moving], steady = _held(a, b, delay_s)
+    transition[:moving, :moving], response = held(a, b, period_s)
+    ahead[:moving, :moving], steady = held(a, b, delay_s)
     transition[:moving, TORQUE:DELAY], ahead[:moving, TORQUE:DELAY] = response, steady
-    since = [_held(a, b, min(age * period_s, delay_s))[1] for age in range(int(whole) + 2)]
+    since = [held(a, b, min(age * period_s, delay_s))[1] for age in range(int(whole) + 2)]
     responses = np.array([*np.diff(since, axis=0), steady] if delay_s else np.zeros((0, moving, 3)))
     return Motion(
         body=craft.body,
@@ -117,6 +117,7 @@ def motion_of(craft: Spacecraft, stiffnesses: int = 0) -> Motion:
         modal_response=np.ascontiguousarray(_modal_response(craft)),
         stiffnesses=stiffnesses,
         stack=stack_terms_of(craft),
+        pulses=pulse_timing_of(craft, int(whole), late_share) if timed_pulses else None,
     )
 
 
@@ -128,8 +129,20 @@ def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
     return float(settings.frequency_error + stated.inertia + stated.coupling + 0.5 * np.radians(stated.axes_deg))
 
 
+def _suited(craft: Spacecraft, settings: AdaptiveSettings) -> AdaptiveSettings:
+    """With the noise under which a law has margins on this spacecraft."""
+    if craft.limits_swing:
+        factors = DAMPING
+    elif not (isinstance(settings, ModalSettings) and settings.suited_noise):
+        factors = {}
+    else:
+        factors = JOINTED if craft.has_jointed_parts else ROLLED_OFF if craft.has_fast_modes else {}
+    return settings.model_copy(update={key: factor * getattr(settings, key) for key, factor in factors.items()})
+
+
 def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> Noise:
-    a, sensors, modes, response = craft.linear_model[0], craft.sensors, craft.modes, motion.response.T
+    a, sensors, modes, settings = craft.linear_model[0], craft.sensors, craft.modes, _suited(craft, settings)
+    response = (motion.pulses.response if motion.pulses else motion.response).T
     moving, size = len(a), len(motion.transposed)
     torque_covariance, mode_covariance = np.zeros((2, size, size))
     torque_covariance[:moving, :moving] = (response * craft.max_torque_nm**2) @ response.T
@@ -140,8 +153,7 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
         mode_covariance[:moving, :moving] = (2 * _modal_error(craft, settings)) ** 2 / modes * forced @ forced.T
     gyro_variance = np.maximum(sensors.gyro_noise_rad_s, 0.01 * craft.rate_limit_rad_s) ** 2
     process_variance = spread * (0.1 * settings.torque_noise) ** 2
-    mode_noise = settings.mode_noise * (DAMPED_MODE_NOISE if craft.limits_swing else 1.0)
-    process_variance[6:moving] += spread[6:moving] * mode_noise**2
+    process_variance[6:moving] += spread[6:moving] * settings.mode_noise**2
     process_variance[BIAS:TORQUE] = 1e-4 * gyro_variance
     process_variance[TORQUE:DELAY] = (settings.torque_walk * craft.max_torque_nm) ** 2
     initial_variance = process_variance.copy()

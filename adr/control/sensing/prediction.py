@@ -8,6 +8,7 @@ import numpy as np
 from adr.control.pipeline import Memory
 from adr.control.sensing.adaptive_model import DELAY, Model, Motion
 from adr.control.sensing.covariance import linearise, propagate
+from adr.control.sensing.pulse_timing import hasten, hasten_ahead
 from adr.control.sensing.stack_terms import StackTerms, stack_forces
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper
@@ -91,6 +92,7 @@ def _advance(motion: Motion, torque: Vector, force: Vector, stored_nms: Vector, 
     _coast(motion.transposed, state, moved)
     _push(motion.response, add(torque, before), moved)
     _move_parts(motion, motion.stack, force, memory, work)
+    hasten(motion.pulses, memory.torques_nm, moved)
     _stiffen(motion, state, moved, work.transposed)
     after = cross(_momentum(motion, moved, stored_nms), vector_at(moved, 3))
     _push(motion.response, scale(subtract(after, before), 0.5), moved)
@@ -163,6 +165,7 @@ def look_ahead(motion: Motion, memory: Memory, ahead: Array, further: Array) -> 
         for age in range(len(responses) - 1):
             _push(responses[age], vector_at(memory.torques_nm[age], 0), ahead[:moving])
         _push(responses[len(responses) - 1], gyroscopic, ahead[:moving])
+        hasten_ahead(motion.pulses, memory.torques_nm, ahead[:moving])
     _coast(motion.transposed, ahead, further)
     _push(motion.response, add(vector_at(memory.torques_nm[0], 0), gyroscopic), further)
     for i in range(moving):

@@ -44,6 +44,12 @@ class Thrusters(NamedTuple):
         """From a torque to each one's share of the time, for the least propellant and with no limit on that share."""
         return fan_through(self.torques_nm / self.flow_kg_s[:, None], np.diag(1 / self.flow_kg_s))
 
+    def opposites(self) -> Array:
+        """The one that cancels each one's force and torque, or else itself."""
+        wrenches = self.wrenches
+        left = np.linalg.norm(wrenches[:, None] + wrenches, axis=2) / np.linalg.norm(wrenches, axis=1)
+        return np.array([row.argmin() if row.min() < 0.05 else own for own, row in enumerate(left)], dtype=np.int64)
+
     def about(self, centre_m: Array) -> "Thrusters":
         """With their torques about a mass centre that has moved by this much."""
         return self._replace(torques_nm=self.torques_nm - np.cross(centre_m, self.forces_n))

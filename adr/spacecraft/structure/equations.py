@@ -62,7 +62,7 @@ def stated_variants(structure: Structure, debris: int, listed_coupling: Array, m
     return Variants(mass, inertia, frequency, damping, listed_coupling, np.ones(count))
 
 
-def _skew(vectors: Array) -> Array:
+def skew(vectors: Array) -> Array:
     return np.cross(np.eye(3), vectors[..., None, :])
 
 
@@ -115,7 +115,7 @@ def _link_rows(links: tuple[Link, ...], mass_kg: Array, places_m: Array, inertia
 def _chaser_moments(links: tuple[Link, ...], arms_m: Array) -> Array:
     """(model, link, 6, 3): from a force and a torque on each link to their moment, for those on the chaser's side."""
     on_chaser = np.array([index != DEBRIS and not own.on_debris for index, own in enumerate(links)])
-    moments = np.concatenate([-_skew(arms_m), np.broadcast_to(np.eye(3), (*arms_m.shape, 3))], axis=2)
+    moments = np.concatenate([-skew(arms_m), np.broadcast_to(np.eye(3), (*arms_m.shape, 3))], axis=2)
     return on_chaser[:, None, None] * moments
 
 
@@ -154,7 +154,7 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
     ratio = structure.listed_damping * variants.damping[:, :listed]
     damping[:, range(listed), range(listed)] = 2 * ratio * frequency_rad_s[:, :listed]
 
-    turning = np.concatenate([-_skew(places_m), np.broadcast_to(np.eye(3), (count, len(links), 3, 3))], axis=2)
+    turning = np.concatenate([-skew(places_m), np.broadcast_to(np.eye(3), (count, len(links), 3, 3))], axis=2)
     jacobians = np.concatenate([turning, centred @ shapes[:, None]], axis=3)  # from ω and η̇
     momenta = masses @ jacobians
     whole = (_transposed(turning) @ momenta).sum(axis=1)
@@ -178,7 +178,7 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
         inertial_load[:, 3:] += held[..., :3]
         moments[:, :, :3] -= pushed[:, None]
         effort_load[:, :-6], effort_load[:, -6:-3] = moments.reshape(count, -1, 3), np.eye(3)
-        wrench_load[:, :3], wrench_load[:, 3:] = pushed + _skew(centre_m - structure.grapple_m), -np.eye(3)
+        wrench_load[:, :3], wrench_load[:, 3:] = pushed + skew(centre_m - structure.grapple_m), -np.eye(3)
 
     ranges, bends, tips_m = structure.bend_ranges(debris), np.zeros((count, modes, widest)), np.zeros((count, widest))
     bends[..., : len(ranges)] = _transposed(shapes) / ranges

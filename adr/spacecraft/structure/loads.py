@@ -16,7 +16,7 @@ from adr.dynamics.swing import free_modes
 from adr.errors import UserError
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.structure.drawn import drawn_equations
-from adr.spacecraft.structure.equations import Equations, responses_of
+from adr.spacecraft.structure.equations import Equations, responses_of, skew
 from adr.spacecraft.uncertainty import UncertaintySettings, draw_widths
 
 MODELS, DIRECTIONS = 24, 200
@@ -106,7 +106,7 @@ def loads_of(craft: Spacecraft) -> Loads:
     to_rest = modes.from_held.swapaxes(1, 2) / rad_s[:, None] ** 2
     moved_m = own.centre_m - craft.centre_m + unit(draws["mass_centre"][:, :3]) * uncertainty.mass_centre
     felt = np.tile(np.eye(6), (count, 1, 1))
-    felt[:, :3, 3:] = np.cross(np.eye(3), moved_m[:, None])
+    felt[:, :3, 3:] = skew(moved_m)
     felt *= 1 + uncertainty.actuator * uniform(draws["actuator"], 0.5, 1.0)[..., None]
     sprung_nm, damped_nm = (shapes @ part for part in np.split(responses.state_load, 2, axis=1))
     efforts = _tumble_efforts(own)
@@ -125,7 +125,9 @@ def loads_of(craft: Spacecraft) -> Loads:
 def load_per_torque(craft: Spacecraft, loads: Loads) -> Array:
     """(load, torque), as the cheapest thrusters give it. Each column is as long as on the worst model."""
     wrenches = np.hstack([craft.pointing_forces, np.vstack([np.eye(3), -np.eye(3)])])
-    usual_nm = (0.5 * (wrenches[:3] - wrenches[3:]) @ (loads.direct_nm + loads.rests @ loads.per_mode_nm)).mean(axis=0)
+    usual_nm = (
+        np.hstack([craft.force_per_torque, np.eye(3)]) @ (loads.direct_nm + loads.rests @ loads.per_mode_nm)
+    ).mean(axis=0)
     worst_nm = loads.steady_nm(wrenches).reshape(2, 3).max(axis=0)
     return usual_nm.T * worst_nm / np.maximum(np.linalg.norm(usual_nm, axis=1), 1e-30)
 

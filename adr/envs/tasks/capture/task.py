@@ -168,7 +168,7 @@ class PostCapture(AttitudeTask):
     def software_of(self, pipeline: Pipeline) -> FlightSoftware:
         """A controller that flies a changed spacecraft still guards and allocates by the model that it was made for."""
         own, ours = getattr(pipeline.made_by, "software", None), self.software
-        if own is None or (own.stated, own.pulse_threshold) == (ours.stated, ours.pulse_threshold):
+        if own is None or (own.stated, own.pulses) == (ours.stated, ours.pulses):
             return ours
         alike = (own.craft.wheel_count, own.craft.thruster_count, own.craft.mission.widths, own.sensed.widths)
         return (

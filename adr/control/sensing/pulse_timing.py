@@ -1,0 +1,66 @@
+"""What a filter gets wrong when it spreads a pulse over its period: a short one acts at the very start.
+
+That half period is a large part of a fast mode's cycle. The correction fades as the pulse fills the period.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.dynamics.holding import held
+from adr.dynamics.jit import Array, helper
+from adr.dynamics.rotations import vector_at
+from adr.spacecraft.model import Spacecraft
+
+
+class PulseTiming(NamedTuple):
+    """The corrections are (command's age, axis, state), for each N·m of mean torque."""
+
+    filling_nm: Array  # about each axis, the torque whose pulses last the whole period
+    over_period: Array
+    over_delay: Array
+    response: Array  # at the next sample, to a short pulse and the force that comes with it
+
+
+def pulse_timing_of(craft: Spacecraft, whole: int, late_share: float) -> PulseTiming | None:
+    """For a delay of this many periods and this share of one. Only where the thrusters do nothing but point."""
+    if craft.wheel_count or craft.has_burn or not craft.thruster_count:
+        return None
+    (a, b), period_s, delay_s = craft.linear_model, craft.period_s, (whole + late_share) * craft.period_s
+    forcing = np.where(np.arange(len(a))[:, None] < 3, 0.0, a[:, 6 : 6 + craft.modes]) / craft.frequency_rad_s**2
+    pushed = b + forcing @ craft.catalogue.shift @ craft.force_per_torque.T
+
+    def impulse(after_s: float) -> Array:
+        return held(a, b, after_s)[0] @ pushed * period_s
+
+    spread, over_period = held(a, pushed, period_s)[1], np.zeros((whole + 2, *b.shape))
+    response = impulse((1 - late_share) * period_s)
+    over_period[whole] = response - (1 - late_share) * spread
+    over_period[whole + 1] = -late_share * spread
+    over_delay = -np.diff([held(a, b, min(age * period_s, delay_s))[1] for age in range(whole + 2)], axis=0)
+    for age in range(whole):
+        over_delay[age] += impulse((age + 1) * period_s)
+    corrections = (own.swapaxes(1, 2).copy() for own in (over_period, over_delay))
+    return PulseTiming(np.abs(craft.thrusters.torques_nm).max(axis=0), *corrections, response.T.copy())
+
+
+@helper
+def _correct(filling_nm: Array, corrections: Array, torques_nm: Array, moved: Array) -> None:
+    for age in range(len(corrections)):
+        torque = vector_at(torques_nm[age], 0)
+        for axis in range(3):
+            brief_nm = torque[axis] * np.maximum(1.0 - abs(torque[axis]) / filling_nm[axis], 0.0)
+            for i in range(len(moved)):
+                moved[i] += brief_nm * corrections[age, axis, i]
+
+
+@helper
+def hasten(pulses: PulseTiming | None, torques_nm: Array, moved: Array) -> None:
+    if pulses is not None:
+        _correct(pulses.filling_nm, pulses.over_period, torques_nm, moved)
+
+
+@helper
+def hasten_ahead(pulses: PulseTiming | None, torques_nm: Array, ahead: Array) -> None:
+    if pulses is not None:
+        _correct(pulses.filling_nm, pulses.over_delay, torques_nm, ahead)
