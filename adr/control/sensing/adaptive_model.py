@@ -21,10 +21,12 @@ from adr.spacecraft.model import FAST_MODE_RAD, Spacecraft
 from adr.spacecraft.parts.wheels import Wheels
 
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
-# Factors on the noise. A law that damps the modes or rings a joint has margins only if errors are taken for torques.
-DAMPING, JOINTED = {"mode_noise": 0.2}, {"mode_noise": 0.05}
-# Listed modes that are fast and heavy leave the bus's own inertia unknown, so at rest the filter must not follow them.
-ROLLED_OFF = {"mode_noise": 0.003, "torque_noise": 0.003, "torque_walk": 0.005}
+# Factors on the settings. A law that damps modes or rings a joint has margins only if errors are taken for torques.
+DAMPING = {"mode_noise": 0.2}
+JOINTED = {"mode_noise": 0.15, "torque_noise": 3.0, "torque_error": 10.0}
+# Listed modes that are fast and heavy leave the bus's own inertia in doubt, so at rest the filter must not follow them.
+ROLLED_OFF = {"mode_noise": 0.007, "torque_noise": 0.04, "torque_walk": 0.01}
+ROLLED_OFF |= {"torque_error": 6.0, "frequency_deviation": 0.1}
 
 
 class AdaptiveSettings(KalmanSettings):
