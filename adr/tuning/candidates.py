@@ -21,7 +21,7 @@ from adr.tuning.population import Population
 from adr.tuning.search import SEED
 
 MANOEUVRES = 3.5  # the length of a tuning episode
-RELIABLE = 0.995
+RELIABLE = 0.9973  # what verification asks for
 PEAK_DB, ACCEPTED_DB, VERIFIED_DB = 5.2, 5.6, 6.0  # on the worst model. Verification's 30° need 5.7
 PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0  # manoeuvres for each dB: at first, and while the margins are still lacking
 PROBE = Sines(steps=256, lines=50, groups=1)
@@ -66,9 +66,19 @@ class Judge:
             self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
         self.open_loop = OpenLoop(task, self.models, replace(self.sines, groups=1), self.pace.unit_s)
 
-    def measure_open_loops(self) -> None:
+    @property
+    def needs_open_loops(self) -> bool:
         """Where modes that are not to be damped leave few gains with margins. Peaks then come from these."""
-        if self.probe is not PROBE and not self.damps:
+        return self.probe is not PROBE and not self.damps
+
+    @property
+    def whole_episodes(self) -> tuple[int, int]:
+        """How many the last choice flies of each candidate, and their steps."""
+        steps = min(self.task.max_steps, 4 * self.steps)
+        return int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300)), steps
+
+    def measure_open_loops(self) -> None:
+        if self.needs_open_loops:
             extremes = self.models.distinct(np.sign(self.models.drawn(EXTREME_MODELS, np.random.default_rng(SEED))))
             self.open_loop.add(np.vstack([self.models.nominal(), self.models.corners(), extremes]))
 
@@ -127,20 +137,22 @@ class Judge:
     def best_of(self, tables: Array) -> Array:
         return tables[self.cost(tables, 0, PEAK_DB, PEAK_PRICE).argmin()]
 
-    def most_reliable(self, means: Array) -> tuple[Array, float]:
-        """The last, unless whole episodes show failures that the search's short ones missed; and the share that holds.
+    def is_reliable(self, table: Array, draw: int) -> bool:
+        """Whole episodes show rare failures that the search's few short ones miss."""
+        return bool(self._fly(table[None], *self.whole_episodes, draw)["held"].mean() >= RELIABLE)
 
-        Where the swing decides, a slew ends half a cycle sooner or later, and those few episodes rank too roughly.
-        """
-        steps = min(self.task.max_steps, 4 * self.steps)
-        starts = int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300))
-        if not self.damps and (held := self._fly(means[-1:], starts, steps, len(means))["held"].mean()) >= RELIABLE:
-            return means[-1], held
+    def most_reliable(self, means: Array) -> Array:
+        """Of five from the search's way. One with margins goes before all without."""
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
-        table = self._fly(candidates, starts, steps, len(means) + 1)
-        rewards, shares = (table[name].mean(axis=1) for name in ("training_reward", "held"))
-        best = np.lexsort([rewards, shares, self._peak_db(candidates, self.sines) <= ACCEPTED_DB])[-1]
-        return candidates[best], shares[best]
+        table = self._fly(candidates, *self.whole_episodes, len(means) + 1)
+        verified = self._peak_db(candidates, self.sines) <= ACCEPTED_DB
+        return candidates[
+            np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
+        ]
+
+    def holds_more(self, table: Array, other: Array, draw: int) -> bool:
+        own, others = self._fly(np.array([table, other]), *self.whole_episodes, draw)["held"].mean(axis=1)
+        return bool(own > others)
 
     def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
         """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""

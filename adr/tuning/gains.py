@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from adr.control.laws.gain_tables import Gains
@@ -15,6 +16,7 @@ from adr.envs.problem import Problem, load_option, published_problem
 from adr.errors import UserError
 from adr.files import write_text
 from adr.parallel.forks import side_by_side
+from adr.progress import progress
 from adr.tuning import optimiser
 from adr.tuning.laws import TUNABLE
 
@@ -26,20 +28,38 @@ def optimise(problem: Problem, effort: float = 1.0, law: str = "pd_tuned") -> Ga
     return optimiser.optimise(problem, TUNABLE[law], BUDGET_US, effort)
 
 
-def _remembered(problem: Problem, law: str) -> Gains:
+def _cache_file(problem: Problem, law: str) -> Path:
     """The search is seeded, so its result can be kept beside the compiled kernels."""
     values = json.loads(problem.model_dump_json(), parse_int=float)  # one command may give 1 where another gives 1.0
     described = json.dumps([values, law, BUDGET_US], sort_keys=True) + source_digest(__name__)
-    path = cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
+    return cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
+
+
+def _remembered(problem: Problem, law: str) -> Gains | None:
     with suppress(OSError, ValueError, TypeError, AttributeError, UserError):
-        gains: Gains = json.loads(path.read_text("utf-8"))
+        gains: Gains = json.loads(_cache_file(problem, law).read_text("utf-8"))
         if TUNABLE[law].table(gains).shape == (len(TUNABLE[law].gains), 2):
             return gains
-    print(f"Tuning {law} for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr, flush=True)
+    return None
+
+
+def _search(problem: Problem, law: str) -> Gains:
     gains = optimise(problem, law=law)
     with suppress(UserError):
-        write_text(path, json.dumps(gains))
+        write_text(_cache_file(problem, law), json.dumps(gains))
     return gains
+
+
+def _gains_of(wanted: Sequence[tuple[Problem, str]]) -> list[Gains]:
+    """The searches go side by side, under one bar."""
+    known = [_remembered(*own) for own in wanted]
+    searches = [own for own, gains in zip(wanted, known, strict=True) if gains is None]
+    for problem, law in searches:
+        print(f"Tuning {law} for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr)
+    steps = sum(optimiser.expected_steps(problem, TUNABLE[law], BUDGET_US) for problem, law in searches)
+    with progress("Tuning", steps):
+        found = iter(side_by_side([partial(_search, *own) for own in searches]))
+    return [gains or next(found) for gains in known]
 
 
 def _known(problem: Problem, law: str) -> dict[str, Any]:
@@ -96,7 +116,7 @@ def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]]) -> Problem:
     """For each of these laws, behind each of these estimators."""
     behind = {aid: problem.replace(estimator=problem.estimator | {"name": aid}) for _, aid in wanted}
     lacking = [(law, aid) for law, aid in wanted if lacks_gains(behind[aid], law)]
-    found = side_by_side([partial(_remembered, tuning_problem(behind[aid]), law) for law, aid in lacking])
+    found = _gains_of([(tuning_problem(behind[aid]), law) for law, aid in lacking])
     for (law, aid), gains in zip(lacking, found, strict=True):
         problem = problem.with_env(**{law: {**_known(problem, law), aid: gains}})
     return problem

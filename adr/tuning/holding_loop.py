@@ -18,7 +18,7 @@ SPEED_WORTH = np.array([2, 4, 1, 2]) / 12  # of each logarithm. The least agile 
 GENERATIONS, MODELS, REVISIONS = 20, 8, 3
 
 
-def holding_loop(judge: Judge, table: Array) -> Array:
+def holding_loop(judge: Judge, table: Array, db_price: float = DB_PRICE, revisions: int = REVISIONS) -> Array:
     """`table`, with those gains replaced that act near the target. A gain that is zero has nothing to act on."""
     from scipy.optimize import differential_evolution
 
@@ -32,15 +32,15 @@ def holding_loop(judge: Judge, table: Array) -> Array:
 
     def cost(points: Array, models: Array) -> Array:
         lacking_db = np.maximum(open_loop.peaks_db(own := tables(points), PD_TUNED, models).max(axis=1) - PEAK_DB, 0)
-        return DB_PRICE * lacking_db + RINGING_PRICE * open_loop.log_ringing(own, PD_TUNED) - SPEED_WORTH @ points[:4]
+        return db_price * lacking_db + RINGING_PRICE * open_loop.log_ringing(own, PD_TUNED) - SPEED_WORTH @ points[:4]
 
     models, population = np.linspace(0, len(open_loop) - 1, MODELS).astype(int), "latinhypercube"
     options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 0, "popsize": 8, "rng": SEED}
     options |= {"maxiter": GENERATIONS, "recombination": 0.9, "mutation": (0.4, 0.8)}
-    for revision in range(REVISIONS):  # each on the models that are worst for the best few of the last
+    for revision in range(revisions):  # each on the models that are worst for the best few of the last
         found = differential_evolution(cost, np.repeat(BOUNDS, 2, axis=0), (models,), init=population, **options)
         population, best = found.population, found.population[np.argsort(found.population_energies)[:MODELS]]
-        if revision < REVISIONS - 1:
+        if revision < revisions - 1:
             judge.find_worst(tables(best.T)[0])
             open_loop.add(judge.worst)
         models = np.argsort(-open_loop.peaks_db(tables(best.T), PD_TUNED).mean(axis=0))[:MODELS]

@@ -1,5 +1,6 @@
 """Optimise a law for one spacecraft by the cross-entropy method: the agents' reward, with margins that verify."""
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,10 @@ from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.verification.stability import surveyed_models
 from adr.progress import progress
 from adr.tuning.candidates import (
+    EXTREME_MODELS,
     LATE_PEAK_PRICE,
     MANOEUVRES,
     PEAK_DB,
@@ -20,7 +23,7 @@ from adr.tuning.candidates import (
     Judge,
     hopeless,
 )
-from adr.tuning.holding_loop import HOLDING_GAINS, holding_loop
+from adr.tuning.holding_loop import HOLDING_GAINS, REVISIONS, holding_loop
 from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.search import POPULATION, Search
 
@@ -33,7 +36,7 @@ FAIR_TRY = 4  # generations, after which a law that has held in no episode is gi
 WORTH_MENDING = 0.5  # the share of episodes that a law must hold, or its margins do not matter
 DESIGNED_DEVIATION = 0.25, 0.7  # of the usual one: for the gains that come from the model, and for the rest
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
-HOLDS, BOLDER_GENERATIONS = 0.99, 8
+BOLDER_GENERATIONS, BOLDER_DB_PRICE, BOLDER_PRICE = 6, 0.5, 0.03  # the prices: in the holding loop, and in the search
 
 
 def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bool = False) -> None:
@@ -56,23 +59,28 @@ def _mend_margins(gains: Search, judge: Judge) -> None:
         _step(gains, judge, peak_db, LATE_PEAK_PRICE, surveys=True)
 
 
+def _designs_holding_loop(judge: Judge) -> bool:
+    return judge.law is PD_TUNED and not judge.task.craft.has_fast_modes
+
+
 def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
     """The search's mean and deviation."""
     task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
     judge.measure_open_loops()
-    if judge.open_loop and judge.law is PD_TUNED and not task.craft.has_fast_modes:
+    if judge.open_loop and _designs_holding_loop(judge):
         mean = holding_loop(judge, mean)
         deviation *= np.where(np.isin(range(len(mean)), HOLDING_GAINS), *DESIGNED_DEVIATION)[:, None]
     starts = judge.law.other_starts(task, mean)
     return judge.best_of(np.array(starts)) if starts else mean, deviation
 
 
-def _bolder(judge: Judge, mean: Array, deviation: Array) -> tuple[Array, float]:
-    """Where the gains with margins are too slow to hold, holding comes first. Verification shows what is lacking."""
-    gains = Search(mean, deviation, judge.task.craft.cone_count > 0, judge.law)
+def _bolder(judge: Judge, mean: Array, deviation: Array) -> Array:
+    """For where the gains with margins are too slow to hold. Holding comes first."""
+    start = holding_loop(judge, mean, BOLDER_DB_PRICE, revisions=1) if _designs_holding_loop(judge) else mean
+    gains = Search(start, deviation, judge.task.craft.cone_count > 0, judge.law)
     for _ in range(BOLDER_GENERATIONS):
-        gains.step(partial(judge.cost, peak_db=PEAK_DB, price=PEAK_PRICE))
-    return judge.most_reliable(gains.tables[-1:])
+        gains.step(partial(judge.cost, peak_db=PEAK_DB, price=BOLDER_PRICE))
+    return gains.tables[-1]
 
 
 def _best_table(judge: Judge, generations: int) -> Array:
@@ -87,14 +95,19 @@ def _best_table(judge: Judge, generations: int) -> Array:
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked and judge.most_held > WORTH_MENDING:
         _mend_margins(gains, judge)
-    table, held = judge.most_reliable(gains.tables)
-    if checked and judge.open_loop and held < HOLDS:
-        bolder, bolder_held = _bolder(judge, mean, deviation)
-        return bolder if bolder_held > held else table
+    draw = len(gains.tables)
+    # Where the swing decides, a slew ends half a cycle sooner or later, and the search's episodes rank too roughly.
+    if not judge.damps and judge.is_reliable(gains.tables[-1], draw):
+        return gains.tables[-1]
+    table = judge.most_reliable(gains.tables)
+    if checked and judge.open_loop and judge.holds_more(bolder := _bolder(judge, mean, deviation), table, draw + 2):
+        print(f"{judge.law.name} holds more often with less than the usual margins, so it has less.", file=sys.stderr)
+        return bolder
     return table
 
 
-def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) -> Gains:
+def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float) -> tuple[Judge, int]:
+    """The judge, and the generations that the budget pays for."""
     task = make_task(problem)
     assert isinstance(task, PostCapture)
     craft = task.craft
@@ -104,11 +117,33 @@ def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) ->
     probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
     generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
     starts = int(np.clip((affordable / generations - probing) / steps, 2, MOST_STARTS[law.damps(craft)] * effort))
-    judge = Judge(problem, task, law, steps, starts, budget_us)
-    with progress(f"Tuning {law.name}", 1.3 * generations * POPULATION * (starts * steps + probing)):
+    return Judge(problem, task, law, steps, starts, budget_us), generations
+
+
+def _expected_steps(judge: Judge, generations: int) -> float:
+    """Of a search whose margins need no mending."""
+    models, varied = judge.models, judge.models.varied.any()
+    survey = varied * (surveyed_models(models) + len(models.corners())) * judge.probe.cost
+    flights = (generations + 1) * POPULATION * judge.starts * judge.steps
+    flights += (1 + 4 * judge.damps) * int(np.prod(judge.whole_episodes))
+    if not judge.needs_open_loops:
+        probes = generations * POPULATION * (judge.kept if varied else 1) * judge.probe.cost
+        return float(flights + probes + (1 + generations // SEARCH_EVERY) * survey + judge.kept * judge.sines.cost)
+    open_loops = 2 * (1 + varied * (len(models.corners()) + EXTREME_MODELS)) * judge.sines.cost / judge.sines.groups
+    surveys = REVISIONS if _designs_holding_loop(judge) else 1
+    return float(flights + open_loops + surveys * survey + judge.kept * judge.sines.cost)
+
+
+def expected_steps(problem: Problem, law: Tunable, budget_us: float) -> float:
+    return _expected_steps(*_prepare(problem, law, budget_us, 1.0))
+
+
+def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) -> Gains:
+    judge, generations = _prepare(problem, law, budget_us, effort)
+    with progress(f"Tuning {law.name}", _expected_steps(judge, generations)):
         table = _best_table(judge, generations)
     return {
         name: [float(f"{gain:.3g}") for gain in pair]
         for name, pair in zip(law.gains, table, strict=True)
-        if craft.cone_count or name not in DETOUR_GAINS
+        if judge.task.craft.cone_count or name not in DETOUR_GAINS
     }

@@ -86,6 +86,11 @@ def _groups(points: Array, most: int) -> list[Array]:
     return np.array_split(points, -(-len(points) // max(1, most)))
 
 
+def surveyed_models(models: Models) -> int:
+    """In one search for the worst."""
+    return len(models.corners()) + SURVEYED_DRAWS + SEARCH_ROUNDS * int(models.varied.sum() + 2)
+
+
 def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
     """The worst model for each peak, from the corners and some draws, by moving one value at a time to its extremes."""
 
@@ -114,8 +119,7 @@ def margins_of(models: Models, policy: Policy, drawn: int | None, seed: int = 0,
         return Margins(missing, missing, notes=["The loop does not answer an offset, so no margin was measured."])
     pace, points = Pace.of(models, steps), models.nominal()
     if drawn is not None and models.varied.any():
-        surveyed = len(models.corners()) + SURVEYED_DRAWS + SEARCH_ROUNDS * (models.varied.sum() + 2)
-        with progress(f"{label}: worst models", surveyed * pace.survey.cost):
+        with progress(f"{label}: worst models", surveyed_models(models) * pace.survey.cost):
             worst_found = search(models, policy, pace, seed)
         others = models.corners(), worst_found, models.drawn(drawn, np.random.default_rng(seed + 1))
         points = models.distinct(np.vstack([points, *others]))
