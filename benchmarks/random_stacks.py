@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from adr.errors import UserError
 from adr.spacecraft.settings import SpacecraftSettings
 
-SEED = 20261225
+SEED = 20261226
 FREE_HZ = 0.02, 1.0
 
 
