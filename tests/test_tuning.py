@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from conftest import adr, example, small
 
@@ -10,6 +11,7 @@ from adr.run_folder import RunFolder
 from adr.tuning import gains as tuning
 from adr.tuning.candidates import Judge
 from adr.tuning.fitness import Trait
+from adr.tuning.holding_loop import HOLDING_GAINS, holding_loop
 from adr.tuning.laws import LQR, PD_TUNED, damping_weights
 from adr.tuning.population import Population
 
@@ -55,3 +57,23 @@ def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, 
     config = RunFolder(adr("train", *small("ppo", "spacecraft=imager"), into=tmp_path)).read_config()
     assert (config["chosen_recipe"], config["observation"]["name"]) == ("residual", "residual")
     assert "The agent builds on lqr" in capsys.readouterr().out
+
+
+def test_the_holding_loop_has_margins_where_the_first_guess_has_none():
+    problem = tuning.tuning_problem(example("envisat_stack", estimator="adaptive"))
+    task = make_task(problem)
+    judge, first = Judge(problem, task, PD_TUNED, 300, 2, 1.0), PD_TUNED.first_search(task)[0]
+    judge.open_loop.add(judge.models.corners())
+    designed = holding_loop(judge, first, revisions=1)
+    before_db, after_db = judge.open_loop.peaks_db(np.array([first, designed]), PD_TUNED).max(axis=1)
+    assert after_db < 6 < before_db
+    assert (np.delete(designed, HOLDING_GAINS, axis=0) == np.delete(first, HOLDING_GAINS, axis=0)).all()
+
+
+def test_lqr_keeps_an_estimator_that_a_config_file_chooses(tmp_path, capsys):
+    (tmp_path / "mine.yaml").write_text("defaults: [evaluate, {override /estimator: none}, _self_]\n")
+    words = "policy=lqr", "env=flexible", "episodes=2"
+    adr("evaluate", *words, into=tmp_path / "usual")
+    assert "lqr flies behind estimator=kalman" in capsys.readouterr().out
+    adr("evaluate", "--config-dir", tmp_path, "--config-name", "mine", *words, into=tmp_path / "own")
+    assert "lqr flies behind" not in capsys.readouterr().out
