@@ -48,7 +48,7 @@ def pairing_of(craft: Spacecraft) -> Pairing:
 def pair_pulses(pairing: Pairing, rate: Vector, shares: Array) -> None:
     for pair in range(len(pairing.pairs)):
         one, other = pairing.pairs[pair, 0], pairing.pairs[pair, 1]
-        is_fine = both(shares[one] >= pairing.finest[pair], shares[one] < pairing.shortest[pair] / SURELY)
+        is_fine = both(shares[one] > pairing.finest[pair], shares[one] < pairing.shortest[pair] / SURELY)
         added = select(both(is_fine, norm(rate) < pairing.calm_rad_s), pairing.shortest[pair], 0.0)
         shares[one] += added
         shares[other] += added
