@@ -40,8 +40,8 @@ def pulse_timing_of(craft: Spacecraft, whole: int, late_share: float) -> PulseTi
     over_delay = -np.diff([held(a, b, min(age * period_s, delay_s))[1] for age in range(whole + 2)], axis=0)
     for age in range(whole):
         over_delay[age] += impulse((age + 1) * period_s)
-    corrections = (own.swapaxes(1, 2).copy() for own in (over_period, over_delay))
-    return PulseTiming(np.abs(craft.thrusters.torques_nm).max(axis=0), *corrections, response.T.copy())
+    filling_nm = np.abs(craft.thrusters.torques_nm).max(axis=0)
+    return PulseTiming(filling_nm, *(own.swapaxes(-1, -2).copy() for own in (over_period, over_delay, response)))
 
 
 @helper
