@@ -140,7 +140,7 @@ def _random_stack(number: int, seed: int) -> dict[str, Any]:
 
 
 def random(seeds: Sequence[int]) -> None:
-    """`lqr`, tuned as a run would tune it. Stacks from 100 on served to try the tuner. Processes can share the work."""
+    """`lqr`, tuned as a run would tune it. The tuner was tried on other stacks. Processes can share the work."""
     RUNS.mkdir(parents=True, exist_ok=True)
     paths = [RUNS / f"stack_{number}_seed_{seeds[0]}.json" for number in range(STACKS)]
     for number, path in enumerate(paths):
