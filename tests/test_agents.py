@@ -317,6 +317,20 @@ def test_cpu_kernels_agree_with_the_path_of_other_devices(hidden, output, shape,
     assert all(torch.allclose(a.double(), b, atol=1e-4) for a, b in zip(*results, strict=True))
 
 
+@pytest.mark.parametrize("stack", [(), (2,)])
+@pytest.mark.parametrize("learned", [(), (0,), (1,), (2,), (0, 2), (1, 2)])
+def test_an_input_in_parts_has_the_gradients_of_the_joined_input(learned, stack):
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    network, pull = MLP([59, 20, 4], "elu", members=2), torch.randn(2, 21, 4)
+    parts = [torch.randn(*stack, 21, width, requires_grad=k in learned) for k, width in enumerate((37, 3, 19))]
+    wanted = [network.weights, *(parts[k] for k in learned)]
+    apart, whole = (
+        [y, *torch.autograd.grad(y, wanted, pull)] for y in (network.on_parts(parts), network(torch.cat(parts, -1)))
+    )
+    assert all(torch.equal(a, b) for a, b in zip(apart, whole, strict=True))
+
+
 @given(st.lists(st.sampled_from("...tx"), min_size=1, max_size=30), st.integers(1, 5), st.integers(1, 7))
 def test_multi_step_returns_stop_at_episode_ends_and_span_batches(ends, steps, batch):
     """`t` is a time limit and `x` a termination."""

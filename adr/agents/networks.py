@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from adr.agents.cpu.fused_mlp import Layout, fused_mlp
+from adr.agents.cpu.fused_mlp import Layout, fused_mlp, joined
 from adr.agents.cpu.switch import is_tuned
 from adr.control.network import FEATURES, Layer
 
@@ -58,11 +58,16 @@ class MLP(nn.Module):
 
     def forward(self, x: Tensor, member: int | None = None, frozen: bool = False) -> Tensor:
         """`frozen` lets gradients through to the input, and computes none for the weights."""
+        return self.on_parts([x], member, frozen)
+
+    def on_parts(self, parts: Sequence[Tensor], member: int | None = None, frozen: bool = False) -> Tensor:
+        """For an input in parts, side by side. It is faster than joining them where some need no gradient."""
+        x = parts[0]
         weights = self.weights.detach() if frozen else self.weights
         weights = weights if member is None else weights[member]
         if is_tuned(x) and x.numel() and (x.dim() == 2 or (x.dim() == 3 and x.shape[:1] == weights.shape[:-1])):
-            return fused_mlp(x, weights, self._layout, self._by_torch)
-        return self._by_torch(x, weights)
+            return fused_mlp(parts, weights, self._layout, self._by_torch)
+        return self._by_torch(joined(parts), weights)
 
     def _by_torch(self, x: Tensor, weights: Tensor) -> Tensor:
         for (weight, bias), activation in zip(self.pairs(weights), self.activations, strict=True):

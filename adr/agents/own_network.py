@@ -32,6 +32,9 @@ class OwnNetwork(nn.Module):
         finally:
             module.eval()
 
+    def on_parts(self, parts: Sequence[Tensor], member: int | None = None, frozen: bool = False) -> Tensor:
+        return self(torch.cat(list(parts), dim=-1), member, frozen)
+
     @torch.no_grad()
     def silence(self, outputs: int) -> None:
         """Start these first outputs at zero: in its last linear layer if that will do, or else in one more."""

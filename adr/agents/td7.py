@@ -47,7 +47,7 @@ class Encoder(nn.Module):
         self.state_action = MLP([size + shape.action_size, *widths, size], settings.activation)
 
     def zsa(self, zs: Tensor, action: Tensor) -> Tensor:
-        return self.state_action(torch.cat([zs, action], dim=1))
+        return self.state_action.on_parts([zs, action])
 
 
 class Actor(nn.Module):
@@ -64,7 +64,7 @@ class Actor(nn.Module):
 
     def forward(self, observation: Tensor, zs: Tensor) -> Tensor:
         """The action before its tanh."""
-        return self.body(torch.cat([self.entry(observation) if self.entry else observation, zs], dim=1))
+        return self.body.on_parts([self.entry(observation) if self.entry else observation, zs])
 
 
 class Critics(nn.Module):
@@ -78,7 +78,7 @@ class Critics(nn.Module):
     def forward(self, observation: Tensor, action: Tensor, zsa: Tensor, zs: Tensor, frozen: bool = False) -> Tensor:
         pair = torch.cat([observation, action], dim=1)
         entry = self.entry(pair, frozen=frozen) if self.entry else pair.expand(2, -1, -1)
-        return self.body(torch.cat([entry, zsa.expand(2, -1, -1), zs.expand(2, -1, -1)], dim=2), frozen=frozen)
+        return self.body.on_parts([entry, zsa.expand(2, -1, -1), zs.expand(2, -1, -1)], frozen=frozen)
 
 
 class TD7(OffPolicyAgent):

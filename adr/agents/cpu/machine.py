@@ -13,7 +13,7 @@ from adr.agents.cpu.mlp_kernels import Pass, backward, forward, share_of, weight
 from adr.agents.cpu.products import multiply
 from adr.dynamics.jit import Array, helper, kernel, subroutine
 
-ROW_WIDTH = 18
+ROW_WIDTH = 20
 ALONE = np.zeros((0, 0), dtype=np.int64)  # the board of a single worker
 # The last columns: into how many parts several cores may split the row; and, on the first row of a stack of
 # independent networks, how many members it has, and how many rows they fill.
@@ -97,8 +97,8 @@ def _network(row: Array, part: int, parts: int) -> None:
         forward(run, part, parts)
         return
     by_sum = _floats(row[11], row[12])  # then two more addresses
-    if row[0] == Op.BACKWARD:  # the output's gradient, and the input's or null
-        backward(run, _floats(row[13], row[10]), _floats(row[14], row[4] * (row[14] != 0)), by_sum, part, parts)
+    if row[0] == Op.BACKWARD:  # the output's gradient, and the input's; its length, and the input that it begins at
+        backward(run, _floats(row[13], row[10]), (_floats(row[14], row[15]), row[16]), by_sum, part, parts)
     else:  # a one, and the weights' gradient
         weight_gradient(run, by_sum, _floats(row[13], 1), _floats(row[14], row[6]), part, parts)
 

@@ -98,9 +98,12 @@ def forward(run: Pass, part: int, parts: int) -> None:
 
 
 @subroutine
-def backward(run: Pass, by_output: Array, by_input: Array, by_sum: Array, part: int, parts: int) -> None:
-    """`by_sum` gets the gradient before each layer's activation. An empty `by_input` is not computed."""
-    batch, values = len(run.inputs) // run.sizes[0], run.outputs
+def backward(run: Pass, by_output: Array, wanted: tuple[Array, int], by_sum: Array, part: int, parts: int) -> None:
+    """`by_sum` gets the gradient before each layer's activation.
+
+    `wanted` is an array for the gradient of some neighbouring inputs, or of none, and the index of the first.
+    """
+    batch, values, (by_input, first_input) = len(run.inputs) // run.sizes[0], run.outputs, wanted
     first, last = share_of(batch, part, parts)
     at, taped, summed = len(run.weights), len(run.tape), len(by_sum) - len(by_output)
     for i in range(first * run.sizes[-1], last * run.sizes[-1]):
@@ -112,8 +115,10 @@ def backward(run: Pass, by_output: Array, by_input: Array, by_sum: Array, part: 
         _deactivate(gradient, values[first * width : last * width], width, run.kinds[layer], norms)
         taped, summed = taped - batch * rows, summed - batch * rows
         if layer or len(by_input):
-            values, out = run.tape[max(taped, 0) :], (by_sum[summed:] if layer else by_input)[first * rows :]
-            multiply((last - first, width, rows), (gradient, width, 1), run.weights[at:], True, out[:0], False, out)
+            count, skipped = (rows, 0) if layer else (len(by_input) // batch, first_input)
+            values, out = run.tape[max(taped, 0) :], (by_sum[summed:] if layer else by_input)[first * count :]
+            matrix = run.weights[at + skipped * width :]
+            multiply((last - first, width, count), (gradient, width, 1), matrix, True, out[:0], False, out)
 
 
 @subroutine
