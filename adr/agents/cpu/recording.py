@@ -16,7 +16,7 @@ from adr.agents.cpu.lowering import CONSTANTS, RULES, UNFILLED
 from adr.agents.cpu.machine import ALONE, execute
 from adr.parallel.threads import spare_cores, together
 
-WORKER_COST = 50_000_000  # the multiply-adds that make it worth waking another thread
+SHARED_COST, WORKER_COST = 10_000_000, 50_000_000  # the multiply-adds that are worth a second thread, and each of more
 NOISES: dict[str, Callable[[Tensor], Tensor]] = {
     **dict.fromkeys(("randn", "randn_like"), Tensor.normal_),
     **dict.fromkeys(("rand", "rand_like"), Tensor.uniform_),
@@ -62,13 +62,14 @@ class Recording:
         with recording(self._program), self._recorder:
             self.result = function(*self._inputs)
         self._table = np.concatenate(self._program.rows)
+        self._most_workers = max(1 + (self._program.cost >= SHARED_COST), self._program.cost // WORKER_COST)
 
     def replay(self, inputs: tuple[Tensor, ...]) -> Any:
         """The next replay overwrites the result."""
         torch._foreach_copy_(self._inputs, inputs)
         for draw, noise in self._recorder.noise:
             draw(noise)
-        if (workers := min(1 + spare_cores(), self._program.cost // WORKER_COST)) > 1:
+        if (workers := min(1 + spare_cores(), self._most_workers)) > 1:
             board = np.zeros((len(self._table), 1 + workers), dtype=np.int64)
             together(lambda worker: execute(self._table, board, worker, workers), workers)
         else:
