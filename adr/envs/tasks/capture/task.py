@@ -91,7 +91,7 @@ class PostCapture(AttitudeTask):
         self._score = Bound(score)
         self.tally = blank_rows(count, TALLY)
         self.sums = np.zeros((count, 2, len(NAMES)))  # of each reward term, as `returns` has the totals
-        self.swing_maps = np.tile(craft.free_modes.swing_map, (count, 1, 1))  # of each true body
+        self.swing_maps = np.repeat(craft.free_modes.swing_map[None], count, axis=0)  # of each true body
         self._tallies = records(self.tally, TALLY)
         self._identifies, self.delivered = self.software.estimator.identifies, np.zeros((count, 3))
         self._fit(self._identifies)
