@@ -93,6 +93,8 @@ def readme(seeds: Sequence[int]) -> None:
 
 def spacecraft(seeds: Sequence[int]) -> None:
     rows = []
+    for version in (RELEASE, "today"):
+        turn(version, "agent=ppo steps=30000")  # compiles the updates
     for name, estimator in (("envisat_stack", "adaptive"), ("imager", "adaptive"), ("servicer", "identifying")):
         for version in (RELEASE, "today"):
             subprocess.run([sys.executable, "-c", WARM, name, estimator], check=True, **_options(version))
