@@ -10,6 +10,7 @@ from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.checks import VerifySettings
+from adr.evaluation.verification.flown import FLIGHTS
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import sample
 from adr.evaluation.verification.stability import margins_of
@@ -151,7 +152,8 @@ def test_converging_by_luck_does_not_hold():
 
 @pytest.mark.parametrize("choice", ["env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack"])
 def test_the_pretrained_policies_pass(choice, tmp_path):
-    table = verdicts(tmp_path, "policy=pretrained", choice, "episodes=60", "verify.probability=0.95")
+    """With as many episodes as a default verification flies at each gain, so that the flown margins are its own."""
+    table = verdicts(tmp_path, "policy=pretrained", choice, f"episodes={FLIGHTS}", "verify.probability=0.95")
     assert set(table["verdict"]) == {"pass", ""}
 
 
