@@ -38,6 +38,21 @@ def test_a_run_on_hardware_keeps_its_rivals_gains_and_shows_its_metrics(tmp_path
     assert all(text in printed for text in ("82.115, 98.395, 121.022", "Peak wheel momentum", "pd_tuned+adaptive"))
 
 
+def test_gains_from_the_cache_still_say_that_they_gave_up_margins(tmp_path, capsys, monkeypatch):
+    searches = []
+
+    def bold_search(judge, generations):
+        searches.append(judge)
+        return judge.law.first_search(judge.task)[0], True
+
+    monkeypatch.setattr(tuning, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("adr.tuning.optimiser._best_table", bold_search)
+    for _ in range(2):
+        tuning.with_tuned_gains(example("imager", estimator="adaptive"))
+        assert capsys.readouterr().err.count("pd_tuned with estimator=adaptive gave up stability margins") == 1
+    assert len(searches) == 1
+
+
 def test_one_measurement_gives_the_peaks_of_other_gains():
     problem = tuning.tuning_problem(example("envisat_stack", estimator="adaptive"))
     task = make_task(problem)

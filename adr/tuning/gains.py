@@ -19,13 +19,21 @@ from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning import optimiser
 from adr.tuning.laws import TUNABLE
+from adr.tuning.optimiser import Tuned
 
 BUDGET_US = 26e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
 
 
 def optimise(problem: Problem, effort: float = 1.0, law: str = "pd_tuned") -> Gains:
     """`effort` multiplies the budget of episodes."""
-    return optimiser.optimise(problem, TUNABLE[law], BUDGET_US, effort)
+    return _with_notice(optimiser.optimise(problem, TUNABLE[law], BUDGET_US, effort), problem, law)
+
+
+def _with_notice(tuned: Tuned, problem: Problem, law: str) -> Gains:
+    if tuned.gave_up_margins:
+        flown = f"{law} with estimator={problem.estimator['name']}"
+        print(f"{flown} gave up stability margins to hold more often. suite=verify shows them.", file=sys.stderr)
+    return tuned.gains
 
 
 def _cache_file(problem: Problem, law: str) -> Path:
@@ -35,31 +43,31 @@ def _cache_file(problem: Problem, law: str) -> Path:
     return cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
 
 
-def _remembered(problem: Problem, law: str) -> Gains | None:
+def _remembered(problem: Problem, law: str) -> Tuned | None:
     with suppress(OSError, ValueError, TypeError, AttributeError, UserError):
-        gains: Gains = json.loads(_cache_file(problem, law).read_text("utf-8"))
-        if TUNABLE[law].table(gains).shape == (len(TUNABLE[law].gains), 2):
-            return gains
+        tuned = Tuned(**json.loads(_cache_file(problem, law).read_text("utf-8")))
+        if TUNABLE[law].table(tuned.gains).shape == (len(TUNABLE[law].gains), 2):
+            return tuned
     return None
 
 
-def _search(problem: Problem, law: str) -> Gains:
-    gains = optimise(problem, law=law)
+def _search(problem: Problem, law: str) -> Tuned:
+    tuned = optimiser.optimise(problem, TUNABLE[law], BUDGET_US, 1.0)
     with suppress(UserError):
-        write_text(_cache_file(problem, law), json.dumps(gains))
-    return gains
+        write_text(_cache_file(problem, law), json.dumps(tuned._asdict()))
+    return tuned
 
 
 def _gains_of(wanted: Sequence[tuple[Problem, str]]) -> list[Gains]:
     """The searches go side by side, under one bar."""
     known = [_remembered(*own) for own in wanted]
-    searches = [own for own, gains in zip(wanted, known, strict=True) if gains is None]
+    searches = [own for own, tuned in zip(wanted, known, strict=True) if tuned is None]
     for problem, law in searches:
         print(f"Tuning {law} for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr)
     steps = sum(optimiser.expected_steps(problem, TUNABLE[law], BUDGET_US) for problem, law in searches)
     with progress("Tuning", steps):
         found = iter(side_by_side([partial(_search, *own) for own in searches]))
-    return [gains or next(found) for gains in known]
+    return [_with_notice(tuned or next(found), *own) for own, tuned in zip(wanted, known, strict=True)]
 
 
 def _known(problem: Problem, law: str) -> dict[str, Any]:

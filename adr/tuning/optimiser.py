@@ -1,7 +1,7 @@
 """Optimise a law for one spacecraft by the cross-entropy method: the agents' reward, with margins that verify."""
 
-import sys
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,11 @@ WORTH_MENDING = 0.5  # the share of episodes that a law must hold, or its margin
 DESIGNED_DEVIATION = 0.25, 0.7  # of the usual one: for the gains that come from the model, and for the rest
 MORE_GENERATIONS = 8  # at most, while the margins are lacking
 BOLDER_GENERATIONS, BOLDER_DB_PRICE, BOLDER_PRICE = 6, 0.5, 0.03  # the prices: in the holding loop, and in the search
+
+
+class Tuned(NamedTuple):
+    gains: Gains
+    gave_up_margins: bool
 
 
 def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bool = False) -> None:
@@ -83,14 +88,15 @@ def _bolder(judge: Judge, mean: Array, deviation: Array) -> Array:
     return gains.tables[-1]
 
 
-def _best_table(judge: Judge, generations: int) -> Array:
+def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
+    """And whether it gave up margins in order to hold."""
     task, checked = judge.task, generations > 1 and not hopeless(judge.task)
     mean, deviation = _start_from_the_model(judge) if checked else judge.law.first_search(task)
     gains = Search(mean, deviation, task.craft.cone_count > 0, judge.law)
     for generation in range(1, generations + 1):
         _step(gains, judge, PEAK_DB, LATE_PEAK_PRICE if judge.open_loop else PEAK_PRICE, surveys=checked)
         if generation == FAIR_TRY and not (judge.most_held or task.craft.limits_swing):
-            return gains.tables[-1]
+            return gains.tables[-1], False
         if judge.damps and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked and judge.most_held > WORTH_MENDING:
@@ -98,12 +104,11 @@ def _best_table(judge: Judge, generations: int) -> Array:
     draw = len(gains.tables)
     # Where the swing decides, a slew ends half a cycle sooner or later, and the search's episodes rank too roughly.
     if not judge.damps and judge.is_reliable(gains.tables[-1], draw):
-        return gains.tables[-1]
+        return gains.tables[-1], False
     table = judge.most_reliable(gains.tables)
     if checked and judge.open_loop and judge.holds_more(bolder := _bolder(judge, mean, deviation), table, draw + 2):
-        print(f"{judge.law.name} holds more often with less than the usual margins, so it has less.", file=sys.stderr)
-        return bolder
-    return table
+        return bolder, True
+    return table, False
 
 
 def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float) -> tuple[Judge, int]:
@@ -138,12 +143,13 @@ def expected_steps(problem: Problem, law: Tunable, budget_us: float) -> float:
     return _expected_steps(*_prepare(problem, law, budget_us, 1.0))
 
 
-def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) -> Gains:
+def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) -> Tuned:
     judge, generations = _prepare(problem, law, budget_us, effort)
     with progress(f"Tuning {law.name}", _expected_steps(judge, generations)):
-        table = _best_table(judge, generations)
-    return {
+        table, gave_up_margins = _best_table(judge, generations)
+    gains: Gains = {
         name: [float(f"{gain:.3g}") for gain in pair]
         for name, pair in zip(law.gains, table, strict=True)
         if judge.task.craft.cone_count or name not in DETOUR_GAINS
     }
+    return Tuned(gains, gave_up_margins)
