@@ -123,6 +123,22 @@ def test_the_printout_names_each_mode_and_the_picture_has_the_load_and_the_tip()
     assert limits["grapple_torque_nm"] == 40 and {"tip_deflection_m"} < limits.keys() <= task.signals().keys()
 
 
+def test_slow_steering_shows_the_slosh_and_not_the_ringing_of_the_arm_and_the_array():
+    features = []
+    for name in ("steering", "slow_steering"):
+        task = make_task(build_problem("rigid", spacecraft="tug", estimator="modal", observation=name), 1, 0)
+        (pipeline := task.pipeline()).allocate(1)
+        task.reset()
+        for _ in range(20):
+            task.step(push := np.ones((1, 3)))
+            latest = pipeline(task.observation, push)
+        features.append(latest[0])
+    every, slow = features
+    shared, modal = every[:-14], every[-14:].reshape(2, 7)
+    assert len(set(modal.ravel())) == 14
+    assert np.array_equal(slow, np.r_[shared, modal[:, :3].ravel()])
+
+
 def test_a_soft_joint_gives_a_warning():
     task = task_of(STACK | {"grapple": JOINTED | {"stiffness": 300}})
     task.reset(options={"rate": [0, 0, 0]})

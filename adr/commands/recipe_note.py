@@ -9,7 +9,7 @@ from adr.control.flight_software import OBSERVATIONS
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
 from adr.nested import flattened, get_nested
-from adr.recipes.choice import USUAL_REASONS, pick, sections
+from adr.recipes.choice import STEERING, USUAL_REASONS, pick, sections
 from adr.recipes.options import follows_recipe, is_left_open, options
 from adr.recipes.resolvers import periods_held
 from adr.training.settings import RunSettings
@@ -34,7 +34,7 @@ def check_recipe(config: DictConfig, settings: RunSettings) -> None:
     if recipe in WITHOUT_LAW and has_law:
         raise UserError(
             f"recipe={recipe} is for a network alone, and observation={observation.name} puts a classical law behind "
-            f"it. Use recipe={observation.name}."
+            f"it. Use recipe={'steering' if observation.name in STEERING else observation.name}."
         )
     if recipe == "taught" and not (settings.teacher or settings.init):
         raise UserError("recipe=taught only refines what a teacher has shown. Add teacher=, or use recipe=direct.")

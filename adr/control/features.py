@@ -33,11 +33,11 @@ class Scales(NamedTuple):
     angle_rad: Array  # middle and fine
     rate_rad_s: Array  # coarse, middle and fine
     unit_s: float
-    modes_at: int
-    modes: Array  # for η, then η̇
+    modal_inputs: Array  # the places of η, then η̇, for the modes that are shown
+    modes: Array  # their scales
 
 
-def scales_of(craft: Spacecraft, modes_at: int | None = None) -> Scales:
+def scales_of(craft: Spacecraft, modes_at: int | None = None, fastest_rad_s: float = np.inf) -> Scales:
     unit_s, coarse_rad_s = max(craft.time_unit_s, craft.period_s), 1.25 / craft.slew_time_s
     fine_rad, fine_rad_s = craft.angle_limit_rad, 1.5 * craft.rate_limit_rad_s
     # The modal velocity that a full-torque step rings up.
@@ -45,6 +45,7 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None) -> Scales:
         np.abs(craft.catalogue.coupling) @ craft.acceleration_rad_s2 + 1e-9 * np.sqrt(craft.inertia.trace()) / unit_s**2
     )
     velocity = push / craft.frequency_rad_s
+    shown = np.flatnonzero(np.tile(craft.frequency_rad_s <= fastest_rad_s, 2) & (modes_at is not None))
     return Scales(
         craft.body,
         craft.max_torque_nm * craft.duty,
@@ -52,8 +53,8 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None) -> Scales:
         np.array([np.sqrt(fine_rad), fine_rad]),
         np.array([coarse_rad_s, np.sqrt(coarse_rad_s * fine_rad_s), fine_rad_s]),
         unit_s,
-        modes_at or 0,
-        np.empty(0) if modes_at is None else np.r_[velocity / craft.frequency_rad_s, velocity],
+        (modes_at or 0) + shown,
+        np.r_[velocity / craft.frequency_rad_s, velocity][shown],
     )
 
 
@@ -79,7 +80,7 @@ def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scale
 @helper
 def write_modes(inputs: Array, scales: Scales, out: Array) -> None:
     for i in range(len(scales.modes)):
-        out[i] = 2.0 * soften(0.5 * inputs[scales.modes_at + i] / scales.modes[i])
+        out[i] = 2.0 * soften(0.5 * inputs[scales.modal_inputs[i]] / scales.modes[i])
 
 
 @helper

@@ -125,9 +125,9 @@ def _guided(own: FlightSoftware, signals: Signals) -> list[Stage]:
     return [braking_stage(own.craft, own.gains(guide=True), signals), guide_stage(own.craft, signals)]
 
 
-def _steering(own: FlightSoftware, signals: Signals) -> list[Stage]:
+def _steering(own: FlightSoftware, signals: Signals, slow_modes_only: bool = False) -> list[Stage]:
     gains = own.gains(guide=True)
-    return [braking_stage(own.craft, gains, signals, REACH), steering_stage(own.craft, gains, signals)]
+    return [braking_stage(own.craft, gains, signals, REACH), steering_stage(own.craft, gains, signals, slow_modes_only)]
 
 
 def _braking(guide: bool, own: FlightSoftware, signals: Signals) -> list[Stage]:
@@ -170,6 +170,7 @@ OBSERVATIONS = {
     "scaled": Features(lambda own, signals: [pointing_stage(own.craft, signals.modes_at or None)]),
     "guided": Features(_guided, law="guide"),
     "steering": Features(_steering, law="guide"),
+    "slow_steering": Features(partial(_steering, slow_modes_only=True), law="guide"),
     "residual": Features(_residual, law="lqr"),
 }
 BRAKING_LAWS = ("guide", "pd_tuned")

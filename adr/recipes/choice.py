@@ -10,6 +10,7 @@ from adr.spacecraft.failures import FAILURES
 
 BETTER_LAW = "tuning.better_law"  # a run on a spacecraft file sets it, once it has tuned both laws
 FOR_QUIET, FOR_LQR = "of requirement.swing_deg", "lqr is the better law"
+STEERING = ("steering", "slow_steering")  # the observations of recipe=steering
 USUAL_REASONS = ("", FOR_QUIET, FOR_LQR)  # of a command that changes no part of the experiment
 
 
@@ -38,7 +39,7 @@ def pick(config: DictConfig) -> tuple[str, str]:
     observation = _stated_observation(config) or "steering"
     if observation in ("guided", "residual"):
         return observation, f"of observation={observation}"
-    if observation != "steering":
+    if observation not in STEERING:
         return "direct", "this observation has no law to steer"
     if follows_recipe(config, "reward") or stated(config, "reward.family") in ("arrival", "quiet"):
         return "steering", ""

@@ -8,7 +8,7 @@ from omegaconf import DictConfig, Node, OmegaConf
 from adr.compat import former_tuning_keys
 from adr.recipes.choice import look_up, pick
 from adr.recipes.options import GROUPS, is_left_open, option_config, options, stated
-from adr.recipes.spacecraft import craft_of, suited_estimator
+from adr.recipes.spacecraft import craft_of, suited_estimator, suited_steering
 
 TRAINING_BUDGET_US, DECIDING_BUDGET_US = 150e6, 240e6
 EARLY_PART = 12  # a little sooner than a tenth, since an evaluation waits for a whole batch
@@ -67,6 +67,7 @@ def _at_most(value: Any, limit: Any) -> Any:
 OmegaConf.register_resolver("recipe", _from_recipe, replace=True)
 OmegaConf.register_resolver("chosen_recipe", lambda *, _root_: pick(_root_)[0], replace=True)
 OmegaConf.register_resolver("estimator_for", lambda *, _root_: suited_estimator(_root_), replace=True)
+OmegaConf.register_resolver("steering_for", lambda *, _root_: suited_steering(_root_), replace=True)
 OmegaConf.register_resolver("affordable", _affordable, replace=True)
 OmegaConf.register_resolver("affordable_decisions", _affordable_decisions, replace=True)
 OmegaConf.register_resolver("first_evaluation", _first_evaluation, replace=True)

@@ -40,6 +40,11 @@ def suited_estimator(config: DictConfig) -> str:
     return "kalman" if craft.ideal else "adaptive"
 
 
+def suited_steering(config: DictConfig) -> str:
+    """An agent that sees an arm and its panels ring learns to chatter."""
+    return "slow_steering" if (craft := craft_of(config)) and craft.has_jointed_parts else "steering"
+
+
 def asks_for_quiet(config: DictConfig) -> bool:
     """It is asked for every value of a recipe, so it builds no spacecraft from the env's keys."""
     if config.spacecraft:

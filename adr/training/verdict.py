@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row
 from adr.evaluation.trials import number
+from adr.recipes.choice import STEERING
 from adr.training.settings import RunSettings
 
 RELIABLE = 0.95  # a smaller share of successes is called a failure
@@ -50,6 +51,6 @@ def verdict(
             lines.append(
                 "No classical controller is reliable here either, so the problem may ask more than is possible."
             )
-    elif settings.observation.name in ("steering", "residual") and not settings.agent["name"].startswith("ppo"):
+    elif settings.observation.name in (*STEERING, "residual") and not settings.agent["name"].startswith("ppo"):
         lines.append("agent=ppo usually gains the most over the law.")
     return lines

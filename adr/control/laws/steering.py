@@ -53,6 +53,9 @@ GUIDE_SCALE = 10.0  # the unit of the law's action and of the authority, among t
 RATE_SHARE, EXTRA_RATE_SHARE, TORQUE_SHARE = 0.7, 0.3, 0.5
 VECTORS, SCALARS = 12, 5  # features for each axis, and for the whole
 IDENTIFIED, ROUTE = 3, 12  # and those of an identified vehicle, and of each cone
+# What a slow mode turns in a manoeuvre, at most: a radian for each of training's 20 decisions. Training samples a
+# faster one too rarely to learn what reacting to it does, while the actor reacts to it in every period.
+SLOW_MODE_RAD = 20.0
 
 
 class Steering(NamedTuple):
@@ -70,9 +73,11 @@ class Steering(NamedTuple):
     shortest: bool
 
 
-def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals) -> Stage:
+def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals, slow_modes_only: bool = False) -> Stage:
     """For a law's action followed by its inputs."""
-    scales = scales_of(craft, signals.modes_at or None)
+    scales = scales_of(
+        craft, signals.modes_at or None, SLOW_MODE_RAD / craft.manoeuvre_s if slow_modes_only else np.inf
+    )
     steering = Steering(
         scales,
         signals,

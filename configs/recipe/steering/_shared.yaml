@@ -9,7 +9,7 @@ collection:
 evaluation: {episodes: 128, select: ranking}
 cases:
   spacecraft:  # from a file
-    options: {estimator: "${estimator_for:}"}
+    options: {estimator: "${estimator_for:}", observation: "${steering_for:}"}
     estimator: {mode_noise: 0.1}  # a user's frequencies are never exact
     env: {horizon: manoeuvre}
     collection:
