@@ -11,9 +11,11 @@ from adr.run_folder import RunFolder
 from adr.tuning import gains as tuning
 from adr.tuning.candidates import Judge
 from adr.tuning.fitness import Trait
+from adr.tuning.flown_margins import lacking_margins_db, mend_flown_margins
 from adr.tuning.holding_loop import HOLDING_GAINS, holding_loop
 from adr.tuning.laws import LQR, PD_TUNED, damping_weights
 from adr.tuning.population import Population
+from adr.tuning.search import Search
 
 pytestmark = pytest.mark.slow
 
@@ -83,6 +85,23 @@ def test_the_holding_loop_has_margins_where_the_first_guess_has_none():
     before_db, after_db = judge.open_loop.peaks_db(np.array([first, designed]), PD_TUNED).max(axis=1)
     assert after_db < 6 < before_db
     assert (np.delete(designed, HOLDING_GAINS, axis=0) == np.delete(first, HOLDING_GAINS, axis=0)).all()
+
+
+def test_a_law_that_is_late_with_half_the_torque_is_mended_and_a_quick_one_is_left(monkeypatch):
+    monkeypatch.setattr(Judge, "screen", lambda self, tables, mean, peak_db: np.zeros(len(tables)))
+    problem = tuning.tuning_problem(example("pan_cubesat", estimator="adaptive"))
+    task = make_task(problem)
+    judge = Judge(problem, task, PD_TUNED, task.max_steps, 2, tuning.BUDGET_US)
+    first, deviation = PD_TUNED.first_search(task)
+    mend_flown_margins(quick := Search(first, deviation, False), judge, deviation)
+    assert len(quick.tables) == 1
+    first[PD_TUNED.rows_of("rate_gain")] *= 0.15
+    assert lacking_margins_db(judge, first, 0) == [-6.0]
+    mend_flown_margins(slow := Search(first, deviation, False), judge, deviation)
+    halved = judge.with_torques(np.full(30, -6.0), task.max_steps)
+    before_s, after_s = (halved.settling_times_s(table, 99).mean() for table in slow.tables[[0, -1]])
+    assert after_s < 0.7 * before_s
+    assert not lacking_margins_db(judge, slow.tables[-1], 99)
 
 
 def test_lqr_keeps_an_estimator_that_a_config_file_chooses(tmp_path, capsys):

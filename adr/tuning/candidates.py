@@ -1,5 +1,6 @@
 """What a table of gains costs: the reward that it loses, and the margins that it lacks."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -31,12 +32,20 @@ EXTREME_MODELS, SCREENED_ON = 12, 8  # whose open loops are measured beside the 
 
 
 def fly_candidates(
-    problem: Problem, own: PostCapture, tables: Array, starts: int, steps: int, draw: int, law: Tunable = PD_TUNED
+    problem: Problem,
+    own: PostCapture,
+    tables: Array,
+    starts: int,
+    steps: int,
+    draw: int,
+    law: Tunable = PD_TUNED,
+    gains_db: Array | None = None,
 ) -> Table:
     """Every candidate on the same episodes, as (candidate, episode)."""
     task = make_task(problem, len(tables) * starts, (SEED, TUNING, draw))
     task.max_steps = steps
-    options = {name: np.concatenate([values] * len(tables)) for name, values in task.draw(starts).items()}
+    episodes = task.draw(starts) | ({} if gains_db is None else {"torque_factor": 10 ** (gains_db / 20)})
+    options = {name: np.concatenate([values] * len(tables)) for name, values in episodes.items()}
     table = fly(task, Population(own, tables, law), options)
     return {name: values.reshape(len(tables), starts) for name, values in table.items()}
 
@@ -55,6 +64,7 @@ class Judge:
         self.problem, self.task, self.law = problem, task, law
         self.steps, self.starts, self.budget_us = steps, starts, budget_us
         self.damps, self.most_held = law.damps(task.craft), 0.0  # of any candidate so far
+        self._gains_db: Array | None = None
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
         # Verification's own frequencies. Where they take long, fewer episodes share them.
@@ -77,6 +87,15 @@ class Judge:
         steps = min(self.task.max_steps, 4 * self.steps)
         return int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300)), steps
 
+    def with_torques(self, gains_db: Array, steps: int) -> "Judge":
+        """One that flies an episode for each of these gains on the torque, which the law does not know of."""
+        other = copy(self)
+        other.starts, other.steps, other._gains_db = len(gains_db), steps, gains_db
+        return other
+
+    def settling_times_s(self, table: Array, draw: int) -> Array:
+        return self._fly(table[None], self.starts, self.steps, draw)["settling_time_s"][0]
+
     def measure_open_loops(self) -> None:
         if self.needs_open_loops:
             extremes = self.models.distinct(np.sign(self.models.drawn(EXTREME_MODELS, np.random.default_rng(SEED))))
@@ -88,7 +107,7 @@ class Judge:
         return np.maximum(self.open_loop.peaks_db(tables, self.law, worst).max(axis=1) - peak_db, 0)
 
     def _fly(self, tables: Array, starts: int, steps: int, draw: int) -> Table:
-        return fly_candidates(self.problem, self.task, tables, starts, steps, draw, self.law)
+        return fly_candidates(self.problem, self.task, tables, starts, steps, draw, self.law, self._gains_db)
 
     def _peaks_db(self, points: Array, tables: Array, sines: Sines) -> Array:
         response = sines.measure(self.models, points, Population(self.task, tables, self.law), self.pace.unit_s)

@@ -23,6 +23,7 @@ from adr.tuning.candidates import (
     Judge,
     hopeless,
 )
+from adr.tuning.flown_margins import expected_flown_steps, mend_flown_margins, needs_flown_margins
 from adr.tuning.holding_loop import HOLDING_GAINS, REVISIONS, holding_loop
 from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.search import POPULATION, Search
@@ -100,6 +101,8 @@ def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
         if judge.damps and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked and judge.most_held > WORTH_MENDING:
+        if judge.open_loop and needs_flown_margins(judge):
+            mend_flown_margins(gains, judge, deviation)
         _mend_margins(gains, judge)
     draw = len(gains.tables)
     # Where the swing decides, a slew ends half a cycle sooner or later, and the search's episodes rank too roughly.
@@ -126,7 +129,7 @@ def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float) ->
 
 
 def _expected_steps(judge: Judge, generations: int) -> float:
-    """Of a search whose margins need no mending."""
+    """Of a search whose peaks need no mending."""
     models, varied = judge.models, judge.models.varied.any()
     survey = varied * (surveyed_models(models) + len(models.corners())) * judge.probe.cost
     flights = (generations + 1) * POPULATION * judge.starts * judge.steps
@@ -136,6 +139,7 @@ def _expected_steps(judge: Judge, generations: int) -> float:
         return float(flights + probes + (1 + generations // SEARCH_EVERY) * survey + judge.kept * judge.sines.cost)
     open_loops = 2 * (1 + varied * (len(models.corners()) + EXTREME_MODELS)) * judge.sines.cost / judge.sines.groups
     surveys = REVISIONS if _designs_holding_loop(judge) else 1
+    flights += expected_flown_steps(judge)
     return float(flights + open_loops + surveys * survey + judge.kept * judge.sines.cost)
 
 

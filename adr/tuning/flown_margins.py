@@ -1,0 +1,50 @@
+"""Gain margins in whole flights. The peaks do not show a slew that rings on with more torque, or is late with less."""
+
+from functools import partial
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.tuning.candidates import LATE_PEAK_PRICE, PEAK_DB, Judge
+from adr.tuning.laws import PD_TUNED
+from adr.tuning.search import POPULATION, Search
+
+MARGINS_DB = 6.0, -6.0  # what verification asks for
+# Too few episodes are flown to count the 2% that may fail. So the spread of their settling times stands in.
+SPREADS = 5.0  # standard deviations from their mean to the hold window. A ringing stack gives a long tail
+GENERATIONS = 8
+STARTS, STARTS_OF_A_MARGIN = 6, 2  # in a generation. The rest keep their torque, so that the law stays quick
+EPISODE_SHARE = 0.8  # of a whole one, so that a candidate with no time to spare counts as not holding
+DEVIATION = 0.5  # of the search's first
+
+
+def needs_flown_margins(judge: Judge) -> bool:
+    """Not `lqr`: it has them on `tug` unasked, and where it lacked them this search did not find them."""
+    craft = judge.task.craft
+    return judge.law is PD_TUNED and judge.needs_open_loops and (craft.has_fast_modes or craft.has_jointed_parts)
+
+
+def expected_flown_steps(judge: Judge) -> int:
+    """If one is lacking."""
+    checked, steps = judge.whole_episodes
+    return needs_flown_margins(judge) * round(checked + GENERATIONS * POPULATION * STARTS * EPISODE_SHARE) * steps
+
+
+def lacking_margins_db(judge: Judge, table: Array, draw: int) -> list[float]:
+    (count, steps), hold_from_s = judge.whole_episodes, judge.task.hold_from_step * judge.task.period_s
+    gains_db = np.resize(MARGINS_DB, count)
+    settling_s = judge.with_torques(gains_db, steps).settling_times_s(table, draw)
+    each = {db: settling_s[gains_db == db] for db in MARGINS_DB}
+    return [db for db, own in each.items() if own.mean() + SPREADS * own.std() > hold_from_s]
+
+
+def mend_flown_margins(gains: Search, judge: Judge, first_deviation: Array) -> None:
+    """Go on with the search, and fly each margin that is lacking in some of its episodes."""
+    if not (lacking_db := lacking_margins_db(judge, gains.tables[-1], len(gains.tables))):
+        return
+    altered_db = np.repeat(lacking_db, STARTS_OF_A_MARGIN)
+    gains_db, steps = np.pad(altered_db, (0, STARTS - len(altered_db))), round(EPISODE_SHARE * judge.whole_episodes[1])
+    cost = partial(judge.with_torques(gains_db, steps).cost, peak_db=PEAK_DB, price=LATE_PEAK_PRICE)
+    gains.deviation = DEVIATION * first_deviation
+    for _ in range(GENERATIONS):
+        gains.step(cost, partial(judge.screen, peak_db=PEAK_DB))
