@@ -8,6 +8,9 @@ import pytest
 from hypothesis import settings
 from PIL import Image
 
+# Kernels and tuned gains stay warm from run to run, apart from the user's own.
+os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".test-cache")
+os.environ.pop("NUMBA_CACHE_DIR", None)
 os.environ["WANDB_MODE"] = "offline"
 os.environ["WANDB_ERROR_REPORTING"] = "false"
 os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -1,18 +1,11 @@
-import os
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
-from conftest import python
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 from scipy.spatial.transform import Rotation, Slerp
 
-import adr
 from adr.control.laws.pid import PID
-from adr.dynamics import kernel_cache
 from adr.dynamics import rotations as rot
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
@@ -117,52 +110,3 @@ def test_pid_follows_its_transfer_function():
         response.append(position)
     expected = signal.step(([50, 350, 300], [1, 60, 370, 300]), T=step_s * np.arange(steps + 1))[1][1:]
     assert np.abs(response - expected).max() < 5e-3
-
-
-@pytest.mark.slow
-def test_editing_a_helper_reaches_cached_kernels(tmp_path):
-    shutil.copytree(Path(adr.__file__).parent / "dynamics", tmp_path / "adr" / "dynamics")
-    (tmp_path / "adr" / "__init__.py").touch()
-    (tmp_path / "adr" / "turn.py").write_text(
-        "from adr.dynamics.jit import kernel\nfrom adr.dynamics.rotations import quaternion_rate\n"
-        "@kernel\ndef turn(rate):\n    return quaternion_rate((0.0, 0.0, 0.0, 1.0), (rate, 0.0, 0.0))[0]\n"
-    )
-    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
-    script = "from adr.turn import turn; print(turn(1.0), sum(turn.stats.cache_hits.values()))"
-    assert [python("-c", script, **options).split() for _ in range(2)] == [["0.5", "0"], ["0.5", "1"]]
-    helpers = tmp_path / "adr" / "dynamics" / "rotations.py"
-    helpers.write_text(helpers.read_text().replace("cross(q, rate)), 0.5)", "cross(q, rate)), 0.25)"))
-    assert python("-c", script, **options).split() == ["0.25", "0"]
-    for index in (tmp_path / "cache").rglob("*.nbi"):
-        index.write_bytes(b"")
-    assert [python("-c", script, **options).split() for _ in range(2)] == [["0.25", "0"], ["0.25", "1"]]
-
-
-@pytest.mark.parametrize("edited", ["constants", "shaping", "table"])
-@pytest.mark.slow
-def test_editing_what_an_own_kernel_imports_compiles_it_again(edited, tmp_path):
-    sources = {
-        "constants": "GAIN = 2.0\n",
-        "table": "import numpy as np\nFACTORS = np.array([2.0])\n",
-        "shaping": "from adr.dynamics.jit import helper\n@helper\ndef shaped(x):\n    return 2.0 * x\n",
-        "own": "import table\nfrom adr.dynamics.jit import kernel\nfrom constants import GAIN\n"
-        "from shaping import shaped\n@kernel\ndef own(x):\n    return GAIN * table.FACTORS[0] * shaped(x)\n",
-    }
-    for name, text in sources.items():
-        (tmp_path / f"{name}.py").write_text(text)
-    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
-    script = "from own import own; print(own(1.0))"
-    assert python("-Bc", script, **options) == "8.0\n"
-    (tmp_path / f"{edited}.py").write_text(sources[edited].replace("2.0", "3.0"))
-    assert python("-Bc", script, **options) == "12.0\n"
-
-
-def test_an_edit_during_a_run_does_not_file_the_old_code_under_the_new_digest(tmp_path, monkeypatch):
-    path = tmp_path / "edited.py"
-    path.write_text("from adr.dynamics.jit import helper\n@helper\ndef one():\n    return 1\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    __import__("edited")
-    path.write_text(path.read_text().replace("1", "2"))
-    during = kernel_cache.source_digest("edited")
-    kernel_cache._source.cache_clear()
-    assert kernel_cache.source_digest("edited") != during

@@ -33,7 +33,7 @@ def _one_step(problem: Problem, controllers: Sequence[str] | None) -> None:
 
 def _compile(compiled: Any, signature: tuple[Any, ...]) -> None:
     compile_kernel(compiled, signature)
-    advance(compiled._cache.code_size())
+    advance(compiled._cache.code(signature).size())
 
 
 def compile_ahead(
@@ -49,7 +49,7 @@ def compile_ahead(
             with suppress(Exception):  # its values are nonsense, and a real fault will show again in its own place
                 bare = problem.without_own_parts()
                 _one_step(bare.replace(estimator=bare.estimator | {"name": estimator}), controllers)
-    sizes = {own: own[0]._cache.code_size() for own in uncompiled}
+    sizes = {(compiled, signature): compiled._cache.code(signature).size() for compiled, signature in uncompiled}
     if sizes:
         jobs = [partial(_compile, *own) for own in sorted(sizes, key=sizes.__getitem__, reverse=True)]
         with progress("Compiling", sum(sizes.values()), warms_up=False):

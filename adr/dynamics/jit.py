@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from numba.extending import overload, overload_method, register_jitable
 
-from adr.dynamics.kernel_cache import KernelCache, watch
+from adr.dynamics.kernel_cache import KernelCache
 
 Array = np.ndarray
 # Without the runtime, array views cost no reference counting; the price is no allocation. A wrapper would double the
@@ -26,13 +26,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def helper(function: Function) -> Function:
-    watch(function)
     return register_jitable(**INLINED)(function)
 
 
 def subroutine(function: Function) -> Function:
     """A helper that is too large to copy into each caller."""
-    watch(function)
     return register_jitable(**CALLED)(function)
 
 
@@ -74,9 +72,8 @@ def through(name: str) -> Callable[..., Any]:
 
 def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
     """Compiled on first use, and cached. A closure names the function that it wraps as `owner`."""
-    watch(function)
     compiled = numba.njit(nogil=True, **CALLED)(function)
-    compiled._cache = KernelCache(owner or function)
+    compiled._cache = KernelCache((owner or function).__name__, function, CALLED, _dispatch)
     return compiled  # type: ignore[no-any-return]
 
 

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from adr.control.laws.gain_tables import Gains
-from adr.dynamics.kernel_cache import cache_folder, source_digest
+from adr.dynamics.fingerprint import source_digest
+from adr.dynamics.kernel_cache import cache_folder
 from adr.envs.choices import limits_swing
 from adr.envs.problem import Problem, load_option, published_problem
 from adr.errors import UserError
@@ -22,6 +23,7 @@ from adr.tuning.laws import TUNABLE
 from adr.tuning.optimiser import Tuned
 
 BUDGET_US = 26e6  # by an estimate from the spacecraft, so that the result does not depend on the machine
+SOURCE_DIGEST = source_digest(__name__)
 
 
 def optimise(problem: Problem, effort: float = 1.0, law: str = "pd_tuned") -> Gains:
@@ -39,7 +41,7 @@ def _with_notice(tuned: Tuned, problem: Problem, law: str) -> Gains:
 def _cache_file(problem: Problem, law: str) -> Path:
     """The search is seeded, so its result can be kept beside the compiled kernels."""
     values = json.loads(problem.model_dump_json(), parse_int=float)  # one command may give 1 where another gives 1.0
-    described = json.dumps([values, law, BUDGET_US], sort_keys=True) + source_digest(__name__)
+    described = json.dumps([values, law, BUDGET_US], sort_keys=True) + SOURCE_DIGEST
     return cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
 
 

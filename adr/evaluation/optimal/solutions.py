@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from adr.dynamics.kernel_cache import cache_folder, source_digest
+from adr.dynamics.fingerprint import source_digest
+from adr.dynamics.kernel_cache import cache_folder
 from adr.errors import UserError
 from adr.evaluation.optimal.cases import Case
 from adr.evaluation.optimal.shooting import Plan, Shooting
@@ -17,6 +18,7 @@ from adr.files import write_text
 from adr.spacecraft.settings import SpacecraftSettings
 
 SOLVED_ATTEMPTS, MOST_ATTEMPTS = 2, 4
+SOURCE_DIGEST = source_digest(__name__)
 Solution = dict[str, Any]  # empty where none was found
 
 
@@ -26,7 +28,7 @@ def _shooting(stated: str, shapes: tuple[tuple[int, ...], ...]) -> Shooting:
 
 
 def _kept(key: bytes, solve: Callable[[], Solution]) -> Solution:
-    digest = hashlib.sha256(key + source_digest(__name__).encode()).hexdigest()[:24]
+    digest = hashlib.sha256(key + SOURCE_DIGEST.encode()).hexdigest()[:24]
     path = cache_folder() / "optimal" / f"{digest}.json"
     with suppress(OSError, ValueError):
         if isinstance(solution := json.loads(path.read_text("utf-8")), dict):
