@@ -3,24 +3,28 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NEWEST ?= .venv-newest
 EXTRAS := dev,onnx,optimal,slurm,tensorboard,workspace
+PYTEST := -m pytest -q -n 2 --dist loadfile
 NEWEST_TESTS := agents tuned_path own_networks export wandb format_1 install
 
-.PHONY: demo test test-quick test-newest lint install
+.PHONY: demo test test-quick test-long test-newest lint install
 
 demo: install
 	$(BIN)/python -m adr.train env=flexible agent=td7 perturb=gyro_noise
 
 test: install
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python $(PYTEST) -m "not long"
 
 test-quick: install
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m "not slow"
+	$(BIN)/python $(PYTEST) -m "not slow and not long"
+
+test-long: install
+	$(BIN)/python $(PYTEST) -m long
 
 # What `pip install .` gives today: the newest versions that pyproject.toml allows.
 test-newest:
 	$(PYTHON) -m venv $(NEWEST)
 	$(NEWEST)/bin/python -m pip install -q --upgrade --upgrade-strategy eager -e ".[$(EXTRAS)]"
-	$(NEWEST)/bin/python -m pytest -q -n 2 --dist loadfile $(NEWEST_TESTS:%=tests/test_%.py)
+	$(NEWEST)/bin/python $(PYTEST) -m "not long" $(NEWEST_TESTS:%=tests/test_%.py)
 
 lint: install
 	$(BIN)/ruff check .

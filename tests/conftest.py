@@ -43,9 +43,22 @@ def small(agent, *overrides):
     return [f"agent={agent}", *SMALL, *own, *overrides]
 
 
-def adr(command, *arguments, into=None, pictures=False):
-    """Run a command in this process, as its entry point does. Drawing takes longer than a small run trains."""
+def skip_closing(patch):
+    """Leave out the classical rivals and the pictures, which take longer than a small run trains."""
+    patch.setattr("adr.commands.run_settings.compile_ahead", lambda *_, **__: None)  # it would compile the rivals
+    for name in ("rivals", "baselines"):
+        patch.setattr(f"adr.training.outcome.{name}", lambda *_: {})
+    for name in ("learning_curve", "episode"):
+        patch.setattr(f"adr.evaluation.plots.{name}", lambda *_, **__: None)
+
+
+def adr(command, *arguments, into=None, closing=False, pictures=False):
+    """Run a command in this process, as its entry point does. A test that reads the rivals asks for `closing`."""
     with pytest.MonkeyPatch.context() as patch:
+        if "-m" not in arguments and not any(str(word).startswith(("study=", "sweep=")) for word in arguments):
+            patch.setenv("LOKY_MAX_CPU_COUNT", "1")  # each worker of pytest has one core
+        if command == "train" and not (closing or pictures):
+            skip_closing(patch)
         if command == "train" and not pictures:
             patch.setattr("adr.evaluation.plots.save", lambda figure, path: Image.new("L", (1, 1)).save(path))
         if command == "evaluate" and not any("wandb" in str(word) for word in arguments):
