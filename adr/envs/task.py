@@ -169,6 +169,7 @@ class Task(ABC):
         self.rewards = np.zeros((count, 2))  # this step's: published, then the run's own
         self.returns = np.zeros((count, 2))
         self.terminated = np.zeros(count, dtype=bool)
+        self.redrawn = np.zeros(count, dtype=bool)  # its first draws gave a model that cannot exist
 
     def scale_magnitudes(self, magnitudes: Mapping[str, float]) -> dict[str, float]:
         return dict(magnitudes)

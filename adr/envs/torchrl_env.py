@@ -125,7 +125,8 @@ class TorchRLEnv(EnvBase):
         task = self.task
         whole = {"return": float(task.returns[rows, 1].sum()), "episode_periods": int(task.steps[rows].sum())}
         terms = {f"reward/{name}": total for name, total in task.term_sums(rows).items() if total}
-        self.totals.update({"episodes": len(rows), **whole, **terms})
+        redrawn = {"redrawn": int(task.redrawn[rows].sum())} if task.redrawn[rows].any() else {}
+        self.totals.update({"episodes": len(rows), **whole, **terms, **redrawn})
 
     def snapshot(self) -> dict[str, Any]:
         return {

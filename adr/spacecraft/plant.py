@@ -5,30 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from adr.dynamics.attitude import MODES, WORK_ROWS, pack_bodies
-from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, Bound, blank_rows, kernel, records
 from adr.dynamics.noise import side_streams, uniform, unit
 from adr.errors import UserError
 from adr.parallel.threads import RowSplitter, WorkSpaces
 from adr.spacecraft.checks import MAX_DELAY_STEPS
-from adr.spacecraft.debris import Stacks
+from adr.spacecraft.drawing import Drawing, Models
 from adr.spacecraft.failures import draw_failures, failure_of, strike
 from adr.spacecraft.flight import INSTANT, Timing, TrueState, fly_modes, fly_parts
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.environment import LOADS
 from adr.spacecraft.parts.sensors import Sensors, sense
-from adr.spacecraft.perturbations import PERTURBATIONS, Conditions, Variation
-from adr.spacecraft.structure.drawn import drawn_equations
+from adr.spacecraft.perturbations import PERTURBATIONS, Conditions
 from adr.spacecraft.structure.stepping import stack_layout, start_stacks, work_layout
-from adr.spacecraft.uncertainty import (
-    MODAL,
-    Deviation,
-    changed_inertia,
-    deviate,
-    draw_widths,
-    drawn_debris,
-    modal_factors,
-)
+from adr.spacecraft.uncertainty import modal_factors
 
 FAILURE_STREAM = 1
 
@@ -40,12 +30,12 @@ class Plant:
         self, craft: Spacecraft, count: int, perturb: Mapping[str, float], substeps: int, own_draws: int, steps: int
     ) -> None:
         self.craft, commands, period_s = craft, craft.hardware_count or 3, craft.period_s
-        self._effects = [(name, float(perturb[name]), own) for name, own in PERTURBATIONS.items() if name in perturb]
         conditions = Conditions(craft.sensors._replace(period_s=period_s), craft.delay_s)
-        for _, size, effect in self._effects:
-            if effect.prepare:
-                effect.prepare(size, craft, conditions)
-        self.failure, self.draws = failure_of(craft, perturb, steps), _draws_of(craft, own_draws)
+        for name, effect in PERTURBATIONS.items():
+            if name in perturb and effect.prepare:
+                effect.prepare(float(perturb[name]), craft, conditions)
+        self.failure, self.drawing = failure_of(craft, perturb, steps), Drawing(craft, perturb, own_draws)
+        self.draws, self.redrawn = self.drawing.blocks, np.zeros(count, dtype=bool)
         self._sensors, self._known_delay_s = conditions.sensors, conditions.delay_s
         depth = int(np.ceil((self._known_delay_s + craft.uncertainty.delay) / period_s - INSTANT))
         self.arrays = TrueState(
@@ -84,16 +74,17 @@ class Plant:
     def named(self, draws: Array) -> dict[str, Array]:
         return self.draws.split(draws)
 
-    def draw(self, rows: Array, draws: dict[str, Array], inertia_factor: Array, streams: Array) -> None:
+    def draw(self, rows: Array, normal_draws: Array, inertia_factor: Array, streams: Array) -> None:
         """New spacecraft in these rows, with all of their state but the attitude."""
         craft, truth, count = self.craft, self.truth, len(rows)
-        variation, stacks = Variation(gain=np.ones((count, 3))), self._stacks(rows, draws)
-        for name, size, effect in self._effects:
-            if effect.vary and size:
-                effect.vary(size, draws[name], variation)
-        deviation = Deviation(np.eye(3), np.ones(1), np.ones((count, 3)), np.zeros(1))
+        models, normal_draws, self.redrawn[rows] = self.drawing.real_models(normal_draws, inertia_factor)
+        draws, variation, deviation = self.named(normal_draws), models.variation, models.deviation
+        truth.debris[rows], truth.centre_m[rows] = models.debris, models.stack_centre_m - craft.centre_m
+        if (ball := draws.get("mass_centre")) is not None:
+            radius_m = craft.uncertainty.mass_centre
+            truth.centre_m[rows] += unit(ball[:, :3]) * radius_m * np.cbrt(uniform(ball[:, 3:], 0, 1))
         if craft.varies:
-            deviation, spin = deviate(craft.uncertainty, stacks.inertia, draws), draws["spin"]
+            spin = draws["spin"]
             variation.rate_rad_s += unit(spin[:, :3]) * uniform(spin[:, 3:], 0.0, craft.start_rate_rad_s)
         truth.state[rows], truth.queue[:, rows], truth.propellant_kg[rows] = 0, 0, 0
         truth.state[rows, craft.state["rate"]] = variation.rate_rad_s
@@ -106,47 +97,22 @@ class Plant:
         truth.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
         for part in craft.parts:
             part.draw(truth, rows, draws, variation)
-        if craft.structure:
-            return self._join_parts(rows, draws, variation.body, inertia_factor)
-        damping, coupling = (modal_factors(craft.uncertainty, draws, name) for name in MODAL)
-        stacks = stacks._replace(coupling=stacks.coupling * coupling[..., None])
-        variation.body |= {"damping": damping} if "damping" in draws else {}
-        truth.bodies[rows] = self._bodies(stacks, variation.body, inertia_factor, deviation, truth.wheel_axes[rows])
+        truth.bodies[rows] = self._bodies(models, draws)
+        if models.equations:
+            truth.centre_m[rows] += models.equations.centre_m - craft.centre_m
+            start_stacks(truth.stack, rows, models.equations, models.spin, self._timing.step_s)
 
-    def _stacks(self, rows: Array, draws: dict[str, Array]) -> Stacks:
-        """Draw the debris and the mass centre. Without debris, or before parts are joined, one body stands for all."""
-        craft, truth, uncertainty = self.craft, self.truth, self.craft.uncertainty
-        stacks = Stacks(craft.inertia, craft.centre_m, craft.coupling)
-        truth.debris[rows], factor = drawn_debris(uncertainty, craft.debris_count, draws, len(rows))
-        if craft.debris_count and not craft.structure:
-            stacks = craft.catalogue.stacks(truth.debris[rows], factor)
-        truth.centre_m[rows] = stacks.centre_m - craft.centre_m
-        if (ball := draws.get("mass_centre")) is not None:
-            truth.centre_m[rows] += unit(ball[:, :3]) * uncertainty.mass_centre * np.cbrt(uniform(ball[:, 3:], 0, 1))
-        return stacks
-
-    def _join_parts(self, rows: Array, draws: dict[str, Array], changes: dict[str, Array], factor: Array) -> None:
-        craft, truth = self.craft, self.truth
-        spin = craft.wheels.spin_inertia(truth.wheel_axes[rows])
-        own = drawn_equations(craft.catalogue, craft.uncertainty, draws, changes, spin, factor)
-        _check_hub(own.inertia, own.coupling, spin)
-        truth.centre_m[rows] += own.centre_m - craft.centre_m
-        truth.bodies[rows] = pack_bodies(own.inertia, own.coupling, own.frequency_rad_s, own.damping_ratio, spin)
-        start_stacks(truth.stack, rows, own, spin, self._timing.step_s)
-
-    def _bodies(
-        self, stacks: Stacks, changes: dict[str, Array], factor: Array, deviation: Deviation, wheel_axes: Array
-    ) -> Array:
+    def _bodies(self, models: Models, draws: dict[str, Array]) -> Array:
         craft = self.craft
-        if not (changes or craft.varies or (factor != 1).any()):
+        if models.equations:
+            frequency_rad_s, damping = models.equations.frequency_rad_s, models.equations.damping_ratio
+        elif models.is_nominal:
             return craft.body
-        inertia = changed_inertia(stacks.inertia, deviation.stretch, changes, factor[:, None])
-        coupling, spin = stacks.coupling @ deviation.stretch.swapaxes(-1, -2), craft.wheels.spin_inertia(wheel_axes)
-        _check_hub(inertia, coupling, spin)
-        spread = deviation.frequency * changes.get("frequencies", 1.0)
-        return pack_bodies(
-            inertia, coupling, craft.frequency_rad_s * spread, craft.damping * changes.get("damping", 1.0), spin
-        )
+        else:
+            spread = models.deviation.frequency * models.variation.body.get("frequencies", 1.0)
+            frequency_rad_s = craft.frequency_rad_s * spread
+            damping = craft.damping * modal_factors(craft.uncertainty, draws, "damping")
+        return pack_bodies(models.inertia, models.coupling, frequency_rad_s, damping, models.spin)
 
     def alter(self, rows: Array, torque_factor: Array, added_delay_s: Array) -> None:
         """Scale all of their torque and delay it further, as a search for margins does."""
@@ -175,26 +141,6 @@ class Plant:
         self._sense(
             rows, self._sensors, (truth.state, truth.bias, truth.past_attitudes, steps, streams), good, truth.measured
         )
-
-
-def _check_hub(inertia: Array, coupling: Array, spin: Array) -> None:
-    hub = inertia - coupling.swapaxes(-1, -2) @ coupling - spin
-    if not np.isfinite(hub).all() or np.linalg.eigvalsh(hub).min() <= 0:
-        raise UserError(
-            "A perturbed inertia left the main body's inertia (J − δᵀδ) indefinite. "
-            "Lower perturb.inertia_scaling, perturb.inertia_rotation or the spacecraft's uncertainty.inertia."
-        )
-
-
-def _draws_of(craft: Spacecraft, own: int) -> Blocks:
-    """Seeds and stored worst cases depend on this order, so an ideal spacecraft draws nothing after `own`."""
-    widths = {name: effect.draws(craft) for name, effect in PERTURBATIONS.items() if effect.vary or effect.draws(craft)}
-    widths |= {"own": own} | (draw_widths(craft.modes, craft.hardware_count or 3) | {"spin": 4} if craft.varies else {})
-    for part in craft.parts:
-        widths |= part.draws()
-    widths |= {"debris": 1, "debris_mass": 1} if craft.debris_count else {}
-    widths |= {"mass_centre": 4} if craft.uncertainty.mass_centre else {}
-    return Blocks(**widths | {name: craft.modes for name in MODAL if getattr(craft.uncertainty, name)})
 
 
 @kernel

@@ -59,7 +59,8 @@ class AttitudeTask(Task):
         self.state, self.measured = self.plant.arrays.state, self.plant.arrays.measured
         self.errors = self.state  # with the attitude and the rate relative to the target
         vars(self).update(self.plant.arrays._asdict())
-        self.state_arrays = (*self.state_arrays, *self.plant.arrays._fields)
+        self.redrawn = self.plant.redrawn
+        self.state_arrays = (*self.state_arrays, *self.plant.arrays._fields, "redrawn")
 
     def real_craft(self) -> Spacecraft:
         """What the episodes are drawn around. Controllers know only `craft`."""
@@ -77,9 +78,7 @@ class AttitudeTask(Task):
         attitude = option(options, "quaternion", attitude)
         if (np.abs(np.linalg.norm(attitude, axis=1) - 1) > QUATERNION_TOLERANCE).any():
             raise UserError("The start quaternion is far from unit length. Give qx, qy, qz, qw of a rotation.")
-        self.plant.draw(
-            rows, self.plant.named(draws), option(options, "inertia_factor", np.ones(len(rows))), self.streams
-        )
+        self.plant.draw(rows, draws, option(options, "inertia_factor", np.ones(len(rows))), self.streams)
         self.state[rows, :RATE] = unit(attitude) * np.where(attitude[:, 3:] < 0, -1.0, 1.0)
         blocks = self.craft.state
         modes = slice(blocks["modes"].start, blocks["mode_rates"].stop)
@@ -90,6 +89,9 @@ class AttitudeTask(Task):
             self.plant.truth.loads[name][rows] = option(options, name, self.plant.truth.loads[name][rows])
         self.aim(rows, options)
         self.plant.sense(rows, self.steps, self.streams)
+
+    def initial_conditions(self) -> dict[str, Array]:
+        return {"redrawn": 1.0 * self.redrawn} if self.plant.drawing.may_redraw else {}
 
     def aim(self, rows: Array, options: Options) -> None:
         """Turn these new states, which are relative to the target, into inertial ones."""

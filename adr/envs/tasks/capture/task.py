@@ -149,7 +149,7 @@ class PostCapture(AttitudeTask):
                 "failed_actuator": truth.failure[:, ACTUATOR] + 1,
                 "failure_time_s": truth.failure[:, STEP] * self.period_s,
             }
-        return drawn
+        return drawn | super().initial_conditions()
 
     def _fit(self, identifies: bool, software: FlightSoftware | None = None) -> None:
         """Give the hardware its actuation, which may guard and allocate by what it identifies."""
