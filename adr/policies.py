@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from adr.envs.task import Task, make_task
 from adr.errors import UserError
 from adr.own.objects import controller_values
 from adr.own.plugins import CONTROLLER_NAME, TARGET, trust
+from adr.own.sources import edited_parts
 from adr.run_folder import RunFolder
 from adr.tuning.gains import with_tuned_gains
 from adr.tuning.laws import TUNABLE
@@ -35,6 +36,7 @@ class SavedPolicy:
     command: str
     digest: str = ""  # SHA-256 of the file that it was read from
     monitor: bool = False
+    own_sources: dict[str, str] = field(default_factory=dict)  # digests of the own parts that it flies with
 
     @property
     def law_only(self) -> bool:
@@ -45,8 +47,9 @@ class SavedPolicy:
 
     @property
     def label(self) -> str:
-        """A run's best policy can be the one that it began with."""
-        return self.agent + (" (law only)" if self.law_only else "" if self.step else " (as taught)")
+        """Its name in tables and exports. A run's best policy can be the one that it began with."""
+        label = self.agent + (" (law only)" if self.law_only else "" if self.step else " (as taught)")
+        return f"{label} (with edited parts)" if edited_parts(self.own_sources) else label
 
     def build(self, task: Task | None = None) -> NetworkPolicy:
         task = task or make_task(self.problem)
@@ -62,6 +65,8 @@ class SavedPolicy:
             [{key: value for key, value in asdict(layer).items() if value is not None} for layer in self.layers]
         )
         facts = {"agent": self.agent, "step": self.step, "command": self.command, "monitor": self.monitor}
+        if self.own_sources:
+            facts["own_sources"] = self.own_sources
         storage.save(path, "policy", {"problem": self.problem.model_dump(), "layers": layers, **facts})
 
     def flies(self, problem: Problem) -> bool:
@@ -78,7 +83,8 @@ class SavedPolicy:
             problem = Problem.parse(contents["problem"])
             facts = str(contents["agent"]), int(contents["step"]), str(contents["command"])
             digest = hashlib.sha256(path.read_bytes()).hexdigest()
-            saved = cls(problem, layers, *facts, digest, monitor=bool(contents.get("monitor")))
+            sources = {str(name): str(value) for name, value in contents.get("own_sources", {}).items()}
+            saved = cls(problem, layers, *facts, digest, bool(contents.get("monitor")), sources)
             fits = saved._consistent()
         except (KeyError, TypeError, IndexError, AttributeError):
             fits = False
@@ -130,7 +136,13 @@ def find(source: str | Path, env: str) -> SavedPolicy | None:
         isinstance(source, str) and source.isidentifier() and not (path.is_file() or RunFolder(path).policy().exists())
     ):
         return None
-    return SavedPolicy.read(RunFolder(path).policy() if path.is_dir() else path)
+    saved = SavedPolicy.read(RunFolder(path).policy() if path.is_dir() else path)
+    if edited := edited_parts(saved.own_sources):
+        warnings.warn(
+            f"The code of {', '.join(edited)} has been edited since {source} trained with it. The new code is in use.",
+            stacklevel=1,
+        )
+    return saved
 
 
 def ready_for(problem: Problem, controller: str) -> Problem:

@@ -84,5 +84,18 @@ class RunFolder:
             return {}
         return status if isinstance(status, dict) else {}
 
+    def read_own_sources(self) -> dict[str, str]:
+        """The digest of each own part's source, by its dotted name. Older runs have none."""
+        stored = self.read_status().get("own_sources")
+        return stored if isinstance(stored, dict) else {}
+
+    def note_own_sources(self, digests: dict[str, str], resuming: bool) -> None:
+        """A run that goes on with edited code keeps the digests that it had before, since it is a mix of both."""
+        before = self.read_own_sources() if resuming else {}
+        if any(digests.get(name, digest) != digest for name, digest in before.items()):
+            self.update_status(former_own_sources=[*self.read_status().get("former_own_sources", []), before])
+        if digests or self.read_own_sources():
+            self.update_status(own_sources=before | digests)
+
     def update_status(self, **changes: Any) -> None:
         write_text(self.status, json.dumps(self.read_status() | changes, indent=2) + "\n")

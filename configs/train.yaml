@@ -34,6 +34,7 @@ teacher_steps: 800000
 spacecraft: null         # a spacecraft file, or a shipped example's name
 monitor: true            # a steering policy hands over to its law when the slew stops making progress
 train_anyway: false      # even on a tuned law that fails in most episodes
+allow_edited_parts: false  # resume, or start from, a run whose own parts have been edited since
 objective: null          # the metric that a sweep optimises, or a list of two. null: the task's own
 logger: wandb            # tensorboard: that too
 

@@ -11,6 +11,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from adr.commands.compiling import compile_ahead
+from adr.commands.edited_parts import ALLOW_EDITS, refuse_edited_parts
 from adr.commands.inheritance import inherit_values, inherited_arguments
 from adr.commands.launch import (
     chosen_options,
@@ -47,6 +48,7 @@ from adr.tuning.gains import lacks_gains, with_rivals_tuned
 from adr.tuning.laws import TUNABLE
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "recipe")
+COMMAND_KEYS = ("resume", "plugins", ALLOW_EDITS)  # they steer the command, and are no part of the run
 
 
 def prepare(arguments: list[str]) -> list[str]:
@@ -89,13 +91,12 @@ def _import_training() -> None:
 
 
 def _as_composed(config: DictConfig, repeat: int) -> RunSettings:
-    values = with_own_names(
-        plain(config, "tuning", "resume", "trials", "plugins", "train_anyway", *SWEEP_KEYS), chosen_options()
-    )
+    skipped = "tuning", "trials", "train_anyway", *COMMAND_KEYS, *SWEEP_KEYS
+    values = with_own_names(plain(config, *skipped), chosen_options())
     trust(values)
     for key in ("teacher", "demonstrations")[bool(values["init"]) :]:  # a teacher that `init=` hands down is not used
         own_values(str(values[key]))
-    overrides = [override for override in task_overrides() if key_of(override) != "inherited"]
+    overrides = [override for override in task_overrides() if key_of(override) not in ("inherited", ALLOW_EDITS)]
     if repeat:
         values["seed"] += repeat
         overrides = [*(word for word in overrides if key_of(word) != "seed"), f"seed={values['seed']}"]
@@ -146,6 +147,8 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
     if settings.spacecraft:
         print_description(task)
     task.warn()
+    started_from = [RunFolder(Path(settings.init).expanduser())] if settings.init else []
+    refuse_edited_parts(config, settings, [*started_from, folder])
     compile_ahead(problem, None, meanwhile=_import_training)
     try_own_parts(problem)
     stored = stored_settings(folder) if folder.config.exists() else None
@@ -184,12 +187,12 @@ def resumed_settings(source: RunFolder) -> RunSettings:
         if key in GROUPS:
             same = ("+".join(value) if isinstance(value, list) else value) == stored.choices[key]
             same |= f"{key}={value}" in stored.overrides or (key, value) == ("recipe", stored.chosen_recipe)
-        elif key not in ("resume", "plugins"):
+        elif key not in COMMAND_KEYS:
             trust({key.rpartition(".")[2]: value})
             set_nested(values, key, value)
             changed = RunSettings.parse(values)
             same = changed.identity() == identity and changed.spacecraft == stored.spacecraft
-        if key not in ("resume", "plugins") and not same:
+        if key not in COMMAND_KEYS and not same:
             raise UserError(
                 f"{str(override.input_line).lstrip('+')} differs from the run's own config, so it cannot be resumed "
                 f"with it. Drop it, or start a new run from this one with init={source.path}."

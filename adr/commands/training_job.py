@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from omegaconf import DictConfig, OmegaConf
 
 from adr.commands.clock import process_started
+from adr.commands.edited_parts import refuse_edited_parts
 from adr.commands.launch import in_multirun, is_embedded, output_folder
 from adr.commands.run_settings import fresh_settings, resumed_settings
 from adr.commands.sharing import cores_for
@@ -125,6 +126,8 @@ def _one_run(config: DictConfig, folder: RunFolder, repeat: int) -> dict[str, tu
     source = RunFolder(Path(config.resume).expanduser()) if config.resume else None
     settings = resumed_settings(source) if source else fresh_settings(config, folder, repeat)
     task = make_task(settings.problem)
+    if source:
+        refuse_edited_parts(config, settings, [source, folder])
     objectives = _objectives(settings, task)
     try:
         # A multirun may hold the same job twice. The second waits, and takes the first one's result.

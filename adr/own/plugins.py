@@ -139,14 +139,14 @@ def instantiate(kind: type, role: str, values: Mapping[str, Any], *arguments: An
     return found(*arguments, **keywords)
 
 
-def _is_local(package: str) -> bool:
+def is_local(package: str) -> bool:
     return package not in (*sys.stdlib_module_names, "adr", "torch", "pytorch_lightning", "torchrl", "tensordict")
 
 
 def _argument(value: Any, owner: str) -> Any:
     """A nested target may be a torch module, or a class of the part's own package."""
     if is_part(value):
-        if _is_local(package_of(owner)) and package_of(str(value[TARGET])) == package_of(owner):
+        if is_local(package_of(owner)) and package_of(str(value[TARGET])) == package_of(owner):
             return instantiate(object, "argument", value)
         from torch import nn
 

@@ -15,6 +15,7 @@ from adr.errors import DivergedError
 from adr.evaluation.episodes import SELECTION, Row, means, rank
 from adr.evaluation.trials import Trial, number
 from adr.files import write_csv
+from adr.own.sources import edited_parts, own_sources
 from adr.policies import SavedPolicy
 from adr.run_folder import RunFolder
 from adr.training.diagnostics import Diagnostics
@@ -32,9 +33,9 @@ def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
     if not all(np.isfinite(own).all() for own in weights):
         raise DivergedError(f"The actor is not finite at step {agent.env_steps:,}. Lower agent.learning_rate.")
     command = shlex.join(["python", "-m", "adr.train", *settings.overrides])
-    return SavedPolicy(
-        settings.problem, layers, settings.agent["name"], agent.env_steps, command, monitor=settings.monitor
-    )
+    flown = settings.problem.model_dump() | {"actor": [layer.module["config"] for layer in layers if layer.module]}
+    facts = settings.agent["name"], agent.env_steps, command
+    return SavedPolicy(settings.problem, layers, *facts, monitor=settings.monitor, own_sources=own_sources(flown))
 
 
 def _with_env_steps(row: Row) -> dict[str, float]:
@@ -64,8 +65,9 @@ class Monitor(Callback):
         self._started -= state_dict["wall_time_s"]
         if self._folder.policy().exists():  # it may be newer than the checkpoint, and must not be lost to a worse one
             saved = SavedPolicy.read(self._folder.policy())
-            # An earlier release scored it on fewer metrics.
-            if not self.best or saved.step != self.best["step"] or set(self._ranking) - set(self.best):
+            # An earlier release scored it on fewer metrics, and other code may give it another score.
+            is_scored = self.best and saved.step == self.best["step"] and set(self._ranking) <= set(self.best)
+            if not is_scored or edited_parts(saved.own_sources):
                 self.best = self._score(saved)
         else:
             self.best = None

@@ -20,6 +20,7 @@ from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
+from adr.own.sources import own_sources
 from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
@@ -146,6 +147,7 @@ def train(
     trainer = make_trainer(settings, [rest, monitor, *own_callbacks, checkpoints])
     folder.write_config(settings.model_dump())
     folder.update_status(state="running", message="")
+    folder.note_own_sources(own_sources(settings.model_dump()), resuming)
     try:
         checkpoints.listen()
         unsaved = resuming and folder.read_status().get("wandb_open")  # a signal or a kill came before it was closed
