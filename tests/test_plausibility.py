@@ -29,8 +29,8 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (DEBRIS.format(3, 6.5), "radius of gyration"),
-        (DEBRIS.format(3000, 6500), "6,500 m away"),
+        (DEBRIS.format("3 kg", 6.5).replace("34500]", "34500] kg m^2"), "radius of gyration"),
+        (DEBRIS.format(3000, "6500 m"), "6500, 0, 0. m, far too large"),
         (DEBRIS.format(3000, 6.5) + "uncertainty: {debris_mass: 30}", "write 1.3"),
         (CONE.format("keep_out", "sun", 0.785), "0.785 rad"),
         ("orbit: {altitude_km: 500000}", "metres"),
@@ -50,7 +50,7 @@ def test_it_asks(read, text, words):
         (TARGET.format("z", "nadir") + "limits: {rate_deg_s: 0.05}", "cannot be followed"),
         (CONE.format("keep_out", "[sun, earth]", 10), "two entries"),
         (CONE.format("keep_in", "sun", 30), "opposite axis"),
-        ("wheels:\n" + "  - {axis: x}\n" * 65, "limit is 64"),
+        ("wheels:\n" + "  - {axis: x}\n" * 65, "limit is 8"),
         ("uncertainty: {damping: 0.5}", "needs modes"),
         (MODE + "uncertainty: {coupling: 0.8}", "indefinite"),
     ],

@@ -62,7 +62,10 @@ def test_spacecraft_as_people_type_it(text, tmp_path):
         (CRAFT.replace("100000", "-1"), "positive definite"),
         ("max_torque: 1\ninertia: [[2, 0.5, 0], [0, 2, 0], [0, 0, 2]]", "not symmetric"),
         (CRAFT + MODE % 400, "indefinite"),
-        (CRAFT + "modes:\n" + "- {frequency: 1, damping: 0, coupling: [1, 0, 0]}\n" * 13, "13 modes"),
+        (
+            CRAFT + "modes:\n" + "- {frequency: 1, damping: 0, coupling: [1, 0, 0]}\n" * 13,
+            "13 entries, and the limit is 12",
+        ),
         (CRAFT.replace("2.5", "2,500"), "decimals or thousands"),
         (CRAFT.replace("2.5", "2.5 kg"), "unit 'kg', which does not fit. Give it in N·m"),
         (CRAFT + "delay: 10 Hz", "Give it in s"),
@@ -99,7 +102,7 @@ def test_spacecraft_as_people_type_it(text, tmp_path):
         ),
         (WHEELS.replace("[0, 1, 0]", "[0, 0, 0]"), "axis of wheel 2"),
         (WHEELS.rsplit("- ", 1)[0], "2 wheels cannot turn the body both ways about z"),
-        (WHEELS + WHEEL % "1, 1, 1" * 6, "wheels has 9 entries"),
+        (WHEELS + WHEEL % "1, 1, 1" * 6, "'wheels' on line 2 has 9 entries"),
         (WHEELS.replace("max_momentum: 1, ", "", 1), "entry 1 of 'wheels' on line 3, max_momentum is missing"),
         (STACK.replace("min_on_time: 0.02", "min_on_time: 2", 1), "min_on_time of thruster 1"),
         (STACK.replace("direction: [0, 1, 0]", "direction: [0, -1, 0]"), "both ways about z"),
@@ -276,7 +279,10 @@ wheels:
 
 @pytest.mark.parametrize(
     ("text", "warning"),
-    [(WHEELS.replace("6000", "6.000"), "rotors would be 53%"), (STACK.replace("4.6", "4600"), "4.6e.03 m from")],
+    [
+        (WHEELS.replace("6000", "6"), "rotor would be 53%"),
+        (STACK.replace("[-4.6, 1, 0]", "[-4600, 1, 0] m"), "too large"),
+    ],
 )
 def test_a_likely_slip_of_units_warns(text, warning, tmp_path):
     with pytest.warns(UserWarning, match=warning):

@@ -10,25 +10,29 @@ from typing import Any, get_args, get_origin
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from adr.errors import UserError
-from adr.files import plain_signs, read_text
+from adr.files import read_text
 from adr.schema import Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings
 from adr.spacecraft.debris import MAX_DEBRIS, DebrisSettings
 from adr.spacecraft.keep_out import MAX_CONES, ConeSettings
 from adr.spacecraft.parts.panels import PanelSettings
 from adr.spacecraft.parts.tanks import TankSettings
+from adr.spacecraft.parts.thrusters import MAX_THRUSTERS, ThrusterSettings
+from adr.spacecraft.parts.wheels import MAX_WHEELS, WheelSettings
 from adr.spacecraft.reading.document import is_empty, on_line, parse
 from adr.spacecraft.reading.keys import keys_of, meaning, plain, unit_of
-from adr.spacecraft.reading.plausibility import check_plausible
-from adr.spacecraft.reading.quantities import Quantity
+from adr.spacecraft.reading.plausibility import build_plausible
+from adr.spacecraft.reading.quantities import Quantity, stated_unit
+from adr.spacecraft.reading.spelling import Key, Spelling
 from adr.spacecraft.settings import SpacecraftSettings
 from adr.spacecraft.structure.links import MAX_DEFLECTIONS
 
 MAX_BYTES = 100_000
-MAX_NAME, MAX_ENTRIES = 200, 64
+MAX_NAME = 200
 MOST_ENTRIES: dict[Any, int] = {DebrisSettings: MAX_DEBRIS, ConeSettings: MAX_CONES, ModeSettings: MAX_MODES}
 MOST_ENTRIES |= {PanelSettings: MAX_DEFLECTIONS, TankSettings: MAX_DEFLECTIONS // 3}
-AXIS_KEYS, AXIS_NAME = ("axis", "second_axis", "direction", "normal"), re.compile(r"\s*([-+]?) ?([xyzXYZ])\s*")
+MOST_ENTRIES |= {WheelSettings: MAX_WHEELS, ThrusterSettings: MAX_THRUSTERS}
+AXIS_KEYS, AXIS_NAME = ("axis", "second_axis", "direction", "normal"), re.compile(r"[-+]?[xyz]|[xyz][-+]")
 MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 
@@ -38,9 +42,9 @@ def read_spacecraft(path: Path) -> dict[str, Any]:
         root = parse(_without_title(text, path))
         if not isinstance(root, MappingNode):
             raise UserError("It must hold keys, such as 'inertia: [1, 2, 3]' and 'max_torque: 0.1'.")
-        settings = SpacecraftSettings.parse(_Reader(1.0).section(root, SpacecraftSettings))
-        craft = settings.build()
-        check_plausible(path, settings, craft)
+        reader = _Reader(1.0)
+        settings = SpacecraftSettings.parse(reader.section(root, SpacecraftSettings))
+        craft = build_plausible(path, settings, reader.spellings)
         settings.episode_steps(craft)
         # A random walk converts with the control period, which may itself follow from the rest.
         return SpacecraftSettings.parse(_Reader(craft.period_s).section(root, SpacecraftSettings)).model_dump()
@@ -83,18 +87,39 @@ def _word(node: Node, where: str) -> str:
     return re.sub(r"[\s-]+", "_", _text(node, where).strip().lower())
 
 
+def _named_axis(node: Node) -> list[float] | None:
+    """From a letter with a sign on either side, as in -y or Y+."""
+    name = re.sub("[\u2010-\u2014\u2212]", "-", "".join(node.value.split())) if isinstance(node, ScalarNode) else ""
+    if not AXIS_NAME.fullmatch(name := name.lower()):
+        return None
+    return [(-1.0 if "-" in name else 1.0) * (axis in name) for axis in "xyz"]
+
+
+def _diagonal(values: Any, where: str) -> Any:
+    """Of a 3×3 matrix. Any other form is left as it is."""
+    if not (isinstance(values, list) and [isinstance(row, list) and len(row) for row in values] == [3, 3, 3]):
+        return values
+    if any(values[row][column] for row in range(3) for column in range(3) if row != column):
+        raise UserError(f"{where} couples the axes, and each axis has a spring of its own. Give only its diagonal.")
+    return [values[axis][axis] for axis in range(3)]
+
+
 class _Reader:
+    """`at` is the key of the node that a method reads."""
+
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s
+        self.spellings: dict[Key, Spelling] = {}
 
-    def section(self, node: MappingNode, section: type[Settings]) -> dict[str, Any]:
+    def section(self, node: MappingNode, section: type[Settings], at: Key = ()) -> dict[str, Any]:
         merged: dict[str, Any] = {}
-        own: dict[str, Any] = {}
-        for key_node, value in node.value:
+        stated: dict[str, Any] = {}
+        # The first spelling of a key is kept, and what `<<` brings gives way to the section's own keys.
+        for key_node, value in sorted(node.value, key=lambda pair: pair[0].value == "<<"):
             typed, line = key_node.value[:60] if isinstance(key_node, ScalarNode) else "?", on_line(key_node)
             if typed == "<<":
                 for source in value.value if isinstance(value, SequenceNode) else [value]:
-                    merged = self.section(_mapping(source, section, f"'<<'{line}"), section) | merged
+                    merged = self.section(_mapping(source, section, f"'<<'{line}"), section, at) | merged
                 continue
             if typed[:1].isdigit() and is_empty(value):
                 raise UserError(
@@ -105,40 +130,40 @@ class _Reader:
             except UserError as error:
                 titled = section is SpacecraftSettings and str(error).startswith("Unknown")
                 raise UserError(f"{error}{' Put # before a title or a note.' * titled}") from None
-            if key in own:
+            if key in stated:
                 raise UserError(f"'{key}' appears twice, again{line}. Keep one.")
-            own[key] = None if is_empty(value) else self._value(value, section, key, implied, line)
-        return {key: value for key, value in (merged | own).items() if value is not None}
+            stated[key] = None if is_empty(value) else self._value(value, section, (*at, key), implied, line)
+        return {key: value for key, value in (merged | stated).items() if value is not None}
 
-    def _value(self, node: Node, section: type[Settings], key: str, implied: str | None, line: str) -> Any:
+    def _value(self, node: Node, section: type[Settings], at: Key, implied: str | None, line: str) -> Any:
+        key = str(at[-1])
         annotation, where, unit = keys_of(section)[key].annotation, f"'{key}'{line}", unit_of(section, key)
         kinds = [kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type)]
         if inner := [kind for kind in kinds if issubclass(kind, Settings)]:
-            listed = get_origin(annotation) is list
-            return self._entries(node, inner[0], where) if listed else self._checked(node, inner[0], where)
+            read = self._entries if get_origin(annotation) is list else self._checked
+            return read(node, inner[0], at, where)
         if unit.word:
             return _word(node, where)
         if str in kinds:
             return _text(node, where)
-        if (
-            key in AXIS_KEYS
-            and isinstance(node, ScalarNode)
-            and (named := AXIS_NAME.fullmatch(plain_signs(node.value)))
-        ):
-            return [(-1.0 if named[1] == "-" else 1.0) * (axis == named[2].lower()) for axis in "xyz"]
+        if key in AXIS_KEYS and (axis := _named_axis(node)):
+            return axis
+        text = node.value.strip() if isinstance(node, ScalarNode) else ""
+        if text.lower() in unit.words_for_none:
+            self.spellings.setdefault(at, Spelling(line, text))
+            return None
         quantity = Quantity(where, unit, implied, self._period_s)
-        values = quantity.convert(_parsed(node, quantity))
+        entries = _parsed(node, quantity)
+        self.spellings.setdefault(at, Spelling(line, text, stated_unit(entries) or implied or ""))
+        values = quantity.convert(entries)
         if unit.share and isinstance(values, float) and 1 < values <= 100:
             raise UserError(f"{where} is {values:g}, but it is a share of one. Write {values:g} % or {values / 100:g}.")
-        return values
+        return _diagonal(values, where) if unit.diagonal else values
 
-    def _entries(self, node: Node, section: type[Settings], where: str) -> list[dict[str, Any]]:
+    def _entries(self, node: Node, section: type[Settings], at: Key, where: str) -> list[dict[str, Any]]:
         """A list, or a mapping from each entry's name."""
         if isinstance(node, ScalarNode):
             raise UserError(f"{where} takes a list of entries with the keys {', '.join(keys_of(section))}.")
-        if len(node.value) > MAX_ENTRIES:
-            most = MOST_ENTRIES.get(section, MAX_ENTRIES)
-            raise UserError(f"{where} has {len(node.value):,} entries, and the limit is {most}. Remove some.")
         named: list[tuple[str | None, Node]]
         if isinstance(node, SequenceNode):
             named = [(None, entry) for entry in node.value]
@@ -148,15 +173,18 @@ class _Reader:
             named = [(None, node)]
         else:
             raise UserError(f"{where} is a list. Start each entry with - and a space.")
-        listed = where.split("'")[1]
+        if len(named) > (most := MOST_ENTRIES[section]):
+            raise UserError(f"{where} has {len(named):,} entries, and the limit is {most}. Remove some.")
         return [
-            self._checked(entry, section, f"entry {number} of '{listed}'{on_line(entry)}", name)
-            for number, (name, entry) in enumerate(named, start=1)
+            self._checked(entry, section, (*at, index), f"entry {index + 1} of '{at[-1]}'{on_line(entry)}", name)
+            for index, (name, entry) in enumerate(named)
         ]
 
-    def _checked(self, node: Node, section: type[Settings], where: str, name: str | None = None) -> dict[str, Any]:
+    def _checked(
+        self, node: Node, section: type[Settings], at: Key, where: str, name: str | None = None
+    ) -> dict[str, Any]:
         """Checked here, so that a message can name its line."""
-        values = ({"name": name} if name else {}) | self.section(_mapping(node, section, where), section)
+        values = ({"name": name} if name else {}) | self.section(_mapping(node, section, where), section, at)
         try:
             section.parse(values)
         except UserError as error:

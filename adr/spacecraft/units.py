@@ -64,6 +64,8 @@ class Unit:
     white: bool = False  # it may be given as a random walk
     period: bool = False  # it may be given as a frequency
     word: bool = False  # one of a few names, in place of a number
+    diagonal: bool = False  # its three values may be given as a diagonal matrix
+    words_for_none: tuple[str, ...] = ()  # each says outright what leaving the key out means
 
 
 RATIO, HERTZ, RANDOM_WALK = Unit(""), Unit("Hz"), Unit("deg/s^0.5")

@@ -14,18 +14,21 @@ from adr.spacecraft.units import Size, Triple, Unit
 from adr.spacecraft.wording import each, listed
 
 LOAD = Measure("grapple_torque_nm", "Grapple torque (N·m)")
+STIFFNESS = Unit("N·m/rad", diagonal=True, words_for_none=("rigid",))
 
 
 class GrappleSettings(Settings):
     position: Annotated[Triple, Unit("m")]
-    stiffness: Annotated[Size | Annotated[list[Size], Field(min_length=3, max_length=3)] | None, Unit("N·m/rad")] = None
+    stiffness: Annotated[Size | Annotated[list[Size], Field(min_length=3, max_length=3)] | None, STIFFNESS] = None
     damping: Annotated[Fraction, Unit("", share=True)] = 0.0
-    max_torque: Annotated[Size | None, Unit("N·m", bound=True)] = None
+    max_torque: Annotated[Size | None, Unit("N·m", bound=True, words_for_none=("none", "unlimited"))] = None
 
     def joint(self) -> Joint:
         if self.stiffness is None:
             if self.damping:
-                raise UserError("grapple.damping needs grapple.stiffness. Give it, or remove both for a rigid one.")
+                raise UserError(
+                    "grapple.damping needs grapple.stiffness. Give it, or remove the damping of a rigid one."
+                )
             return Joint()
         names = tuple(f"grapple {axis}" for axis in "xyz")
         return Joint(names, np.eye(3), np.ones(3) * self.stiffness, self.damping, np.array(self.position))
@@ -36,8 +39,8 @@ class GrapplePart(Part):
         if not (own := self.stated):
             return {}
         joint = f"{each(np.ravel(own.stiffness))} N m/rad with damping {own.damping:g}" if own.stiffness else "rigid"
-        limit = f", for up to {own.max_torque:g} N m" if own.max_torque else ""
-        return {"Grapple": f"at {listed(own.position)} m, {joint}{limit}"}
+        limit = f"for up to {own.max_torque:g} N m" if own.max_torque else "with no limit and so no load guard"
+        return {"Grapple": f"at {listed(own.position)} m, {joint}, {limit}"}
 
     def measures(self) -> list[Measure]:
         return [LOAD] if self.stated else []

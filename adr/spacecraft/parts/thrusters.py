@@ -1,6 +1,5 @@
 """On/off thrusters: each fires one pulse from the start of a period, or none."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -102,13 +101,6 @@ class ThrusterPart(Part):
                     f"The min_on_time of {called('thruster', number, entry.name)} is {entry.min_on_time:g} s, longer "
                     f"than the control period of {self.craft.period_s:g} s. Shorten it, or lengthen control_period."
                 )
-        arm_m = max((np.linalg.norm(entry.position) for entry in self.stated), default=0.0)
-        if arm_m > 3 * self.craft.inertia.max() ** 0.2:  # about the radius of a ball of air with that inertia
-            warnings.warn(
-                f"A thruster lies {arm_m:.3g} m from the mass centre, far outside a body of this inertia. "
-                "If its position is not in m, add the unit.",
-                stacklevel=1,
-            )
 
     def commands(self) -> dict[str, Array]:
         return {ON_TIMES: np.full(len(self.stated), self.craft.period_s)}

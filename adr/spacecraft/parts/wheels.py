@@ -18,7 +18,6 @@ from adr.spacecraft.wording import each
 
 MAX_WHEELS = 8
 MOTOR_TORQUES = "motor torques in N m, of which the body feels the opposite"
-LARGE_ROTORS = 0.05  # of the inertia
 
 
 class WheelSettings(Settings):
@@ -85,13 +84,6 @@ class WheelPart(Part):
             raise UserError(
                 "The wheels' rotors, of max_momentum over top speed, have more inertia than the body. "
                 "Check max_momentum and max_speed_rpm, and give the inertia of the whole spacecraft."
-            )
-        share = np.linalg.eigvals(np.linalg.solve(craft.inertia, wheels.spin_inertia(wheels.axes))).real.max()
-        if share > LARGE_ROTORS:
-            warnings.warn(
-                f"The wheels' rotors would be {share:.0%} of the body's inertia. Check max_momentum, and "
-                f"max_speed_rpm, which was read as {wheels.max_speed_rad_s.min() * 30 / np.pi:g}.",
-                stacklevel=1,
             )
         if craft.start_wheel_share and not self.stated:
             raise UserError("start.wheel_momentum needs wheels. List them, or remove it.")

@@ -12,7 +12,8 @@ from adr.files import MAX_YAML_DEPTH, check_yaml_size
 
 SPACES = dict.fromkeys("\t\xa0\u202f", " ")
 COMMENT = re.compile(r"(?<!\S)#.*")
-NUMBERS_START = re.compile(r"(?:(?:np\.|numpy\.)?array\()?\[(?:[\[\s]|#.*)*+(?:[-+±.0-9\u2010-\u2014\u2212])")
+OPENING = r"(?:(?:np\.|numpy\.)?array\()?\[|\((?=[^)]*[,; ])"  # of a list, or of a tuple with several values
+NUMBERS_START = re.compile(rf"(?:{OPENING})(?:[\[(\s]|#.*)*+[-+±.0-9\u2010-\u2014\u2212]")
 YAML_ONLY = re.compile(r"[{}:&]|[\[,]\s*+[*'\"]")  # keys, anchors, aliases and quoted entries
 UNIT_IN_BLOCK, UNIT_IN_FLOW = (
     re.compile(r"(?:[^#\n\0]|(?<=\S)#)*+"),
@@ -47,8 +48,8 @@ class _Loader(yaml.BaseLoader):
         if not NUMBERS_START.match(self.buffer, self.pointer):
             return None
         depth = 0
-        for mark in re.compile(rf"[\[\]]|{COMMENT.pattern}").finditer(self.buffer, self.pointer):
-            depth += (mark[0] == "[") - (mark[0] == "]")
+        for mark in re.compile(rf"[\[\]()]|{COMMENT.pattern}").finditer(self.buffer, self.pointer):
+            depth += (mark[0] in ("[", "(")) - (mark[0] in ("]", ")"))
             if not depth:
                 return None if YAML_ONLY.search(COMMENT.sub("", self.buffer[self.pointer : mark.end()])) else mark.end()
         return None

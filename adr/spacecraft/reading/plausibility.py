@@ -1,63 +1,96 @@
-"""Values that are valid, but more likely a slip of the unit. Only files are judged so: a stored run always opens."""
+"""Files that are valid, and yet not what their author meant. Only files are judged so: a stored run always opens."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from adr.dynamics.orbit import EARTH_RADIUS_M
 from adr.errors import UserError
-from adr.spacecraft.body import checked_inertia
+from adr.run_folder import RunFolder
+from adr.spacecraft.body import numbers
+from adr.spacecraft.envelope import reach
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.reading.sizes import Slip, slips_as_built, slips_as_stated
+from adr.spacecraft.reading.spelling import Key, Spelling, name_of
 from adr.spacecraft.settings import SpacecraftSettings
 from adr.spacecraft.target import FIXED, ORBIT_NORMAL
+from adr.spacecraft.wording import listed
 
-LOWEST_KM, HIGHEST_KM = 80.0, 50_000.0
-LOW_ORBITS_KM = 150.0, 2000.0
-GYRATION_M = 0.01, 40.0  # from a one-unit CubeSat to beyond the space station
-FARTHEST_M, LARGEST_FACTOR = 100.0, 5.0
-
-
-def _masses(stated: SpacecraftSettings) -> Iterator[str]:
-    bodies: list[tuple[str, Any]] = [
-        (f"debris '{entry.name or number}'", entry) for number, entry in enumerate(stated.debris, start=1)
-    ]
-    for name, body in [("the spacecraft", stated), *bodies]:
-        radius_m = np.sqrt(np.trace(checked_inertia(body.inertia)) / 3 / body.mass) if body.mass else 1.0
-        if not GYRATION_M[0] < radius_m < GYRATION_M[1]:
-            yield f"{name:.50} has a radius of gyration of {radius_m:.3g} m. Is its mass in kg, its inertia in kg·m²?"
-    for name, entry in bodies:
-        if (distance_m := np.linalg.norm(entry.position)) > FARTHEST_M:
-            yield f"{name:.50} is {distance_m:,.0f} m away. A position is in m, unless it has a unit such as mm."
-    if (factor := stated.uncertainty.debris_mass) >= LARGEST_FACTOR:
-        meant = f"If you meant {factor:g}%, write {1 + factor / 100:g}."
-        yield f"uncertainty.debris_mass is a factor of {factor:g} either way. {meant}"
+LOWEST_KM = 80.0
+CAP_TOLERANCE = 1.01  # a cap may restate what the hardware gives
 
 
-def _angles(stated: SpacecraftSettings) -> Iterator[str]:
-    for cone in stated.keep_out:
-        if 0 < cone.angle_deg < np.pi / 2 + 0.01:
-            yield f"a keep_out angle is only {cone.angle_deg:g}°. If you meant radians, write {cone.angle_deg:g} rad."
+def build_plausible(path: Path, stated: SpacecraftSettings, spellings: Mapping[Key, Spelling]) -> Spacecraft:
+    """Build the spacecraft of a file, and refuse or warn of whatever its author is unlikely to have meant."""
+    _respond(path, slips_as_stated(stated), spellings)
+    _respond(path, _misplaced_limit(stated, spellings), spellings)
+    craft = stated.build()
+    _check_orbit(stated, craft)
+    _respond(path, [*slips_as_built(stated, craft), *_idle_cap(stated, craft)], spellings)
+    return craft
 
 
-def _orbit(altitude_km: float) -> Iterator[str]:
-    if altitude_km < LOWEST_KM:
+def _respond(path: Path, slips: Iterable[Slip], spellings: Mapping[Key, Spelling]) -> None:
+    """A number without a unit may be in any, so only a stated unit can vouch for a size that is out of proportion."""
+    folder, warned = RunFolder(path.parent), set()
+    is_runs_copy = path.name == "spacecraft.yaml" and folder.config.is_file() and folder.status.is_file()
+    for slip in slips:
+        typed = [spellings.get(key, Spelling()) for key in slip.keys]
+        has_unit = all(spelling.unit for spelling in typed)
+        response, advice = (slip.with_unit, "") if has_unit else (slip.without_unit, slip.advice)
+        if response == "accept":
+            continue
+        if ambiguity := typed[0].larger_reading() if slip.too_small else None:
+            response, advice = "refuse", ambiguity
+        elif response == "refuse" and slip.with_unit == "warn":
+            advice += " A size that you do mean is accepted with its unit."
+        message = f"{name_of(slip.keys[0])}{typed[0].line} {slip.finding}. {advice}".strip()
+        if response == "refuse" and not is_runs_copy:
+            raise UserError(message)
+        if slip.finding not in warned:  # entries are often alike
+            warnings.warn(f"{path}: {message}", stacklevel=1)
+        warned.add(slip.finding)
+
+
+def _about_the_cap(finding: str) -> Slip:
+    return Slip((("max_torque",),), finding, advice="", without_unit="refuse", with_unit="refuse")
+
+
+def _misplaced_limit(stated: SpacecraftSettings, spellings: Mapping[Key, Spelling]) -> Iterator[Slip]:
+    """The grapple's limit has the cap's name, so one missing indent would remove the load guard."""
+    is_cap = stated.max_torque is not None and (stated.wheels or stated.thrusters)
+    if is_cap and stated.grapple and ("grapple", "max_torque") not in spellings:
+        yield _about_the_cap(
+            "caps the actuators, and the grapple has no limit, so nothing would guard its load. If this is the "
+            "grapple's limit, indent it under 'grapple'. If it is a cap, give the grapple its own max_torque, "
+            "which may be 'none'"
+        )
+
+
+def _idle_cap(stated: SpacecraftSettings, craft: Spacecraft) -> Iterator[Slip]:
+    if stated.max_torque is None or not craft.hardware_count:
+        return
+    if craft.wheel_count:
+        kind, most_nm = "wheels", reach(craft.wheels.torques_nm, -1.0)
+    else:
+        shifts_m = craft.catalogue.stacks().centre_m - craft.centre_m
+        reaches = [reach(craft.thrusters.about(shift_m).torques_nm, 0.0) for shift_m in shifts_m]
+        kind, most_nm = "thrusters", np.max(reaches, axis=0)
+    if (numbers(stated.max_torque) > CAP_TOLERANCE * most_nm).all():
+        both = ". Beside wheels, thrusters only shed momentum" if stated.wheels and stated.thrusters else ""
+        yield _about_the_cap(
+            f"is {listed(stated.max_torque)} N·m and would do nothing. It can only cap what the {kind} give, which is "
+            f"{listed([float(f'{nm:.3g}') for nm in most_nm])} N·m{both}. Lower it, or remove it"
+        )
+
+
+def _check_orbit(stated: SpacecraftSettings, craft: Spacecraft) -> None:
+    if stated.orbit and (altitude_km := stated.orbit.altitude_km) < LOWEST_KM:
         raise UserError(f"orbit.altitude_km is {altitude_km:g} km, which is no orbit. Give {LOWEST_KM:g} km or more.")
-    if altitude_km > HIGHEST_KM:
-        yield f"the altitude is {altitude_km:,.0f} km. If you meant metres, write {altitude_km:g} m."
-    elif LOW_ORBITS_KM[0] < (above_km := altitude_km - EARTH_RADIUS_M / 1e3) < LOW_ORBITS_KM[1]:
-        yield f"the altitude is {altitude_km:,.0f} km. If that is the orbit's radius, write {above_km:.0f}."
-
-
-def check_plausible(path: Path, stated: SpacecraftSettings, craft: Spacecraft) -> None:
     turns = any(FIXED < toward < ORBIT_NORMAL for toward in (craft.target.toward, craft.target.second_toward))
-    doubts = [*_masses(stated), *_angles(stated), *(_orbit(stated.orbit.altitude_km) if stated.orbit else ())]
     if turns and craft.guard_rad_s <= craft.orbit_rad_s:
         raise UserError(
             f"The target turns at {np.degrees(craft.orbit_rad_s):.3g}°/s, and limits.rate_deg_s is "
             f"{np.degrees(craft.guard_rad_s):.3g}, so it cannot be followed. Raise the limit."
         )
-    for doubt in doubts:
-        warnings.warn(f"{path}: {doubt}", stacklevel=1)

@@ -31,6 +31,24 @@ def _entries(values: Any) -> Iterator[Entry]:
             yield from _entries(value)
 
 
+def stated_unit(values: Any) -> str:
+    """The first unit among these entries, if any has one."""
+    return next((entry.unit for entry in _entries(values) if entry.unit), "")
+
+
+def _with_square_brackets(text: str) -> str:
+    """A parenthesis that stands where a value could start opens a tuple. Any other belongs to a unit."""
+    characters, opened = list(text), list[tuple[int, bool]]()
+    for index, character in enumerate(text):
+        if character == "(":
+            opened.append((index, text[:index].rstrip()[-1:] in ("", "(", "[", ",", ";")))
+        elif character == ")" and opened:
+            start, is_tuple = opened.pop()
+            if is_tuple:
+                characters[start], characters[index] = "[]"
+    return "".join(characters)
+
+
 def _each(values: Any, change: Any) -> Any:
     return change(values) if isinstance(values, Entry) else [_each(value, change) for value in values]
 
@@ -49,6 +67,7 @@ class Quantity:
         text = re.sub(" {2,}", " ", plain_signs(text).replace("+/-", "±").replace("+-", "±")).strip().rstrip(";")
         if len(text) > MAX_CHARACTERS:
             raise UserError(f"{self.where} is longer than {MAX_CHARACTERS:,} characters. Shorten it.")
+        text = _with_square_brackets(text) if text.startswith(("(", "[")) else text
         if not (opening := BRACKETS.match(text)):
             return self._table(text, bracketed=False)
         values, rest = self._list(text[opening.end() :])
