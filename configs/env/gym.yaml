@@ -1,5 +1,5 @@
 # @package _global_
-# Any Gymnasium task with bounded continuous actions: env=gym env.id=Pendulum-v1
+# Any Gymnasium task whose actions are a bounded Box: env=gym env.id=Pendulum-v1
 env:
   name: gym
   task: external

@@ -3,16 +3,15 @@
 import sys
 import weakref
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from adr.dynamics.jit import Array
+from adr.envs.foreign import ForeignEnv
 from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Options, Panel, Task, columns
-from adr.errors import UserError
 from adr.parallel.cores import keep_in_process
 from adr.schema import Count
 
@@ -38,45 +37,31 @@ class External(Task):
         if (module := settings.id.rpartition(":")[0]) and module not in sys.modules:
             print(f"Importing {module}, which env.id names.", file=sys.stderr, flush=True)
         keep_in_process()
-        self._make, self._seeds = partial(gymnasium.make, settings.id, **settings.kwargs), 2**64
-        self._envs: list[gymnasium.Env] = []
+        self._envs: list[ForeignEnv] = []
         self._close = weakref.finalize(self, _close_all, self._envs)  # most tasks are simply dropped
-        try:
-            self._envs += (self._make() for _ in range(count))
-        except (gymnasium.error.Error, ImportError, TypeError) as error:
-            raise UserError(
-                f"env.id={settings.id} cannot be made: {error!s:.400} Check env.id and env.kwargs."
-            ) from None
-        first = self._envs[0]
-        actions = first.action_space
-        if not isinstance(actions, gymnasium.spaces.Box) or not actions.is_bounded():
-            raise UserError(f"{settings.id} has the actions {actions}. Choose a task with bounded continuous actions.")
+        self._envs += (ForeignEnv(settings.id, settings.kwargs) for _ in range(count))
+        first, actions = self._envs[0], self._envs[0].action_space
         super().__init__(
             problem,
             count,
             settings,
-            observation_size=gymnasium.spaces.flatdim(first.observation_space),
+            observation_size=first.observation_size,
             action_size=actions.low.size,
             draw_size=0,
             period_s=1.0,
-            max_steps=(first.spec and first.spec.max_episode_steps) or settings.max_steps,
+            max_steps=first.time_limit or settings.max_steps,
         )
         self.action_low = self.command_low = actions.low.ravel().astype(np.float64)
         self.action_high = self.command_high = actions.high.ravel().astype(np.float64)
-        self._space = actions
+        if first.takes_integers:
+            self.command_unit += ", to be rounded to whole numbers"
         self._truncated = np.zeros(count, dtype=bool)
         self._played: list[list[Array]] = [[] for _ in range(count)]
 
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
         for row in rows:
             self._played[row] = []
-            try:
-                observation, _ = self._envs[row].reset(seed=int(self.streams[row]) % self._seeds)
-            except (ValueError, OverflowError, TypeError):  # RandomState and its like take 32 bits at most
-                self._envs[row].close()  # its wrappers do not survive a failed reset
-                self._envs[row], self._seeds = self._make(), 2**31
-                observation, _ = self._envs[row].reset(seed=int(self.streams[row]) % self._seeds)
-            self._see(row, observation)
+            self.observation[row] = self._envs[row].reset(int(self.streams[row]))
 
     def close(self) -> None:
         self._close()
@@ -97,12 +82,8 @@ class External(Task):
 
     def _play(self, row: int, action: Array) -> None:
         self._played[row].append(action)
-        outcome = self._envs[row].step(action.reshape(self._space.shape).astype(self._space.dtype))
-        self._see(row, outcome[0])
-        self.rewards[row], self.terminated[row], self._truncated[row] = float(outcome[1]), outcome[2], outcome[3]
-
-    def _see(self, row: int, observation: Any) -> None:
-        self.observation[row] = np.asarray(gymnasium.spaces.flatten(self._envs[row].observation_space, observation))
+        outcome = self._envs[row].step(action)
+        self.observation[row], self.rewards[row], self.terminated[row], self._truncated[row] = outcome
 
     def state_dict(self) -> dict[str, Any]:
         return super().state_dict() | {"played": [np.array(actions) for actions in self._played]}
@@ -121,7 +102,7 @@ class External(Task):
     def signals(self) -> dict[str, Array]:
         return {
             **columns("observation_{}", self.observation, [str(i) for i in range(self.observation_size)]),
-            **columns("action_{}", self.action, [str(i) for i in range(self.action_size)]),
+            **columns("action_{}", self._envs[0].rounded(self.action), [str(i) for i in range(self.action_size)]),
         }
 
     def panels(self) -> list[Panel]:
@@ -129,7 +110,7 @@ class External(Task):
         return [Panel(kind.title(), [n for n in names if n.startswith(kind)][:8]) for kind in ("observation", "action")]
 
 
-def _close_all(envs: list[gymnasium.Env]) -> None:
+def _close_all(envs: list[ForeignEnv]) -> None:
     for env in envs:
         env.close()
 
