@@ -18,8 +18,10 @@ from adr.envs.problem import Problem
 from adr.envs.task import Options, Task, make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError, unknown
+from adr.own.plugins import trust
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 15}
+NO_TIME_LIMIT = -1  # as Gymnasium's max_episode_steps
 
 
 class _View:
@@ -35,6 +37,34 @@ class _View:
         bound = np.finfo(np.float32).max if self.pipeline.stages else min(task.observation_bound, 3e38)
         self.observation_space = Box(-bound, bound, (self.pipeline.output_size,), np.float32)
         self.action_space = Box(-1.0, 1.0, (task.action_size,), np.float32)
+        self.has_time_limit = True
+
+    def limit_steps(self, steps: int | None) -> None:
+        """None leaves the task's own limit."""
+        if steps == NO_TIME_LIMIT:
+            self.has_time_limit = False
+        elif steps is not None:
+            if not isinstance(steps, int | np.integer) or steps < 1:
+                raise UserError(f"max_episode_steps={steps!r} is not valid. Give 1 or more, or -1 for no time limit.")
+            self.task.max_steps = int(steps)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A task's arrays are views of one another, which a copy would part. So a new task takes this one's state."""
+        state = {
+            "task": self.task.state_dict(),
+            "memory": self.pipeline.memory,
+            "own_parts": [part.state() for part in self.pipeline.own.values()],
+            "limit": (self.task.max_steps, self.has_time_limit),
+            "histories": self._histories,
+        }
+        return _trusted_view, (self.task.problem, self.task.count), state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        (self.task.max_steps, self.has_time_limit), self._histories = state["limit"], state["histories"]
+        self.task.load_state_dict(state["task"])
+        self.pipeline.restore(state["memory"])
+        for part, stored in zip(self.pipeline.own.values(), state["own_parts"], strict=True):
+            part.restore(stored)
 
     def reset(self, seed: int | Sequence[int | None] | None, mask: Array, options: Options | None) -> Array:
         """With a seed for each env, each starts as a single env with that seed would."""
@@ -58,6 +88,7 @@ class _View:
 
     def step(self, action: Array) -> tuple[Array, Array, Array, Array]:
         measured, reward, terminated, truncated = self.task.step(action)
+        truncated &= self.has_time_limit
         self._note(slice(None), starting=False)
         return self.pipeline(measured, self.task.action).astype(np.float32), reward, terminated, truncated
 
@@ -75,11 +106,21 @@ class _View:
         return tuple(frame(self.task, history) for history in self._histories)
 
 
+def _trusted_view(problem: Problem, count: int) -> _View:
+    """Whoever unpickles an env already lets the pickle import what it names, so its own parts may be imported too."""
+    trust(problem.model_dump())
+    return _View(problem, count, None)
+
+
 class _KnownLength:
     """Gymnasium takes the length from the registry, which cannot know what a spacecraft file makes of it."""
 
-    task: Task
+    _view: _View
     _spec: EnvSpec | None = None
+
+    @property
+    def task(self) -> Task:
+        return self._view.task
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -89,9 +130,10 @@ class _KnownLength:
     def spec(self, spec: EnvSpec | None) -> None:
         # `gymnasium.make` tells only its own wrapper of max_episode_steps=, which can end an episode but not extend it.
         caller = sys._getframe(1)
-        if caller.f_code is gymnasium.make.__code__ and (caller.f_locals.get("max_episode_steps") or 0) > 0:
-            self.task.max_steps = caller.f_locals["max_episode_steps"]
-        self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or self.task.max_steps)
+        if caller.f_code is gymnasium.make.__code__:
+            self._view.limit_steps(caller.f_locals.get("max_episode_steps"))
+        steps = self.task.max_steps if self._view.has_time_limit else None
+        self._spec = spec and replace(spec, max_episode_steps=spec.max_episode_steps or steps)
 
 
 class TaskEnv(_KnownLength, gymnasium.Env[Array, Array]):
@@ -101,7 +143,7 @@ class TaskEnv(_KnownLength, gymnasium.Env[Array, Array]):
 
     def __init__(self, env: str, render_mode: str | None = None, **choices: Any) -> None:
         self._view = _View(build_problem(env, **choices), 1, render_mode)
-        self.task, self.render_mode = self._view.task, render_mode
+        self.render_mode = render_mode
         self.observation_space, self.action_space = self._view.observation_space, self._view.action_space
 
     def render(self) -> Any:
@@ -132,8 +174,8 @@ class TaskVectorEnv(_KnownLength, VectorEnv[Array, Array, Array]):
         **choices: Any,
     ) -> None:
         self._view = _View(build_problem(env, **choices), num_envs, render_mode)
-        self.task, self.num_envs, self.render_mode = self._view.task, num_envs, render_mode
-        self.task.max_steps = max_episode_steps or self.task.max_steps
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self._view.limit_steps(max_episode_steps)
         self.single_observation_space, self.single_action_space = self._view.observation_space, self._view.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)

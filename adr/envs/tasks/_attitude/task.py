@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -58,9 +58,19 @@ class AttitudeTask(Task):
         self.commands = np.zeros((count, craft.hardware_count or 3))
         self.state, self.measured = self.plant.arrays.state, self.plant.arrays.measured
         self.errors = self.state  # with the attitude and the rate relative to the target
-        vars(self).update(self.plant.arrays._asdict())
+        vars(self).update({name: array for name, array in self.plant.arrays._asdict().items() if name != "queue"})
         self.redrawn = self.plant.redrawn
         self.state_arrays = (*self.state_arrays, *self.plant.arrays._fields, "redrawn")
+
+    @property
+    def queue(self) -> Array:
+        """The commands that are on their way. The plant replaces this array when a reset adds delay."""
+        return self.plant.arrays.queue
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        if (depth := len(state["arrays"].get("queue", ()))) > len(self.queue):
+            self.plant.alter(self.all_rows, np.ones(self.count), depth * self.period_s - self.plant.truth.delay_s)
+        super().load_state_dict(state)
 
     def real_craft(self) -> Spacecraft:
         """What the episodes are drawn around. Controllers know only `craft`."""
