@@ -145,6 +145,7 @@ class Legacy(gymnasium.Env):
         self.opened.remove(id(self))
 
 
+@pytest.mark.slow
 def test_a_foreign_env_gets_its_arguments_and_a_seed_it_takes_and_is_closed(tmp_path):
     gymnasium.register("Legacy-v0", Legacy)
     run = adr("train", *small("sac", "env=gym", "env.id=Legacy-v0", "env.kwargs.pay=7"), into=tmp_path)

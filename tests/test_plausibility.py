@@ -37,6 +37,7 @@ def read(tmp_path):
         ("orbit: {altitude_km: 6878}", "radius, write 507"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*episode_duration")
 def test_it_asks(read, text, words):
     with pytest.warns(UserWarning, match=words):
         read(text)

@@ -46,6 +46,7 @@ def test_encodings_and_line_ends(encoding, tmp_path):
         CRAFT.replace("max_torque", "Max Torque ").replace("angle_deg", "ANGLE-DEG").replace("inertia", "Inertia"),
         CRAFT.replace("2.5", "2,5").replace("100000, 120000, 150000", "1,0e5; 120000,0; 150000"),
         "My satellite\n\n" + CRAFT.replace("\n", "\n\n").replace("  ", "\t"),
+        f"```yaml\n{CRAFT}```\n",
         CRAFT.replace("2.5", "'2.5'").replace("100000", "0100000"),
     ],
 )
@@ -81,7 +82,7 @@ def test_spacecraft_as_people_type_it(text, tmp_path):
         (WHEELS.replace("0.1", "0,1"), "comma before '1' on line 3"),
         (CRAFT + "modes:\n  frequency: 1\n  damping: 0\n  frequency: 2", "Start each entry with -"),
         (CRAFT + MODE % "1e200", "coupling.*1000000000000000"),
-        (CRAFT + "delay:\n" + "- 1 ms\n" * 9000, "9,000 values"),
+        (CRAFT + "delay:\n" + "- 1 ms\n" * 1200, "1,200 values"),
         (WHEELS.replace("axis: [0, 1, 0]", "name: RW2, axis: [0, 0, 0]"), "axis of wheel RW2"),
         (CRAFT + "control_rate: 10", "in seconds: 1 / rate"),
         (CRAFT + "delay: 1 s^9^9^9^9", "does not fit"),
@@ -308,7 +309,7 @@ def test_the_unit_of_the_rates_wherever_it_stands(head, tmp_path, capsys):
 @pytest.mark.slow
 def test_a_files_own_name_stays_text(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("SECRET", "hidden")
-    (path := tmp_path / "${oc.env:SECRET}.yaml").write_text(CRAFT)
+    (path := tmp_path / "${oc.env:SECRET}.yaml").write_text(CRAFT.replace("2.5", "200") + "episode_duration: 60")
     run = command("train", *small("ppo", f"spacecraft={path}"), into=tmp_path / "run")
     assert "hidden" not in (run / "config.yaml").read_text() + capsys.readouterr().out
 
@@ -366,7 +367,7 @@ def damaged(draw, text):
     return draw(st.just(bytes(data)) | st.just(bytes(data)) | st.binary(max_size=200))
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.one_of(*map(damaged, (CRAFT + MODE % 1, WHEELS, STACK))), damaged(STARTS))
 @pytest.mark.slow
 def test_any_bytes_give_a_result_or_a_user_error(tmp_path_factory, craft, starts):

@@ -33,13 +33,14 @@ MOST_ENTRIES: dict[Any, int] = {DebrisSettings: MAX_DEBRIS, ConeSettings: MAX_CO
 MOST_ENTRIES |= {PanelSettings: MAX_DEFLECTIONS, TankSettings: MAX_DEFLECTIONS // 3}
 MOST_ENTRIES |= {WheelSettings: MAX_WHEELS, ThrusterSettings: MAX_THRUSTERS}
 AXIS_KEYS, AXIS_NAME = ("axis", "second_axis", "direction", "normal"), re.compile(r"[-+]?[xyz]|[xyz][-+]")
+CODE_FENCE = re.compile(r"(?m)^```\w*+[ \t]*+$")  # around text that was copied from Markdown
 MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 
 def read_spacecraft(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
     try:
-        root = parse(_without_title(text, path))
+        root = parse(_without_title(CODE_FENCE.sub("", text), path))
         if not isinstance(root, MappingNode):
             raise UserError("It must hold keys, such as 'inertia: [1, 2, 3]' and 'max_torque: 0.1'.")
         reader = _Reader(1.0)
