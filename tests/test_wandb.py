@@ -1,22 +1,27 @@
 import json
 import os
 import shutil
+import socket
 import struct
 
 import pandas as pd
 import pytest
 import wandb
 from conftest import adr, python, refusal, small
+from pytorch_lightning.utilities import rank_zero_only
 from wandb.proto.wandb_internal_pb2 import Record
 from wandb.sdk.lib import wbauth
 
 from adr.run_folder import RunFolder
 from adr.training.dashboard import build_workspace
+from adr.training.settings import WandbSettings
 from adr.training.tracking import resolve_mode
+from adr.training.wandb_runs import opened
 
 pytestmark = pytest.mark.slow
 
 BLOCK = 32768
+BRIEF = "env.spacecraft.episode_duration=20"
 
 
 def records(path, kind):
@@ -43,7 +48,12 @@ def logs(folder):
 
 
 def test_an_offline_run_records_what_comparison_needs(tmp_path, capsys):
-    adr("train", *small("ppo", "perturb=gyro_noise", "wandb.mode=auto", "wandb.group=trial"), into=tmp_path)
+    adr(
+        "train",
+        *small("ppo", "perturb=gyro_noise", "wandb.mode=auto", "wandb.group=trial"),
+        into=tmp_path,
+        closing=True,
+    )
     assert capsys.readouterr().out.count("wandb sync") == 1
     (log,) = logs(tmp_path)
     run = records(log, "run")[0]
@@ -78,7 +88,7 @@ def test_a_crashed_run_is_closed(tmp_path):
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
-    """An empty home. Nothing in these tests starts an online run."""
+    """An empty home. No test here lets wandb reach another machine."""
     for name in [name for name in os.environ if name.startswith("WANDB_") and name != "WANDB_ERROR_REPORTING"]:
         monkeypatch.delenv(name)
     for name in ("NETRC", "XDG_CONFIG_HOME"):
@@ -104,29 +114,54 @@ def test_wandb_decides_whether_there_is_a_login_and_which_mode_is_wanted(home):
         assert resolve_mode("auto") == expected
 
 
-def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(home, monkeypatch, capsys):
-    log_in()
-    modes, start = [], wandb.init
+@pytest.fixture
+def no_route(home, monkeypatch):
+    """Logged in to a server that refuses every connection: a port on loopback that is bound, and does not listen."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("WANDB_BASE_URL", server := f"http://127.0.0.1:{closed.getsockname()[1]}")
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        monkeypatch.setattr("adr.training.wandb_runs.CONNECT_TIMEOUT_S", 1.0)
+        wbauth.write_netrc_auth(host=server, api_key="0" * 40)
+        yield home
+        wandb.teardown()
 
-    def unreachable(**options):
-        modes.append(options["mode"])
-        if options["mode"] == "online":
-            raise wandb.errors.CommError("no route")
-        return start(**options)
 
-    monkeypatch.setattr(wandb, "init", unreachable)
-    monkeypatch.setattr(wandb.Artifact, "add_file", lambda *_, **__: open(home / "read-only" / "staging"))  # noqa: SIM115
+def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(no_route, monkeypatch, capsys):
+    monkeypatch.setattr(wandb.Artifact, "add_file", lambda *_, **__: open(no_route / "read-only" / "staging"))  # noqa: SIM115
     monkeypatch.setenv("WANDB_PROJECT", "mine")
-    monkeypatch.setenv("SLURM_PROCID", "1")
     for job in "ab":
-        adr("train", *small("ppo", "wandb.mode=auto"), into=home / job)
+        adr("train", *small("ppo", BRIEF, "steps=128", "wandb.mode=auto"), into=no_route / job)
     printed = capsys.readouterr().out
-    assert modes == ["online", "offline"] * 2 and "WANDB_MODE" not in os.environ
-    assert "could not start online: no route" in printed and "could not store the policies" in printed
+    assert printed.count("could not start online") == printed.count("W&B is offline") == 2
+    assert "WANDB_MODE" not in os.environ and "could not store the policies" in printed
     assert "could not log: [Errno 2]" in printed  # the results' table is staged as a file too, so their row is lost
-    (log,) = logs(home / "b")
-    assert records(log, "run")[0].project == "mine"
-    assert [row.step.num for row in records(log, "history")] == [*range(64, 513, 64)]
+    (log,) = logs(no_route / "b")
+    started = records(log, "run")[0]
+    assert (started.project, started.run_id) == ("mine", RunFolder(no_route / "b").read_status()["wandb_id"])
+    assert [row.step.num for row in records(log, "history")] == [64, 128]
+
+
+def test_going_offline_leaves_the_callers_own_run_open(no_route):
+    theirs = wandb.init(mode="offline", dir=no_route, settings=wandb.Settings(silent=True, x_disable_stats=True))
+    settings = WandbSettings(mode="auto", project=None, entity=None, group=None)
+    (folder := no_route / "ours").mkdir()
+    with opened(settings, folder, lambda: {"id": "ours", "resume": "allow"}) as ours:
+        ours.log({"ours": 1})
+        ours.finish()
+    theirs.log({"theirs": 1})
+    theirs.finish()
+    for name, place in (("ours", folder), ("theirs", no_route)):
+        assert [values(row.item)[name] for row in records(logs(place)[0], "history")] == [1]
+
+
+def test_a_job_that_slurm_gives_another_rank_logs_all_the_same(tmp_path, monkeypatch):
+    monkeypatch.setattr(rank_zero_only, "rank", 1)  # as Lightning reads it from SLURM_PROCID=1, when it is imported
+    monkeypatch.setenv("SLURM_PROCID", "1")
+    logger = f"trainer.loggers=[{{_target_:pytorch_lightning.loggers.CSVLogger,save_dir:'{tmp_path}'}}]"
+    adr("train", *small("ppo", BRIEF, "steps=128", logger), into=tmp_path / "run")
+    assert list(pd.read_csv(tmp_path / "lightning_logs/version_0/metrics.csv")["env_steps"]) == [64, 128]
+    assert rank_zero_only.rank == 1
 
 
 def test_dashboard_validates_offline():
@@ -155,7 +190,12 @@ def test_tensorboard_gets_the_same_and_the_terms_add_up_to_the_return(tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
     own = "+reward.terms.jerk._target_=own_lab.Constant", "+reward.terms.jerk.value=-1"
-    adr("train", *small("sac", "steps=3840", "evaluation.every=3840", "logger=tensorboard", *own), into=tmp_path)
+    adr(
+        "train",
+        *small("sac", "steps=3840", "evaluation.every=3840", "logger=tensorboard", *own),
+        into=tmp_path,
+        closing=True,
+    )
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
     table = pd.read_csv(tmp_path / "training.csv")
     for name in ("return", "entropy", "temperature", "q", "critic_gradient_norm", "actor_gradient_norm"):

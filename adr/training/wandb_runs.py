@@ -80,6 +80,17 @@ def _start(settings: WandbSettings, folder: Path, mode: Any, described: dict[str
     )
 
 
+def _stop_service() -> bool:
+    """End wandb's background process, unless the caller is using it. Return whether it has ended."""
+    import wandb
+    from wandb.sdk import wandb_setup
+
+    if wandb_setup.singleton().most_recent_active_run:
+        return False
+    wandb.teardown()
+    return "WANDB_SERVICE" not in os.environ  # or else it is that of a parent process
+
+
 @contextmanager
 def opened(settings: WandbSettings, folder: Path, describe: Callable[[], dict[str, Any]]) -> Iterator[Any]:
     """The run, which the caller finishes, or None. One that cannot connect goes offline."""
@@ -87,12 +98,13 @@ def opened(settings: WandbSettings, folder: Path, describe: Callable[[], dict[st
         yield None
         return
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-    import wandb
-
     run, mode = None, resolve_mode(settings.mode)
     for attempt in dict.fromkeys([mode, "offline"]) if mode != "disabled" else ():
         described = describe()
         with harmless(f"start {attempt}"):
+            # The background process keeps the ID of a run that failed to start, for as long as it lives.
+            if attempt != mode and not _stop_service() and "id" in described:
+                described = described | {"id": f"{described['id']}-offline"}
             run = _start(settings, folder, attempt, described)
             sync = f"wandb login && wandb sync {shlex.quote(str(folder / 'wandb'))}/offline-run-*"
             print(f"W&B: {run.url}" if attempt == "online" else f"W&B is offline. To upload: {sync}")
@@ -101,8 +113,7 @@ def opened(settings: WandbSettings, folder: Path, describe: Callable[[], dict[st
         yield run
     finally:
         with harmless("finish"):
-            if wandb.run is None:  # so that the process's next job reads the login and the mode anew
-                wandb.teardown()
+            _stop_service()  # so that the process's next job reads the login and the mode anew
 
 
 def log_evaluation(
