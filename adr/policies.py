@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,16 +40,26 @@ class SavedPolicy:
 
     @property
     def law_only(self) -> bool:
-        """Whether it steers a law, and has not learned to move it."""
+        """Whether it steers a law, and never moves it."""
         last = self.layers[-1]
         silent = not (last.module or last.weight.any() or last.bias.any())
-        return (silent or not self.step) and make_task(self.problem).pipeline().guided
+        return silent and make_task(self.problem).pipeline().guided
 
     @property
     def label(self) -> str:
         """Its name in tables and exports. A run's best policy can be the one that it began with."""
-        label = self.agent + (" (law only)" if self.law_only else "" if self.step else " (as taught)")
+        label = self.agent
+        if self.law_only:
+            label += " (law only)"
+        elif not self.step:
+            label += " (as it began)" if make_task(self.problem).pipeline().guided else " (as taught)"
         return f"{label} (with edited parts)" if edited_parts(self.own_sources) else label
+
+    def silenced(self) -> "SavedPolicy":
+        """The policy whose network always gives zero, so that the law that it steers flies alone."""
+        last = self.layers[-1]
+        zero = Layer(np.zeros_like(last.weight), np.zeros_like(last.bias), "linear", last.inputs)
+        return replace(self, layers=[*self.layers[:-1], zero], step=0)
 
     def build(self, task: Task | None = None) -> NetworkPolicy:
         task = task or make_task(self.problem)

@@ -54,6 +54,7 @@ class Monitor(Callback):
         self.prunes: Callable[[Row], bool] | None = None  # given the best so far, under the latest step
         self.rows: list[Row] = []
         self.best: Row | None = None
+        self._law: Row | None = None  # the score of the law that the agent steers, when it flies alone
 
     def state_dict(self) -> dict[str, Any]:
         state = {"rows": self.rows, "best": self.best, "wall_time_s": time.time() - self._started}
@@ -66,7 +67,11 @@ class Monitor(Callback):
         if self._folder.policy().exists():  # it may be newer than the checkpoint, and must not be lost to a worse one
             saved = SavedPolicy.read(self._folder.policy())
             # An earlier release scored it on fewer metrics, and other code may give it another score.
-            is_scored = self.best and saved.step == self.best["step"] and set(self._ranking) <= set(self.best)
+            is_scored = (
+                self.best
+                and saved.step == self.best["step"]
+                and {*self._ranking, self.task.tie_break} <= set(self.best)
+            )
             if not is_scored or edited_parts(saved.own_sources):
                 self.best = self._score(saved)
         else:
@@ -88,12 +93,33 @@ class Monitor(Callback):
         for logger in trainer.loggers:
             logger.log_metrics(logged, step=row["step"])
 
+    def on_fit_start(self, trainer: Trainer, agent: LightningModule) -> None:
+        guided = self._agent.shape.guided
+        if self.best is None and (self._settings.teacher or (guided and self._settings.init)):
+            start = snapshot(self._agent, self._settings)  # it can already fly, so it is a candidate too
+            self._keep(start, self._score(start))
+        if guided:  # on resuming too, since a stored run's best policy may never have been compared with its law
+            law = snapshot(self._agent, self._settings).silenced()
+            self._law = self._score(law)
+            if self.best is None or not self._beats_law(self.best):
+                self._keep(law, self._law)
+
     def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
-        starts_as_a_law = self._agent.shape.guided or self._settings.teacher
-        if starts_as_a_law and self.best is None:  # then that is a candidate too
-            self.best = self._score(saved := snapshot(self._agent, self._settings))
-            saved.save(self._folder.policy())
         self._progress = Progress(self._agent.env_steps, self._settings.steps)
+
+    def _merit(self, row: Row) -> tuple[float, ...]:
+        return rank(row, self._ranking, self.task.all_metrics)
+
+    def _beats_law(self, row: Row) -> bool:
+        """The law is the simpler thing to fly, so it is kept against a network that only equals it."""
+        if self._law is None:
+            return True
+        ours, laws = ((*self._merit(scores), scores[self.task.tie_break]) for scores in (row, self._law))
+        return ours > laws
+
+    def _keep(self, saved: SavedPolicy, row: Row) -> None:
+        self.best = row
+        saved.save(self._folder.policy())
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         step, last = self._agent.env_steps, self.rows[-1]["step"] if self.rows else 0
@@ -126,12 +152,11 @@ class Monitor(Callback):
         return {"step": saved.step, "wall_time_s": round(time.time() - self._started, 3), **results}
 
     def _evaluate(self, trainer: Trainer) -> None:
-        saved, metrics = snapshot(self._agent, self._settings), self.task.all_metrics
+        saved = snapshot(self._agent, self._settings)
         row = self._score(saved)
         self.rows.append(row)
-        if self.best is None or rank(row, self._ranking, metrics) >= rank(self.best, self._ranking, metrics):
-            self.best = row
-            saved.save(self._folder.policy())
+        if self.best is None or (self._merit(row) >= self._merit(self.best) and self._beats_law(row)):
+            self._keep(saved, row)
         write_csv(self._folder.metrics, self.rows)
         logged = self.diagnostics.note() | self._as_logged(row)
         write_csv(self._folder.training, self.diagnostics.rows)

@@ -14,6 +14,7 @@ from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.monitor import Monitor
 from adr.training.settings import RunSettings
+from adr.training.ties import p_values
 
 
 def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list[Row]:
@@ -27,8 +28,11 @@ def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list
     policies, task, comparison = agents | classical, monitor.task, list[Row]()
     with progress("Evaluating", len(policies) * sum(trial.steps for trial in trials)):
         evaluations = side_by_side([partial(evaluate, policy, trials) for policy in policies.values()])
-    for name, (_, results) in zip(policies, evaluations, strict=True):
-        comparison += [{"policy": name, **row} for row in results]
+    ranking = [metric for metric in task.all_metrics if metric.name in task.ranking]
+    for name, (episodes, results) in zip(policies, evaluations, strict=True):
+        for row in results:
+            against_best = p_values(evaluations[0][0], episodes, row["perturbation"], ranking)
+            comparison.append({"policy": name, **row, **against_best})
     write_evaluation(folder.path, *evaluations[0])
     write_csv(folder.path / "episodes_final.csv", evaluations[1][0])
     write_csv(folder.comparison, comparison := with_gains(comparison, task.laws))

@@ -1,4 +1,4 @@
-"""A run's last lines: whether its policy fails, or loses to a classical controller, and what to try."""
+"""A run's last lines: whether its policy fails, loses to or ties with a classical controller, and what to try."""
 
 from collections.abc import Sequence
 
@@ -7,12 +7,38 @@ from adr.evaluation.episodes import Row
 from adr.evaluation.trials import number
 from adr.recipes.choice import STEERING
 from adr.training.settings import RunSettings
+from adr.training.ties import differs
 
 RELIABLE = 0.95  # a smaller share of successes is called a failure
 
 
-def _shown(metric: Metric, value: float) -> str:
-    return f"{value:.1%}" if metric.is_rate else number(value)
+def _against(metric: Metric, ours: float, theirs: float) -> str:
+    """Show both values, with as many digits as it takes to tell them apart."""
+    shown = [f"{value:.1%}" if metric.is_rate else number(value) for value in (ours, theirs)]
+    for digits in range(2, 12):
+        if shown[0] == shown[1] and ours != theirs:
+            shown = [f"{value:.{digits}%}" if metric.is_rate else f"{value:.{digits + 2}g}" for value in (ours, theirs)]
+    return f"{metric.label}: {shown[0]}, against {shown[1]}"
+
+
+def _standing(agent: Row, rivals: Sequence[Row], ranking: Sequence[Metric]) -> tuple[bool, str] | None:
+    """Whether it loses, and a line about the best rival that it loses to or else ties with. None if it beats them all.
+
+    The first metric of the ranking that differs by more than the noise decides.
+    """
+    ties = []
+    for rival in sorted(rivals, key=lambda row: [metric.sign * row[metric.name] for metric in ranking], reverse=True):
+        deciding = next((metric for metric in ranking if differs(agent, rival, metric.name)), None)
+        if deciding is None:
+            ties.append(rival)
+        elif deciding.sign * rival[deciding.name] > deciding.sign * agent[deciding.name]:
+            values = _against(deciding, agent[deciding.name], rival[deciding.name])
+            return True, f"It LOSES to the classical {rival['policy']}. {values}."
+    if not ties:
+        return None
+    unequal = next((metric for metric in ranking if ties[0][metric.name] != agent[metric.name]), ranking[-1])
+    values = _against(unequal, agent[unequal.name], ties[0][unequal.name])
+    return False, f"It TIES with the classical {ties[0]['policy']}. {values}, which is within the noise."
 
 
 def verdict(
@@ -25,15 +51,13 @@ def verdict(
     successes, lines = [metric for metric in ranking if metric.is_rate and metric.sign > 0], []
     if successes and agent[successes[0].name] < RELIABLE:
         lines.append(f"This policy FAILS in {1 - agent[successes[0].name]:.1%} of the episodes ({successes[0].label}).")
-
-    def merit(row: Row) -> list[float]:
-        return [metric.sign * row[metric.name] for metric in ranking]
-
-    if rivals and merit(rival := max(rivals, key=merit)) > merit(agent):
-        deciding = next(metric for metric in ranking if rival[metric.name] != agent[metric.name])
-        theirs, ours = (_shown(deciding, row[deciding.name]) for row in (rival, agent))
-        lines.append(f"It LOSES to the classical {rival['policy']}. {deciding.label}: {ours}, against {theirs}.")
-    if best_step == 0 and settings.teacher:
+    if standing := _standing(agent, rivals, ranking):
+        loses, line = standing
+        if loses or not law_only:  # a law ties with itself
+            lines.append(line)
+    if best_step == 0 and settings.init and not law_only:
+        lines.append("Training did NOT improve on the run that it began from, so the best policy is that run's.")
+    elif best_step == 0 and settings.teacher and not law_only:
         lines.append("Training did NOT improve on what the teacher showed, so the best policy is its imitation.")
     elif best_step == 0 or law_only:
         lines.append(
