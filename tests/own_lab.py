@@ -25,9 +25,12 @@ class Fading(RewardTerm):
 
     calls = 0
 
+    def __init__(self):
+        self.legacy, self.generator = np.random.RandomState(1), torch.Generator().manual_seed(2)
+
     def __call__(self, step):
         self.calls += 1
-        return step.angle / self.calls
+        return step.angle / self.calls + self.legacy.rand() + torch.rand(1, generator=self.generator).item()
 
 
 class Wandering(Perturbation):
@@ -103,8 +106,11 @@ class Exotic(nn.Module):
         super().__init__()
         self.body = nn.Sequential(nn.Linear(inputs, 6), nn.BatchNorm1d(6), nn.GELU(), nn.Dropout(0.1))
         self.mix, self.offset = nn.Parameter(0.1 * torch.randn(6, outputs)), nn.Parameter(torch.ones(1), False)
+        self.generator = torch.Generator().manual_seed(0)
 
     def forward(self, x):
+        if self.training:
+            x = x + 0.01 * torch.randn(x.shape, generator=self.generator)
         return torch.sin(self.body(x) @ self.mix + self.offset)
 
 

@@ -164,7 +164,9 @@ def test_a_run_records_every_part_that_can_change_its_result(edit, monkeypatch):
         "trainer": {"callbacks": [{"_target_": "own_lab.Tally"}], "loggers": [{"_target_": "own_lab.Push"}]},
     }
     assert list(own_sources(config)) == ["bench_env.Swing", "own_lab.Tally", "own_lab.pd"]
-    assert edited_parts({"nowhere.Term": "0", "not a name": "0", "os.getcwd": "0", "..": "0", "__main__.Term": "0"}) == []
+    assert (
+        edited_parts({"nowhere.Term": "0", "not a name": "0", "os.getcwd": "0", "..": "0", "__main__.Term": "0"}) == []
+    )
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ from adr.agents.networks import Activation, blend, frozen_copy
 from adr.agents.optimiser import Adam
 from adr.control.network import Layer
 from adr.errors import DivergedError
-from adr.own.plugins import package_of
+from adr.own.plugins import is_local, package_of
 from adr.own.state import decode, encode
 from adr.schema import Count, Fraction, NonNegative, OwnPart, Positive, Settings
 from adr.storage import to_arrays, to_tensors
@@ -115,6 +115,8 @@ class Agent(LightningModule, ABC):
 
     def understudy(self) -> "Agent | None":
         """A copy that explores as this agent would now, while this one learns. An own actor or `explore` has none."""
+        if self.device.type == "mps":  # Apple's GPU aborts the process when two threads use it at once
+            return None
         methods = (getattr(type(self), name, Agent) for name in ACTING_METHODS)
         parts = {name: getattr(self, name) for name in self.acting_parts if hasattr(self, name)}
         modules = (module for part in parts.values() if isinstance(part, nn.Module) for module in part.modules())
@@ -230,16 +232,38 @@ class Agent(LightningModule, ABC):
             if not (type(value).__module__.startswith("adr.") or isinstance(value, Settings))
         }
 
+    def _own_module_attributes(self) -> dict[str, dict[str, Any]]:
+        """What each of a user's torch modules keeps beside its state_dict, such as a generator for its noise."""
+        torch_keeps = vars(nn.Module()).keys()
+        found = {
+            path: {name: value for name, value in vars(module).items() if name not in torch_keeps}
+            for path, module in self.named_modules()
+            if path and is_local(package_of(type(module).__module__))
+        }
+        return {path: attributes for path, attributes in found.items() if attributes}
+
+    def own_state(self) -> dict[str, Any]:
+        """The entries of a checkpoint that hold the attributes of a user's subclass and modules."""
+        state: dict[str, Any] = {}
+        if (package := package_of(type(self).__module__)) != "adr":
+            state["own"] = encode(self._own_attributes(), package)
+        for path, attributes in self._own_module_attributes().items():
+            package = package_of(type(self.get_submodule(path)).__module__)
+            state.setdefault("own_modules", {})[path] = encode(attributes, package)
+        return state
+
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["counters"] = {name: getattr(self, name) for name in self.counters}
         checkpoint["recordings"] = self.recordings.state_dict()
-        if (package := package_of(type(self).__module__)) != "adr":
-            checkpoint["own"] = to_tensors(encode(self._own_attributes(), package))
+        checkpoint |= to_tensors(self.own_state())
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         for name in self.counters:
             setattr(self, name, checkpoint["counters"][name])
         if "own" in checkpoint:
             vars(self).update(decode(to_arrays(checkpoint["own"]), self._own_attributes()))
+        for path, attributes in self._own_module_attributes().items():
+            if stored := checkpoint.get("own_modules", {}).get(path):
+                vars(self.get_submodule(path)).update(decode(to_arrays(stored), attributes))
         if "recordings" in checkpoint:
             self.recordings.load_state_dict(checkpoint["recordings"])

@@ -11,7 +11,8 @@ from torch import Tensor, nn
 from adr.agents.conversion import NoPlainForm, append_module, identity
 from adr.agents.networks import MLP
 from adr.control.network import FEATURES, Layer
-from adr.own.modules import build_module, probe_inputs
+from adr.own.modules import build_module, probe_inputs, refuse_memory
+from adr.own.plugins import TARGET
 
 
 class OwnNetwork(nn.Module):
@@ -22,6 +23,10 @@ class OwnNetwork(nn.Module):
         self._values, self._inputs, self._outputs, self._stacked = dict(values), inputs, outputs, members is not None
         self.members = nn.ModuleList(build_module(role, values, inputs, outputs) for _ in range(members or 1))
         self.ending: nn.Module = nn.Identity()
+        self._role = role
+
+    def refuse_memory(self) -> None:
+        refuse_memory(self.members[0], f"The {self._role} {self._values[TARGET]}", self._inputs)
 
     def forward(self, x: Tensor, member: int | None = None, frozen: bool = False) -> Tensor:
         if self._stacked and member is None:

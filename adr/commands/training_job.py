@@ -81,7 +81,9 @@ def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row
     except Interrupted as stop:
         packages = dict.fromkeys(map(package_of, targets_in(settings.model_dump())))
         words = [f"resume={folder.path}", *[f"plugins=[{','.join(packages)}]"] * bool(packages)]
-        print(f"Saved. To go on: python -m adr.train {shlex.join(words)}", file=sys.stderr, flush=True)
+        advice = f"Saved. To go on: python -m adr.train {shlex.join(words)}"
+        # A multirun's launcher gives the whole command as the way to go on.
+        print(f"Saved {settings.name}." if in_multirun() else advice, file=sys.stderr, flush=True)
         # Where Slurm has requeued the job itself, submitit's request fails. That must not become the job's result.
         with suppress(CalledProcessError):
             _hand_to_scheduler(stop.numbers)

@@ -1,6 +1,7 @@
 """An own torch module, as an actor or a critic. Only its weights are stored, and never the module itself."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import torch
@@ -40,6 +41,31 @@ def build_module(role: str, values: Mapping[str, Any], inputs: int, outputs: int
     if not any(weights.requires_grad for weights in module.parameters()):
         raise UserError(f"{label} has no weights to learn. Keep its layers in attributes or in an nn.ModuleList.")
     return module
+
+
+@torch.no_grad()
+def refuse_memory(module: nn.Module, label: str, inputs: int) -> None:
+    """A row's output must follow from that row alone, since nothing tells a module when an episode starts."""
+    generator = torch.Generator().manual_seed(0)
+    # A memory may sit behind weights that start at zero.
+    weights = {
+        name: values + 0.1 * torch.randn(values.shape, generator=generator)
+        for name, values in module.named_parameters()
+    }
+
+    def outputs(rows: torch.Tensor) -> torch.Tensor:
+        with torch.random.fork_rng([]):  # any noise is then the same in each call
+            return torch.func.functional_call(module, weights, rows.clone()).clone()
+
+    probe, other = probe_inputs(inputs), torch.randn(PROBES, inputs, generator=generator)
+    first, _, *again = map(outputs, (probe, other, probe, probe))
+    in_other_company = outputs(torch.cat([other[:-1], probe[-1:]]))[-1]
+    agree = partial(torch.allclose, rtol=1e-4, atol=1e-6, equal_nan=True)
+    advice = "For memory, use observation.history=N or agent=ppo_lstm."
+    if not all(agree(first, later) for later in again):
+        raise UserError(f"{label} keeps a hidden state between calls, which would outlive an episode. {advice}")
+    if not agree(first[-1], in_other_company):
+        raise UserError(f"{label} mixes its rows, which are separate episodes and not a sequence. {advice}")
 
 
 def stored_module(stored: Mapping[str, Any], outputs: int) -> Callable[[Array], Array]:

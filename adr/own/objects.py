@@ -45,13 +45,9 @@ def _keywords_of(part: Part) -> dict[str, Any] | None:
     with suppress(TypeError):
         if stated is not None and "weight" not in stated:
             own, rebuilt = (state.encode(one, package) for one in (part, kind(**stated)))
-            if state.same(own, rebuilt) and state.FOREIGN not in [item for item in own["items"] if _is_tag(item)]:
+            if state.same(own, rebuilt) and not any(map(state.is_foreign, own["items"])):
                 return stated
     return None
-
-
-def _is_tag(item: Any) -> bool:
-    return isinstance(item, dict) and len(item) == 1
 
 
 def describe(thing: Any) -> dict[str, Any]:

@@ -23,7 +23,7 @@ class PartError(UserError):
 def _fresh(part: Any) -> Any:
     """Each batch gets a copy of an object, which shares whatever foreign things that holds."""
     package = plugins.package_of(type(part).__module__)
-    shared = {id(value): value for value in vars(part).values() if state.encode(value, package) is state.FOREIGN}
+    shared = {id(value): value for value in vars(part).values() if state.is_foreign(state.encode(value, package))}
     return deepcopy(part, shared | {id(part._arguments): part._arguments})
 
 

@@ -1,17 +1,55 @@
 """Whatever a part keeps in its attributes, as plain data that a checkpoint can hold."""
 
+import inspect
+import logging
+import re
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from functools import partial
+from pathlib import PurePath
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from adr.errors import UserError
+from adr.own.generators import generator_state, restored_generator
 
 PLAIN = (bool, int, float, str, type(None))
 COLLECTIONS: dict[str, type] = {"list": list, "tuple": tuple, "set": set, "deque": deque}
-FOREIGN = {"kind": "foreign"}  # such as a function or a library's object. It is taken to be constant
+CONSTANTS = (
+    *(type, ModuleType, partial, np.ufunc, logging.Logger),
+    *(bytes, complex, frozenset, range, slice, Enum, PurePath, re.Pattern, np.dtype, *PLAIN),
+)
 DEEPEST = 6
+
+
+def _foreign(value: Any) -> dict[str, Any]:
+    """A value that is left as it is. Unless it is known to be constant, its type is noted, so that it can be named."""
+    kind = f"{type(value).__module__}.{type(value).__qualname__}".removeprefix("builtins.")
+    is_constant = isinstance(value, CONSTANTS) or inspect.isroutine(value) or kind in ("torch.device", "torch.dtype")
+    return {"kind": "foreign"} if is_constant or kind.startswith("adr.") else {"kind": "foreign", "unsaved": kind}
+
+
+def is_foreign(stored: Any) -> bool:
+    return isinstance(stored, dict) and stored["kind"] == "foreign"
+
+
+def unsaved_in(stored: Any, path: str = "") -> Iterator[str]:
+    """Name each value that `encode` has left out although it may change, anywhere in this plain data."""
+    if isinstance(stored, list):
+        for entry in stored:
+            yield from unsaved_in(entry, path)
+    elif isinstance(stored, dict):
+        if "unsaved" in stored:
+            yield f"{path} ({stored['unsaved']})"
+        elif "keys" in stored and "items" in stored:
+            owner = path or stored.get("class", "")
+            for key, item in zip(stored["keys"], stored["items"], strict=True):
+                yield from unsaved_in(item, f"{owner}.{key}" if isinstance(key, str) else owner)
+        else:
+            yield from unsaved_in(list(stored.values()), path)
 
 
 def encode(value: Any, package: str, depth: int = 0) -> Any:
@@ -26,10 +64,10 @@ def encode(value: Any, package: str, depth: int = 0) -> Any:
         return {"kind": "array" if isinstance(value, np.ndarray) else "scalar", "array": np.array(value)}
     if type(value).__module__.startswith("torch") and hasattr(value, "numpy"):
         return {"kind": "tensor", "array": value.numpy(force=True).copy()}
-    if isinstance(value, np.random.Generator):
-        return {"kind": "generator", "state": value.bit_generator.state}
-    if depth > DEEPEST or isinstance(value, type):
-        return FOREIGN
+    if generator := generator_state(value):
+        return generator
+    if depth > DEEPEST or isinstance(value, type | ModuleType):
+        return _foreign(value)
     if isinstance(value, dict):
         return {"kind": "dict", "keys": each(value), "items": each(value.values())}
     for kind, collection in COLLECTIONS.items():
@@ -37,10 +75,13 @@ def encode(value: Any, package: str, depth: int = 0) -> Any:
             return {"kind": kind, "items": each(value), "longest": getattr(value, "maxlen", None)}  # type: ignore[arg-type]
     if hasattr(value, "state_dict") and hasattr(value, "load_state_dict"):
         return {"kind": "stateful", "items": [encode(value.state_dict(), package, depth)]}
-    if type(value).__module__.split(".")[0] == package and hasattr(value, "__dict__"):
+    is_followed = type(value).__module__.split(".")[0] == package or isinstance(value, SimpleNamespace)
+    if is_followed and hasattr(value, "__dict__") and not isinstance(value, Enum):
         kept = {name: entry for name, entry in vars(value).items() if name != "_arguments"}
-        return {"kind": "object", "keys": list(kept), "items": each(kept.values())}
-    return FOREIGN
+        name = f"{type(value).__module__}.{type(value).__qualname__}"
+        kind = "namespace" if isinstance(value, SimpleNamespace) else "object"
+        return {"kind": kind, "class": name, "keys": list(kept), "items": each(kept.values())}
+    return _foreign(value)
 
 
 def decode(stored: Any, current: Any) -> Any:
@@ -51,9 +92,7 @@ def decode(stored: Any, current: Any) -> Any:
     if "array" in stored:
         return _array(kind, np.array(stored["array"]), current)
     if kind == "generator":
-        generator = current if isinstance(current, np.random.Generator) else np.random.default_rng()
-        generator.bit_generator.state = stored["state"]
-        return generator
+        return restored_generator(stored, current)
     if kind == "dict":
         keys, before = [decode(key, None) for key in stored["keys"]], current if isinstance(current, dict) else {}
         items = {key: decode(item, before.get(key)) for key, item in zip(keys, stored["items"], strict=True)}
@@ -63,11 +102,13 @@ def decode(stored: Any, current: Any) -> Any:
         entries = [decode(item, next(earlier, None)) for item in stored["items"]]
         rebuild = getattr(current, "_make", COLLECTIONS[kind])
         return deque(entries, stored["longest"]) if kind == "deque" else rebuild(entries)
+    if kind == "namespace" and current is None:
+        current = SimpleNamespace()
     if kind != "foreign" and current is None:
         raise UserError("A part made an object while it ran, which cannot be restored. Make it in __init__ or reset.")
     if kind == "stateful":
         current.load_state_dict(decode(stored["items"][0], None))
-    elif kind == "object":
+    elif kind in ("object", "namespace"):
         for name, item in zip(stored["keys"], stored["items"], strict=True):
             vars(current)[name] = decode(item, vars(current).get(name))
     return current

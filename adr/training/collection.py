@@ -16,6 +16,8 @@ from adr.control.laws.guide import correction_for
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.torchrl_env import TorchRLEnv
+from adr.own.generators import generator_state
+from adr.own.state import decode, encode
 from adr.parallel.threads import Beside, spare_cores
 from adr.storage import to_arrays, to_tensors
 
@@ -113,17 +115,26 @@ class Collection(LightningDataModule):
             self._next = self._next.result(lend_core=True)
         return self._next
 
+    def _task_generators(self) -> dict[str, Any]:
+        """Those that a user's task keeps beside `rng`, which the task saves itself."""
+        task = self._env.task
+        return {name: value for name, value in vars(task).items() if value is not task.rng and generator_state(value)}
+
     def state_dict(self) -> dict[str, Any]:
         ready, device, random_state = self.catch_up(), self._agent.device, {"cpu": torch.get_rng_state()}
         if device.type != "cpu":
             random_state[device.type] = torch.get_device_module(device).get_rng_state()
         state = {"env": to_tensors(self._env.snapshot()), "random": random_state}
+        if generators := self._task_generators():
+            state["task_generators"] = to_tensors(encode(generators, ""))
         if self._noise is not None and ready is not None:
             state |= {"noise": self._noise.get_state(), "ahead": ready.to_dict()}
         return state
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self._env.restore(to_arrays(state_dict["env"]))
+        if stored := state_dict.get("task_generators"):
+            vars(self._env.task).update(decode(to_arrays(stored), self._task_generators()))
         self._collector.reset()
         self._random_state = state_dict["random"]
         if self._noise is not None and "ahead" in state_dict:

@@ -2,7 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import torch
@@ -10,12 +11,14 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import Checkpoint, LambdaCallback, ProgressBar
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities import rank_zero_only
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from adr import storage
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
+from adr.agents.own_network import OwnNetwork
 from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError
@@ -34,6 +37,7 @@ from adr.training.own_hooks import build_all
 from adr.training.process import tune_process
 from adr.training.settings import MAX_BATCH, RunSettings
 from adr.training.tracking import tracked
+from adr.training.unsaved_state import UnsavedState
 
 DEMONSTRATION_NOISE = 0.1
 
@@ -126,6 +130,17 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
         env.task.close()
 
 
+@contextmanager
+def _as_rank_zero() -> Iterator[None]:
+    """Lightning reads a rank from SLURM_PROCID or RANK and mutes loggers unless it is 0. Each job is a whole run."""
+    before, rank_zero_only.rank = rank_zero_only.rank, 0
+    try:
+        yield
+    finally:
+        rank_zero_only.rank = before
+
+
+@_as_rank_zero()
 def train(
     settings: RunSettings, folder: RunFolder, started: float, prunes: Callable[[Row], bool] | None = None
 ) -> list[Row]:
@@ -139,12 +154,15 @@ def train(
         # This refuses a damaged one before anything is rewritten.
         watched = storage.load(folder.checkpoint, "checkpoint")["callbacks"].get("Monitor")
     else:
+        for network in agent.modules():
+            if isinstance(network, OwnNetwork):
+                network.refuse_memory()
         head_start(agent, settings)
     monitor = Monitor(agent, settings, folder, started, Diagnostics(agent, collection, settings.steps))
     monitor.prunes = prunes
     checkpoints = Checkpoints(folder, settings.trainer.checkpoint_every_s)
     rest = LambdaCallback(on_train_batch_end=lambda *_: collection.catch_up())  # nothing moves as callbacks look
-    trainer = make_trainer(settings, [rest, monitor, *own_callbacks, checkpoints])
+    trainer = make_trainer(settings, [rest, monitor, *own_callbacks, UnsavedState(agent, own_callbacks), checkpoints])
     folder.write_config(settings.model_dump())
     folder.update_status(state="running", message="")
     folder.note_own_sources(own_sources(settings.model_dump()), resuming)
