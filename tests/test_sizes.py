@@ -107,6 +107,7 @@ def test_a_size_out_of_proportion_is_refused_with_its_likely_slip(read, text, ol
         (STACK, "mass: 150", "mass_kg: 150000", "150000 kg, on a bus of 1600 kg"),
         (STACK, "damping: 0.02", "damping: 0.3", "Write 0.3 % or 30 %"),
         (STACK, "[25, 0, 0]", "[3, 0, 0]", "could be radians"),
+        (STACK, "[25, 0, 0]", "[0.8, 0, 5.9]", "could be radians"),
         (STACK, "root: [0, 1, 0]", "root: [6.5, 1.5, 0]", "lies on the debris"),
         (STACK, "episode_duration: 1400", "episode_duration: 20", "20 min"),
         (STACK, "frequency: 1.25", "frequency: 220", "220 mHz"),

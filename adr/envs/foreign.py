@@ -95,9 +95,10 @@ class ForeignEnv:
                 "has a step() that returns four values, as the old Gym did. "
                 "Return (observation, reward, terminated, truncated, info)."
             ) from None
-        if np.size(reward) != 1 or not math.isfinite(number := np.asarray(reward, dtype=np.float64).item()):
+        rewards = np.asarray(reward, dtype=np.float64)
+        if rewards.size != 1 or not math.isfinite(rewards.item()):
             raise self._refusal(f"gave the reward {reward!s:.60}, which is not one finite number. Mend its step().")
-        return self._flat(observation), number, terminated, truncated
+        return self._flat(observation), rewards.item(), terminated, truncated
 
     def _flat(self, observation: Any) -> Array:
         flat = np.asarray(flatten(self.observation_space, observation))

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from adr.errors import UserError
-from adr.run_folder import RunFolder
 from adr.spacecraft.body import numbers
 from adr.spacecraft.envelope import reach
 from adr.spacecraft.model import Spacecraft
@@ -31,10 +30,16 @@ def build_plausible(path: Path, stated: SpacecraftSettings, spellings: Mapping[K
     return craft
 
 
+def _is_in_a_run(path: Path) -> bool:
+    """Whether it is the copy that a run keeps, which `init=` and a begun study read again."""
+    return path.name == "spacecraft.yaml" and all(
+        path.with_name(name).is_file() for name in ("config.yaml", "status.json")
+    )
+
+
 def _respond(path: Path, slips: Iterable[Slip], spellings: Mapping[Key, Spelling]) -> None:
     """A number without a unit may be in any, so only a stated unit can vouch for a size that is out of proportion."""
-    folder, warned = RunFolder(path.parent), set()
-    is_runs_copy = path.name == "spacecraft.yaml" and folder.config.is_file() and folder.status.is_file()
+    warned: set[str] = set()
     for slip in slips:
         typed = [spellings.get(key, Spelling()) for key in slip.keys]
         has_unit = all(spelling.unit for spelling in typed)
@@ -46,7 +51,7 @@ def _respond(path: Path, slips: Iterable[Slip], spellings: Mapping[Key, Spelling
         elif response == "refuse" and slip.with_unit == "warn":
             advice += " A size that you do mean is accepted with its unit."
         message = f"{name_of(slip.keys[0])}{typed[0].line} {slip.finding}. {advice}".strip()
-        if response == "refuse" and not is_runs_copy:
+        if response == "refuse" and not _is_in_a_run(path):
             raise UserError(message)
         if slip.finding not in warned:  # entries are often alike
             warnings.warn(f"{path}: {message}", stacklevel=1)

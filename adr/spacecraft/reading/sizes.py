@@ -211,7 +211,8 @@ def _angles(stated: SpacecraftSettings) -> Iterator[Slip]:
     for key, debris in _entries(stated, "debris"):
         if debris.attitude and 0 < np.abs(debris.attitude).max() < 2 * np.pi + 0.01:
             shown = _shown(debris.attitude)
-            response: Response = "refuse" if np.mod(debris.attitude, 1).any() else "warn"
+            is_like_radians = np.abs(debris.attitude).max() < np.pi + 0.01 and np.mod(debris.attitude, 1).any()
+            response: Response = "refuse" if is_like_radians else "warn"
             finding, advice = f"is {shown}, which could be radians", f"Write {shown} rad or {shown} deg."
             yield Slip(((*key, "attitude"),), finding, advice, response, with_unit="accept")
     for key, cone in _entries(stated, "keep_out"):
