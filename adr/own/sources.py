@@ -55,32 +55,28 @@ class _UsedCode:
             return
         self._followed.add((module, *path))
         statements = _defining(source, path[0]) if path else source.statements
+        if path:
+            self._follow_imports(syntax.imports_in(statements or _defining(source, "*")), source, path)
         for statement in statements:
-            if path:
-                self._follow_imports(statement, source, path)
             self._use(statement, module, source)
-        if path and self._source(f"{module}.{path[0]}"):
-            is_redefined = any(isinstance(statement, syntax.DEFINITIONS) for statement in statements)
-            if not is_redefined and (path[1:] or not statements):
-                self._follow(f"{module}.{path[0]}", path[1:])
-        elif path and not statements:
-            for statement in _defining(source, "*"):
-                self._follow_imports(statement, source, path)
+        is_defined = any(isinstance(statement, syntax.DEFINITIONS) for statement in statements)
+        if path and not is_defined and (path[1:] or not statements):
+            self._follow(f"{module}.{path[0]}", path[1:])  # it may be a submodule
 
     def _use(self, statement: ast.stmt, module: str, source: Source) -> None:
         if statement in self._used:
             return
         self._used.add(statement)
-        global_names = syntax.global_names(statement)
+        global_names, inner_imports = syntax.global_names(statement), syntax.imports_in([statement])
         for path in syntax.paths_read(statement):
-            self._follow_imports(statement, source, path)  # a function may have imports of its own
+            self._follow_imports(inner_imports, source, path)
             if path[0] in global_names:
                 self._follow(module, path)
 
-    def _follow_imports(self, statement: ast.stmt, source: Source, path: list[str]) -> None:
-        """Follow `path` into the module from which this statement imports its first name, if it does."""
-        for node in ast.walk(statement):
-            for alias in node.names if isinstance(node, syntax.IMPORTS) else ():
+    def _follow_imports(self, imports: list[ast.Import | ast.ImportFrom], source: Source, path: list[str]) -> None:
+        """Follow `path` into the module from which one of these imports takes its first name, if any does."""
+        for node in imports:
+            for alias in node.names:
                 if isinstance(node, ast.ImportFrom) and syntax.imported_as(alias) in (path[0], "*"):
                     with suppress(ImportError):  # a relative import outside any package
                         origin = resolve_name("." * node.level + (node.module or ""), source.package)

@@ -45,6 +45,10 @@ def top_level(tree: ast.Module, is_script: bool) -> Iterator[ast.stmt]:
             yield statement
 
 
+def imports_in(statements: list[ast.stmt]) -> list[ast.Import | ast.ImportFrom]:
+    return [node for statement in statements for node in ast.walk(statement) if isinstance(node, IMPORTS)]
+
+
 def imported_as(alias: ast.alias) -> str:
     return alias.asname or alias.name.split(".")[0]
 
