@@ -4,7 +4,7 @@ import numpy as np
 import own_lab
 import pytest
 import torch
-from conftest import adr, refusal, same, small, state_of
+from conftest import adr, refusal, same, skip_closing, small, state_of
 from torch import nn
 
 import adr as library
@@ -27,10 +27,10 @@ def with_networks(agent, module, *overrides):
 @pytest.mark.parametrize("agent", ["ppo", "sac", "td3", "td7"])
 def test_any_module_trains_resumes_exactly_and_flies(agent, tmp_path):
     command = with_networks(agent, "Exotic", "agent.critic_steps=0")
-    whole = adr("train", *command, "steps=768", into=tmp_path / "whole")
-    halves = adr("train", *command, into=tmp_path / "halves")
+    whole = adr("train", *command, "steps=256", into=tmp_path / "whole")
+    halves = adr("train", *command, "steps=128", into=tmp_path / "halves")
     before = state_of(halves)["state_dict"]
-    adr("train", f"resume={halves}", "steps=768")
+    adr("train", f"resume={halves}", "steps=256")
     ours, theirs = state_of(halves), state_of(whole)
     assert [key for key in theirs if not same(ours[key], theirs[key])] == []
     moved = {
@@ -43,7 +43,7 @@ def test_any_module_trains_resumes_exactly_and_flies(agent, tmp_path):
 
 @pytest.mark.parametrize("agent", ["sac", "td7"])
 def test_layer_norm_takes_the_tuned_path_and_exports(agent, tmp_path, monkeypatch):
-    run = adr("train", *with_networks(agent, "Residual", "observation=scaled"), into=tmp_path / "run")
+    run = adr("train", *with_networks(agent, "Residual", "observation=scaled", "steps=256"), into=tmp_path / "run")
     assert state_of(run)["recordings"]["refusal"] == "" and state_of(run)["counters"]["updates"] > 8
     assert any(layer.norm for layer in SavedPolicy.read(run / "policy_final.pt").layers)
     monkeypatch.setattr(export, "CHECK_STEPS", 50)
@@ -81,12 +81,14 @@ def test_the_saved_policy_is_the_network_and_a_guided_one_starts_at_zero(module,
         assert any(layer.module for layer in layers) != plain
 
 
-def test_an_agents_and_a_callbacks_own_state_is_resumed(tmp_path):
+def test_an_agents_and_a_callbacks_own_state_is_resumed(tmp_path, monkeypatch):
+    skip_closing(monkeypatch)
+    monkeypatch.setattr("adr.evaluation.plots.save", lambda *_: None)
     own = {"agent": [own_lab.Counting, {"patience": 2}], "trainer.callbacks": [own_lab.Tally]}
     whole, halves = (
         library.run("train", *small("sac", BRIEF)[1:], steps=steps, **own, hydra__run__dir=tmp_path / str(steps))
-        for steps in (768, 512)
+        for steps in (256, 128)
     )
-    adr("train", f"resume={halves}", "steps=768")
+    adr("train", f"resume={halves}", "steps=256")
     ours, theirs = state_of(halves), state_of(whole)
     assert {"own", "own_callbacks"} <= theirs.keys() and [k for k in theirs if not same(ours[k], theirs[k])] == []

@@ -1,5 +1,6 @@
 """Own reward terms, perturbations, observations and controllers. test_own_networks.py has the agents."""
 
+import re
 import shutil
 
 import gymnasium
@@ -7,11 +8,13 @@ import numpy as np
 import own_lab
 import pandas as pd
 import pytest
-from conftest import adr, refusal, same, small, state_of
+from conftest import adr, refusal, same, skip_closing, small, state_of
+from matplotlib.figure import Figure
 
 import adr as library
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
 from adr.parts import RewardTerm, from_predictor
@@ -27,6 +30,12 @@ STATEFUL = [
 BRIEF = "env.spacecraft.episode_duration=20"
 
 
+@pytest.fixture
+def no_episode_picture(monkeypatch):
+    """An evaluation's picture takes longer than a few episodes fly."""
+    monkeypatch.setattr("adr.evaluation.plots.episode", lambda *_, **__: Figure(figsize=(1, 1)))
+
+
 def first_steps(count=3, **choices):
     env = gymnasium.make("adr/Rigid-v0", **choices)
     env.reset(seed=0, options={"quaternion": [0, 0, 0, 1]})
@@ -34,9 +43,9 @@ def first_steps(count=3, **choices):
 
 
 def test_a_term_is_weighted_and_added_to_the_training_reward_only():
-    term = {"terms": {"pay": {"_target_": "own_lab.Constant", "value": 3, "weight": -0.5}}}
+    pay = term("own_lab.Constant", value=3, weight=-0.5)["reward"]
     plain, paid = (
-        fly(task := make_task(build_problem("rigid", reward=r), 2, 0), task.controller("pd")) for r in (None, term)
+        fly(task := make_task(build_problem("rigid", reward=r), 2, 0), task.controller("pd")) for r in (None, pay)
     )
     assert np.array_equal(paid["reward"], plain["reward"])
     assert np.allclose(paid["training_reward"], plain["training_reward"] - 1.5 * 500)
@@ -89,9 +98,9 @@ def test_other_tasks_take_the_parts_that_they_can():
 
 def test_parts_with_state_resume_exactly_and_hand_down_through_init(tmp_path):
     command = small("td3", "env=flexible", BRIEF, *STATEFUL)
-    whole = adr("train", *command, "steps=768", into=tmp_path / "whole")
-    halves = adr("train", *command, into=tmp_path / "halves")
-    adr("train", f"resume={halves}", "steps=768")
+    whole = adr("train", *command, "steps=256", into=tmp_path / "whole")
+    halves = adr("train", *command, "steps=128", into=tmp_path / "halves")
+    adr("train", f"resume={halves}", "steps=256")
     ours, theirs = state_of(halves), state_of(whole)
     assert [key for key in theirs if not same(ours[key], theirs[key])] == []
     brief = "steps=64", "collection.envs=4", "evaluation.final_episodes=1", "wandb.mode=disabled"
@@ -106,24 +115,38 @@ def test_parts_with_state_resume_exactly_and_hand_down_through_init(tmp_path):
     assert "Writing a stage" in message
 
 
+def term(name, **keys):
+    return {"reward": {"terms": {"a": {"_target_": name, **keys}}}}
+
+
+@pytest.mark.parametrize(
+    ("choices", "cause"),
+    [
+        (term("own_lab.Missing"), "own_lab has no 'Missing'"),
+        (term("own_lab.Push"), "own_lab.Push is not a subclass of adr.parts.RewardTerm"),
+        (term("os.getcwd"), "os.getcwd is not a subclass"),
+        (term("own_lab.Constant", valeu=2), "'valeu'"),
+        (term("own_lab.Constant", weight="much"), "weight=much"),
+        (term("own_lab.NotANumber"), "own_lab.NotANumber returned NaN"),
+        (term("own_lab.Silent"), "own_lab.Silent has no __call__"),
+        ({"perturb": own_lab.Idle}, "own_lab.Idle would do nothing"),
+        ({"observation": own_lab.Flat}, "own_lab.Flat returned the shape (5,)"),
+    ],
+)
+def test_a_trial_of_the_parts_names_the_faulty_one(choices, cause):
+    with pytest.raises(UserError, match=re.escape(cause)):
+        try_own_parts(build_problem("rigid", **choices))
+
+
 @pytest.mark.parametrize(
     ("override", "cause"),
     [
         ("+reward.terms.a._target_=nowhere.Jerk", "nowhere.Jerk cannot be imported"),
-        ("+reward.terms.a._target_=own_lab.Missing", "own_lab has no 'Missing'"),
-        ("+reward.terms.a._target_=own_lab.Push", "own_lab.Push is not a subclass of adr.parts.RewardTerm"),
-        ("+reward.terms.a._target_=os.getcwd", "os.getcwd is not a subclass"),
-        ("+reward.terms.a={_target_:own_lab.Constant,valeu:2}", "'valeu'"),
-        ("+reward.terms.a={_target_:own_lab.Constant,weight:much}", "weight=much"),
         ("+reward.terms.a.weight=2", "needs a _target_"),
         ("+reward.terms.a._target_=own_lab.Column", "own_lab.Column returned the shape (5, 1)"),
-        ("+reward.terms.a._target_=own_lab.NotANumber", "own_lab.NotANumber returned NaN"),
-        ("+reward.terms.a._target_=own_lab.Silent", "own_lab.Silent has no __call__"),
-        ("+perturb.a._target_=own_lab.Idle", "own_lab.Idle would do nothing"),
         ("+perturb.a._target_=own_lab.OneTorque", "own_lab.OneTorque returned the shape (3,) from torque"),
         ("+perturb.a.size=3", "perturb.a={'size': 3} is not valid"),
         ("+observation._target_=own_lab.Peeking", "own_lab.Peeking: estimate has no 'angle'"),
-        ("+observation._target_=own_lab.Flat", "own_lab.Flat returned the shape (5,)"),
         ("+observation.histroy=2", "Did you mean 'history'"),
         ("+agent._target_=own_lab.Push", "not a subclass of adr.agents.base.Agent"),
         ("+agent.actor._target_=own_lab.Narrow", "own_lab.Narrow returned the shape (7, 7)"),
@@ -146,13 +169,13 @@ def test_an_exception_in_own_code_keeps_its_traceback(tmp_path):
 
 
 @pytest.mark.parametrize("suite", ["robustness", "margins", "worst_case", "frequency", "verify"])
-def test_a_controller_with_memory_flies_every_suite(suite, tmp_path):
+def test_a_controller_with_memory_flies_every_suite(suite, tmp_path, no_episode_picture):
     brief = ["episodes=3", "verify.models=0", *["perturb=torque_noise"] * (suite == "margins"), BRIEF]
     adr("evaluate", "policy=own_lab:Integrating", f"suite={suite}", *brief, into=tmp_path)
     assert len(pd.read_csv(tmp_path / "results.csv")) and (tmp_path / "evaluation.json").exists()
 
 
-def test_a_function_is_the_law_that_it_spells_out_and_stands_beside_the_runs(run, tmp_path):
+def test_a_function_is_the_law_that_it_spells_out_and_stands_beside_the_runs(run, tmp_path, no_episode_picture):
     where = {"hydra.run.dir": tmp_path / "runs/own"}
     library.run("evaluate", policy=lambda seen: own_lab.pd(seen), episodes=4, estimator="kalman", **where)
     adr("evaluate", "policy=pd", "env.pd.k_d=0", "episodes=4", "estimator=kalman", into=tmp_path / "runs/law")
@@ -179,7 +202,7 @@ def test_a_faulty_controller_is_named(controller, cause, tmp_path):
 
 
 @pytest.mark.parametrize("env_id", ["adr/Rigid-v0", "Pendulum-v1"])
-def test_a_stable_baselines3_model_flies_as_it_does_in_gymnasium(env_id, tmp_path):
+def test_a_stable_baselines3_model_flies_as_it_does_in_gymnasium(env_id, tmp_path, no_episode_picture):
     from stable_baselines3 import SAC
 
     env = gymnasium.make(env_id)
@@ -191,7 +214,9 @@ def test_a_stable_baselines3_model_flies_as_it_does_in_gymnasium(env_id, tmp_pat
     assert '"controller": "SAC"' in (folder / "evaluation.json").read_text()
 
 
-def test_keywords_take_objects_and_the_run_records_them_by_name(tmp_path):
+def test_keywords_take_objects_and_the_run_records_them_by_name(tmp_path, monkeypatch):
+    skip_closing(monkeypatch)
+    monkeypatch.setattr("adr.evaluation.plots.save", lambda *_: None)
     parts = {"reward": ["pointing", own_lab.Constant(2.0)], "perturb": ["gyro_noise", own_lab.Push()]}
     own = {"observation": own_lab.Stacked, "demonstrations": own_lab.pd, "demonstration_steps": 16}
     folder = library.run("train", *small("td3", BRIEF, "steps=64"), **parts, **own, hydra__run__dir=tmp_path)

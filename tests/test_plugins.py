@@ -102,7 +102,12 @@ def test_no_key_of_a_stored_config_imports(change, run, mark, tmp_path):
 def test_a_stored_command_line_imports_nothing(run, mark, tmp_path):
     words = ["plugins=[marking]", "+reward.terms.a._target_=marking.Term", "agent.actor={_target_:marking.Term}"]
     folder = tampered(run, tmp_path / "run", lambda config: config["overrides"].extend(words))
-    adr("train", f"init={folder}", *small("sac", "steps=64")[1:], into=tmp_path / "heir")
+    adr(
+        "train",
+        f"init={folder}",
+        *small("sac", "steps=64", "env.spacecraft.episode_duration=20")[1:],
+        into=tmp_path / "heir",
+    )
     assert not mark.exists()
 
 

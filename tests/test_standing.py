@@ -18,7 +18,7 @@ from adr.training.verdict import verdict
 
 
 def spoil(run):
-    """Give a run a best policy and an actor that work against the law, as a stored run may have."""
+    """Give a run a best policy that works against its law, as a stored run may have."""
     final = SavedPolicy.read(run.policy("final"))
     last = replace(final.layers[-1], bias=np.full_like(final.layers[-1].bias, 5.0))
     replace(final, layers=[*final.layers[:-1], last]).save(run.policy())
@@ -26,7 +26,9 @@ def spoil(run):
 
 @pytest.mark.slow
 def test_ppo_keeps_the_law_that_it_does_not_beat_also_after_a_resume(tmp_path, capsys):
-    command = small("ppo", "steps=64", "evaluation.episodes=20", "agent.learning_rate=1e-12")
+    command = small(
+        "ppo", "steps=64", "evaluation.episodes=20", "env.spacecraft.episode_duration=150", "agent.learning_rate=1e-12"
+    )
     run = RunFolder(adr("train", *command, into=tmp_path, closing=True))
     for _ in range(2):
         status, best = run.read_status(), SavedPolicy.read(run.policy())
@@ -34,7 +36,7 @@ def test_ppo_keeps_the_law_that_it_does_not_beat_also_after_a_resume(tmp_path, c
         assert status["best"]["settling_time_s"] <= law["settling_time_s"]
         assert status["law_only"] and not best.layers[-1].weight.any() and best.label == "ppo (law only)"
         printed = capsys.readouterr().out
-        assert "the best policy is that law" in printed and "LOSES" not in printed
+        assert "the best policy is that law" in printed and "TIES" not in printed
         if run.read_config()["steps"] == 64:
             adr("train", f"resume={run.path}", "steps=128", closing=True)
     assert pd.read_csv(run.comparison, index_col="policy")["settling_time_s_p_value"]["guide+kalman"] == 1

@@ -7,8 +7,10 @@ import struct
 import pandas as pd
 import pytest
 import wandb
-from conftest import adr, python, refusal, small
+from click.testing import CliRunner
+from conftest import adr, refusal, small
 from pytorch_lightning.utilities import rank_zero_only
+from wandb.cli.cli import cli
 from wandb.proto.wandb_internal_pb2 import Record
 from wandb.sdk.lib import wbauth
 
@@ -50,7 +52,7 @@ def logs(folder):
 def test_an_offline_run_records_what_comparison_needs(tmp_path, capsys):
     adr(
         "train",
-        *small("ppo", "perturb=gyro_noise", "wandb.mode=auto", "wandb.group=trial"),
+        *small("ppo", BRIEF, "perturb=gyro_noise", "wandb.mode=auto", "wandb.group=trial"),
         into=tmp_path,
         closing=True,
     )
@@ -82,7 +84,7 @@ def test_an_offline_run_records_what_comparison_needs(tmp_path, capsys):
 
 
 def test_a_crashed_run_is_closed(tmp_path):
-    refusal("train", *small("ppo", "wandb.mode=offline", "agent.reward_scale=1e38"), into=tmp_path)
+    refusal("train", *small("ppo", BRIEF, "wandb.mode=offline", "agent.reward_scale=1e38"), into=tmp_path)
     assert [end.exit_code for end in records(logs(tmp_path)[0], "exit")] == [1]
 
 
@@ -109,7 +111,7 @@ def test_wandb_decides_whether_there_is_a_login_and_which_mode_is_wanted(home):
     log_in()
     assert resolve_mode("auto") == "online"
     for command, expected in (("offline", "offline"), ("disabled", "disabled"), ("online", "online")):
-        python("-m", "wandb", command)
+        assert CliRunner().invoke(cli, [command]).exit_code == 0
         wandb.teardown()
         assert resolve_mode("auto") == expected
 
@@ -179,8 +181,9 @@ def test_a_history_that_was_never_closed_is_logged_again(run, tmp_path):
 
 
 def test_an_evaluation_is_a_run_of_its_own_where_wandb_is_set_up(home):
-    quiet = adr("evaluate", "policy=pd", "episodes=2", "wandb.mode=auto", into=home / "quiet")
-    logged = adr("evaluate", "policy=pd", "episodes=2", "suite=robustness", "wandb.mode=offline", into=home / "logged")
+    quiet = adr("evaluate", "policy=pd", "episodes=2", BRIEF, "wandb.mode=auto", into=home / "quiet")
+    brief = "episodes=2", "env.spacecraft.episode_duration=250"
+    logged = adr("evaluate", "policy=pd", *brief, "suite=robustness", "wandb.mode=offline", into=home / "logged")
     (row,) = [values(row.item) for row in records(logs(logged)[0], "history")]
     assert not logs(quiet) and records(logs(logged)[0], "run")[0].job_type == "evaluate"
     assert (row["test/none/converged"], row["test/gyro_noise/converged"]) == (1, 0)
@@ -190,12 +193,9 @@ def test_tensorboard_gets_the_same_and_the_terms_add_up_to_the_return(tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
     own = "+reward.terms.jerk._target_=own_lab.Constant", "+reward.terms.jerk.value=-1"
-    adr(
-        "train",
-        *small("sac", "steps=3840", "evaluation.every=3840", "logger=tensorboard", *own),
-        into=tmp_path,
-        closing=True,
-    )
+    batches = "steps=960", "collection.rollout=4", "collection.episode_steps=4", "agent.updates_per_step=0.0625"
+    command = small("sac", BRIEF, *batches, "evaluation.every=960", "logger=tensorboard", *own)
+    adr("train", *command, into=tmp_path, closing=True)
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
     table = pd.read_csv(tmp_path / "training.csv")
     for name in ("return", "entropy", "temperature", "q", "critic_gradient_norm", "actor_gradient_norm"):
