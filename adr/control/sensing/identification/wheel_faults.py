@@ -9,7 +9,7 @@ from adr.control.pipeline import Memory
 from adr.control.sensing.identification.balance import residual_of
 from adr.control.sensing.identification.model import Identifier
 from adr.dynamics.jit import Array, helper, select
-from adr.dynamics.logic import both, either, flag, is_set, maybe
+from adr.dynamics.logic import Truth, both, either, flag, is_set, maybe
 from adr.dynamics.rotations import Scalar, Vector, clip, dot, vector_at
 from adr.spacecraft.parts.wheels import stored_momentum
 
@@ -17,6 +17,8 @@ STEP = 0.2  # toward what one period shows. One bad sample can then not condemn 
 FLOOR = 0.003  # of full torque: a smaller command shows nothing
 FRICTION_ERROR = 2.0  # times the stated friction, which changes with heat and age
 TELLING = 10.0  # times that error: beside such a command, it hardly counts
+MAY_BE_FULL = 0.1  # of the top speed. An inferred speed can be off by all that the wheel had when its sensor died
+STOPPING = 4.0  # times the torque on a wheel: no error of the model stops it sooner
 
 
 @helper
@@ -36,8 +38,24 @@ def _tolerance_nm(model: Identifier, wheel: int) -> Scalar:
 
 
 @helper
+def _fell_to_zero(model: Identifier, wheel: int, reading: Scalar, memory: Memory) -> Truth:
+    """Whether the reading is exactly zero sooner than the recent commands could have stopped the wheel.
+
+    A small wheel can change its speed so fast that the screening, which knows no commands, believes such a reading.
+    """
+    torque_nm = _tolerance_nm(model, wheel)
+    for age in range(len(memory.commands)):
+        torque_nm += abs(memory.commands[age, wheel])
+    reach_rad_s = STOPPING * torque_nm * model.period_s / model.wheels.inertia[wheel]
+    return both(abs(reading) < 1e-300, abs(memory.last_readings[wheel]) > reach_rad_s)
+
+
+@helper
 def note_dead_sensors(model: Identifier, readings: Array, memory: Memory) -> Scalar:
-    """Mark each wheel whose reading was refused, or stands still under a command. Returns how many are back."""
+    """Mark each wheel whose reading was refused, fell to zero, or stands still under a command.
+
+    Returns how many are back.
+    """
     back = 0.0
     for wheel in range(len(model.wheels.axes)):
         was_dead, repeats = (
@@ -46,6 +64,7 @@ def note_dead_sensors(model: Identifier, readings: Array, memory: Memory) -> Sca
         )
         driven = abs(_command(model, memory, wheel)) > _tolerance_nm(model, wheel)
         dead = either(is_set(memory.wheel_refusals[wheel]), both(repeats, either(was_dead, driven)))
+        dead = either(dead, _fell_to_zero(model, wheel, readings[wheel], memory))
         memory.came_back[wheel] = flag(was_dead) * (1.0 - flag(dead))
         memory.dead_sensor[wheel], memory.last_readings[wheel] = flag(dead), readings[wheel]
         back += memory.came_back[wheel]
@@ -67,6 +86,19 @@ def infer_speeds(model: Identifier, rate: Vector, sighted: Scalar, speeds: Array
             excess = sighted * dot(residual, vector_at(wheels.axes[wheel], 0)) / wheels.inertia[wheel]
             inferred = clip(speeds[wheel] - excess, -wheels.max_speed_rad_s[wheel], wheels.max_speed_rad_s[wheel])
             speeds[wheel] = select(is_set(memory.dead_sensor[wheel]), inferred, speeds[wheel])
+
+
+@helper
+def _proves_nothing(model: Identifier, wheel: int, speed: Scalar, variance: Scalar, memory: Memory) -> Truth:
+    """Whether this period must not count against a wheel that seemed good, and whose speed is only inferred.
+
+    A wheel at its top speed ignores a command to go faster, as a failed one does. And a command that is smaller than
+    the gyro's noise was caused by that noise, so comparing the two shows the control loop and not the wheel.
+    """
+    command, top_rad_s = _command(model, memory, wheel), model.wheels.max_speed_rad_s[wheel]
+    may_be_full = both(command * speed > 0.0, abs(speed) > MAY_BE_FULL * top_rad_s)
+    seemed_good = memory.wheel_loss[wheel] < 1.0 - model.weak_below
+    return both(both(is_set(memory.dead_sensor[wheel]), seemed_good), either(may_be_full, command * command < variance))
 
 
 @helper
@@ -93,6 +125,7 @@ def identify_wheels(model: Identifier, speeds: Array, change: Vector, sighted: S
             np.maximum(memory.last_shown[wheel], 0.0) * 3.0 + 0.1,
         )
         usable = sighted * (1.0 - memory.came_back[wheel]) * (1.0 - memory.frozen)
+        usable *= 1.0 - flag(_proves_nothing(model, wheel, speed, variance, memory))
         loss = clip(memory.wheel_loss[wheel] - STEP * usable * agreed, -1.0, 3.0)
         obeys = abs(torque - command) + tolerance_nm + np.sqrt(variance) < usable * (1.0 - model.weak_below) * abs(
             command
