@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import torch
 from conftest import adr, refusal
+from matplotlib.figure import Figure
 from PIL import Image
 
 from adr.envs.choices import build_problem
@@ -17,8 +18,12 @@ NINE = ["inertia_scaling", "inertia_rotation", "gyro_noise", "gyro_bias", "gyro_
 NINE += ["torque_misalignment", "torque_scaling", "torque_noise", "disturbance"]
 
 
-def results(folder, *arguments, name="results"):
-    return pd.read_csv(adr("evaluate", *arguments, into=folder) / f"{name}.csv")
+def results(folder, *arguments, name="results", pictures=False):
+    """Drawing an episode takes longer than flying it."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not pictures:
+            patch.setattr("adr.evaluation.plots.episode", lambda *_: Figure((1, 1)))
+        return pd.read_csv(adr("evaluate", *arguments, into=folder) / f"{name}.csv")
 
 
 def test_robustness_suite_of_pd(tmp_path):
@@ -41,7 +46,7 @@ def test_pretrained_policies_are_robust(env, tmp_path):
 def test_starts_time_series_and_gif(tmp_path):
     (tmp_path / "a, b.csv").write_text("qx,qy,qz,qw\n0.73029674,-0.36514837,0.54772256,0.18257419\n0,0,0,-1\n")
     options = [f"starts={tmp_path / 'a, b.csv'}", "timeseries=true", "gif=true", "gif_duration_s=3", "env=flexible"]
-    episodes = results(tmp_path, "policy=pd", *options, name="episodes")
+    episodes = results(tmp_path, "policy=pd", *options, name="episodes", pictures=True)
     series = pd.read_csv(tmp_path / "timeseries.csv")
     assert len(episodes) == 2 and episodes["settling_time_s"][1] == 0
     assert len(series) == 501 and series["qx"][0] == pytest.approx(0.73029674)
@@ -97,7 +102,7 @@ def test_margins_bracket_the_failure(tmp_path):
     points = results(tmp_path, "policy=pd", "suite=margins", "perturb=torque_noise", "episodes=40")
     limit = pd.read_csv(tmp_path / "margins.csv").iloc[0]
     beyond = points[points["factor"] > limit["factor"]].iloc[0]
-    assert (points[points["factor"] <= limit["factor"]]["converged"] >= 0.95).all() and beyond["converged"] < 0.95
+    assert (points[points["factor"] <= limit["factor"]]["held"] >= 0.95).all() and beyond["held"] < 0.95
     assert 6 <= limit["magnitude"] < 24 and (tmp_path / "margins.png").exists()
 
 
@@ -110,7 +115,7 @@ def test_worst_cases_replay(tmp_path):
         "perturb=[inertia_rotation,attitude_noise]",
     ]
     cases = results(tmp_path, *search, name="episodes")
-    assert len(cases) > 0.3 * 8 * 30 and not cases["converged"].any()  # at random, 7% fail
+    assert len(cases) > 0.3 * 8 * 30 and not cases["held"].any()  # few fail at random
     replayed = results(tmp_path / "again", "policy=pd", f"replay={tmp_path}/worst_cases.json", "case=3")
     assert replayed["reward"][0] == pytest.approx(cases["reward"][2])
 
@@ -123,6 +128,7 @@ def test_frequency_response_matches_the_linear_loop(tmp_path):
     assert np.allclose(table["gain_z_deg_per_nm"], np.degrees(expected[:, 2, 2]), rtol=0.01)
 
 
+@pytest.mark.long
 def test_mode_decay_stands_beside_pd(tmp_path):
     table = results(tmp_path, "policy=pretrained", "env=flexible", "suite=frequency", "episodes=1", name="mode_decay")
     assert list(table["policy"].unique()) == ["ppo", "pd+adaptive"] and len(table) == 8

@@ -30,6 +30,7 @@ from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.evaluation import plots
 from adr.evaluation.episodes import EVALUATION, VERIFICATION, Row, to_rows
+from adr.evaluation.folder import EvaluationFolder
 from adr.evaluation.optimal.suite import EPISODES as OPTIMAL_EPISODES
 from adr.evaluation.optimal.suite import optimal
 from adr.evaluation.record import write_record
@@ -37,6 +38,7 @@ from adr.evaluation.starts_file import read_starts
 from adr.evaluation.suites import Subject, find_suite
 from adr.evaluation.trials import Trial, aided
 from adr.evaluation.verification.suite import VerifySettings, verify
+from adr.evaluation.verification.verdicts import Verdicts
 from adr.evaluation.worst_case import read_cases
 from adr.files import write_csv
 from adr.nested import get_nested, set_nested
@@ -111,6 +113,15 @@ def _problem_for(saved: policies.SavedPolicy, composed: dict[str, Any], own_env:
         if key.split(".")[0] in Problem.model_fields:
             set_nested(values, key, None if (value := get_nested(composed, key)) is ... else value)
     return Problem.parse(values | {"env": with_newer_magnitudes(values["env"], composed["env"])})
+
+
+def _typed_changes(saved: policies.SavedPolicy | None, problem: Problem) -> list[str]:
+    """Return the overrides that make a verdict say less than it seems to. A classical law's env is in its digest."""
+    groups = ("perturb.", "env.") if saved else ("perturb.",)
+    changes = [override for override in task_overrides() if key_of(override).startswith(groups)]
+    if saved and problem.env["name"] != saved.problem.env["name"]:
+        changes.append(f"env={problem.env['name']}")
+    return changes
 
 
 def _is_fragment(values: Any) -> bool:
@@ -190,6 +201,8 @@ def job(config: DictConfig) -> None:
     settings, folder = EvaluationSettings.parse(values), output_folder()
     if RunFolder(folder).config.exists() or RunFolder(folder).status.exists():
         raise UserError(f"{folder} holds a training run, whose results this would replace. Give another hydra.run.dir.")
+    if settings.replay and settings.suite == "verify":
+        raise UserError("suite=verify needs episodes that are drawn at random, and replay= has chosen ones. Drop one.")
     cases = read_cases(Path(settings.replay).expanduser(), settings.case) if settings.replay else None
     asked = cases.problem if cases else with_spacecraft(problem, settings.spacecraft)
     saved = None if own else policies.find(settings.policy, policies.pretrained_name(asked))
@@ -212,17 +225,22 @@ def job(config: DictConfig) -> None:
     trial = cases or _trial(settings, problem, task)
     policy = saved.build() if saved else task.own_controller(own) if own else policies.classical(task, settings.policy)
     name = saved.label if saved else _own_name(settings.policy, own) if own else settings.policy
-    digest = saved.digest if saved else policies.classical_digest(problem, name)
+    digest = saved.digest if saved else policies.classical_digest(problem.replace(perturb={}), name)
     changed = saved and "spacecraft" in problem.env and not saved.flies(problem)
     again, believed = [f"policy={settings.policy}", *plugins_typed()], saved.problem if saved and changed else None
-    subject = Subject(name, policy, trial, folder, digest, settings.policy, again, believed=believed)
+    inputs = [Path(file).expanduser() for file in (settings.replay, settings.starts) if file]
+    output, verdicts = EvaluationFolder(folder, task, inputs), Verdicts.of(settings.policy, digest, bool(saved))
+    changes = _typed_changes(saved, problem)
+    subject = Subject(name, policy, trial, output, verdicts, settings.policy, again, changes, believed=believed)
     text = run_suite(subject)
     if not (saved or own):
         text += _estimator_hint(task, subject.results)
     write_record(folder, name if saved else aided(name, problem), settings.suite, trial.problem)
 
-    signals = trial.first_episode(policy)
-    plots.save(plots.episode(signals, task.panels(), f"{name}: {problem.perturbation}"), folder / "episode.png")
+    signals, title = subject.trial.first_episode(policy), f"{name}: {subject.trial.problem.perturbation}"
+    if settings.suite == "worst_case":
+        title += ", the worst case"
+    plots.save(plots.episode(signals, task.panels(), title), folder / "episode.png")
     if settings.timeseries:
         write_csv(folder / "timeseries.csv", to_rows(signals))
     if settings.gif:

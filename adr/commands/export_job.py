@@ -14,9 +14,10 @@ from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError, unknown
-from adr.evaluation.episodes import EVALUATION
+from adr.evaluation.episodes import EVALUATION, summarise
+from adr.evaluation.limits import broken_limits
 from adr.evaluation.trials import Trial, number
-from adr.evaluation.verification.verdicts import last_verdict
+from adr.evaluation.verification.verdicts import Verdicts
 from adr.own.plugins import CONTROLLER_NAME
 from adr.training.verdict import RELIABLE
 
@@ -49,18 +50,23 @@ def _design(config: DictConfig) -> Design:
     return Design(source, policies.classical_digest(problem, source), policy, task)
 
 
-def _standing(design: Design) -> dict[str, str]:
+def _standing(design: Design, source: str) -> dict[str, str]:
     task = design.task
     table = Trial(task.problem, SCORED_EPISODES, (0, EVALUATION)).fly(design.policy)
     shown = [metric for metric in task.metrics if metric.name in (*task.ranking, "swing_deg")]
     scores = ", ".join(f"{metric.name} {number(table[metric.name].mean())}" for metric in shown)
     fails = any(metric.is_rate and metric.sign > 0 and table[metric.name].mean() < RELIABLE for metric in shown)
     standing = {"Scored": f"{'It FAILS: ' * fails}{scores}; means of {SCORED_EPISODES} fresh episodes"}
-    return standing | ({"Verified": last_verdict(design.digest)} if isinstance(task, PostCapture) else {})
+    if broken := broken_limits(task, summarise(table, [])):
+        standing["Limits"] = " ".join(broken).removesuffix(".")
+    if isinstance(task, PostCapture):
+        standing["Verified"] = Verdicts.of(source, design.digest, is_trained=bool(design.layers)).quote()
+    return standing
 
 
 def job(config: DictConfig) -> None:
     if config.format not in FORMATS:
         raise unknown("format", config.format, FORMATS)
     design = _design(config)
-    print(export(replace(design, standing=_standing(design)), config.format, output_folder(), str(config.prefix)))
+    design = replace(design, standing=_standing(design, str(config.policy)))
+    print(export(design, config.format, output_folder(), str(config.prefix)))

@@ -1,5 +1,6 @@
 """Fly a batch of episodes, and sum them up."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.task import Metric, Options, Task
+from adr.evaluation.limits import LimitWatch, count_excesses
 from adr.evaluation.statistics import binomial_interval, mean_interval
 from adr.progress import advance, progress
 
@@ -17,6 +19,7 @@ Row = dict[str, Any]
 # Each use has its own random streams, so no reported episode was ever trained or selected on.
 TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION, TUNING, VERIFICATION = range(7)
 TIE_WEIGHT = 1e-13
+REDRAWN = "redrawn"  # marks an episode whose first draw was no real body
 HANDED_OVER = Metric("handed_over", "Handed to the law", is_rate=True)
 
 
@@ -34,7 +37,8 @@ def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[]
     observation = task.reset(options=options)
     policy.reset()
     table, flying = task.initial_conditions(), np.ones(task.count, dtype=bool)
-    metrics = {metric.name: np.zeros(task.count) for metric in (*task.all_metrics, HANDED_OVER)}
+    metrics: Table = defaultdict(lambda: np.zeros(task.count))
+    limits = LimitWatch(task)
     if watch:
         watch()
     for flown in count(1):
@@ -44,7 +48,8 @@ def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[]
         advance(task.count)
         done = terminated | truncated
         if (done & flying).any():
-            for name, values in (task.episode_metrics() | {HANDED_OVER.name: policy.overruled}).items():
+            measured = task.episode_metrics() | {HANDED_OVER.name: policy.overruled}
+            for name, values in (measured | limits.columns(measured)).items():
                 metrics[name][done & flying] = values[done & flying]
             flying &= ~done
             if not flying.any():
@@ -53,7 +58,7 @@ def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[]
         if done.any():  # a finished row would otherwise fly on into states that overflow
             observation = task.reset(done)
             policy.reset(done)
-    return metrics | table
+    return dict(metrics) | table
 
 
 def trace(task: Task, policy: Policy, options: Options | None = None) -> tuple[Table, Table]:
@@ -82,7 +87,7 @@ def means(table: Table, metrics: Sequence[Metric]) -> dict[str, float]:
 
 
 def summarise(table: Table, metrics: Sequence[Metric]) -> Row:
-    """Each metric's mean under its own name, then its spread and its 95% interval."""
+    """Each metric's mean under its own name, then its spread and its 95% interval, and then the broken limits."""
     row: Row = {**means(table, metrics), "episodes": len(table["length"])}
     row |= means(table, [HANDED_OVER] * (HANDED_OVER.name in table))
     for metric in metrics:
@@ -90,7 +95,9 @@ def summarise(table: Table, metrics: Sequence[Metric]) -> Row:
         low, high = binomial_interval(int(values.sum()), len(values)) if metric.is_rate else mean_interval(values)
         spread = {"std": values.std(ddof=1) if len(values) > 1 else 0.0, "low": low, "high": high, "max": values.max()}
         row |= {f"{metric.name}_{name}": float(value) for name, value in spread.items()}
-    return row
+    if REDRAWN in table:
+        row[REDRAWN] = int(table[REDRAWN].sum())
+    return row | count_excesses(table)
 
 
 def to_rows(table: Table, **leading: Any) -> list[Row]:

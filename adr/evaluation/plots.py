@@ -10,9 +10,11 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from adr.dynamics.jit import Array
 from adr.envs.task import Chart, Metric, Panel
 from adr.evaluation.episodes import Row, Table
 from adr.files import atomic
@@ -95,6 +97,15 @@ def _pulses(axis: Axes, signals: Table, panel: Panel) -> None:
     axis.yaxis.set_major_locator(MaxNLocator(integer=True))
 
 
+def _envelope(axis: Axes, time_s: Array, values: Array, window: int, label: str) -> Line2D:
+    """Draw the band between the least and the greatest value of each `window` periods. A mean would hide chatter."""
+    low, high = minimum_filter1d(values, window), maximum_filter1d(values, window)
+    (line,) = axis.plot(time_s, high, label=label, linewidth=0.8)
+    axis.plot(time_s, low, color=line.get_color(), linewidth=0.8)
+    axis.fill_between(time_s, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+    return line
+
+
 def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
     figure, axes = grid(len(panels), size=(4.8, 3.8))
     for axis, panel in zip(axes, panels, strict=True):
@@ -113,10 +124,11 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
         window = len(signals[panel.x]) // MOST_POINTS if panel.averaged else 0
         for name, given in zip_longest(panel.signals, panel.names):
             values = np.maximum(signals[name], 1e-6) if panel.log else signals[name]
-            values = uniform_filter1d(values, window) if window > 1 else values
-            (line,) = axis.plot(
-                signals[panel.x], values, label=literal(f"{given:.20}") if given else name, linewidth=1.1
-            )
+            label = literal(f"{given:.20}") if given else name
+            if window > 1:
+                line = _envelope(axis, signals[panel.x], values, window, label)
+            else:
+                (line,) = axis.plot(signals[panel.x], values, label=label, linewidth=1.1)
             if panel.truth:
                 axis.plot(signals[panel.x], signals[f"true_{name}"], "--", color=line.get_color(), linewidth=0.9)
             if panel.outline:
@@ -126,8 +138,10 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
         if panel.outline:
             axis.plot(*zip(*panel.outline, strict=True), **GUIDE)
             axis.set_aspect("equal", adjustable="datalim")
-        label = panel.label + f", mean of {window} periods" * (window > 1)
-        axis.set(title=label, xlabel="Time (s)" if panel.x == "time_s" else panel.x)
+        axis.set(
+            title=f"{panel.label}, envelope" if window > 1 else panel.label,
+            xlabel="Time (s)" if panel.x == "time_s" else panel.x,
+        )
         axis.set_yscale("log" if panel.log else "linear")
         below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "frameon": False}
         axis.legend(

@@ -130,7 +130,9 @@ def baselines(trial: Trial, classical: Mapping[str, Policy], ranking: Sequence[s
 
 
 def success_of(task: Task) -> Metric | None:
-    return next((metric for metric in task.metrics if metric.is_rate and metric.sign > 0), None)
+    """Return the rate that the task ranks first, such as `held`. An episode that lacks it has failed."""
+    rates = {metric.name: metric for metric in task.metrics if metric.is_rate and metric.sign > 0}
+    return next((rates[name] for name in (*task.ranking, *rates) if name in rates), None)
 
 
 def success_metric(task: Task, suite: str) -> Metric:

@@ -9,7 +9,7 @@ from adr.control.policy import Policy
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.errors import UserError
-from adr.evaluation.episodes import fly, rank
+from adr.evaluation.episodes import Table, fly, joined, rank
 from adr.evaluation.trials import Trial, success_metric
 from adr.files import read_text, write_text
 from adr.run_folder import FORMAT_VERSION, check_version
@@ -20,20 +20,21 @@ SIGMA_LIMIT = 3.0  # no draw lies further from its mean
 MAX_BYTES = 100_000_000
 
 
-def search(policy: Policy, trial: Trial) -> tuple[Trial, int]:
+def search(policy: Policy, trial: Trial) -> tuple[Trial, Table]:
     """The cross-entropy method over an episode's draws.
 
-    Returns every failure, worst first, or else the one worst episode; and the number of failures.
+    Returns every failure, worst first, or else the one worst episode; and the metrics of all that were flown.
     """
     if not trial.task(1).magnitudes and not trial.task(1).states_uncertainty:
         trial = trial.under(dict.fromkeys(trial.task(1).uncertainties) | trial.problem.own_perturbations)
     task = trial.task()
     success, rng = success_metric(task, "worst_case").name, np.random.default_rng(trial.seed)
     mean, spread, seen = np.zeros(task.draw_size), np.ones(task.draw_size), []
+    tables = []
     for _ in range(ROUNDS):
         draws = np.clip(rng.normal(mean, spread, (task.count, task.draw_size)), -SIGMA_LIMIT, SIGMA_LIMIT)
         streams = rng.integers(2**53, size=task.count, dtype=np.uint64)
-        table = fly(task, policy, {"draws": draws, "stream": streams})
+        tables.append(table := fly(task, policy, {"draws": draws, "stream": streams}))
         merit = np.column_stack(rank(table, (success, *task.ranking, "reward"), task.all_metrics))
         seen.append((merit, draws, streams))
         elite = draws[np.lexsort(merit.T[::-1])[: max(2, round(ELITE_SHARE * task.count))]]
@@ -41,7 +42,8 @@ def search(policy: Policy, trial: Trial) -> tuple[Trial, int]:
     merit, draws, streams = (np.concatenate(part) for part in zip(*seen, strict=True))
     failures = int((merit[:, 0] == 0).sum())
     worst = np.lexsort(merit.T[::-1])[: max(1, failures)]
-    return Trial(trial.problem, len(worst), trial.seed, {"draws": draws[worst], "stream": streams[worst]}), failures
+    cases = Trial(trial.problem, len(worst), trial.seed, {"draws": draws[worst], "stream": streams[worst]})
+    return cases, joined(tables)
 
 
 def save_cases(path: Path, cases: Trial) -> None:

@@ -104,8 +104,8 @@ def optimal(subject: Subject) -> str:
         lines.insert(
             0, f"Over the {len(found)} solved starts, the mean settling time is {ratio:.2f} times the optimum's."
         )
-        plots.save(_picture(subject, int(found[0]), solutions[found[0]]), subject.folder / "optimal.png")
+        plots.save(_picture(subject, int(found[0]), solutions[found[0]]), subject.folder.file("optimal.png"))
     own = [
         metric for metric in task.metrics if metric.name in ("held", "settling_time_s", "swing_deg", "propellant_kg")
     ]
-    return "\n".join([format_table([result], ["perturbation"], own + metrics), "", *lines])
+    return "\n".join([format_table([result], ["perturbation"], own + metrics), "", *lines, *subject.notes([result])])

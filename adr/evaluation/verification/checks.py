@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from importlib.resources import files
 from typing import Annotated
 
 import numpy as np
+import yaml
 from pydantic import Field
 from scipy.special import bdtr, betaincinv
 
@@ -13,6 +15,7 @@ from adr.dynamics.jit import Array
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
 from adr.evaluation.episodes import Table
+from adr.evaluation.limits import GUARD_ALLOWANCE, MODEL_RANGE
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.flown import DELAY, DOWN, POINTS, UP, Sweep, flights, sweep
 from adr.evaluation.verification.models import Models
@@ -22,7 +25,6 @@ from adr.progress import progress
 from adr.schema import NonNegative, Positive, Settings
 from adr.spacecraft.model import Spacecraft
 
-GUARD_ALLOWANCE = 1.05
 Limit = NonNegative | None
 # Each check's label, and whether its limit is a least value.
 CHECKS = {
@@ -39,6 +41,7 @@ CHECKS = {
     "burn_error_deg": ("Error during the burn (°)", False),
     "tip_deflection_m": ("Tip deflection (m)", False),
     "grapple_torque_nm": ("Grapple torque, largest (N·m)", False),
+    MODEL_RANGE: ("Largest deflection, of the model's range", False),
     "kept_out": ("Probability of entering no cone, lower bound", True),
     "peak_rate_deg_s": ("Peak rate (°/s)", False),
     "gain_margin_up_db": ("Gain margin, up (dB)", True),
@@ -129,6 +132,7 @@ class VerifySettings(Settings):
             "rate_error_deg_s": math.degrees(craft.rate_limit_rad_s),
             "burn_error_deg": math.degrees(craft.angle_limit_rad),
             "kept_out": self.probability,
+            MODEL_RANGE: 1.0,
             "delay_margin_s": 0.5 * craft.period_s,
         }
         if craft.limits_swing:
@@ -142,6 +146,22 @@ class VerifySettings(Settings):
         if given.get("kept_out") == 1:  # no sample can show certainty
             del given["kept_out"]
         return {name: given.get(name, derived.get(name)) for name in CHECKS}
+
+    def changes(self, craft: Spacecraft) -> list[str]:
+        """Name each setting that bears on the verdict and differs from its default."""
+        usual = VerifySettings.parse(
+            yaml.safe_load(files("adr.configs").joinpath("evaluate.yaml").read_bytes())["verify"]
+        )
+        in_force, defaults = dict(self) | self.limits(craft), dict(usual) | usual.limits(craft)
+        return [
+            f"verify.{name}={_spelled(value)} (default {_spelled(defaults[name])})"
+            for name, value in self
+            if name != "strict" and value != getattr(usual, name) and in_force[name] != defaults[name]
+        ]
+
+
+def _spelled(value: float | None) -> str:
+    return "null" if value is None else f"{value:g}"
 
 
 def verdict(check: str, value: float, limit: float | None) -> str:
@@ -197,8 +217,7 @@ def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample
     assert isinstance(task, PostCapture)
     values = {"held_probability": settings.lower_bound(table["held"])}
     values |= {name: settings.upper_bound(table[name]) for name in QUANTILES if name in table}
-    if "grapple_torque_nm" in table:
-        values["grapple_torque_nm"] = table["grapple_torque_nm"].max()
+    values |= {name: table[name].max() for name in ("grapple_torque_nm", MODEL_RANGE) if name in table}
     if "kept_out" in table:
         kept = _kept_out(settings, trial, policy, table)
         values["kept_out"] = settings.lower_bound(kept) if len(kept) else math.nan

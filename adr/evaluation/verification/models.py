@@ -19,9 +19,11 @@ from adr.envs.problem import Problem
 from adr.envs.task import Options, make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import fly
+from adr.spacecraft.drawing import SHAPING
 from adr.spacecraft.settings import SpacecraftSettings
 
 LEARNING_MANOEUVRES = 1.5
+PULLS, PULL = 100, 0.9  # toward the middle, of an extreme that is no real body
 SIGMAS = 3.0  # the extreme of a normal perturbation
 UNIFORM = {
     "inertia": "inertia",
@@ -126,8 +128,14 @@ class Models:
         return self.distinct(rng.uniform(-1, 1, (count, self.task.draw_size)))
 
     def _draws(self, points: Array) -> Array:
-        uniform = self._marking(*UNIFORM, "modal") > 0
-        return np.where(uniform, ndtri(np.clip(0.5 + 0.5 * points, 1e-12, 1 - 1e-12)), SIGMAS * points)
+        """An extreme that is no real body is pulled inward, since the plant would put a random one in its place."""
+        uniform, shaping, points = self._marking(*UNIFORM, "modal") > 0, self._marking(*SHAPING) > 0, points.copy()
+        for _ in range(PULLS):
+            draws = np.where(uniform, ndtri(np.clip(0.5 + 0.5 * points, 1e-12, 1 - 1e-12)), SIGMAS * points)
+            if (real := self.task.plant.drawing.are_real(draws)).all():
+                break
+            points[np.ix_(~real, shaping)] *= PULL
+        return draws
 
     def _identified(self, points: Array, policy: Policy) -> Array:
         """What the estimator has learned of each model after a slew, as the memory of one that learns no more."""

@@ -39,18 +39,21 @@ class _Watch:
         self.largest, self._ended = np.zeros((3, task.count)), np.zeros(task.count, dtype=bool)
         self.saturated_steps = np.zeros(task.count)
         self.drawn: Table = {}
+        self._since_moment = np.zeros((2, task.count))  # the largest errors, so that none falls between two moments
 
     def __call__(self) -> None:
         task, self._step = self._task, self._step + 1
         self._ended |= task.terminated
         self.drawn = self.drawn or _drawn(task)
-        if self._step < task.hold_from_step and self._step not in self._moments:
-            return
         errors = np.stack([task.error_deg(), np.degrees(np.linalg.norm(task.errors[:, RATE:MODES], axis=1))])
         errors[:, self._ended] = [[180.0], [np.degrees(task.craft.abort_rad_s)]]  # it was lost, and stays so
+        self._since_moment = np.maximum(self._since_moment, errors)
         if self._step in self._moments:
-            for counts, values in zip(self._counts[:, self._moments.index(self._step)], errors, strict=True):
+            for counts, values in zip(
+                self._counts[:, self._moments.index(self._step)], self._since_moment, strict=True
+            ):
                 counts += np.bincount(EDGES.searchsorted(values).clip(0, len(EDGES) - 1), minlength=len(EDGES))
+            self._since_moment[:] = 0.0
         if self._step >= task.hold_from_step:
             self._recent.append(np.degrees(to_rotation_vector(shortest(task.errors.T))))
             self.saturated_steps += np.abs(task.action).max(axis=1) >= SATURATED

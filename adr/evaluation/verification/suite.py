@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.errors import UserError
 from adr.evaluation import worst_case
 from adr.evaluation.episodes import HANDED_OVER, summarise, to_rows
 from adr.evaluation.suites import Subject
@@ -27,7 +28,7 @@ from adr.evaluation.verification.growth import LARGEST_DB, OFFSET, longest_delay
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import Sample, episode_options, sample
 from adr.evaluation.verification.stability import MARGINS
-from adr.evaluation.verification.verdicts import remember_verdict
+from adr.evaluation.verification.verdicts import outcome
 from adr.files import write_csv, write_text
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
@@ -139,6 +140,18 @@ def _text(rows: list[dict[str, Any]], rival: str) -> str:
     return "\n".join("  ".join(line).rstrip() for line in padded)
 
 
+def _keep_verdict(subject: Subject, changes: list[str]) -> list[str]:
+    """Keep the verdict for exports, unless it is about another spacecraft. Return a note if that fails."""
+    trial = subject.trial
+    flown = f"on {trial.episodes} episodes with perturb={trial.problem.perturbation} and seed={trial.seed[0]}"
+    try:
+        if not subject.believed:
+            subject.verdicts.keep(subject.failed, changes, flown)
+    except UserError as error:  # a folder that is read-only must not cost the page
+        return [f"An export will not know of this verdict. {error}"]
+    return []
+
+
 def verify(settings: VerifySettings, subject: Subject) -> str:
     trial, task = subject.trial, subject.trial.task(1)
     assert isinstance(task, PostCapture)
@@ -163,13 +176,15 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
         | {"small_signal_value": own.margins.worst.get(check)}
         for check, value in own.values.items()
     ]
-    write_csv(subject.folder / "verification.csv", rows)
+    write_csv(subject.folder.file("verification.csv"), rows)
+    subject.failed.extend(row["check"] for row in rows if row["verdict"] == "fail")
+    changes = [*settings.changes(task.craft), *subject.changes]
+    notes = [*subject.notes(results), *_keep_verdict(subject, changes), *own.margins.notes]
     if not is_rival:
         rival_policy = make_task(with_tuned_gains(subject.believed or trial.problem, law)).controller(law)
         with progress(f"{rival_name}: episodes", trial.steps):
             rival_flown = sample(trial, rival_policy, settings.window(task))
         rival = gather(settings, trial, rival_policy, rival_flown, 0, rival_name)
-    subject.failed.extend(row["check"] for row in rows if row["verdict"] == "fail")
     for row in rows:
         check, limit = row["check"], row["limit"]
         row |= {
@@ -180,7 +195,6 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
             "rival": _shown(check, rival.judged(check), longest_s),
             "rival_verdict": verdict(check, rival.judged(check), limit),
         }
-    notes = list(own.margins.notes)
     notes += _by_kind(own.sample, task) + _left_out(task)
     if handed_over := int(flown.table[HANDED_OVER.name].sum()):
         notes.append(f"In {handed_over} of {trial.episodes} episodes, the monitor handed control to the law.")
@@ -192,11 +206,10 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
         )
     evidence = {rival_name: own} if is_rival else {subject.name: own, rival_name: rival}
     sweeps = {name: each.sweeps for name, each in evidence.items()} | _of_its_law(settings, subject, task, own)
-    _write_page(settings, subject, task, evidence, sweeps, {"rows": rows, "rival": rival_name, "notes": notes})
-    outcome = f"FAIL: {', '.join(subject.failed)}" if subject.failed else "PASS: every check with a limit"
-    if not subject.believed:
-        remember_verdict(subject.digest, f"{outcome}; on {trial.episodes} episodes with perturb={perturbation}")
-    return "\n".join([_text(rows, rival_name), "", outcome, *notes, f"Page: {subject.folder / 'verification.html'}"])
+    context = {"rows": rows, "rival": rival_name, "notes": notes, "changes": changes}
+    _write_page(settings, subject, task, evidence, sweeps, context)
+    page = subject.folder.file("verification.html")
+    return "\n".join([_text(rows, rival_name), "", outcome(subject.failed, changes), *notes, f"Page: {page}"])
 
 
 def _write_page(
@@ -210,7 +223,7 @@ def _write_page(
     trial, own, limits = subject.trial, next(iter(evidence.values())), settings.limits(task.craft)
     badness, failures = _badness(own.sample, task), np.flatnonzero(own.sample.table["held"] == 0)
     chosen = failures if len(failures) else np.argsort(-badness)[: max(1, round(WORST_SHARE * trial.episodes))]
-    cases = subject.folder / "worst_cases.json"
+    cases = subject.folder.file("worst_cases.json")
     worst_case.save_cases(cases, Trial(trial.problem, 1, trial.seed, episode_options(trial, int(badness.argmax()))))
     pictures = {
         "envelopes": partial(figures.envelopes, evidence, limits, settings.probability),
@@ -220,7 +233,7 @@ def _write_page(
         "nichols": partial(figures.nichols, evidence, limits),
     }
     drawn = side_by_side([partial(_picture, draw) for draw in pictures.values()])
-    made = {"Policy": subject.source, "SHA-256": subject.digest, "Estimator": trial.problem.estimator["name"]}
+    made = {"Policy": subject.source, "SHA-256": subject.verdicts.digest, "Estimator": trial.problem.estimator["name"]}
     flown = {"Perturbations": trial.problem.perturbation, "Seed": trial.seed[0], "Versions": _versions()}
     template = files("adr.evaluation.verification").joinpath("page.html.j2").read_text("utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(template)
@@ -244,4 +257,4 @@ def _write_page(
         "replay": shlex.join(["python", "-m", "adr.evaluate", *subject.arguments, f"replay={cases}", "case=1"]),
         "facts": made | task.description() | flown,
     }
-    write_text(subject.folder / "verification.html", page.render(context))
+    write_text(subject.folder.file("verification.html"), page.render(context))

@@ -1,25 +1,48 @@
-"""The last verdict on each policy, under its digest, so that an export can say whether it was verified."""
+"""The verdicts on a policy. They are kept beside it, so that an export can quote them on any machine."""
 
-from contextlib import suppress
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from adr.dynamics.kernel_cache import cache_folder
-from adr.errors import UserError
 from adr.files import read_text, write_text
 
-MAX_BYTES = 2000
+MAX_BYTES = 20_000
+DIGITS = 16  # of a digest, in a file's name
 
 
-def _path(digest: str) -> Path:
-    return cache_folder().parent / "verdicts" / f"{digest}.txt"
+def outcome(failed: Sequence[str], changes: Sequence[str]) -> str:
+    """Return the verdict's line. `changes` are the settings that differ from the defaults."""
+    if not changes:
+        return f"FAIL: {', '.join(failed)}" if failed else "PASS: every check with a limit"
+    listed = f"with changed settings: {', '.join(changes)}"
+    return f"FAIL: {', '.join(failed)}; {listed}" if failed else f"PASS {listed}"
 
 
-def remember_verdict(digest: str, verdict: str) -> None:
-    with suppress(UserError):  # the cache may be read-only
-        write_text(_path(digest), verdict)
+@dataclass(frozen=True)
+class Verdicts:
+    """Each set of conditions has its own file, so that a pass under easier ones never replaces a failure."""
 
+    folder: Path
+    digest: str  # of the policy
 
-def last_verdict(digest: str) -> str:
-    with suppress(UserError):
-        return read_text(_path(digest), MAX_BYTES)
-    return "NOT verified on this machine. Run adr evaluate with suite=verify"
+    @classmethod
+    def of(cls, source: str, digest: str, is_trained: bool) -> "Verdicts":
+        """`source` is policy= as it was typed. What has no folder of the user's keeps its verdicts in the cache."""
+        if not is_trained or source == "pretrained":
+            return cls(cache_folder().parent / "verdicts", digest)
+        path = Path(source).expanduser()
+        return cls((path if path.is_dir() else path.parent) / "verdicts", digest)
+
+    def keep(self, failed: Sequence[str], changes: Sequence[str], flown: str) -> None:
+        """`flown` says which episodes were flown."""
+        conditions = hashlib.sha256("\n".join([*sorted(changes), flown]).encode()).hexdigest()
+        name = f"{self.digest[:DIGITS]}-{conditions[:DIGITS]}.txt"
+        write_text(self.folder / name, f"{outcome(failed, changes)}; {flown}\n")
+
+    def quote(self) -> str:
+        """Return every verdict, with the failures first."""
+        paths = self.folder.glob(f"{self.digest[:DIGITS]}-*.txt")
+        verdicts = sorted(read_text(path, MAX_BYTES).strip() for path in paths)
+        return ". Also: ".join(verdicts) or "NOT verified. Run adr evaluate with suite=verify"

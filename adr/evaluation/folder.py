@@ -1,0 +1,31 @@
+"""An evaluation's folder. It never holds the files of two evaluations."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from adr.envs.task import Task
+from adr.evaluation.record import RECORD
+
+# The verdict goes first and results.csv last, so that a removal that is cut short is finished by the next.
+FILES = (
+    *("verification.html", "verification.csv", RECORD, "worst_cases.json", "margins.csv", "margins.png", "optimal.png"),
+    *("frequency.csv", "frequency_peaks.csv", "mode_decay.csv", "frequency.png"),
+    *("episode.png", "episode.gif", "timeseries.csv", "episodes.csv", "results.csv"),
+)
+
+
+class EvaluationFolder:
+    """An earlier evaluation stays whole until this one has something to write, and is then removed whole."""
+
+    def __init__(self, path: Path, task: Task, inputs: Sequence[Path] = ()) -> None:
+        """`inputs` are the files that this evaluation reads. They stay."""
+        pictures = [*task.probes, *(name for suite in task.scenarios.values() for name in suite)]
+        names = [*(f"{name}.png" for name in pictures), *FILES] if (path / "results.csv").exists() else []
+        kept = {file.resolve() for file in inputs}
+        self.path, self._earlier = path, [path / name for name in names if (path / name).resolve() not in kept]
+
+    def file(self, name: str) -> Path:
+        """Return the path under which to write this file."""
+        while self._earlier:
+            self._earlier.pop(0).unlink(missing_ok=True)
+        return self.path / name
