@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from contextlib import ExitStack, closing
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from adr.deploy.design import Design
 from adr.deploy.runners import CRunner, OnnxRunner, Runner, c_compiler, compare, record
 from adr.dynamics.jit import Array
 from adr.errors import UserError
-from adr.files import atomic, write_text
+from adr.files import atomic
 
 CHECK_STEPS, TOLERANCE = 1000, 1e-4
 SELF_TEST_STEPS, SELF_TEST_TOLERANCE = 50, 1e-3
@@ -50,10 +51,11 @@ def _export_c(design: Design, folder: Path, prefix: str) -> list[str]:
     sources = source.files(flight, (source.stack_bound, "by an estimate"))
     lines = ["NOT checked against the Python policy: there is no C compiler. Install gcc or set CC, and export again."]
     if compiler:
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, ExitStack() as loaded:
             for name, text in sources.items():
                 Path(scratch, name).write_text(text, encoding="utf-8")
-            runner, measurements = CRunner(compiler, Path(scratch), design.command_count, prefix), list[Array]()
+            runner = loaded.enter_context(closing(CRunner(compiler, Path(scratch), design.command_count, prefix)))
+            measurements = list[Array]()
             if not runner.passes_self_test():
                 raise UserError("The export fails its own self-test, so it was not written.")
             lines = [
@@ -68,8 +70,11 @@ def _export_c(design: Design, folder: Path, prefix: str) -> list[str]:
                 "machine, with an allowance for other targets. Measure it again with your own compiler"
             )
             sources = source.files(flight, (round(STACK_ALLOWANCE * max(plain, optimised)) + LIBRARY_BYTES, known))
-    for name, text in sources.items():
-        write_text(folder / name, text)
+    with ExitStack() as written:  # no file replaces an earlier export's until all are complete
+        for name, text in sources.items():
+            written.enter_context(atomic(folder / name)).write_text(text, encoding="utf-8")
+    if not design.layers:
+        (folder / f"{prefix}_weights.h").unlink(missing_ok=True)
     return [*lines, f"Wrote {', '.join(sources)} in {folder}"]
 
 

@@ -1,11 +1,13 @@
 """Run exported policies from Python, and compare them with the original."""
 
+import _ctypes
 import ctypes
 import os
 import re
 import shlex
 import shutil
 import subprocess
+import sys
 from collections import Counter
 from collections.abc import Callable
 from functools import cache
@@ -108,6 +110,12 @@ class CRunner:
         self.object_bytes = (folder / f"{prefix}_policy.o").stat().st_size
         self.state_bytes = self._library.state_bytes()
         self.state = np.zeros(self.state_bytes // 8 + 1)
+
+    def close(self) -> None:
+        """Unload the library. Windows cannot delete its folder until then."""
+        unload = _ctypes.FreeLibrary if sys.platform == "win32" else _ctypes.dlclose
+        unload(self._library._handle)
+        del self._library
 
     def _build(self, *arguments: str) -> None:
         command = [*self._compiler, *C_FLAGS, "-fPIC", *arguments]
