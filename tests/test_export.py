@@ -18,14 +18,21 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def runners(folder, *arguments, commands=3, flags=()):
-    for form in ("onnx", "c"):
-        adr("export", *arguments, f"format={form}", into=folder)
-    return OnnxRunner((folder / "policy.onnx").read_bytes()), CRunner(["gcc", *flags], folder, commands)
+    """The C is built once, here. The command would build it three more times for checks that these tests repeat."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(export, "c_compiler", lambda: None)
+        for form in ("onnx", "c"):
+            adr("export", *arguments, f"format={form}", into=folder)
+    c = CRunner(["gcc", *flags], folder, commands)
+    assert c.passes_self_test()
+    return OnnxRunner((folder / "policy.onnx").read_bytes()), c
 
 
 @pytest.fixture(autouse=True)
 def short_self_check(monkeypatch):
-    monkeypatch.setattr(export, "CHECK_STEPS", 50)
+    """No test here reads the score of fresh episodes."""
+    monkeypatch.setattr(export, "CHECK_STEPS", 20)
+    monkeypatch.setattr("adr.commands.export_job._standing", lambda *_: {})
 
 
 @pytest.mark.parametrize(
@@ -42,7 +49,7 @@ def short_self_check(monkeypatch):
     ids=lambda command: command[0],
 )
 def test_exports_match_python_in_closed_loop(command, tmp_path):
-    saved = policies.find(adr("train", *command, into=tmp_path / "run"), "")
+    saved = policies.find(adr("train", *command, "steps=256", into=tmp_path / "run"), "")
     for runner in runners(tmp_path, f"policy={tmp_path / 'run'}"):
         assert compare(runner, saved.build(), make_task(saved.problem, seed=1), 300) < 1e-5
 

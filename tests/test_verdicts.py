@@ -45,7 +45,8 @@ def test_flight_software_keeps_its_own_model_on_a_changed_spacecraft():
     assert peaks[0] > 1 and peaks[1] < 0.55
 
 
-def test_training_stops_on_a_law_that_fails_and_the_export_says_so(tmp_path, capsys):
+def test_training_stops_on_a_law_that_fails_and_the_export_says_so(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")  # only the export's text is read
     craft = "inertia: [80, 100, 120]\nmax_torque: 0.2\ncontrol_period: 1\nepisode_duration: 30\n"
     (tmp_path / "craft.yaml").write_text(craft + "sensors: {attitude_noise_deg: 1}\nrequirement: {angle_deg: 0.001}")
     command = small("ppo", f"spacecraft={tmp_path}/craft.yaml")

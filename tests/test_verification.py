@@ -1,14 +1,18 @@
+import re
+
 import control
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import adr, refusal
+from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from adr.control.policy import Policy
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification import suite
 from adr.evaluation.verification.checks import VerifySettings
 from adr.evaluation.verification.flown import FLIGHTS
 from adr.evaluation.verification.models import Models
@@ -53,7 +57,12 @@ def pd_margins(problem):
     return margins_of(Models(problem), make_task(problem).controller("pd"), None)
 
 
-@pytest.mark.parametrize("bandwidth", np.geomspace(1e-4, 0.3, 8))
+BANDWIDTHS = np.geomspace(1e-4, 0.3, 8)
+
+
+@pytest.mark.parametrize(
+    "bandwidth", [*(pytest.param(slow, marks=pytest.mark.long) for slow in BANDWIDTHS[:3]), *BANDWIDTHS[3:]]
+)
 def test_random_linear_loops_against_python_control(bandwidth):
     """The bandwidth is in cycles for each sample."""
     rng = np.random.default_rng(round(1e6 * bandwidth))
@@ -83,6 +92,7 @@ def test_random_linear_loops_against_python_control(bandwidth):
     assert margins["gain_margin_up_db"] == pytest.approx(up_db, abs=0.5)
 
 
+@pytest.mark.long
 def test_a_slow_loop_under_a_fast_controller():
     margins = pd_margins(pd_problem([1000] * 3, 0.1, -0.45, -4.5)).nominal
     assert (margins["phase_margin_deg"], margins["sensitivity_peak_db"]) == pytest.approx((17.0, 10.6), abs=0.4)
@@ -96,7 +106,21 @@ def test_a_loop_that_chatters_grows_or_drifts_has_no_margins(k_q, k_rate, note):
     assert np.isnan(list(margins.worst.values())).all() and note in margins.notes[0]
 
 
-def test_the_verdict_holds_over_the_whole_uncertainty(tmp_path):
+@pytest.fixture
+def table_only(monkeypatch):
+    """Leave out the rival's evidence and the pictures, which take most of the time and decide no verdict."""
+    first, gather = [], suite.gather
+
+    def gather_once(*arguments):
+        first[:] = first or [gather(*arguments)]
+        return first[0]
+
+    monkeypatch.setattr(suite, "gather", gather_once)
+    monkeypatch.setattr(suite, "_picture", lambda _: "")
+    monkeypatch.setattr("adr.evaluation.plots.episode", lambda *_: Figure((1, 1)))
+
+
+def test_the_verdict_holds_over_the_whole_uncertainty(table_only, tmp_path):
     uncertain = "+env.spacecraft.uncertainty={delay:1.0,actuator:0.2}"
     table = verdicts(tmp_path, "policy=guide", "estimator=kalman", uncertain, "episodes=3")
     worst = table.loc["gain_margin_up_db"]
@@ -121,7 +145,7 @@ def verdicts(folder, *arguments):
     return pd.read_csv(folder / "verification.csv", index_col="check", keep_default_na=False)
 
 
-def test_a_marginal_controller_fails_and_strict_says_so(tmp_path):
+def test_a_marginal_controller_fails_and_strict_says_so(table_only, tmp_path):
     arguments = ["policy=pd", "env=flexible", "episodes=20", "verify.probability=0.8", "verify.settling_time_s=100"]
     assert "gain_margin_up_db" in refusal("evaluate", "suite=verify", *arguments, "verify.strict=true", into=tmp_path)
     table = pd.read_csv(tmp_path / "verification.csv", index_col="check", keep_default_na=False)
@@ -150,6 +174,7 @@ def test_converging_by_luck_does_not_hold():
     assert flown["rate_error_deg_s"][0] == pytest.approx(np.degrees(40 / 17e3))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("choice", ["env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack"])
 def test_the_pretrained_policies_pass(choice, tmp_path):
     """With as many episodes as a default verification flies at each gain, so that the flown margins are its own."""
@@ -157,10 +182,41 @@ def test_the_pretrained_policies_pass(choice, tmp_path):
     assert set(table["verdict"]) == {"pass", ""}
 
 
-def test_a_name_stays_text_on_a_self_contained_page(tmp_path):
-    (tmp_path / "craft.yaml").write_text("name: <script>alert(1)</script> ${x\ninertia: [3, 4, 5]\nmax_torque: 1")
-    verdicts(tmp_path, "policy=pd_tuned", f"spacecraft={tmp_path}/craft.yaml", "episodes=3")
-    page = (tmp_path / "verification.html").read_text()
+SOFT_WING = """
+name: <script>alert(1)</script> ${x
+mass: 200
+inertia: [100, 120, 90]
+max_torque: 1
+control_period: 1
+episode_duration: 200
+panels: {mass: 4, length: 3, width: 1, root: [0, 0.5, 0], direction: +y, normal: +z, frequency: 0.03 Hz, damping: 1 %}
+"""
+
+
+@pytest.fixture(scope="module")
+def soft_wing(tmp_path_factory):
+    """The folder of a whole verification, of a panel that swings far beyond small deflections."""
+    folder = tmp_path_factory.mktemp("soft_wing")
+    (folder / "craft.yaml").write_text(SOFT_WING)
+    with pytest.warns(UserWarning, match="small deflections"):
+        verdicts(folder, "policy=pd_tuned", f"spacecraft={folder}/craft.yaml", "episodes=3", "verify.probability=0.3")
+    return folder
+
+
+@pytest.mark.filterwarnings("ignore:.*small deflections")
+def test_leaving_the_models_range_fails_in_the_table_the_page_and_the_export(soft_wing, tmp_path, monkeypatch):
+    check = pd.read_csv(soft_wing / "verification.csv", index_col="check").loc["model_range"]
+    tip_m = pd.read_csv(soft_wing / "episodes.csv")["tip_deflection_m"].max()
+    assert check["verdict"] == "fail" and check["value"] == pytest.approx(tip_m / 3 / np.radians(3))
+    assert re.search("FAIL: .*Largest deflection", (soft_wing / "verification.html").read_text())
+    monkeypatch.setenv("CC", "no-such-compiler")
+    adr("export", "policy=pd_tuned", f"spacecraft={soft_wing}/craft.yaml", "format=c", into=tmp_path)
+    header = (tmp_path / "adr_policy.h").read_text()
+    assert re.search(r"Verified: +FAIL: [^;]*model_range", header) and "LEAVES the model's range" in header
+
+
+def test_a_name_stays_text_on_a_self_contained_page(soft_wing):
+    page = (soft_wing / "verification.html").read_text()
     assert "<script" not in page and "&lt;script&gt;alert(1)" in page and "not a certification" in page
     assert page.count('src="') == page.count('src="data:') == 5
 
