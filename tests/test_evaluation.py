@@ -128,8 +128,8 @@ def test_frequency_response_matches_the_linear_loop(tmp_path):
     assert np.allclose(table["gain_z_deg_per_nm"], np.degrees(expected[:, 2, 2]), rtol=0.01)
 
 
-@pytest.mark.long
-def test_mode_decay_stands_beside_pd(tmp_path):
+def test_mode_decay_stands_beside_pd(tmp_path, monkeypatch):
+    monkeypatch.setattr("adr.envs.tasks.capture.frequency.FREQUENCIES", 2)  # the test above reads the response
     table = results(tmp_path, "policy=pretrained", "env=flexible", "suite=frequency", "episodes=1", name="mode_decay")
     assert list(table["policy"].unique()) == ["ppo", "pd+adaptive"] and len(table) == 8
     assert table["held_half_life_s"][0] == pytest.approx(np.log(2) / (0.07681 * 0.005607))

@@ -36,7 +36,7 @@ def test_a_lenient_pass_names_its_limits_and_does_not_hide_a_failure(poor_margin
     adr("evaluate", f"policy={run}", "suite=verify", "episodes=1", *LENIENT, "verify.ape_deg=1", into=tmp_path / "easy")
     printed, page = capsys.readouterr().out, (tmp_path / "easy/verification.html").read_text()
 
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "another machine"))
+    monkeypatch.setattr("adr.evaluation.verification.verdicts.cache_folder", lambda: tmp_path / "elsewhere" / "cache")
     moved = run.rename(tmp_path / "moved") / "policy_best.pt"
     monkeypatch.setenv("CC", "no-such-compiler")
     header = (adr("export", f"policy={moved}", "format=c", into=tmp_path / "c") / "adr_policy.h").read_text()

@@ -198,9 +198,12 @@ def soft_wing(tmp_path_factory):
     """The folder of a whole verification, of a panel that swings far beyond small deflections."""
     folder = tmp_path_factory.mktemp("soft_wing")
     (folder / "craft.yaml").write_text(SOFT_WING)
-    with pytest.warns(UserWarning, match="small deflections"):
-        verdicts(folder, "policy=pd_tuned", f"spacecraft={folder}/craft.yaml", "episodes=3", "verify.probability=0.3")
-    return folder
+    arguments = "policy=pd_tuned", f"spacecraft={folder}/craft.yaml", "episodes=3", "verify.probability=0.3"
+    with pytest.MonkeyPatch.context() as patch:  # an earlier test run's verdict must not stand in for this one
+        patch.setattr("adr.evaluation.verification.verdicts.cache_folder", lambda: folder / "cache")
+        with pytest.warns(UserWarning, match="small deflections"):
+            verdicts(folder, *arguments)
+        yield folder
 
 
 @pytest.mark.filterwarnings("ignore:.*small deflections")
