@@ -44,7 +44,15 @@ def small(agent, *overrides):
 
 
 def skip_closing(patch):
-    """Leave out the classical rivals and the pictures, which take longer than a small run trains."""
+    """Leave out the rivals and the pictures, and end the evaluations early. They take longer than a small run."""
+    from adr.evaluation.trials import Trial
+
+    def brief_task(trial, count=None, whole_task=Trial.task):
+        task = whole_task(trial, count)
+        task.max_steps = min(task.max_steps, 30)
+        return task
+
+    patch.setattr(Trial, "task", brief_task)
     patch.setattr("adr.commands.run_settings.compile_ahead", lambda *_, **__: None)  # it would compile the rivals
     for name in ("rivals", "baselines"):
         patch.setattr(f"adr.training.outcome.{name}", lambda *_: {})
@@ -53,7 +61,7 @@ def skip_closing(patch):
 
 
 def adr(command, *arguments, into=None, closing=False, pictures=False):
-    """Run a command in this process, as its entry point does. A test that reads the rivals asks for `closing`."""
+    """Run a command in this process, as its entry point does. A test that reads the scores asks for `closing`."""
     with pytest.MonkeyPatch.context() as patch:
         if "-m" not in arguments and not any(str(word).startswith(("study=", "sweep=")) for word in arguments):
             patch.setenv("LOKY_MAX_CPU_COUNT", "1")  # each worker of pytest has one core

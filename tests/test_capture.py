@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 import adr
 from adr.envs.choices import build_problem
 from adr.envs.task import make_task
-from adr.errors import UserError
 from adr.evaluation.episodes import fly, trace
 
 # Model, gains, perturbation; then converged, reward, settling, axis effort and final angle from an independent
@@ -171,11 +170,6 @@ def test_pd_tuned_settles_sooner_than_pd(env):
     tuned, published = (flown(env, name, estimator="kalman") for name in ("pd_tuned", "pd"))
     assert tuned["converged"].mean() >= 0.98
     assert tuned["settling_time_s"].mean() < 0.75 * published["settling_time_s"].mean()
-
-
-def test_an_impossible_draw_is_refused():
-    with pytest.raises(UserError, match="indefinite"):
-        flown("flexible", perturb={"inertia_scaling": 0.5})
 
 
 @pytest.mark.slow

@@ -49,7 +49,10 @@ def splits_everything(monkeypatch):
 )
 def test_a_run_is_the_same_on_any_number_of_cores(command, splits_everything, tmp_path):
     command = [*command, "env.spacecraft.episode_duration=20"]
-    one, *more = (adr("train", *command, f"trainer.cores={cores}", into=tmp_path / str(cores)) for cores in (1, 2, 3))
+    one, *more = (
+        adr("train", *command, f"trainer.cores={cores}", into=tmp_path / str(cores), closing=True)
+        for cores in (1, 2, 3)
+    )
     assert state_of(one)["counters"]["updates"] > 8 and all(same(state_of(one), state_of(own)) for own in more)
     for name in ("comparison.csv", "training.csv"):
         assert len({(own / name).read_text() for own in (one, *more)}) == 1
@@ -80,7 +83,7 @@ def test_only_our_recipes_collect_ahead(run, tmp_path):
 
 
 @forks
-@pytest.mark.slow
+@pytest.mark.long
 def test_tuning_and_verification_are_the_same_on_any_number_of_cores(tmp_path):
     gains = []
     for cores in (1, 3):

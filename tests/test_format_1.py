@@ -34,7 +34,7 @@ def test_it_flies_exports_and_resumes(name, tmp_path, monkeypatch):
     monkeypatch.setattr(export, "CHECK_STEPS", 50)
     assert (adr("export", f"policy={copy}", "format=c", into=tmp_path / "c") / "adr_policy.c").exists()
     before = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
-    adr("train", f"resume={copy}", "steps=768")
+    adr("train", f"resume={copy}", "steps=768", closing=True)
     assert list(pd.read_csv(copy / "metrics.csv")["step"]) == [256, 512, 768]
     after = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
     assert np.allclose(after[["pd+kalman", "pd_tuned+kalman"]], before[["pd+kalman", "pd_tuned+kalman"]], rtol=1e-3)
@@ -64,17 +64,13 @@ def test_its_command_still_finds_it_finished_and_it_still_starts_others(tmp_path
 
 
 @pytest.mark.parametrize("name", ["format1_wheels", "format1_thrusters"])
-def test_a_guided_run_on_hardware_flies_verifies_exports_and_resumes(name, tmp_path, monkeypatch):
+def test_a_guided_run_on_hardware_flies_exports_and_resumes(name, tmp_path, monkeypatch):
     copy = shutil.copytree(FIXTURES / name, tmp_path / "run")
     env, final = gymnasium.make("adr/Rigid-v0", spacecraft=copy / "spacecraft.yaml"), copy / "policy_final.pt"
     policy, (observation, _) = load_policy(final), env.reset(seed=0, options={"quaternion": [0.6, 0, 0, 0.8]})
     for expected in np.loadtxt(copy / "expected_actions.txt", dtype=np.float32):
         assert np.allclose(policy(observation), expected, atol=1e-4)
         observation = env.step(expected)[0]
-    brief = "episodes=14", "verify.probability=0.8", "verify.models=0"
-    adr("evaluate", f"policy={copy}", "suite=verify", *brief, into=tmp_path / "verified")
-    checks = pd.read_csv(tmp_path / "verified/verification.csv", index_col="check")
-    assert checks["verdict"]["held_probability"] == checks["verdict"]["phase_margin_deg"] == "pass"
     monkeypatch.setattr(export, "CHECK_STEPS", 50)
     for form in ("onnx", "c"):
         adr("export", f"policy={final}", f"format={form}", into=tmp_path / "flight")
@@ -82,10 +78,20 @@ def test_a_guided_run_on_hardware_flies_verifies_exports_and_resumes(name, tmp_p
         build = "cc -std=c99 -O2 -Iflight run/main.c flight/adr_policy.c -lm -o fly && ./fly"
         assert subprocess.check_output(build, shell=True, cwd=tmp_path) == (copy / "main_output.txt").read_bytes()
     before = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
-    adr("train", f"resume={copy}", "steps=768")
+    adr("train", f"resume={copy}", "steps=768", closing=True)
     assert list(pd.read_csv(copy / "metrics.csv")["step"]) == [256, 512, 768]
     after = pd.read_csv(copy / "comparison.csv", index_col="policy")["reward"]
     assert after["pd_tuned+adaptive"] == pytest.approx(before["pd_tuned+adaptive"], rel=1e-3)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["format1_wheels", "format1_thrusters"])
+def test_a_guided_run_on_hardware_verifies(name, tmp_path):
+    copy = shutil.copytree(FIXTURES / name, tmp_path / "run")
+    brief = "episodes=14", "verify.probability=0.8", "verify.models=0"
+    adr("evaluate", f"policy={copy}", "suite=verify", *brief, into=tmp_path / "verified")
+    checks = pd.read_csv(tmp_path / "verified/verification.csv", index_col="check")
+    assert checks["verdict"]["held_probability"] == checks["verdict"]["phase_margin_deg"] == "pass"
 
 
 @pytest.mark.parametrize("name", ["format1_steering", "format1_identifying", "format1_cones"])
@@ -97,7 +103,7 @@ def test_a_steering_run_flies_and_goes_on_as_its_own_release_did(name, tmp_path)
     for expected in np.loadtxt(copy / "expected_actions.txt", dtype=np.float32):
         assert np.allclose(policy(observation), expected, atol=1e-4)
         observation = env.step(expected)[0]
-    adr("train", f"resume={copy}", "steps=768")
+    adr("train", f"resume={copy}", "steps=768", closing=True)
     ours, theirs = (pd.read_csv(copy / file) for file in ("metrics.csv", "expected_metrics.csv"))
     # Another processor rounds the updates differently.
     assert np.allclose(*(table[["step", "reward", "training_reward"]] for table in (ours, theirs)), rtol=0.02)

@@ -132,7 +132,7 @@ def test_a_request_below_the_shortest_pulse_waits_or_is_rounded(threshold, fired
     assert task.commands.max() == fired_s
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_servicer_holds_with_twice_the_thrust(servicer):
     trial = Trial(servicer.problem, 100, (0, VERIFICATION))
     assert hold_rates(trial, servicer.build(), UP, np.array([6.0]))[0] >= RELIABLE

@@ -74,7 +74,7 @@ def test_cones_that_leave_no_room_are_refused(cones, cause):
         make_task(example("earth_imager", keep_out=cones))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_commands_carry_the_mission_through(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(export, "CHECK_STEPS", 100)
     run = adr("train", *small("ppo", "spacecraft=earth_imager"), into=tmp_path / "run", pictures=True)

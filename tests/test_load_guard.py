@@ -27,14 +27,14 @@ def shaken(problem):
 @pytest.mark.parametrize(
     "changes",
     [
-        {},
-        {"grapple": JOINT | {"stiffness": 4e3, "damping": 0.002}},
-        {"grapple": {"position": [1.8, 0, 0]}},
-        {"control_period": 1.0},
-        {"burn": BURN},
-        {"thrusters": [], "wheels": WHEELS},
+        pytest.param({}, id="tug"),
+        pytest.param({"grapple": JOINT | {"stiffness": 4e3, "damping": 0.002}}, id="soft"),
+        pytest.param({"control_period": 1.0}, id="pulses at the arm's frequency"),
+        # Each of these is another shape of spacecraft to compile.
+        pytest.param({"grapple": {"position": [1.8, 0, 0]}}, id="rigid", marks=pytest.mark.long),
+        pytest.param({"burn": BURN}, id="burn", marks=pytest.mark.long),
+        pytest.param({"thrusters": [], "wheels": WHEELS}, id="wheels", marks=pytest.mark.long),
     ],
-    ids=["tug", "soft", "rigid", "pulses at the arm's frequency", "burn", "wheels"],
 )
 def test_no_action_overloads_a_grapple_that_it_would_break_without_the_limit(changes):
     grapple = changes.get("grapple", JOINT)
@@ -68,7 +68,7 @@ def slosh_error(task, stages):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("estimator", ["modal", "identifying"])
+@pytest.mark.parametrize("estimator", ["modal", pytest.param("identifying", marks=pytest.mark.long)])
 def test_the_filters_follow_the_slosh_that_the_thrusters_force_drives(estimator):
     task = make_task(example("tug", estimator=estimator, uncertainty={}), 4, 0)
     stages = task.estimate()[0]

@@ -73,7 +73,7 @@ def test_only_weights_that_suit_the_problem_spare_the_tuning():
 @pytest.mark.slow
 def test_a_swing_in_the_requirement_is_all_that_a_run_needs(tmp_path, capsys):
     command = small("ppo", "env=flexible", "+env.spacecraft.requirement.swing_deg=2", "steps=64")
-    run = RunFolder(adr("train", *command, into=tmp_path / "run"))
+    run = RunFolder(adr("train", *command, into=tmp_path / "run", closing=True))
     config, printed = run.read_config(), capsys.readouterr().out
     assert config["observation"]["name"] == "residual" and list(config["env"]["lqr"]) == ["kalman"]
     assert "Swing" in printed and list(run.read_status()["baseline"]) == ["lqr+kalman"]

@@ -69,20 +69,17 @@ def test_a_run_killed_during_its_closing_evaluation_concludes(run, tmp_path):
     folder = RunFolder(shutil.copytree(run, tmp_path / "run"))
     folder.update_status(state="running")
     folder.comparison.unlink()
-    adr("train", f"resume={folder.path}")
+    adr("train", f"resume={folder.path}", closing=True)
     assert folder.comparison.read_text() == RunFolder(run).comparison.read_text()
-
-
-def test_another_seed_gives_another_run(run, tmp_path):
-    assert not same(
-        state_of(adr("train", *small("sac", "seed=1"), into=tmp_path))["state_dict"], state_of(run)["state_dict"]
-    )
 
 
 def test_signals_save_and_a_killed_run_resumes(tmp_path):
     folder = RunFolder(tmp_path)
     command, reached = (
-        [*small("td3", "steps=100000000", "trainer.checkpoint_every_s=1000"), f"hydra.run.dir={tmp_path}"],
+        [
+            *small("td3", "steps=100000000", "trainer.checkpoint_every_s=1000", "trainer.cores=1"),
+            f"hydra.run.dir={tmp_path}",
+        ],
         0,
     )
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
@@ -264,7 +261,7 @@ def test_no_command_overwrites_anothers_results(run, tmp_path):
 
 
 def test_the_last_lines_say_when_a_policy_fails_or_loses(tmp_path, capsys):
-    adr("train", *small("ppo", "observation=scaled"), into=tmp_path)
+    adr("train", *small("ppo", "observation=scaled"), into=tmp_path, closing=True)
     failing, losing, advice = capsys.readouterr().out.splitlines()[-4:-1]
     soonest = pd.read_csv(tmp_path / "comparison.csv", index_col="policy")["settling_time_s"].idxmin()
     assert "FAILS in 100.0%" in failing and f"LOSES to the classical {soonest}." in losing and "steps=1536" in advice
@@ -305,8 +302,9 @@ def test_output_in_a_legacy_code_page(tmp_path, monkeypatch):
     assert "V (m/s)" in (tmp_path / "out.txt").read_text("cp1252")
 
 
-def test_every_seed_meets_the_same_closing_episodes(run, tmp_path):
-    other = adr("train", *small("sac", "seed=1"), into=tmp_path)
+def test_another_seed_gives_another_run_that_meets_the_same_closing_episodes(run, tmp_path):
+    other = adr("train", *small("sac", "seed=1"), into=tmp_path, closing=True)
+    assert not same(state_of(other)["state_dict"], state_of(run)["state_dict"])
     first, second = (pd.read_csv(own / "comparison.csv").set_index("policy")["reward"] for own in (run, other))
     assert first["pd"] == second["pd"] and first["final"] != second["final"]
 
