@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from adr.errors import UserError
+from adr.normalisation import normaliser_of
 
 __all__ = ["Controller", "Estimate", "Observation", "Perturbation", "RewardTerm", "Step", "from_predictor"]
 
@@ -113,6 +114,7 @@ class Controller(Part):
 class Predictor(Controller):
     def __init__(self, model: Any) -> None:
         self._predict, self._space = model.predict, getattr(model, "action_space", None)
+        self._normalise = normaliser_of(model)
         self._keywords = set(inspect.signature(model.predict).parameters)
         self.name, self.memory, self.starting = type(model).__name__, None, np.zeros(0, dtype=bool)
 
@@ -123,7 +125,7 @@ class Predictor(Controller):
     def __call__(self, measurement: Array) -> Array:
         offered = {"deterministic": True, "state": self.memory, "episode_start": self.starting}
         taken = {name: value for name, value in offered.items() if name in self._keywords}
-        action, self.memory = self._predict(measurement.astype(np.float32), **taken)
+        action, self.memory = self._predict(self._normalise(measurement.astype(np.float32)), **taken)
         self.starting = np.zeros(self.episodes, dtype=bool)
         if not hasattr(self._space, "low"):
             return action
