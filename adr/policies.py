@@ -62,6 +62,11 @@ class SavedPolicy:
         return replace(self, layers=[*self.layers[:-1], zero], step=0)
 
     def build(self, task: Task | None = None) -> NetworkPolicy:
+        if edited := ", ".join(edited_parts(self.own_sources)):
+            warnings.warn(
+                f"The code of {edited} has been edited since this policy trained with it. The new code is in use.",
+                stacklevel=1,
+            )
         task = task or make_task(self.problem)
         pipeline = task.monitored(task.pipeline()) if self.monitor else task.pipeline()
         policy = NetworkPolicy(pipeline, self.layers, task.action_low, task.action_high)
@@ -146,13 +151,7 @@ def find(source: str | Path, env: str) -> SavedPolicy | None:
         isinstance(source, str) and source.isidentifier() and not (path.is_file() or RunFolder(path).policy().exists())
     ):
         return None
-    saved = SavedPolicy.read(RunFolder(path).policy() if path.is_dir() else path)
-    if edited := edited_parts(saved.own_sources):
-        warnings.warn(
-            f"The code of {', '.join(edited)} has been edited since {source} trained with it. The new code is in use.",
-            stacklevel=1,
-        )
-    return saved
+    return SavedPolicy.read(RunFolder(path).policy() if path.is_dir() else path)
 
 
 def ready_for(problem: Problem, controller: str) -> Problem:

@@ -188,6 +188,7 @@ def test_going_on_with_edited_code_is_refused_unless_asked_for_and_an_evaluation
         adr("evaluate", f"policy={run.path}", "episodes=1", into=tmp_path / "evaluation")
     assert "ppo (with edited parts) on" in capsys.readouterr().out
 
-    adr("train", f"resume={run.path}", "steps=128", "allow_edited_parts=true")
+    with pytest.warns(UserWarning, match=cause):  # its best policy so far is scored again
+        adr("train", f"resume={run.path}", "steps=128", "allow_edited_parts=true")
     status = run.read_status()
     assert status["former_own_sources"] == [before] and edited_parts(status["own_sources"]) == []

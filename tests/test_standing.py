@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def test_a_stored_best_policy_that_loses_to_its_law_gives_way_to_it_on_resuming(
     copy = RunFolder(shutil.copytree(run, tmp_path / "run"))
     spoil(copy)
     copy.update_status(state="interrupted")
-    adr("train", f"resume={copy.path}")
+    adr("train", f"resume={copy.path}", closing=True)
     assert copy.read_status()["law_only"] and SavedPolicy.read(copy.policy()).law_only
 
 
@@ -55,6 +56,17 @@ def test_a_stored_best_policy_that_loses_to_its_law_gives_way_to_it_on_resuming(
 def test_a_network_that_a_run_began_with_is_not_called_the_law(run):
     inherited = replace(SavedPolicy.read(RunFolder(run).policy("final")), step=0)
     assert (inherited.label, inherited.silenced().label) == ("sac (as it began)", "sac (law only)")
+
+
+@pytest.mark.slow
+def test_a_broken_limit_is_named_under_the_closing_table(tmp_path, capsys):
+    run = RunFolder(shutil.copytree(Path(__file__).parent / "fixtures/format1_cones", tmp_path / "run"))
+    table = pd.read_csv(run.comparison)
+    entered = {"keep_out_margin_deg_excess_episodes": 1 * (table["policy"] == "best")}
+    table.assign(**entered, keep_out_margin_deg_excess_max=2.5).to_csv(run.comparison, index=False)
+    adr("train", f"resume={run.path}")
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if "ENTERS" in line]
+    assert "(best) ENTERS a keep-out cone in 1 of" in line and "-2.5 deg" in line
 
 
 def test_the_paired_tests_are_the_textbook_ones():

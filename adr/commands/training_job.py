@@ -26,6 +26,7 @@ from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC, with_gains
+from adr.evaluation.limits import broken_limits
 from adr.evaluation.trials import format_table, headline_metrics
 from adr.files import atomic
 from adr.own.plugins import package_of, targets_in
@@ -145,7 +146,9 @@ def _one_run(config: DictConfig, folder: RunFolder, repeat: int) -> dict[str, tu
     print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
     print(format_table(shown, ["policy"], headline_metrics(task) + [GAIN_METRIC] * (GAIN in own[0])))
     best, law_only = (status := folder.read_status())["best"], bool(status.get("law_only"))
-    print("", *verdict(settings, task, own, best["step"], law_only), f"Run folder: {folder.path}", sep="\n", flush=True)
+    lines = [line for row in shown for line in broken_limits(task, row, str(row["policy"]))]
+    lines += verdict(settings, task, own, best["step"], law_only)
+    print("", *lines, f"Run folder: {folder.path}", sep="\n", flush=True)
     if newer := [name for name, _ in objectives if name not in best]:
         raise UserError(f"{folder.path} was finished before objective={newer[0]} existed. Choose another folder.")
     return {name: (best[name], trial_value(best, name, sign, task)) for name, sign in objectives}

@@ -49,8 +49,10 @@ def source_of(name: str) -> Source | None:
     """An imported module's source is read once, since later edits to its file do not change the code that runs."""
     module, spec = sys.modules.get(name), _spec_of(name)
     if module is None:
-        is_package = spec is not None and spec.submodule_search_locations is not None
-        return spec and Source(_read(name, spec.origin), name if is_package else name.rpartition(".")[0])
+        if spec is None:
+            return None
+        is_package = spec.submodule_search_locations is not None
+        return Source(_read(name, spec.origin), name if is_package else name.rpartition(".")[0])
     if spec is None and not str(getattr(module, "__file__", "")).endswith(".py"):
         return Source(ast.parse(_notebook_source(module)).body, "")
     if module not in _as_imported or _as_imported[module][0] is not spec:  # a reload makes a new spec

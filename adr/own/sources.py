@@ -37,7 +37,8 @@ class _UsedCode:
         used = [[statement for statement in statements if statement in self._used] for statements in by_module]
         # Assignments count in their order. Definitions and imports may be moved about.
         movable = (*syntax.DEFINITIONS, *syntax.IMPORTS)
-        pieces = [[statement] for module in used for statement in module if isinstance(statement, movable)]
+        pieces: list[list[ast.stmt]] = []
+        pieces += [[statement] for module in used for statement in module if isinstance(statement, movable)]
         pieces += [[statement for statement in module if not isinstance(statement, movable)] for module in used]
         texts = sorted(json.dumps(syntax.canonical(piece)) for piece in pieces if piece)
         return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:16]

@@ -157,13 +157,14 @@ class Monitor(Callback):
         self.rows.append(row)
         if self.best is None or (self._merit(row) >= self._merit(self.best) and self._beats_law(row)):
             self._keep(saved, row)
+        best = self.best or row
         write_csv(self._folder.metrics, self.rows)
         logged = self.diagnostics.note() | self._as_logged(row)
         write_csv(self._folder.training, self.diagnostics.rows)
         self._log(trainer, logged)
         shown = _with_env_steps(logged) | {"steps_per_s": self._progress.rate}
         trainer.callback_metrics.update({name: torch.tensor(float(value)) for name, value in shown.items()})
-        if self.prunes and not trainer.is_last_batch and self.prunes(self.best | {"step": row["step"]}):
+        if self.prunes and not trainer.is_last_batch and self.prunes(best | {"step": row["step"]}):
             trainer.should_stop = True
             self._folder.update_status(pruned=True)
         self._report(row)

@@ -133,11 +133,11 @@ def head_start(agent: Agent, settings: RunSettings) -> None:
 @contextmanager
 def _as_rank_zero() -> Iterator[None]:
     """Lightning reads a rank from SLURM_PROCID or RANK and mutes loggers unless it is 0. Each job is a whole run."""
-    before, rank_zero_only.rank = rank_zero_only.rank, 0
+    before, rank_zero_only.rank = rank_zero_only.rank, 0  # type: ignore[attr-defined]
     try:
         yield
     finally:
-        rank_zero_only.rank = before
+        rank_zero_only.rank = before  # type: ignore[attr-defined]
 
 
 @_as_rank_zero()

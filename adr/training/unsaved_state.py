@@ -9,7 +9,6 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 
 from adr.agents.base import Agent
 from adr.own import state
-from adr.own.generators import generator_state
 from adr.own.plugins import is_local, package_of
 from adr.training.collection import Collection
 
@@ -23,7 +22,7 @@ def _attributes(callback: Callback) -> Any:
 
 
 def _global_generator() -> Any:
-    return generator_state(np.random.get_bit_generator())
+    return np.random.get_state(legacy=False)
 
 
 class UnsavedState(Callback):
