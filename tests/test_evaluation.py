@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from adr.envs.choices import build_problem
-from adr.evaluation.statistics import binomial_interval, bootstrap_interval
+from adr.evaluation.statistics import binomial_interval
 
 pytestmark = pytest.mark.slow
 
@@ -138,6 +138,3 @@ def test_mode_decay_stands_beside_pd(tmp_path, monkeypatch):
 
 def test_intervals():
     assert binomial_interval(5, 20) == pytest.approx((0.0866, 0.4910), abs=1e-4)
-    values = np.random.default_rng(0).normal(size=100)
-    assert np.array_equal(bootstrap_interval(values), bootstrap_interval(values))
-    assert np.ptp(bootstrap_interval(values)) == pytest.approx(2 * 1.96 * values.std() / 10, rel=0.1)

@@ -113,8 +113,10 @@ class CRunner:
 
     def close(self) -> None:
         """Unload the library. Windows cannot delete its folder until then."""
-        unload = _ctypes.FreeLibrary if sys.platform == "win32" else _ctypes.dlclose
-        unload(self._library._handle)
+        if sys.platform == "win32":
+            _ctypes.FreeLibrary(self._library._handle)
+        else:
+            _ctypes.dlclose(self._library._handle)
         del self._library
 
     def _build(self, *arguments: str) -> None:
