@@ -12,7 +12,8 @@ import pandas as pd
 from adr.evaluation.episodes import Row
 from adr.evaluation.trials import number
 from adr.reporting import sources, tables
-from adr.reporting.run_records import find_variants, read_runs, task_of
+from adr.reporting.run_records import read_runs, task_of
+from adr.reporting.variants import find_variants
 from benchmarks.common import AGENTS, RUNS, timed
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 from adr.envs.task import Metric
 from adr.evaluation.episodes import Row
 from adr.evaluation.plots import GUIDE, grid, label_steps, literal
-from adr.evaluation.statistics import bootstrap_interval
+from adr.evaluation.statistics import rate_interval, runs_interval
 from adr.evaluation.trials import number
-from adr.reporting.run_records import Run, Variant, all_numbers, wants_log_scale
+from adr.reporting.run_records import Run, all_numbers, wants_log_scale
+from adr.reporting.tables import BESIDE
+from adr.reporting.variants import Variant
 
 CURVE_POINTS, SMOOTHED = 200, 10
 PALETTE = [matplotlib.colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 20, 2))]
@@ -38,31 +40,60 @@ def _smoothed(values: np.ndarray) -> np.ndarray:
     return pd.Series(values).rolling(SMOOTHED if len(values) >= 4 * SMOOTHED else 1, min_periods=1).mean().to_numpy()
 
 
+def _band(variant: Variant, metric: Metric, values: np.ndarray) -> tuple[Any, Any]:
+    """Each seed draws its own selection episodes."""
+    if metric.is_rate:
+        return rate_interval(values, sum(run.settings.evaluation.episodes for run in variant.runs))
+    return runs_interval(values)
+
+
+def _extremes(variant: Variant, metric: Metric, steps: np.ndarray) -> tuple[Any, Any]:
+    """Over the runs, and over every evaluation since the last drawn step, so that no collapse is smoothed away."""
+    lows, highs = [], []
+    for run in variant.runs:
+        periods, scores = run.curve["periods"], run.curve[metric.name]
+        low, high = (np.interp(steps, periods, scores) for _ in range(2))
+        drawn = periods <= steps[-1]
+        np.minimum.at(low, places := np.searchsorted(steps, periods[drawn]), scores[drawn])
+        np.maximum.at(high, places, scores[drawn])
+        lows.append(low)
+        highs.append(high)
+    return np.min(lows, axis=0), np.max(highs, axis=0)
+
+
 def learning_curves(variants: Sequence[Variant], metrics: Sequence[Metric], extremes: bool = False) -> Figure:
-    """The bands are 95% intervals, or with `extremes` the least and the greatest run."""
+    """The bands are 95% intervals, or with `extremes` the least and the greatest evaluation."""
     figure, axes = grid(len(metrics))
-    # One line cannot stand for several perturbations, so it shows the unperturbed one, or else the first.
-    conditions = [variant.keys["perturb"] for variant in variants]
-    condition = "none" if "none" in conditions else conditions[0]
-    suffix = f", perturb={condition}" if len(set(conditions)) > 1 else ""
-    runs = [run for variant in variants if variant.keys["perturb"] == condition for run in variant.runs]
+    # One line cannot stand for several problems, so it shows the first that is unperturbed, or else the first.
+    first = min(variants, key=lambda variant: variant.keys["perturb"] != "none")
+    alike = [v for v in variants if v.keys["perturb"] == first.keys["perturb"] and v.plant == first.plant]
+    suffix = f"{BESIDE}{first.label}" if len(alike) < len(variants) else ""
+    runs = [run for variant in alike for run in variant.runs]
     baselines = [(name + suffix, values) for run in runs for name, values in run.baseline.items()]
     for axis, metric in zip(axes, metrics, strict=True):
+        bands = []
         for variant, colour in zip(variants, PALETTE, strict=False):
             steps = min((run.curve["periods"] for run in variant.runs), key=lambda steps: steps[-1])
             steps = steps[np.unique(np.linspace(0, len(steps) - 1, CURVE_POINTS).astype(int))]
             curves = (run.curve for run in variant.runs)
             values = np.array([np.interp(steps, own["periods"], _smoothed(own[metric.name])) for own in curves])
-            band = (values.min(axis=0), values.max(axis=0)) if extremes else bootstrap_interval(values)
+            band = _extremes(variant, metric, steps) if extremes else _band(variant, metric, values)
             marker = "." if len(steps) < 30 else ""
             axis.plot(steps, values.mean(axis=0), color=colour, marker=marker, label=literal(variant.label))
-            axis.fill_between(steps, *band, color=colour, alpha=0.2, linewidth=0)
+            shown = band if extremes else values
+            bands.append((steps, band, colour))
+            axis.update_datalim([(steps[0], value) for value in (np.min(shown), np.max(shown))])
         for name, style in zip(dict(baselines), ("--", ":", "-."), strict=False):
             level = float(np.mean([values[metric.name] for other, values in baselines if other == name]))
             axis.axhline(level, label=literal(name), color=GUIDE["color"], linestyle=style, linewidth=1)
         axis.set_title(metric.label)
         if metric.name == "final_angle_deg":
             axis.set_yscale("symlog", linthresh=0.1)
+        axis.autoscale_view()
+        # The band of two or three seeds can be far wider than all of the curves, so it does not set the scale.
+        axis.set_ylim((-0.05, 1.05) if metric.is_rate else axis.get_ylim())
+        for steps, band, colour in bands:
+            axis.fill_between(steps, *band, color=colour, alpha=0.15, linewidth=0)
         lengths = [variant.runs[0].curve["periods"][-1] for variant in variants]
         axis.set_xscale("log" if max(lengths) > 5 * min(lengths) else "linear")
         label_steps(axis)

@@ -10,8 +10,9 @@ import numpy as np
 from adr.dynamics.jit import Array
 from adr.envs.task import Task
 from adr.evaluation.episodes import Row, rank
-from adr.evaluation.statistics import BOOTSTRAP_SAMPLES
-from adr.reporting.run_records import Run, Variant
+from adr.evaluation.statistics import improvement_interval
+from adr.reporting.run_records import Run
+from adr.reporting.variants import Variant
 
 
 def _wins(one: Any, other: Any, task: Task) -> Array:
@@ -20,14 +21,6 @@ def _wins(one: Any, other: Any, task: Task) -> Array:
     for ours, theirs in zip(*(rank(own, task.ranking, task.all_metrics) for own in (one, other)), strict=True):
         outcome = np.where(outcome, outcome, np.sign(np.asarray(ours) - np.asarray(theirs)))
     return 0.5 + 0.5 * outcome
-
-
-def improvement(wins: Array) -> tuple[float, ...]:
-    """From (run of the first, run of the second, episode). The 95% interval resamples all three."""
-    rng = np.random.default_rng(0)
-    first, second, episodes = (rng.multinomial(n, np.full(n, 1 / n), BOOTSTRAP_SAMPLES) / n for n in wins.shape)
-    samples = np.einsum("abs,sa,sb->s", wins @ episodes.T, first, second)
-    return float(wins.mean()), *np.percentile(samples, [2.5, 97.5]).tolist()
 
 
 def _starts(run: Run) -> tuple[int, int]:
@@ -49,7 +42,7 @@ def _compare(one: Variant, other: Variant, policy: str, task: Task) -> Row | Non
     names = [f"probability_of_improvement{suffix}" for suffix in ("", "_low", "_high")]
     counts = {"runs": f"{len(ours)} and {len(theirs)}", "episodes": starts[1]}
     named = {"controller": one.label, "over": other.label, "policy": policy}
-    return named | counts | dict(zip(names, improvement(wins), strict=True))
+    return named | counts | dict(zip(names, (float(wins.mean()), *improvement_interval(wins)), strict=True))
 
 
 def pairs(variants: Sequence[Variant], task: Task, choices: Sequence[str]) -> list[Row]:

@@ -18,7 +18,8 @@ from adr.evaluation.trials import success_of
 from adr.reporting import figures, sources, tables
 from adr.reporting.page import Page
 from adr.reporting.pairs import pairs
-from adr.reporting.run_records import Evaluation, Run, Variant, differences, find_variants, read_runs, task_of
+from adr.reporting.run_records import SOURCE, Evaluation, Run, read_runs, task_of
+from adr.reporting.variants import Variant, differences, find_variants, without_repeats
 
 DRAWN_VARIANTS = 16
 DRAWN_KEYS, FULLY_DRAWN_KEYS = 24, 6  # with the objective alone; with each of the thesis's metrics
@@ -66,8 +67,12 @@ class Chapter:
 
     def _drawn_rows(self, rows: Sequence[Row]) -> list[Row]:
         labels = {variant.label for variant in self.drawn}
+        hidden = tuple(tables.BESIDE + variant.label for variant in self.variants if variant.label not in labels)
         return [
-            row for row in rows if row["controller"] in labels or row.get("policy") in ("classical", tables.EVALUATED)
+            row
+            for row in rows
+            if row["controller"] in labels
+            or (row.get("policy") in ("classical", tables.EVALUATED) and not row["controller"].endswith(hidden))
         ]
 
     def write(self, baseline: str | None) -> None:
@@ -81,8 +86,8 @@ class Chapter:
             "Results",
             f"What varied, besides the seed: {', '.join(varied) or 'nothing'}.{also} "
             "Every figure is a mean over runs, on starts that neither trained nor selected a policy. "
-            "Brackets are 95% intervals: a seeded bootstrap over runs, "
-            "where there are several, and for rates also the exact binomial interval over all their episodes. "
+            "Brackets are 95% intervals for the mean over all seeds and starts, and need two runs or more. "
+            "A rate's exact interval holds for these very policies, and counts a start that they share once. "
             "A published value is the source's, from its own recipe, which is ours only under recipe=published.",
         )
         self._table("results", tables.headline(matrix, self.variants), "Each variant under its own perturbation.")
@@ -114,7 +119,7 @@ class Chapter:
             self.page.section(
                 "Agents in pairs",
                 "How likely a run of the first is to outrank a run of the second on the same episode. A tie counts as "
-                "a half, so an interval that holds 0.5 shows no difference. It resamples the runs and the episodes.",
+                "a half, so an interval that holds 0.5 shows no difference. It needs two runs of each, or more.",
             )
             self.page.table("pairs", rows, "The probability of improvement, with its 95% interval.")
 
@@ -130,8 +135,12 @@ class Chapter:
         success = success_of(self.task)
         kept = [replace(own, runs=[run for run in own.runs if run.always_succeeded(success)]) for own in self.drawn]
         views = {"": (self.drawn, False, "Means over seeds with 95% bands.")}
-        if any(len(own.runs) > 1 for own in self.drawn):
-            views["_range"] = self.drawn, True, "Means over seeds, between the least and the greatest run."
+        if any(len(own.runs) > 1 or len(own.runs[0].curve["step"]) >= 4 * figures.SMOOTHED for own in self.drawn):
+            views["_range"] = (
+                self.drawn,
+                True,
+                "Means over seeds, between the worst and the best evaluation of any run.",
+            )
         if 0 < sum(len(own.runs) for own in kept) < sum(len(own.runs) for own in self.drawn):
             views["_filtered"] = [own for own in kept if own.runs], False, "The filtered runs, with 95% bands."
         for name, (variants, extremes, caption) in views.items():
@@ -178,15 +187,16 @@ class Chapter:
             self._table(name, rows, f"{which}: the change in percent.")
 
     def _hyperparameters(self) -> None:
-        if not self.tuned or len(self.variants) < SMALLEST_SWEEP:
+        swept = [key for key in self.tuned if not key.startswith(SOURCE)]
+        if not swept or len(self.variants) < SMALLEST_SWEEP:
             return
         self.page.section(
             "Hyperparameters", f"{self.objective.label} of each run's best policy. Few runs give a rough picture only."
         )
-        rows = tables.importance(self.runs, self.tuned, self.objective)
-        keys = [row["key"] for row in rows][:DRAWN_KEYS] or self.tuned[:DRAWN_KEYS]
+        rows = tables.importance(self.runs, swept, self.objective)
+        keys = [row["key"] for row in rows][:DRAWN_KEYS] or swept[:DRAWN_KEYS]
         metrics = tables.named(self.task, [self.objective.name, *tables.THESIS_METRICS[1:]])
-        fits = tables.fits(self.runs, self.tuned, metrics)
+        fits = tables.fits(self.runs, swept, metrics)
         drawn = metrics if len(keys) <= FULLY_DRAWN_KEYS else metrics[:1]
         figure = figures.hyperparameter_scatter(self.runs, keys, drawn, fits)
         self.page.figure(
@@ -215,6 +225,8 @@ class Chapter:
 def write_report(root: Path, folder: Path, baseline: str | None = None) -> str:
     """Returns the lines to print."""
     runs, evaluations, left_out = read_runs(root)
+    runs, repeats = without_repeats(runs)
+    left_out += repeats
     page, by_env, evaluated = Page(folder), defaultdict(list), defaultdict(list)
     for run in runs:
         by_env[_env_of(run.settings)].append(run)
@@ -226,7 +238,11 @@ def write_report(root: Path, folder: Path, baseline: str | None = None) -> str:
         raise unknown("baseline", baseline, labels[:20])
     if left_out:
         page.chapter("Runs left out", "")
-        page.table("left_out", left_out, "Unfinished or unreadable runs. No figure below includes them.")
+        page.table(
+            "left_out",
+            left_out,
+            "Runs that are unfinished, pruned, repeated or unreadable. No figure below includes them.",
+        )
     for env in (envs := dict.fromkeys([*chapters, *evaluated])):
         page.chapter(f"Task: {env}", f"{env}_" if len(envs) > 1 else "")
         if env in chapters:
@@ -234,5 +250,5 @@ def write_report(root: Path, folder: Path, baseline: str | None = None) -> str:
         if env in evaluated:
             _write_evaluations(page, evaluated[env])
     summary = f"{len(runs)} finished runs" + f" and {len(evaluations)} evaluations" * bool(evaluations)
-    summary += f"; {len(left_out)} unfinished or unreadable." if left_out else "."
+    summary += f"; {len(left_out)} unfinished, pruned, repeated or unreadable." if left_out else "."
     return f"{summary}\nReport: {page.write(f'Study report: {root.resolve().name}', summary)}"

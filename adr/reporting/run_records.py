@@ -1,12 +1,11 @@
-"""Read run folders for the report, and find what varied between them."""
+"""Read run folders for the report."""
 
 import csv
 import json
-import re
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from adr.envs.problem import Problem, load_option
 from adr.envs.task import Metric, Task, make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import SELECTION, Row, means
-from adr.evaluation.gain import with_gains
+from adr.evaluation.gain import GAIN, law_of, with_gains
 from adr.evaluation.record import RECORD, Record, read_record
 from adr.evaluation.trials import Trial, aided
 from adr.nested import flattened
@@ -27,23 +26,15 @@ from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
 from adr.training.settings import RunSettings
 
-LISTED = 6
 GUIDED = [name for name, features in OBSERVATIONS.items() if features.law]
-HEAD_STARTS = ("init", "demonstrations", "teacher")
-# A change of one of these brings many other keys with it, which then need no mention.
-CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
-UNTELLING = (
-    "seed",
-    "name",
-    "overrides",
-    "wandb",
-    "trainer",
-    "objective",
-    "evaluation",
-    "revision",
-    "chosen_recipe",
-    "logger",
-)
+SOURCE = "source of "  # starts the key that holds the digest of an own part's code
+# All other keys can change a result. `revision` and the recipe act through the values that they gave.
+UNTELLING: dict[str, Any] = {
+    **dict.fromkeys(("seed", "name", "overrides", "wandb", "objective", "revision", "chosen_recipe", "logger"), True),
+    **{group: {"name", "family"} for group in ("env", "agent", "reward", "observation", "estimator")},
+    "trainer": {"cores", "checkpoint_every_s", "loggers"},
+    "evaluation": {"suite"},
+}
 
 
 @dataclass(frozen=True)
@@ -83,23 +74,26 @@ class Evaluation:
     results: list[Row]
 
 
-@dataclass(frozen=True)
-class Variant:
-    """The runs that differ only in their seed."""
-
-    label: str
-    keys: dict[str, Any]
-    runs: list[Run]
-    changed: list[str]  # the varied keys in which it departs from the usual value
-
-    @property
-    def departures(self) -> int:
-        return len(self.changed)
-
-
 def _flatten(values: dict[str, Any]) -> dict[str, Any]:
     compact = partial(json.dumps, separators=(",", ":"))
     return {key: compact(value) if isinstance(value, list) else value for key, value in flattened(values).items()}
+
+
+def _result_keys(settings: RunSettings, status: dict[str, Any]) -> dict[str, Any]:
+    """Everything but the seed that can change the run's results."""
+    keys = _flatten(settings.model_dump(exclude=UNTELLING)) | settings.choices
+    keys["recipe"] = settings.chosen_recipe or settings.recipe
+    # The gains that were tuned for a mere rival change nothing of the agent's, and older runs lack those of lqr.
+    law = OBSERVATIONS[settings.observation.name].law if settings.observation.name in GUIDED else None
+    flown = [law, "pd_tuned" if law == "guide" else None, settings.teacher, settings.demonstrations]
+    for rival in ("pd_tuned", "lqr") if settings.env.get("retune") else ("lqr",):
+        if rival not in flown and not any(f"env.{rival}" in override for override in settings.overrides):
+            keys = {key: value for key, value in keys.items() if not key.startswith(f"env.{rival}")}
+    versions = [*status.get("former_own_sources", []), status.get("own_sources", {})]
+    for name in versions[-1]:  # a run that went on with edited code is a mix, and like neither
+        digests = (version[name][:6] for version in versions if name in version)
+        keys[SOURCE + name] = " then ".join(digest for digest, _ in groupby(digests))
+    return keys
 
 
 def _read_rows(path: Path, numbers: Sequence[str]) -> list[Row]:
@@ -109,6 +103,7 @@ def _read_rows(path: Path, numbers: Sequence[str]) -> list[Row]:
         row |= {
             name: float(row.get(name) or "nan") if name in OPTIONAL_METRICS else float(row[name]) for name in numbers
         }
+        row |= {f"{name}_std": float(row[f"{name}_std"] or "nan") for name in numbers if f"{name}_std" in row}
     if not rows:
         raise ValueError(f"{path.name} is empty")
     return rows
@@ -155,19 +150,26 @@ def _law_scores(problem_json: str, episodes: int, seed: int) -> dict[str, dict[s
     return {name: means(trial.fly(task.controller("guide")), task.all_metrics)}
 
 
+def _with_gains(comparison: list[Row], task: Task) -> list[Row]:
+    """Add each gain's deviation over episodes, as if the two settling times in it were unrelated."""
+    rows = with_gains(comparison, task.laws)
+    for row in (row for row in rows if GAIN in row):
+        law = law_of([other for other in rows if other["perturbation"] == row["perturbation"]], task.laws)
+        if law and law is not row and law["settling_time_s"] > 0:
+            deviation = np.hypot(row["settling_time_s_std"], (1 - row[GAIN] / 100) * law["settling_time_s_std"])
+            row[f"{GAIN}_std"] = 100 * deviation / law["settling_time_s"]
+    return rows
+
+
 def _read_run(folder: RunFolder, place: str) -> Run:
     settings, status = RunSettings.parse(folder.read_config()), folder.read_status()
     if status.get("state") != "finished":
         state = {"running": "still running, or killed"}.get(str(status.get("state")), status.get("state", "no status"))
         raise UserError(f"Unfinished: {state}. {status.get('message', '')}")
+    if status.get("pruned"):
+        raise UserError("Pruned: its sweep ended it early.")
     names = _metric_names(task := task_of(settings.problem))
     curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
-    keys = _flatten(settings.model_dump(exclude=set(UNTELLING))) | settings.choices
-    keys["recipe"] = settings.chosen_recipe or settings.recipe
-    if settings.env.get("retune"):  # these follow from the spacecraft
-        keys = {key: value for key, value in keys.items() if not key.startswith("env.pd_tuned")}
-    if not any("env.lqr" in override for override in settings.overrides):  # likewise, and earlier runs have none
-        keys = {key: value for key, value in keys.items() if not key.startswith("env.lqr")}
     columns = {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]}
     hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
     baseline, classical = status["baseline"], status.get("classical")
@@ -179,9 +181,9 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     return Run(
         place,
         settings,
-        {key: value for key, value in keys.items() if not key.endswith((".name", ".family"))},
+        _result_keys(settings, status),
         columns | {"periods": hold * columns["step"]},
-        with_gains(_read_rows(folder.comparison, ["episodes", *names]), task.laws),
+        _with_gains(_read_rows(folder.comparison, ["episodes", *names]), task),
         _own_episodes(folder.path / "episodes.csv", settings, names),
         _scores(baseline, names),
         _scores(classical or status["baseline"], names),
@@ -222,55 +224,3 @@ def all_numbers(values: Sequence[Any]) -> bool:
 
 def wants_log_scale(numbers: Sequence[Any]) -> bool:
     return 0 < 20 * min(numbers) < max(numbers)
-
-
-def _shown(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
-
-
-def _short_place(place: str) -> str:
-    """A sweep's long folder names end in a digest, which is enough to find them by."""
-    digest = re.search(r"-([0-9a-f]{6})$", place)
-    return f"run {digest[1]}" if digest and len(place) > 40 else place[-40:]
-
-
-def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[str]]:
-    """The variants, the group choices that varied, and the keys that varied beyond them."""
-    choices = [key for key in CHOICES if len({run.keys[key] for run in runs}) > 1]
-    families: dict[tuple[Any, ...], list[Run]] = defaultdict(list)
-    for run in runs:
-        families[tuple(run.keys[key] for key in choices)].append(run)
-    every_key = dict.fromkeys(key for run in runs for key in run.keys)
-    tuned = [k for k in every_key if any(len({run.keys.get(k) for run in family}) > 1 for family in families.values())]
-    variants: list[Variant] = []
-    for chosen, family in families.items():
-        groups: dict[tuple[Any, ...], list[Run]] = defaultdict(list)
-        for run in family:
-            groups[tuple(run.keys.get(key) for key in tuned)].append(run)
-        commonest = [Counter(values).most_common(2) for values in zip(*groups, strict=True)]
-        usual = [top[0][0] if len(top) == 1 or top[0][1] > top[1][1] else ... for top in commonest]
-        for values, members in groups.items():
-            unusual = {key: value for key, value, common in zip(tuned, values, usual, strict=True) if value != common}
-            changed = [f"{key}={_shown(value)}" for key, value in unusual.items()]
-            words = [
-                str(value) if key == "agent" else f"{key}={value}" for key, value in zip(choices, chosen, strict=True)
-            ]
-            words += changed if len(changed) <= 3 else [_short_place(members[0].place)]
-            label = ", ".join(words) or ("baseline" if tuned else members[0].keys["agent"])
-            label += f" ({len(variants) + 1})" if any(label == other.label for other in variants) else ""
-            variants.append(Variant(label, members[0].keys, members, list(unusual)))
-    return variants, choices, tuned
-
-
-def differences(variants: Sequence[Variant]) -> list[Row]:
-    """Every key that two variants both have with different values, whether it was typed or came with a choice."""
-    values: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for variant in variants:
-        for key, value in variant.keys.items():
-            values[key][_shown(value) if not isinstance(value, float) else repr(value)].append(variant.label)
-    return [
-        {"key": key, "value": value, "variants": "; ".join(labels[:LISTED]) + "; and more" * (len(labels) > LISTED)}
-        for key, own in values.items()
-        if len(own) > 1
-        for value, labels in own.items()
-    ]

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from adr.evaluation.episodes import Row
-from adr.reporting.run_records import Variant
+from adr.reporting.variants import Variant
 
 SUFFIX = "_published"
 STUDIED_OBSERVATIONS = ("euler", "mrp", "full")

@@ -1,4 +1,4 @@
-"""The report's numbers. Intervals over runs are seeded bootstraps; those on rates are also exact over episodes."""
+"""The report's numbers."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ import pandas as pd
 from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row, rank, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC
-from adr.evaluation.statistics import binomial_interval, bootstrap_interval
+from adr.evaluation.statistics import binomial_interval, rate_interval, runs_interval
 from adr.evaluation.trials import headline_metrics, success_of
-from adr.reporting.run_records import HEAD_STARTS, Evaluation, Run, Variant, all_numbers, task_of, wants_log_scale
+from adr.reporting.run_records import Evaluation, Run, all_numbers, task_of, wants_log_scale
+from adr.reporting.variants import HEAD_STARTS, Variant
 
 AGENT_POLICIES, EVALUATED = ("best", "final"), "evaluated"
-
-
+BESIDE = ", beside "  # joins a classical controller's name to the variant whose problem it flew
 THESIS_METRICS = ("converged", "reward", "settling_time_s", "axis_effort_nms", "final_angle_deg")
 EARLY_STEPS = 100_000  # at which the thesis compares rewards
 
@@ -31,52 +31,85 @@ def shown_metrics(task: Task) -> list[Metric]:
     return named(task, [*(metric.name for metric in headline_metrics(task)), *THESIS_METRICS, "base_reward"])
 
 
-def _summary(results: Sequence[Row], task: Task) -> Row:
-    """Over the rows of comparison.csv that differ only in their seed."""
-    metrics = [GAIN_METRIC] * all(GAIN in row for row in results) + shown_metrics(task)
-    values = np.array([[row[metric.name] for metric in metrics] for row in results])
-    bounds = bootstrap_interval(values) if len(results) > 1 else np.full((2, len(metrics)), np.nan)
+def _summary(flown: Sequence[tuple[int, Row]], task: Task) -> Row:
+    """Over rows of comparison.csv that differ only in their seed. Each comes with the seed that drew its starts."""
+    results = [row for _, row in flown]
+    starts = round(sum({seed: row["episodes"] for seed, row in flown}.values()))
     summary: Row = {"runs": len(results)}
-    for metric, mean, low, high in zip(metrics, values.mean(axis=0), *bounds, strict=True):
-        summary |= {metric.name: mean, f"{metric.name}_low": low, f"{metric.name}_high": high}
-        if metric.is_rate and not np.isnan(mean):
-            successes = round(sum(row[metric.name] * row["episodes"] for row in results))
-            low, high = binomial_interval(successes, round(sum(row["episodes"] for row in results)))
-            summary |= {f"{metric.name}_exact_low": low, f"{metric.name}_exact_high": high}
+    for metric in [GAIN_METRIC] * all(GAIN in row for row in results) + shown_metrics(task):
+        name, values = metric.name, np.array([row[metric.name] for row in results])
+        if metric.is_rate:
+            low, high = rate_interval(values, starts)
+        else:
+            deviation = np.sqrt(np.mean([row.get(f"{name}_std", 0.0) ** 2 for row in results]))
+            low, high = runs_interval(values, deviation, starts)
+        summary |= {name: values.mean(), f"{name}_low": float(low), f"{name}_high": float(high)}
+        if metric.is_rate and not np.isnan(values.mean()):
+            low, high = binomial_interval(values.mean() * starts, starts)
+            summary |= {f"{name}_exact_low": low, f"{name}_exact_high": high}
     return summary
+
+
+def _flown(runs: Sequence[Run]) -> dict[tuple[str, str], list[tuple[int, Row]]]:
+    """For each policy and perturbation, the runs' rows with the seeds of their starts."""
+    cells = defaultdict(list)
+    for run in runs:
+        for row in run.comparison:
+            cells[row["policy"], row["perturbation"]].append((run.settings.closing_seed, row))
+    return cells
+
+
+def _same_flights(one: tuple[Variant, dict[int, Row]], other: tuple[Variant, dict[int, Row]]) -> bool:
+    """Whether a classical controller met the same problem beside two variants. Shared starts show it directly."""
+    if shared := one[1].keys() & other[1].keys():
+        return all(np.isclose(one[1][seed]["reward"], other[1][seed]["reward"]) for seed in shared)
+    return one[0].plant == other[0].plant
+
+
+def _classical(variants: Sequence[Variant], task: Task) -> list[Row]:
+    """Count the same episodes once. A controller that met several problems gets a row for each."""
+    problems: dict[tuple[str, str], list[tuple[Variant, dict[int, Row]]]] = defaultdict(list)
+    for variant in variants:
+        for (name, perturbation), flown in _flown(variant.runs).items():
+            if name not in AGENT_POLICIES:
+                known, flights = problems[name, perturbation], (variant, dict(flown))
+                if same := next((other for other in known if _same_flights(flights, other)), None):
+                    same[1].update(flown)
+                else:
+                    known.append(flights)
+    return [
+        {
+            "controller": f"{name}{BESIDE}{variant.label}" if len(known) > 1 else name,
+            "policy": "classical",
+            "perturbation": perturbation,
+            **_summary(list(rows.items()), task),
+        }
+        for (name, perturbation), known in problems.items()
+        for variant, rows in known
+    ]
 
 
 def robustness(variants: Sequence[Variant], task: Task, filtered: bool) -> list[Row]:
     """Filtered results keep the runs whose every episode succeeded at some evaluation."""
-    success, cells = success_of(task), defaultdict(list)
-    classical: dict[tuple[str, str, str], dict[Any, Row]] = defaultdict(dict)
+    success, rows = success_of(task) if filtered else None, []
     for variant in variants:
-        for run in variant.runs:
-            for row in run.comparison:
-                if row["policy"] not in AGENT_POLICIES:  # count the same episodes once
-                    classical[row["policy"], "classical", row["perturbation"]][
-                        run.settings.closing_seed, row["reward"]
-                    ] = row
-                elif not filtered or run.always_succeeded(success):
-                    cells[variant.label, row["policy"], row["perturbation"]].append(row)
-    everything = cells | {key: list(rows.values()) for key, rows in classical.items()}
-    return _against_pd(
-        [
-            {"controller": label, "policy": policy, "perturbation": perturbation, **_summary(rows, task)}
-            for (label, policy, perturbation), rows in everything.items()
-        ],
-        task,
-    )
+        cells = _flown([run for run in variant.runs if run.always_succeeded(success)])
+        for (policy, perturbation), flown in cells.items():
+            if policy in AGENT_POLICIES:
+                row = {"controller": variant.label, "policy": policy, "perturbation": perturbation}
+                row |= _summary(flown, task)
+                rows.append(row | _against_pd(row, cells.get(("pd", perturbation), []), task))
+    return rows + _classical(variants, task)
 
 
-def _against_pd(rows: list[Row], task: Task) -> list[Row]:
+def _against_pd(row: Row, flown: Sequence[tuple[int, Row]], task: Task) -> Row:
     """As the thesis marks its tables: the metrics in which an agent matches or beats the published controller."""
-    theirs = {row["perturbation"]: row for row in rows if row["controller"] == "pd"}
-    for row in rows:
-        if row["policy"] in AGENT_POLICIES and (own := theirs.get(row["perturbation"])):
-            better = (m.name for m in named(task, THESIS_METRICS) if m.sign * (row[m.name] - own[m.name]) >= 0)
-            row["as_good_as_pd_in"] = ", ".join(better) or "none"
-    return rows
+    if not flown:
+        return {}
+    metrics = named(task, THESIS_METRICS)
+    theirs = {metric.name: np.mean([pd_row[metric.name] for _, pd_row in flown]) for metric in metrics}
+    better = (metric.name for metric in metrics if metric.sign * (row[metric.name] - theirs[metric.name]) >= 0)
+    return {"as_good_as_pd_in": ", ".join(better) or "none"}
 
 
 def evaluated(evaluations: Sequence[Evaluation], task: Task) -> list[Row]:
@@ -88,7 +121,7 @@ def evaluated(evaluations: Sequence[Evaluation], task: Task) -> list[Row]:
             condition = row["perturbation"] + (f" × {float(row['factor']):.3g}" if "factor" in row else "")
             named = {"controller": label, "policy": EVALUATED, "perturbation": condition}
             values = dict.fromkeys((metric.name for metric in task.all_metrics), np.nan) | row
-            rows.append(named | _summary([values], task) | {"suite": own.record.suite, "folder": own.place})
+            rows.append(named | _summary([(0, values)], task) | {"suite": own.record.suite, "folder": own.place})
     return rows
 
 
@@ -147,7 +180,8 @@ def compute(variants: Sequence[Variant], task: Task) -> list[Row]:
         row: Row = {"controller": variant.label, "runs": len(variant.runs), "runs_that_passed": len(passed)}
         row |= {"runs_with_the_law_only": count} if (count := sum(run.law_only for run in variant.runs)) else {}
         for name, values in samples.items():
-            low, high = bootstrap_interval(np.array(values)) if len(values) > 1 else (np.nan, np.nan)
+            low, high = runs_interval(np.array(values)) if len(values) > 1 else (np.nan, np.nan)
+            low = low if name == "reward_at_100k" else np.maximum(low, 0)
             row |= {name: np.mean(values) if values else np.nan, f"{name}_low": low, f"{name}_high": high}
         rows.append(row)
     return rows
