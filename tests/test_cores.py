@@ -107,14 +107,11 @@ def test_tuning_and_verification_are_the_same_on_any_number_of_cores(tmp_path):
     ],
 )
 def test_a_multirun_shares_the_cores_out(words, share, monkeypatch, tmp_path):
-    import joblib
-
-    seen, parallel = [], joblib.Parallel
+    seen = []
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sharing, "available", lambda: 8)
     monkeypatch.setattr(training_job, "_one_run", lambda *_: seen.append(allowance.cores) or {"reward": (0, 0)})
-    in_this_process = "hydra_plugins.hydra_joblib_launcher._core.Parallel"
-    monkeypatch.setattr(in_this_process, lambda **_: parallel(n_jobs=1))
+    monkeypatch.setattr("adr.parallel.workers.Workers.run", lambda _, jobs: [job() for job in jobs])
     adr("train", *words)
     assert set(seen) == {share} and sharing.workers(1, 3) == 2
 

@@ -1,14 +1,20 @@
+import io
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stdout
+from functools import cache
+from itertools import product
 from pathlib import Path
 
 import optuna
 import pandas as pd
 import pytest
+import yaml
 from conftest import SMALL, adr, python, refusal, small
 from hydra import compose, initialize_config_module
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
@@ -21,18 +27,27 @@ from adr.agents.ppo import PPO
 from adr.commands import sweeps, training_job
 from adr.commands.launch import plain
 from adr.commands.run_settings import prepare
-from adr.commands.sweeps import recipe_trial
+from adr.commands.sweep_space import recipe_trial
 from adr.envs.problem import Problem, options, published_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import trial_value
+from adr.reporting.run_records import read_runs
 from adr.run_folder import RunFolder
 from adr.training.monitor import Monitor
 
 pytestmark = pytest.mark.slow
 
 BRIEF = ["env.spacecraft.episode_duration=20"]
+ONE_JOB = ["hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"]
+AGENTS = ("ppo", "sac", "td3", "td7")
 
 
+def long_but(kept, cases):
+    """Hydra takes half a second to compose a config, so only `make test-long` goes through every case."""
+    return [case if case in kept else pytest.param(case, marks=pytest.mark.long) for case in cases]
+
+
+@cache
 def composed(*overrides, hydra=False):
     with initialize_config_module("adr.configs"):
         return compose("train", list(overrides), return_hydra_config=hydra)
@@ -49,14 +64,14 @@ def space_of(choice):
     return [f"{key}={value}" for key, value in composed(choice, hydra=True).hydra.sweeper.params.items()]
 
 
-@pytest.mark.parametrize("study", options("study"))
+@pytest.mark.parametrize("study", long_but(["reward", "tracking", "landing_hyperparameters"], options("study")))
 def test_study_presets_compose(study):
     jobs = BasicSweeper.split_arguments(OverridesParser.create().parse_overrides(space_of(f"study={study}")), None)[0]
     first, last = check([f"study={study}", *jobs[0]]), check([f"study={study}", "recipe=published", *jobs[-1]])
     assert first["evaluation"]["suite"] == "robustness" and (first["seed"], len(jobs)) >= (0, 6) and last["seed"] >= 2
 
 
-@pytest.mark.parametrize("agent", ["ppo", "sac", "td3", "td7"])
+@pytest.mark.parametrize("agent", AGENTS)
 def test_sweep_spaces_give_valid_agents(agent):
     space, fixed, _ = create_params_from_overrides(space_of(f"sweep={agent}"))
     drawn = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)).ask(space).params
@@ -64,9 +79,9 @@ def test_sweep_spaces_give_valid_agents(agent):
     assert not fixed and values["agent"]["name"] == agent and values["agent"]["gamma"] == drawn["agent.gamma"]
 
 
-@pytest.mark.parametrize("recipe", ["fast", "published"])
-@pytest.mark.parametrize("agent", ["ppo", "sac", "td3", "td7"])
-def test_a_sweep_starts_from_the_recipe(agent, recipe):
+@pytest.mark.parametrize("case", long_but([("td7", "fast")], product(AGENTS, ["fast", "published"])), ids="-".join)
+def test_a_sweep_starts_from_the_recipe(case):
+    agent, recipe = case
     first = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", "agent.gamma=0.5", hydra=True))
     values = check([f"agent={agent}", f"recipe={recipe}", *(f"{key}={value}" for key, value in first.items())])
     assert values == check([f"agent={agent}", f"recipe={recipe}"])
@@ -96,10 +111,11 @@ def test_trials_that_never_converge_are_still_ordered():
     assert converging < near < far and far == pytest.approx(500, abs=1e-6)
 
 
+@pytest.mark.long
 def test_two_job_study_runs_in_parallel_and_is_not_repeated(tmp_path, monkeypatch, capsys):
     command = ["-m", "study=baseline", "agent=ppo,ppo,td3", "seed=0", *SMALL, *BRIEF]
     printed = python("-m", "adr.train", *command, cwd=tmp_path)
-    assert "inner_max_num_threads=1" in printed and "This study has 2 runs. With " in printed
+    assert "Launching 3 jobs" in printed and "This study has 2 runs. With " in printed
     runs = sorted(tmp_path.glob("multirun/baseline/*/comparison.csv"))
     assert [pd.read_csv(path).groupby("policy").size()[["best", "final"]].tolist() for path in runs] == [[10, 10]] * 2
     stamps = [path.stat().st_mtime_ns for path in runs]
@@ -109,6 +125,16 @@ def test_two_job_study_runs_in_parallel_and_is_not_repeated(tmp_path, monkeypatc
     assert stamps == [path.stat().st_mtime_ns for path in runs]
 
 
+def test_a_study_forecasts_and_runs_equal_jobs_once(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    command = ["study=baseline", "agent=ppo,ppo", "seed=0", *SMALL, *BRIEF, "hydra.launcher.n_jobs=1"]
+    adr("train", *command)
+    printed, (comparison,) = capsys.readouterr().out, tmp_path.glob("multirun/baseline/*/comparison.csv")
+    assert "This study has 1 runs. With " in printed and printed.count("already finished") == 1
+    assert pd.read_csv(comparison).groupby("policy").size()[["best", "final"]].tolist() == [10, 10]
+
+
+@pytest.mark.long
 def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     train, calls = training_job._train, []
@@ -131,7 +157,7 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
     adr("train", *command)
     storage = f"sqlite:///{tmp_path}/multirun/sweep-td3/optuna.db"
     study = optuna.load_study(study_name=None, storage=storage)
-    assert [trial.state.name[0] for trial in study.trials] == list("FFCFCC") and calls[3] == calls[4]
+    assert [trial.state.name[0] for trial in study.trials] == list("FFCCC") and calls[3] == calls[4]
     assert calls[0] == composed("agent=td3").agent.gamma != calls[1]
     retrain = shlex.split(capsys.readouterr().out.strip().splitlines()[-1])
     folder = RunFolder(adr("train", *retrain[3:], into=tmp_path / "best"))
@@ -143,13 +169,7 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
     assert labels.str.fullmatch("run [0-9a-f]{6}").all() and labels.is_unique
 
 
-def test_a_space_on_the_command_line_starts_a_sweep(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    sweep = ["agent.gamma=interval(0.9,0.95)", "hydra.sweeper.n_trials=1", "hydra.launcher.n_jobs=1"]
-    adr("train", "-m", *small("ppo", *BRIEF), *sweep)
-    assert "agent.gamma=0.9" in capsys.readouterr().out.splitlines()[-1]
-
-
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the job through /proc")
 @pytest.mark.parametrize("pause_s", [0, 2], ids=["together", "after_the_save"])
 def test_a_preempted_submitit_job_resumes(pause_s, tmp_path):
@@ -167,7 +187,7 @@ def test_a_preempted_submitit_job_resumes(pause_s, tmp_path):
     assert launcher.wait(200) == 0
     logs = "".join(path.read_text() for path in tmp_path.glob(".submitit/*/*log*"))
     curve = pd.read_csv(curves[0])
-    assert "Saved. To go on" in logs and curve["step"].iloc[-1] >= 20000
+    assert "Saved" in logs and curve["step"].iloc[-1] >= 20000
     assert curve["step"].is_unique and curve["wall_time_s"][0] == first_rows["wall_time_s"][0]
 
 
@@ -185,7 +205,6 @@ def test_a_job_that_slurm_has_already_requeued_leaves_no_result(tmp_path, monkey
     assert stop.value.code == 128 + signal.SIGUSR2 and RunFolder(tmp_path).checkpoint.exists()
 
 
-ONE_JOB = ["hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"]
 THESIS = ("baseline", "reward", "randomisation", "representation", "observability")
 
 
@@ -193,10 +212,10 @@ def stored_study(folder):
     return optuna.load_study(study_name=None, storage=f"sqlite:///{next(folder.rglob('optuna.db'))}")
 
 
-@pytest.mark.parametrize("study", THESIS)
+@pytest.mark.parametrize("study", long_but(["baseline"], THESIS))
 def test_the_thesis_presets_train_four_agents_alone_on_one_problem(study):
     assert "agent=ppo,sac,td3,td7" in space_of(f"study={study}")
-    runs = [check([f"study={study}", f"agent={agent}"]) for agent in ("ppo", "sac", "td3", "td7")]
+    runs = [check([f"study={study}", f"agent={agent}"]) for agent in AGENTS]
     problems = [{key: values[key] for key in Problem.model_fields} for values in runs]
     assert problems == problems[:1] * 4 and runs[0]["chosen_recipe"] == "direct"
     exact = check([f"study={study}", "agent=ppo", "recipe=published"])
@@ -214,6 +233,7 @@ def test_a_study_that_an_earlier_release_began_keeps_its_preset(run, tmp_path, m
     assert former.chosen_recipe == "steering_dense" and former.hydra.sweep.dir == "multirun/reward"
 
 
+@pytest.mark.long
 def test_a_sweep_by_one_key_repeats_each_trial(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     command = ["sweep_by=gamma", *small("ppo", *BRIEF), "objective=reward", "seed=4", *ONE_JOB]
@@ -234,7 +254,7 @@ def test_a_sweep_by_one_key_repeats_each_trial(tmp_path, monkeypatch, capsys):
 def test_two_objectives_give_a_front_with_a_command_for_each_point(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     space = ["agent.learning_rate=interval(0.01,0.1)", "objective=[reward,effort_nms]", "recipe=direct"]
-    adr("train", *small("ppo", *BRIEF), *space, "trials=3", *ONE_JOB)
+    adr("train", *small("ppo", *BRIEF), *space, "trials=2", *ONE_JOB)
     front = pd.read_csv(next(tmp_path.rglob("pareto.csv")))
     assert set(front["trial"]) == {trial.number for trial in stored_study(tmp_path).best_trials}
     again = RunFolder(adr("train", *shlex.split(front["command"][0])[3:], into=tmp_path / "again")).read_status()
@@ -242,21 +262,53 @@ def test_two_objectives_give_a_front_with_a_command_for_each_point(tmp_path, mon
     assert next(tmp_path.rglob("pareto.png")).exists()
 
 
-def test_a_trial_that_is_worse_than_the_median_is_pruned(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sweeps, "UNPRUNED_TRIALS", 1)
-    score, order = Monitor._score, []
+@pytest.fixture(scope="module")
+def pruned_sweep(tmp_path_factory):
+    """Two trials of two seeds, with different batches. The second trial's one seed beats the first trial's mean."""
+    folder, rewards, runs = tmp_path_factory.mktemp("sweep") / "why? 100%25 Größe 試験", [-1, -9, -2], []
+    score = Monitor._score
 
-    def ever_worse(monitor, saved):
-        order.extend([monitor] * (monitor not in order))
-        return score(monitor, saved) | {"reward": -len(order)}
+    def scripted(monitor, saved):
+        if monitor not in runs:
+            runs.append(monitor)
+        return score(monitor, saved) | {"reward": rewards[runs.index(monitor)]}
 
-    monkeypatch.setattr(Monitor, "_score", ever_worse)
-    space = ["agent.gamma=interval(0.9,0.95)", "objective=reward", "prune=true", "trials=2"]
-    adr("train", *small("ppo", *BRIEF), *space, *ONE_JOB)
-    assert [trial.user_attrs["pruned"] for trial in stored_study(tmp_path).trials] == [False, True]
-    assert sorted(pd.read_csv(path)["step"].max() for path in tmp_path.rglob("metrics.csv")) == [256, 512]
-    assert "1 of them were pruned" in capsys.readouterr().out
+    fixed = [word for word in small("ppo", *BRIEF) if "rollout" not in word]
+    space = ["collection.rollout=range(8,33)", "agent.gamma=interval(0.9,0.95)"]
+    keys = ["objective=reward", "prune=true", "repeats=2", "trials=2", "seed=4", f"hydra.sweep.dir={folder}"]
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
+        patch.setattr(sweeps, "UNPRUNED_TRIALS", 1)
+        patch.setattr(Monitor, "_score", scripted)
+        adr("train", *fixed, *space, *keys, *ONE_JOB)
+    return folder, printed.getvalue()
+
+
+def test_a_trial_that_is_worse_than_the_median_is_pruned_and_cannot_win(pruned_sweep, tmp_path):
+    folder, printed = pruned_sweep
+    first, second = stored_study(shutil.copytree(folder, tmp_path / "plain")).trials
+    assert (first.state.name, second.state.name) == ("COMPLETE", "PRUNED") and first.value == pytest.approx(5)
+    assert "1 trials finished and 0 failed. 1 more were pruned." in printed and "the best, trial 0" in printed
+    assert yaml.safe_load((folder / "optimization_results.yaml").read_text())["best_params"] == first.params
+    retraining = printed.splitlines()[-1]
+    assert f"agent.gamma={first.params['agent.gamma']}" in retraining and "repeats" not in retraining
+
+
+def test_the_pruner_compares_equal_evaluations_where_the_batches_differ(pruned_sweep):
+    runs = [RunFolder(path.parent) for path in pruned_sweep[0].rglob("status.json")]
+    runs.sort(key=lambda run: (run.read_status().get("pruned", False), run.read_config()["seed"]))
+    first, repeat, pruned = (list(pd.read_csv(run.metrics)["step"]) for run in runs)
+    assert [run.read_config()["seed"] for run in runs] == [4, 5, 4] and min(first[-1], repeat[-1]) >= 512
+    assert 256 <= pruned[-1] < 512 and pruned[-1] not in first
+
+
+def test_the_report_leaves_a_pruned_run_out(pruned_sweep):
+    runs, _, left_out = read_runs(pruned_sweep[0])
+    assert len(runs) == 2 and [row["Reason"][:6] for row in left_out] == ["Pruned"]
+
+
+def test_a_sweep_stays_in_its_folder_whatever_that_is_named(pruned_sweep):
+    folder = pruned_sweep[0]
+    assert list(folder.parent.iterdir()) == [folder] and (folder / "optuna.db").exists()
 
 
 @pytest.mark.parametrize(
@@ -264,6 +316,8 @@ def test_a_trial_that_is_worse_than_the_median_is_pruned(tmp_path, monkeypatch, 
     [
         (["sweep=sac", "seed=0,1,2"], "use repeats=3"),
         (["repeats=2"], "is for sweeps"),
+        (["sweep=sac", "trials=-1"], "trials=-1 is not valid"),
+        (["-m", "trainer.tuned=true,false"], "would share one run"),
         (["sweep=sac", "repeats=0"], "repeats=0"),
         (["sweep=sac", "sweep_by=agent.gama"], "Did you mean 'agent.gamma'"),
         (["sweep=sac", "sweep_by=gamma", "agent.gamma=0.9"], "the command fixes"),

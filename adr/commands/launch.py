@@ -5,11 +5,14 @@ import gc
 import io
 import os
 import re
+import shlex
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,61 +27,29 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
+from adr.commands.overrides import key_of as key_of
+from adr.commands.overrides import quoted as quoted
+from adr.commands.overrides import value_of as value_of
+from adr.commands.overrides import with_text_quoted
 from adr.commands.sharing import cores_for
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
 from adr.own.plugins import allowing, raised_in_own_code
 from adr.parallel.cores import using
+from adr.parallel.workers import exit_on_signal
 from adr.progress import is_forked
 from adr.recipes.options import GROUPS, config_folder, options, settled
 
 YOUNG_OBJECTS = 50_000
-PATH_KEYS = (
-    "policy",
-    "teacher",
-    "resume",
-    "init",
-    "runs",
-    "starts",
-    "spacecraft",
-    "replay",
-    "baseline",
-    "name",
-    "hydra.run.dir",
-)
 
 OmegaConf.register_resolver("options", lambda group: ", ".join(options(group)), replace=True)  # for --help
-
-
-def key_of(override: str) -> str:
-    return override.split("=")[0].lstrip("+~")
-
-
-def value_of(arguments: list[str], key: str) -> str | None:
-    given = [argument.split("=", 1)[1] for argument in arguments if "=" in argument and key_of(argument) == key]
-    if not given or given[-1] == "null":
-        return None
-    return (
-        given[-1][1:-1].replace("\\'", "'").replace("\\${", "${")
-        if re.fullmatch(r"'.*'|\".*\"", given[-1])
-        else given[-1]
-    )
-
-
-def quoted(text: object) -> str:
-    """`text` as a literal string in Hydra's override grammar."""
-    return "'" + str(text).replace("'", "\\'").replace("${", "\\${") + "'"
 
 
 def _normalise(argument: str, multirun: bool) -> str:
     key, equals, value = re.sub(r"^([+~]*)perturbation\b", r"\1perturb", argument).partition("=")
     if key.startswith(("env.kwargs", "tuning.fast.", "tuning.published.")):  # no config file lists these
         key = "++" + key
-    # Hydra's grammar gives commas, brackets and equals signs a meaning that they do not have in a path.
-    interpolates = "${" in value and not os.path.exists(value)  # the name of a file that exists stays text
-    if key in PATH_KEYS and value not in ("", "null") and value[0] not in "'\"{" and not interpolates:
-        value = ",".join(map(quoted, value.split(","))) if multirun and not Path(value).exists() else quoted(value)
-    return key + equals + value
+    return with_text_quoted(key + equals + value, multirun)
 
 
 def only_prints(arguments: list[str]) -> bool:
@@ -179,6 +150,7 @@ class _CompileNotice(event.Listener):
 class Invocation:
     embedded: bool = False  # by `adr.run`, in a process that is not ours
     folder: Path | None = None
+    cleanup: ExitStack = field(default_factory=ExitStack)  # runs when the command ends
 
 
 invocation = Invocation()
@@ -202,7 +174,7 @@ def _tidily(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictCo
     _show_plainly()  # again, in a multirun's workers
     invocation.folder = invocation.folder or output_folder()
     try:
-        with allowing(config.get("plugins")), using(cores_for(config.get("trainer"))):
+        with _rare_collection(), allowing(config.get("plugins")), using(cores_for(config.get("trainer"))):
             return _within_memory(job, config)
     except UserError as error:
         if stop_at_once:
@@ -250,6 +222,28 @@ def _rare_collection() -> Iterator[None]:
         gc.set_threshold(*before)
 
 
+def _command_to_go_on(typed: list[str]) -> str:
+    """A study or a sweep finds its folder again by itself. Any other multirun's folder is named by the time."""
+    if not any(value_of(typed, key) for key in ("study", "sweep", "hydra.sweep.dir")) and invocation.folder:
+        typed = _overrides_first([*typed, f"hydra.sweep.dir={invocation.folder}"])
+    return shlex.join(["python", "-m", "adr.train", *typed])
+
+
+@contextmanager
+def _resumable_multirun(typed: list[str]) -> Iterator[None]:
+    """Let SIGTERM end a multirun as Ctrl-C does, and say how to go on once its jobs have saved."""
+    try:
+        with invocation.cleanup:
+            if threading.current_thread() is threading.main_thread() and not is_embedded():
+                before = signal.signal(signal.SIGTERM, exit_on_signal)
+                invocation.cleanup.callback(signal.signal, signal.SIGTERM, before)
+            yield
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, KeyboardInterrupt) or stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+            print(f"To go on: {_command_to_go_on(typed)}", file=sys.stderr, flush=True)
+        raise
+
+
 @_rare_collection()
 def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[str]], list[str]] = list) -> None:
     """Run `job` under the config `name`. `prepare` may add to the command line first."""
@@ -258,12 +252,15 @@ def launch(name: str, job: Callable[[DictConfig], Any], prepare: Callable[[list[
     invocation.folder = None
     _show_plainly()
     threadpool_limits(1, "blas")  # NumPy's products here are too small to share among threads
-    arguments = [_normalise(argument, is_multirun(sys.argv)) for argument in sys.argv[1:]]
+    typed = sys.argv[1:]
+    takes_lists = is_multirun(typed) or any(value_of(typed, key) for key in ("study", "sweep"))
+    arguments = [_normalise(argument, takes_lists) for argument in typed]
     try:
         with allowing(re.findall(r"[^\W\d][\w.]*", value_of(arguments, "plugins") or "")):
             sys.argv[1:] = _overrides_first(prepare(arguments))
         tidy_job = partial(_tidily, job, not (debugging or is_multirun(sys.argv)))
-        with event.install_listener("numba:compile", _CompileNotice()):
+        resumable = _resumable_multirun(typed) if name == "train" and is_multirun(sys.argv) else invocation.cleanup
+        with resumable, event.install_listener("numba:compile", _CompileNotice()):
             hydra.main("pkg://adr.configs", name, execution_whitelist="adr.*")(tidy_job)()
     except (_Stop, UserError, HydraException, OmegaConfBaseException, OSError) as caught:
         error = caught.args[0] if isinstance(caught, _Stop) else caught

@@ -1,5 +1,6 @@
 """Around a study's multirun: keep a begun one as it began, and say what a new one will cost."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -11,8 +12,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from adr.commands.launch import key_of, value_of
-from adr.commands.naming import job_folder
+from adr.commands.naming import job_subdir
+from adr.commands.overrides import key_of, value_of
 from adr.commands.sharing import workers
 from adr.compat import DIRECT_STUDIES_REVISION
 from adr.control.flight_software import OBSERVATIONS
@@ -24,6 +25,8 @@ from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 
 COSTLY_KEYS = ("study", "env", "agent", "recipe", "spacecraft", "steps", "observation")  # decide how long a run takes
+# These can change a result, but a begun run may go on with other values, so they do not name its folder.
+SHARED_FOLDER_KEYS = ("trainer.tuned", "trainer.threads", "trainer.accelerator")
 
 OmegaConf.register_resolver("last_part", lambda name: str(name).rpartition("/")[2], replace=True)
 
@@ -59,6 +62,12 @@ def refuse_a_changed_spacecraft(folder: Path, names: list[str]) -> None:
 
 def prepare_study(arguments: list[str]) -> list[str]:
     """The thesis's presets train agents alone. A begun study, or one with a law or a teacher, takes the former."""
+    for key in SHARED_FOLDER_KEYS:
+        if re.search("[,(]", values := value_of(arguments, key) or "") and "${" not in values:
+            raise UserError(
+                f"Jobs that differ only in {key} would share one run. "
+                "Give each value its own command and hydra.sweep.dir."
+            )
     study, folder = value_of(arguments, "study"), _sweep_folder(arguments)
     if (study or value_of(arguments, "sweep")) and (files := value_of(arguments, "spacecraft")):
         refuse_a_changed_spacecraft(folder, files.split("','"))
@@ -90,8 +99,8 @@ class Forecast(Callback):
             *config.hydra.overrides.task,
         ]
         jobs = BasicSweeper.split_arguments(OverridesParser.create().parse_overrides(words), None)[0]
-        folders = {job_folder(job): job for job in jobs}
         root, left = Path(config.hydra.sweep.dir), []
+        folders = {job_subdir(job, root): job for job in jobs}
         for name, job in folders.items():
             left += [job] * (RunFolder(root / name).read_status().get("state") != "finished")
         varied = {key_of(word) for job in jobs for word in job if word not in jobs[0]} - set(COSTLY_KEYS)

@@ -4,9 +4,8 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+from omegaconf import DictConfig, OmegaConf
 
-from adr.commands.launch import quoted
 from adr.errors import UserError, unknown
 
 if TYPE_CHECKING:
@@ -57,14 +56,6 @@ def with_stored_choices(params: dict[str, str], study: "optuna.Study") -> dict[s
     stored = {key: own for trial in study.trials for key, own in trial.distributions.items()}
     choices = {key: own.choices for key, own in stored.items() if key in params and hasattr(own, "choices")}
     return params | {key: f"choice({','.join(map(json.dumps, own))})" for key, own in choices.items()}
-
-
-def set_space(config: DictConfig, params: dict[str, str]) -> None:
-    """Hydra composes each job anew, and checks that it comes to the same sweeper."""
-    entries = ",".join(f"{key}:{quoted(values)}" for key, values in params.items())
-    with read_write(config.hydra), open_dict(config.hydra):
-        config.hydra.sweeper.params = params
-        config.hydra.overrides.hydra.extend(["hydra.sweeper.params=null", f"++hydra.sweeper.params={{{entries}}}"])
 
 
 def typed_overrides(config: DictConfig) -> list[Any]:

@@ -10,14 +10,13 @@ sweep_by: null # a key of the space, or a list of them. The others keep the reci
 wandb:
   group: sweep-${hydra:runtime.choices.sweep}
 hydra:
-  callbacks:
-    keeper: {_target_: adr.commands.sweeps.SweepKeeper}
   sweep:
     dir: multirun/sweep-${hydra.runtime.choices.sweep}
   sweeper:
-    study_name: ${job_folder:${hydra.overrides.task}}-${objective}
-    storage: sqlite:///${hydra.sweep.dir}/optuna.db
+    _target_: adr.commands.sweeper.TrialSweeper
+    study_name: ${sweep_name:${hydra.overrides.task}}-${objective}
+    storage: null  # optuna.db in the sweep's folder, or else a database's URL
     direction: ${directions:${objective}}  # a job returns each objective with the sign that makes less better
-    n_trials: ${trials_left:${trials},${.storage},${.study_name}}
-    n_jobs: ${sweep_batch:${trainer.threads},${trials},${trainer.cores}}
+    n_trials: ${trial_count:${trials}}
+    n_jobs: ${sweep_batch:${trainer.threads},${.n_trials},${trainer.cores}}
     max_failure_rate: 1.0

@@ -1,5 +1,4 @@
-# joblib on this machine, with as many jobs as the cores can carry.
-defaults: [joblib, _self_]
+# Worker processes on this machine, as many as the cores can carry. With one, the jobs run in the command's own process.
+_target_: adr.commands.launcher.CoresLauncher
 n_jobs: ${workers:${trainer.threads},${trainer.cores}}
 inner_max_num_threads: ${trainer.threads}
-batch_size: "1"
