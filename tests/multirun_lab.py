@@ -1,5 +1,6 @@
 """Jobs for other processes to import. They load no torch, so a worker starts in a moment."""
 
+import atexit
 import os
 import signal
 import sys
@@ -17,6 +18,10 @@ def announce_and_wait(folder):
         time.sleep(600)
     finally:
         marker.rename(marker.with_suffix(".saved"))
+
+
+def write_at_exit(path):
+    atexit.register(lambda: (time.sleep(0.2), path.touch()))
 
 
 def killed_at_the_recipes_gamma(config):

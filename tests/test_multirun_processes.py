@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
 import multirun_lab
@@ -14,6 +15,7 @@ import optuna
 import pytest
 from conftest import adr, refusal, small, state_of
 
+from adr.parallel.workers import Workers
 from adr.run_folder import RunFolder
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")]
@@ -54,6 +56,12 @@ def stopped(command, folder, stop, **options):
 def test_workers_clean_up_and_end_with_their_parent(number, tmp_path):
     stopped([multirun_lab.__file__, tmp_path], tmp_path, lambda parent: os.kill(parent, getattr(signal, number)))
     assert [path.suffix for path in tmp_path.iterdir()] == [".saved"] * 2
+
+
+def test_an_idle_worker_runs_its_exit_handlers(tmp_path):
+    with closing(Workers(1, threads=1)) as workers:
+        workers.run([partial(multirun_lab.write_at_exit, tmp_path / "closed")])
+    assert (tmp_path / "closed").exists()
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,9 @@ OPEN_TRIES = "open_tries"  # a trial's attribute: how often its job began in the
 class _Limits(Settings):
     n_jobs: Count
     n_trials: Count
+
+
+class _Search(Settings):
     seed: Seed
 
 
@@ -54,7 +57,8 @@ class Sweep:
         self._hydra = OptunaSweeperImpl(**stated)  # it turns a trial into the overrides of a job
         self._hydra.config = config
         seed = config.seed if stated["sampler"].get("seed") is None else stated["sampler"].seed
-        self._limits = _Limits.parse({"n_jobs": stated["n_jobs"], "n_trials": stated["n_trials"], "seed": seed})
+        self._limits = _Limits.parse({key: stated[key] for key in ("n_jobs", "n_trials")}, "hydra.sweeper")
+        self._seed = _Search.parse({"seed": seed}).seed
         self._in_process = runs_in_this_process(config.hydra.launcher)
         _check_objectives(config, settings := SweepSettings.of(config))
         preset = {key: str(values) for key, values in (stated["params"] or {}).items()}
@@ -105,9 +109,9 @@ class Sweep:
     def _sampler(self, number: int) -> optuna.samplers.BaseSampler:
         """Each trial has its own seed, so a sweep that is continued draws what an unbroken one would."""
         stated, grid = self._hydra.sampler, self._grid()
-        seed = int(np.random.SeedSequence([self._limits.seed, number]).generate_state(1)[0])
+        seed = int(np.random.SeedSequence([self._seed, number]).generate_state(1)[0])
         if grid or stated._target_.endswith("QMCSampler"):  # these go through one sequence, by the trial's number
-            seed = self._limits.seed
+            seed = self._seed
         sampler = instantiate(stated, seed=seed, _execution_whitelist_=SAMPLERS)
         return sampler(grid) if grid else sampler
 

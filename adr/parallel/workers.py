@@ -37,17 +37,22 @@ def _follow_parent(lifeline: Any) -> None:
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
 
 
+def _outcome(job: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return job(), None
+    except Exception as error:
+        return None, error
+
+
 def _serve(pipe: Any, lifeline: Any) -> None:
     signal.signal(signal.SIGTERM, exit_on_signal)
     threading.Thread(target=_follow_parent, args=(lifeline,), daemon=True).start()
-    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
-        while True:
-            job = pipe.recv()
-            try:
-                outcome: tuple[Any, Exception | None] = job(), None
-            except Exception as error:
-                outcome = None, error
-            pipe.send(outcome)
+    try:
+        with suppress(EOFError, ConnectionError, KeyboardInterrupt):
+            while True:
+                pipe.send(_outcome(pipe.recv()))
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # it is ending already, and must finish its exit handlers
 
 
 class _Worker:
