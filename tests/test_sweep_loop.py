@@ -8,11 +8,12 @@ from functools import cache
 import optuna
 import pytest
 from hydra import compose, initialize_config_module
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import OmegaConf
 
 from adr.commands.naming import job_folder, job_subdir
-from adr.commands.overrides import value_of
+from adr.commands.overrides import value_of, with_text_quoted
 from adr.commands.sweep_trials import Sweep
 from adr.commands.sweeps import TrialJob, TrialOutcome, is_worse_than_median
 from adr.errors import UserError
@@ -125,6 +126,18 @@ def test_interruptions_never_fail_a_trial(tmp_path):
         with pytest.raises(KeyboardInterrupt):
             sweep(tmp_path, workers=1, before=raising({0: KeyboardInterrupt()}))
     assert states(sweep(tmp_path, workers=1)) == "CCCC"
+
+
+def test_sweep_by_varies_one_key_of_the_space(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweep_config(), "sweep_by", "gamma")
+    space = {"agent.gamma": "interval(0.9,0.99)", "agent.tau": "interval(0.01,0.1)"}
+    assert [list(trial.params) for trial in sweep(tmp_path, "seed=0", trials=2, params=space)] == [["agent.gamma"]] * 2
+
+
+def test_paths_can_be_among_the_choices(tmp_path):
+    (trial,) = sweep(tmp_path, SPACE, with_text_quoted("spacecraft=Größe 試験.yaml,why?.yaml", multirun=True), trials=1)
+    (override,) = OverridesParser.create().parse_overrides([f"spacecraft={trial.params['spacecraft']}"])
+    assert override.value() in ("Größe 試験.yaml", "why?.yaml")
 
 
 def test_a_grid_is_gone_through_once(tmp_path):
