@@ -7,8 +7,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-REVISION = 5  # of the recipes. A run that began under an earlier one goes on as it began
-DIRECT_STUDIES_REVISION = 5  # from which the thesis's presets train agents with no law
+REVISION = 6  # of the recipes. A run that began under an earlier one goes on as it began
+DIRECT_STUDIES_REVISION = 6  # from which the thesis's presets train agents with no law
 # Stored runs may lack these metrics, and so does a spacecraft without the hardware.
 OPTIONAL_METRICS = (
     *("held", "hold_effort_nms", "peak_rate_deg_s", "propellant_kg", "peak_wheel_momentum", "torque_variation"),
@@ -56,9 +56,11 @@ def restore_memory(memories: Sequence[Any], stored: Sequence[Any]) -> None:
 
 
 def with_newer_magnitudes(stored_env: Mapping[str, Any], env: Mapping[str, Any]) -> dict[str, Any]:
-    """A perturbation that is newer than a policy has its magnitude in today's config."""
+    """A perturbation that is newer than a policy has its magnitude, and its row of the suite, in today's config."""
     newer = env["magnitudes"] if env["task"] == stored_env["task"] else {}
-    return {**stored_env, "magnitudes": newer | stored_env["magnitudes"]}
+    listed = [name for name in env.get("robustness", ()) if name in newer.keys() - stored_env["magnitudes"].keys()]
+    robustness = {"robustness": [*stored_env.get("robustness", ()), *listed]} if listed else {}
+    return {**stored_env, "magnitudes": newer | stored_env["magnitudes"], **robustness}
 
 
 def former_tuning_keys(stated: Callable[[str], Any], key: str) -> list[str]:

@@ -23,17 +23,17 @@ SHIPPED = ("env=rigid", "env=flexible", "spacecraft=envisat_stack", "spacecraft=
 def perturbations(seeds: Sequence[int]) -> None:
     """The share that converges, and in brackets the share that holds."""
     for env in ("rigid", "flexible"):
-        problem, rows = build_problem(env, estimator="adaptive"), []
+        problem, rows = build_problem(env, estimator="calibrating"), []
         task = Trial(problem, 1, (0, 0)).task()
         names = [name for name in task.default_magnitudes if name not in (*FAILURES, *["modal"] * (env == "rigid"))]
-        cases = {name: build_problem(env, name, estimator="adaptive") for name in ("none", *names, "combined")}
+        cases = {name: build_problem(env, name, estimator="calibrating") for name in ("none", *names, "combined")}
         wrong = {"uncertainty": {"inertia": 0.15, "frequency": 0.2}}
         cases["±15% inertia, ±20% frequencies, 3°/s on each axis"] = problem.replace(perturb={"tumble": 3}).with_env(
             spacecraft=problem.env["spacecraft"] | wrong
         )
         policies = {
             "pretrained": adr.load_policy("pretrained", env),
-            **{f"{name}+adaptive": task.controller(name) for name in ("pd_tuned", "pd")},
+            **{f"{name}+calibrating": task.controller(name) for name in ("pd_tuned", "pd")},
         }
         for name, case in cases.items():
             tables = {

@@ -8,8 +8,7 @@ import pandas as pd
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial
 from adr.policies import PRETRAINED, SavedPolicy
-from adr.recipes.options import locate
-from benchmarks.common import AGENTS, RUNS, main, print_table, spread, train
+from benchmarks.common import AGENTS, main, print_table, spread, train
 
 EPISODES = 1000
 CONDITIONS = {
@@ -42,25 +41,10 @@ def _final(command: str, seeds: Sequence[int]) -> list[Path]:
 
 
 def agents(seeds: Sequence[int]) -> None:
-    """They train unperturbed."""
     policies = {agent.upper(): _final(f"env=quiet agent={agent}", seeds) for agent in AGENTS}
     policies["Pretrained"] = [PRETRAINED / "quiet.pt"] * len(seeds)
     print_table([{"Under": name} | row for name, own in CONDITIONS.items() for row in _rows(policies, seeds, own)])
 
 
-def wrong_model(seeds: Sequence[int]) -> None:
-    """PPO trains under the errors that it then meets."""
-    errors = CONDITIONS["Wrong model"]
-    print_table(_rows({"PPO": _final(f"env=quiet agent=ppo perturb=[{','.join(errors)}]", seeds)}, seeds, errors))
-
-
-def stack(seeds: Sequence[int]) -> None:
-    """`envisat_stack`, with a swing of 1° added to its requirement and nothing else."""
-    RUNS.mkdir(parents=True, exist_ok=True)
-    stated = locate("envisat_stack").read_text("utf-8").replace("requirement: {", "requirement: {swing_deg: 1, ")
-    (path := RUNS / "quiet_stack.yaml").write_text(stated, "utf-8")
-    print_table(_rows({"PPO": _final(f"spacecraft={path} agent=ppo", seeds)}, seeds))
-
-
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (agents, wrong_model, stack)})
+    main(__doc__, {"agents": agents})

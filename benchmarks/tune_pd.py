@@ -4,24 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adr.control.laws.braking import GAIN_NAMES, gain_table
+from adr.control.laws.braking import DAMPING, GAIN_NAMES, STIFFNESS, gain_table
 from adr.control.laws.gain_tables import Gains
 from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.tuning import gains as tuning
+from adr.tuning import optimiser
 from adr.tuning.candidates import fly_candidates
+from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import Search
 from benchmarks.common import main
 
-GENERATIONS, STARTS, ROBUST_WEIGHT = 30, 20, 0.1
+STARTS = 20
+GENERATIONS = {"none": 30, "kalman": 30, "calibrating": 12}
+ROBUST_WEIGHT = {"none": 0.1, "kalman": 0.1, "calibrating": 1.0}
+FAULTS = {
+    "none": ["inertia_rotation", "torque_misalignment", "torque_noise"],  # no gains survive the gyro faults
+    "kalman": "combined",
+    "calibrating": "wrong_model",
+}
 
 
 def fastest(env: str, estimator: str) -> Gains:
-    """For convergence and then settling time, with no regard for margins. It starts from the gains that ship."""
-    # Without the estimator, no gains survive the gyro faults.
-    faults = "combined" if estimator == "kalman" else ["inertia_rotation", "torque_misalignment", "torque_noise"]
+    """For convergence and then settling time, with no regard for margins. It starts from gains that ship."""
+    faults = FAULTS[estimator]
     nominal, perturbed = (build_problem(env, perturb, estimator=estimator) for perturb in (None, faults))
     task = make_task(nominal)
     assert isinstance(task, PostCapture)
@@ -31,14 +39,16 @@ def fastest(env: str, estimator: str) -> Gains:
         return (flown["settling_time_s"] + 500 * (1 - flown["converged"])).mean(axis=1)
 
     def cost(tables: np.ndarray, draw: int) -> np.ndarray:
-        return settling(nominal, tables, STARTS, draw) + ROBUST_WEIGHT * settling(perturbed, tables, STARTS // 2, draw)
+        return settling(nominal, tables, STARTS, draw) + ROBUST_WEIGHT[estimator] * settling(
+            perturbed, tables, STARTS // 2, draw
+        )
 
-    shipped = task.software.gains(guide=False)
+    shipped = task.software.gains(guide=estimator == "calibrating")  # behind that filter, it starts from the guide
     search = Search(table := gain_table(shipped), 0.3 * (table != 0) * np.isin(GAIN_NAMES, [*shipped])[:, None], False)
-    for _ in range(GENERATIONS):
+    for _ in range(GENERATIONS[estimator]):
         search.step(cost)
-    before_s, after_s = settling(nominal, search.tables[[0, -1]], 500, GENERATIONS)
-    print(f"# On 500 fresh starts, the gains that ship settle in {before_s:.1f} s, and these in {after_s:.1f} s.")
+    before_s, after_s = settling(nominal, search.tables[[0, -1]], 500, GENERATIONS[estimator])
+    print(f"# On 500 fresh starts, the first gains settle in {before_s:.1f} s, and these in {after_s:.1f} s.")
     return {name: pair for name, pair in zip(GAIN_NAMES, search.tables[-1], strict=True) if name in shipped}
 
 
@@ -50,19 +60,31 @@ def show(env: str, estimator: str, gains: Gains) -> None:
 
 def pd_tuned(seeds: Sequence[int]) -> None:
     for env in ("rigid", "flexible"):
-        for estimator in ("none", "kalman"):
+        for estimator in FAULTS:
             show(env, estimator, fastest(env, estimator))
+
+
+def _cancelling_start(task: PostCapture) -> tuple[np.ndarray, np.ndarray]:
+    """The law cancels all of the modes' torque. Tuned on its own gentle slews, it could not hold after an agent's."""
+    table, deviation = PD_TUNED.first_search(task)
+    table[STIFFNESS], table[DAMPING], deviation[[STIFFNESS, DAMPING]] = -bool(task.craft.modes), 0.0, 0.0
+    return table, deviation
+
+
+CANCELLING = PD_TUNED._replace(first_search=_cancelling_start, other_starts=lambda task, first: [])
 
 
 def guide(seeds: Sequence[int]) -> None:
     for env in ("rigid", "flexible"):
         problem = build_problem(env, "gyro_noise", reward="mission", estimator="kalman")
         show(env, "kalman", tuning.optimise(problem, effort=2))
+        problem = tuning.tuning_problem(build_problem(env, estimator="calibrating"))
+        show(env, "calibrating", optimiser.optimise(problem, CANCELLING, tuning.BUDGET_US, effort=3).gains)
 
 
 def lqr(seeds: Sequence[int]) -> None:
     for env in ("rigid", "flexible"):
-        for estimator in ("none", "kalman"):
+        for estimator in FAULTS:
             problem = tuning.tuning_problem(build_problem(env, estimator=estimator))
             show(env, estimator, tuning.optimise(problem, law="lqr"))
 

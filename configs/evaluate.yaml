@@ -50,6 +50,7 @@ verify:               # suite=verify. A limit of null gives no verdict
   grapple_torque_nm: null  # null: grapple.max_torque, if set
   kept_out: null         # null: 1, if it has cones
   peak_rate_deg_s: null  # null: limits.rate_deg_s plus 5%, if set
+  ringing: null          # null: a quarter of the rate requirement
   gain_margin_up_db: 6
   gain_margin_down_db: 6
   delay_margin_s: null   # null: half a control period

@@ -53,12 +53,14 @@ collection:
     actuator: ${recipe:0.0}
     delay: ${recipe:0.0}         # control periods
     tumble: ${recipe:0.0}        # °/s for Envisat, and scaled to other spacecraft
+    wrong_model: ${recipe:0.0}   # a factor on the magnitudes of perturb=wrong_model
 
 evaluation:
   every: ${recipe:2500}
   first: ${first_evaluation:}    # one more, early in the run. null: none
   episodes: ${recipe:20}         # these select the best policy
   select: ${recipe:reward}       # reward, or ranking: convergence first, then settling time
+  under_errors: ${recipe:false}  # those episodes meet the errors of the closing table
   final_episodes: ${recipe:200}  # fresh ones, which are reported
   seed: 0                        # draws those, so that all runs meet the same. null: the run's seed
   suite: none                    # or robustness

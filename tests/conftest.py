@@ -18,6 +18,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 GUIDE_SATELLITE = Path(__file__).parents[1] / "benchmarks/guide_satellite.yaml"
+# A released policy for env=rigid, behind `adaptive`. It only met the exact model, so a delay defeats its network.
+EXACTLY_TRAINED = Path(__file__).parent / "fixtures/format1_adaptive.pt"
 SMALL = [
     "steps=512",
     "collection.envs=4",

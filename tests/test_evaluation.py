@@ -28,10 +28,10 @@ def results(folder, *arguments, name="results", pictures=False):
 
 def test_robustness_suite_of_pd(tmp_path):
     table = results(tmp_path, "policy=pd", "suite=robustness", "episodes=20").set_index("perturbation")
-    assert list(table.index) == ["none", *NINE]
-    assert list(table["converged"]) == [0 if name.startswith("gyro") else 1 for name in table.index]
+    assert list(table.index) == ["none", *NINE, "wrong_model"]
+    assert list(table["converged"]) == [0 if name.startswith(("gyro", "wrong")) else 1 for name in table.index]
     assert table["converged_low"]["none"] == pytest.approx(0.025 ** (1 / 20))
-    assert len(pd.read_csv(tmp_path / "episodes.csv")) == 200
+    assert len(pd.read_csv(tmp_path / "episodes.csv")) == 220
 
 
 @pytest.mark.parametrize("env", ["rigid", "flexible"])
@@ -131,7 +131,7 @@ def test_frequency_response_matches_the_linear_loop(tmp_path):
 def test_mode_decay_stands_beside_pd(tmp_path, monkeypatch):
     monkeypatch.setattr("adr.envs.tasks.capture.frequency.FREQUENCIES", 2)  # the test above reads the response
     table = results(tmp_path, "policy=pretrained", "env=flexible", "suite=frequency", "episodes=1", name="mode_decay")
-    assert list(table["policy"].unique()) == ["ppo", "pd+adaptive"] and len(table) == 8
+    assert list(table["policy"].unique()) == ["ppo", "pd+calibrating"] and len(table) == 8
     assert table["held_half_life_s"][0] == pytest.approx(np.log(2) / (0.07681 * 0.005607))
     assert table["half_life_s"][4] < table["held_half_life_s"][4]
 

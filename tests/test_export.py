@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import pytest
-from conftest import adr, refusal, small
+from conftest import EXACTLY_TRAINED, adr, refusal, small
 
 from adr import policies
 from adr.deploy import export
@@ -94,14 +94,16 @@ def test_a_classical_controller_exports_with_its_hardware_and_its_origin(tmp_pat
     assert all(words in header for words in ("1700, 1700, 1800", "body axes", "SHA-256", "ADR_STACK_BYTES", "#error"))
 
 
-@pytest.mark.parametrize("source", [FIXTURES / "format1_ppo_lstm", "pretrained"], ids=["kalman", "adaptive"])
+@pytest.mark.parametrize(
+    "source", [FIXTURES / "format1_ppo_lstm", EXACTLY_TRAINED, "pretrained"], ids=["kalman", "adaptive", "calibrating"]
+)
 def test_python_c_and_onnx_treat_bad_samples_alike(source, tmp_path):
     saved = policies.find(source, "rigid")
     policy, task = saved.build(), make_task(saved.problem, seed=0)
     flyers = [lambda sample: 200 * policy(sample), *runners(tmp_path, f"policy={source}", flags=["-ffast-math"])]
     spoiled = {3: (5, np.nan), 4: (0, np.inf), 9: (slice(4), 0), 14: (6, -1e35), 20: (4, 1e25)}
     measured, commands = task.reset()[0], []
-    for step in range(40):
+    for step in range(26):  # only one of them flies, so the others' rounding errors grow unchecked
         if step in spoiled:
             measured[spoiled[step][0]] = spoiled[step][1]
         commands.append([fly(measured.astype(np.float32)) for fly in flyers])

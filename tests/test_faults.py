@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import EXACTLY_TRAINED
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -178,7 +179,7 @@ def test_c_answers_the_calls_as_python_does(source, choices, prefix, tmp_path):
 
 
 def test_the_monitor_saves_flights_that_the_network_would_lose():
-    saved = policies.find("pretrained", "rigid")
+    saved = policies.find(EXACTLY_TRAINED, "")
     late = Trial(saved.problem, 30, (0, 0), {"added_delay_s": np.ones(30)})
     watched, alone = late.fly(saved.build()), late.fly(replace(saved, monitor=False).build())
     assert watched["held"].all() and alone["held"].mean() < 0.7

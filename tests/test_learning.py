@@ -49,4 +49,4 @@ def test_ppo_learns_to_slew_sooner_than_its_law(tmp_path):
     adr("train", "env=rigid", "agent=ppo", "seed=11", *brief, "wandb.mode=disabled", into=tmp_path, closing=True)
     scores = pd.read_csv(tmp_path / "comparison.csv", index_col="policy")
     assert scores["held"]["final"] == 1
-    assert scores["settling_time_s"]["final"] < 0.97 * scores["settling_time_s"]["guide+kalman"]
+    assert scores["settling_time_s"]["final"] < 0.97 * scores["settling_time_s"]["guide+calibrating"]

@@ -75,10 +75,10 @@ def test_a_swing_in_the_requirement_is_all_that_a_run_needs(tmp_path, capsys):
     command = small("ppo", "env=flexible", "+env.spacecraft.requirement.swing_deg=2", "steps=64")
     run = RunFolder(adr("train", *command, into=tmp_path / "run", closing=True))
     config, printed = run.read_config(), capsys.readouterr().out
-    assert config["observation"]["name"] == "residual" and list(config["env"]["lqr"]) == ["kalman"]
-    assert "Swing" in printed and list(run.read_status()["baseline"]) == ["lqr+kalman"]
+    assert config["observation"]["name"] == "residual" and list(config["env"]["lqr"]) == ["calibrating"]
+    assert "Swing" in printed and list(run.read_status()["baseline"]) == ["lqr+calibrating"]
     gains = pd.read_csv(run.comparison).set_index("policy")["gain_over_law_percent"]
-    assert gains["lqr+kalman"] == 0 and gains["pd_tuned+kalman"] < -100
+    assert gains["lqr+calibrating"] == 0 and gains["pd_tuned+calibrating"] < -100
 
 
 def test_the_pretrained_policy_is_quiet_and_beats_its_law():

@@ -73,11 +73,13 @@ def test_an_override_changes_what_it_names_and_nothing_else(command, override):
 @pytest.mark.parametrize(
     ("command", "default"),
     [
-        ("agent=td3", "reward=arrival observation=steering estimator=kalman"),
+        ("agent=td3", "reward=arrival observation=steering estimator=calibrating"),
         ("agent=td3 env=flexible observation=scaled", "reward=pointing"),
-        ("spacecraft=cubesat", "estimator=kalman"),
+        ("spacecraft=cubesat", "estimator=calibrating"),
+        ("spacecraft=imager", "estimator=adaptive"),
+        ("recipe=direct spacecraft=cubesat", "estimator=kalman"),
         ("spacecraft=servicer", "estimator=identifying observation=steering"),
-        ("spacecraft=tug", "estimator=modal observation=slow_steering"),
+        ("spacecraft=tug", "estimator=calibrating observation=slow_steering"),
         ("recipe=published", "reward=shaped observation=quaternion estimator=none"),
         ("env=lm50", "observation=scaled estimator=none"),
     ],

@@ -86,7 +86,7 @@ def test_nothing_to_report(tmp_path):
 
 
 def test_an_untrained_agent_has_not_passed_the_law_that_it_steers(run, tmp_path):
-    assert list(RunFolder(run).read_status()["baseline"]) == ["guide+kalman"]
+    assert list(RunFolder(run).read_status()["baseline"]) == ["guide+calibrating"]
     for name, waits in (("trained", 64), ("untrained", 5000)):
         folder = clone(run, tmp_path / name, agent=RunFolder(run).read_config()["agent"] | {"random_steps": waits})
         pd.read_csv(folder.metrics).assign(converged=1, held=1, settling_time_s=1).to_csv(folder.metrics, index=False)
@@ -120,7 +120,7 @@ def test_agents_are_compared_in_pairs_and_beside_the_thesis(run, tmp_path, no_pi
     assert final[0] == 0.5 and final[1] == pytest.approx(1 - final[2])
     results = pd.read_csv(report / "tables/results.csv").set_index(["controller", "policy"])
     assert results.loc[[("sac", "best"), ("td3", "best")], "settling_time_s_published"].tolist() == [79.8, 98.4]
-    assert pd.isna(results.loc[("pd+kalman", "classical"), "reward_published"])
+    assert pd.isna(results.loc[("pd+calibrating", "classical"), "reward_published"])
     page = (report / "report.html").read_text()
     assert "these differ too: reward.chatter." in page and "(published: 79.8)" in page
 

@@ -40,7 +40,7 @@ def test_ppo_keeps_the_law_that_it_does_not_beat_also_after_a_resume(tmp_path, c
         assert "the best policy is that law" in printed and "TIES" not in printed
         if run.read_config()["steps"] == 64:
             adr("train", f"resume={run.path}", "steps=128", closing=True)
-    assert pd.read_csv(run.comparison, index_col="policy")["settling_time_s_p_value"]["guide+kalman"] == 1
+    assert pd.read_csv(run.comparison, index_col="policy")["settling_time_s_p_value"]["guide+calibrating"] == 1
 
 
 @pytest.mark.slow

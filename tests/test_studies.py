@@ -117,7 +117,7 @@ def test_two_job_study_runs_in_parallel_and_is_not_repeated(tmp_path, monkeypatc
     printed = python("-m", "adr.train", *command, cwd=tmp_path)
     assert "Launching 3 jobs" in printed and "This study has 2 runs. With " in printed
     runs = sorted(tmp_path.glob("multirun/baseline/*/comparison.csv"))
-    assert [pd.read_csv(path).groupby("policy").size()[["best", "final"]].tolist() for path in runs] == [[10, 10]] * 2
+    assert [pd.read_csv(path).groupby("policy").size()[["best", "final"]].tolist() for path in runs] == [[11, 11]] * 2
     stamps = [path.stat().st_mtime_ns for path in runs]
     monkeypatch.chdir(tmp_path)
     adr("train", *command, "hydra.launcher.n_jobs=1")
@@ -131,7 +131,7 @@ def test_a_study_forecasts_and_runs_equal_jobs_once(tmp_path, monkeypatch, capsy
     adr("train", *command)
     printed, (comparison,) = capsys.readouterr().out, tmp_path.glob("multirun/baseline/*/comparison.csv")
     assert "This study has 1 runs. With " in printed and printed.count("already finished") == 1
-    assert pd.read_csv(comparison).groupby("policy").size()[["best", "final"]].tolist() == [10, 10]
+    assert pd.read_csv(comparison).groupby("policy").size()[["best", "final"]].tolist() == [11, 11]
 
 
 @pytest.mark.long

@@ -30,7 +30,7 @@ def test_run_folder(run):
     assert list(curve["step"]) == [256, 512] and curve["wall_time_s"].is_monotonic_increasing
     assert {"converged", "settling_time_s", "reward", "training_reward", "axis_effort_nms"} <= set(curve) & set(results)
     assert results["reward"][0] == pytest.approx(pd.read_csv(run / "episodes.csv")["reward"].mean())
-    assert {"best", "final", "pd", "pd+kalman", "pd_tuned"} <= set(pd.read_csv(run / "comparison.csv")["policy"])
+    assert {"best", "final", "pd", "pd+calibrating", "pd_tuned"} <= set(pd.read_csv(run / "comparison.csv")["policy"])
     assert all((run / name).read_bytes().startswith(b"\x89PNG") for name in ("learning_curve.png", "episode.png"))
     for name in ("policy_best.pt", "policy_final.pt", "checkpoints/last.ckpt"):
         assert torch.load(run / name, weights_only=True)["format_version"] == 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import adr, refusal, small
+from conftest import EXACTLY_TRAINED, adr, refusal, small
 
 from adr import policies
 from adr.envs.choices import build_problem
@@ -23,8 +23,8 @@ def test_a_margin_ends_at_the_first_failure_even_if_more_would_hold():
     assert np.isnan(Sweep(np.arange(2.0), np.array([0.5, 1])).margin)
 
 
-def test_without_its_monitor_the_rigid_policy_stands_less_delay_than_small_signals_say():
-    saved = policies.find("pretrained", "rigid")
+def test_without_its_monitor_a_policy_stands_less_delay_than_small_signals_say():
+    saved = policies.find(EXACTLY_TRAINED, "")
     trial, policy = Trial(saved.problem, 20, (0, 0)), replace(saved, monitor=False).build()
     flown = sweep(trial, policy, DELAY, 2.19, 0.6, 1.0)
     assert flown.margin < 1 and {0.6, 2.19} <= set(flown.values)

@@ -25,14 +25,14 @@ from adr.commands.sweeps import RunningTrial, SweepSettings
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
-from adr.evaluation.gain import GAIN, GAIN_METRIC, with_gains
+from adr.evaluation.gain import with_gains
 from adr.evaluation.limits import broken_limits
-from adr.evaluation.trials import format_table, headline_metrics
 from adr.files import atomic
 from adr.own.plugins import package_of, targets_in
 from adr.parallel.cores import using
 from adr.recipes.options import locate
 from adr.run_folder import RunFolder
+from adr.training.closing_table import AGENTS, AS_STATED, UNDER_ERRORS, closing_table, rows_under, shown_rows
 from adr.training.settings import RunSettings, stored_settings
 from adr.training.verdict import verdict
 
@@ -113,13 +113,40 @@ def _run_or_recall(settings: RunSettings, source: RunFolder | None, folder: RunF
         with folder.comparison.open(encoding="utf-8") as file:
             rows = list(csv.DictReader(file))
         return [
-            {key: text if key in ("policy", "perturbation") else float(text) for key, text in row.items()}
+            {key: text if key in ("policy", "perturbation") else float(text or "nan") for key, text in row.items()}
             for row in rows
         ]
     if settings.spacecraft and not source:
         with atomic(folder.path / "spacecraft.yaml") as copy:
             shutil.copyfile(locate(settings.spacecraft), copy)
     return _train(settings, folder, started)
+
+
+def _print_outcome(settings: RunSettings, folder: RunFolder, task: Task, rows: list[Row]) -> Row:
+    """Print the closing table and the verdict. Return the best policy's score on the episodes that selected it."""
+    from adr.training.outcome import closing_conditions
+
+    stated, trials = [row for row in rows if row["perturbation"] == settings.perturbation], closing_conditions(settings)
+    conditions = {heading: rows_under(heading, stated) for heading in trials}
+    if not all(conditions.values()):
+        conditions = {AS_STATED: stated}
+    labels = {which: f"{settings.agent['name']} ({which})" for which in AGENTS}
+    shown = {
+        heading: [row | {"policy": labels.get(row["policy"], row["policy"])} for row in shown_rows(found, task)]
+        for heading, found in conditions.items()
+    }
+    print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
+    print(closing_table(shown, task, judged_by_reward=settings.evaluation.select == "reward"))
+    lines = []
+    for heading, found in shown.items():
+        for row in found:
+            who = f"{row['policy']}, {heading}," if len(shown) > 1 else str(row["policy"])
+            lines += broken_limits(task, row, who)
+    is_another = UNDER_ERRORS in conditions and trials[UNDER_ERRORS].name != settings.perturbation
+    status, wrong = folder.read_status(), conditions[UNDER_ERRORS] if is_another else []
+    lines += verdict(settings, task, stated, status["best"]["step"], bool(status.get("law_only")), wrong)
+    print("", *lines, f"Run folder: {folder.path}", sep="\n", flush=True)
+    return status["best"]
 
 
 def _one_run(config: DictConfig, folder: RunFolder, repeat: int) -> dict[str, tuple[float, float]]:
@@ -140,15 +167,7 @@ def _one_run(config: DictConfig, folder: RunFolder, repeat: int) -> dict[str, tu
         raise UserError(
             f"Another process is training in {folder.path}. Wait for it, or choose another folder."
         ) from None
-    own = [row for row in with_gains(rows, task.laws) if row["perturbation"] == settings.perturbation]
-    labels = {which: f"{settings.agent['name']} ({which})" for which in ("best", "final")}
-    shown = [row | {"policy": labels.get(row["policy"], row["policy"])} for row in own]
-    print(f"\n{settings.name}, on {settings.evaluation.final_episodes} fresh starts:")
-    print(format_table(shown, ["policy"], headline_metrics(task) + [GAIN_METRIC] * (GAIN in own[0])))
-    best, law_only = (status := folder.read_status())["best"], bool(status.get("law_only"))
-    lines = [line for row in shown for line in broken_limits(task, row, str(row["policy"]))]
-    lines += verdict(settings, task, own, best["step"], law_only)
-    print("", *lines, f"Run folder: {folder.path}", sep="\n", flush=True)
+    best = _print_outcome(settings, folder, task, with_gains(rows, task.laws))
     if newer := [name for name, _ in objectives if name not in best]:
         raise UserError(f"{folder.path} was finished before objective={newer[0]} existed. Choose another folder.")
     return {name: (best[name], trial_value(best, name, sign, task)) for name, sign in objectives}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.pipeline import Stage, soften
+from adr.control.vehicle import ACCELERATION, BODY
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.matrices import copy
@@ -35,6 +36,7 @@ class Scales(NamedTuple):
     unit_s: float
     modal_inputs: Array  # the places of η, then η̇, for the modes that are shown
     modes: Array  # their scales
+    vehicle_at: int = 0  # of a calibrated model among the inputs, which then stands in for the stated one
 
 
 def scales_of(craft: Spacecraft, modes_at: int | None = None, fastest_rad_s: float = np.inf) -> Scales:
@@ -59,12 +61,14 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None, fastest_rad_s: flo
 
 
 @helper
-def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scales: Scales, out: Array) -> None:
+def _write_pointing(
+    attitude: Quaternion, error_rate: Vector, rate: Vector, scales: Scales, body: Array, acceleration: Array, out: Array
+) -> None:
     """For each axis: angle and rate at three scales, the distance from the braking curve, and the gyroscopic torque."""
     error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # 4·sin(φ/4) along the axis
-    gyroscopic = cross(rate, transform(scales.body, 0, rate))
+    gyroscopic = cross(rate, transform(body, 0, rate))
     for axis in range(3):
-        braking = BRAKING_SHARE * scales.acceleration_rad_s2[axis]
+        braking = BRAKING_SHARE * acceleration[axis]
         knee = 2.0 * braking * scales.unit_s
         stoppable = 2.0 * braking * error[axis] / (np.sqrt(2.0 * braking * abs(error[axis]) + knee * knee) + knee)
         out[axis] = 0.7 * error[axis]
@@ -78,6 +82,11 @@ def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scale
 
 
 @helper
+def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scales: Scales, out: Array) -> None:
+    _write_pointing(attitude, error_rate, rate, scales, scales.body, scales.acceleration_rad_s2, out)
+
+
+@helper
 def write_modes(inputs: Array, scales: Scales, out: Array) -> None:
     for i in range(len(scales.modes)):
         out[i] = 2.0 * soften(0.5 * inputs[scales.modal_inputs[i]] / scales.modes[i])
@@ -86,13 +95,15 @@ def write_modes(inputs: Array, scales: Scales, out: Array) -> None:
 @helper
 def _pointing(inputs: Array, action: Array, memory: Array, scales: Scales, work: Array, out: Array) -> None:
     rate = vector_at(inputs, RATE)
-    write_pointing(quaternion_at(inputs, 0), rate, rate, scales, out)
+    body = inputs[scales.vehicle_at + BODY :] if scales.vehicle_at else scales.body
+    acceleration = inputs[scales.vehicle_at + ACCELERATION :] if scales.vehicle_at else scales.acceleration_rad_s2
+    _write_pointing(quaternion_at(inputs, 0), rate, rate, scales, body, acceleration, out)
     write_modes(inputs, scales, out[POINTING_SIZE:])
 
 
-def pointing_stage(craft: Spacecraft, modes_at: int | None = None) -> Stage:
+def pointing_stage(craft: Spacecraft, modes_at: int | None = None, vehicle_at: int = 0) -> Stage:
     """For inputs that start with the error quaternion and the rate, and may hold η and η̇ from `modes_at` on."""
-    scales = scales_of(craft, modes_at)
+    scales = scales_of(craft, modes_at)._replace(vehicle_at=vehicle_at)
     return Stage(_pointing, scales, POINTING_SIZE + len(scales.modes))
 
 

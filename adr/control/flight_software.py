@@ -18,8 +18,13 @@ from adr.control.laws.residual import residual_stage
 from adr.control.laws.steering import REACH, steering_stage
 from adr.control.layouts import Signals, sensed_blocks
 from adr.control.pipeline import Stage
-from adr.control.sensing.adaptive import adaptive_blocks, adaptive_stage, as_unit_sphere
-from adr.control.sensing.adaptive_model import AdaptiveSettings, IdentifyingSettings, ModalSettings
+from adr.control.sensing.adaptive import adaptive_stage, as_unit_sphere
+from adr.control.sensing.estimator_settings import (
+    AdaptiveSettings,
+    CalibratingSettings,
+    IdentifyingSettings,
+    ModalSettings,
+)
 from adr.control.sensing.kalman import KalmanSettings, kalman_blocks, kalman_stage
 from adr.control.target_frame import target_stage
 from adr.dynamics.blocks import Blocks
@@ -62,14 +67,16 @@ class FlightSoftware:
 
     def hardware_side(self, identifies: bool) -> tuple[Stage, Stage | None]:
         """The intake and the actuation. Equal ones are one object, so that a simulation may run them once."""
-        return _hardware_side(self.stated.model_dump_json(), self.observation.sees_modes, identifies, self.pulses)
+        stated, sees_modes = self.stated.model_dump_json(), self.observation.sees_modes
+        return _hardware_side(stated, sees_modes, identifies, self.pulses, self.estimator.calibrates)
 
     @cached_property
     def pulses(self) -> Pulses:
         if self.estimator.identifies:
             return Pulses(threshold=IdentifyingSettings.parse(self.estimator_settings, "estimator").pulse_threshold)
-        if self.estimator_settings["name"] == "modal":
-            return Pulses(paired=ModalSettings.parse(self.estimator_settings, "estimator").paired_pulses)
+        if self.estimator_settings["name"] in ("modal", "calibrating"):
+            kind = CalibratingSettings if self.estimator.calibrates else ModalSettings
+            return Pulses(paired=kind.parse(self.estimator_settings, "estimator").paired_pulses)
         return Pulses()
 
     def estimate(self) -> Chain:
@@ -98,12 +105,14 @@ class FlightSoftware:
 
 
 @lru_cache(maxsize=16)
-def _hardware_side(stated: str, sees_modes: bool, identifies: bool, pulses: Pulses) -> tuple[Stage, Stage | None]:
+def _hardware_side(
+    stated: str, sees_modes: bool, identifies: bool, pulses: Pulses, with_commands: bool
+) -> tuple[Stage, Stage | None]:
     craft = SpacecraftSettings.model_validate_json(stated).build()
     sensed = sensed_blocks(craft, sees_modes)
     if identifies:
         return identified_stages(craft, sensed, pulses.threshold)
-    return planned_stages(craft, sensed, pulses.paired)
+    return planned_stages(craft, sensed, pulses.paired, with_commands)
 
 
 def _kalman(own: FlightSoftware) -> Chain:
@@ -118,7 +127,11 @@ def _adaptive(kind: type[AdaptiveSettings], own: FlightSoftware) -> Chain:
     carried = intake.blocks.starting_with("vehicle" if intake.identifies else "target")
     settings = kind.parse(own.estimator_settings, "estimator")
     stage = adaptive_stage(model, settings, intake.blocks)
-    return [intake, stage.carrying(carried.size)], own.sensed + adaptive_blocks(model, settings) + carried
+    return [intake, stage.carrying(carried.size)], own.sensed + stage.blocks + carried
+
+
+def _scaled(own: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [pointing_stage(own.craft, signals.modes_at or None, signals.vehicle_at if own.estimator.calibrates else 0)]
 
 
 def _guided(own: FlightSoftware, signals: Signals) -> list[Stage]:
@@ -145,6 +158,7 @@ def _residual(own: FlightSoftware, signals: Signals) -> list[Stage]:
 class Estimator(NamedTuple):
     build: Callable[[FlightSoftware], Chain]
     identifies: bool = False  # the guards and the allocation then work with what it finds
+    calibrates: bool = False  # only the laws and the features do
 
 
 class Features(NamedTuple):
@@ -160,6 +174,7 @@ ESTIMATORS = {
     "kalman": Estimator(_kalman),
     "adaptive": Estimator(partial(_adaptive, AdaptiveSettings)),
     "modal": Estimator(partial(_adaptive, ModalSettings)),
+    "calibrating": Estimator(partial(_adaptive, CalibratingSettings), calibrates=True),
     "identifying": Estimator(partial(_adaptive, IdentifyingSettings), identifies=True),
 }
 OBSERVATIONS = {
@@ -167,7 +182,7 @@ OBSERVATIONS = {
     "euler": Features(lambda own, signals: [three_parameter_stage(euler=True)]),
     "mrp": Features(lambda own, signals: [three_parameter_stage(euler=False)]),
     "full": Features(sees_modes=True),
-    "scaled": Features(lambda own, signals: [pointing_stage(own.craft, signals.modes_at or None)]),
+    "scaled": Features(_scaled),
     "guided": Features(_guided, law="guide"),
     "steering": Features(_steering, law="guide"),
     "slow_steering": Features(partial(_steering, slow_modes_only=True), law="guide"),

@@ -17,9 +17,10 @@ def sensed_blocks(craft: Spacecraft, sees_modes: bool = False) -> Blocks:
     return Blocks(attitude=4, rate=3, true_modes=modes, previous_w=1, wheel_speeds=craft.wheel_count)
 
 
-def action_blocks(craft: Spacecraft) -> Blocks:
-    """What an intake says of the last action."""
-    return Blocks(force=3 * craft.has_jointed_parts, torque=3)
+def action_blocks(craft: Spacecraft, with_commands: bool = False) -> Blocks:
+    """What an intake says of the last action. A filter that calibrates the actuators needs their commands."""
+    has_force = craft.has_jointed_parts or (with_commands and craft.thruster_count > 0)
+    return Blocks(commands=craft.hardware_count if with_commands else 0, force=3 * has_force, torque=3)
 
 
 class Intake(NamedTuple):
@@ -28,6 +29,7 @@ class Intake(NamedTuple):
     wheel_speeds: int
     new_fix: int  # the sample ends here
     checked_rate: int
+    commands: int  # of the last action
     force: int  # of the last action, where parts feel it
     torque: int  # of the last action
     target: int  # the mission's values start here
@@ -48,11 +50,14 @@ class Signals(NamedTuple):
     target_at: int = 0  # the target's rate in body axes. The rate is then relative
     centres_at: int = 0  # of each cone, in body axes
     stiffness_at: int = 0  # each mode's estimated error of stiffness
+    command_matrix_at: int = 0  # the estimated matrix from the real torque to the one to command
+    coupling_at: int = 0  # the estimated coupling of the axes
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Signals":
         modes_at = blocks.at("true_modes") or blocks.at("modes") or blocks.at("identified_modes")
-        later = "unmodelled_torque", "delay", "has_fix", "vehicle", "target_rate", "centres", "stiffness"
+        later = ["unmodelled_torque", "delay", "has_fix", "vehicle", "target_rate", "centres", "stiffness"]
+        later += ["command_matrix", "axis_coupling"]
         return cls(blocks.size, blocks.at("wheel_speeds"), modes_at, *map(blocks.at, later))
 
 

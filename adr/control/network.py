@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from adr.control.laws.guide import corrected
 from adr.control.pipeline import Pipeline
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
@@ -95,7 +94,7 @@ class NetworkPolicy(Policy):
         handed = self.pipeline.field("handed_over")
         overruled = self.faulty if handed is None else self.faulty | (handed > 0)
         self.overruled = self.overruled | (overruled & self.steers)
-        return corrected(features, np.where(overruled[:, None], 0.0, output) * self.steers, self.pipeline.guide_scale)
+        return self.pipeline.corrected(features, np.where(overruled[:, None], 0.0, output) * self.steers)
 
     def memories(self) -> list[Array]:
         return [part for cells in self._cells.values() for part in cells]

@@ -32,11 +32,12 @@ class Stage:
     memory_size: int = 0
     work_shape: tuple[int, ...] = (0,)
     needs_fix: bool = False  # a measurement that starts with a zero quaternion would ruin its memory
-    guide_scale: float = 0.0  # not zero: its output starts with a law's action and the authority, in this unit
+    correction: "Stage | None" = None  # makes the action, from its output and a network's, where it has a law's
     layout: np.dtype | None = None
     work_layout: np.dtype | None = None  # makes the work space a record too
     carried: int = 0  # this many values end the input and the output alike, and the function sees neither
     blocks: Blocks = Blocks()  # of its output, where later stages look for them by name
+    health: Blocks = Blocks()  # of its memory's field `health`, where it keeps an estimated model there
     identifies: bool = False  # an intake that finds the vehicle and its failures
     own: Callable[[int], Any] | None = None  # makes an own part, for this many episodes, that runs in its place
     follows_intake: bool = False  # an actuation stage that reads the first stage's output, not the measurements
@@ -91,15 +92,17 @@ class Pipeline:
         self.stages, self.input_size, self.action_size = list(stages), input_size, action_size
         self.output_size = stages[-1].output_size if stages else input_size
         self.needs_fix = any(stage.needs_fix for stage in stages)
-        self.guide_scale = max((stage.guide_scale for stage in stages), default=0.0)
-        self.guided = self.guide_scale > 0
+        self.correction = next((stage.correction for stage in stages if stage.correction), None)
+        self.guided = self.correction is not None
+        self.guide_scale = self.correction.parameters.scale if self.correction else 0.0
+        self._correcting = self.correction and Pipeline([self.correction], self.output_size, action_size)
         self._work = [
             WorkSpaces({0: np.zeros(1, stage.work_layout) if stage.work_layout else np.zeros((1, *stage.work_shape))})
             for stage in stages
         ]
         self._split = RowSplitter()
         self._kernels = [Bound(_batched(stage.function)) for stage in stages]
-        self.primed: Array | None = None  # in place of zeros, the first stage's memory when each episode starts
+        self.primed: dict[int, Array] = {}  # in place of zeros, the memory of these stages when each episode starts
         self.made_by: Any = None  # the task, whose model the guards and the allocation must share
         self.detumbles = False  # the law is then told that it is on target, so it only stops the body
         self._twin: Pipeline | None = None
@@ -113,14 +116,20 @@ class Pipeline:
         self.memory = [np.zeros((count, stage.memory_size)) for stage in self.stages]
         self.own = {index: stage.own(count) for index, stage in enumerate(self.stages) if stage.own and count}
         self._all_rows, self.latest = np.arange(count), np.zeros((count, self.output_size))
+        if self._correcting:
+            self._correcting.allocate(count)
+
+    def corrected(self, features: Array, output: Array) -> Array:
+        """The action for a network's output. Without a law behind the network, that is the output itself."""
+        return self._correcting(features, output) if self._correcting else output
 
     def forget(self, mask: Array) -> None:
         for memory in self.memory:
             memory[mask] = 0.0
         for part in self.own.values():
             part.reset(self._all_rows[mask])
-        if self.primed is not None:
-            self.memory[0][mask] = self.primed[mask]
+        for index, primed in self.primed.items():
+            self.memory[index][mask] = primed[mask]
 
     def restore(self, stored: Sequence[Array]) -> None:
         self.forget(self._all_rows)
@@ -132,6 +141,12 @@ class Pipeline:
             if stage.remembers(name):
                 return records(memory, stage.layout)[name]  # type: ignore[arg-type]
         return None
+
+    def health(self) -> dict[str, Array]:
+        """The model that a calibrating filter has found, with a row for each episode. Empty without one."""
+        blocks = next((stage.health for stage in self.stages if stage.health.size), None)
+        found = blocks.split(self.field("health")) if blocks else {}  # type: ignore[arg-type]
+        return {name: values for name, values in found.items() if values.shape[1]}
 
     def is_finite(self) -> Array:
         """For each episode, whether all of its memory is."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adr.control.actuation.skeleton import COMMANDS
-from adr.control.laws.guide import AUTHORITY
+from adr.control.laws.correction import AUTHORITY
 from adr.control.network import NetworkPolicy
 from adr.control.pipeline import Pipeline
 from adr.control.policy import LARGEST_MEASUREMENT, Policy
@@ -192,12 +192,14 @@ class FlightController:
         return {name: values.copy() if self._is_batch else values[0].copy() for name, values in found.items()}
 
     def health(self) -> dict[str, Array]:
-        """What `estimator=identifying` has found: the fields of the C's `adr_estimates`."""
-        intake = next(iter(self.policy.pipeline.stages), None)
-        if not (self._started and intake and intake.identifies):
-            raise UserError("health needs estimator=identifying, and one step or more.")
-        latest: Any = self.policy.pipeline.field("last_intake")
-        found = intake.blocks.split(latest)
-        named = {"inertia": found["vehicle"][:, BODY : BODY + 9], "mass_centre": found["centre"]}
-        named |= {name: found[name] for name in ("strength", "status")}
+        """What `estimator=calibrating` or `identifying` has found: the fields of the C's `adr_estimates`."""
+        pipeline = self.policy.pipeline
+        intake, named = next(iter(pipeline.stages), None), pipeline.health()
+        if not (self._started and intake and (named or intake.identifies)):
+            raise UserError("health needs estimator=calibrating or identifying, and one step or more.")
+        if intake.identifies:
+            latest: Any = pipeline.field("last_intake")
+            found = intake.blocks.split(latest)
+            named = {"inertia": found["vehicle"][:, BODY : BODY + 9], "mass_centre": found["centre"]}
+            named |= {name: found[name] for name in ("strength", "status")}
         return {name: values.copy() if self._is_batch else values[0].copy() for name, values in named.items()}

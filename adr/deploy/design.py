@@ -49,6 +49,12 @@ class Design:
         return self.actuation.parameters.at if self.actuation and self.actuation.follows_intake else None
 
     @property
+    def calibrated(self) -> dict[str, slice]:
+        """Where the field `health` holds each estimate of a calibrating filter. Empty without one."""
+        stages = self.policy.pipeline.stages
+        return {name: stage.health[name] for stage in stages for name, width in stage.health.widths.items() if width}
+
+    @property
     def command_count(self) -> int:
         return self.actuation.output_size - COMMANDS if self.actuation else self.task.action_size
 

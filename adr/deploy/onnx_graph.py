@@ -8,7 +8,6 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE
 from adr.control.network import Layer
 from adr.control.pipeline import Pipeline
 from adr.control.policy import LARGEST_MEASUREMENT
@@ -223,11 +222,10 @@ def onnx_model(design: Design) -> onnx.ModelProto:
         if (handed := _place(pipeline, "handed_over")) is not None:
             steers = build.op("And", steers, build.all_below(build.row([chain.observe.memory[handed]]), 0.5))
         action = build.op("Where", steers, action, build.constant(0.0))
-        law, authority = (
-            build.row(chain.observe.outputs[part]) for part in (slice(AUTHORITY), slice(AUTHORITY, GUIDE_SIZE))
-        )
-        steered = build.op("Add", law, build.op("Mul", authority, action))
-        action = build.clip(build.op("Mul", build.constant(pipeline.guide_scale), steered))
+        assert chain.correct is not None
+        build.widths |= {action: task.action_size, raw: pipeline.output_size}
+        build.run(chain.correct, {"features": raw, "output": action})
+        action = build.clip(build.row(chain.correct.outputs))
     sound = build.op("And", usable, build.all_below(build.op("Concat", raw, *memory, axis=1), 1e300))
     command = action
     if chain.actuate:
@@ -258,6 +256,10 @@ def onnx_model(design: Design) -> onnx.ModelProto:
         for name, (first, end) in health.items():
             build.op("Cast", build.row(chain.intake[first:end]), to=TensorProto.FLOAT, output=name)
             outputs.append((name, TensorProto.FLOAT, end - first))
+    for name, place in design.calibrated.items():
+        kept = chain.observe.memory[_place(pipeline, "health") :][place]
+        build.op("Cast", build.row(kept), to=TensorProto.FLOAT, output=name)
+        outputs.append((name, TensorProto.FLOAT, len(kept)))
     graph = helper.make_graph(
         build.nodes,
         "adr_policy",

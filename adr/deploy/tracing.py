@@ -138,6 +138,7 @@ class Chain:
     """What comes before the network and after it. The state starts with the last action, if anything needs that."""
 
     observe: Program
+    correct: Program | None  # from the features and the network's output to the action
     actuate: Program | None
     fans: list[Fan]
     intake: list[Value]  # the first stage's output
@@ -205,8 +206,12 @@ def trace(pipeline: Pipeline, actuation: Stage | None, features: int | None) -> 
     measurement, outputs = read("measurement", 0, pipeline.input_size), list[Array]()
     remembered = pipeline.action_size if actuation or any(stage.memory_size for stage in pipeline.stages) else 0
     observe = run(pipeline.stages, measurement, read("state", 0, remembered), remembered, slice(features))
+    correct = None
+    if pipeline.correction:
+        given = read("features", 0, pipeline.output_size), read("output", 0, pipeline.action_size)
+        correct = run([pipeline.correction], *given, 0, slice(None))
     if actuation is None:
-        return Chain(observe, None, graph.fans, [])
+        return Chain(observe, correct, None, graph.fans, [])
     inputs, action = outputs[0] if actuation.follows_intake else measurement, read("action", 0, pipeline.action_size)
     actuate = run([actuation], inputs, action, remembered + len(observe.memory), slice(COMMANDS, None))
-    return Chain(observe, actuate, graph.fans, list(inputs))
+    return Chain(observe, correct, actuate, graph.fans, list(inputs))

@@ -60,10 +60,10 @@ class CompiledCode:
     """Everything that numba builds into a kernel: the functions that it reaches, and the constants that they read."""
 
     def __init__(self, roots: Iterable[Any]) -> None:
-        self._overloads = defaultdict(list)
+        self._overloads: dict[FunctionType, list[Any]] = defaultdict(list)
         for function, kind in builtin_registry.globals:
             if isinstance(function, FunctionType):
-                self._overloads[function] += [own for own in kind.templates if hasattr(own, "_overload_func")]
+                self._overloads[function] += [each for each in kind.templates if hasattr(each, "_overload_func")]
         self._visited: dict[Any, int] = {}
         facts = [fact for root in roots for fact in self._describe(root, ())]
         self.digest = hashlib.sha256(str(facts).encode()).hexdigest()[:24]
@@ -75,7 +75,7 @@ class CompiledCode:
     def _describe(self, value: Any, names: tuple[str, ...]) -> Iterator[str]:
         """`names` are those that the reading function uses, and so may be attributes of this value."""
         if isinstance(value, types.BaseTuple):  # the type of an argument, which may bring methods
-            value = (str(value), vars(value).get("instance_class"), *value)
+            value = (str(value), vars(value).get("instance_class"), *value)  # type: ignore[misc]
         if isinstance(value, PLAIN_VALUES):
             yield repr(value)
         elif isinstance(value, ir.Type):
@@ -105,7 +105,7 @@ class CompiledCode:
             digest, names = _bytecode(value.__code__)
             read = [value.__globals__.get(name) for name in names]
             enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-            overloads = [(own._overload_func, own._jit_options) for own in self._overloads.get(value, ())]
+            overloads = [(each._overload_func, each._jit_options) for each in self._overloads.get(value, ())]
             yield digest
             yield from self._describe([read, enclosed, value.__defaults__, overloads], names)
         else:

@@ -89,7 +89,7 @@ def add_outer3(matrix: Array, vector: Vector, weight: Scalar) -> None:
 
 @helper
 def invert3(matrix: Array, inverse: Array) -> None:
-    """Of a symmetric row-major 3×3 matrix, by its cofactors."""
+    """Invert a row-major 3×3 matrix by its cofactors. Unless it is symmetric, the result is the transposed inverse."""
     first, second, third = vector_at(matrix, 0), vector_at(matrix, 3), vector_at(matrix, 6)
     factor = 1.0 / dot(first, cross(second, third))
     put(inverse, 0, scale(cross(second, third), factor))

@@ -8,7 +8,7 @@ from adr.dynamics.jit import Array, helper
 
 
 @helper
-def uniform_number(streams: Array, index: int) -> float:
+def uniform_number(streams: Array, index: Any) -> Any:
     """SplitMix64 (Steele, Lea and Flood, 2014), mapped to (0, 1]."""
     streams[index] += np.uint64(0x9E3779B97F4A7C15)
     bits = streams[index]

@@ -17,6 +17,12 @@ def vector_at(row: Array, start: int) -> Vector:
 
 
 @helper
+def unit_axis(axis: int) -> Vector:
+    """Zero for an index that is no axis."""
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
+@helper
 def quaternion_at(row: Array, start: int) -> Quaternion:
     return row[start], row[start + 1], row[start + 2], row[start + 3]
 

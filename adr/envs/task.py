@@ -59,7 +59,7 @@ class Panel:
     pulses: bool = False  # each signal is an on-time, drawn as a row of bars
     truth: bool = False  # each signal is an estimate, drawn beside the one with "true_" before its name
     names: Sequence[str | None] = ()  # for the legend, in place of the signals' own
-    averaged: bool = False  # pulses make it jump in every step, so a long episode shows its moving mean
+    averaged: bool = False  # pulses make it jump in every step, so a long episode shows its envelope
 
 
 @dataclass(frozen=True)
@@ -243,6 +243,10 @@ class Task(ABC):
     def true_values(self) -> dict[str, Callable[[], Array]]:
         """What own parts can read of a step, beside its time and its actions."""
         return {name: partial(np.asarray, values) for name, values in self.signals().items()}
+
+    def estimated_signals(self, pipeline: Pipeline) -> dict[str, Array]:
+        """What this controller's estimator has found of the model, beside the truth."""
+        return {}
 
     def push(self, torque_nm: Array) -> None:
         """Apply this outside torque throughout the next step."""

@@ -10,7 +10,6 @@ from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
-from adr.control.laws.guide import corrected
 from adr.control.network import stretch
 from adr.dynamics.jit import Array
 from adr.envs.task import Task
@@ -83,7 +82,7 @@ class TorchRLEnv(EnvBase):
 
     def _period(self, action: Array) -> tuple[Array, Array, Array]:
         task = self.task
-        action = corrected(self.features, action, self.pipeline.guide_scale) if self.pipeline.guided else action
+        action = self.pipeline.corrected(self.features, action)
         measured, reward, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high))
         self.features[:] = self.pipeline(measured, task.action)
         return reward, terminated, truncated

@@ -67,9 +67,12 @@ def trace(task: Task, policy: Policy, options: Options | None = None) -> tuple[T
 
     def record() -> None:
         signals = {"time_s": task.steps * task.period_s, **task.signals()}
+        if moments:  # at the start, the estimator has not yet run
+            signals |= task.estimated_signals(policy.pipeline)
         moments.append({name: values.copy() for name, values in signals.items()})
 
     metrics = fly(task, policy, options, record)
+    moments[0] = moments[1] | moments[0]
     return metrics, {name: np.array([moment[name] for moment in moments]) for name in moments[0]}
 
 

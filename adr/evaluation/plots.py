@@ -107,6 +107,7 @@ def _envelope(axis: Axes, time_s: Array, values: Array, window: int, label: str)
 
 
 def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
+    panels = [panel for panel in panels if not panel.truth or panel.signals[0] in signals]  # others estimate nothing
     figure, axes = grid(len(panels), size=(4.8, 3.8))
     for axis, panel in zip(axes, panels, strict=True):
         for name in SHADES.keys() & signals.keys() if panel.x == "time_s" else ():

@@ -32,6 +32,12 @@ class Trial:
     episodes: int
     seed: tuple[int, int]
     options: Options | None = None
+    label: str = ""  # where the problem's perturbations do not say what sets it apart
+
+    @property
+    def name(self) -> str:
+        """The entry in the `perturbation` column."""
+        return self.label or self.problem.perturbation
 
     def task(self, count: int | None = None) -> Task:
         return make_task(self.problem, count or self.episodes, self.seed)
@@ -86,7 +92,7 @@ def evaluate(policy: Policy, trials: Sequence[Trial]) -> tuple[list[Row], list[R
     episodes, results = [], []
     with progress("Evaluating", sum(trial.steps for trial in trials)):
         for trial, table in zip(trials, side_by_side([partial(own.fly, policy) for own in trials]), strict=True):
-            name = trial.problem.perturbation
+            name = trial.name
             episodes += to_rows(table, perturbation=name)
             results.append({"perturbation": name, **summarise(table, trial.task(1).all_metrics)})
     return episodes, results

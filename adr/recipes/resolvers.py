@@ -60,13 +60,17 @@ def _first_evaluation(*, _root_: DictConfig) -> int | None:
     return first if 0 < first < look_up(_root_, "evaluation.every", 0) / 1.1 else None
 
 
+def _estimator_for(usual: str = "", *, _root_: DictConfig) -> str:
+    return suited_estimator(_root_, calibrates=usual == "calibrating")
+
+
 def _at_most(value: Any, limit: Any) -> Any:
     return limit if value is not None and isinstance(limit, int | float) and 0 < limit < value else value
 
 
 OmegaConf.register_resolver("recipe", _from_recipe, replace=True)
 OmegaConf.register_resolver("chosen_recipe", lambda *, _root_: pick(_root_)[0], replace=True)
-OmegaConf.register_resolver("estimator_for", lambda *, _root_: suited_estimator(_root_), replace=True)
+OmegaConf.register_resolver("estimator_for", _estimator_for, replace=True)
 OmegaConf.register_resolver("steering_for", lambda *, _root_: suited_steering(_root_), replace=True)
 OmegaConf.register_resolver("affordable", _affordable, replace=True)
 OmegaConf.register_resolver("affordable_decisions", _affordable_decisions, replace=True)

@@ -27,14 +27,19 @@ def craft_of(config: DictConfig) -> Spacecraft | None:
     return _read(path, path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_BYTES else b"")
 
 
-def suited_estimator(config: DictConfig) -> str:
-    """A quiet slew needs the modes' frequencies, and so does a stack whose slow modes ring beside fast ones."""
+def suited_estimator(config: DictConfig, calibrates: bool = False) -> str:
+    """A quiet slew needs the modes' frequencies, and so does a stack whose slow modes ring beside fast ones.
+
+    A recipe that `calibrates` keeps `adaptive` for other hardware, where that holds as often and costs less.
+    """
     if not (craft := craft_of(config)):
         return "kalman"
     if craft.debris_count <= 1 and (craft.has_jointed_parts or (craft.debris_count and craft.has_fast_modes)):
-        return "modal"
+        return "calibrating" if calibrates else "modal"
     if craft.calls_for_identification:
         return "identifying"
+    if calibrates and (craft.limits_swing or not craft.hardware_count):
+        return "calibrating"
     if craft.limits_swing and (config.spacecraft or craft.uncertainty.frequency or "modal" in config.perturb):
         return "modal"
     return "kalman" if craft.ideal else "adaptive"

@@ -1,6 +1,6 @@
 """The built-in perturbations of a spacecraft. Each is a function, a row of `PERTURBATIONS`, and a magnitude in YAML."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,6 +16,10 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.sensors import Sensors
 
 FREEZES_AT = 20  # in the spacecraft's time units
+WRONG_MODEL = (
+    *("inertia_scaling", "inertia_rotation", "torque_misalignment", "torque_scaling", "modal"),
+    *("gyro_noise", "attitude_noise", "random_delay"),
+)
 
 
 @dataclass
@@ -24,6 +28,7 @@ class Conditions:
 
     sensors: Sensors
     delay_s: float
+    random_delay_s: float = 0.0  # the most that an episode adds
     torque_noise_nm: float = 0.0
     disturbance_nm: float = 0.0
 
@@ -90,6 +95,12 @@ def _delay(size: float, craft: Spacecraft, conditions: Conditions) -> None:
     conditions.delay_s += size * craft.period_s
 
 
+def _random_delay(size: float, craft: Spacecraft, conditions: Conditions) -> None:
+    if size > MAX_DELAY_STEPS:
+        raise UserError(f"perturb.random_delay must be {MAX_DELAY_STEPS} periods at most.")
+    conditions.random_delay_s = size * craft.period_s
+
+
 def _gyro_bias(size: float, craft: Spacecraft, conditions: Conditions) -> None:
     conditions.spoil(gyro_bias_rad_s=np.hypot(size, craft.sensors.gyro_bias_rad_s))
 
@@ -147,5 +158,14 @@ PERTURBATIONS = {
     "torque_noise": Effect(_torque_noise, unit=_torque),
     "disturbance": Effect(_disturbance, unit=lambda craft: _torque(craft) * craft.duty),
     "delay": Effect(_delay),
+    "random_delay": Effect(_random_delay),
+    "wrong_model": Effect(),  # `acting_magnitudes` replaces it by its parts
     **dict.fromkeys(FAILURES, Effect()),  # failures.py strikes them
 }
+
+
+def acting_magnitudes(chosen: Mapping[str, float], usual: Mapping[str, float], craft: Spacecraft) -> dict[str, float]:
+    """Replace `wrong_model` by its parts. One that is also chosen by name keeps that magnitude."""
+    factor, parts = chosen.get("wrong_model"), [name for name in WRONG_MODEL if craft.modes or name != "modal"]
+    scaled = {name: factor * usual[name] for name in parts} if factor else {}
+    return scaled | {name: size for name, size in chosen.items() if name != "wrong_model"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from adr.dynamics.attitude import MODES, WORK_ROWS, pack_bodies
 from adr.dynamics.jit import Array, Bound, blank_rows, kernel, records
-from adr.dynamics.noise import side_streams, uniform, unit
+from adr.dynamics.noise import side_streams, uniform, uniform_number, unit
 from adr.errors import UserError
 from adr.parallel.threads import RowSplitter, WorkSpaces
 from adr.spacecraft.checks import MAX_DELAY_STEPS
@@ -20,7 +20,7 @@ from adr.spacecraft.perturbations import PERTURBATIONS, Conditions
 from adr.spacecraft.structure.stepping import stack_layout, start_stacks, work_layout
 from adr.spacecraft.uncertainty import modal_factors
 
-FAILURE_STREAM = 1
+FAILURE_STREAM, DELAY_STREAM = 1, 3
 
 
 class Plant:
@@ -37,7 +37,9 @@ class Plant:
         self.failure, self.drawing = failure_of(craft, perturb, steps), Drawing(craft, perturb, own_draws)
         self.draws, self.redrawn = self.drawing.blocks, np.zeros(count, dtype=bool)
         self._sensors, self._known_delay_s = conditions.sensors, conditions.delay_s
-        depth = int(np.ceil((self._known_delay_s + craft.uncertainty.delay) / period_s - INSTANT))
+        self._random_delay_s = conditions.random_delay_s
+        longest_delay_s = self._known_delay_s + craft.uncertainty.delay + self._random_delay_s
+        depth = int(np.ceil(longest_delay_s / period_s - INSTANT))
         self.arrays = TrueState(
             state=np.zeros((count, craft.state.size)),
             bodies=np.tile(craft.body, (count, 1)),
@@ -94,6 +96,9 @@ class Plant:
         truth.actuation[rows] = (variation.gain[..., None] * variation.misalignment * full_scale).reshape(count, 9)
         truth.strength[rows] = deviation.strength[:, : craft.hardware_count]
         truth.delay_s[rows] = self._known_delay_s + deviation.delay_s
+        if self._random_delay_s:  # from a stream of its own, so that the starts are the same with it and without
+            share = uniform_number(side_streams(streams[rows], DELAY_STREAM), np.arange(count))
+            truth.delay_s[rows] += self._random_delay_s * share
         truth.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
         for part in craft.parts:
             part.draw(truth, rows, draws, variation)

@@ -12,7 +12,7 @@ from torchrl.collectors import Collector
 
 from adr.agents.base import Agent, Rollout
 from adr.agents.cpu.switch import collecting
-from adr.control.laws.guide import correction_for
+from adr.control.laws.correction import correction_for
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.torchrl_env import TorchRLEnv

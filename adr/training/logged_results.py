@@ -11,6 +11,7 @@ from adr.errors import UserError
 from adr.evaluation.episodes import Row
 from adr.evaluation.gain import GAIN
 from adr.run_folder import RunFolder
+from adr.training.closing_table import PREFIXES
 from adr.training.tracking import Tracker
 from adr.training.wandb_runs import scores_of
 
@@ -29,6 +30,9 @@ def log_outcome(
     names = [*(metric.name for metric in task.all_metrics), GAIN]
     scalars = {f"best/{name}": value for name, value in best.items()}
     scalars |= {f"test/{name}": comparison[0][name] for name in names if name in comparison[0]}
+    for prefix in PREFIXES.values():
+        flown = [name for name in names if prefix + name in comparison[0]]
+        scalars |= {f"test/{prefix}{name}": comparison[0][prefix + name] for name in flown}
     scalars |= scores_of(comparison, names)
     pictures = {name: folder.path / f"{name}.png" for name in PICTURES}
     for logger in loggers:

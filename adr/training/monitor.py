@@ -13,6 +13,7 @@ from pytorch_lightning import Callback, LightningModule, Trainer
 from adr.agents.base import Agent
 from adr.errors import DivergedError
 from adr.evaluation.episodes import SELECTION, Row, means, rank
+from adr.evaluation.model_errors import under_errors
 from adr.evaluation.trials import Trial, number
 from adr.files import write_csv
 from adr.own.sources import edited_parts, own_sources
@@ -48,6 +49,8 @@ class Monitor(Callback):
     ) -> None:
         self._agent, self._settings, self._folder, self._started = agent, settings, folder, started
         self.trial = Trial(settings.problem, settings.evaluation.episodes, (settings.seed, SELECTION))
+        if settings.evaluation.under_errors:
+            self.trial = under_errors(self.trial, from_file=bool(settings.spacecraft))
         self.task = self.trial.task(1)
         self._ranking = self.task.ranking if settings.evaluation.select == "ranking" else ("reward",)
         self.diagnostics = diagnostics

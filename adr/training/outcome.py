@@ -2,9 +2,11 @@
 
 from functools import partial
 
+from adr.envs.tasks.capture import PostCapture
 from adr.evaluation import plots
 from adr.evaluation.episodes import REPORTING, Row
 from adr.evaluation.gain import with_gains
+from adr.evaluation.model_errors import on_exact_model, under_errors
 from adr.evaluation.trials import Trial, baselines, evaluate, headline_metrics, rivals, write_evaluation
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
@@ -12,16 +14,40 @@ from adr.policies import SavedPolicy
 from adr.progress import progress
 from adr.recipes.resolvers import periods_held
 from adr.run_folder import RunFolder
+from adr.training.closing_table import AS_STATED, EXACT, PREFIXES, UNDER_ERRORS, as_columns
 from adr.training.monitor import Monitor
 from adr.training.settings import RunSettings
 from adr.training.ties import p_values
 
 
+def closing_trial(settings: RunSettings) -> Trial:
+    return Trial(settings.problem, settings.evaluation.final_episodes, (settings.closing_seed, REPORTING))
+
+
+def closing_conditions(settings: RunSettings) -> dict[str, Trial]:
+    """The trials of the closing table, under their headings. The run's own problem is among them."""
+    stated = closing_trial(settings)
+    if not isinstance(stated.task(1), PostCapture):
+        return {AS_STATED: stated}
+    exact, wrong = on_exact_model(stated), under_errors(stated, from_file=bool(settings.spacecraft))
+    between = {} if stated.name in (exact.name, wrong.name) else {AS_STATED: stated}
+    return {EXACT: exact, **between, UNDER_ERRORS: wrong}
+
+
 def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list[Row]:
     """Write the results, and return the rows of comparison.csv. The first is the best policy's on its own problem."""
-    own = Trial(settings.problem, settings.evaluation.final_episodes, (settings.closing_seed, REPORTING))
-    suite = own.robustness() if settings.evaluation.suite == "robustness" else []
-    trials = [own, *(trial for trial in suite if trial.problem.perturbation != settings.perturbation)]
+    own = closing_trial(settings)
+    asked = [own, *(own.robustness() if settings.evaluation.suite == "robustness" else [])]
+    conditions = closing_conditions(settings)
+    by_name: dict[str, Trial] = {}
+    for trial in (*asked, *conditions.values()):
+        by_name.setdefault(trial.name, trial)
+    trials = list(by_name.values())
+
+    def of_asked(rows: list[Row]) -> list[Row]:
+        names = {trial.name for trial in asked}
+        return [row for row in rows if row["perturbation"] in names]
+
     saved = {which: SavedPolicy.read(folder.policy(which)) for which in ("best", "final")}
     agents = {which: policy.build() for which, policy in saved.items()}
     classical = rivals(settings.problem)
@@ -33,9 +59,14 @@ def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list
         for row in results:
             against_best = p_values(evaluations[0][0], episodes, row["perturbation"], ranking)
             comparison.append({"policy": name, **row, **against_best})
-    write_evaluation(folder.path, *evaluations[0])
-    write_csv(folder.path / "episodes_final.csv", evaluations[1][0])
-    write_csv(folder.comparison, comparison := with_gains(comparison, task.laws))
+    write_evaluation(folder.path, *map(of_asked, evaluations[0]))
+    write_csv(folder.path / "episodes_final.csv", of_asked(evaluations[1][0]))
+    every = {(row["policy"], row["perturbation"]): row for row in with_gains(comparison, task.laws)}
+    for name in policies:
+        beside = [as_columns(key, every[name, conditions[key].name]) for key in PREFIXES if key in conditions]
+        for columns in beside:
+            every[name, own.name] |= columns
+    write_csv(folder.comparison, comparison := of_asked(list(every.values())))
 
     def draw_curve() -> None:
         scores = baselines(monitor.trial, classical, task.ranking)

@@ -31,6 +31,7 @@ class EvaluationSettings(Settings):
     final_episodes: Episodes
     select: Literal["ranking", "reward"]
     suite: Literal["none", "robustness"]
+    under_errors: bool = False
 
 
 class TrainerSettings(Settings):

@@ -6,6 +6,7 @@ from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row
 from adr.evaluation.trials import number
 from adr.recipes.choice import STEERING
+from adr.training.closing_table import AGENTS
 from adr.training.settings import RunSettings
 from adr.training.ties import differs
 
@@ -41,20 +42,37 @@ def _standing(agent: Row, rivals: Sequence[Row], ranking: Sequence[Metric]) -> t
     return False, f"It TIES with the classical {ties[0]['policy']}. {values}, which is within the noise."
 
 
-def verdict(
-    settings: RunSettings, task: Task, rows: Sequence[Row], best_step: int, law_only: bool = False
-) -> list[str]:
-    """`rows` are the run's own of comparison.csv, the best policy's first. Nothing in capitals means that it won."""
-    agent, rivals = rows[0], [row for row in rows if row["policy"] not in ("best", "final")]
-    by_name = {metric.name: metric for metric in task.all_metrics}
-    ranking = [by_name[name] for name in task.ranking if name in agent]
-    successes, lines = [metric for metric in ranking if metric.is_rate and metric.sign > 0], []
-    if successes and agent[successes[0].name] < RELIABLE:
-        lines.append(f"This policy FAILS in {1 - agent[successes[0].name]:.1%} of the episodes ({successes[0].label}).")
+def _shortcomings(rows: Sequence[Row], ranking: Sequence[Metric], law_only: bool) -> list[str]:
+    """Say whether the best policy fails under one condition, and whether it loses or ties."""
+    agent, rivals, lines = rows[0], [row for row in rows if row["policy"] not in AGENTS], []
+    success = next((metric for metric in ranking if metric.is_rate and metric.sign > 0), None)
+    if success and agent[success.name] < RELIABLE:
+        lines.append(f"This policy FAILS in {1 - agent[success.name]:.1%} of the episodes ({success.label}).")
     if standing := _standing(agent, rivals, ranking):
         loses, line = standing
         if loses or not law_only:  # a law ties with itself
             lines.append(line)
+    return lines
+
+
+def verdict(
+    settings: RunSettings,
+    task: Task,
+    rows: Sequence[Row],
+    best_step: int,
+    law_only: bool = False,
+    under_errors: Sequence[Row] = (),
+) -> list[str]:
+    """`rows` are the run's own of comparison.csv, the best policy's first. Nothing in capitals means that it won."""
+    rivals = [row for row in rows if row["policy"] not in AGENTS]
+    by_name = {metric.name: metric for metric in task.all_metrics}
+    ranking = [by_name[name] for name in task.ranking if name in rows[0]]
+    successes = [metric for metric in ranking if metric.is_rate and metric.sign > 0]
+    lines = _shortcomings(rows, ranking, law_only)
+    if under_errors:
+        lines += [
+            f"Under errors, {line[0].lower()}{line[1:]}" for line in _shortcomings(under_errors, ranking, law_only)
+        ]
     if best_step == 0 and settings.init and not law_only:
         lines.append("Training did NOT improve on the run that it began from, so the best policy is that run's.")
     elif best_step == 0 and settings.teacher and not law_only:
@@ -67,8 +85,8 @@ def verdict(
         longer = f"steps={3 * settings.steps} agent.anneal_steps={3 * settings.steps}"
         other = "td7" if settings.agent["name"].startswith("ppo") else "ppo"
         tips = ["recipe=fast"] * (settings.recipe == "published") + [f"a longer run ({longer})", f"agent={other}"]
-        tips += ["estimator=adaptive"] * (
-            "adaptive" in task.estimators and settings.estimator["name"] in ("none", "kalman")
+        tips += ["estimator=calibrating"] * (
+            "calibrating" in task.estimators and settings.estimator["name"] in ("none", "kalman")
         )
         lines.append(f"Try {', '.join(tips)} or another seed.")
         if successes and rivals and max(row[successes[0].name] for row in rivals) < RELIABLE:

@@ -10,6 +10,7 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import TUNING, fly
 from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.ringing import RINGING_LIMIT, ringing_of
 from adr.evaluation.verification.stability import Pace, peaks_db
 from adr.parallel.forks import side_by_side
 
@@ -42,20 +43,26 @@ class Trait(NamedTuple):
     law: str
     held: float
     settling_s: float
+    rings: bool = False
 
     def __str__(self) -> str:
-        return f"{self.law} holds in {self.held:.0%} and settles in {self.settling_s:.3g} s"
+        rings = ", but RINGS on at a corner of the uncertainty" * self.rings
+        return f"{self.law} holds in {self.held:.0%} and settles in {self.settling_s:.3g} s{rings}"
 
 
 def compare_laws(problem: Problem) -> list[Trait]:
     """The better one first. Where these few episodes cannot tell them apart, that is `pd_tuned`."""
+    bare = problem.without_own_parts().replace(perturb={}).with_env(reserve={})
 
     def trait(law: str) -> Trait:
-        task = make_task(problem.without_own_parts().replace(perturb={}).with_env(reserve={}), COMPARED, (1, TUNING))
+        task = make_task(bare, COMPARED, (1, TUNING))
         table = fly(task, task.controller(law))
-        return Trait(law, float(table["held"].mean()), float(table["settling_time_s"].mean()))
+        rings = ringing_of(Models(bare), task.controller(law)).amplitude > RINGING_LIMIT
+        return Trait(law, float(table["held"].mean()), float(table["settling_time_s"].mean()), rings)
 
     steered, lqr = side_by_side([partial(trait, law) for law in ("pd_tuned", "lqr")])
+    if steered.rings != lqr.rings:
+        return [lqr, steered] if steered.rings else [steered, lqr]
     sooner = lqr.held > steered.held - CLEARLY_MORE_HELD and lqr.settling_s < CLEARLY_SOONER * steered.settling_s
     return [lqr, steered] if sooner or lqr.held > steered.held + CLEARLY_MORE_HELD else [steered, lqr]
 

@@ -92,7 +92,11 @@ def lacks_gains(problem: Problem, law: str) -> bool:
 
 
 def tuning_problem(problem: Problem) -> Problem:
-    """The spacecraft and its estimator, and for a file the ordinary errors that it does not state."""
+    """The spacecraft and its estimator, under errors.
+
+    Those are the ordinary errors that a file does not state, or `wrong_model` on our own envs behind a filter that can
+    follow it.
+    """
     # The thesis's reward has no term for the rate requirement, so in its place stands the one that agents train on.
     built_in = problem.without_own_parts().reward  # the cache could not tell when an own term was edited
     judges_rate, name = problem.reward.get("requirement") or problem.reward.get("time"), problem.estimator["name"]
@@ -103,6 +107,8 @@ def tuning_problem(problem: Problem) -> Problem:
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)
     stated, ordinary = problem.env["spacecraft"].get("uncertainty", {}), (bare.env | problem.env)["ordinary_errors"]
     reserve = {key: size for key, size in ordinary.items() if problem.env.get("retune") and not stated.get(key)}
+    if name == "calibrating" and not problem.env.get("retune"):
+        reserve = {"wrong_model": 1.0}
     return bare.with_env(spacecraft=problem.env["spacecraft"], substeps=problem.env["substeps"], reserve=reserve)
 
 

@@ -31,6 +31,16 @@ env:
       decoupling: [0.343, 1.15]
       mode_stiffness: [-1.06, -0.567]
       mode_damping: [-0.143, 0.606]
+    calibrating:
+      braking: [0.962, 0.854]
+      slope: [0.267, 0.497]
+      top_rate: [3.66, 1.42]
+      rate_gain: [0.834, 0.496]
+      decoupling: [1.14, 2.07]
+      mode_stiffness: [-1.06, -0.707]
+      mode_damping: [0, 0]
+      disturbance: [0.229, 0.0595]
+      alignment: [0.429, 0.927]
   guide:
     kalman: &guide
       braking: [0.593, 0.859]
@@ -44,6 +54,16 @@ env:
     adaptive:  # this filter follows the gyro more closely, which costs margin
       <<: *guide
       rate_gain: [0.55, 0.344]
+    calibrating:
+      braking: [0.742, 0.85]
+      slope: [0.176, 0.309]
+      top_rate: [3.13, 1.47]
+      rate_gain: [0.652, 0.307]
+      decoupling: [1.07, 1.27]
+      mode_stiffness: [-1, -1]
+      mode_damping: [0, 0]
+      disturbance: [0.202, 0.255]
+      alignment: [0.566, 1]
   lqr:
     none:
       bandwidth: [0.348, 0.247]
@@ -55,7 +75,7 @@ env:
       decoupling: [0.567, 0.191]
       disturbance: [0.2, 0.2]
       turning: [0.91, 0.813]
-    kalman:
+    kalman: &weights
       bandwidth: [0.435, 0.146]
       rate: [0.901, 0.892]
       swing: [0.0011, 0.000348]
@@ -65,5 +85,6 @@ env:
       decoupling: [0.789, 0.159]
       disturbance: [0.2, 0.2]
       turning: [0.882, 1.83]
+    calibrating: *weights  # a search behind this filter finds slower ones
 
 tuning: {cases: [flexible, rigid]}  # those of a recipe's cases that apply

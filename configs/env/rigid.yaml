@@ -21,6 +21,8 @@ env:
   ordinary_errors: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}
   horizon: ${recipe:time_unit}  # what the discount and the training episodes scale with; or manoeuvre
   magnitudes:
+    wrong_model: 1
+    random_delay: 1
     modal: 0.1
     tracker_freeze: 60
     bad_samples: 0.01
@@ -29,6 +31,8 @@ env:
     thruster_open: 1
     wheel_off: 1
     wheel_reversed: 1
+  robustness: [inertia_scaling, inertia_rotation, gyro_noise, gyro_bias, gyro_drift,
+               torque_misalignment, torque_scaling, torque_noise, disturbance, wrong_model]
   pd: {k_q: -1200, k_rate: -14400, k_d: -600, k_i: 0}
   pd_tuned:  # for each estimator; from `python -m benchmarks.tune_pd pd_tuned`
     none:
@@ -47,6 +51,16 @@ env:
       decoupling: [1.19, 1.63]
       mode_stiffness: [0, 0]
       mode_damping: [0, 0]
+    calibrating:
+      braking: [1.36, 0.931]
+      slope: [0.212, 0.532]
+      top_rate: [3, 1.69]
+      rate_gain: [0.577, 0.472]
+      decoupling: [0.568, 1.81]
+      mode_stiffness: [0, 0]
+      mode_damping: [0, 0]
+      disturbance: [-0.155, 0.385]
+      alignment: [0.125, 1]
   guide:  # the same law with ordinary margins, which a guided agent corrects; from `python -m benchmarks.tune_pd guide`
     kalman:
       braking: [0.904, 1]
@@ -57,6 +71,16 @@ env:
       mode_stiffness: [0, 0]
       mode_damping: [0, 0]
       alignment: [0, 1]
+    calibrating:
+      braking: [0.914, 0.879]
+      slope: [0.199, 0.486]
+      top_rate: [2.21, 1.53]
+      rate_gain: [0.523, 0.378]
+      decoupling: [0.553, 1.85]
+      mode_stiffness: [0, 0]
+      mode_damping: [0, 0]
+      disturbance: [-0.574, 0.239]
+      alignment: [0.492, 1]
   lqr:  # its weights; from `python -m benchmarks.tune_pd lqr`
     none: &weights
       bandwidth: [0.582, 0.319]
@@ -69,5 +93,15 @@ env:
       disturbance: [0.2, 0.2]
       turning: [0.672, 0.402]
     kalman: *weights
+    calibrating:
+      bandwidth: [0.541, 0.317]
+      rate: [0.369, 1.71]
+      swing: [0.01, 0.01]
+      cutoff: [1, 1]
+      braking: [0.435, 0.828]
+      top_rate: [3.68, 2.35]
+      decoupling: [0.625, 1.12]
+      disturbance: [0.439, 0.305]
+      turning: [0.696, 0.547]
 
 tuning: {cases: [rigid]}  # those of a recipe's cases that apply

@@ -70,9 +70,11 @@ class Ideal(NamedTuple):
     max_torque_nm: Array
 
 
-def planned_stages(craft: Spacecraft, sensed: Blocks, paired_pulses: bool = False) -> tuple[Stage, Stage | None]:
+def planned_stages(
+    craft: Spacecraft, sensed: Blocks, paired_pulses: bool = False, with_commands: bool = False
+) -> tuple[Stage, Stage | None]:
     """The intake, and the actuation if there is anything to guard or to allocate."""
-    intake = sensed + VERDICTS + action_blocks(craft) + craft.mission
+    intake = sensed + VERDICTS + action_blocks(craft, with_commands) + craft.mission
     if not needs_actuation(craft):
         ideal = Ideal(screen_of(craft), intake.starts(Intake), craft.max_torque_nm)
         layout = record_of(last_fix=4, **screening_fields(craft))
@@ -88,7 +90,7 @@ def planned_stages(craft: Spacecraft, sensed: Blocks, paired_pulses: bool = Fals
         craft.burn.torque_nm,
         torque_per_command(craft),
         craft.burn.force_n,
-        force_per_command(craft)[: None if craft.has_jointed_parts else 0],
+        force_per_command(craft)[: None if intake.widths["force"] else 0],
     )
     size = COMMANDS + (craft.hardware_count or 3)
     fields = screening_fields(craft) | GUARD_FIELDS | GUARD_FLAGS | applied_fields(craft)
@@ -124,9 +126,10 @@ def _take_in(measured: Array, action: Array, memory: Memory, setup: Planned, wor
             instead = memory.was_told * (memory.applied[i] - work.allocated[COMMANDS + i])
             work.allocated[COMMANDS + i] += instead
             torque = add(torque, scale(vector_at(setup.torque_per_command[i], 0), instead))
-    put(out, setup.skeleton.at.torque, torque)
+    at = setup.skeleton.at
+    put(out, at.torque, torque)
+    copy(out[at.commands : at.force], work.allocated[COMMANDS:])
     if len(setup.force_per_command):
-        at = setup.skeleton.at
         put(out, at.force, scale(vector_at(setup.burn_n, 0), burning(setup.skeleton, memory.last_intake)))
         add_combination(out[at.force : at.torque], work.allocated[COMMANDS:], setup.force_per_command)
     memory.was_told = 0.0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
+from adr.control.laws.commanding import write_action
 from adr.control.laws.detour import detour, within_guard
 from adr.control.laws.gain_tables import DETOUR_GAINS, Gains, gain, table_of
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
@@ -17,7 +18,6 @@ from adr.control.pipeline import Stage
 from adr.control.vehicle import (
     ACCELERATION,
     BODY,
-    FULL_TORQUE,
     HUB_INERTIA,
     SLEW_TIME,
     TIME_UNIT,
@@ -30,7 +30,6 @@ from adr.dynamics.rotations import (
     Scalar,
     Vector,
     add,
-    clip,
     cross,
     quaternion_at,
     shortest,
@@ -140,5 +139,6 @@ def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Arra
         if signals.modes_at:
             total += _modal_torque(gains, vehicle, inputs[signals.modes_at :], axis)
         total -= gain(gains, DISTURBANCE, vehicle, axis) * unmodelled[axis]
-        out[axis] = clip(total / vehicle[FULL_TORQUE + axis], -law.reach, law.reach)
+        out[axis] = total
+    write_action(signals, inputs, vehicle, law.reach, out)
     copy(out[3:], inputs[: signals.size])

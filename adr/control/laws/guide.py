@@ -4,11 +4,12 @@ The features start with the law's action and the agent's authority about each ax
 the distance from the target, so the loop that holds the attitude is the law's, with the law's margins.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from adr.control.features import POINTING_SIZE, Scales, scales_of, write_modes, write_pointing
+from adr.control.laws.correction import AUTHORITY, GUIDE_SIZE, guiding_stage, write_coupling
 from adr.control.layouts import Signals, unmodelled_torque
 from adr.control.pipeline import Stage, soften
 from adr.dynamics.attitude import RATE
@@ -17,7 +18,6 @@ from adr.dynamics.rotations import dot, quaternion_at, shortest, vector_at
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels, stored_momentum
 
-AUTHORITY, GUIDE_SIZE = 3, 6
 EXTRAS = 11  # the wheels' momentum at two scales, the unmodelled torque and delay, and whether there has been a fix
 FULL_AUTHORITY = 1.5  # of full scale: enough to overrule a saturated law
 HANDOVER = 1.2  # of the requirements: the agent has half its authority here
@@ -43,18 +43,7 @@ def guide_stage(craft: Spacecraft, signals: Signals) -> Stage:
     rate_step_rad_s = FULL_AUTHORITY * craft.max_torque_nm * np.diag(np.linalg.inv(craft.hub_inertia)) * craft.period_s
     limits = HANDOVER * craft.angle_limit_rad, HANDOVER * craft.rate_limit_rad_s
     guide = Guide(scales, signals, craft.wheels, momentum_nms, rate_step_rad_s, *limits, not craft.ideal)
-    return Stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), guide_scale=1.0)
-
-
-def corrected(features: Any, correction: Any, scale: float) -> Any:
-    return scale * (features[:, :AUTHORITY] + features[:, AUTHORITY:GUIDE_SIZE] * np.clip(correction, -1.0, 1.0))
-
-
-def correction_for(features: Array, action: Array, scale: float) -> Array:
-    """The correction that comes nearest to this action."""
-    law, authority = scale * features[:, :AUTHORITY], scale * features[:, AUTHORITY:GUIDE_SIZE]
-    lacking = np.where((np.abs(action) >= 1) & (law * action >= 1), 0.0, action - law)  # both saturate alike
-    return np.clip(lacking / np.maximum(authority, 1e-6), -1, 1).astype(action.dtype)
+    return guiding_stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), signals, 1.0)
 
 
 @helper
@@ -78,3 +67,4 @@ def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Arra
     extras[10] = 1.0 - inputs[signals.has_fix_at] if signals.has_fix_at else 0.0
     write_pointing(attitude, rate, rate, guide.scales, extras[EXTRAS:])
     write_modes(inputs, guide.scales, extras[EXTRAS + POINTING_SIZE :])
+    write_coupling(signals, inputs, out)

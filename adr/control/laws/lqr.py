@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
+from adr.control.laws.commanding import write_action
 from adr.control.laws.detour import detour, within_guard
 from adr.control.laws.gain_tables import Gains, gain
 from adr.control.laws.lqr_design import RICCATI_NAMES, SHAPING_NAMES, state_feedback, weight_table
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
 from adr.control.layouts import Signals, target_rate, unmodelled_torque
 from adr.control.pipeline import Stage
-from adr.control.vehicle import ACCELERATION, BODY, FULL_TORQUE, HUB_INERTIA, SLEW_TIME, vehicle_row
-from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, RATE, mode_count
+from adr.control.vehicle import ACCELERATION, BODY, HUB_INERTIA, SLEW_TIME, vehicle_row
+from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, RATE, mode_count
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.matrices import copy
 from adr.dynamics.rotations import (
     Vector,
     add,
-    clip,
     cross,
     norm,
     quaternion_at,
@@ -50,6 +50,7 @@ class Regulator(NamedTuple):
     limits: RateLimits
     keep_out: KeepOutGuard
     shortest: bool
+    follows_model: bool  # the modal feedback is carried over to a calibrated model
 
 
 def lqr_row(craft: Spacecraft, table: Array, signals: Signals) -> Array:
@@ -63,7 +64,11 @@ def lqr_stage(craft: Spacecraft, weights: Gains | None, signals: Signals) -> Sta
     """Puts the action before its inputs."""
     row = np.empty(0) if weights is None else lqr_row(craft, weight_table(weights), signals)
     limits = rate_limits(craft), keep_out_guard_of(craft)
-    law = Regulator(row[:SHAPING_SIZE], row[SHAPING_SIZE:], signals, vehicle_row(craft), *limits, not craft.ideal)
+    slow_modes = craft.modes and not (craft.has_fast_modes or craft.has_jointed_parts)
+    follows_model = bool(signals.command_matrix_at and slow_modes)
+    law = Regulator(
+        row[:SHAPING_SIZE], row[SHAPING_SIZE:], signals, vehicle_row(craft), *limits, not craft.ideal, follows_model
+    )
     return Stage(_regulate, law, 3 + signals.size, is_law=True)
 
 
@@ -76,6 +81,25 @@ def _saturated_rate(shaping: Array, feedback: Array, vehicle: Array, error: Vect
         top_rad_s = gain(shaping, TOP_RATE, vehicle, axis) / vehicle[SLEW_TIME]
         load += wanted[axis] ** 2 / np.maximum(np.minimum(stoppable, top_rad_s**2), 1e-300)
     return scale(wanted, -1.0 / np.sqrt(np.maximum(load, 1.0)))
+
+
+@helper
+def _modes_torque(body: Array, modal: Array) -> Vector:
+    """Of their springs and dampers, on the main body."""
+    torque, modes = (0.0, 0.0, 0.0), mode_count(body)
+    for mode in range(modes):
+        at = FIRST_MODE + MODE_WIDTH * mode
+        torque = add(
+            torque, scale(vector_at(body, at), body[at + 3] * modal[mode] + body[at + 4] * modal[modes + mode])
+        )
+    return torque
+
+
+@helper
+def _carried_over(stated: Array, found: Array, feedback_nm: Vector, modal: Array) -> Vector:
+    """The torque that accelerates the estimated body as the modal feedback would the stated one."""
+    acceleration = transform(stated, BODY + INVERSE, add(feedback_nm, _modes_torque(stated[BODY:], modal)))
+    return subtract(transform(found, HUB_INERTIA, acceleration), _modes_torque(found[BODY:], modal))
 
 
 @helper
@@ -97,15 +121,19 @@ def _regulate(inputs: Array, action: Array, memory: Array, law: Regulator, work:
         wanted = within_guard(law.keep_out, vehicle, wanted, centres)
     acceleration = transform(feedback, ACCELERATION_PER_RATE, subtract(wanted, rate))
     torque = add(transform(vehicle, HUB_INERTIA, acceleration), cross(whole_rate, stored_nms))
-    modes = mode_count(vehicle[BODY:]) if signals.modes_at else 0
+    modes, rigid_nm = mode_count(vehicle[BODY:]) if signals.modes_at else 0, torque
     for mode in range(modes):
         displacement, velocity = inputs[signals.modes_at + mode], inputs[signals.modes_at + modes + mode]
         torque = subtract(torque, scale(vector_at(feedback, MODAL_TORQUES + 3 * mode), displacement))
         torque = subtract(torque, scale(vector_at(feedback, MODAL_TORQUES + 3 * (modes + mode)), velocity))
         own_nms = add(own_nms, scale(vector_at(vehicle, BODY + FIRST_MODE + MODE_WIDTH * mode), velocity))
+    if law.follows_model:
+        modal = inputs[signals.modes_at :]
+        torque = add(rigid_nm, _carried_over(law.vehicle, vehicle, subtract(torque, rigid_nm), modal))
     gyroscopic, unmodelled = cross(whole_rate, own_nms), unmodelled_torque(signals, inputs)
     for axis in range(3):
         total = torque[axis] + gain(shaping, DECOUPLING, vehicle, axis) * gyroscopic[axis]
         total -= gain(shaping, DISTURBANCE, vehicle, axis) * unmodelled[axis]
-        out[axis] = clip(total / vehicle[FULL_TORQUE + axis], -1.0, 1.0)
+        out[axis] = total
+    write_action(signals, inputs, vehicle, 1.0, out)
     copy(out[3:], inputs[: signals.size])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
-from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE
+from adr.control.laws.correction import AUTHORITY, COUPLING_SIZE, GUIDE_SIZE, guiding_stage, write_coupling
 from adr.control.laws.steering import ROUTE, write_route
 from adr.control.layouts import Signals, unmodelled_torque
 from adr.control.pipeline import Stage, soften
@@ -71,7 +71,7 @@ def residual_stage(craft: Spacecraft, signals: Signals) -> Stage:
     vectors = 1 + bool(signals.torque_at) + bool(craft.wheel_count) + bool(signals.vehicle_at)
     size = GUIDE_SIZE + 2 * (6 + len(swing_map)) + SCALARS + 3 * vectors + ROUTE * craft.cone_count
     size += craft.modes * bool(signals.stiffness_at)
-    return Stage(_add_to_law, own, size, guide_scale=1.0)
+    return guiding_stage(_add_to_law, own, size, signals, 1.0)
 
 
 @helper
@@ -113,8 +113,11 @@ def _add_to_law(given: Array, action: Array, memory: Array, own: Residual, work:
         if signals.vehicle_at:
             rest[agility_at + axis] = 3.0 * (vehicle[AGILITY + axis] - own.vehicle[AGILITY + axis])
     for mode in range(own.swing_map.shape[1] if signals.stiffness_at else 0):
-        rest[agility_at + mode] = STIFFNESS_WEIGHT * inputs[signals.stiffness_at + mode]
-    cones = len(own.keep_out.cones.axes)
+        rest[agility_at + (3 if signals.vehicle_at else 0) + mode] = (
+            STIFFNESS_WEIGHT * inputs[signals.stiffness_at + mode]
+        )
+    write_coupling(signals, inputs, out)
+    cones, end = len(own.keep_out.cones.axes), len(out) - (COUPLING_SIZE if signals.coupling_at else 0)
     for cone in range(cones):
-        centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
+        centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[end - ROUTE * (cones - cone) :]
         write_route(own.keep_out, cone, attitude, scale(paced, 2.0), centre, route)

@@ -11,9 +11,10 @@ import numpy as np
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
 from adr.control.features import Scales, scales_of, write_modes
 from adr.control.laws.braking import RATE_GAIN, SLOPE, gain_table
+from adr.control.laws.correction import AUTHORITY, COUPLING_SIZE, GUIDE_SIZE, guiding_stage, write_coupling
 from adr.control.laws.detour import cone_margin
 from adr.control.laws.gain_tables import Gains, gain
-from adr.control.laws.guide import AUTHORITY, GUIDE_SIZE, HANDOVER
+from adr.control.laws.guide import HANDOVER
 from adr.control.layouts import Signals, unmodelled_torque
 from adr.control.pipeline import Stage, soften
 from adr.control.vehicle import (
@@ -93,7 +94,7 @@ def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals, slow_modes
         shortest=not craft.ideal,
     )
     further = len(scales.modes) + IDENTIFIED * bool(signals.vehicle_at) + ROUTE * craft.cone_count
-    return Stage(_steer, steering, GUIDE_SIZE + 3 * VECTORS + SCALARS + further, guide_scale=GUIDE_SCALE)
+    return guiding_stage(_steer, steering, GUIDE_SIZE + 3 * VECTORS + SCALARS + further, signals, GUIDE_SCALE)
 
 
 @helper
@@ -184,7 +185,8 @@ def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Arra
     if signals.vehicle_at:
         for axis in range(IDENTIFIED):
             rest[SCALARS + len(own.scales.modes) + axis] = 3.0 * (vehicle[AGILITY + axis] - own.vehicle[AGILITY + axis])
-    cones = len(own.keep_out.cones.axes)
+    write_coupling(signals, inputs, out)
+    cones, end = len(own.keep_out.cones.axes), len(out) - (COUPLING_SIZE if signals.coupling_at else 0)
     for cone in range(cones):
-        centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[len(out) - ROUTE * (cones - cone) :]
+        centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[end - ROUTE * (cones - cone) :]
         write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / _top_rate(own, vehicle, 0)), centre, route)

@@ -4,7 +4,8 @@ It runs on the gyro while the tracker has no fix, repeats itself or jumps. It di
 tracker contradict. It estimates the torque that the model lacks and up to a period of unknown delay, and predicts
 over the whole delay.
 
-`estimator=modal` is the same filter, and also estimates each mode's stiffness.
+`estimator=modal` is the same filter, and also estimates each mode's stiffness. `estimator=calibrating` adds the inertia
+and the actuators to that, and ends its output with the model that it has found.
 
 The output is the measurements with q and ω estimated; then the rest of the state; then 1 once there has been a fix.
 Until then q is the target's, so that a controller only detumbles.
@@ -16,8 +17,19 @@ import numpy as np
 
 from adr.control.layouts import Intake
 from adr.control.pipeline import Memory, Stage
-from adr.control.sensing.adaptive_model import DELAY, AdaptiveSettings, ModalSettings, Model, motion_of, noise_of
+from adr.control.sensing.adaptive_model import DELAY, Model, motion_of, noise_of
+from adr.control.sensing.calibration import calibration_work, estimate_body
+from adr.control.sensing.calibration_model import calibration_of
+from adr.control.sensing.calibration_report import (
+    Estimates,
+    Health,
+    health_blocks,
+    model_blocks,
+    report_health,
+    report_model,
+)
 from adr.control.sensing.covariance import work_layout
+from adr.control.sensing.estimator_settings import AdaptiveSettings, CalibratingSettings, ModalSettings
 from adr.control.sensing.gyro_fusion import fuse_gyro
 from adr.control.sensing.prediction import look_ahead, predict
 from adr.control.sensing.screening import is_attitude
@@ -25,8 +37,8 @@ from adr.control.sensing.stack_terms import stack_work
 from adr.control.sensing.tracker_fusion import SETTLED_AGE, fuse_tracker
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.blocks import Blocks
-from adr.dynamics.jit import Array, helper, record_of, select
-from adr.dynamics.logic import Truth, both, forget, is_set, unless
+from adr.dynamics.jit import Array, helper, record_of, records, select
+from adr.dynamics.logic import Truth, both, forget, is_set, maybe, unless
 from adr.dynamics.matrices import copy
 from adr.dynamics.rotations import clip, multiply, norm, normalise, put, quaternion_at, shortest, subtract, vector_at
 from adr.spacecraft.model import Spacecraft
@@ -42,18 +54,22 @@ def as_unit_sphere(craft: Spacecraft) -> Spacecraft:
     return replace(craft, inertia=np.eye(3), max_torque_nm=craft.acceleration_rad_s2, wheels=build_wheels([]), **rigid)  # type: ignore[arg-type]
 
 
-def adaptive_blocks(craft: Spacecraft, settings: AdaptiveSettings) -> Blocks:
-    """What the filter adds to the measurements."""
-    stiffnesses = craft.modes * isinstance(settings, ModalSettings)
-    return Blocks(modes=2 * craft.modes, stiffness=stiffnesses, bias=3, unmodelled_torque=3, delay=1, has_fix=1)
-
-
 def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks) -> Stage:
-    """For an intake up to its torque, and perhaps a variance for each rate."""
-    blocks = adaptive_blocks(craft, settings)
-    motion = motion_of(craft, blocks.widths["stiffness"], isinstance(settings, ModalSettings) and settings.pulse_timing)
-    model = Model(motion, noise_of(craft, settings, motion), intake.starts(Intake), not craft.ideal)
+    """For an intake up to its torque, and perhaps a variance for each rate. Its blocks follow the measurements."""
+    calibration = calibration_of(craft, settings) if isinstance(settings, CalibratingSettings) else None
+    stiffnesses = craft.modes if isinstance(settings, ModalSettings) else 0
+    blocks = Blocks(
+        modes=2 * craft.modes, stiffness=stiffnesses, parameters=len(calibration.deviation) if calibration else 0
+    )
+    blocks += Blocks(bias=3, unmodelled_torque=3, delay=1, has_fix=1) + model_blocks(calibration)
+    motion = motion_of(craft, stiffnesses, isinstance(settings, ModalSettings) and settings.pulse_timing, calibration)
+    output = Blocks(measured=intake["new_fix"].start) + blocks
+    noise, health = noise_of(craft, settings, motion), health_blocks(calibration, craft.modes)
+    model = Model(
+        motion, noise, intake.starts(Intake), output.starts(Estimates), health.starts(Health), not craft.ideal
+    )
     size, moving = motion.transposed.shape
+    remembered = max(2, len(motion.ahead_responses))
     layout = record_of(
         age=(),  # in steps, up to SETTLED_AGE
         has_attitude=(),
@@ -63,17 +79,31 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks
         attitude=4,
         spare=4,
         stored_nms=3,
-        torques_nm=(max(2, len(motion.ahead_responses)), 3),  # as commanded, the newest first
+        torques_nm=(remembered, 3),  # as commanded, the newest first
         state=size,
         covariance=(size, size),
         predicted_rate=3,
         turns=(max(1, int(np.ceil(motion.tracker_lag))), 3),  # of each period that a fix lags, the newest first
         contradiction=(),  # 1 starts the filter over
-        forces_n=(max(2, len(motion.ahead_responses)) * bool(motion.stack), 3),  # with the torques
+        forces_n=(remembered * bool(motion.stack), 3),  # with the torques
+        torque_effects=(remembered, calibration.torque_effects.shape[1] if calibration else 0),
+        learned=() if calibration else 0,  # from 0 toward 1, as the spacecraft has been busy
+        usual_rate=3 if calibration else 0,
+        health=health.size,
     )
-    outputs = model.at.new_fix + blocks.size
-    work = work_layout(size, moving, moved=moving, **stack_work(motion.stack))
-    return Stage(_estimate, model, outputs, layout=layout, work_layout=work)
+    further = stack_work(motion.stack) | calibration_work(calibration, size)
+    work = work_layout(size, moving, moved=moving, body=len(craft.body), **further)
+    return Stage(_estimate, model, output.size, layout=layout, work_layout=work, blocks=blocks, health=health)
+
+
+def calibrated_start(stage: Stage, memory: Array) -> Array:
+    """The memory of a calibrating filter that starts anew, but with the model that this one has found."""
+    assert stage.layout is not None
+    start, at = np.zeros_like(memory), stage.parameters.motion.calibration.at
+    found, kept = records(memory, stage.layout), records(start, stage.layout)
+    parameters = np.r_[at.stiffness : at.bias, DELAY]
+    kept["state"][:, parameters], kept["learned"] = found["state"][:, parameters], found["learned"]
+    return start
 
 
 @helper
@@ -94,7 +124,7 @@ def _report(model: Model, inputs: Array, memory: Memory, work: Memory, out: Arra
     """If anything has overflowed, or the filter has lost its way, it reports nothing and starts over."""
     size, count, total = len(memory.state), model.at.new_fix, 0.0
     ahead = work.column
-    attitude = look_ahead(model.motion, memory, ahead, work.moved)
+    attitude = look_ahead(model.motion, memory, ahead, work)
     attitude = shortest(attitude) if model.shortest else attitude
     for i in range(size):
         total += abs(ahead[i]) + abs(memory.covariance[i, i])
@@ -106,7 +136,11 @@ def _report(model: Model, inputs: Array, memory: Memory, work: Memory, out: Arra
     copy(out[MODES:count], inputs[MODES:count])
     for i in range(3, size):
         out[i + 1 if i < 6 else count + i - 6] = select(sane, ahead[i], 0.0)
-    out[len(out) - 1] = memory.has_attitude
+    out[count + size - 6] = memory.has_attitude
+    if maybe(np.logical_not(sane)):
+        estimate_body(model.motion.calibration, model.motion.body, memory.state, work)
+    report_model(model.motion.calibration, model.estimates, model.health, memory, work, out)
+    report_health(model.motion.calibration, model.health, model.motion, memory, work)
 
 
 @helper

@@ -5,19 +5,19 @@ each mode's relative error of stiffness, before the bias. The motion near rest i
 mode costs no more than a soft one, and the gyroscopic torque enters as an input.
 """
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from adr.control.layouts import Intake
-from adr.control.sensing.kalman import KalmanSettings
+from adr.control.sensing.calibration_model import Calibration, followed_modes
+from adr.control.sensing.calibration_report import Estimates, Health
+from adr.control.sensing.estimator_settings import AdaptiveSettings, CalibratingSettings, ModalSettings
 from adr.control.sensing.pulse_timing import PulseTiming, pulse_timing_of
 from adr.control.sensing.stack_terms import StackTerms, stack_terms_of
 from adr.dynamics.holding import held
 from adr.dynamics.jit import Array
-from adr.schema import NonNegative
-from adr.spacecraft.model import FAST_MODE_RAD, Spacecraft
+from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels
 
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
@@ -29,23 +29,6 @@ ROLLED_OFF = {"mode_noise": 0.007, "torque_noise": 0.04, "torque_walk": 0.01}
 ROLLED_OFF |= {"torque_error": 6.0, "frequency_deviation": 0.1}
 
 
-class AdaptiveSettings(KalmanSettings):
-    torque_walk: NonNegative = 0.002
-    frequency_error: NonNegative = 0.2
-    delay_error: NonNegative = 0.4
-
-
-class ModalSettings(AdaptiveSettings):
-    frequency_deviation: NonNegative = 0.1
-    paired_pulses: bool = False
-    pulse_timing: bool = False
-    suited_noise: bool = False
-
-
-class IdentifyingSettings(AdaptiveSettings):
-    pulse_threshold: Annotated[float, Field(ge=0.5, le=1)] = 1.0
-
-
 class Motion(NamedTuple):
     body: Array
     wheels: Wheels
@@ -54,14 +37,17 @@ class Motion(NamedTuple):
     # Each matrix is transposed, so that a row holds what one value does to the states that move.
     transposed: Array  # the transition over one period
     response: Array  # to a torque held for one period
+    delay_s: float  # as far as it is known
     late_share: float  # of a period, for which the older of two commands still acts
     ahead: Array  # the transition over the delay
     ahead_responses: Array  # to the commands that are on their way, newest first; and last, to a steady torque
     tracker_lag: float  # in periods
     modal_response: Array  # to a force on each mode, held for one period
+    modal_ahead: Array  # to that force, held over the delay
     stiffnesses: int  # how many the state has
     stack: StackTerms | None
     pulses: PulseTiming | None
+    calibration: Calibration | None
 
 
 class Noise(NamedTuple):
@@ -80,26 +66,32 @@ class Noise(NamedTuple):
     largest_rad_s: float
     tracker_max_rad_s: float
     longest_blind_steps: float
+    wary: float  # 1 where a surprise that is believed too soon would spoil the estimated model for long
 
 
 class Model(NamedTuple):
     motion: Motion
     noise: Noise
     at: Intake
+    estimates: Estimates
+    health: Health
     shortest: bool  # or else the sign of q stays continuous, as the thesis's error angle does
 
 
-def _modal_response(craft: Spacecraft) -> Array:
+def _modal_response(craft: Spacecraft, duration_s: float) -> Array:
     a = craft.linear_model[0]
     forcing = np.where(np.arange(len(a))[:, None] < 3, 0.0, a[:, 6 : 6 + craft.modes])
-    return -(held(a, forcing, craft.period_s)[1] / craft.frequency_rad_s**2).T.copy() if craft.modes else forcing.T
+    return -(held(a, forcing, duration_s)[1] / craft.frequency_rad_s**2).T.copy() if craft.modes else forcing.T
 
 
-def motion_of(craft: Spacecraft, stiffnesses: int = 0, timed_pulses: bool = False) -> Motion:
+def motion_of(
+    craft: Spacecraft, stiffnesses: int = 0, timed_pulses: bool = False, calibration: Calibration | None = None
+) -> Motion:
     (a, b), period_s = craft.linear_model, craft.period_s
     moving, delay_s = len(a), craft.delay_s + 0.5 * craft.uncertainty.delay
     whole, late_share = divmod(delay_s / period_s + 1e-9, 1.0)
-    transition, ahead = np.eye(moving + stiffnesses - BIAS), np.eye(moving + stiffnesses - BIAS)
+    size = (calibration.at.bias if calibration else moving + stiffnesses) - BIAS
+    transition, ahead = np.eye(size), np.eye(size)
     transition[:moving, :moving], response = held(a, b, period_s)
     ahead[:moving, :moving], steady = held(a, b, delay_s)
     transition[:moving, TORQUE:DELAY], ahead[:moving, TORQUE:DELAY] = response, steady
@@ -112,20 +104,24 @@ def motion_of(craft: Spacecraft, stiffnesses: int = 0, timed_pulses: bool = Fals
         period_s=period_s,
         transposed=transition[:moving].T.copy(),
         response=response.T.copy(),
+        delay_s=delay_s,
         late_share=late_share if delay_s else 0.0,
         ahead=ahead[:moving].T.copy(),
         ahead_responses=responses.swapaxes(1, 2).copy(),
         tracker_lag=craft.sensors.tracker_delay_s / period_s,
-        modal_response=np.ascontiguousarray(_modal_response(craft)),
+        modal_response=np.ascontiguousarray(_modal_response(craft, period_s)),
+        modal_ahead=np.ascontiguousarray(_modal_response(craft, delay_s)),
         stiffnesses=stiffnesses,
         stack=stack_terms_of(craft),
         pulses=pulse_timing_of(craft, int(whole), late_share) if timed_pulses else None,
+        calibration=calibration,
     )
 
 
 def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
     """Of the modes' forces. An estimate of the stiffness cannot mend the coupling, which goes with the inertia."""
-    if not isinstance(settings, ModalSettings) or craft.structure:
+    estimates_coupling = isinstance(settings, CalibratingSettings) and craft.limits_swing
+    if not isinstance(settings, ModalSettings) or craft.structure or estimates_coupling:
         return settings.frequency_error
     stated = craft.uncertainty
     return float(settings.frequency_error + stated.inertia + stated.coupling + 0.5 * np.radians(stated.axes_deg))
@@ -134,7 +130,7 @@ def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
 def _suited(craft: Spacecraft, settings: AdaptiveSettings) -> AdaptiveSettings:
     """With the noise under which a law has margins on this spacecraft."""
     if craft.limits_swing:
-        factors = DAMPING
+        factors = {} if isinstance(settings, CalibratingSettings) else DAMPING
     elif not (isinstance(settings, ModalSettings) and settings.suited_noise):
         factors = {}
     else:
@@ -163,8 +159,9 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
     initial_variance[DELAY] = settings.delay_error**2
     initial_variance[BIAS:TORQUE] = sensors.gyro_bias_rad_s**2 + gyro_variance
     if isinstance(settings, ModalSettings):
-        followed = np.sqrt(-np.diag(a[6 + modes :, 6:])) * craft.period_s < FAST_MODE_RAD
-        initial_variance[moving:BIAS] = (2 * settings.frequency_deviation) ** 2 * followed
+        initial_variance[moving : moving + modes] = (2 * settings.frequency_deviation) ** 2 * followed_modes(craft)
+    if motion.calibration:
+        initial_variance[moving + modes : BIAS] = motion.calibration.deviation**2
     swing_rad = np.linalg.norm(response[:3] * craft.max_torque_nm)
     return Noise(
         torque_covariance=torque_covariance[:moving, :moving].copy(),
@@ -182,4 +179,5 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
         largest_rad_s=craft.abort_rad_s,
         tracker_max_rad_s=min(sensors.tracker_max_rate_rad_s, craft.abort_rad_s),
         longest_blind_steps=2 * craft.manoeuvre_s / craft.period_s,
+        wary=float(motion.calibration is not None),
     )

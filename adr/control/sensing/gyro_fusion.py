@@ -8,7 +8,7 @@ from adr.control.sensing.covariance import fuse
 from adr.control.sensing.tracker_fusion import SETTLED_AGE
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, select
-from adr.dynamics.logic import Truth, both
+from adr.dynamics.logic import Truth, both, either, flag, is_set
 from adr.dynamics.rotations import Scalar, clip
 
 GATE_SIGMAS, OUTLIER_SIGMAS = 3.0, 7.0  # on each axis; over all three
@@ -48,8 +48,10 @@ def fuse_gyro(noise: Noise, measured: Array, memory: Memory, column: Array) -> N
         bias_variance = np.minimum(covariance[bias + axis, bias + axis], noise.initial_variance[bias + axis])
         expected += (covariance[3 + axis, 3 + axis] + bias_variance + noise.gyro_variance[axis]) / 3.0
     fault, outlier = memory.gyro_fault_variance, _is_outlier(noise, measured, memory)
-    grown = fault + select(memory.age < 0.5, 1.0, noise.gyro_forgetting) * (squared - fault)
-    fault = select(squared > GATE_SIGMAS**2 * expected, grown, (1.0 - FAULT_FADING) * fault)
+    # Until the fixes have tested it, a wary filter takes all of the gyro's surprise for the gyro's own fault.
+    unproven = both(memory.age < SETTLED_AGE - 0.5, is_set(noise.wary * memory.has_attitude))
+    grown = fault + select(either(unproven, memory.age < 0.5), 1.0, noise.gyro_forgetting) * (squared - fault)
+    fault = select(either(unproven, squared > GATE_SIGMAS**2 * expected), grown, (1.0 - FAULT_FADING) * fault)
     fault = memory.gyro_fault_variance = select(outlier, 1.2 * noise.gyro_variance[0], fault)
     for axis in range(3):
         # With no fix, a wandering bias could not be told from motion.
@@ -60,4 +62,7 @@ def fuse_gyro(noise: Noise, measured: Array, memory: Memory, column: Array) -> N
         variance = expected + fault + noise.gyro_variance[axis] + select(outlier, STAND_IN_DOUBT * expected, 0.0)
         from_model = memory.predicted_rate[axis] - state[3 + axis]
         innovation = select(outlier, from_model, _innovation(noise, measured, state, axis))
-        fuse(state, covariance, column, innovation, 1.0 / variance)
+        off_scale = noise.wary * flag(
+            abs(measured[RATE + axis]) > noise.largest_rad_s
+        )  # it would pass for a steady rate
+        fuse(state, covariance, column, innovation, (1.0 - off_scale) / variance)

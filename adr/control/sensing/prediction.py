@@ -7,12 +7,25 @@ import numpy as np
 
 from adr.control.pipeline import Memory
 from adr.control.sensing.adaptive_model import DELAY, Model, Motion
+from adr.control.sensing.calibration import (
+    SOFTEST,
+    STIFFEST,
+    acting_torque,
+    correct_motion,
+    differentiate,
+    estimate_body,
+    felt_torque,
+    note_action,
+    push,
+    weigh_evidence,
+)
+from adr.control.sensing.calibration_model import Calibration
 from adr.control.sensing.covariance import linearise, propagate
 from adr.control.sensing.pulse_timing import hasten, hasten_ahead
 from adr.control.sensing.stack_terms import StackTerms, stack_forces
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper
-from adr.dynamics.matrices import add_combination, copy, fill
+from adr.dynamics.matrices import add_combination, copy, copy_matrix, fill
 from adr.dynamics.rotations import (
     Quaternion,
     Scalar,
@@ -27,18 +40,17 @@ from adr.dynamics.rotations import (
     scale,
     subtract,
     transform,
+    unit_axis,
     vector_at,
 )
 
-SOFTEST, STIFFEST = -0.7, 1.5  # relative errors of a mode's stiffness
-
 
 @helper
-def _momentum(motion: Motion, state: Array, stored_nms: Vector) -> Vector:
+def _momentum(body: Array, state: Array, stored_nms: Vector) -> Vector:
     """H = Jω + δᵀη̇ + h"""
-    modes, momentum = mode_count(motion.body), add(transform(motion.body, 0, vector_at(state, 3)), stored_nms)
+    modes, momentum = mode_count(body), add(transform(body, 0, vector_at(state, 3)), stored_nms)
     for mode in range(modes):
-        momentum = add(momentum, scale(vector_at(motion.body, FIRST_MODE + MODE_WIDTH * mode), state[6 + modes + mode]))
+        momentum = add(momentum, scale(vector_at(body, FIRST_MODE + MODE_WIDTH * mode), state[6 + modes + mode]))
     return momentum
 
 
@@ -47,12 +59,6 @@ def _coast(transposed: Array, state: Array, moved: Array) -> None:
     """The angles start from zero, and come out as the turn."""
     fill(moved, 0.0)
     add_combination(moved, state[3:], transposed[3:])
-
-
-@helper
-def _push(response: Array, torque: Vector, moved: Array) -> None:
-    for i in range(len(moved)):
-        moved[i] += response[0, i] * torque[0] + response[1, i] * torque[1] + response[2, i] * torque[2]
 
 
 @helper
@@ -80,22 +86,63 @@ def _move_parts(motion: Motion, stack: StackTerms | None, commanded_n: Vector, m
         newer, older = vector_at(forces[len(forces) - 2], 0), vector_at(forces[len(forces) - 1], 0)
         force_n = add(newer, scale(subtract(older, newer), motion.late_share + state[DELAY]))
         copy(work.mode_rates, state[6 + modes : 6 + 2 * modes])
-        _push(motion.response, stack_forces(stack, vector_at(state, 3), force_n, work), work.moved)
+        push(motion.response, stack_forces(stack, vector_at(state, 3), force_n, work), work.moved)
         add_combination(work.moved, work.stack_forces[3:], motion.modal_response)
 
 
 @helper
-def _advance(motion: Motion, torque: Vector, force: Vector, stored_nms: Vector, memory: Memory, work: Memory) -> Vector:
+def _linearise(motion: Motion, calibration: Calibration | None, state: Array, stored_nms: Vector, work: Memory) -> None:
+    """Calibration needs the gyroscopic torque's effect on the angles and the modes too."""
+    rate, momentum, modes = vector_at(state, 3), _momentum(work.body, state, stored_nms), mode_count(work.body)
+    if calibration is None:
+        linearise(motion, rate, momentum, work.transposed)
+    else:
+        copy_matrix(work.transposed, motion.transposed)
+        for j in range(3):
+            turning, axis = scale(cross(unit_axis(j), rate), motion.period_s), unit_axis(j)
+            put(work.transposed[j], 0, add(axis, turning))
+            put(
+                work.transposed[3 + j],
+                0,
+                add(vector_at(work.transposed[3 + j], 0), scale(turning, 0.5 * motion.period_s)),
+            )
+            gyroscopic = add(cross(momentum, axis), cross(transform(work.body, 0, axis), rate))
+            push(motion.response, gyroscopic, work.transposed[3 + j])
+        for mode in range(modes):
+            gyroscopic = cross(vector_at(work.body, FIRST_MODE + MODE_WIDTH * mode), rate)
+            push(motion.response, gyroscopic, work.transposed[6 + modes + mode])
+
+
+@helper
+def _calibrate(motion: Motion, calibration: Calibration | None, change: Vector, memory: Memory, work: Memory) -> None:
+    """Correct the period's motion and its derivatives for the estimated model, and for when the torque changes."""
+    if calibration is not None:
+        late = np.minimum(motion.late_share + memory.state[DELAY], 1.0)
+        correct_motion(
+            calibration, motion, motion.response, motion.modal_response, motion.period_s, memory.state, work.moved, work
+        )
+        differentiate(calibration, motion, late, memory, work)
+        change = scale(felt_torque(calibration, motion.response, change, work), 4.0)
+        push(calibration.late_response, scale(change, late * (1.0 - late)), work.moved)
+        push(calibration.late_response, scale(change, 1.0 - 2.0 * late), work.transposed[DELAY])
+
+
+@helper
+def _advance(
+    motion: Motion, torque: Vector, change: Vector, force: Vector, stored_nms: Vector, memory: Memory, work: Memory
+) -> Vector:
     """One period of the state and the attitude, by Heun's rule for the gyroscopic torque, which is returned."""
     state, rate, moved = memory.state, vector_at(memory.state, 3), work.moved
-    before = cross(_momentum(motion, state, vector_at(memory.stored_nms, 0)), rate)
+    before = cross(_momentum(work.body, state, vector_at(memory.stored_nms, 0)), rate)
     _coast(motion.transposed, state, moved)
-    _push(motion.response, add(torque, before), moved)
+    push(motion.response, add(torque, before), moved)
     _move_parts(motion, motion.stack, force, memory, work)
     hasten(motion.pulses, memory.torques_nm, moved)
     _stiffen(motion, state, moved, work.transposed)
-    after = cross(_momentum(motion, moved, stored_nms), vector_at(moved, 3))
-    _push(motion.response, scale(subtract(after, before), 0.5), moved)
+    _calibrate(motion, motion.calibration, change, memory, work)
+    after = cross(_momentum(work.body, moved, stored_nms), vector_at(moved, 3))
+    rest = felt_torque(motion.calibration, motion.response, scale(subtract(after, before), 0.5), work)
+    push(motion.response, rest, moved)
     coning = scale(cross(rate, vector_at(moved, 3)), motion.period_s**2 / 12.0)
     turn = add(vector_at(moved, 0), coning)
     put(memory.attitude, 0, multiply(quaternion_at(memory.attitude, 0), from_rotation_vector(turn)))
@@ -119,14 +166,14 @@ def _squared_share(torque: Vector, full: Array) -> Scalar:
 
 
 @helper
-def _add_process_noise(model: Model, load: Scalar, running: Scalar, memory: Memory) -> None:
+def _add_process_noise(model: Model, load: Scalar, early: Scalar, running: Scalar, memory: Memory) -> None:
     """P ← P + Q, which grows with the torque and with the vibration. On the first step, P₀ takes its place."""
     noise, body, state, covariance = model.noise, model.motion.body, memory.state, memory.covariance
     modes, moving, energy_j = mode_count(body), len(noise.torque_covariance), 0.0
     for mode in range(modes):
         stiffness = body[FIRST_MODE + MODE_WIDTH * mode + 3]
         energy_j += 0.5 * (stiffness * state[6 + mode] ** 2 + state[6 + modes + mode] ** 2)
-    torque_variance = running * (noise.torque_noise**2 + noise.torque_error**2 * load)
+    torque_variance = running * ((noise.torque_noise + early) ** 2 + noise.torque_error**2 * load)
     for i in range(moving):
         for j in range(moving):
             covariance[i, j] += torque_variance * noise.torque_covariance[i, j] + energy_j * noise.mode_covariance[i, j]
@@ -140,34 +187,63 @@ def predict(model: Model, intake: Array, stored_nms: Vector, memory: Memory, wor
     motion, state, torques = model.motion, memory.state, memory.torques_nm
     running = np.minimum(memory.age, 1.0)
     _remember(torques, vector_at(intake, model.at.torque))
-    newer = vector_at(torques[len(torques) - 2], 0)
-    change = subtract(vector_at(torques[len(torques) - 1], 0), newer)
+    note_action(motion.calibration, intake[model.at.commands : model.at.torque + 3], memory)
+    estimate_body(motion.calibration, motion.body, state, work)
+    newer = acting_torque(motion.calibration, memory, len(torques) - 2)
+    change = subtract(acting_torque(motion.calibration, memory, len(torques) - 1), newer)
     torque = add(newer, scale(change, motion.late_share + state[DELAY]))
     memory.attitude[3] += 1.0 - running
-    linearise(motion, vector_at(state, 3), _momentum(motion, state, stored_nms), work.transposed)
-    _push(motion.response, change, work.transposed[DELAY])
-    gyroscopic = _advance(motion, torque, vector_at(intake, model.at.force), stored_nms, memory, work)
-    propagate(memory.covariance, work)
+    _linearise(motion, motion.calibration, state, stored_nms, work)
+    push(motion.response, change, work.transposed[DELAY])
+    gyroscopic = _advance(motion, torque, change, vector_at(intake, model.at.force), stored_nms, memory, work)
     full = motion.max_torque_nm
     load = _squared_share(torque, full) + _squared_share(change, full) + _squared_share(gyroscopic, full)
-    _add_process_noise(model, load, running, memory)
+    early = weigh_evidence(motion.calibration, model.noise.initial_variance, load, memory, work)
+    propagate(memory.covariance, work)
+    _add_process_noise(model, load, early, running, memory)
 
 
 @helper
-def look_ahead(motion: Motion, memory: Memory, ahead: Array, further: Array) -> Quaternion:
+def _correct_ahead(
+    motion: Motion,
+    calibration: Calibration | None,
+    response: Array,
+    modal_response: Array,
+    duration_s: float,
+    start: Array,
+    moved: Array,
+    work: Memory,
+) -> None:
+    """Correct a motion of this duration for the estimated model."""
+    if calibration is not None:
+        for mode in range(len(modal_response)):
+            stiffness = FIRST_MODE + MODE_WIDTH * mode + 3
+            force = (work.body[stiffness] - motion.body[stiffness]) * 0.5 * (start[6 + mode] + moved[6 + mode])
+            for i in range(len(moved)):
+                moved[i] -= force * modal_response[mode, i]
+        correct_motion(calibration, motion, response, modal_response, duration_s, start, moved, work)
+
+
+@helper
+def look_ahead(motion: Motion, memory: Memory, ahead: Array, work: Memory) -> Quaternion:
     """The state when the next command will begin to act: over the known delay, then a share of one more period."""
-    state, responses, moving = memory.state, motion.ahead_responses, len(further)
-    gyroscopic = cross(_momentum(motion, state, vector_at(memory.stored_nms, 0)), vector_at(state, 3))
+    state, responses, further, moving = memory.state, motion.ahead_responses, work.moved, len(work.moved)
+    calibration = motion.calibration
+    estimate_body(calibration, motion.body, state, work)
+    gyroscopic = cross(_momentum(work.body, state, vector_at(memory.stored_nms, 0)), vector_at(state, 3))
     copy(ahead, state)
     fill(ahead[:3], 0.0)
     if len(responses):
         _coast(motion.ahead, state, ahead[:moving])
         for age in range(len(responses) - 1):
-            _push(responses[age], vector_at(memory.torques_nm[age], 0), ahead[:moving])
-        _push(responses[len(responses) - 1], gyroscopic, ahead[:moving])
+            push(responses[age], acting_torque(calibration, memory, age), ahead[:moving])
+        steady = responses[len(responses) - 1]
+        push(steady, gyroscopic, ahead[:moving])
         hasten_ahead(motion.pulses, memory.torques_nm, ahead[:moving])
+        _correct_ahead(motion, calibration, steady, motion.modal_ahead, motion.delay_s, state, ahead[:moving], work)
     _coast(motion.transposed, ahead, further)
-    _push(motion.response, add(vector_at(memory.torques_nm[0], 0), gyroscopic), further)
+    push(motion.response, add(acting_torque(calibration, memory, 0), gyroscopic), further)
+    _correct_ahead(motion, calibration, motion.response, motion.modal_response, motion.period_s, ahead, further, work)
     for i in range(moving):
         ahead[i] += state[DELAY] * (further[i] - ahead[i] if i >= 3 else further[i])
     return multiply(quaternion_at(memory.attitude, 0), from_rotation_vector(vector_at(ahead, 0)))

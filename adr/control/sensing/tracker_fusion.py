@@ -87,7 +87,9 @@ def fuse_tracker(model: Model, measured: Array, is_new: Truth, memory: Memory, c
 
     # Between two fixes, a drift far beyond what was expected says that the gyro's bias is not what the filter thinks.
     drift = select(
-        both(used, is_set(memory.tracked)), np.maximum(squared_innovation - DRIFT_SIGMAS**2 * expected, 0.0) / 3.0, 0.0
+        both(used, is_set(memory.tracked + noise.wary)),
+        np.maximum(squared_innovation - DRIFT_SIGMAS**2 * expected, 0.0) / 3.0,
+        0.0,
     )
     for axis in range(3):
         covariance[axis, axis] += drift

@@ -12,7 +12,6 @@ import jinja2
 import numpy as np
 
 from adr.control.actuation.skeleton import COMMANDS
-from adr.control.laws.guide import AUTHORITY
 from adr.control.pipeline import Stage
 from adr.control.policy import LARGEST_MEASUREMENT
 from adr.control.sensing.identification.report import STATUSES
@@ -66,6 +65,8 @@ class CSource:
             for stage in design.policy.pipeline.stages:
                 self.steps.append(self._step(stage, size))
                 size = stage.output_size
+            correction = design.policy.pipeline.correction
+            self.correction = correction and self._step(correction, size)
             if actuation := design.actuation:
                 size = self.steps[0].stage.output_size if actuation.follows_intake else design.task.observation_size
             self.actuation = actuation and self._step(actuation, size)
@@ -113,7 +114,7 @@ class CSource:
     @property
     def stack_bound(self) -> int:
         """In bytes, if no two stages shared their work space."""
-        stages = [step.stage for step in (*self.steps, self.actuation) if step]
+        stages = [step.stage for step in (*self.steps, self.correction, self.actuation) if step]
         doubles = sum(stage.output_size + int(np.prod(stage.work_shape)) for stage in stages)
         doubles += self.design.task.observation_size + max(stage.output_size for stage in stages) if stages else 0
         floats = self.design.policy.pipeline.output_size + sum(len(layer.bias) for layer in self.design.layers)
@@ -122,7 +123,7 @@ class CSource:
     def files(self, record: dict[str, np.ndarray], stack: tuple[int, str]) -> dict[str, str]:
         """By name. `record` is a flight for the self-test, and `stack` the bytes and how they are known."""
         design, prefix, pipeline = self.design, self.prefix, self.design.policy.pipeline
-        steps = [step for step in (*self.steps, self.actuation) if step]
+        steps = [step for step in (*self.steps, self.correction, self.actuation) if step]
         constants, functions = self._unit.definitions(" ".join(step.call for step in steps))
         text = "\n".join(functions)
         sizes = sorted({3, 4, *map(int, re.findall(r"[Tt]uple(\d+)", text))})
@@ -136,6 +137,7 @@ class CSource:
             "sizes": [pipeline.output_size, *(layer.size for layer in design.layers)],
             "activations": {layer.activation for layer in design.layers},
             "steps": self.steps,
+            "correction": self.correction,
             "actuation": self.actuation,
             "all_steps": steps,
             "memory_types": [struct(name, layout) for layout, name in self._memory_types.items()],
@@ -153,7 +155,7 @@ class CSource:
             "modes": {"all": list(Mode), "offered": modes_of(design.policy)},
             "flags": {"all": list(Sample), "lost": LOST, "replaced": REPLACED, "any_replaced": list(ANY_REPLACED)},
             "counts": COUNTS,
-            "at": {"authority": AUTHORITY, "commands": COMMANDS, "body": BODY},
+            "at": {"commands": COMMANDS, "body": BODY},
             "largest": LARGEST_MEASUREMENT,
         }
         templates = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)

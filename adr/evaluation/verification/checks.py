@@ -20,6 +20,7 @@ from adr.evaluation.trials import Trial
 from adr.evaluation.verification.flown import DELAY, DOWN, POINTS, UP, Sweep, flights, sweep
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import Sample
+from adr.evaluation.verification.ringing import RINGING_LIMIT, ringing_of
 from adr.evaluation.verification.stability import Margins, margins_of
 from adr.progress import progress
 from adr.schema import NonNegative, Positive, Settings
@@ -44,6 +45,7 @@ CHECKS = {
     MODEL_RANGE: ("Largest deflection, of the model's range", False),
     "kept_out": ("Probability of entering no cone, lower bound", True),
     "peak_rate_deg_s": ("Peak rate (°/s)", False),
+    "ringing": ("Lasting oscillation, of the rate requirement", False),
     "gain_margin_up_db": ("Gain margin, up (dB)", True),
     "gain_margin_down_db": ("Gain margin, down (dB)", True),
     "delay_margin_s": ("Delay margin (s)", True),
@@ -73,6 +75,7 @@ class VerifySettings(Settings):
     tip_deflection_m: Limit = None
     grapple_torque_nm: Limit = None
     kept_out: Limit = None
+    ringing: Limit = None
     peak_rate_deg_s: Limit
     gain_margin_up_db: Limit
     gain_margin_down_db: Limit
@@ -133,6 +136,7 @@ class VerifySettings(Settings):
             "burn_error_deg": math.degrees(craft.angle_limit_rad),
             "kept_out": self.probability,
             MODEL_RANGE: 1.0,
+            "ringing": RINGING_LIMIT,
             "delay_margin_s": 0.5 * craft.period_s,
         }
         if craft.limits_swing:
@@ -177,8 +181,11 @@ class Evidence:
     sample: Sample
     margins: Margins  # for small signals
     sweeps: dict[str, Sweep]
+    ringing_model: str
 
     def worst_model(self, check: str) -> str | None:
+        if check == "ringing":
+            return self.ringing_model if self.values[check] else None
         flown = check in self.sweeps and not self.values[check] >= self.margins.worst[check]
         return "whole flights, with models as drawn" if flown else self.margins.worst_model.get(check)
 
@@ -223,7 +230,9 @@ def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample
         values["kept_out"] = settings.lower_bound(kept) if len(kept) else math.nan
     within = flown.drawn["Start rate (°/s)"] <= math.degrees(task.craft.guard_rad_s)
     values["peak_rate_deg_s"] = table["peak_rate_deg_s"][within].max() if within.any() else math.nan
-    margins = margins_of(Models(trial.problem), policy, drawn, trial.seed[0], label)
+    models = Models(trial.problem)
+    values["ringing"], ringing_model = ringing_of(models, policy)
+    margins = margins_of(models, policy, drawn, trial.seed[0], label)
     sweeps = fly_margins(settings, trial, policy, margins.nominal, label)
     values |= margins.nominal | {check: own.margin for check, own in sweeps.items()}
-    return Evidence({name: float(value) for name, value in values.items()}, flown, margins, sweeps)
+    return Evidence({name: float(value) for name, value in values.items()}, flown, margins, sweeps, ringing_model)

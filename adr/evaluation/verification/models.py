@@ -12,8 +12,9 @@ from adr.control.actuation.driver import Driver
 from adr.control.actuation.identified import frozen
 from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Policy
+from adr.control.sensing.adaptive import calibrated_start
 from adr.control.vehicle import FULL_TORQUE, HUB_INERTIA, vehicle_row
-from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH
+from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
 from adr.envs.task import Options, make_task
@@ -54,10 +55,12 @@ def quiet(problem: Problem) -> Problem:
     timing = {key: stated.get("sensors", {}).get(key, 0.0) for key in ("tracker_period", "tracker_delay")}
     craft: dict[str, Any] = dict(stated) | {"sensors": timing, "start": {}}
     craft["thrusters"] = [thruster | {"min_on_time": 0.0} for thruster in craft.get("thrusters", [])]
-    kept = {
-        name: size for name, size in problem.perturb.items() if name in (*make_task(problem).uncertainties, "delay")
-    }
-    return problem.with_env(spacecraft=craft, reserve=None, still=True).replace(perturb=kept).without_own_parts()
+    task = make_task(problem.with_env(reserve=None))
+    assert isinstance(task, PostCapture)
+    acting = task.acting_magnitudes
+    kept = {name: size for name, size in acting.items() if name in (*task.uncertainties, "delay")}
+    reserve = {"delay": acting["random_delay"]} if acting.get("random_delay") else None  # so that the corners vary it
+    return problem.with_env(spacecraft=craft, reserve=reserve, still=True).replace(perturb=kept).without_own_parts()
 
 
 def _with_any_pulse(stage: Stage) -> Stage:
@@ -68,9 +71,9 @@ def _with_any_pulse(stage: Stage) -> Stage:
 class Models:
     def __init__(self, problem: Problem) -> None:
         self.problem, self._stated = quiet(problem), SpacecraftSettings.parse(problem.env["spacecraft"])
-        self.task = self._task(1)
+        self._whole_problem, self.task = problem.without_own_parts(), self._task(1)
         columns = self.task.plant.named(np.arange(self.task.draw_size)[None])
-        stated = dict(self.task.craft.uncertainty) | {"debris": self.task.craft.debris_count > 1}
+        stated = dict(self.task.real_craft().uncertainty) | {"debris": self.task.craft.debris_count > 1}
         self._columns = {name: indices[0] for name, indices in columns.items()}
         self._varied = [
             name for name in columns if (stated[UNIFORM[name]] if name in UNIFORM else self.task.magnitudes.get(name))
@@ -137,27 +140,41 @@ class Models:
             points[np.ix_(~real, shaping)] *= PULL
         return draws
 
-    def _identified(self, points: Array, policy: Policy) -> Array:
-        """What the estimator has learned of each model after a slew, as the memory of one that learns no more."""
+    def _slew(self, points: Array, policy: Policy) -> PostCapture:
+        """Fly one slew on each model, from which an estimator can learn it."""
         task = self._task(len(points))
         task.max_steps = round(LEARNING_MANOEUVRES * task.manoeuvre_steps)
         tumble = np.array([0.3, -0.2, 0.2]) / task.craft.slew_time_s
         start = {"quaternion": [0.5, 0.5, -0.5, 0.5], "rate": tumble * (not task.craft.wheel_count)}
         fly(task, policy, {"draws": self._draws(points), **start})
-        return frozen(policy.pipeline.stages[0], task.intake_memory)
+        return task
+
+    def _with_any_pulses(self, task: PostCapture, policy: Policy) -> Policy:
+        """A copy of the policy, whose allocation and estimator know that there is no shortest pulse."""
+        own, pipeline = copy(policy), policy.pipeline
+        own.pipeline = Pipeline([*map(_with_any_pulse, pipeline.stages)], pipeline.input_size, pipeline.action_size)
+        if (maker := pipeline.made_by) and task.software_of(pipeline).stated != self._stated:
+            own.pipeline.made_by = make_task(quiet(maker.problem))
+        own.reset()
+        return own
+
+    def in_flight(self, points: Array, each: int, policy: Policy) -> tuple[PostCapture, Options, Policy]:
+        """`each` episodes of every model, the options that begin them from ordinary starts, and a policy for them."""
+        task, ordinary = self._task(len(points) * each), make_task(self._whole_problem, each, 0)
+        assert isinstance(ordinary, PostCapture)
+        ordinary.reset()
+        starts = np.tile(ordinary.errors[:, :MODES], (len(points), 1))
+        options = {"quaternion": starts[:, :RATE], "rate": starts[:, RATE:]}
+        options["draws"] = np.repeat(self._draws(points), each, axis=0)
+        return task, options, self._with_any_pulses(task, policy)
 
     def at_rest(self, points: Array, each: int, start: Options, policy: Policy) -> tuple[PostCapture, Array, Policy]:
         """`each` episodes of every model, their first measurements, and a copy of the policy to fly them.
 
-        Its estimator knows that there is no shortest pulse. One that identifies keeps what a slew has taught it.
+        An estimator that learns the model keeps what a slew has taught it.
         """
-        task, own, stages = self._task(len(points) * each), copy(policy), policy.pipeline.stages
-        own.pipeline = Pipeline(
-            [*map(_with_any_pulse, stages)], policy.pipeline.input_size, policy.pipeline.action_size
-        )
-        if (maker := policy.pipeline.made_by) and task.software_of(policy.pipeline).stated != self._stated:
-            own.pipeline.made_by = make_task(quiet(maker.problem))
-        own.reset()
+        task, stages = self._task(len(points) * each), policy.pipeline.stages
+        own = self._with_any_pulses(task, policy)
         if (
             stages
             and stages[0].identifies
@@ -167,10 +184,17 @@ class Models:
             task.driver = Driver(actuation, own.pipeline.stages[0], (task.observation_size, 3), task.count)
             task.intake = intake = task.driver.intake
             assert intake is not None
-            intake.primed = np.repeat(self._identified(points, policy), each, axis=0)
+            identified = frozen(stages[0], self._slew(points, policy).intake_memory)
+            intake.primed[0] = np.repeat(identified, each, axis=0)
             own.pipeline.follow(intake)
         else:
             task.equip(own.pipeline)
+        for index, stage in enumerate(stages):
+            if stage.remembers("learned"):
+                self._slew(points, policy)
+                own.pipeline.primed[index] = np.repeat(
+                    calibrated_start(stage, policy.pipeline.memory[index]), each, axis=0
+                )
         rest = {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
         return task, task.reset(options={"draws": np.repeat(self._draws(points), each, axis=0), **rest, **start}), own
 

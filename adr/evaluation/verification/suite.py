@@ -195,6 +195,8 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
             "rival": _shown(check, rival.judged(check), longest_s),
             "rival_verdict": verdict(check, rival.judged(check), limit),
         }
+    if "ringing" in subject.failed:
+        notes.append(f"An oscillation LASTS after the slew, with {own.ringing_model}.")
     notes += _by_kind(own.sample, task) + _left_out(task)
     if handed_over := int(flown.table[HANDED_OVER.name].sum()):
         notes.append(f"In {handed_over} of {trial.episodes} episodes, the monitor handed control to the law.")

@@ -1,6 +1,6 @@
 # @package tuning.residual
 builds_on: steering
-options: {observation: residual, reward: quiet, estimator: "${estimator_for:}"}
+options: {observation: residual, reward: quiet, estimator: "${estimator_for:calibrating}"}
 reward: {chatter: 0.05}
 cases:
   spacecraft:

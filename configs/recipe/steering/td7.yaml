@@ -33,7 +33,7 @@ agent:
 reward: {chatter: 0.9}  # with no noise, this actor fits the critics' ripples
 cases:
   flexible:
-    reward: {chatter: 0.05}
+    reward: {chatter: 0.2}
     steps: ${affordable_decisions:1200000,60}
     agent:
       anneal_steps: ${..steps}
@@ -43,6 +43,7 @@ cases:
       encoder_rate_factor: 0.02
       reward_scale: 3.0
       min_priority: 0.15
-      exploration_noise: 0.16
+      batch_size: 384
+      exploration_noise: 0.2
   spacecraft:
     reward: {chatter: 0.05}

@@ -17,7 +17,7 @@ from adr.envs.tasks._attitude.scene import attitude_scene
 from adr.errors import UserError
 from adr.spacecraft.description import describe
 from adr.spacecraft.model import Spacecraft
-from adr.spacecraft.perturbations import PERTURBATIONS
+from adr.spacecraft.perturbations import PERTURBATIONS, acting_magnitudes
 from adr.spacecraft.plant import Plant
 
 QUATERNION_TOLERANCE = 0.01
@@ -49,8 +49,9 @@ class AttitudeTask(Task):
         self.uncertainties = ("inertia_scaling", "inertia_rotation", "torque_misalignment", "torque_scaling")
         self.uncertainties += ("modal",) if craft.modes else ()
         self.command_low, self.command_high = -craft.max_torque_nm, craft.max_torque_nm
+        self.acting_magnitudes = acting_magnitudes(self.real_magnitudes(), self.default_magnitudes, craft)
         self.plant = Plant(
-            self.real_craft(), count, self.magnitudes, sizes.substeps, sizes.start_draws, sizes.max_steps
+            self.real_craft(), count, self.acting_magnitudes, sizes.substeps, sizes.start_draws, sizes.max_steps
         )
         self.can_lose_fix = craft.sensors.tracker_max_rate_rad_s < np.inf
         self.states_uncertainty = any(value for _, value in craft.uncertainty) or craft.debris_count > 1
@@ -75,6 +76,10 @@ class AttitudeTask(Task):
     def real_craft(self) -> Spacecraft:
         """What the episodes are drawn around. Controllers know only `craft`."""
         return self.craft
+
+    def real_magnitudes(self) -> dict[str, float]:
+        """The perturbations that the episodes meet."""
+        return self.magnitudes
 
     def scale_magnitudes(self, magnitudes: Mapping[str, float]) -> dict[str, float]:
         """Carry the magnitudes that have units from Envisat to this spacecraft."""

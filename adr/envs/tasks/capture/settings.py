@@ -24,6 +24,7 @@ class Reserve(Settings):
     actuator: Spread = 0.0
     delay: NonNegative = 0.0  # in control periods
     tumble: NonNegative = 0.0  # in °/s for Envisat, and scaled to others
+    wrong_model: NonNegative = 0.0  # a factor on the magnitudes of `perturb=wrong_model`
 
     def widen(self, craft: Spacecraft) -> Spacecraft:
         least = UncertaintySettings(
@@ -44,4 +45,5 @@ class CaptureSettings(EnvSettings):
     horizon: Literal["time_unit", "manoeuvre"] = "time_unit"  # what the discount is scaled to
     ordinary_errors: Reserve = Field(default_factory=Reserve)
     reserve: Reserve | None = None  # training and tuning set it for their own episodes
+    exact: bool = False  # a run's closing table sets it: the episodes fly the model as it is stated
     still: bool = False  # verification sets it: the orbit stands still, and no burn comes

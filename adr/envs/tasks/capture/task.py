@@ -20,7 +20,7 @@ from adr.envs.problem import Problem, load_option
 from adr.envs.task import Metric, Options, Panel, columns, option, unit
 from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.envs.tasks.capture.frequency import frequency_response
-from adr.envs.tasks.capture.health import health_panels, health_signals
+from adr.envs.tasks.capture.health import calibration_panels, calibration_signals, health_panels, health_signals
 from adr.envs.tasks.capture.mission import GUARDABLE, Mission, mission_layout
 from adr.envs.tasks.capture.rewards import NAMES, limits_of, weights_of
 from adr.envs.tasks.capture.scoring import TALLY, Step, cost_of_holding_s, open_tallies, score
@@ -30,6 +30,7 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.burn import NO_BURN
 from adr.spacecraft.structure.links import LARGEST_TURN_RAD
 from adr.spacecraft.swing_limit import warn_if_out_of_reach
+from adr.spacecraft.uncertainty import UncertaintySettings
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
 SHORTEST_PROOF_STEPS, PROOF_SHARE = 4, 0.2  # of a manoeuvre, in which a vibration would bring a relapse
@@ -127,8 +128,13 @@ class PostCapture(AttitudeTask):
             self.command_unit = f"{listed}, in the order of the spacecraft file"
 
     def real_craft(self) -> Spacecraft:
-        craft = self.settings.reserve.widen(self.craft) if self.settings.reserve else self.craft
+        craft = replace(self.craft, uncertainty=UncertaintySettings()) if self.settings.exact else self.craft
+        craft = self.settings.reserve.widen(craft) if self.settings.reserve else craft
         return replace(craft, orbit_rad_s=0.0, burn=NO_BURN) if self.settings.still else craft
+
+    def real_magnitudes(self) -> dict[str, float]:
+        least = self.settings.reserve.wrong_model if self.settings.reserve else 0.0
+        return self.magnitudes | {"wrong_model": max(least, self.magnitudes.get("wrong_model", 0.0))}
 
     def warn(self) -> None:
         if self.craft.limits_swing:
@@ -312,7 +318,13 @@ class PostCapture(AttitudeTask):
         panels = super().panels() + [swing] * bool(self.craft.modes) + (self.mission.panels() if self.mission else [])
         if self._identifies:
             panels += health_panels(self.craft, self.software.hardware_side(True)[0])
+        if self.software.estimator.calibrates:
+            panels += calibration_panels(self.craft)
         return panels
+
+    def estimated_signals(self, pipeline: Pipeline) -> dict[str, Array]:
+        found = pipeline.health()
+        return calibration_signals(self.craft, self.plant.truth, found) if found else {}
 
     def actuation_stage(self) -> Stage | None:
         return self.software.hardware_side(self._identifies)[1]

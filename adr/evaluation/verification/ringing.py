@@ -1,0 +1,49 @@
+"""Oscillations that last after a slew. A loop that is stable at rest can still keep up a swing that a slew began."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.control.policy import Policy
+from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE
+from adr.dynamics.jit import Array
+from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import fly
+from adr.evaluation.verification.growth import FADING, GROWN
+from adr.evaluation.verification.models import Models
+
+RINGING_LIMIT = 0.25  # of the rate requirement
+DRAINING = 0.95  # the most that is left of the modes' energy, if they are dying out
+STARTS = 4  # for each corner
+
+
+class Ringing(NamedTuple):
+    amplitude: float  # of the rate, over its requirement. Zero where every oscillation fades
+    model: str
+
+
+def _modal_energy(task: PostCapture) -> Array:
+    count = task.craft.modes
+    displacement, velocity = np.hsplit(task.state[:, MODES : MODES + 2 * count], [count])
+    stiffness = task.bodies[:, FIRST_MODE + 3 :: MODE_WIDTH][:, :count]
+    return 0.5 * (stiffness * displacement**2 + velocity**2).sum(axis=1)
+
+
+def ringing_of(models: Models, policy: Policy) -> Ringing:
+    """Fly whole episodes at the corners, and compare the last fifth of each with its middle one."""
+    corners = models.corners()
+    task, options, policy = models.in_flight(corners, STARTS, policy)
+    rates: list[Array] = []
+    energies: list[Array] = []
+
+    def record() -> None:
+        rates.append(task.errors[:, RATE:MODES] / task.craft.rate_limit_rad_s)
+        energies.append(_modal_energy(task))
+
+    fly(task, policy, options, record)
+    middle, last = (0.5 * np.ptp(fifth, axis=0).max(axis=1) for fifth in np.array_split(np.array(rates), 5)[2::2])
+    middle_energy, last_energy = (fifth.mean(axis=0) for fifth in np.array_split(np.array(energies), 5)[2::2])
+    # A lightly damped mode shakes the body for many episodes, but the loop does not feed it.
+    dies_slowly = (last_energy < DRAINING * middle_energy) & (last < GROWN * middle)
+    lasting = np.where((last < FADING * middle) | dies_slowly, 0.0, last)
+    return Ringing(float(lasting.max()), models.describe(corners[lasting.argmax() // STARTS]))

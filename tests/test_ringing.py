@@ -1,0 +1,57 @@
+"""Oscillations that last after a slew."""
+
+from pathlib import Path
+
+import pytest
+
+from adr.envs.choices import build_problem
+from adr.envs.task import make_task
+from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.ringing import RINGING_LIMIT, Ringing, ringing_of
+from adr.tuning import fitness
+
+HERON = Path(__file__).parent / "fixtures/heron.yaml"
+HERON_WEIGHTS = {
+    "bandwidth": [0.216, 0.167],
+    "rate": [0.424, 1.64],
+    "swing": [0.0025, 0.0147],
+    "cutoff": [0.848, 0.649],
+    "braking": [0.459, 0.542],
+    "top_rate": [0.977, 1.9],
+    "decoupling": [0.78, 0.51],
+    "disturbance": [0.198, 0.309],
+    "turning": [0.627, 0.531],
+}
+
+
+def ringing(problem, law):
+    return ringing_of(Models(problem), make_task(problem).controller(law))
+
+
+def test_a_loop_rings_only_if_a_corner_makes_it_unstable():
+    def with_uncertain_delay(seconds):
+        problem = build_problem("rigid")
+        return problem.with_env(spacecraft=problem.env["spacecraft"] | {"uncertainty": {"delay": seconds}})
+
+    # The published law has a delay margin of 1.34 s.
+    assert ringing(with_uncertain_delay(0.5), "pd").amplitude < 0.01
+    lasting = ringing(with_uncertain_delay(2.0), "pd")
+    assert lasting.amplitude > RINGING_LIMIT and "delay 2 s" in lasting.model
+
+
+@pytest.mark.parametrize("rings", ["pd_tuned", "lqr"])
+def test_a_law_that_rings_is_not_chosen_however_well_it_flies(rings, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    amplitudes = iter(1.0 * (law == rings) for law in ("pd_tuned", "lqr"))
+    monkeypatch.setattr(fitness, "ringing_of", lambda *_: Ringing(next(amplitudes), ""))
+    chosen, other = fitness.compare_laws(build_problem("rigid", estimator="kalman"))
+    assert other.law == rings and "RINGS" in str(other) and "RINGS" not in str(chosen)
+
+
+@pytest.mark.long
+def test_a_soft_wing_rings_behind_modal_and_not_behind_calibrating():
+    def behind(estimator):
+        problem = build_problem("rigid", spacecraft=HERON, estimator=estimator)
+        return ringing(problem.with_env(lqr={estimator: HERON_WEIGHTS}), "lqr").amplitude
+
+    assert behind("calibrating") < RINGING_LIMIT < behind("modal")
