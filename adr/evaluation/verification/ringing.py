@@ -25,7 +25,7 @@ class Ringing(NamedTuple):
 def _modal_energy(task: PostCapture) -> Array:
     count = task.craft.modes
     displacement, velocity = np.hsplit(task.state[:, MODES : MODES + 2 * count], [count])
-    stiffness = task.bodies[:, FIRST_MODE + 3 :: MODE_WIDTH][:, :count]
+    stiffness = task.plant.truth.bodies[:, FIRST_MODE + 3 :: MODE_WIDTH][:, :count]
     return 0.5 * (stiffness * displacement**2 + velocity**2).sum(axis=1)
 
 
