@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 REVISION = 6  # of the recipes. A run that began under an earlier one goes on as it began
-DIRECT_STUDIES_REVISION = 6  # from which the thesis's presets train agents with no law
+DIRECT_STUDIES_REVISION = 5  # from which the thesis's presets train agents with no law
 # Stored runs may lack these metrics, and so does a spacecraft without the hardware.
 OPTIONAL_METRICS = (
     *("held", "hold_effort_nms", "peak_rate_deg_s", "propellant_kg", "peak_wheel_momentum", "torque_variation"),

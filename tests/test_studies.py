@@ -227,6 +227,8 @@ def test_a_study_that_an_earlier_release_began_keeps_its_preset(run, tmp_path, m
     assert "study=reward" in prepare(["study=reward"])
     assert "study=former/reward" in prepare(["study=reward", "observation=steering"])
     begun = RunFolder(tmp_path / "multirun/reward/run")
+    begun.write_config(RunFolder(run).read_config() | {"revision": 5})  # the first with today's presets
+    assert "study=reward" in prepare(["study=reward"])
     begun.write_config(RunFolder(run).read_config() | {"revision": 4})
     assert "study=former/reward" in prepare(["study=reward"])
     former = composed("study=former/reward", hydra=True)
