@@ -95,15 +95,18 @@ def test_a_classical_controller_exports_with_its_hardware_and_its_origin(tmp_pat
 
 
 @pytest.mark.parametrize(
-    "source", [FIXTURES / "format1_ppo_lstm", EXACTLY_TRAINED, "pretrained"], ids=["kalman", "adaptive", "calibrating"]
+    ("source", "steps"),
+    # Only Python's commands are flown. Behind calibrating, the others' rounding errors then grow from step to step.
+    [(FIXTURES / "format1_ppo_lstm", 40), (EXACTLY_TRAINED, 40), ("pretrained", 26)],
+    ids=["kalman", "adaptive", "calibrating"],
 )
-def test_python_c_and_onnx_treat_bad_samples_alike(source, tmp_path):
+def test_python_c_and_onnx_treat_bad_samples_alike(source, steps, tmp_path):
     saved = policies.find(source, "rigid")
     policy, task = saved.build(), make_task(saved.problem, seed=0)
     flyers = [lambda sample: 200 * policy(sample), *runners(tmp_path, f"policy={source}", flags=["-ffast-math"])]
     spoiled = {3: (5, np.nan), 4: (0, np.inf), 9: (slice(4), 0), 14: (6, -1e35), 20: (4, 1e25)}
     measured, commands = task.reset()[0], []
-    for step in range(26):  # only one of them flies, so the others' rounding errors grow unchecked
+    for step in range(steps):
         if step in spoiled:
             measured[spoiled[step][0]] = spoiled[step][1]
         commands.append([fly(measured.astype(np.float32)) for fly in flyers])
