@@ -82,7 +82,7 @@ def test_the_model_stands_still_in_a_long_hold(steps):
     early, late = found
     drifted = [name for name in early if np.abs(late[name] - early[name]).max() > 0.01 * np.abs(early[name]).max()]
     if steps > 86_400 and drifted == ["delay_s"]:
-        pytest.xfail("The delay goes on learning at rest, and falls by up to 3% in a week.")
+        pytest.xfail("The delay's estimate falls by up to 3% in a week.")
     assert not drifted
 
 
