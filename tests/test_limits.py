@@ -5,15 +5,13 @@ import pandas as pd
 import pytest
 from conftest import adr, example
 
-from adr.control.policy import Policy
 from adr.envs.choices import build_problem
 from adr.envs.task import Panel, make_task
 from adr.evaluation import plots
 from adr.evaluation.episodes import summarise
 from adr.evaluation.limits import LimitWatch, broken_limits
-from adr.evaluation.trials import Trial, success_of
+from adr.evaluation.trials import success_of
 from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.monte_carlo import sample
 
 
 @pytest.mark.slow
@@ -78,20 +76,6 @@ def test_the_picture_of_an_oscillating_torque_keeps_its_size(period_steps, steps
     (axis,) = plots.episode(signals, [Panel("Torque", ["torque"], averaged=True)], "").axes
     drawn = np.concatenate([line.get_ydata()[steps // 4 : -steps // 4] for line in axis.lines])
     assert (drawn.min(), drawn.max()) == pytest.approx((-24, 24))
-
-
-class Alternating(Policy):
-    """Starts the body on one step, and stops it on the next."""
-
-    def act(self, features, starting):
-        return np.where(features[:, 4:5] > 1e-3, -1, 1) * [0.2, 0, 0]
-
-
-def test_a_verifications_envelope_misses_no_peak_between_its_moments():
-    craft = {"inertia": [17e3] * 3, "max_torque": 200, "control_period": 1, "episode_duration": 318}
-    trial = Trial(build_problem("rigid").with_env(spacecraft=craft), 1, (0, 0), {"quaternion": [[0, 0, 0, 1]]})
-    rates_deg_s = sample(trial, Alternating(trial.task().chain([])), 2.0).envelope(0.5)[1]
-    assert rates_deg_s[1:] == pytest.approx(np.degrees(40 / 17e3), rel=0.07)
 
 
 @pytest.mark.slow

@@ -166,6 +166,13 @@ class Chatter(Policy):
         return np.where(features[:, 4:5] > 1e-3, -1, 1) * [0.2, 0, 0]
 
 
+def test_a_verifications_envelope_misses_no_peak_between_its_moments():
+    craft = {"inertia": [17e3] * 3, "max_torque": 200, "control_period": 1, "episode_duration": 318}
+    trial = Trial(build_problem("rigid").with_env(spacecraft=craft), 1, (0, 0), {"quaternion": [[0, 0, 0, 1]]})
+    rates_deg_s = sample(trial, Chatter(trial.task().chain([])), 2.0).envelope(0.5)[1]
+    assert rates_deg_s[1:] == pytest.approx(np.degrees(40 / 17e3), rel=0.07)
+
+
 def test_converging_by_luck_does_not_hold():
     craft = {"inertia": [17e3] * 3, "max_torque": 200, "control_period": 1, "episode_duration": 10}
     trial = Trial(build_problem("rigid").with_env(spacecraft=craft), 1, (0, 0), {"quaternion": [[0, 0, 0, 1]]})

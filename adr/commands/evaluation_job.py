@@ -13,15 +13,14 @@ from adr.commands.compiling import compile_ahead
 from adr.commands.launch import (
     chosen_options,
     is_multirun,
-    key_of,
     output_folder,
     plain,
     plugins_typed,
     print_description,
     task_overrides,
     unchecked,
-    value_of,
 )
+from adr.commands.overrides import key_of, value_of
 from adr.compat import with_newer_magnitudes
 from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
 from adr.envs.problem import Problem, load_option, stand_in_env

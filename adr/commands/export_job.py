@@ -6,7 +6,8 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from adr import policies
-from adr.commands.launch import key_of, output_folder
+from adr.commands.launch import output_folder
+from adr.commands.overrides import key_of
 from adr.control.policy import Law
 from adr.deploy.design import Design, no_export
 from adr.deploy.export import FORMATS, export

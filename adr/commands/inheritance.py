@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from adr.commands.launch import key_of, quoted
+from adr.commands.overrides import key_of, quoted
 from adr.compat import former_default_observation
 from adr.envs.problem import stand_in_env
 from adr.nested import get_nested, set_nested

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from adr.commands.launch import quoted
+from adr.commands.overrides import quoted
 from adr.errors import UserError
 from adr.own.objects import as_plain, controller_values, describe, split_choice
 from adr.own.plugins import TARGET, given, is_part, locate

@@ -27,10 +27,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from adr.commands.overrides import key_of as key_of
-from adr.commands.overrides import quoted as quoted
-from adr.commands.overrides import value_of as value_of
-from adr.commands.overrides import with_text_quoted
+from adr.commands.overrides import key_of, value_of, with_text_quoted
 from adr.commands.sharing import cores_for
 from adr.envs.task import Task
 from adr.errors import UserError, unknown

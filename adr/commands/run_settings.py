@@ -17,16 +17,14 @@ from adr.commands.launch import (
     chosen_options,
     in_multirun,
     is_multirun,
-    key_of,
     only_prints,
     plain,
     print_description,
-    quoted,
     task_overrides,
     unchecked,
-    value_of,
 )
 from adr.commands.naming import SWEEP_KEYS, job_folder, run_name
+from adr.commands.overrides import key_of, quoted, value_of
 from adr.commands.recipe_note import check_recipe, print_recipe
 from adr.commands.studies import prepare_study, refuse_a_changed_spacecraft
 from adr.commands.sweeps import prepare_sweep

@@ -32,7 +32,7 @@ from adr.own.plugins import package_of, targets_in
 from adr.parallel.cores import using
 from adr.recipes.options import locate
 from adr.run_folder import RunFolder
-from adr.training.closing_table import AGENTS, AS_STATED, UNDER_ERRORS, closing_table, rows_under, shown_rows
+from adr.training.closing_table import AGENT_POLICIES, AS_STATED, UNDER_ERRORS, closing_table, rows_under, shown_rows
 from adr.training.settings import RunSettings, stored_settings
 from adr.training.verdict import verdict
 
@@ -130,7 +130,7 @@ def _print_outcome(settings: RunSettings, folder: RunFolder, task: Task, rows: l
     conditions = {heading: rows_under(heading, stated) for heading in trials}
     if not all(conditions.values()):
         conditions = {AS_STATED: stated}
-    labels = {which: f"{settings.agent['name']} ({which})" for which in AGENTS}
+    labels = {which: f"{settings.agent['name']} ({which})" for which in AGENT_POLICIES}
     shown = {
         heading: [row | {"policy": labels.get(row["policy"], row["policy"])} for row in shown_rows(found, task)]
         for heading, found in conditions.items()

@@ -3,7 +3,6 @@
 import ast
 import inspect
 import sys
-import sysconfig
 import textwrap
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,9 +15,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from adr.dynamics.fingerprint import LIBRARIES
 from adr.own import syntax
 
-LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _as_imported: WeakKeyDictionary[ModuleType, tuple[ModuleSpec | None, "Source"]] = WeakKeyDictionary()
 
 
@@ -42,7 +41,7 @@ def is_library(name: str) -> bool:
     """Whether the module came with Python or was installed by pip, other than as an editable package."""
     spec = _spec_of(name) if name != "__main__" else None
     places = [spec.origin] if spec and spec.origin else list(spec.submodule_search_locations or []) if spec else []
-    return any(place in ("built-in", "frozen") or str(place).startswith(LIBRARY_FOLDERS) for place in places)
+    return any(place in ("built-in", "frozen") or str(place).startswith(LIBRARIES) for place in places)
 
 
 def source_of(name: str) -> Source | None:

@@ -14,8 +14,9 @@ from adr.evaluation.statistics import binomial_interval, rate_interval, runs_int
 from adr.evaluation.trials import headline_metrics, success_of
 from adr.reporting.run_records import Evaluation, Run, all_numbers, task_of, wants_log_scale
 from adr.reporting.variants import HEAD_STARTS, Variant
+from adr.training.closing_table import AGENT_POLICIES
 
-AGENT_POLICIES, EVALUATED = ("best", "final"), "evaluated"
+EVALUATED = "evaluated"
 BESIDE = ", beside "  # joins a classical controller's name to the variant whose problem it flew
 THESIS_METRICS = ("converged", "reward", "settling_time_s", "axis_effort_nms", "final_angle_deg")
 EARLY_STEPS = 100_000  # at which the thesis compares rewards

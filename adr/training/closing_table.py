@@ -8,7 +8,7 @@ from adr.evaluation.episodes import Row, rank
 from adr.evaluation.gain import GAIN, GAIN_METRIC, law_of
 from adr.evaluation.trials import format_table, headline_metrics
 
-AGENTS = ("best", "final")
+AGENT_POLICIES = ("best", "final")
 EXACT, AS_STATED, UNDER_ERRORS = "exact", "as stated", "under errors"
 PREFIXES = {EXACT: "exact.", UNDER_ERRORS: "under_errors."}  # of their columns in comparison.csv
 LEFT_OUT = ("converged", "hold_effort_nms", "peak_rate_deg_s", "final_angle_deg", "tip_deflection_m", "reward")
@@ -33,7 +33,7 @@ def shown_rows(rows: Sequence[Row], task: Task) -> list[Row]:
     if not isinstance(task, PostCapture):
         return list(rows)
     law = law_of(rows, task.laws)
-    others = [row for row in rows if row["policy"] not in AGENTS and row is not law]
+    others = [row for row in rows if row["policy"] not in AGENT_POLICIES and row is not law]
     ranking = [name for name in task.ranking if name in rows[0]]
     others.sort(key=lambda row: rank(row, ranking, task.all_metrics), reverse=True)
     return [rows[0], *filter(None, [law]), *others[:1]]

@@ -6,7 +6,7 @@ from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row
 from adr.evaluation.trials import number
 from adr.recipes.choice import STEERING
-from adr.training.closing_table import AGENTS
+from adr.training.closing_table import AGENT_POLICIES
 from adr.training.settings import RunSettings
 from adr.training.ties import differs
 
@@ -44,7 +44,7 @@ def _standing(agent: Row, rivals: Sequence[Row], ranking: Sequence[Metric]) -> t
 
 def _shortcomings(rows: Sequence[Row], ranking: Sequence[Metric], law_only: bool) -> list[str]:
     """Say whether the best policy fails under one condition, and whether it loses or ties."""
-    agent, rivals, lines = rows[0], [row for row in rows if row["policy"] not in AGENTS], []
+    agent, rivals, lines = rows[0], [row for row in rows if row["policy"] not in AGENT_POLICIES], []
     success = next((metric for metric in ranking if metric.is_rate and metric.sign > 0), None)
     if success and agent[success.name] < RELIABLE:
         lines.append(f"This policy FAILS in {1 - agent[success.name]:.1%} of the episodes ({success.label}).")
@@ -64,7 +64,7 @@ def verdict(
     under_errors: Sequence[Row] = (),
 ) -> list[str]:
     """`rows` are the run's own of comparison.csv, the best policy's first. Nothing in capitals means that it won."""
-    rivals = [row for row in rows if row["policy"] not in AGENTS]
+    rivals = [row for row in rows if row["policy"] not in AGENT_POLICIES]
     by_name = {metric.name: metric for metric in task.all_metrics}
     ranking = [by_name[name] for name in task.ranking if name in rows[0]]
     successes = [metric for metric in ranking if metric.is_rate and metric.sign > 0]

@@ -26,7 +26,6 @@ from adr.dynamics.holding import held
 from adr.dynamics.jit import Array
 from adr.spacecraft.model import FAST_MODE_RAD, Spacecraft
 
-LOWER_TRIANGLE = tuple(zip(*np.tril_indices(3), strict=True))  # the order of S's entries
 LIMIT_DEVIATIONS = 5.0  # beyond this, an error is a failure or a bad sample, and counts as an unmodelled torque
 QUIET_SLEW_SHARE = 0.1  # of a slew's rate. Above it the filter learns, however loose the requirement is
 WIDEST_INERTIA_DEVIATION = 0.7
