@@ -45,7 +45,7 @@ def run(command: str, *arguments: str, **keys: Any) -> Path:
     Keys may also be keywords, whose values may be own parts: `run("evaluate", policy=my_function)`.
     Returns its folder, raises `adr.errors.UserError` on bad input, and leaves the process as it found it.
     """
-    from adr.commands import embedded
+    from adr.cli import embedded
 
     return embedded.run(command, arguments, keys)
 
@@ -58,8 +58,8 @@ def _register_envs() -> None:
         for gym_id in re.findall(r"^\s+gym_id: (adr/\S+)", config.read_text(encoding="utf-8"), re.MULTILINE):
             gymnasium.register(
                 gym_id,
-                entry_point="adr.envs.gymnasium_envs:TaskEnv",
-                vector_entry_point="adr.envs.gymnasium_envs:TaskVectorEnv",
+                entry_point="adr.gymnasium_envs:TaskEnv",
+                vector_entry_point="adr.gymnasium_envs:TaskVectorEnv",
                 kwargs={"env": config.name.removesuffix(".yaml")},
             )
 

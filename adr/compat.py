@@ -24,7 +24,7 @@ OPTIONAL_METRICS = (
 )
 MOVED = {
     "adr.evaluation.tuning": "adr.tuning.gains",
-    "adr.commands.nested": "adr.nested",
+    "adr.cli.nested": "adr.nested",
     "adr.control.signals": "adr.control.layouts",
     **{f"adr.spacecraft.{part}": f"adr.spacecraft.parts.{part}" for part in ("burn", "sensors", "thrusters", "wheels")},
 }

@@ -1,7 +1,7 @@
 """python -m adr.evaluate policy=RUN suite=robustness"""
 
-from adr.commands.evaluation_job import job, prepare
-from adr.commands.launch import launch
+from adr.cli.evaluation_job import job, prepare
+from adr.cli.launch import launch
 
 
 def main() -> None:

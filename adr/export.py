@@ -1,7 +1,7 @@
 """python -m adr.export policy=RUN format=onnx|c"""
 
-from adr.commands.export_job import job, prepare
-from adr.commands.launch import launch
+from adr.cli.export_job import job, prepare
+from adr.cli.launch import launch
 
 
 def main() -> None:

@@ -11,14 +11,14 @@ import numpy as np
 
 from adr.control.network import ACTIVATIONS, Layer, NetworkPolicy
 from adr.control.policy import Policy
-from adr.envs.choices import build_problem, same_spacecraft
 from adr.envs.problem import Problem, options
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
+from adr.experiment.problems import build_problem, same_spacecraft
 from adr.own.objects import controller_values
 from adr.own.plugins import CONTROLLER_NAME, TARGET, trust
 from adr.own.sources import edited_parts
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.tuning.gains import with_tuned_gains
 from adr.tuning.laws import TUNABLE
 
@@ -74,15 +74,15 @@ class SavedPolicy:
         return policy
 
     def save(self, path: Path) -> None:
-        from adr import storage
+        from adr.store import tensors
 
-        layers = storage.to_tensors(
+        layers = tensors.to_tensors(
             [{key: value for key, value in asdict(layer).items() if value is not None} for layer in self.layers]
         )
         facts = {"agent": self.agent, "step": self.step, "command": self.command, "monitor": self.monitor}
         if self.own_sources:
             facts["own_sources"] = self.own_sources
-        storage.save(path, "policy", {"problem": self.problem.model_dump(), "layers": layers, **facts})
+        tensors.save(path, "policy", {"problem": self.problem.model_dump(), "layers": layers, **facts})
 
     def flies(self, problem: Problem) -> bool:
         """Whether that problem's spacecraft is the one that it learned on."""
@@ -90,9 +90,9 @@ class SavedPolicy:
 
     @classmethod
     def read(cls, path: Path) -> "SavedPolicy":
-        from adr import storage  # only trained policies need torch
+        from adr.store import tensors  # only trained policies need torch
 
-        contents = storage.to_arrays(storage.load(path, "policy"))
+        contents = tensors.to_arrays(tensors.load(path, "policy"))
         try:
             layers = [Layer(**{**layer, "inputs": tuple(layer["inputs"])}) for layer in contents["layers"]]
             problem = Problem.parse(contents["problem"])

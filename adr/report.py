@@ -4,7 +4,7 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from adr.commands.launch import launch, output_folder
+from adr.cli.launch import launch, output_folder
 from adr.errors import UserError
 from adr.reporting.report import write_report
 

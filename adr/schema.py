@@ -38,6 +38,9 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
+            causes = (fault.get("ctx", {}).get("error") for fault in error.errors())
+            if cause := next((cause for cause in causes if isinstance(cause, UserError)), None):
+                raise cause from None
             fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
             fault = next((own for own in error.errors() if "_target_" in own["msg"]), fault)
             path = (part for part in (section, *fault["loc"]) if not re.match(r"$|constrained-|function-", str(part)))

@@ -2,11 +2,11 @@
 
 from hydra.core.plugins import Plugins
 
-from adr.commands.launch import launch
-from adr.commands.launcher import CoresLauncher
-from adr.commands.run_settings import prepare
-from adr.commands.sweeper import TrialSweeper
-from adr.commands.training_job import job
+from adr.cli.launch import launch
+from adr.cli.launcher import CoresLauncher
+from adr.cli.run_settings import prepare
+from adr.cli.sweeper import TrialSweeper
+from adr.cli.training_job import job
 
 
 def main() -> None:

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import adr
-from adr.envs.choices import build_problem
 from adr.envs.task import Panel, make_task
 from adr.evaluation.animation import Film
 from adr.evaluation.episodes import first_episode
+from adr.experiment.problems import build_problem
 
 START = {"quaternion": [0.73029674, -0.36514837, 0.54772256, 0.18257419]}
 TITLES = {"flexible": "env=flexible: holds by fighting the modes", "quiet": "env=quiet: arrives with them still"}

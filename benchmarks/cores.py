@@ -22,7 +22,7 @@ CACHE = (RUNS / "cache").absolute()
 # Compiles what a spacecraft file's run needs, without tuning.
 WARM = """
 import sys
-from adr.envs.choices import build_problem
+from adr.experiment.problems import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
 for estimator in (sys.argv[2], "none"):

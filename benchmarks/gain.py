@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from adr.envs.choices import build_problem
 from adr.evaluation.episodes import EVALUATION, means
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.stability import margins_of
+from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
 from adr.tuning.gains import with_tuned_gains
 from benchmarks import random_spacecraft

@@ -12,18 +12,18 @@ from hydra import compose, initialize_config_module
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
-from adr.commands import training_job  # noqa: F401  (registers the config resolvers)
-from adr.commands.launch import plain
-from adr.envs.gymnasium_envs import TaskVectorEnv
-from adr.training.settings import RunSettings
+from adr.cli import training_job  # noqa: F401  (registers the config resolvers)
+from adr.cli.launch import plain
+from adr.experiment.model import Experiment
+from adr.gymnasium_envs import TaskVectorEnv
 
 FEATURES, ACTIONS, BATCH, WIDTHS, STORED = 27, 3, 256, [64, 64], 20_000
 
 
-def settings_of(overrides: Sequence[str]) -> RunSettings:
+def settings_of(overrides: Sequence[str]) -> Experiment:
     with initialize_config_module("adr.configs"):
         values = plain(compose("train", list(overrides)), "tuning", "resume", "plugins", "train_anyway")
-    return RunSettings.parse(values | {"name": "benchmark", "overrides": list(overrides)})
+    return Experiment.parse(values | {"name": "benchmark", "overrides": list(overrides)})
 
 
 class BatchedEnv(VecEnv):
@@ -58,8 +58,8 @@ class BatchedEnv(VecEnv):
     set_attr = env_method = None  # abstract in VecEnv, and never called by the algorithms
 
 
-def sbx_trainer(settings: RunSettings) -> Any:
-    agent, collection = settings.agent, settings.collection
+def sbx_trainer(settings: Experiment) -> Any:
+    agent, collection = settings.agent.model_dump(), settings.collection
     choices = settings.model_dump(include={"reward", "observation", "estimator"})
     env = BatchedEnv(TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices))
     shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size")} | {"seed": settings.seed}

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial, number
+from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
 from benchmarks.common import RUNS, main, print_table, timed, train
 

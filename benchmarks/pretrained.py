@@ -7,11 +7,11 @@ from dataclasses import replace
 import pandas as pd
 
 import adr
-from adr.envs.choices import build_problem
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial, number
 from adr.evaluation.verification.checks import CHECKS
 from adr.evaluation.verification.flown import DELAY, DOWN, UP, hold_rates, sweep
+from adr.experiment.problems import build_problem
 from adr.policies import PRETRAINED, SavedPolicy
 from adr.spacecraft.failures import FAILURES
 from benchmarks.common import RUNS, main, print_table, timed

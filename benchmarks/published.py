@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from adr import storage
 from adr.evaluation.episodes import SELECTION
 from adr.evaluation.trials import Trial
-from adr.run_folder import RunFolder
+from adr.experiment.model import Experiment
+from adr.store import tensors
+from adr.store.run_folder import RunFolder
 from adr.training.monitor import snapshot
 from adr.training.run import assemble
-from adr.training.settings import RunSettings
 from benchmarks.common import comparison, main, print_table, spread, train
 
 
@@ -65,9 +65,9 @@ def checkpoint(seeds: Sequence[int]) -> None:
         rewards: dict[str, list[float]] = {"Checkpoint actor": [], "Actor in training": []}
         for seed in seeds:
             folder = RunFolder(train(f"recipe=published agent=td7 {overrides}", seed))
-            config, weights = folder.read_config(), storage.load(folder.checkpoint, "checkpoint")["state_dict"]
+            config, weights = folder.read_config(), tensors.load(folder.checkpoint, "checkpoint")["state_dict"]
             for values, kept in zip(rewards.values(), (True, False), strict=True):
-                settings = RunSettings.parse(config | {"agent": config["agent"] | {"checkpoints": kept}})
+                settings = Experiment.parse(config | {"agent": config["agent"] | {"checkpoints": kept}})
                 agent, _ = assemble(settings)
                 agent.load_state_dict(weights)
                 trial = Trial(settings.problem, settings.evaluation.episodes, (seed, SELECTION))

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 import adr
-from adr.envs.choices import build_problem
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.trials import Trial, rivals
+from adr.experiment.problems import build_problem
 from benchmarks.common import AGENTS, comparison, main, print_table, spread, train
 
 TIME_OPTIMAL = Path(__file__).with_name("time_optimal_rigid.csv")

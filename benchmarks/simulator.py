@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.experiment.problems import build_problem
 from adr.parallel.cores import using
 from benchmarks.common import RELEASE, main, print_table, released, spread
 
@@ -19,7 +19,7 @@ TURNS = 8
 # For each line of input: a turn of 1,024 spacecraft, with their reward and any estimator.
 WORKER = """
 import sys, time, numpy as np, threadpoolctl, scipy.linalg
-from adr.envs.choices import build_problem
+from adr.experiment.problems import build_problem
 from adr.envs.task import make_task
 threadpoolctl.threadpool_limits(1)
 for line in sys.stdin:

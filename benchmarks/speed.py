@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from adr.parallel.cores import using
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from benchmarks.common import AGENTS, main, print_table, spread, timed, train
 
 STUDY_RUNS = 1200  # about as many as the thesis's

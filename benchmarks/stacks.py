@@ -17,10 +17,10 @@ from filelock import FileLock, Timeout
 from adr.control.policy import Policy
 from adr.deploy.runners import CRunner
 from adr.dynamics.rotations import angle, shortest
-from adr.envs.choices import build_problem
 from adr.envs.task import Task, make_task
 from adr.evaluation.episodes import EVALUATION, Table, fly
 from adr.evaluation.trials import Trial
+from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
 from adr.tuning.fitness import fitness_of
 from adr.tuning.gains import with_tuned_gains

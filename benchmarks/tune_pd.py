@@ -6,10 +6,10 @@ import numpy as np
 
 from adr.control.laws.braking import DAMPING, GAIN_NAMES, STIFFNESS, gain_table
 from adr.control.laws.gain_tables import Gains
-from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
+from adr.experiment.problems import build_problem
 from adr.tuning import gains as tuning
 from adr.tuning import optimiser
 from adr.tuning.candidates import fly_candidates

@@ -11,10 +11,10 @@ from pytorch_lightning import Callback
 from adr.agents.base import Rollout, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
+from adr.experiment.model import Experiment
 from adr.training.collection import Collection
 from adr.training.process import tune_process
 from adr.training.run import assemble, make_trainer
-from adr.training.settings import RunSettings
 from benchmarks import peer
 
 TURNS, TURN_S, UPDATES = 6, 1.0, 64
@@ -23,7 +23,7 @@ TURNS, TURN_S, UPDATES = 6, 1.0, 64
 class Turns(Callback):
     """After each turn of ours, the peer takes as many steps. Timing starts once both have made updates."""
 
-    def __init__(self, settings: RunSettings, collection: Collection) -> None:
+    def __init__(self, settings: Experiment, collection: Collection) -> None:
         self.collection = collection
         self.peer = peer.sbx_trainer(settings)
         self.peer.learn(2 * settings.collection.envs * settings.collection.rollout)
@@ -47,7 +47,7 @@ class Turns(Callback):
             self.began = (time.perf_counter(), agent.env_steps)
 
 
-def steps_per_second(settings: RunSettings) -> tuple[float, float]:
+def steps_per_second(settings: Experiment) -> tuple[float, float]:
     """Ours, then the peer's, with no evaluation."""
     agent, collection = assemble(settings)
     turns = Turns(settings, collection)

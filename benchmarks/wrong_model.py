@@ -9,8 +9,8 @@ import pandas as pd
 from adr.envs.problem import Problem
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.trials import Trial
+from adr.options import locate
 from adr.policies import SavedPolicy
-from adr.recipes.options import locate
 from benchmarks.common import AGENTS, RUNS, main, print_table, spread, train
 
 EPISODES = 1000

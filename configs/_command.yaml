@@ -8,7 +8,7 @@ plugins: []  # the packages from which a stored run or policy may import its own
 hydra:
   output_subdir: null
   callbacks:
-    folder: {_target_: adr.commands.launch.FolderNote}
+    folder: {_target_: adr.cli.launch.FolderNote}
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hydra.job.name}-${now:%f}
   sweep:

@@ -55,7 +55,7 @@ def skip_closing(patch):
         return task
 
     patch.setattr(Trial, "task", brief_task)
-    patch.setattr("adr.commands.run_settings.compile_ahead", lambda *_, **__: None)  # it would compile the rivals
+    patch.setattr("adr.cli.run_settings.compile_ahead", lambda *_, **__: None)  # it would compile the rivals
     for name in ("rivals", "baselines"):
         patch.setattr(f"adr.training.outcome.{name}", lambda *_: {})
     for name in ("learning_curve", "episode"):
@@ -130,7 +130,7 @@ def subnormals():
 
 def example(name, **changes):
     """A shipped spacecraft's problem, with some of its keys replaced."""
-    from adr.envs.choices import build_problem
+    from adr.experiment.problems import build_problem
 
     choices = {key: changes.pop(key) for key in ("estimator", "perturb", "substeps", "reward") if key in changes}
     problem = build_problem("rigid", spacecraft=name, **choices)

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
+from adr.experiment.problems import build_problem
 
 COUNT = 20
 # The stack, with a tracker that keeps its fix unless a test takes it away, and no delay to predict over.

@@ -17,8 +17,8 @@ from adr.agents.optimiser import Adam
 from adr.agents.ppo import advantages
 from adr.agents.replay import Batch, LAPSampler, Replay
 from adr.agents.sum_tree import SumTree
-from adr.commands import training_job  # noqa: F401
-from adr.commands.launch import plain
+from adr.cli import training_job  # noqa: F401
+from adr.cli.launch import plain
 from adr.control.network import NetworkPolicy
 from adr.control.pipeline import Pipeline
 

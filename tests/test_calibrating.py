@@ -10,10 +10,10 @@ from conftest import adr, example
 from adr import load_controller
 from adr.deploy import export
 from adr.deploy.runners import CRunner
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly, trace
 from adr.evaluation.verification.models import Models
+from adr.experiment.problems import build_problem
 
 
 def task_under(perturb, env="flexible", estimator="calibrating", count=60):

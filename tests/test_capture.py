@@ -5,9 +5,9 @@ from conftest import python
 from scipy.spatial.transform import Rotation
 
 import adr
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly, trace
+from adr.experiment.problems import build_problem
 
 # Model, gains, perturbation; then converged, reward, settling, axis effort and final angle from an independent
 # simulation of 1,000 or 2,000 episodes.

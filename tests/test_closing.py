@@ -6,15 +6,15 @@ from conftest import example
 
 from adr.evaluation.model_errors import on_exact_model, under_errors
 from adr.evaluation.trials import Trial
-from adr.run_folder import RunFolder
+from adr.experiment.model import stored_experiment
+from adr.store.run_folder import RunFolder
 from adr.training.closing_table import closing_table, shown_rows
-from adr.training.settings import stored_settings
 from adr.training.verdict import verdict
 
 
 @pytest.mark.slow
 def test_a_default_run_calibrates_and_is_trained_selected_and_reported_under_errors(run):
-    settings, rows = stored_settings(RunFolder(run)), pd.read_csv(run / "comparison.csv")
+    settings, rows = stored_experiment(RunFolder(run)), pd.read_csv(run / "comparison.csv")
     assert settings.estimator["name"] == "calibrating" and settings.collection.reserve["wrong_model"] > 0
     assert rows["policy"].is_unique and list(rows["exact.reward"]) == list(rows["reward"])
     assert set(pd.read_csv(run / "episodes.csv")["perturbation"]) == {"none"}
@@ -42,7 +42,7 @@ def test_a_file_is_reported_on_its_exact_model_and_under_its_uncertainty_with_th
 
 @pytest.mark.slow
 def test_the_table_is_short_and_a_failure_under_errors_is_said(run):
-    settings = stored_settings(RunFolder(run))
+    settings = stored_experiment(RunFolder(run))
     task = Trial(settings.problem, 1, (0, 0)).task()
 
     def rows(best_held):

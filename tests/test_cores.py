@@ -17,13 +17,13 @@ from adr import progress
 from adr.agents.cpu import functions, instructions, recording
 from adr.agents.cpu.machine import Op, execute
 from adr.agents.td3 import TD3
-from adr.commands import sharing, training_job
+from adr.cli import sharing, training_job
 from adr.dynamics.jit import Bound, kernel, rehearsal
 from adr.errors import UserError
 from adr.parallel import threads
 from adr.parallel.cores import allowance, keep_in_process, using
 from adr.parallel.forks import side_by_side
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.tuning.gains import optimise
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="forks only there")

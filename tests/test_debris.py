@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from conftest import example
 
-from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 from adr.errors import UserError
+from adr.experiment.problems import build_problem, locate
 
 EXACT = {"uncertainty": {}, "start": {}, "delay": 0}
 

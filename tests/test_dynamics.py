@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from adr.control.laws.pid import PID
 from adr.dynamics import rotations as rot
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.experiment.problems import build_problem
 
 component = st.floats(-1, 1)
 vectors = st.tuples(component, component, component).map(np.array)

@@ -10,7 +10,7 @@ from conftest import adr, refusal, small
 
 from adr import load_policy
 from adr.own.sources import digest_of, edited_parts, own_sources
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 FILES = {
     "bench/__init__.py": "from .terms import Term\n",

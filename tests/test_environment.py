@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.experiment.problems import build_problem
 
 
 def test_gravity_gradient_on_envisat():

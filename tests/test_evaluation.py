@@ -9,8 +9,8 @@ from conftest import adr, refusal
 from matplotlib.figure import Figure
 from PIL import Image
 
-from adr.envs.choices import build_problem
 from adr.evaluation.statistics import binomial_interval
+from adr.experiment.problems import build_problem
 
 pytestmark = pytest.mark.slow
 

@@ -9,8 +9,8 @@ from conftest import EXACTLY_TRAINED, adr, refusal, small
 from adr import policies
 from adr.deploy import export
 from adr.deploy.runners import C_FLAGS, CRunner, OnnxRunner, compare
-from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
+from adr.experiment.problems import build_problem, locate
 
 pytestmark = pytest.mark.slow
 
@@ -32,7 +32,7 @@ def runners(folder, *arguments, commands=3, flags=()):
 def short_self_check(monkeypatch):
     """No test here reads the score of fresh episodes."""
     monkeypatch.setattr(export, "CHECK_STEPS", 20)
-    monkeypatch.setattr("adr.commands.export_job._standing", lambda *_: {})
+    monkeypatch.setattr("adr.cli.export_job._standing", lambda *_: {})
 
 
 @pytest.mark.parametrize(

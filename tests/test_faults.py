@@ -16,10 +16,10 @@ from adr.deploy.controller import FlightController, Mode, Sample
 from adr.deploy.design import Design
 from adr.deploy.onnx_graph import onnx_model
 from adr.deploy.runners import CRunner, OnnxRunner, c_compiler, record
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.trials import Trial
+from adr.experiment.problems import build_problem
 from benchmarks.faults import ACTUATOR_FAULTS, SENSOR_FAULTS, Wires, controller_for, fly_faults
 
 pytestmark = pytest.mark.slow

@@ -8,9 +8,9 @@ import pytest
 from gymnasium.spaces import Box, Dict, Sequence
 from gymnasium.wrappers import NormalizeObservation, NormalizeReward
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
+from adr.experiment.problems import build_problem
 
 
 class Echo(gymnasium.Env):

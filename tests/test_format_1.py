@@ -13,7 +13,7 @@ from conftest import SMALL, adr
 
 from adr import load_policy
 from adr.deploy import export
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
 

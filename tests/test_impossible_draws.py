@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from conftest import example
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
 from adr.evaluation.margins import margins
 from adr.evaluation.trials import Trial
+from adr.experiment.problems import build_problem
 from adr.spacecraft.drawing import Drawing
 
 

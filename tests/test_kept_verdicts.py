@@ -9,12 +9,12 @@ from conftest import adr, refusal
 
 from adr import policies
 from adr.deploy import export
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.folder import EvaluationFolder
 from adr.evaluation.verification import checks, suite
 from adr.evaluation.verification.stability import MARGINS, Margins
 from adr.evaluation.verification.verdicts import Verdicts
+from adr.experiment.problems import build_problem
 
 LENIENT = "verify.probability=0.01", "verify.gain_margin_up_db=null", "verify.gain_margin_down_db=0.5"
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
+from adr.experiment.problems import build_problem
 
 G = 3.7
 

@@ -6,11 +6,11 @@ from conftest import adr, example, small
 
 from adr import load_policy
 from adr.control.laws.lqr_design import FIRST_WEIGHTS, first_weights, state_feedback, weight_table
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
-from adr.run_folder import RunFolder
+from adr.experiment.problems import build_problem
+from adr.store.run_folder import RunFolder
 from adr.tuning.gains import lacks_gains
 
 

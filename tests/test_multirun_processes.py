@@ -16,7 +16,7 @@ import pytest
 from conftest import adr, refusal, small, state_of
 
 from adr.parallel.workers import Workers
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")]
 

@@ -12,13 +12,13 @@ from conftest import adr, refusal, same, skip_closing, small, state_of
 from matplotlib.figure import Figure
 
 import adr as library
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
+from adr.experiment.problems import build_problem
 from adr.parts import RewardTerm, from_predictor
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
 

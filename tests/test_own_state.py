@@ -13,7 +13,6 @@ from conftest import adr, refusal, same, small, state_of
 from pytorch_lightning import Callback
 from torch import nn
 
-from adr import storage
 from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.own_network import OwnNetwork
@@ -22,7 +21,8 @@ from adr.errors import UserError
 from adr.own.objects import describe
 from adr.own.state import decode, encode, unsaved_in
 from adr.parts import RewardTerm
-from adr.run_folder import RunFolder
+from adr.store import tensors
+from adr.store.run_folder import RunFolder
 
 BRIEF = "env.spacecraft.episode_duration=20"
 GENERATORS = {
@@ -40,9 +40,9 @@ GENERATORS = {
 def test_a_generator_goes_on_from_a_checkpoint(name, made_later, tmp_path):
     make, draw = GENERATORS[name]
     draw(source := make(1))  # some then hold a spare normal
-    storage.save(tmp_path / "saved", "checkpoint", {"own": storage.to_tensors(encode(source, ""))})
+    tensors.save(tmp_path / "saved", "checkpoint", {"own": tensors.to_tensors(encode(source, ""))})
     expected = [draw(source) for _ in range(3)]
-    stored = storage.to_arrays(storage.load(tmp_path / "saved", "checkpoint")["own"])
+    stored = tensors.to_arrays(tensors.load(tmp_path / "saved", "checkpoint")["own"])
     restored = decode(stored, None if made_later else make(2))
     assert [draw(restored) for _ in range(3)] == expected
 

@@ -5,9 +5,9 @@ import pytest
 import yaml
 from conftest import example
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
+from adr.experiment.problems import build_problem
 from adr.spacecraft.settings import SpacecraftSettings
 from benchmarks.mujoco_stack import Stack
 

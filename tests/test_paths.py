@@ -6,7 +6,7 @@ import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from adr.commands.overrides import OUTPUT_KEYS, PATH_KEYS, quoted, value_of, with_text_quoted
+from adr.cli.overrides import OUTPUT_KEYS, PATH_KEYS, quoted, value_of, with_text_quoted
 
 PATHS = ["runs/why?", "Größe 試験", ".\\run\\", "\\\\host\\share\\\\", "it\\'s", "'90s", "{a}", "a,b=[c] (1)", "007"]
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
+from adr.experiment.problems import build_problem
 from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 

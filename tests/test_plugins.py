@@ -10,7 +10,7 @@ from conftest import adr, refusal, small
 
 from adr import load_policy
 from adr.errors import UserError
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
 

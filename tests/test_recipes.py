@@ -5,11 +5,11 @@ import yaml
 from conftest import adr, refusal, small
 from hydra import compose, initialize_config_module
 
-from adr.commands import training_job  # noqa: F401  (registers the config resolvers)
-from adr.commands.launch import plain
+from adr import options
+from adr.cli import training_job  # noqa: F401  (registers the config resolvers)
+from adr.cli.launch import plain
 from adr.nested import flattened
-from adr.recipes import options
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
 

@@ -4,9 +4,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from adr.dynamics.orbit import mean_motion_rad_s
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
+from adr.experiment.problems import build_problem
 
 N = mean_motion_rad_s(800e3)
 

@@ -16,7 +16,7 @@ from adr.reporting.page import Page
 from adr.reporting.run_records import read_runs
 from adr.reporting.sources import of_variant
 from adr.reporting.variants import find_variants, without_repeats
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.ringing import RINGING_LIMIT, Ringing, ringing_of
+from adr.experiment.problems import build_problem
 from adr.tuning import fitness
 
 HERON = Path(__file__).parent / "fixtures/heron.yaml"

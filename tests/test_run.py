@@ -27,7 +27,7 @@ def process():
 
 def test_twice_in_one_process_which_it_leaves_as_it_was(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    import adr.commands.embedded  # noqa: F401  (a first import may load another thread pool)
+    import adr.cli.embedded  # noqa: F401  (a first import may load another thread pool)
 
     torch.set_num_threads(2)
     torch.set_flush_denormal(False)

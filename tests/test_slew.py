@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from conftest import adr
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.experiment.problems import build_problem
 
 AT_TARGET = {"quaternion": [0, 0, 0, 1]}
 

@@ -11,9 +11,9 @@ from conftest import adr, small
 from scipy import stats
 
 from adr.envs.task import make_task
+from adr.experiment.model import stored_experiment
 from adr.policies import SavedPolicy
-from adr.run_folder import RunFolder
-from adr.training.settings import stored_settings
+from adr.store.run_folder import RunFolder
 from adr.training.ties import p_value, p_values
 from adr.training.verdict import verdict
 
@@ -94,7 +94,7 @@ SCATTER_S = np.resize([2.0, -2.0], 200)
     ],
 )
 def test_the_noise_of_the_paired_episodes_decides_between_a_loss_and_a_tie(later_s, failures, line, run):
-    settings = stored_settings(RunFolder(run))
+    settings = stored_experiment(RunFolder(run))
     task, rival = (
         make_task(settings.problem),
         pd.DataFrame({"settling_time_s": STARTS_S, "held": 1.0, "converged": 1.0}),

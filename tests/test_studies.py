@@ -24,15 +24,15 @@ from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_override
 from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.ppo import PPO
-from adr.commands import sweeps, training_job
-from adr.commands.launch import plain
-from adr.commands.run_settings import prepare
-from adr.commands.sweep_space import recipe_trial
+from adr.cli import sweeps, training_job
+from adr.cli.launch import plain
+from adr.cli.run_settings import prepare
+from adr.cli.sweep_space import recipe_trial
 from adr.envs.problem import Problem, options, published_problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import trial_value
 from adr.reporting.run_records import read_runs
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.training.monitor import Monitor
 
 pytestmark = pytest.mark.slow
@@ -140,11 +140,11 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
     train, calls = training_job._train, []
 
     def troubled(settings, folder, started):
-        calls.append(settings.agent["gamma"])
+        calls.append(settings.agent.gamma)
         if len(calls) == 1:
             raise RuntimeError("a crash")
         if len(calls) == 2:
-            settings = settings.model_copy(update={"agent": settings.agent | {"reward_scale": 1e38}})
+            settings = settings.model_copy(update={"agent": settings.agent.model_copy(update={"reward_scale": 1e38})})
         if len(calls) == 4:
             raise KeyboardInterrupt
         return train(settings, folder, started)

@@ -12,13 +12,13 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import OmegaConf
 
-from adr.commands.naming import job_folder, job_subdir
-from adr.commands.overrides import value_of, with_text_quoted
-from adr.commands.sweep_trials import Sweep
-from adr.commands.sweeps import TrialJob, TrialOutcome, is_worse_than_median
+from adr.cli.naming import job_folder, job_subdir
+from adr.cli.overrides import value_of, with_text_quoted
+from adr.cli.sweep_trials import Sweep
+from adr.cli.sweeps import TrialJob, TrialOutcome, is_worse_than_median
 from adr.errors import UserError
 from adr.own.sources import digest_of
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 pytestmark = pytest.mark.slow
 

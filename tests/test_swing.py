@@ -6,10 +6,10 @@ import pytest
 from conftest import example
 
 from adr.dynamics.swing import swing_maps
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly, trace
+from adr.experiment.problems import build_problem
 from adr.spacecraft.file import read_spacecraft
 
 ONE_MODE = "inertia: [900, 1000, 1100]\nmax_torque: 5\nmodes: [{frequency: 0.4, damping: 0, coupling: [0, 15, 0]}]\n"

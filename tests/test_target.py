@@ -3,10 +3,10 @@ import pytest
 from conftest import example
 from scipy.spatial.transform import Rotation
 
-from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
+from adr.experiment.problems import build_problem, locate
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.tracking import path_at
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
+from adr.experiment.problems import build_problem
 
 
 def errors_deg(env, episodes, **choices):

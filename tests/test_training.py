@@ -15,11 +15,11 @@ from conftest import adr, refusal, same, small, state_of
 
 from adr import load_policy
 from adr.agents.sac import SAC
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.experiment.model import Experiment
+from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
-from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings
+from adr.store.run_folder import RunFolder
 from adr.training.verdict import verdict
 
 pytestmark = pytest.mark.slow
@@ -265,7 +265,7 @@ def test_the_last_lines_say_when_a_policy_fails_or_loses(tmp_path, capsys):
     failing, losing, advice = capsys.readouterr().out.splitlines()[-4:-1]
     soonest = pd.read_csv(tmp_path / "comparison.csv", index_col="policy")["settling_time_s"].idxmin()
     assert "FAILS in 100.0%" in failing and f"LOSES to the classical {soonest}." in losing and "steps=1536" in advice
-    settings, good = RunSettings.parse(RunFolder(tmp_path).read_config()), {"held": 1, "converged": 1}
+    settings, good = Experiment.parse(RunFolder(tmp_path).read_config()), {"held": 1, "converged": 1}
     rows = [good | {"policy": name, "settling_time_s": time_s} for name, time_s in (("best", 60), ("pd", 61))]
     assert verdict(settings, make_task(settings.problem), rows, 256) == []
     assert "did NOT improve" in verdict(settings, make_task(settings.problem), rows, 0)[0]

@@ -7,7 +7,7 @@ from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.stability import margins_of, peaks_db
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.tuning import gains as tuning
 from adr.tuning.candidates import Judge
 from adr.tuning.fitness import Trait
@@ -70,7 +70,7 @@ def test_one_measurement_gives_the_peaks_of_other_gains():
 
 def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, monkeypatch):
     laws = [Trait("lqr", 1.0, 50.0), Trait("pd_tuned", 1.0, 90.0)]
-    monkeypatch.setattr("adr.commands.run_settings.compare_laws", lambda problem: laws)
+    monkeypatch.setattr("adr.cli.run_settings.compare_laws", lambda problem: laws)
     config = RunFolder(adr("train", *small("ppo", "spacecraft=imager"), into=tmp_path)).read_config()
     assert (config["chosen_recipe"], config["observation"]["name"]) == ("residual", "residual")
     assert "The agent builds on lqr" in capsys.readouterr().out

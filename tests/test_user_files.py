@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import adr
-from adr.envs.choices import build_problem, locate
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
 from adr.evaluation.starts_file import read_starts
+from adr.experiment.problems import build_problem, locate
 from adr.nested import get_nested
 from adr.spacecraft.file import read_spacecraft
 

@@ -8,11 +8,11 @@ import pytest
 from conftest import EXACTLY_TRAINED, adr, refusal, small
 
 from adr import policies
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.flown import DELAY, Sweep, sweep
 from adr.evaluation.verification.sines import Response
+from adr.experiment.problems import build_problem
 from adr.progress import _bars, advance, progress
 
 pytestmark = pytest.mark.slow

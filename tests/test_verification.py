@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from adr.control.policy import Policy
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification import suite
@@ -18,6 +17,7 @@ from adr.evaluation.verification.flown import FLIGHTS
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import sample
 from adr.evaluation.verification.stability import margins_of
+from adr.experiment.problems import build_problem
 
 pytestmark = pytest.mark.slow
 

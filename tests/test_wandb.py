@@ -14,9 +14,9 @@ from wandb.cli.cli import cli
 from wandb.proto.wandb_internal_pb2 import Record
 from wandb.sdk.lib import wbauth
 
-from adr.run_folder import RunFolder
+from adr.experiment.model import WandbSettings
+from adr.store.run_folder import RunFolder
 from adr.training.dashboard import build_workspace
-from adr.training.settings import WandbSettings
 from adr.training.tracking import resolve_mode
 from adr.training.wandb_runs import opened
 

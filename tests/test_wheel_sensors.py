@@ -5,8 +5,8 @@ import pytest
 
 from adr.control.laws.braking import FIRST_GUESS
 from adr.deploy.controller import FlightController
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
+from adr.experiment.problems import build_problem
 from benchmarks.faults import Wires
 
 pytestmark = pytest.mark.slow

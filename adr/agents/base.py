@@ -5,41 +5,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable
 from copy import copy, deepcopy
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import torch
-from pydantic import Field
 from pytorch_lightning import LightningModule
 from tensordict import TensorDictBase
 from torch import Tensor, nn
 
 from adr.agents.cpu.updates import Recordings
-from adr.agents.networks import Activation, blend, frozen_copy
+from adr.agents.networks import blend, frozen_copy
 from adr.agents.optimiser import Adam
+from adr.agents.settings import AgentSettings
 from adr.control.network import Layer
 from adr.errors import DivergedError
 from adr.own.plugins import is_local, package_of
 from adr.own.state import decode, encode
-from adr.schema import Count, Fraction, NonNegative, OwnPart, Positive, Settings
-from adr.storage import to_arrays, to_tensors
+from adr.schema import Settings
+from adr.store.tensors import to_arrays, to_tensors
 
 ACTING_METHODS = ("explore", "act", "mean_action", "draw", "standardise", "noise_like")
-Widths = Annotated[list[Annotated[int, Field(ge=1, le=16_384)]], Field(min_length=1)]
-
-
-class AgentSettings(Settings):
-    name: str
-    family: str | None = None  # the built-in agent that its config starts from
-    gamma: Fraction
-    learning_rate: Positive
-    final_learning_rate: Positive | None
-    anneal_steps: Count
-    batch_size: Annotated[int, Field(ge=1, le=10_000_000)]
-    activation: Activation
-    reward_scale: Positive
-    anchor_weight: NonNegative = 0.0
-    actor: OwnPart | None = None
-    critic: OwnPart | None = None
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from pkgutil import iter_modules
 from typing import Any
 
 from adr import agents
-from adr.agents.base import Agent, AgentSettings, Shape
+from adr.agents.base import Agent, Shape
+from adr.agents.settings import AgentSettings
 from adr.errors import UserError
 from adr.own.plugins import TARGET, instantiate, locate_class
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from itertools import pairwise
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -13,7 +13,6 @@ from adr.agents.cpu.fused_mlp import Layout, fused_mlp, joined
 from adr.agents.cpu.switch import is_tuned
 from adr.control.network import FEATURES, Layer
 
-Activation = Literal["relu", "elu", "tanh", "sigmoid", "leaky_relu"]
 Network = TypeVar("Network", bound=nn.Module)
 
 

@@ -1,36 +1,20 @@
 """What SAC, TD3 and TD7 share: a random start, a replay buffer and a budget of updates."""
 
 from abc import abstractmethod
-from typing import Annotated, Any
+from typing import Any
 
 import torch
-from pydantic import Field
 from torch import Tensor
 from torchrl.data.replay_buffers import Sampler
 
-from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
+from adr.agents.base import Agent, Rollout, Shape
 from adr.agents.multi_step import MultiStep
 from adr.agents.optimiser import Adam
 from adr.agents.replay import Batch, Replay
-from adr.schema import Count, Natural, NonNegative, Positive
+from adr.agents.settings import OffPolicySettings
 
 BATCHES_PER_DRAW = 8
 SATURATED = 2.0
-
-
-class OffPolicySettings(AgentSettings):
-    buffer_size: Annotated[int, Field(ge=1, le=100_000_000)]
-    random_steps: Natural
-    random_scale: Annotated[float, Field(gt=0, le=1)] = 1.0
-    updates_per_step: Positive
-    exploration_noise: NonNegative
-    actor_widths: Widths
-    critic_widths: Widths
-    correction_weight: NonNegative = 0.0
-    action_gain: Positive = 1.0
-    n_step: Annotated[int, Field(ge=1, le=1000)] = 1
-    critic_steps: Natural = 0
-    actor_rate_factor: Positive = 1.0
 
 
 class OffPolicyAgent(Agent):
@@ -59,7 +43,7 @@ class OffPolicyAgent(Agent):
         return self.act(observation)
 
     def needs_fresh_batches(self) -> str:
-        return ""
+        return self.off_policy.needs_fresh_batches()
 
     def correction_cost(self, action: Tensor) -> Tensor | float:
         """Holds a guided actor to its classical law wherever the critics see little to gain. Not in the papers."""
@@ -135,13 +119,6 @@ class OffPolicyAgent(Agent):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_load_checkpoint(checkpoint)
         self.replay.load_state_dict(checkpoint.pop("replay"))
-
-
-class DeterministicSettings(OffPolicySettings):
-    policy_delay: Count
-    target_noise: NonNegative
-    target_noise_clip: NonNegative
-    saturation_weight: NonNegative
 
 
 def saturation_cost(raw_action: Tensor, weight: float) -> Tensor | float:

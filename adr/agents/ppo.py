@@ -10,40 +10,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from adr.agents.base import Agent, AgentSettings, Rollout, Shape, Widths
+from adr.agents.base import Agent, Rollout, Shape
 from adr.agents.networks import MLP, blend, frozen_copy
 from adr.agents.own_network import Network, make_network
 from adr.agents.recurrent import LSTMMemory, Memory
+from adr.agents.settings import PPOSettings
 from adr.control.network import FEATURES, Layer
 from adr.errors import UserError
-from adr.schema import Count, Fraction, Natural, NonNegative, Positive, Settings
 
 LARGEST_LOG_RATIO = 20.0  # with little noise, one long step could overflow the ratio
 HEAVIEST_WEIGHT = 2.0  # of a step that an earlier policy took
-
-
-class LSTMSettings(Settings):
-    size: Count
-    sequence_length: Count
-    skip: bool
-    critic: bool
-
-
-class PPOSettings(AgentSettings):
-    actor_widths: Widths
-    critic_widths: Widths
-    epochs: Count
-    gae_lambda: Fraction
-    clip: Positive
-    value_weight: NonNegative
-    entropy_weight: NonNegative
-    max_grad_norm: Positive
-    target_kl: Positive | None
-    initial_std: Positive
-    normalise_observations: bool
-    lstm: LSTMSettings | None
-    final_std: Positive | None = None
-    critic_steps: Natural = 0
 
 
 class Sequences(NamedTuple):
@@ -117,9 +93,7 @@ class PPO(Agent):
         self.register_buffer("moments", torch.tensor([[0.0], [0.0], [1.0]]).repeat(1, size))
 
     def needs_fresh_batches(self) -> str:
-        if self.settings.lstm:
-            return "agent=ppo_lstm"
-        return "agent.normalise_observations=true" * self.settings.normalise_observations
+        return self.settings.needs_fresh_batches()
 
     def standardise(self, observation: Tensor) -> Tensor:
         if not self.settings.normalise_observations:

@@ -9,23 +9,13 @@ from torch.nn import functional
 
 from adr.agents.base import Shape
 from adr.agents.networks import blend, frozen_copy
-from adr.agents.off_policy import OffPolicyAgent, OffPolicySettings
+from adr.agents.off_policy import OffPolicyAgent
 from adr.agents.own_network import make_network
 from adr.agents.replay import Batch
+from adr.agents.settings import SACSettings
 from adr.control.network import Layer
-from adr.schema import Count, Fraction, Positive
 
 LOG_STD_RANGE = (-20.0, 2.0)
-
-
-class SACSettings(OffPolicySettings):
-    tau: Fraction
-    target_interval: Count
-    critics: Count
-    temperature: Positive
-    learn_temperature: bool
-    target_entropy: float
-    initial_std: Positive = 1.0
 
 
 class SAC(OffPolicyAgent):

@@ -6,15 +6,11 @@ from torch.nn import functional
 
 from adr.agents.base import Shape
 from adr.agents.networks import blend, frozen_copy
-from adr.agents.off_policy import DeterministicSettings, OffPolicyAgent, saturation_cost, smoothed
+from adr.agents.off_policy import OffPolicyAgent, saturation_cost, smoothed
 from adr.agents.own_network import make_network
 from adr.agents.replay import Batch
+from adr.agents.settings import TD3Settings
 from adr.control.network import Layer
-from adr.schema import Fraction
-
-
-class TD3Settings(DeterministicSettings):
-    tau: Fraction
 
 
 class TD3(OffPolicyAgent):

@@ -6,37 +6,17 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from adr.agents.base import Rollout, Shape, Widths
-from adr.agents.networks import MLP, Activation, blend, frozen_copy
-from adr.agents.off_policy import DeterministicSettings, OffPolicyAgent, saturation_cost, smoothed
+from adr.agents.base import Rollout, Shape
+from adr.agents.networks import MLP, blend, frozen_copy
+from adr.agents.off_policy import OffPolicyAgent, saturation_cost, smoothed
 from adr.agents.own_network import make_network
 from adr.agents.replay import Batch, LAPSampler
+from adr.agents.settings import TD7Settings
 from adr.control.network import FEATURES, Layer
 from adr.errors import UserError
-from adr.schema import Count, Fraction, Natural, NonNegative, Positive
 
 UNSET = 1e8
 RANGES = ("bounds", "seen_range")
-
-
-class TD7Settings(DeterministicSettings):
-    actor_activation: Activation
-    embedding_size: Count
-    normalise_entry: bool
-    encoder_widths: Widths
-    encoder_rate_factor: Positive
-    target_interval: Count
-    priority_exponent: Fraction
-    min_priority: Positive
-    checkpoints: bool
-    late_updates: Natural
-    late_episodes: Count
-    reset_weight: Fraction
-    cloning_weight: NonNegative
-
-    @property
-    def entry_activation(self) -> str:
-        return "avg_l1" if self.normalise_entry else "linear"
 
 
 class Encoder(nn.Module):
@@ -112,9 +92,6 @@ class TD7(OffPolicyAgent):
 
     def act(self, observation: Tensor) -> Tensor:
         return self.actor(observation, self.fixed_encoder.state(observation)).tanh()
-
-    def needs_fresh_batches(self) -> str:
-        return "agent.checkpoints=true" * self.settings.checkpoints  # it would credit an earlier policy's episodes
 
     def pupil_action(self, observation: Tensor) -> Tensor:
         """Without the embedding, which is yet to be learned and would take the lesson with it as it changed."""

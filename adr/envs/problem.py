@@ -7,10 +7,11 @@ from omegaconf import OmegaConf
 from pydantic import ConfigDict, Field, model_validator
 
 from adr.errors import unknown
+from adr.options import GROUPS, option_config, settled
+from adr.options import load_option as load_option
+from adr.options import options as options
 from adr.own.plugins import is_part
-from adr.recipes.options import GROUPS, option_config, settled
-from adr.recipes.options import load_option as load_option
-from adr.recipes.options import options as options
+from adr.recipes import resolvers  # noqa: F401
 from adr.schema import NonNegative, OwnPart, Settings
 
 Depth = Annotated[int, Field(ge=0, le=32)]

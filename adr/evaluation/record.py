@@ -5,8 +5,8 @@ from pathlib import Path
 
 from adr.envs.problem import Problem
 from adr.files import read_text, write_text
-from adr.run_folder import FORMAT_VERSION, MAX_CONFIG_BYTES, check_version
 from adr.schema import Settings
+from adr.store.run_folder import FORMAT_VERSION, MAX_CONFIG_BYTES, check_version
 
 RECORD = "evaluation.json"
 

@@ -12,7 +12,7 @@ from adr.errors import UserError
 from adr.evaluation.episodes import Table, fly, joined, rank
 from adr.evaluation.trials import Trial, success_metric
 from adr.files import read_text, write_text
-from adr.run_folder import FORMAT_VERSION, check_version
+from adr.store.run_folder import FORMAT_VERSION, check_version
 
 ROUNDS = 8
 ELITE_SHARE = 0.15

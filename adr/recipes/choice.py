@@ -4,7 +4,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from adr.recipes.options import follows_recipe, options, stated
+from adr.options import follows_recipe, options, stated
 from adr.recipes.spacecraft import asks_for_quiet
 from adr.spacecraft.failures import FAILURES
 

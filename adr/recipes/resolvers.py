@@ -6,8 +6,8 @@ from typing import Any
 from omegaconf import DictConfig, Node, OmegaConf
 
 from adr.compat import former_tuning_keys
+from adr.options import GROUPS, is_left_open, option_config, options, stated
 from adr.recipes.choice import look_up, pick
-from adr.recipes.options import GROUPS, is_left_open, option_config, options, stated
 from adr.recipes.spacecraft import craft_of, suited_estimator, suited_steering
 
 TRAINING_BUDGET_US, DECIDING_BUDGET_US = 150e6, 240e6

@@ -6,7 +6,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from adr.recipes.options import locate, stated
+from adr.options import locate, stated
 from adr.spacecraft.file import MAX_BYTES, read_spacecraft
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.settings import SpacecraftSettings

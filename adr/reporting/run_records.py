@@ -21,10 +21,10 @@ from adr.evaluation.episodes import SELECTION, Row, means
 from adr.evaluation.gain import GAIN, law_of, with_gains
 from adr.evaluation.record import RECORD, Record, read_record
 from adr.evaluation.trials import Trial, aided
+from adr.experiment.model import Experiment
 from adr.nested import flattened
 from adr.recipes.resolvers import periods_held
-from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings
+from adr.store.run_folder import RunFolder
 
 GUIDED = [name for name, features in OBSERVATIONS.items() if features.law]
 SOURCE = "source of "  # starts the key that holds the digest of an own part's code
@@ -40,7 +40,7 @@ UNTELLING: dict[str, Any] = {
 @dataclass(frozen=True)
 class Run:
     place: str
-    settings: RunSettings
+    settings: Experiment
     keys: dict[str, Any]
     curve: dict[str, np.ndarray]
     comparison: list[Row]
@@ -53,7 +53,7 @@ class Run:
     @property
     def learns_from_step(self) -> int:
         """No policy before this has been changed by an update."""
-        agent, collection = self.settings.agent, self.settings.collection
+        agent, collection = self.settings.agent.model_dump(), self.settings.collection
         waits = int(max(agent.get("random_steps") or 0, agent.get("critic_steps") or 0))
         return waits + collection.envs * collection.rollout * ("random_steps" in agent)
 
@@ -79,7 +79,7 @@ def _flatten(values: dict[str, Any]) -> dict[str, Any]:
     return {key: compact(value) if isinstance(value, list) else value for key, value in flattened(values).items()}
 
 
-def _result_keys(settings: RunSettings, status: dict[str, Any]) -> dict[str, Any]:
+def _result_keys(settings: Experiment, status: dict[str, Any]) -> dict[str, Any]:
     """Everything but the seed that can change the run's results."""
     keys = _flatten(settings.model_dump(exclude=UNTELLING)) | settings.choices
     keys["recipe"] = settings.chosen_recipe or settings.recipe
@@ -132,7 +132,7 @@ def _read_evaluation(folder: Path, place: str) -> Evaluation:
     )
 
 
-def _own_episodes(path: Path, settings: RunSettings, names: Sequence[str]) -> pd.DataFrame:
+def _own_episodes(path: Path, settings: Experiment, names: Sequence[str]) -> pd.DataFrame:
     episodes = pd.read_csv(path)
     episodes = episodes[episodes["perturbation"] == settings.perturbation].drop(columns="perturbation").astype(float)
     return episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])])
@@ -162,7 +162,7 @@ def _with_gains(comparison: list[Row], task: Task) -> list[Row]:
 
 
 def _read_run(folder: RunFolder, place: str) -> Run:
-    settings, status = RunSettings.parse(folder.read_config()), folder.read_status()
+    settings, status = Experiment.parse(folder.read_config()), folder.read_status()
     if status.get("state") != "finished":
         state = {"running": "still running, or killed"}.get(str(status.get("state")), status.get("state", "no status"))
         raise UserError(f"Unfinished: {state}. {status.get('message', '')}")

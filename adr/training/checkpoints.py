@@ -9,9 +9,9 @@ from typing import Any
 from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.plugins import CheckpointIO
 
-from adr import storage
 from adr.own.state import decode, encode
-from adr.run_folder import RunFolder
+from adr.store import tensors
+from adr.store.run_folder import RunFolder
 
 # submitit announces pre-emption with SIGUSR2.
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, name)]
@@ -34,13 +34,13 @@ class VersionedIO(CheckpointIO):
         # The agent counts the steps, so to Lightning a resumed run is a new epoch of the steps that are left.
         kept = {key: value for key, value in checkpoint.items() if key != "loops"}
         if own := {name: kept["callbacks"].pop(name) for name in list(kept.get("callbacks", ())) if name != "Monitor"}:
-            kept["own_callbacks"] = storage.to_tensors(encode(own, ""))  # theirs may hold NumPy's arrays
-        storage.save(Path(path), "checkpoint", kept | {"epoch": 0})
+            kept["own_callbacks"] = tensors.to_tensors(encode(own, ""))  # theirs may hold NumPy's arrays
+        tensors.save(Path(path), "checkpoint", kept | {"epoch": 0})
 
     def load_checkpoint(self, path: Any, map_location: Any = None, weights_only: bool | None = None) -> dict[str, Any]:
-        checkpoint = storage.load(Path(path), "checkpoint")
+        checkpoint = tensors.load(Path(path), "checkpoint")
         if "own_callbacks" in checkpoint:
-            checkpoint["callbacks"] |= decode(storage.to_arrays(checkpoint.pop("own_callbacks")), None)
+            checkpoint["callbacks"] |= decode(tensors.to_arrays(checkpoint.pop("own_callbacks")), None)
         return checkpoint
 
     def remove_checkpoint(self, path: Any) -> None:

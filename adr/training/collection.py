@@ -19,7 +19,7 @@ from adr.envs.torchrl_env import TorchRLEnv
 from adr.own.generators import generator_state
 from adr.own.state import decode, encode
 from adr.parallel.threads import Beside, spare_cores
-from adr.storage import to_arrays, to_tensors
+from adr.store.tensors import to_arrays, to_tensors
 
 
 def _collector(env: TorchRLEnv, policy: Any, rollout: int) -> Collector:

@@ -10,7 +10,7 @@ from adr.envs.task import Task
 from adr.errors import UserError
 from adr.evaluation.episodes import Row
 from adr.evaluation.gain import GAIN
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.training.closing_table import PREFIXES
 from adr.training.tracking import Tracker
 from adr.training.wandb_runs import scores_of

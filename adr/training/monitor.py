@@ -15,18 +15,18 @@ from adr.errors import DivergedError
 from adr.evaluation.episodes import SELECTION, Row, means, rank
 from adr.evaluation.model_errors import under_errors
 from adr.evaluation.trials import Trial, number
+from adr.experiment.model import Experiment
 from adr.files import write_csv
 from adr.own.sources import edited_parts, own_sources
 from adr.policies import SavedPolicy
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.training.diagnostics import Diagnostics
 from adr.training.display import Progress
-from adr.training.settings import RunSettings
 
 FIRST_SHARE = 0.1  # of its steps, within which a run shows a score
 
 
-def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
+def snapshot(agent: Agent, settings: Experiment) -> SavedPolicy:
     layers = agent.actor_layers()
     weights = [
         own for layer in layers for own in (layer.module["weights"].values() if layer.module else [layer.weight])
@@ -35,7 +35,7 @@ def snapshot(agent: Agent, settings: RunSettings) -> SavedPolicy:
         raise DivergedError(f"The actor is not finite at step {agent.env_steps:,}. Lower agent.learning_rate.")
     command = shlex.join(["python", "-m", "adr.train", *settings.overrides])
     flown = settings.problem.model_dump() | {"actor": [layer.module["config"] for layer in layers if layer.module]}
-    facts = settings.agent["name"], agent.env_steps, command
+    facts = settings.agent.name, agent.env_steps, command
     return SavedPolicy(settings.problem, layers, *facts, monitor=settings.monitor, own_sources=own_sources(flown))
 
 
@@ -45,7 +45,7 @@ def _with_env_steps(row: Row) -> dict[str, float]:
 
 class Monitor(Callback):
     def __init__(
-        self, agent: Agent, settings: RunSettings, folder: RunFolder, started: float, diagnostics: Diagnostics
+        self, agent: Agent, settings: Experiment, folder: RunFolder, started: float, diagnostics: Diagnostics
     ) -> None:
         self._agent, self._settings, self._folder, self._started = agent, settings, folder, started
         self.trial = Trial(settings.problem, settings.evaluation.episodes, (settings.seed, SELECTION))

@@ -8,23 +8,23 @@ from adr.evaluation.episodes import REPORTING, Row
 from adr.evaluation.gain import with_gains
 from adr.evaluation.model_errors import on_exact_model, under_errors
 from adr.evaluation.trials import Trial, baselines, evaluate, headline_metrics, rivals, write_evaluation
+from adr.experiment.model import Experiment
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
 from adr.policies import SavedPolicy
 from adr.progress import progress
 from adr.recipes.resolvers import periods_held
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.training.closing_table import AS_STATED, EXACT, PREFIXES, UNDER_ERRORS, as_columns
 from adr.training.monitor import Monitor
-from adr.training.settings import RunSettings
 from adr.training.ties import p_values
 
 
-def closing_trial(settings: RunSettings) -> Trial:
+def closing_trial(settings: Experiment) -> Trial:
     return Trial(settings.problem, settings.evaluation.final_episodes, (settings.closing_seed, REPORTING))
 
 
-def closing_conditions(settings: RunSettings) -> dict[str, Trial]:
+def closing_conditions(settings: Experiment) -> dict[str, Trial]:
     """The trials of the closing table, under their headings. The run's own problem is among them."""
     stated = closing_trial(settings)
     if not isinstance(stated.task(1), PostCapture):
@@ -34,7 +34,7 @@ def closing_conditions(settings: RunSettings) -> dict[str, Trial]:
     return {EXACT: exact, **between, UNDER_ERRORS: wrong}
 
 
-def conclude(settings: RunSettings, folder: RunFolder, monitor: Monitor) -> list[Row]:
+def conclude(settings: Experiment, folder: RunFolder, monitor: Monitor) -> list[Row]:
     """Write the results, and return the rows of comparison.csv. The first is the best policy's on its own problem."""
     own = closing_trial(settings)
     asked = [own, *(own.robustness() if settings.evaluation.suite == "robustness" else [])]

@@ -14,7 +14,6 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities import rank_zero_only
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from adr import storage
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
@@ -23,9 +22,11 @@ from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
+from adr.experiment.model import MAX_BATCH, Experiment
 from adr.own.sources import own_sources
 from adr.recipes.resolvers import periods_held
-from adr.run_folder import RunFolder
+from adr.store import tensors
+from adr.store.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
 from adr.training.collection import Collection, demonstrate
 from adr.training.diagnostics import Diagnostics
@@ -35,14 +36,13 @@ from adr.training.monitor import Monitor, snapshot
 from adr.training.outcome import conclude
 from adr.training.own_hooks import build_all
 from adr.training.process import tune_process
-from adr.training.settings import MAX_BATCH, RunSettings
 from adr.training.tracking import tracked
 from adr.training.unsaved_state import UnsavedState
 
 DEMONSTRATION_NOISE = 0.1
 
 
-def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
+def make_env(settings: Experiment, stream: int) -> TorchRLEnv:
     collection = settings.collection
     problem = settings.problem
     if collection.reserve and any(collection.reserve.values()):
@@ -55,7 +55,7 @@ def make_env(settings: RunSettings, stream: int) -> TorchRLEnv:
     return TorchRLEnv(task, episode_steps, collection.stagger, hold, collection.until_arrival)
 
 
-def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
+def assemble(settings: Experiment) -> tuple[Agent, Collection]:
     tune_process(settings.trainer.threads, settings.trainer.tuned)
     torch.manual_seed(settings.seed)
     if settings.collection.envs * settings.collection.rollout > MAX_BATCH:
@@ -67,7 +67,7 @@ def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
     ahead = settings.collection.ahead
     exponent = 1.0 if settings.collection.decisions else task.discount_exponent  # held actions keep the horizon
     shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided, ahead)
-    agent = make_agent(settings.agent, shape)
+    agent = make_agent(settings.agent.model_dump(), shape)
     if ahead and (cause := agent.needs_fresh_batches()):
         if "collection.ahead=true" in settings.overrides:
             raise UserError(f"collection.ahead=true cannot work with {cause}. Drop one of them.")
@@ -77,7 +77,7 @@ def assemble(settings: RunSettings) -> tuple[Agent, Collection]:
     return agent, Collection(env, agent, rollout, settings.steps, settings.collection.hold_action, ahead)
 
 
-def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logger | None = None) -> Trainer:
+def make_trainer(settings: Experiment, callbacks: list[Callback], logger: Logger | None = None) -> Trainer:
     for name in ("pytorch_lightning", "lightning_fabric", "torchrl"):
         logging.getLogger(name).setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", module="pytorch_lightning")
@@ -99,11 +99,11 @@ def make_trainer(settings: RunSettings, callbacks: list[Callback], logger: Logge
         raise UserError(f"trainer.accelerator={settings.trainer.accelerator} is not available. Use cpu.") from None
 
 
-def head_start(agent: Agent, settings: RunSettings) -> None:
+def head_start(agent: Agent, settings: Experiment) -> None:
     """Apply `init=`, `teacher=` and `demonstrations=`."""
     if settings.init:
         source = RunFolder(Path(settings.init).expanduser())
-        weights = storage.load(source.checkpoint, "checkpoint")["state_dict"]
+        weights = tensors.load(source.checkpoint, "checkpoint")["state_dict"]
         for name, parameter in agent.adoptable().items():
             if name not in weights or weights[name].shape != parameter.shape:
                 raise UserError(
@@ -142,7 +142,7 @@ def _as_rank_zero() -> Iterator[None]:
 
 @_as_rank_zero()
 def train(
-    settings: RunSettings, folder: RunFolder, started: float, prunes: Callable[[Row], bool] | None = None
+    settings: Experiment, folder: RunFolder, started: float, prunes: Callable[[Row], bool] | None = None
 ) -> list[Row]:
     """Train, or go on from the folder's checkpoint. Returns the rows of comparison.csv."""
     agent, collection = assemble(settings)
@@ -152,7 +152,7 @@ def train(
     resuming = folder.checkpoint.exists()
     if resuming:
         # This refuses a damaged one before anything is rewritten.
-        watched = storage.load(folder.checkpoint, "checkpoint")["callbacks"].get("Monitor")
+        watched = tensors.load(folder.checkpoint, "checkpoint")["callbacks"].get("Monitor")
     else:
         for network in agent.modules():
             if isinstance(network, OwnNetwork):

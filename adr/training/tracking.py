@@ -10,8 +10,8 @@ from typing import Any
 from pytorch_lightning.loggers import WandbLogger
 
 from adr.evaluation.episodes import Row
-from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings
+from adr.experiment.model import Experiment
+from adr.store.run_folder import RunFolder
 from adr.training.wandb_runs import harmless, media_of, opened
 from adr.training.wandb_runs import resolve_mode as resolve_mode
 
@@ -44,7 +44,7 @@ class Tracker(WandbLogger):
             self.run.log_artifact(artifact)
 
 
-def _described(settings: RunSettings) -> dict[str, Any]:
+def _described(settings: Experiment) -> dict[str, Any]:
     choices = settings.choices
     details = settings.model_dump(exclude={"wandb", "overrides"})
     config = {f"{key}_config" if key in choices else key: value for key, value in details.items()} | choices
@@ -64,7 +64,7 @@ def _run_id(folder: RunFolder) -> str:
 
 
 @contextmanager
-def tracked(settings: RunSettings, folder: RunFolder) -> Iterator[Tracker | None]:
+def tracked(settings: Experiment, folder: RunFolder) -> Iterator[Tracker | None]:
     """One W&B run, closed however the job ends. A resumed job reopens the same run."""
     with opened(settings.wandb, folder.path, lambda: _described(settings) | {"id": _run_id(folder)}) as run:
         if not run:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row
 from adr.evaluation.trials import number
+from adr.experiment.model import Experiment
 from adr.recipes.choice import STEERING
 from adr.training.closing_table import AGENT_POLICIES
-from adr.training.settings import RunSettings
 from adr.training.ties import differs
 
 RELIABLE = 0.95  # a smaller share of successes is called a failure
@@ -56,7 +56,7 @@ def _shortcomings(rows: Sequence[Row], ranking: Sequence[Metric], law_only: bool
 
 
 def verdict(
-    settings: RunSettings,
+    settings: Experiment,
     task: Task,
     rows: Sequence[Row],
     best_step: int,
@@ -83,7 +83,7 @@ def verdict(
         )
     if lines:
         longer = f"steps={3 * settings.steps} agent.anneal_steps={3 * settings.steps}"
-        other = "td7" if settings.agent["name"].startswith("ppo") else "ppo"
+        other = "td7" if settings.agent.name.startswith("ppo") else "ppo"
         tips = ["recipe=fast"] * (settings.recipe == "published") + [f"a longer run ({longer})", f"agent={other}"]
         tips += ["estimator=calibrating"] * (
             "calibrating" in task.estimators and settings.estimator["name"] in ("none", "kalman")
@@ -93,6 +93,6 @@ def verdict(
             lines.append(
                 "No classical controller is reliable here either, so the problem may ask more than is possible."
             )
-    elif settings.observation.name in (*STEERING, "residual") and not settings.agent["name"].startswith("ppo"):
+    elif settings.observation.name in (*STEERING, "residual") and not settings.agent.name.startswith("ppo"):
         lines.append("agent=ppo usually gains the most over the law.")
     return lines

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from adr.evaluation.episodes import Row
-from adr.training.settings import WandbSettings
+from adr.experiment.model import WandbSettings
 
 CONNECT_TIMEOUT_S = 20.0
 

@@ -12,9 +12,9 @@ from typing import Any
 from adr.control.laws.gain_tables import Gains
 from adr.dynamics.fingerprint import source_digest
 from adr.dynamics.kernel_cache import cache_folder
-from adr.envs.choices import limits_swing
 from adr.envs.problem import Problem, load_option, published_problem
 from adr.errors import UserError
+from adr.experiment.problems import limits_swing
 from adr.files import write_text
 from adr.parallel.forks import side_by_side
 from adr.progress import progress

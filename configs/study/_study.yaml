@@ -5,6 +5,6 @@ wandb:
   group: ${last_part:${hydra:runtime.choices.study}}
 hydra:
   callbacks:
-    forecast: {_target_: adr.commands.studies.Forecast}
+    forecast: {_target_: adr.cli.studies.Forecast}
   sweep:
     dir: multirun/${last_part:${hydra.runtime.choices.study}}

@@ -6,12 +6,11 @@ from pathlib import Path
 from omegaconf import DictConfig
 
 from adr import policies
-from adr.commands.launch import output_folder
-from adr.commands.overrides import key_of
+from adr.cli.launch import output_folder
+from adr.cli.overrides import key_of
 from adr.control.policy import Law
 from adr.deploy.design import Design, no_export
 from adr.deploy.export import FORMATS, export
-from adr.envs.choices import build_problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError, unknown
@@ -19,6 +18,7 @@ from adr.evaluation.episodes import EVALUATION, summarise
 from adr.evaluation.limits import broken_limits
 from adr.evaluation.trials import Trial, number
 from adr.evaluation.verification.verdicts import Verdicts
+from adr.experiment.problems import build_problem
 from adr.own.plugins import CONTROLLER_NAME
 from adr.training.verdict import RELIABLE
 

@@ -16,31 +16,31 @@ from subprocess import CalledProcessError
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig, OmegaConf
 
-from adr.commands.clock import process_started
-from adr.commands.edited_parts import refuse_edited_parts
-from adr.commands.launch import in_multirun, is_embedded, output_folder
-from adr.commands.run_settings import fresh_settings, resumed_settings
-from adr.commands.sharing import cores_for
-from adr.commands.sweeps import RunningTrial, SweepSettings
+from adr.cli.clock import process_started
+from adr.cli.edited_parts import refuse_edited_parts
+from adr.cli.launch import in_multirun, is_embedded, output_folder
+from adr.cli.run_settings import fresh_settings, resumed_settings
+from adr.cli.sharing import cores_for
+from adr.cli.sweeps import RunningTrial, SweepSettings
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import with_gains
 from adr.evaluation.limits import broken_limits
+from adr.experiment.model import Experiment, stored_experiment
 from adr.files import atomic
+from adr.options import locate
 from adr.own.plugins import package_of, targets_in
 from adr.parallel.cores import using
-from adr.recipes.options import locate
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 from adr.training.closing_table import AGENT_POLICIES, AS_STATED, UNDER_ERRORS, closing_table, rows_under, shown_rows
-from adr.training.settings import RunSettings, stored_settings
 from adr.training.verdict import verdict
 
 SECOND_SIGNAL_WAIT_S = 60
 _judged_by: ContextVar[RunningTrial | None] = ContextVar("judged_by", default=None)  # which may prune the run
 
 
-def _objectives(settings: RunSettings, task: Task) -> list[tuple[str, int]]:
+def _objectives(settings: Experiment, task: Task) -> list[tuple[str, int]]:
     signs = {metric.name: metric.sign for metric in task.all_metrics if metric.name != "training_reward"}
     for name in (names := settings.objectives or [task.objective]):
         if name == "training_reward":
@@ -50,21 +50,21 @@ def _objectives(settings: RunSettings, task: Task) -> list[tuple[str, int]]:
     return [(name, signs[name]) for name in names]
 
 
-def _already_finished(settings: RunSettings, folder: RunFolder) -> bool:
+def _already_finished(settings: Experiment, folder: RunFolder) -> bool:
     if not folder.config.exists():
         if folder.results.exists():
             raise UserError(
                 f"{folder.path} holds an evaluation's results, which a run would replace. Choose another folder."
             )
         return False
-    stored = stored_settings(folder)
+    stored = stored_experiment(folder)
     if stored.identity() != settings.identity():
         raise UserError(f"{folder.path} holds a different run. Choose another folder, or continue it with resume=.")
     same_end = settings.steps <= stored.steps and settings.evaluation == stored.evaluation
     return same_end and folder.read_status().get("state") == "finished" and folder.comparison.exists()
 
 
-def _pruner(settings: RunSettings) -> Callable[[Row], bool] | None:
+def _pruner(settings: Experiment) -> Callable[[Row], bool] | None:
     if not (trial := _judged_by.get()):
         return None
     task = make_task(settings.problem)
@@ -72,7 +72,7 @@ def _pruner(settings: RunSettings) -> Callable[[Row], bool] | None:
     return lambda best: trial.should_stop(trial_value(best, name, sign, task), best["step"], settings.steps)
 
 
-def _train(settings: RunSettings, folder: RunFolder, started: float) -> list[Row]:
+def _train(settings: Experiment, folder: RunFolder, started: float) -> list[Row]:
     from adr.training.checkpoints import Interrupted
     from adr.training.run import train
 
@@ -100,7 +100,7 @@ def _hand_to_scheduler(received: list[int]) -> None:
         time.sleep(SECOND_SIGNAL_WAIT_S)  # its handler is back in place, and ends the wait
 
 
-def _run_or_recall(settings: RunSettings, source: RunFolder | None, folder: RunFolder, started: float) -> list[Row]:
+def _run_or_recall(settings: Experiment, source: RunFolder | None, folder: RunFolder, started: float) -> list[Row]:
     if source and not source.checkpoint.exists():
         raise UserError(f"{source.path} has no checkpoints/last.ckpt to resume from. Start the run again.")
     finished = _already_finished(settings, folder)
@@ -122,7 +122,7 @@ def _run_or_recall(settings: RunSettings, source: RunFolder | None, folder: RunF
     return _train(settings, folder, started)
 
 
-def _print_outcome(settings: RunSettings, folder: RunFolder, task: Task, rows: list[Row]) -> Row:
+def _print_outcome(settings: Experiment, folder: RunFolder, task: Task, rows: list[Row]) -> Row:
     """Print the closing table and the verdict. Return the best policy's score on the episodes that selected it."""
     from adr.training.outcome import closing_conditions
 
@@ -130,7 +130,7 @@ def _print_outcome(settings: RunSettings, folder: RunFolder, task: Task, rows: l
     conditions = {heading: rows_under(heading, stated) for heading in trials}
     if not all(conditions.values()):
         conditions = {AS_STATED: stated}
-    labels = {which: f"{settings.agent['name']} ({which})" for which in AGENT_POLICIES}
+    labels = {which: f"{settings.agent.name} ({which})" for which in AGENT_POLICIES}
     shown = {
         heading: [row | {"policy": labels.get(row["policy"], row["policy"])} for row in shown_rows(found, task)]
         for heading, found in conditions.items()

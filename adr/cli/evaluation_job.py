@@ -9,8 +9,8 @@ import numpy as np
 from omegaconf import DictConfig
 
 from adr import policies
-from adr.commands.compiling import compile_ahead
-from adr.commands.launch import (
+from adr.cli.compiling import compile_ahead
+from adr.cli.launch import (
     chosen_options,
     is_multirun,
     output_folder,
@@ -20,9 +20,8 @@ from adr.commands.launch import (
     task_overrides,
     unchecked,
 )
-from adr.commands.overrides import key_of, value_of
+from adr.cli.overrides import key_of, value_of
 from adr.compat import with_newer_magnitudes
-from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
 from adr.envs.problem import Problem, load_option, stand_in_env
 from adr.envs.task import Task, make_task
 from adr.envs.trial_run import try_own_parts
@@ -39,14 +38,15 @@ from adr.evaluation.trials import Trial, aided
 from adr.evaluation.verification.suite import VerifySettings, verify
 from adr.evaluation.verification.verdicts import Verdicts
 from adr.evaluation.worst_case import read_cases
+from adr.experiment.model import WandbSettings
+from adr.experiment.problems import same_spacecraft, with_own_names, with_spacecraft
 from adr.files import write_csv
 from adr.nested import get_nested, set_nested
+from adr.options import is_untouched
 from adr.own.plugins import TARGET, trust
-from adr.recipes.options import is_untouched
 from adr.recipes.spacecraft import suited_estimator
-from adr.run_folder import RunFolder
 from adr.schema import Count, Episodes, Positive, Seed, Settings
-from adr.training.settings import WandbSettings
+from adr.store.run_folder import RunFolder
 from adr.training.verdict import RELIABLE
 from adr.training.wandb_runs import log_evaluation
 

@@ -27,15 +27,15 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from adr.commands.overrides import key_of, value_of, with_text_quoted
-from adr.commands.sharing import cores_for
+from adr.cli.overrides import key_of, value_of, with_text_quoted
+from adr.cli.sharing import cores_for
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
+from adr.options import GROUPS, config_folder, options, settled
 from adr.own.plugins import allowing, raised_in_own_code
 from adr.parallel.cores import using
 from adr.parallel.workers import exit_on_signal
 from adr.progress import is_forked
-from adr.recipes.options import GROUPS, config_folder, options, settled
 
 YOUNG_OBJECTS = 50_000
 

@@ -8,16 +8,16 @@ from omegaconf import DictConfig, OmegaConf
 from adr.control.flight_software import OBSERVATIONS
 from adr.envs.task import Task
 from adr.errors import UserError, unknown
+from adr.experiment.model import Experiment
 from adr.nested import flattened, get_nested
+from adr.options import follows_recipe, is_left_open, options
 from adr.recipes.choice import STEERING, USUAL_REASONS, pick, sections
-from adr.recipes.options import follows_recipe, is_left_open, options
 from adr.recipes.resolvers import periods_held
-from adr.training.settings import RunSettings
 
 WITH_LAW, WITHOUT_LAW = ("steering", "steering_dense", "guided", "residual"), ("direct", "taught")
 
 
-def check_recipe(config: DictConfig, settings: RunSettings) -> None:
+def check_recipe(config: DictConfig, settings: Experiment) -> None:
     recipe, observation = settings.chosen_recipe, settings.observation
     if recipe not in config.tuning:
         raise unknown("recipe", recipe, options("recipe"))
@@ -51,7 +51,7 @@ def check_recipe(config: DictConfig, settings: RunSettings) -> None:
             raise UserError(f"Unknown key '{'.'.join(parts)}'. Set the run's own key, as in agent.gamma=0.9.")
 
 
-def _additions(config: DictConfig, settings: RunSettings) -> list[str]:
+def _additions(config: DictConfig, settings: Experiment) -> list[str]:
     """What `fast` sets beyond the recipe that it picked, as it would be typed."""
     stated: dict[str, Any] = {}
     for section in sections(config, "fast")[:-1]:
@@ -61,7 +61,7 @@ def _additions(config: DictConfig, settings: RunSettings) -> list[str]:
     return [f"{key}={value}" for key, value in stated.items()]
 
 
-def print_recipe(config: DictConfig, settings: RunSettings, task: Task) -> None:
+def print_recipe(config: DictConfig, settings: Experiment, task: Task) -> None:
     (recipe, reason), choices = pick(config), settings.choices
     groups = " ".join(f"{group}={choices[group]}" for group in ("observation", "reward", "estimator"))
     if settings.recipe != "fast":

@@ -7,7 +7,7 @@ from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig
 
-from adr.commands.sweeps import TrialJob
+from adr.cli.sweeps import TrialJob
 
 
 class TrialSweeper(Sweeper):
@@ -21,6 +21,6 @@ class TrialSweeper(Sweeper):
         self._launcher = Plugins.instance().instantiate_launcher(hydra_context, self._job, config)
 
     def sweep(self, arguments: list[str]) -> None:
-        from adr.commands.sweep_trials import Sweep
+        from adr.cli.sweep_trials import Sweep
 
         Sweep(self._config, self._settings, arguments, self._launcher, self._job).run()

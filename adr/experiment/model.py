@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, SerializeAsAny, field_validator
 
+from adr.agents.settings import AgentSettings, parse_agent
 from adr.envs.problem import Problem
-from adr.run_folder import RunFolder
 from adr.schema import Cores, Count, Episodes, Positive, Seed, Settings
+from adr.store.run_folder import RunFolder
 
 MAX_ENVS, MAX_BATCH = 100_000, 10_000_000
 
@@ -51,12 +52,12 @@ class WandbSettings(Settings):
     group: str | None
 
 
-class RunSettings(Problem):
+class Experiment(Problem):
     name: str
     recipe: str
     seed: Seed
     steps: Count
-    agent: dict[str, Any]
+    agent: SerializeAsAny[AgentSettings]
     collection: CollectionSettings
     evaluation: EvaluationSettings
     trainer: TrainerSettings
@@ -73,6 +74,11 @@ class RunSettings(Problem):
     monitor: bool = False
     teacher: str | None = None
     teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)] = 800_000
+
+    @field_validator("agent", mode="before")
+    @classmethod
+    def _typed_agent(cls, values: Any) -> Any:
+        return parse_agent(values) if isinstance(values, dict) else values
 
     @property
     def problem(self) -> Problem:
@@ -104,5 +110,5 @@ class RunSettings(Problem):
         )
 
 
-def stored_settings(folder: RunFolder) -> RunSettings:
-    return RunSettings.parse(folder.read_config())
+def stored_experiment(folder: RunFolder) -> Experiment:
+    return Experiment.parse(folder.read_config())

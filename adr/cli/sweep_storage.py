@@ -10,7 +10,7 @@ from typing import Any
 import optuna
 from filelock import FileLock, Timeout
 
-from adr.commands.naming import callback_overrides, callbacks_suffix
+from adr.cli.naming import callback_overrides, callbacks_suffix
 from adr.errors import UserError
 
 BUSY_WAIT_S = 60  # other sweeps in the folder share the file

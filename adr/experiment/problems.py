@@ -7,9 +7,9 @@ from typing import Any
 from adr.envs.problem import Problem, load_option, published_problem
 from adr.envs.task import task_class
 from adr.errors import UserError
+from adr.options import locate, options
 from adr.own.objects import short_name, split_choice
 from adr.own.plugins import is_part, targets_in, trust
-from adr.recipes.options import locate, options
 from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 

@@ -10,14 +10,14 @@ from hydra.types import TaskFunction
 from omegaconf import DictConfig, OmegaConf
 from pydantic import Field, StrictBool
 
-from adr.commands.launch import output_folder
-from adr.commands.naming import SWEEP_KEYS
-from adr.commands.overrides import key_of, value_of
-from adr.commands.sharing import workers
+from adr.cli.launch import output_folder
+from adr.cli.naming import SWEEP_KEYS
+from adr.cli.overrides import key_of, value_of
+from adr.cli.sharing import workers
 from adr.errors import UserError
-from adr.recipes.options import options
-from adr.run_folder import RunFolder
+from adr.options import options
 from adr.schema import Settings
+from adr.store.run_folder import RunFolder
 
 SWEEP_ROUNDS = 8
 BY_KEY = ("trials=11", "repeats=2")  # the thesis's: the default and ten samples, each run twice

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from adr.commands.naming import SWEEP_KEYS
-from adr.commands.overrides import key_of
-from adr.commands.sweep_space import typed_overrides
+from adr.cli.naming import SWEEP_KEYS
+from adr.cli.overrides import key_of
+from adr.cli.sweep_space import typed_overrides
 from adr.errors import UserError
 from adr.files import write_csv, write_text
 

@@ -12,17 +12,17 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from adr.commands.naming import job_subdir
-from adr.commands.overrides import key_of, value_of
-from adr.commands.sharing import workers
+from adr.cli.naming import job_subdir
+from adr.cli.overrides import key_of, value_of
+from adr.cli.sharing import workers
 from adr.compat import DIRECT_STUDIES_REVISION
 from adr.control.flight_software import OBSERVATIONS
 from adr.errors import UserError
+from adr.options import locate, options
 from adr.recipes.duration import run_seconds
-from adr.recipes.options import locate, options
-from adr.run_folder import RunFolder
 from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
+from adr.store.run_folder import RunFolder
 
 COSTLY_KEYS = ("study", "env", "agent", "recipe", "spacecraft", "steps", "observation")  # decide how long a run takes
 # These can change a result, but a begun run may go on with other values, so they do not name its folder.

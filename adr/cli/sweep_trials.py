@@ -16,17 +16,17 @@ from hydra_plugins.hydra_optuna_sweeper._impl import OptunaSweeperImpl, create_p
 from omegaconf import DictConfig, OmegaConf
 from optuna.trial import TrialState
 
-from adr.commands.launcher import killed_job, runs_in_this_process
-from adr.commands.naming import job_subdir
-from adr.commands.sweep_results import conclude_sweep, ended_trials, finished_trials
-from adr.commands.sweep_space import narrowed, recipe_trial, typed_overrides, with_stored_choices
-from adr.commands.sweep_storage import open_study
-from adr.commands.sweeps import SweepSettings, TrialJob, TrialOutcome
+from adr.cli.launcher import killed_job, runs_in_this_process
+from adr.cli.naming import job_subdir
+from adr.cli.sweep_results import conclude_sweep, ended_trials, finished_trials
+from adr.cli.sweep_space import narrowed, recipe_trial, typed_overrides, with_stored_choices
+from adr.cli.sweep_storage import open_study
+from adr.cli.sweeps import SweepSettings, TrialJob, TrialOutcome
 from adr.errors import UserError
 from adr.own.sources import edited_parts
 from adr.parallel.workers import TRIES
-from adr.run_folder import RunFolder
 from adr.schema import Count, Seed, Settings
+from adr.store.run_folder import RunFolder
 
 SAMPLERS = ("hydra_plugins.hydra_optuna_sweeper.*", "optuna.samplers.*")
 OPEN_TRIES = "open_tries"  # a trial's attribute: how often its job began in the command's process, and never ended

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from adr.commands.overrides import quoted
+from adr.cli.overrides import quoted
 from adr.errors import UserError
+from adr.options import options
 from adr.own.objects import as_plain, controller_values, describe, split_choice
 from adr.own.plugins import TARGET, given, is_part, locate
-from adr.recipes.options import options
 
 GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb")
 CONTROLLERS = ("policy", "teacher", "demonstrations")

@@ -10,10 +10,10 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf, read_write
 
-from adr.commands.compiling import compile_ahead
-from adr.commands.edited_parts import ALLOW_EDITS, refuse_edited_parts
-from adr.commands.inheritance import inherit_values, inherited_arguments
-from adr.commands.launch import (
+from adr.cli.compiling import compile_ahead
+from adr.cli.edited_parts import ALLOW_EDITS, refuse_edited_parts
+from adr.cli.inheritance import inherit_values, inherited_arguments
+from adr.cli.launch import (
     chosen_options,
     in_multirun,
     is_multirun,
@@ -23,24 +23,24 @@ from adr.commands.launch import (
     task_overrides,
     unchecked,
 )
-from adr.commands.naming import SWEEP_KEYS, job_folder, run_name
-from adr.commands.overrides import key_of, quoted, value_of
-from adr.commands.recipe_note import check_recipe, print_recipe
-from adr.commands.studies import prepare_study, refuse_a_changed_spacecraft
-from adr.commands.sweeps import prepare_sweep
+from adr.cli.naming import SWEEP_KEYS, job_folder, run_name
+from adr.cli.overrides import key_of, quoted, value_of
+from adr.cli.recipe_note import check_recipe, print_recipe
+from adr.cli.studies import prepare_study, refuse_a_changed_spacecraft
+from adr.cli.sweeps import prepare_sweep
 from adr.compat import REVISION
-from adr.envs.choices import same_spacecraft, with_own_names, with_spacecraft
 from adr.envs.problem import Problem, stand_in_env
 from adr.envs.task import make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
+from adr.experiment.model import Experiment, stored_experiment
+from adr.experiment.problems import same_spacecraft, with_own_names, with_spacecraft
 from adr.nested import set_nested
+from adr.options import follows_recipe
 from adr.own.plugins import trust
 from adr.policies import own_values
 from adr.recipes.choice import BETTER_LAW, pick
-from adr.recipes.options import follows_recipe
-from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings, stored_settings
+from adr.store.run_folder import RunFolder
 from adr.tuning.fitness import COMPARED, EPISODES, compare_laws, fitness_of
 from adr.tuning.gains import lacks_gains, with_rivals_tuned
 from adr.tuning.laws import TUNABLE
@@ -59,7 +59,7 @@ def prepare(arguments: list[str]) -> list[str]:
         arguments = ["-m", *arguments]
     if (resume := value_of(arguments, "resume")) and not is_multirun(arguments):
         source = RunFolder(Path(resume).expanduser())
-        defaults = [f"env={stand_in_env(stored_settings(source).env)}", f"hydra.run.dir={quoted(source.path)}"]
+        defaults = [f"env={stand_in_env(stored_experiment(source).env)}", f"hydra.run.dir={quoted(source.path)}"]
         return [default for default in defaults if key_of(default) not in given] + unchecked(arguments, GROUPS)
     if (init := value_of(arguments, "init")) and "','" not in init:  # one run, not a list to sweep over
         return inherited_arguments(RunFolder(Path(init).expanduser()), arguments) + arguments
@@ -88,7 +88,7 @@ def _import_training() -> None:
     import_module("adr.training.run")
 
 
-def _as_composed(config: DictConfig, repeat: int) -> RunSettings:
+def _as_composed(config: DictConfig, repeat: int) -> Experiment:
     skipped = "tuning", "trials", "train_anyway", *COMMAND_KEYS, *SWEEP_KEYS
     values = with_own_names(plain(config, *skipped), chosen_options())
     trust(values)
@@ -99,7 +99,7 @@ def _as_composed(config: DictConfig, repeat: int) -> RunSettings:
         values["seed"] += repeat
         overrides = [*(word for word in overrides if key_of(word) != "seed"), f"seed={values['seed']}"]
     if values["init"]:
-        source = stored_settings(RunFolder(Path(str(values["init"])).expanduser()))
+        source = stored_experiment(RunFolder(Path(str(values["init"])).expanduser()))
         inherit_values(values, source, [*map(key_of, overrides)])
     _warn_of_unused_widths(values["agent"], overrides)
     vehicle = values["env"]["name"]
@@ -109,10 +109,10 @@ def _as_composed(config: DictConfig, repeat: int) -> RunSettings:
     name = values["name"] or run_name(overrides, vehicle, values["agent"]["name"], values["seed"])
     if in_multirun() and values["wandb"]["group"] is None:
         values["wandb"]["group"] = "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])
-    return RunSettings.parse(values | {"name": str(name), "overrides": overrides, "revision": REVISION})
+    return Experiment.parse(values | {"name": str(name), "overrides": overrides, "revision": REVISION})
 
 
-def _lqr_is_better(config: DictConfig, problem: Problem, stored: RunSettings | None) -> bool:
+def _lqr_is_better(config: DictConfig, problem: Problem, stored: Experiment | None) -> bool:
     """Only where the choice is left open, and `lqr` would bring no other change with it."""
     if not (problem.env.get("retune") and pick(config) == ("steering", "") and config.recipe == "fast"):
         return False
@@ -125,7 +125,7 @@ def _lqr_is_better(config: DictConfig, problem: Problem, stored: RunSettings | N
     return better.law == "lqr"
 
 
-def _built_on_lqr(config: DictConfig, problem: Problem, repeat: int) -> tuple[DictConfig, RunSettings, Problem]:
+def _built_on_lqr(config: DictConfig, problem: Problem, repeat: int) -> tuple[DictConfig, Experiment, Problem]:
     """With the estimator that the laws were tuned for."""
     config = deepcopy(config)
     with read_write(config):
@@ -134,7 +134,7 @@ def _built_on_lqr(config: DictConfig, problem: Problem, repeat: int) -> tuple[Di
     return config, settings, problem.replace(observation=settings.observation, reward=settings.reward)
 
 
-def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> RunSettings:
+def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Experiment:
     """A sweep's further `repeat`s of a trial take the next seeds."""
     settings = _as_composed(config, repeat)
     problem, overrides = with_spacecraft(settings.problem, settings.spacecraft), settings.overrides
@@ -149,7 +149,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
     refuse_edited_parts(config, settings, [*started_from, folder])
     compile_ahead(problem, None, meanwhile=_import_training)
     try_own_parts(problem)
-    stored = stored_settings(folder) if folder.config.exists() else None
+    stored = stored_experiment(folder) if folder.config.exists() else None
     same_command = stored and _without_steps(stored.overrides) == _without_steps(overrides)
     if (
         stored
@@ -159,7 +159,7 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
     ):
         print(f"{folder.path} was begun by an earlier release, and keeps that release's recipe.")
         free = {"trainer", "wandb", "logger", "objective"} | ({"steps"} if value_of(overrides, "steps") else set())
-        return RunSettings.parse(stored.model_dump() | settings.model_dump(include=free))
+        return Experiment.parse(stored.model_dump() | settings.model_dump(include=free))
     if stored and same_spacecraft(stored, problem):  # another machine might round its way to other gains
         problem = problem.with_env(**{law: stored.env.get(law) for law in TUNABLE if lacks_gains(problem, law)})
     problem = with_rivals_tuned(problem)
@@ -170,15 +170,15 @@ def fresh_settings(config: DictConfig, folder: RunFolder, repeat: int = 0) -> Ru
     print_recipe(config, settings, task)
     if not stored and task.pipeline().guided and (problem.env.get("retune") or "lqr" in task.laws):
         _judge_law(problem, config.train_anyway)
-    return RunSettings.parse(settings.model_dump() | problem.model_dump())
+    return Experiment.parse(settings.model_dump() | problem.model_dump())
 
 
 def _without_steps(overrides: list[str]) -> str:
     return job_folder([override for override in overrides if key_of(override) != "steps"])
 
 
-def resumed_settings(source: RunFolder) -> RunSettings:
-    stored = stored_settings(source)
+def resumed_settings(source: RunFolder) -> Experiment:
+    stored = stored_experiment(source)
     values, identity = stored.model_dump(), stored.identity()
     for override in OverridesParser.create().parse_overrides(task_overrides()):
         key, value = override.key_or_group, override.value()
@@ -188,11 +188,11 @@ def resumed_settings(source: RunFolder) -> RunSettings:
         elif key not in COMMAND_KEYS:
             trust({key.rpartition(".")[2]: value})
             set_nested(values, key, value)
-            changed = RunSettings.parse(values)
+            changed = Experiment.parse(values)
             same = changed.identity() == identity and changed.spacecraft == stored.spacecraft
         if key not in COMMAND_KEYS and not same:
             raise UserError(
                 f"{str(override.input_line).lstrip('+')} differs from the run's own config, so it cannot be resumed "
                 f"with it. Drop it, or start a new run from this one with init={source.path}."
             )
-    return RunSettings.parse(values)
+    return Experiment.parse(values)

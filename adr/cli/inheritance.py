@@ -3,14 +3,14 @@
 import re
 from typing import Any
 
-from adr.commands.overrides import key_of, quoted
+from adr.cli.overrides import key_of, quoted
 from adr.compat import former_default_observation
 from adr.envs.problem import stand_in_env
+from adr.experiment.model import Experiment, stored_experiment
 from adr.nested import get_nested, set_nested
+from adr.options import options
 from adr.own.plugins import TARGET, targets_in
-from adr.recipes.options import options
-from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings, stored_settings
+from adr.store.run_folder import RunFolder
 
 INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator", "teacher")
 # What the networks' shapes and meaning depend on, which a later recipe may have changed.
@@ -30,7 +30,7 @@ def _is_literal(override: str) -> bool:
     return not re.search(r"[$\\]", override) and TARGET not in override
 
 
-def _own_groups(stored: RunSettings) -> set[str]:
+def _own_groups(stored: Experiment) -> set[str]:
     """Those whose files may not be at hand. They are taken over by their values."""
     chosen = [word.split("=", 1) for word in stored.overrides if key_of(word) in stored.choices and "=" in word]
     own = {key_of(group) for group, name in chosen if name not in options(key_of(group))}
@@ -41,8 +41,8 @@ def _own_groups(stored: RunSettings) -> set[str]:
 
 def inherited_arguments(source: RunFolder, arguments: list[str]) -> list[str]:
     """The run's own choices and keys, but for the groups and keys that the command changes."""
-    stored, given = stored_settings(source), {key_of(argument) for argument in arguments}
-    own_groups, agents = _own_groups(stored), (stored.agent["name"], stored.agent.get("family"), "sac")
+    stored, given = stored_experiment(source), {key_of(argument) for argument in arguments}
+    own_groups, agents = _own_groups(stored), (stored.agent.name, stored.agent.family, "sac")
     kept = [f"env={stand_in_env(stored.env)}", f"agent={next(name for name in agents if name in options('agent'))}"]
     kept += [word for word in stored.overrides if _group_of(word) in {*INHERITED} - own_groups and _is_literal(word)]
     if former_default_observation(stored.revision, stored.choices["observation"]) and "env" not in given:
@@ -56,7 +56,7 @@ def inherited_arguments(source: RunFolder, arguments: list[str]) -> list[str]:
     return kept + [f"+inherited=[{','.join(sorted(own_groups - given - {'recipe'}))}]"] * bool(own_groups)
 
 
-def inherit_values(values: dict[str, Any], stored: RunSettings, typed: list[str]) -> None:
+def inherit_values(values: dict[str, Any], stored: Experiment, typed: list[str]) -> None:
     """What cannot go on the command line."""
     for group in values.pop("inherited", []):
         changes = {key: get_nested(values, key) for key in typed if key.startswith(f"{group}.")}

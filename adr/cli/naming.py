@@ -8,9 +8,9 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
-from adr.commands.overrides import key_of
+from adr.cli.overrides import key_of
 from adr.errors import UserError
-from adr.run_folder import RunFolder
+from adr.store.run_folder import RunFolder
 
 # These change how a run is watched or how far it goes, not which run it is. `trainer.callbacks` is the exception.
 INCIDENTAL = (

@@ -13,11 +13,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from adr.dynamics.jit import Array
-from adr.envs.choices import build_problem
 from adr.envs.problem import Problem
 from adr.envs.task import Options, Task, make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError, unknown
+from adr.experiment.problems import build_problem
 from adr.own.plugins import trust
 
 RENDERING: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 15}

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from omegaconf import DictConfig
 
 from adr.errors import UserError
+from adr.experiment.model import Experiment
 from adr.own.sources import own_sources
-from adr.run_folder import RunFolder
-from adr.training.settings import RunSettings
+from adr.store.run_folder import RunFolder
 
 ALLOW_EDITS = "allow_edited_parts"
 
 
-def refuse_edited_parts(config: DictConfig, settings: RunSettings, folders: Iterable[RunFolder]) -> None:
+def refuse_edited_parts(config: DictConfig, settings: Experiment, folders: Iterable[RunFolder]) -> None:
     """Compare the own parts in `settings` with those that the runs in these folders trained with."""
     if not isinstance(allowed := config[ALLOW_EDITS], bool):
         raise UserError(f"{ALLOW_EDITS}={allowed!r:.40} is not valid. Give true or false.")

@@ -18,8 +18,8 @@ from hydra.core.hydra_config import HydraConfig
 from threadpoolctl import threadpool_limits
 
 from adr.__main__ import COMMANDS
-from adr.commands.keywords import command_line
-from adr.commands.launch import invocation
+from adr.cli.keywords import command_line
+from adr.cli.launch import invocation
 from adr.errors import UserError, unknown
 
 

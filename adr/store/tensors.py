@@ -10,7 +10,7 @@ import torch
 
 from adr.errors import UserError
 from adr.files import atomic
-from adr.run_folder import FORMAT_VERSION, check_version
+from adr.store.run_folder import FORMAT_VERSION, check_version
 
 MAX_DEPTH, MAX_VALUES = 32, 5_000_000
 

@@ -13,7 +13,7 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
-from adr.commands.launch import invocation
+from adr.cli.launch import invocation
 from adr.errors import UserError
 from adr.own.plugins import given
 from adr.parallel.cores import available
