@@ -48,6 +48,12 @@ class Step(_Values):
     mode_rates: Array
     action: Array
     previous_action: Array
+    inertia: Array  # (episodes, 3, 3), of the whole spacecraft
+    frequencies: Array  # (episodes, modes), in rad/s
+    damping: Array  # (episodes, modes), as ratios
+    coupling: Array  # (episodes, modes, 3)
+    torque_matrix: Array  # (episodes, 3, 3), from the commanded torque to the real one
+    delay_s: Array
 
 
 class Estimate(_Values):

@@ -193,7 +193,7 @@ class Task(ABC):
         self.begin(rows, option(chosen, "draws", np.empty((len(rows), self.draw_size))), chosen)
         if self.own:
             self.own.reset(rows, self.streams)
-            spoiled = self.own.changed("measure", self.observation, self._truth(self.action), rows)
+            spoiled = self.own.changed("measure", self.observation, self.true_step(self.action), rows)
             self._spoiled = spoiled.copy() if self._spoiled is None else self._spoiled.copy()
             self._spoiled[rows] = spoiled[rows]
         self.take_in(rows)
@@ -224,17 +224,18 @@ class Task(ABC):
         return self.measurement.copy(), self.rewards[:, 1].copy(), self.terminated.copy(), truncated
 
     def _advance_with(self, own: OwnParts, previous_action: Array) -> None:
-        before = self._truth(previous_action)
+        before = self.true_step(previous_action)
         if (torque_nm := own.torque(before)) is not None:
             self.push(torque_nm)
         self.action = own.changed("actuate", self.action, before)
         self.steps += 1
         self.advance(previous_action)
-        self.action, after = self.commanded, self._truth(previous_action)
+        self.action, after = self.commanded, self.true_step(previous_action)
         self._spoiled = own.changed("measure", self.observation, after)
         self.rewards[:, 1] += own.reward(after)
 
-    def _truth(self, previous_action: Array) -> Step:
+    def true_step(self, previous_action: Array) -> Step:
+        """Return what own parts are told of the present step."""
         clock = {"time_s": lambda: self.steps * self.period_s}
         return Step(
             clock | self.true_values() | {"action": lambda: self.action, "previous_action": lambda: previous_action}

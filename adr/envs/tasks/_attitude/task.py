@@ -16,6 +16,7 @@ from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option, un
 from adr.envs.tasks._attitude.scene import attitude_scene
 from adr.errors import UserError
 from adr.spacecraft.description import describe
+from adr.spacecraft.drawn_model import MODEL_VALUES, DrawnModel
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.perturbations import PERTURBATIONS, acting_magnitudes
 from adr.spacecraft.plant import Plant
@@ -122,6 +123,8 @@ class AttitudeTask(Task):
     def true_values(self) -> dict[str, Callable[[], Array]]:
         state = self.craft.state.split(self.errors)
         values = {name: partial(state.__getitem__, name) for name in ("rate", "modes", "mode_rates", "wheel_speeds")}
+        model = DrawnModel(self.craft, self.plant.truth)
+        values |= {name: partial(getattr, model, name) for name in MODEL_VALUES}
         return {"quaternion": lambda: state["attitude"], "angle": self.angle_rad, **values}
 
     def angle_rad(self) -> Array:
