@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from adr.cli.naming import job_folder
-from adr.evaluation.trials import number
+from adr.evaluation.text_tables import number
 
 RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
 RELEASE = "6a9ea73"

@@ -7,7 +7,8 @@ import pandas as pd
 
 from adr.envs.task import make_task
 from adr.evaluation.episodes import EVALUATION
-from adr.evaluation.trials import Trial, number
+from adr.evaluation.text_tables import number
+from adr.evaluation.trials import Trial
 from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
 from benchmarks.common import RUNS, main, print_table, timed, train

@@ -8,7 +8,8 @@ import pandas as pd
 
 import adr
 from adr.evaluation.episodes import EVALUATION
-from adr.evaluation.trials import Trial, number
+from adr.evaluation.text_tables import number
+from adr.evaluation.trials import Trial
 from adr.evaluation.verification.checks import CHECKS
 from adr.evaluation.verification.flown import DELAY, DOWN, UP, hold_rates, sweep
 from adr.experiment.problems import build_problem

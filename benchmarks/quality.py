@@ -10,8 +10,9 @@ import pandas as pd
 import adr
 from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.starts_file import read_starts
-from adr.evaluation.trials import Trial, rivals
+from adr.evaluation.trials import Trial
 from adr.experiment.problems import build_problem
+from adr.tuning.rivals import rivals
 from benchmarks.common import AGENTS, comparison, main, print_table, spread, train
 
 TIME_OPTIMAL = Path(__file__).with_name("time_optimal_rigid.csv")

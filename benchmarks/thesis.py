@@ -10,7 +10,7 @@ import jinja2
 import pandas as pd
 
 from adr.evaluation.episodes import Row
-from adr.evaluation.trials import number
+from adr.evaluation.text_tables import number
 from adr.reporting import sources, tables
 from adr.reporting.run_records import read_runs, task_of
 from adr.reporting.variants import find_variants

@@ -8,8 +8,8 @@ from conftest import adr, example
 from adr.envs.task import Panel, make_task
 from adr.evaluation import plots
 from adr.evaluation.episodes import summarise
+from adr.evaluation.key_metrics import success_of
 from adr.evaluation.limits import LimitWatch, broken_limits
-from adr.evaluation.trials import success_of
 from adr.evaluation.verification.models import Models
 from adr.experiment.problems import build_problem
 

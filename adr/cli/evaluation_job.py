@@ -27,6 +27,7 @@ from adr.envs.task import Task, make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.evaluation import plots
+from adr.evaluation.baselines import aided
 from adr.evaluation.episodes import EVALUATION, VERIFICATION, Row, to_rows
 from adr.evaluation.folder import EvaluationFolder
 from adr.evaluation.optimal.suite import EPISODES as OPTIMAL_EPISODES
@@ -34,7 +35,7 @@ from adr.evaluation.optimal.suite import optimal
 from adr.evaluation.record import write_record
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.suites import Subject, find_suite
-from adr.evaluation.trials import Trial, aided
+from adr.evaluation.trials import Trial
 from adr.evaluation.verification.suite import VerifySettings, verify
 from adr.evaluation.verification.verdicts import Verdicts
 from adr.evaluation.worst_case import read_cases
@@ -49,6 +50,7 @@ from adr.schema import Count, Episodes, Positive, Seed, Settings
 from adr.store.run_folder import RunFolder
 from adr.training.verdict import RELIABLE
 from adr.training.wandb_runs import log_evaluation
+from adr.tuning.rivals import tuned_controller
 
 DEFAULT_EPISODES = 200
 
@@ -219,7 +221,8 @@ def job(config: DictConfig) -> None:
     as_asked.warn()
     compile_ahead(problem, [settings.policy, *as_asked.laws[-1:] * (settings.suite == "verify")])
     try_own_parts(problem)
-    run_suite = find_suite(settings.suite, as_asked, {"verify": partial(verify, settings.verify), "optimal": optimal})
+    configured = {"verify": partial(verify, settings.verify, tuned_controller), "optimal": optimal}
+    run_suite = find_suite(settings.suite, as_asked, configured)
     task = make_task(problem := policies.ready_for(problem, settings.policy))
     trial = cases or _trial(settings, problem, task)
     policy = saved.build() if saved else task.own_controller(own) if own else policies.classical(task, settings.policy)

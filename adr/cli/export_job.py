@@ -16,7 +16,8 @@ from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError, unknown
 from adr.evaluation.episodes import EVALUATION, summarise
 from adr.evaluation.limits import broken_limits
-from adr.evaluation.trials import Trial, number
+from adr.evaluation.text_tables import number
+from adr.evaluation.trials import Trial
 from adr.evaluation.verification.verdicts import Verdicts
 from adr.experiment.problems import build_problem
 from adr.own.plugins import CONTROLLER_NAME

@@ -8,7 +8,8 @@ from adr.control.policy import Policy
 from adr.errors import DivergedError, UserError
 from adr.evaluation import plots
 from adr.evaluation.episodes import Row
-from adr.evaluation.trials import Trial, evaluate, success_metric
+from adr.evaluation.key_metrics import success_metric
+from adr.evaluation.trials import Trial, evaluate
 from adr.own.running import PartError
 
 THRESHOLD = 0.95

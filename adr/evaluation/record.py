@@ -4,9 +4,10 @@ import json
 from pathlib import Path
 
 from adr.envs.problem import Problem
-from adr.files import read_text, write_text
+from adr.files import write_text
 from adr.schema import Settings
 from adr.store.run_folder import FORMAT_VERSION, MAX_CONFIG_BYTES, check_version
+from adr.user_text import read_text
 
 RECORD = "evaluation.json"
 

@@ -12,8 +12,8 @@ import numpy as np
 from adr.dynamics.jit import Array
 from adr.envs.tasks._attitude.task import QUATERNION_TOLERANCE
 from adr.errors import UserError
-from adr.files import NUMBER, plain_signs, read_text
 from adr.spacecraft.units import LARGEST, Unit, factor
+from adr.user_text import NUMBER, plain_signs, read_text
 
 MAX_BYTES, MAX_LINE, HEADER_WITHIN = 10_000_000, 10_000, 100
 QUATERNIONS = (("qx", "qy", "qz", "qw"), ("x", "y", "z", "w"))

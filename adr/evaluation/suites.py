@@ -9,19 +9,14 @@ from adr.envs.problem import Problem
 from adr.envs.task import Options, Task, make_task
 from adr.errors import UserError
 from adr.evaluation import plots, worst_case
+from adr.evaluation.baselines import aided
 from adr.evaluation.episodes import HANDED_OVER, REDRAWN, Row, summarise, trace
 from adr.evaluation.folder import EvaluationFolder
+from adr.evaluation.key_metrics import headline_metrics, success_metric
 from adr.evaluation.limits import broken_limits
 from adr.evaluation.margins import margin_curves, margins
-from adr.evaluation.trials import (
-    Trial,
-    aided,
-    evaluate,
-    format_rows,
-    format_table,
-    headline_metrics,
-    success_metric,
-)
+from adr.evaluation.text_tables import format_rows, format_table
+from adr.evaluation.trials import Trial, evaluate
 from adr.evaluation.verification.verdicts import Verdicts
 from adr.files import write_csv
 from adr.progress import progress

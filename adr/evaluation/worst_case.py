@@ -10,9 +10,11 @@ from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import Table, fly, joined, rank
-from adr.evaluation.trials import Trial, success_metric
-from adr.files import read_text, write_text
+from adr.evaluation.key_metrics import success_metric
+from adr.evaluation.trials import Trial
+from adr.files import write_text
 from adr.store.run_folder import FORMAT_VERSION, check_version
+from adr.user_text import read_text
 
 ROUNDS = 8
 ELITE_SHARE = 0.15

@@ -15,7 +15,7 @@ from adr.envs.task import Metric
 from adr.evaluation.episodes import Row
 from adr.evaluation.plots import GUIDE, grid, label_steps, literal
 from adr.evaluation.statistics import rate_interval, runs_interval
-from adr.evaluation.trials import number
+from adr.evaluation.text_tables import number
 from adr.reporting.run_records import Run, all_numbers, wants_log_scale
 from adr.reporting.tables import BESIDE
 from adr.reporting.variants import Variant

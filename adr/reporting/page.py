@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from adr.evaluation import plots
 from adr.evaluation.episodes import Row
-from adr.evaluation.trials import number
+from adr.evaluation.text_tables import number
 from adr.files import write_csv, write_text
 
 OPEN_ROWS = 30  # a longer table starts folded

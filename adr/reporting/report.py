@@ -14,7 +14,7 @@ from adr.envs.task import REWARD, Metric, Task
 from adr.errors import unknown
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import GAIN_METRIC
-from adr.evaluation.trials import success_of
+from adr.evaluation.key_metrics import success_of
 from adr.reporting import figures, sources, tables
 from adr.reporting.page import Page
 from adr.reporting.pairs import pairs

@@ -17,10 +17,11 @@ from adr.control.flight_software import OBSERVATIONS
 from adr.envs.problem import Problem, load_option
 from adr.envs.task import Metric, Task, make_task
 from adr.errors import UserError
+from adr.evaluation.baselines import aided
 from adr.evaluation.episodes import SELECTION, Row, means
 from adr.evaluation.gain import GAIN, law_of, with_gains
 from adr.evaluation.record import RECORD, Record, read_record
-from adr.evaluation.trials import Trial, aided
+from adr.evaluation.trials import Trial
 from adr.experiment.model import Experiment
 from adr.nested import flattened
 from adr.recipes.resolvers import periods_held

@@ -10,8 +10,8 @@ import pandas as pd
 from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row, rank, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC
+from adr.evaluation.key_metrics import headline_metrics, success_of
 from adr.evaluation.statistics import binomial_interval, rate_interval, runs_interval
-from adr.evaluation.trials import headline_metrics, success_of
 from adr.reporting.run_records import Evaluation, Run, all_numbers, task_of, wants_log_scale
 from adr.reporting.variants import HEAD_STARTS, Variant
 from adr.training.closing_table import AGENT_POLICIES

@@ -10,7 +10,6 @@ from typing import Any, get_args, get_origin
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from adr.errors import UserError
-from adr.files import read_text
 from adr.schema import Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings
 from adr.spacecraft.debris import MAX_DEBRIS, DebrisSettings
@@ -26,6 +25,7 @@ from adr.spacecraft.reading.quantities import Quantity, stated_unit
 from adr.spacecraft.reading.spelling import Key, Spelling
 from adr.spacecraft.settings import SpacecraftSettings
 from adr.spacecraft.structure.links import MAX_DEFLECTIONS
+from adr.user_text import read_text
 
 MAX_BYTES = 100_000
 MAX_NAME = 200

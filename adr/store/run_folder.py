@@ -8,7 +8,9 @@ from typing import Any
 import yaml
 
 from adr.errors import UserError
-from adr.files import check_yaml_size, read_text, write_text
+from adr.files import write_text
+from adr.user_text import read_text
+from adr.yaml_limits import check_yaml_size
 
 FORMAT_VERSION = 1
 MAX_CONFIG_BYTES = 1_000_000

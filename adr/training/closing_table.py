@@ -6,7 +6,8 @@ from adr.envs.task import REWARD, Metric, Task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import Row, rank
 from adr.evaluation.gain import GAIN, GAIN_METRIC, law_of
-from adr.evaluation.trials import format_table, headline_metrics
+from adr.evaluation.key_metrics import headline_metrics
+from adr.evaluation.text_tables import format_table
 
 AGENT_POLICIES = ("best", "final")
 EXACT, AS_STATED, UNDER_ERRORS = "exact", "as stated", "under errors"

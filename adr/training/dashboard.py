@@ -7,7 +7,7 @@ from typing import Any
 from adr.envs.problem import options, published_problem
 from adr.envs.task import make_task
 from adr.evaluation.gain import GAIN_METRIC
-from adr.evaluation.trials import headline_metrics
+from adr.evaluation.key_metrics import headline_metrics
 
 
 def build_workspace(entity: str, project: str, env: str) -> Any:

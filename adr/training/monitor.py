@@ -14,7 +14,8 @@ from adr.agents.base import Agent
 from adr.errors import DivergedError
 from adr.evaluation.episodes import SELECTION, Row, means, rank
 from adr.evaluation.model_errors import under_errors
-from adr.evaluation.trials import Trial, number
+from adr.evaluation.text_tables import number
+from adr.evaluation.trials import Trial
 from adr.experiment.model import Experiment
 from adr.files import write_csv
 from adr.own.sources import edited_parts, own_sources

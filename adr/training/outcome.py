@@ -4,10 +4,12 @@ from functools import partial
 
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation import plots
+from adr.evaluation.baselines import baselines
 from adr.evaluation.episodes import REPORTING, Row
 from adr.evaluation.gain import with_gains
+from adr.evaluation.key_metrics import headline_metrics
 from adr.evaluation.model_errors import on_exact_model, under_errors
-from adr.evaluation.trials import Trial, baselines, evaluate, headline_metrics, rivals, write_evaluation
+from adr.evaluation.trials import Trial, evaluate, write_evaluation
 from adr.experiment.model import Experiment
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
@@ -18,6 +20,7 @@ from adr.store.run_folder import RunFolder
 from adr.training.closing_table import AS_STATED, EXACT, PREFIXES, UNDER_ERRORS, as_columns
 from adr.training.monitor import Monitor
 from adr.training.ties import p_values
+from adr.tuning.rivals import rivals
 
 
 def closing_trial(settings: Experiment) -> Trial:

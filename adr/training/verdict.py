@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row
-from adr.evaluation.trials import number
+from adr.evaluation.text_tables import number
 from adr.experiment.model import Experiment
 from adr.recipes.choice import STEERING
 from adr.training.closing_table import AGENT_POLICIES

@@ -15,7 +15,7 @@ from adr.evaluation.episodes import Table, summarise, to_rows, trace
 from adr.evaluation.optimal.cases import Case, cases_of
 from adr.evaluation.statistics import mean_interval
 from adr.evaluation.suites import Subject
-from adr.evaluation.trials import format_table
+from adr.evaluation.text_tables import format_table
 from adr.evaluation.verification.monte_carlo import episode_options
 from adr.parallel.cores import allowance
 from adr.progress import advance, progress

@@ -14,13 +14,17 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from adr.control.policy import Policy
+from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
 from adr.evaluation import worst_case
+from adr.evaluation.baselines import aided
 from adr.evaluation.episodes import HANDED_OVER, summarise, to_rows
 from adr.evaluation.suites import Subject
-from adr.evaluation.trials import Trial, aided, number
+from adr.evaluation.text_tables import number
+from adr.evaluation.trials import Trial
 from adr.evaluation.verification import figures
 from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, fly_margins, gather, verdict
 from adr.evaluation.verification.flown import RELIABLE, Sweep, flights
@@ -32,7 +36,6 @@ from adr.evaluation.verification.verdicts import outcome
 from adr.files import write_csv, write_text
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
-from adr.tuning.gains import with_tuned_gains
 
 SHARED_DRAWS = 5
 WORST_SHARE = 0.02  # of the episodes, which stand in for failures where there are none
@@ -152,7 +155,8 @@ def _keep_verdict(subject: Subject, changes: list[str]) -> list[str]:
     return []
 
 
-def verify(settings: VerifySettings, subject: Subject) -> str:
+def verify(settings: VerifySettings, make_rival: Callable[[Problem, str], Policy], subject: Subject) -> str:
+    """Run the suite. `make_rival` builds a law with tuned gains. It can be slow, so the verdict is kept before it."""
     trial, task = subject.trial, subject.trial.task(1)
     assert isinstance(task, PostCapture)
     settings.check(task)
@@ -181,7 +185,7 @@ def verify(settings: VerifySettings, subject: Subject) -> str:
     changes = [*settings.changes(task.craft), *subject.changes]
     notes = [*subject.notes(results), *_keep_verdict(subject, changes), *own.margins.notes]
     if not is_rival:
-        rival_policy = make_task(with_tuned_gains(subject.believed or trial.problem, law)).controller(law)
+        rival_policy = make_rival(subject.believed or trial.problem, law)
         with progress(f"{rival_name}: episodes", trial.steps):
             rival_flown = sample(trial, rival_policy, settings.window(task))
         rival = gather(settings, trial, rival_policy, rival_flown, 0, rival_name)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adr.dynamics.kernel_cache import cache_folder
-from adr.files import read_text, write_text
+from adr.files import write_text
+from adr.user_text import read_text
 
 MAX_BYTES = 20_000
 DIGITS = 16  # of a digest, in a file's name

@@ -8,7 +8,7 @@ import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from adr.errors import UserError
-from adr.files import MAX_YAML_DEPTH, check_yaml_size
+from adr.yaml_limits import MAX_YAML_DEPTH, check_yaml_size
 
 SPACES = dict.fromkeys("\t\xa0\u202f", " ")
 COMMENT = re.compile(r"(?<!\S)#.*")

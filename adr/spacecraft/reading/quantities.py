@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from adr.errors import UserError
-from adr.files import NUMBER, plain_signs
 from adr.spacecraft.units import AMBIGUOUS, HERTZ, RANDOM_WALK, Unit, factor
+from adr.user_text import NUMBER, plain_signs
 
 MAX_CHARACTERS = 1000
 UNIT_STARTS = re.compile(r"(?<![0-9.,])[eE]|[eE](?![-+]?[0-9])|[^-+±0-9.,;eE\s]")
