@@ -10,7 +10,7 @@ from adr.control.actuation.planned import planned_stages
 from adr.control.features import leading_stage, pointing_stage, three_parameter_stage
 from adr.control.laws.braking import FIRST_GUESS, braking_stage
 from adr.control.laws.gain_tables import Gains
-from adr.control.laws.guide import guide_stage
+from adr.control.laws.guided import guided_stage
 from adr.control.laws.lqr import lqr_stage
 from adr.control.laws.lqr_design import first_weights
 from adr.control.laws.pid import PIDGains, derived_gains, pid_stage
@@ -135,7 +135,7 @@ def _scaled(own: FlightSoftware, signals: Signals) -> list[Stage]:
 
 
 def _guided(own: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [braking_stage(own.craft, own.gains(guide=True), signals), guide_stage(own.craft, signals)]
+    return [braking_stage(own.craft, own.gains(guide=True), signals), guided_stage(own.craft, signals)]
 
 
 def _steering(own: FlightSoftware, signals: Signals, slow_modes_only: bool = False) -> list[Stage]:

@@ -14,7 +14,6 @@ from adr.control.laws.braking import RATE_GAIN, SLOPE, gain_table
 from adr.control.laws.correction import AUTHORITY, COUPLING_SIZE, GUIDE_SIZE, guiding_stage, write_coupling
 from adr.control.laws.detour import cone_margin
 from adr.control.laws.gain_tables import Gains, gain
-from adr.control.laws.guide import HANDOVER
 from adr.control.layouts import Signals, unmodelled_torque
 from adr.control.pipeline import Stage, soften
 from adr.control.vehicle import (
@@ -57,6 +56,7 @@ IDENTIFIED, ROUTE = 3, 12  # and those of an identified vehicle, and of each con
 # What a slow mode turns in a manoeuvre, at most: a radian for each of training's 20 decisions. Training samples a
 # faster one too rarely to learn what reacting to it does, while the actor reacts to it in every period.
 SLOW_MODE_RAD = 20.0
+HANDOVER = 1.2  # The agent has half its authority at this multiple of the requirements.
 
 
 class Steering(NamedTuple):

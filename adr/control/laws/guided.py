@@ -1,4 +1,6 @@
-"""`observation=guided`: the agent corrects a classical law, and hands over to it at the target.
+"""The features of stored policies that were trained with `observation=guided`. They must not change.
+
+Such a policy corrects a classical law, and hands over to it at the target. New runs use `steering` or `residual`.
 
 The features start with the law's action and the agent's authority about each axis. That fades with the sixth power of
 the distance from the target, so the loop that holds the attitude is the law's, with the law's margins.
@@ -35,8 +37,8 @@ class Guide(NamedTuple):
     shortest: bool
 
 
-def guide_stage(craft: Spacecraft, signals: Signals) -> Stage:
-    """For a law's action followed by its inputs. The size depends on the number of modes alone."""
+def guided_stage(craft: Spacecraft, signals: Signals) -> Stage:
+    """Return the stage, which reads a law's action followed by that law's inputs. Its size depends on the number of modes alone."""
     scales = scales_of(craft, signals.modes_at or None)
     holdable_nms = craft.wheels.holdable_nms() if craft.wheel_count else 1.0
     momentum_nms = np.array([holdable_nms, craft.max_torque_nm.min() * craft.slew_time_s])
