@@ -23,7 +23,7 @@ class _Absent(UserError, AttributeError):
 
 
 class _Values:
-    """Each is a copy, made when it is first read."""
+    """Named arrays, each of which is copied when it is first read."""
 
     def __init__(self, sources: Mapping[str, Callable[[], Array]]) -> None:
         self._sources = sources
@@ -79,13 +79,13 @@ class Part:
         """New episodes start in these rows.
 
         `random` has the methods of NumPy's generator. It draws a row for each of `rows`, or for each of all episodes,
-        from that episode's own stream, and may be kept for later steps.
+        from that episode's stream, and may be kept for later steps.
         """
 
 
 class RewardTerm(Part):
     def __call__(self, step: Step) -> Array:
-        """A value for each episode, after the step. It is multiplied by its `weight` and added to the reward."""
+        """Return a value for each episode, after the step. The reward gains it, times the term's `weight`."""
         raise NotImplementedError
 
 
@@ -93,27 +93,27 @@ class Perturbation(Part):
     """Override any of these. No controller or estimator is told of them."""
 
     def torque(self, step: Step) -> Array:
-        """An outside torque in N·m and body axes, which lasts for the control period that starts at `step`."""
+        """Return an outside torque in N·m and body axes, which lasts for the control period that starts at `step`."""
         raise NotImplementedError
 
     def actuate(self, action: Array, step: Step) -> Array:
-        """The action that really acts, in full scales."""
+        """Return the action that really acts, in full scales."""
         raise NotImplementedError
 
     def measure(self, measurement: Array, step: Step) -> Array:
-        """What the sensors report in place of the task's default observation."""
+        """Return what the sensors report in place of the task's default observation."""
         raise NotImplementedError
 
 
 class Observation(Part):
     def __call__(self, estimate: Estimate) -> Array:
-        """The network's inputs, as (episodes, features)."""
+        """Return the network's inputs, as (episodes, features)."""
         raise NotImplementedError
 
 
 class Controller(Part):
     def __call__(self, measurement: Array) -> Array:
-        """From the task's default observations to actions in [-1, 1]."""
+        """Return actions in [-1, 1] for the task's default observations."""
         raise NotImplementedError
 
 
@@ -140,7 +140,7 @@ class Predictor(Controller):
 
 
 def from_predictor(model: Any) -> Controller:
-    """A controller from anything with Stable-Baselines3's `predict`, recurrent or not. Load the model yourself."""
+    """Make a controller of anything with Stable-Baselines3's `predict`, recurrent or not. Load the model yourself."""
     if not callable(getattr(model, "predict", None)):
         raise UserError(f"from_predictor needs a model with a predict method, and a {type(model).__name__} has none.")
     return Predictor(model)

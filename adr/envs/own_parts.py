@@ -36,11 +36,11 @@ class OwnParts:
             Running(Perturbation, "perturbation", values, count, name)
             for name, values in problem.own_perturbations.items()
         ]
-        self._hooked = {hook: [own for own in perturbations if own.overrides(Perturbation, hook)] for hook in HOOKS}
+        self._hooked = {hook: [part for part in perturbations if part.overrides(Perturbation, hook)] for hook in HOOKS}
         self._all = [*(term for _, term in self._terms.values()), *perturbations]
-        for own in perturbations:
-            if not any(own in hooked for hooked in self._hooked.values()):
-                raise UserError(f"{own.label} would do nothing. Give it a method torque, actuate or measure.")
+        for part in perturbations:
+            if not any(part in hooked for hooked in self._hooked.values()):
+                raise UserError(f"{part.label} would do nothing. Give it a method torque, actuate or measure.")
         if self._hooked["torque"] and not takes_torque:
             raise UserError(
                 f"{self._hooked['torque'][0].label} gives a torque, which env={problem.env['name']} cannot apply. "
@@ -58,20 +58,20 @@ class OwnParts:
         return sum(torques[1:], torques[0]) if torques else None
 
     def changed(self, hook: str, values: Array, step: Step, rows: Array | None = None) -> Array:
-        """An action or a measurement, after each perturbation that has this hook."""
+        """Return an action or a measurement, after each perturbation that has this hook."""
         for part in self._hooked[hook]:
             values = np.array(part.call(hook, values.copy(), step, columns=values.shape[1:], rows=rows), order="C")
         return values
 
     def reward(self, step: Step) -> Any:
         values = [weight * term.call("__call__", step, columns=()) for weight, term in self._terms.values()]
-        for sums, own in zip(self.sums.values(), values, strict=True):
-            sums += own
+        for sums, value in zip(self.sums.values(), values, strict=True):
+            sums += value
         return sum(values)
 
     def state(self) -> list[Any]:
         return [part.state() for part in self._all]
 
     def restore(self, stored: list[Any]) -> None:
-        for part, own in zip(self._all, stored, strict=True):
-            part.restore(own)
+        for part, state in zip(self._all, stored, strict=True):
+            part.restore(state)

@@ -13,7 +13,7 @@ VIEW = np.array([[0.87, 0.5, 0.0], [-0.25, 0.43, 0.87], [0.43, -0.75, 0.5]])  # 
 
 
 def frame(task: Task, history: list[dict[str, float]]) -> Array:
-    """The task's scene at the last moment, or where it has none, its first panel so far."""
+    """Draw the task's scene at the last moment, or if it has none, its first panel so far."""
     figure = Figure(figsize=(4, 4), dpi=80, layout="constrained")
     axes = figure.add_subplot(title=f"{history[-1]['time_s']:.1f} s")
     try:

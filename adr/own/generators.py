@@ -13,7 +13,7 @@ BIT_GENERATORS = {
 
 
 def generator_state(value: Any) -> dict[str, Any] | None:
-    """None for anything but a generator. `source` says which class to make again."""
+    """Return None for anything but a generator. `source` says which class to make again."""
     torch, state = sys.modules.get("torch"), {"kind": "generator"}
     if isinstance(value, np.random.Generator):
         return state | {"state": value.bit_generator.state}

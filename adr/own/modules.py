@@ -19,7 +19,7 @@ def probe_inputs(size: int) -> torch.Tensor:
 
 
 def build_module(role: str, values: Mapping[str, Any], inputs: int, outputs: int) -> nn.Module:
-    """In evaluation mode, and tried once."""
+    """Build the module in evaluation mode, and try it once."""
     module, label = (
         plugins.instantiate(nn.Module, role, values, inputs, outputs),
         f"The {role} {values[plugins.TARGET]}",
@@ -69,7 +69,7 @@ def refuse_memory(module: nn.Module, label: str, inputs: int) -> None:
 
 
 def stored_module(stored: Mapping[str, Any], outputs: int) -> Callable[[Array], Array]:
-    """The function that a policy file holds."""
+    """Return the function that a policy file holds."""
     with torch.random.fork_rng([]):  # scoring a policy must not change the run that goes on
         module = build_module("actor", stored["config"], stored["inputs"], outputs)
     try:

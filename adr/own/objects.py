@@ -23,7 +23,7 @@ def is_plain(value: Any) -> bool:
 
 
 def short_name(target: str) -> str:
-    """The last word of a target, as a key: mylab.GyroSpike gives gyro_spike."""
+    """Return the last word of a target, as a key: mylab.GyroSpike gives gyro_spike."""
     word = re.split("[.:]", target.split("@")[0])[-1].strip("<>")
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z][a-z])", "_", word).lower()
 
@@ -38,27 +38,27 @@ def _name_of(code: Any) -> str:
 
 
 def _keywords_of(part: Part) -> dict[str, Any] | None:
-    """Those that build its like again, if they are plain and it has not been changed since."""
+    """Return the keywords that build its like again, if they are plain and it has not been changed since."""
     (arguments, keywords), kind, package = part._arguments, type(part), plugins.package_of(type(part).__module__)
     names = list(inspect.signature(kind.__init__).parameters)[1:]
     stated = as_plain(dict(zip(names, arguments, strict=False)) | keywords) if is_plain([arguments, keywords]) else None
     with suppress(TypeError):
         if stated is not None and "weight" not in stated:
-            own, rebuilt = (state.encode(one, package) for one in (part, kind(**stated)))
-            if state.same(own, rebuilt) and not any(map(state.is_foreign, own["items"])):
+            present, rebuilt = (state.encode(one, package) for one in (part, kind(**stated)))
+            if state.same(present, rebuilt) and not any(map(state.is_foreign, present["items"])):
                 return stated
     return None
 
 
 def describe(thing: Any) -> dict[str, Any]:
-    """A class by its name. An object by its class and keywords, or else by a name that only this program knows."""
+    """Name a class, or an object's class and keywords. Any other object gets a name that only this program knows."""
     if isinstance(thing, type):
         return {TARGET: _name_of(thing)}
     if isinstance(thing, Part) and not isinstance(thing, Controller) and (stated := _keywords_of(thing)) is not None:
         return {TARGET: _name_of(type(thing)), **stated}
     code = thing if hasattr(thing, "__qualname__") else type(thing)
     name = f"{code.__module__}:{getattr(thing, 'name', None) if code.__module__ == 'adr.parts' else code.__qualname__}"
-    token = next((known for known, own in plugins.given.items() if own is thing), f"{name}@{secrets.token_hex(4)}")
+    token = next((known for known, given in plugins.given.items() if given is thing), f"{name}@{secrets.token_hex(4)}")
     plugins.given[token] = thing
     return {TARGET: token}
 
@@ -74,7 +74,7 @@ def as_plain(value: Any) -> Any:
 
 
 def split_choice(group: str, choice: Any) -> tuple[list[str], dict[str, Any]]:
-    """The options' names in a choice, and the keys that the rest of it sets. A list may mix the two."""
+    """Return the options' names in a choice, and the keys that the rest of it sets. A list may mix the two."""
     names, keys = list[str](), dict[str, Any]()
     for entry in choice if isinstance(choice, list | tuple) else [] if choice is None else [choice]:
         values = as_plain(entry)
@@ -85,14 +85,14 @@ def split_choice(group: str, choice: Any) -> tuple[list[str], dict[str, Any]]:
         elif plugins.is_part(values) and group in ("reward", "perturb"):
             listed = keys.setdefault("terms", {}) if group == "reward" else keys
             name = short_name(values[TARGET])
-            listed[name + f"_{len(listed) + 1}" * (name in listed)] = values
+            listed[f"{name}_{len(listed) + 1}" if name in listed else name] = values
         else:
             keys |= values
     return names, keys
 
 
 def controller_values(source: Any, keywords: Mapping[str, Any] | None = None) -> dict[str, Any] | None:
-    """The config of an own controller, from `module:Name`, a config or an object. None for any other policy."""
+    """Return the config of an own controller, from `module:Name`, a config or an object. Other policies give None."""
     if isinstance(source, PurePath) or (isinstance(source, str) and not plugins.CONTROLLER_NAME.fullmatch(source)):
         return None
     if isinstance(source, Mapping) and not plugins.is_part(source):

@@ -26,7 +26,7 @@ class EpisodeRandom:
         return self._rows if count == len(self._rows) else np.arange(count), tuple(shape)
 
     def _bits(self, size: Any) -> Array:
-        """SplitMix64, as in dynamics/noise.py."""
+        """Draw by SplitMix64, as in dynamics/noise.py."""
         rows, shape = self._split(size)
         steps = GOLDEN * np.arange(int(np.prod(shape)) + 1, dtype=np.uint64)
         bits = self._streams[rows, None] + steps[1:]
@@ -54,13 +54,13 @@ class EpisodeRandom:
         return (np.broadcast(*parameters).shape or None) if size is None else size
 
     def __getattr__(self, name: str) -> Callable[..., Array]:
-        """Any other distribution, with a generator for each episode. Give `size` by name."""
+        """Draw from any other distribution, with a generator for each episode. Give `size` by name."""
         if name.startswith("_") or not hasattr(np.random.Generator, name):
             raise AttributeError(name)
 
         def draw(*arguments: Any, size: Any = None, **keywords: Any) -> Array:
             rows, shape = self._split(size)
             generators = map(np.random.default_rng, self._bits(len(rows)))
-            return np.array([getattr(own, name)(*arguments, size=shape or None, **keywords) for own in generators])
+            return np.array([getattr(one, name)(*arguments, size=shape or None, **keywords) for one in generators])
 
         return draw

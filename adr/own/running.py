@@ -46,7 +46,7 @@ class Running:
         return inspect.getattr_static(self.part, hook, None) not in (None, inspect.getattr_static(kind, hook))
 
     def reset(self, rows: Array, streams: Array | None = None) -> None:
-        """Without the episodes' `streams`, as in a policy, each row's own stream goes on."""
+        """Without the episodes' `streams`, as in a policy, each row's stream goes on."""
         if streams is not None:
             self._streams[rows] = side_streams(streams[rows], self._purpose)
         if len(rows) and isinstance(self.part, Part) and self.overrides(Part, "reset"):
@@ -80,8 +80,9 @@ class Running:
             values, found = np.empty(0), f"a {type(result).__name__} that is not an array of numbers"
         wanted = (self._count, *columns)
         sizes = zip(values.shape, wanted, strict=False)
-        if values.ndim != len(wanted) or not values.size or any(size not in (None, own) for own, size in sizes):
-            shape = ", ".join(["episodes", *(str(size or "features") for size in columns)]) + "," * (not columns)
+        if values.ndim != len(wanted) or not values.size or any(size not in (None, length) for length, size in sizes):
+            axes = ["episodes", *(str(size or "features") for size in columns)]
+            shape = ", ".join(axes) if columns else "episodes,"
             raise PartError(
                 f"{self.label} returned {found}{_from(hook)}, for {self._count} episodes. Return the shape ({shape})."
             )
@@ -102,4 +103,4 @@ def _is_callable_object(part: Any) -> bool:
 
 
 def _from(hook: str) -> str:
-    return f" from {hook}" * (hook != "__call__")
+    return "" if hook == "__call__" else f" from {hook}"

@@ -38,7 +38,7 @@ def _spec_of(name: str) -> ModuleSpec | None:
 
 
 def is_library(name: str) -> bool:
-    """Whether the module came with Python or was installed by pip, other than as an editable package."""
+    """Return whether the module came with Python or was installed by pip, other than as an editable package."""
     spec = _spec_of(name) if name != "__main__" else None
     places = [spec.origin] if spec and spec.origin else list(spec.submodule_search_locations or []) if spec else []
     return any(place in ("built-in", "frozen") or str(place).startswith(LIBRARIES) for place in places)

@@ -30,7 +30,7 @@ class _UsedCode:
         self._follow(path[0], path[1:])
 
     def digest(self) -> str | None:
-        """None if the source is not at hand."""
+        """Return None if the source is not at hand."""
         if not any(self._sources.values()) or (self._package == "__main__" and not self._used):
             return None  # or this program is not the script that defined it
         by_module = (source.statements for source in self._sources.values() if source)
@@ -104,7 +104,7 @@ def _dotted_name(target: str) -> str:
 
 
 def digest_of(name: str) -> str | None:
-    """None if the module is not at hand. A class that is defined in a function counts with all of that function."""
+    """Return None if the module is not at hand. A class inside a function counts with all of that function."""
     path = re.sub(r"\.<.*", "", name)
     if not plugins.NAME.fullmatch(path) or "." not in path or not plugins.is_local(plugins.package_of(path)):
         return None

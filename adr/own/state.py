@@ -26,7 +26,7 @@ DEEPEST = 6
 
 
 def _foreign(value: Any) -> dict[str, Any]:
-    """A value that is left as it is. Unless it is known to be constant, its type is noted, so that it can be named."""
+    """Mark a value that is left as it is. Unless it is known to be constant, note its type for the warning."""
     kind = f"{type(value).__module__}.{type(value).__qualname__}".removeprefix("builtins.")
     is_constant = isinstance(value, CONSTANTS) or inspect.isroutine(value) or kind in ("torch.device", "torch.dtype")
     return {"kind": "foreign"} if is_constant or kind.startswith("adr.") else {"kind": "foreign", "unsaved": kind}
@@ -85,7 +85,7 @@ def encode(value: Any, package: str, depth: int = 0) -> Any:
 
 
 def decode(stored: Any, current: Any) -> Any:
-    """The value that was encoded. Objects are restored in place, from the `current` one."""
+    """Return the value that was encoded. Objects are restored in place, from the `current` one."""
     if not isinstance(stored, dict):
         return stored
     kind = stored["kind"]
@@ -115,7 +115,7 @@ def decode(stored: Any, current: Any) -> Any:
 
 
 def _refilled(mapping: dict[Any, Any], items: dict[Any, Any]) -> dict[Any, Any]:
-    """In place, so that a defaultdict stays one."""
+    """Refill it in place, so that a defaultdict stays one."""
     mapping.clear()
     mapping.update(items)
     return mapping
@@ -141,7 +141,7 @@ def same(one: Any, other: Any) -> bool:
 
 
 def only_in_rows(before: Any, after: Any, rows: np.ndarray, count: int) -> Any:
-    """The state as if a call had advanced only these episodes of `count`. What all of them share stays as it was."""
+    """Return the state as if a call had advanced only these episodes. What all episodes share stays as it was."""
     if not (isinstance(before, dict) and isinstance(after, dict)):
         return after if before is None or isinstance(after, dict) else before
     if before["kind"] != after["kind"]:

@@ -44,7 +44,7 @@ class Models(NamedTuple):
     is_nominal: bool
 
     def are_real(self) -> Array:
-        """Whether each body has positive moments of inertia, also without its modes and its rotors."""
+        """Return whether each body has positive moments of inertia, also without its modes and its rotors."""
         hub = self.inertia - self.coupling.swapaxes(-1, -2) @ self.coupling - self.spin
         finite = np.isfinite(hub).all(axis=(1, 2))
         least = np.linalg.eigvalsh(np.where(finite[:, None, None], hub, 0.0))[:, 0]
@@ -52,7 +52,7 @@ class Models(NamedTuple):
 
 
 class Drawing:
-    """Draws the models of one spacecraft under one set of perturbations. `task_draws` counts the task's own draws."""
+    """Draws the models of one spacecraft under one set of perturbations. The task uses `task_draws` more draws."""
 
     def __init__(self, craft: Spacecraft, magnitudes: Mapping[str, float], task_draws: int) -> None:
         self._craft, self.blocks = craft, _draws_of(craft, task_draws)
@@ -68,11 +68,11 @@ class Drawing:
         return bool(self._causes)
 
     def are_real(self, draws: Array) -> Array:
-        """Whether each row of draws would be flown as it is."""
+        """Return whether each row of draws would be flown as it is."""
         return self._models(draws, np.ones(len(draws))).are_real()
 
     def real_models(self, draws: Array, inertia_factor: Array) -> tuple[Models, Array, Array]:
-        """The models, the draws that gave them, and whether each episode was drawn again."""
+        """Return the models, the draws that gave them, and whether each episode was drawn again."""
         models = self._models(draws, inertia_factor)
         redrawn = np.zeros(len(draws), dtype=bool) if models.is_nominal else ~models.are_real()
         if redrawn.any():
@@ -82,7 +82,7 @@ class Drawing:
         return models, draws, redrawn
 
     def _drawn_again(self, draws: Array, inertia_factor: Array) -> Array:
-        """Each row seeds its own replacement, so an episode is the same alone or in any batch."""
+        """Each row seeds its replacement, so an episode is the same alone or in any batch."""
         generators = [np.random.default_rng(row.view(np.uint64).tolist()) for row in draws]
         columns = np.r_[tuple(self.blocks[name] for name in SHAPING)]
         impossible = np.arange(len(draws))
@@ -145,9 +145,9 @@ class Drawing:
 
 
 def _draws_of(craft: Spacecraft, task_draws: int) -> Blocks:
-    """Seeds and stored worst cases depend on this order, so an ideal spacecraft draws nothing after the task's own."""
+    """Seeds and stored worst cases depend on this order, so an ideal spacecraft's draws end with the task's."""
     widths = {name: effect.draws(craft) for name, effect in PERTURBATIONS.items() if effect.vary or effect.draws(craft)}
-    widths |= {"own": task_draws}
+    widths |= {"task": task_draws}
     widths |= draw_widths(craft.modes, craft.hardware_count or 3) | {"spin": 4} if craft.varies else {}
     for part in craft.parts:
         widths |= part.draws()

@@ -24,7 +24,7 @@ WRONG_MODEL = (
 
 @dataclass
 class Conditions:
-    """What all episodes meet."""
+    """The noise, the delay and the disturbances that all episodes meet."""
 
     sensors: Sensors
     delay_s: float
@@ -54,7 +54,7 @@ class Effect(NamedTuple):
 
 
 def _turns(draws: Array, sigma_rad: float) -> Array:
-    """Matrices with a uniform axis and a normal angle."""
+    """Return rotation matrices with a uniform axis and a normal angle."""
     return rotation_matrices(unit(draws[:, :3]) * sigma_rad * draws[:, 3:])
 
 

@@ -24,17 +24,17 @@ FAILURE_STREAM, DELAY_STREAM = 1, 3
 
 
 class Plant:
-    """`perturb` holds the magnitudes of the perturbations, and `own_draws` counts the draws that the task keeps."""
+    """`perturb` holds the magnitudes of the perturbations, and `task_draws` counts the draws that the task uses."""
 
     def __init__(
-        self, craft: Spacecraft, count: int, perturb: Mapping[str, float], substeps: int, own_draws: int, steps: int
+        self, craft: Spacecraft, count: int, perturb: Mapping[str, float], substeps: int, task_draws: int, steps: int
     ) -> None:
         self.craft, commands, period_s = craft, craft.hardware_count or 3, craft.period_s
         conditions = Conditions(craft.sensors._replace(period_s=period_s), craft.delay_s)
         for name, effect in PERTURBATIONS.items():
             if name in perturb and effect.prepare:
                 effect.prepare(float(perturb[name]), craft, conditions)
-        self.failure, self.drawing = failure_of(craft, perturb, steps), Drawing(craft, perturb, own_draws)
+        self.failure, self.drawing = failure_of(craft, perturb, steps), Drawing(craft, perturb, task_draws)
         self.draws, self.redrawn = self.drawing.blocks, np.zeros(count, dtype=bool)
         self._sensors, self._known_delay_s = conditions.sensors, conditions.delay_s
         self._random_delay_s = conditions.random_delay_s
@@ -63,7 +63,7 @@ class Plant:
         stack = records(self.arrays.stack, stack_layout(craft.structure))
         self.truth = self.arrays._replace(loads=records(self.arrays.loads, LOADS), stack=stack)
         self._timing = Timing(period_s, period_s / substeps, conditions.torque_noise_nm)
-        self._equations = tuple(own for part in craft.parts if (own := part.equations(conditions)) is not None)
+        self._equations = tuple(terms for part in craft.parts if (terms := part.equations(conditions)) is not None)
         self._wheels = craft.wheels if craft.wheel_count else None
         work = (
             np.zeros(1, work_layout(craft.structure))
@@ -77,7 +77,7 @@ class Plant:
         return self.draws.split(draws)
 
     def draw(self, rows: Array, normal_draws: Array, inertia_factor: Array, streams: Array) -> None:
-        """New spacecraft in these rows, with all of their state but the attitude."""
+        """Draw new spacecraft in these rows, with all of their state but the attitude."""
         craft, truth, count = self.craft, self.truth, len(rows)
         models, normal_draws, self.redrawn[rows] = self.drawing.real_models(normal_draws, inertia_factor)
         draws, variation, deviation = self.named(normal_draws), models.variation, models.deviation
@@ -96,7 +96,7 @@ class Plant:
         truth.actuation[rows] = (variation.gain[..., None] * variation.misalignment * full_scale).reshape(count, 9)
         truth.strength[rows] = deviation.strength[:, : craft.hardware_count]
         truth.delay_s[rows] = self._known_delay_s + deviation.delay_s
-        if self._random_delay_s:  # from a stream of its own, so that the starts are the same with it and without
+        if self._random_delay_s:  # a side stream keeps the starts the same with it and without
             share = uniform_number(side_streams(streams[rows], DELAY_STREAM), np.arange(count))
             truth.delay_s[rows] += self._random_delay_s * share
         truth.bias[rows] = self._sensors.gyro_bias_rad_s * draws["gyro_bias"]
@@ -131,7 +131,7 @@ class Plant:
             self.truth, self.arrays = truth._replace(queue=queue), self.arrays._replace(queue=queue)
 
     def fly(self, commands: Array, steps: Array, streams: Array) -> None:
-        """One period. Commands are motor torques and then on-times, or an ideal torque's shares of full scale."""
+        """Fly one period. Commands are motor torques and then on-times, or an ideal torque's shares of full scale."""
         commands = np.ascontiguousarray(commands, dtype=np.float64)
         if self.failure:
             strike(self.failure, self.truth.failure, steps, self.truth.strength, commands)

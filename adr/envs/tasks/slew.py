@@ -75,8 +75,8 @@ class Slew(AttitudeTask):
         self.error_rad, self.best_rad = np.zeros(count), np.zeros(count)
 
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
-        own = self.start_draws(draws)
-        turn = unit(own[:, :3]) * np.radians(uniform(own[:, 3:], 30.0, 150.0))
+        start = self.start_draws(draws)
+        turn = unit(start[:, :3]) * np.radians(uniform(start[:, 3:], 30.0, 150.0))
         self.place(rows, draws, options, np.stack(from_rotation_vector(turn.T), axis=1))
         self.error_rad[rows] = self.best_rad[rows] = angle(self.state[rows].T)
         _observation(self.measured.T, None, None, None, None, self.observation.T)

@@ -66,7 +66,7 @@ class AttitudeTask(Task):
 
     @property
     def queue(self) -> Array:
-        """The commands that are on their way. The plant replaces this array when a reset adds delay."""
+        """These commands are on their way. The plant replaces this array when a reset adds delay."""
         return self.plant.arrays.queue
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
@@ -75,11 +75,11 @@ class AttitudeTask(Task):
         super().load_state_dict(state)
 
     def real_craft(self) -> Spacecraft:
-        """What the episodes are drawn around. Controllers know only `craft`."""
+        """Return the spacecraft that the episodes are drawn around. Controllers know only `craft`."""
         return self.craft
 
     def real_magnitudes(self) -> dict[str, float]:
-        """The perturbations that the episodes meet."""
+        """Return the perturbations that the episodes meet."""
         return self.magnitudes
 
     def scale_magnitudes(self, magnitudes: Mapping[str, float]) -> dict[str, float]:
@@ -87,7 +87,7 @@ class AttitudeTask(Task):
         return {name: value * PERTURBATIONS[name].unit(self.craft) for name, value in magnitudes.items()}
 
     def start_draws(self, draws: Array) -> Array:
-        return self.plant.named(draws)["own"]
+        return self.plant.named(draws)["task"]
 
     def place(self, rows: Array, draws: Array, options: Options, attitude: Array) -> None:
         """Draw the spacecraft of new episodes, put them at `attitude` unless the options differ, and measure."""
@@ -113,7 +113,7 @@ class AttitudeTask(Task):
         """Turn these new states, which are relative to the target, into inertial ones."""
 
     def fly(self, commands: Array) -> None:
-        """One control period, and its measurements."""
+        """Fly one control period, and take its measurements."""
         self.plant.fly(commands, self.steps, self.streams)
         self.plant.sense(self.all_rows, self.steps, self.streams)
 
@@ -131,14 +131,14 @@ class AttitudeTask(Task):
         return angle(shortest(self.errors.T))
 
     def estimator_stages(self, input_size: int) -> list[Stage]:
-        """The filter, if the problem has one, for inputs that start with q and ω."""
+        """Return the problem's filter, if it has one, for inputs that start with q and ω."""
         if self.problem.estimator["name"] == "none":
             return []
         settings = KalmanSettings.parse(self.problem.estimator, "estimator")
         return [kalman_stage(self.craft, settings, input_size, needs_fix=self.measures_quaternion)]
 
     def filtered(self, unpack: Stage, repack: Stage) -> list[Stage]:
-        """Stages that give back the task's own observation, with the estimates in place of the measurements."""
+        """Return stages that give the task's default observation, with estimates in place of the measurements."""
         stages = self.estimator_stages(unpack.output_size)
         return [unpack, *stages, repack] if stages else []
 
@@ -154,7 +154,7 @@ class AttitudeTask(Task):
             **columns("q{}", self.state, "xyzw"),
             **columns("rate_{}_deg_s", np.degrees(self.state[:, RATE:])),
             **columns("torque_{}_nm", self.action * self.craft.max_torque_nm),
-            **{name: values for own in parts for name, values in own.items()},
+            **{name: values for signals in parts for name, values in signals.items()},
         }
 
     def panels(self) -> list[Panel]:

@@ -24,7 +24,7 @@ def _task(problem: Problem, count: int) -> AttitudeTask:
 
 
 def sine_amplitude(time_s: Array, values: Array, rate_rad_s: float) -> float:
-    """By least squares, beside a constant."""
+    """Fit the sine by least squares, together with a constant."""
     basis = np.stack([np.sin(rate_rad_s * time_s), np.cos(rate_rad_s * time_s), np.ones_like(time_s)], axis=1)
     return float(np.hypot(*np.linalg.lstsq(basis, values)[0][:2]))
 

@@ -31,7 +31,8 @@ def health_panels(craft: Spacecraft, intake: Stage) -> list[Panel]:
     inertia = Panel("Inertia (kg·m²), dashed: true", [f"inertia_{axis}" for axis in "xyz"], log=True, truth=True)
     centre = Panel("Mass centre (m), dashed: true", [f"centre_{axis}_m" for axis in "xyz"], truth=True)
     strength = Panel("Actuator strength, dashed: true", numbered("strength_{}", craft.hardware_count), truth=True)
-    return [inertia] + [centre] * bool(intake.parameters.model.at.centre) + [strength] * bool(craft.hardware_count)
+    optional = (centre, intake.parameters.model.at.centre), (strength, craft.hardware_count)
+    return [inertia, *(panel for panel, applies in optional if applies)]
 
 
 def calibration_signals(craft: Spacecraft, truth: TrueState, found: dict[str, Array]) -> dict[str, Array]:

@@ -53,7 +53,7 @@ BURN_ERROR = Metric("burn_error_deg", "Burn error (°)")
 
 
 class Places(NamedTuple):
-    """In the measurements."""
+    """Where the mission's values lie in the measurements."""
 
     target: int
     target_rate: int
@@ -81,18 +81,20 @@ class Mission:
         self.plan = Plan(measurements.starts(Places), *aims, real.orbit_rad_s, craft.period_s)
         self.errors, self.rows = np.zeros_like(plant.truth.state), blank_rows(len(plant.truth.state), RECORD)
         self.record, self._times_s = records(self.rows, RECORD), moments_s(real.orbit_rad_s, steps * craft.period_s)
-        self.metrics = KEEP_OUT_METRICS * bool(craft.cone_count) + (BURN_ERROR,) * craft.has_burn
+        self.metrics = [*KEEP_OUT_METRICS] if craft.cone_count else []
+        if craft.has_burn:
+            self.metrics.append(BURN_ERROR)
         self._follow = Bound(_follow)
 
     def begin(self, rows: Array, streams: Array, given_attitude: bool) -> None:
         """Draw the Sun and a clear start, and turn the plant's new states from relative into inertial ones."""
-        plan, truth, own = self.plan, self._plant.truth, side_streams(streams[rows], SKY_STREAM)
+        plan, truth, sky_streams = self.plan, self._plant.truth, side_streams(streams[rows], SKY_STREAM)
         orbits = truth.loads["nadir"][rows], truth.loads["later_nadir"][rows], plan.orbit_rad_s
         suns, attitude = np.zeros((len(rows), 3)), np.ascontiguousarray(truth.state[rows, :RATE])
         if len(plan.cones.axes) or SUN in plan.target[:2]:
-            draw_suns(plan.cones, plan.target, orbits, self._times_s, own, suns)
+            draw_suns(plan.cones, plan.target, orbits, self._times_s, sky_streams, suns)
         if len(plan.cones.axes) and not given_attitude:
-            clear_starts(plan.cones, plan.target, orbits, suns, own, attitude)
+            clear_starts(plan.cones, plan.target, orbits, suns, sky_streams, attitude)
         self.rows[rows], self.record["least_margin_rad"][rows], self.record["sun"][rows] = 0.0, np.pi, suns
         for name, values in zip(("nadir", "later_nadir"), orbits, strict=False):
             self.record[name][rows] = truth.loads[name][rows] = values

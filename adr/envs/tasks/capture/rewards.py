@@ -56,7 +56,7 @@ def limits_of(craft: Spacecraft) -> Limits:
 
 
 class Outcome(NamedTuple):
-    """Of one episode's step."""
+    """What one episode's step has led to, as the reward terms see it."""
 
     error_rad: float
     rate_rad_s: float
@@ -100,7 +100,7 @@ def _precision(weights: Any, limits: Limits, step: Outcome) -> float:
 
 
 def _rate(weights: Any, limits: Limits, step: Outcome) -> float:
-    """Only near the target: further out, a price on rate makes standing still a local optimum."""
+    """It acts only near the target. Further out, a price on rate makes standing still a local optimum."""
     off, moving = step.error_rad / limits.angle_rad, step.rate_rad_s / limits.rate_rad_s
     return -weights.rate * moving / ((2.0 + moving) * (1.0 + off * off))
 
@@ -111,7 +111,7 @@ def _time(weights: Any, limits: Limits, step: Outcome) -> float:
 
 @helper
 def _of_time(weights: Any) -> float:
-    """What a manoeuvre's worth of delay costs. Far from the target, `distance` costs about two in each."""
+    """Return what a manoeuvre's worth of delay costs. Far from the target, `distance` costs about two in each."""
     return weights.time + 2.0 * weights.distance
 
 
@@ -129,7 +129,7 @@ def _vibration(weights: Any, limits: Limits, step: Outcome) -> float:
 
 
 def _distance(weights: Any, limits: Limits, step: Outcome) -> float:
-    """A smooth stand-in for the time, which also tells far from near."""
+    """This is a smooth stand-in for the time, which also tells far from near."""
     if not weights.distance:
         return 0.0
     squared = (step.error_rad / limits.angle_rad) ** 2 + (step.rate_rad_s / limits.rate_rad_s) ** 2

@@ -23,7 +23,7 @@ TALLY = record_of(
 
 
 class Step(NamedTuple):
-    """Of a batch."""
+    """What a step of a batch is scored from."""
 
     states: Array
     bodies: Array
@@ -38,7 +38,7 @@ class Step(NamedTuple):
 
 @helper
 def _watch(tally: Any, state: Array, swing_map: Array, step: Any, limits: Limits) -> tuple[float, bool]:
-    """Note the state. Returns the rate, and whether the requirements hold."""
+    """Note the state. Return the rate, and whether the requirements hold."""
     attitude, rate_rad_s = quaternion_at(state, 0), norm(vector_at(state, RATE))
     attitude = shortest(attitude) if limits.shortest else attitude
     tally.angle_rad, tally.scalar_part = angle(attitude), attitude[3]
@@ -105,7 +105,7 @@ def score(
 
 
 def cost_of_holding_s(craft: Spacecraft, states: Array, bodies: Array, duration_s: Array) -> Array:
-    """Roughly the seconds of full torque that it takes to hold the body still against the vibration that is left."""
+    """Estimate the seconds of full torque that it takes to hold the body still against the vibration that is left."""
     modes = bodies[:, FIRST_MODE:].reshape(len(bodies), craft.modes, MODE_WIDTH)
     displacement, velocity = np.hsplit(states[:, MODES : MODES + 2 * craft.modes], 2)
     squared_force = modes[..., 3] * (modes[..., 3] * displacement**2 + velocity**2)

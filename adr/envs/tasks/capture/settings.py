@@ -44,6 +44,6 @@ class CaptureSettings(EnvSettings):
     lqr: GainsByEstimator | None = None  # its weights. They are tuned for each estimator that has none
     horizon: Literal["time_unit", "manoeuvre"] = "time_unit"  # what the discount is scaled to
     ordinary_errors: Reserve = Field(default_factory=Reserve)
-    reserve: Reserve | None = None  # training and tuning set it for their own episodes
+    reserve: Reserve | None = None  # training and tuning set it for the episodes that they fly
     exact: bool = False  # a run's closing table sets it: the episodes fly the model as it is stated
     still: bool = False  # verification sets it: the orbit stands still, and no burn comes

@@ -5,23 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from adr.control.actuation.applied import torque_per_command
-from adr.control.actuation.driver import Driver
 from adr.control.actuation.skeleton import COMMANDS
-from adr.control.flight_software import BRAKING_LAWS, ESTIMATORS, LAWS, OBSERVATIONS, FlightSoftware
-from adr.control.laws.monitor import monitor_stage
-from adr.control.layouts import Signals
-from adr.control.pipeline import Pipeline, Stage
-from adr.control.policy import Law, Policy
 from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array, Bound, blank_rows, kernel, records
 from adr.dynamics.swing import swing_maps
 from adr.envs.problem import Problem, load_option
 from adr.envs.task import Metric, Options, Panel, columns, option, unit
 from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
+from adr.envs.tasks.capture.control_side import CaptureControlSide, flight_software_of
 from adr.envs.tasks.capture.frequency import frequency_response
-from adr.envs.tasks.capture.health import calibration_panels, calibration_signals, health_panels, health_signals
-from adr.envs.tasks.capture.mission import GUARDABLE, Mission, mission_layout
+from adr.envs.tasks.capture.health import calibration_panels, health_panels, health_signals
+from adr.envs.tasks.capture.metrics import FURTHER_METRICS, LEADING_METRICS, SWING, metrics_of
+from adr.envs.tasks.capture.mission import Mission
 from adr.envs.tasks.capture.rewards import NAMES, limits_of, weights_of
 from adr.envs.tasks.capture.scoring import TALLY, Step, cost_of_holding_s, open_tallies, score
 from adr.envs.tasks.capture.settings import CaptureSettings
@@ -34,40 +29,16 @@ from adr.spacecraft.uncertainty import UncertaintySettings
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
 SHORTEST_PROOF_STEPS, PROOF_SHARE = 4, 0.2  # of a manoeuvre, in which a vibration would bring a relapse
-PROPELLANT = Metric("propellant_kg", "Propellant (kg)")
-WHEEL_MOMENTUM = Metric("peak_wheel_momentum", "Peak wheel momentum")
-SWING = Metric("swing_deg", "Swing (°)")
-LEADING_METRICS = (
-    Metric("converged", "Converged", +1, is_rate=True),
-    Metric("held", "Held", +1, is_rate=True),
-    Metric("settling_time_s", "Settling (s)"),
-    Metric("axis_effort_nms", "Axis effort (N·m·s)"),
-    Metric("hold_effort_nms", "Hold effort (N·m·s)"),
-    Metric("peak_rate_deg_s", "Peak rate (°/s)"),
-)
-FURTHER_METRICS = (
-    Metric("final_angle_deg", "Final angle (°)"),
-    Metric("effort_nms", "Effort (N·m·s)"),
-    Metric("best_angle_deg", "Best angle (°)"),
-    Metric("base_reward", "Base reward", +1),
-    Metric("torque_variation", "Torque variation"),
-)
 
 
-class PostCapture(AttitudeTask):
+class PostCapture(CaptureControlSide):
     metrics: tuple[Metric, ...] = LEADING_METRICS + FURTHER_METRICS
     ranking = ("held", "converged", "settling_time_s")
     objective = "settling_time_s"
     tie_break = "base_reward"  # the whole reward would favour a failing agent that does nothing
-    controllers, observations, estimators = tuple(LAWS), tuple(OBSERVATIONS), tuple(ESTIMATORS)
     reset_options = (*AttitudeTask.reset_options, "wheel_speeds", "torque_factor", "added_delay_s")
     probes = {"frequency": frequency_response}
     takes_spacecraft = True
-    conventions = {
-        "Frames": "The quaternion is Hamilton's, scalar last, and turns a vector from body axes into the target's, "
-        "which are inertial. Four zeros mean that the tracker has no fix. Rates and torques are in body axes, and "
-        "a wheel's speed is relative to the body, positive about its axis. A pulse starts with its period."
-    }
     state_arrays = (
         *("tally", "actuation_memory", "intake_memory", "intake_output", "mission_record", "sums", "swing_maps"),
     )
@@ -75,16 +46,15 @@ class PostCapture(AttitudeTask):
     def __init__(self, problem: Problem, count: int) -> None:
         self.settings = settings = CaptureSettings.parse(problem.env, "env")
         craft = settings.spacecraft.build()
-        features = OBSERVATIONS.get(problem.observation.name, OBSERVATIONS[settings.default_observation])
-        gains = settings.pd, settings.pd_tuned or {}, settings.guide or {}, settings.lqr or {}
-        self.software = FlightSoftware(settings.spacecraft, craft, problem.estimator, features, *gains)
+        self.software = flight_software_of(problem, settings, craft)
         measurements, steps = self.software.sensed + craft.mission, settings.spacecraft.episode_steps(craft)
         sizes = Sizes(measurements.size, 4, steps, settings.substeps or craft.substeps(2))
         super().__init__(problem, count, settings, craft, sizes)
         self.mission = Mission(craft, self.plant, steps, measurements) if craft.mission.size else None
         self.errors = self.mission.errors if self.mission else self.errors
         self.mission_record = self.mission.rows if self.mission else np.zeros((count, 0))
-        self._describe()
+        headline, further = metrics_of(craft, self.mission)
+        self.metrics, self.headline_count = (*headline, *further), len(headline) + craft.ideal
         paces = {"time_unit": 1 / craft.time_unit_s, "manoeuvre": ENVISAT_MANOEUVRE_STEPS / craft.manoeuvre_s}
         self.discount_exponent = min(1.0, craft.period_s * paces[settings.horizon])
         self._weights = weights_of(load_option("reward", "shaped"), craft), weights_of(problem.reward, craft)
@@ -94,38 +64,8 @@ class PostCapture(AttitudeTask):
         self.sums = np.zeros((count, 2, len(NAMES)))  # of each reward term, as `returns` has the totals
         self.swing_maps = np.repeat(craft.free_modes.swing_map[None], count, axis=0)  # of each true body
         self._tallies = records(self.tally, TALLY)
-        self._identifies, self.delivered = self.software.estimator.identifies, np.zeros((count, 3))
-        self._fit(self._identifies)
-
-    def _describe(self) -> None:
-        craft = self.craft
-        hardware: tuple[Metric, ...] = (PROPELLANT,) * bool(craft.thruster_count) + (WHEEL_MOMENTUM,) * bool(
-            craft.wheel_count
-        )
-        hardware += tuple(Metric(*own) for part in craft.parts for own in part.measures())
-        leading = (
-            LEADING_METRICS + (SWING,) * bool(craft.modes) + hardware + (self.mission.metrics if self.mission else ())
-        )
-        self.metrics = leading + FURTHER_METRICS + (GUARDABLE,) * bool(craft.cone_count)
-        self.headline_count = len(leading) + craft.ideal
-        modal = "the modal displacements and their rates, " * self.software.observation.sees_modes
-        wheels = f", {craft.wheel_count} wheel speeds in rad/s" * bool(craft.wheel_count)
-        attitude = "inertial attitude" if craft.has_target else "error"
-        self.observation_layout = (
-            f"{attitude} quaternion (x, y, z, w), body rate in rad/s, {modal}the previous w{wheels}"
-        )
-        self.observation_layout += mission_layout(craft)
-        if craft.has_target:
-            self.conventions = {
-                "Frames": self.conventions["Frames"].replace("the target's, which are inertial", "inertial ones")
-            }
-        law = self.software.observation.law
-        self.laws = ("lqr",) if law == "lqr" or (craft.limits_swing and not law) else BRAKING_LAWS
-        guided = law == "guide" and self.problem.estimator["name"] != "none"
-        self.unlisted = () if self.settings.guide and guided else ("guide",)
-        if craft.hardware_count:
-            listed = ", then ".join(f"{width} {name}" for name, width in craft.commands.widths.items())
-            self.command_unit = f"{listed}, in the order of the spacecraft file"
+        self.delivered = np.zeros((count, 3))
+        self._install_software()
 
     def real_craft(self) -> Spacecraft:
         craft = replace(self.craft, uncertainty=UncertaintySettings()) if self.settings.exact else self.craft
@@ -157,50 +97,9 @@ class PostCapture(AttitudeTask):
             }
         return drawn | super().initial_conditions()
 
-    def _fit(self, identifies: bool, software: FlightSoftware | None = None) -> None:
-        """Give the hardware its actuation, which may guard and allocate by what it identifies."""
-        self._fitted = software or self.software
-        intake, actuation = self._fitted.hardware_side(identifies)
-        self.driver = actuation and Driver(actuation, intake, (self.observation_size, self.action_size), self.count)
-        self.intake = self.driver.intake if self.driver else None
-        none = np.zeros((self.count, 0))
-        self.actuation_memory = self.driver.memory if self.driver else none
-        self.intake_memory = self.intake.memory[0] if self.intake else none
-
-    @property
-    def intake_output(self) -> Array:
-        return self.intake.latest if self.intake else np.zeros((self.count, 0))
-
-    def software_of(self, pipeline: Pipeline) -> FlightSoftware:
-        """A controller that flies a changed spacecraft still guards and allocates by the model that it was made for."""
-        own, ours = getattr(pipeline.made_by, "software", None), self.software
-        if own is None or (own.stated, own.pulses) == (ours.stated, ours.pulses):
-            return ours
-        alike = (own.craft.wheel_count, own.craft.thruster_count, own.craft.mission.widths, own.sensed.widths)
-        return (
-            own
-            if alike
-            == (self.craft.wheel_count, self.craft.thruster_count, self.craft.mission.widths, ours.sensed.widths)
-            else ours
-        )
-
-    def equip(self, pipeline: Pipeline) -> Pipeline | None:
-        identifies = bool(pipeline.stages) and pipeline.stages[0].identifies
-        software = self.software_of(pipeline)
-        if identifies != bool(self.intake) or software is not self._fitted:
-            self._fit(identifies, software)
-            self.take_in(self.all_rows)
-        return self.intake
-
-    def equip_for_any(self) -> None:
-        craft = self.craft
-        needed = craft.debris_count > 1 if craft.has_jointed_parts else craft.calls_for_identification
-        if self.problem.estimator["name"] == "none" and needed:
-            self._fit(identifies=True)
-
     @property
     def hold_from_step(self) -> int:
-        """The first step of the episode's last fifth."""
+        """The hold is the episode's last fifth, and begins with this step."""
         return self.max_steps - max(1, self.max_steps // 5) + 1
 
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
@@ -222,12 +121,6 @@ class PostCapture(AttitudeTask):
     def aim(self, rows: Array, options: Options) -> None:
         if self.mission:
             self.mission.begin(rows, self.streams, "quaternion" in options)
-
-    def take_in(self, rows: Array | None) -> None:
-        if self.driver:
-            if rows is not None:
-                self.driver.forget(rows)
-            self.driver.take_in(self.measurement, self.action, rows)
 
     def _observe(self, rows: Array) -> None:
         _observe(rows, self.state, self.measured, self.software.sensed.size, self.observation)
@@ -289,7 +182,7 @@ class PostCapture(AttitudeTask):
 
     def arrivals(self) -> tuple[Array, Array]:
         craft, weights = self.craft, self._weights[1]
-        proof_steps = max(SHORTEST_PROOF_STEPS, PROOF_SHARE * self.manoeuvre_steps * bool(craft.modes))
+        proof_steps = max(SHORTEST_PROOF_STEPS, PROOF_SHARE * self.manoeuvre_steps if craft.modes else 0)
         arrived = self.steps - self._tallies["settled_step"] >= proof_steps
         left_s = np.maximum(self._stated_steps - self.steps, 0) * self.period_s
         holding_s = cost_of_holding_s(craft, self.state, self.plant.truth.bodies, left_s)
@@ -314,63 +207,20 @@ class PostCapture(AttitudeTask):
         }
 
     def panels(self) -> list[Panel]:
-        swing = Panel(SWING.label, [SWING.name], limit=self.settings.spacecraft.requirement.swing_deg, log=True)
-        panels = super().panels() + [swing] * bool(self.craft.modes) + (self.mission.panels() if self.mission else [])
+        panels, swing_deg = super().panels(), self.settings.spacecraft.requirement.swing_deg
+        if self.craft.modes:
+            panels.append(Panel(SWING.label, [SWING.name], limit=swing_deg, log=True))
+        if self.mission:
+            panels += self.mission.panels()
         if self._identifies:
             panels += health_panels(self.craft, self.software.hardware_side(True)[0])
         if self.software.estimator.calibrates:
             panels += calibration_panels(self.craft)
         return panels
 
-    def estimated_signals(self, pipeline: Pipeline) -> dict[str, Array]:
-        found = pipeline.health()
-        return calibration_signals(self.craft, self.plant.truth, found) if found else {}
-
-    def actuation_stage(self) -> Stage | None:
-        return self.software.hardware_side(self._identifies)[1]
-
-    def command_range(self) -> Array | None:
-        return np.concatenate([*self.craft.full_commands.values()]) if self.craft.hardware_count else None
-
-    def action_per_command(self) -> Array:
-        return torque_per_command(self.craft) / self.craft.max_torque_nm
-
-    def directions(self) -> dict[str, list[slice]]:
-        blocks = self.software.sensed + self.craft.mission
-        firsts = range(blocks.at("centres"), blocks.at("centres") + 3 * self.craft.cone_count, 3)
-        target = [blocks["target"]] if self.craft.has_target else []
-        return {"attitude": [blocks["attitude"]], "target": target, "cone": [slice(at, at + 3) for at in firsts]}
-
-    def monitored(self, pipeline: Pipeline) -> Pipeline:
-        stages = []
-        for stage in pipeline.stages:
-            stages += [stage, monitor_stage(self.craft, stage.parameters.signals)] if stage.is_law else [stage]
-        return self.chain(stages)
-
     def description(self) -> dict[str, str]:
         named = {"Name": self.settings.spacecraft.name} if self.settings.spacecraft.name else {}
         return named | super().description()
-
-    def estimate(self) -> tuple[list[Stage], Signals]:
-        stages, blocks = self.software.estimate()
-        return stages, Signals.of(blocks)
-
-    def estimate_stages(self) -> tuple[list[Stage], dict[str, slice]]:
-        (stages, signals), blocks = self.estimate(), self.software.sensed
-        first, count = signals.modes_at, self.craft.modes * bool(signals.modes_at)
-        modes = {"modes": slice(first, first + count), "mode_rates": slice(first + count, first + 2 * count)}
-        return stages, {
-            "quaternion": blocks["attitude"],
-            "rate": blocks["rate"],
-            **modes,
-            "wheel_speeds": blocks["wheel_speeds"],
-        }
-
-    def feature_stages(self) -> list[Stage]:
-        return self.software.features()
-
-    def controller(self, name: str) -> Policy:
-        return Law(self.chain(self.software.after_estimate(LAWS[name])))
 
 
 @kernel

@@ -47,7 +47,7 @@ class DescentPD(Policy):
 
 
 class TiltPD(Policy):
-    """Ours, for five thrusters: lean against the drift, and share what the moments leave as vertical thrust."""
+    """Lean against the drift on five thrusters, and share what the moments leave as vertical thrust."""
 
     LEAN_RAD_PER_M_S, MAX_LEAN_RAD, STIFFNESS, DAMPING, SINK_GAIN = 0.06, 0.15, 6000.0, 14000.0, 2.0
 

@@ -101,7 +101,7 @@ class Landing(Task):
         self.settings = settings = LandingSettings.parse(problem.env, "env")
         self._names, low, high = COMMANDS[settings.actuation]
         self.command_unit = ", ".join(self._names)
-        faults = ("thruster_weak", "thruster_off") * (settings.actuation == "thrusters")
+        faults = ("thruster_weak", "thruster_off") if settings.actuation == "thrusters" else ()
         self.perturbations = ("mass_light", "mass_heavy", "gravity_low", "gravity_high", *faults)
         super().__init__(
             problem,
@@ -128,7 +128,7 @@ class Landing(Task):
         self.record = np.zeros((count, RECORD_WIDTH))
 
     def _shifted(self, nominal: tuple[float, float], lower: str, higher: str) -> tuple[float, float]:
-        """The nominal range, or the one value that a robustness case fixes."""
+        """Return the nominal range, or the one value that a robustness case fixes."""
         if lower not in self.magnitudes and higher not in self.magnitudes:
             return nominal[0] - nominal[1], nominal[0] + nominal[1]
         value = nominal[0] - self.magnitudes.get(lower, 0.0) + self.magnitudes.get(higher, 0.0)

@@ -56,7 +56,7 @@ def _scalar_last(observation: Array, start: int) -> Quaternion:
 
 @helper
 def _situation(observation: Array, action: Array, memory: Array, geometry: Geometry, work: Array, out: Array) -> None:
-    """Memory: the target's last attitude, the time, and whether the chaser has collided."""
+    """The memory holds the target's last attitude, the time, and whether the chaser has collided."""
     chaser, target = _scalar_last(observation, 6), _scalar_last(observation, 13)
     position = rotate_back(chaser, scale(vector_at(observation, 0), geometry.range_m))
     axis = rotate_back(chaser, rotate(target, CORRIDOR_AXIS))
