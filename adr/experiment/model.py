@@ -6,7 +6,8 @@ from pydantic import Field, SerializeAsAny, field_validator
 
 from adr.agents.settings import AgentSettings, parse_agent
 from adr.envs.problem import Problem
-from adr.schema import Cores, Count, Episodes, Positive, Seed, Settings
+from adr.experiment.trainer_settings import TrainerSettings
+from adr.schema import Count, Episodes, Positive, Seed, Settings
 from adr.store.run_folder import RunFolder
 
 MAX_ENVS, MAX_BATCH = 100_000, 10_000_000
@@ -33,16 +34,6 @@ class EvaluationSettings(Settings):
     select: Literal["ranking", "reward"]
     suite: Literal["none", "robustness"]
     under_errors: bool = False
-
-
-class TrainerSettings(Settings):
-    accelerator: str
-    threads: Count
-    checkpoint_every_s: Positive
-    cores: Cores = None
-    tuned: bool = True
-    loggers: Any = None
-    callbacks: Any = None
 
 
 class WandbSettings(Settings):
