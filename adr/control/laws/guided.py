@@ -38,7 +38,7 @@ class Guide(NamedTuple):
 
 
 def guided_stage(craft: Spacecraft, signals: Signals) -> Stage:
-    """Return the stage, which reads a law's action followed by that law's inputs. Its size depends on the number of modes alone."""
+    """Return the stage. It reads a law's action, followed by that law's inputs."""
     scales = scales_of(craft, signals.modes_at or None)
     holdable_nms = craft.wheels.holdable_nms() if craft.wheel_count else 1.0
     momentum_nms = np.array([holdable_nms, craft.max_torque_nm.min() * craft.slew_time_s])
