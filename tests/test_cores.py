@@ -1,5 +1,6 @@
 """More cores change how long a command takes, and nothing else."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -118,11 +119,19 @@ def test_a_multirun_shares_the_cores_out(words, share, monkeypatch, tmp_path):
 
 @forks
 def test_jobs_run_in_other_processes_and_keep_their_order():
+    all_at_work = multiprocessing.get_context("fork").Barrier(3)
+
+    def job(index):
+        if index < 3:
+            all_at_work.wait(60)
+        return index, os.getpid()
+
     with using(3):
-        results = side_by_side([partial(lambda index: (index, os.getpid()), index) for index in range(300)])
+        results = side_by_side([partial(job, index) for index in range(300)])
         keep_in_process()
         assert set(side_by_side([os.getpid] * 3)) == {os.getpid()}
     assert [index for index, _ in results] == list(range(300)) and len({pid for _, pid in results}) == 3
+    assert results[0][1] == os.getpid()
 
 
 @forks
