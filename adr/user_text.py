@@ -1,48 +1,43 @@
 """Read text as people type and save it."""
 
-import codecs
+import math
 import re
 import warnings
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from adr.errors import UserError
 
-# Possessive, so that a long run of digits is not tried again from each of its places.
+# The pattern is possessive, so that a long run of digits is not tried again from each of its places.
 NUMBER = re.compile(r"[-+]?+([0-9]++[.,]?+[0-9]*+|\.[0-9]++)([eE][-+]?+[0-9]++)?+")
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
+WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # These spell ASCII with zero bytes.
+# Invisible marks are dropped. The control characters are what Latin-1 makes of an unknown encoding's letters.
+STRAY_CHARACTERS = dict.fromkeys([0xFEFF, 0x200B, 0x1A], "") | dict.fromkeys(range(0x80, 0xA0), "\ufffd")
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    """Decode a user's file, whatever its byte-order mark and line ends."""
+    """Decode a user's file, whatever its encoding and line ends."""
     if not path.is_file():
         raise UserError(f"{path} is not a file. Check the path.")
     if path.stat().st_size > limit_bytes:
         raise UserError(f"{path} is larger than the limit of {limit_bytes:,} bytes. Check the path, or shorten it.")
     raw = path.read_bytes()
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:4]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8" or b"\0" in raw:
-            raise UserError(f"{path} is not a text file, or is cut short. Save it as UTF-8 text.") from None
-        text = raw.decode("cp1252", errors="replace")
+    candidates = WIDE_ENCODINGS if b"\0" in raw else NARROW_ENCODINGS
+    # Numbers and units look like noise to the library, so it may not refuse a reading, or put one before valid UTF-8.
+    readings = from_bytes(raw, cp_isolation=candidates, threshold=math.inf, preemptive_behaviour=False)
+    reading = min(readings, key=lambda match: (match.encoding != "utf_8", match.encoding != "cp1252"), default=None)
+    if reading is None or "\0" in str(reading):
+        raise UserError(f"{path} is not a text file, or is cut short. Save it as UTF-8 text.")
+    if not reading.encoding.startswith("utf"):
         warnings.warn(
             f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8.", stacklevel=1
         )
-    if "\0" in text:
-        raise UserError(f"{path} is not a text file. Save it as plain text.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.translate({0xFEFF: None, 0x200B: None, 0x1A: None})
+    text = str(reading).replace("\r\n", "\n").replace("\r", "\n")
+    return text.translate(STRAY_CHARACTERS)
 
 
 def plain_signs(text: str) -> str:
-    """For numbers. Word processors turn a minus into a dash, and a space into one that does not break."""
+    """Restore the minus signs and the spaces in numbers, which word processors replace with lookalikes."""
     return re.sub("[\u2010-\u2014](?=[0-9.])", "-", text).translate({0xA0: " ", 0x202F: " ", 0x2212: "-"})
