@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ from conftest import python
 
 import adr
 from adr.dynamics.fingerprint import CompiledCode
+from adr.dynamics.kernel_cache import cache_folder
 
 OWN_KERNEL = {
     "constants": "GAIN = 2.0\n",
@@ -108,3 +110,11 @@ def test_kernels_that_two_processes_cached_do_not_share_symbols(tmp_path):
         "print(len({own.fndesc.mangled_name for own in sums.first_total.overloads.values()}))"
     )
     assert in_folder(tmp_path, script) == ["3.0", "5.0", "2"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has a folder of its own for caches")
+def test_the_environment_chooses_the_cache_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "xdg"))
+    assert cache_folder().parent == tmp_path / "xdg" / "adr"
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "numba"))
+    assert cache_folder().parent == tmp_path / "numba"

@@ -15,6 +15,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+import platformdirs
 from numba.core import serialize
 from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import NullCache
@@ -47,9 +48,9 @@ def processor() -> tuple[str, list[str]]:
 
 
 def cache_folder() -> Path:
-    """Unlike processors may share a home folder."""
+    """Return the cache's folder for this kind of processor. Different kinds may share a home folder."""
     chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    root = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "adr")
+    root = Path(chosen or platformdirs.user_cache_dir("adr", appauthor=False))
     name, features = processor()
     return root / f"{name}-{hashlib.sha256(str(features).encode()).hexdigest()[:8]}"
 

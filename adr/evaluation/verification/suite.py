@@ -23,7 +23,7 @@ from adr.evaluation import worst_case
 from adr.evaluation.baselines import aided
 from adr.evaluation.episodes import HANDED_OVER, summarise, to_rows
 from adr.evaluation.suites import Subject
-from adr.evaluation.text_tables import number
+from adr.evaluation.text_tables import number, text_table
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification import figures
 from adr.evaluation.verification.checks import CHECKS, Evidence, VerifySettings, fly_margins, gather, verdict
@@ -128,19 +128,8 @@ def _versions() -> str:
 
 def _text(rows: list[dict[str, Any]], rival: str) -> str:
     keys = ("label", "shown", "worst", "bound", "verdict", "rival")
-    lines = [
-        ("Check", "Value", "Worst model", "Limit", "Verdict", rival),
-        *(tuple(row[key] for key in keys) for row in rows),
-    ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    padded = (
-        [
-            cell.rjust(width) if i else cell.ljust(width)
-            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
-        ]
-        for line in lines
-    )
-    return "\n".join("  ".join(line).rstrip() for line in padded)
+    header = ("Check", "Value", "Worst model", "Limit", "Verdict", rival)
+    return text_table(header, [[row[key] for key in keys] for row in rows], label_count=1)
 
 
 def _keep_verdict(subject: Subject, changes: list[str]) -> list[str]:
