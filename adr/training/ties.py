@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import bdtr, stdtr
 
 from adr.dynamics.jit import Array
 from adr.envs.task import Metric
@@ -13,20 +12,21 @@ SIGNIFICANCE = 0.05
 
 
 def p_value(ours: Array, theirs: Array, is_rate: bool) -> float:
-    """The chance of so large a difference between equal policies: McNemar's exact test, or the paired t-test."""
+    """Return the chance of so large a difference between equal policies, by McNemar's exact or the paired t-test."""
+    from scipy import stats  # It is slow to import, and bad input must be refused at once.
+
     differences = np.where(np.isclose(ours, theirs, rtol=1e-9, atol=0), 0.0, ours - theirs)
-    count = len(differences)
-    if count < 2 or not differences.any():
+    if len(differences) < 2 or not differences.any():
         return 1.0
     if is_rate:
-        wins, losses = int((differences > 0).sum()), int((differences < 0).sum())
-        return min(1.0, 2 * float(bdtr(min(wins, losses), wins + losses, 0.5)))
-    error = differences.std(ddof=1) / np.sqrt(count)
-    return 2 * float(stdtr(count - 1, -abs(differences.mean()) / error)) if error else 0.0
+        return float(stats.binomtest(int((differences > 0).sum()), np.count_nonzero(differences)).pvalue)
+    if np.allclose(differences, differences[0], rtol=1e-12, atol=0):  # The t-test needs some spread.
+        return 0.0
+    return float(stats.ttest_1samp(differences, 0.0).pvalue)
 
 
 def p_values(best: Sequence[Row], other: Sequence[Row], perturbation: str, metrics: Sequence[Metric]) -> Row:
-    """The columns of comparison.csv that set a policy's episodes under one perturbation against the best policy's."""
+    """Return the columns of comparison.csv that test a policy against the best one, under one perturbation."""
 
     def column(episodes: Sequence[Row], name: str) -> Array:
         return np.array([row[name] for row in episodes if row["perturbation"] == perturbation])
