@@ -21,6 +21,7 @@ class EvaluationFolder:
         """`inputs` are the files that this evaluation reads. They stay."""
         pictures = [*task.probes, *(name for suite in task.scenarios.values() for name in suite)]
         names = [*(f"{name}.png" for name in pictures), *FILES] if (path / "results.csv").exists() else []
+        names = [*(name.replace(".png", ".pdf") for name in names if name.endswith(".png")), *names]
         kept = {file.resolve() for file in inputs}
         self.path, self._earlier = path, [path / name for name in names if (path / name).resolve() not in kept]
 

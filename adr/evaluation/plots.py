@@ -19,18 +19,22 @@ from adr.envs.task import Chart, Metric, Panel
 from adr.evaluation.episodes import Row, Table
 from adr.files import atomic
 
-for _chatty in ("fontTools", "matplotlib"):  # Hydra shows every library's INFO messages
+for _chatty in ("fontTools", "matplotlib"):  # Hydra shows every library's INFO messages.
     logging.getLogger(_chatty).setLevel(logging.WARNING)
 
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": "--", "linewidth": 1.0}
-MOST_POINTS = 200  # that a panel can tell apart
+MOST_POINTS = 200  # A panel cannot tell more points apart.
+COLUMN_WIDTH_IN = 3.4  # A run's panels are as wide as a paper's column, so that their text stays legible in print.
 SHADES = {"no_fix": ("no fix", "0.88"), "burning": ("burn", "#fde6c8")}
 
 
-def grid(count: int, columns: int = 3, size: tuple[float, float] = (4.4, 3.1)) -> tuple[Figure, list[Axes]]:
+def grid(
+    count: int, columns: int = 3, size: tuple[float, float] = (4.4, 3.1), dpi: int = 110
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure with `count` empty panels, each of `size` inches."""
     columns = 2 if count == 4 and columns == 3 else min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.3), dpi=dpi, layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for axis in axes:
         axis.grid(alpha=0.25)
@@ -46,8 +50,13 @@ def literal(text: object) -> str:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with atomic(path) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(scratch, dpi=110)
+    """Write the figure as the PNG file `path`, and beside it as a PDF."""
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi="figure")
+    figure.set_layout_engine(None)  # The panels are in place now, and placing them takes longer than drawing them.
+    # Publishers refuse matplotlib's default Type 3 fonts. With no date in it, the same picture gives the same file.
+    with atomic(path.with_suffix(".pdf")) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(scratch, dpi="figure", metadata={"CreationDate": None})
 
 
 def label_steps(axis: Axes) -> None:
@@ -58,7 +67,7 @@ def label_steps(axis: Axes) -> None:
 def learning_curve(
     rows: Sequence[Row], metrics: Sequence[Metric], baseline: Mapping[str, Mapping[str, float]], title: str
 ) -> Figure:
-    figure, axes = grid(len(metrics))
+    figure, axes = grid(len(metrics), size=(COLUMN_WIDTH_IN, 2.4), dpi=140)
     for axis, metric in zip(axes, metrics, strict=True):
         axis.plot(
             [row["step"] for row in rows], [row.get(metric.name, np.nan) for row in rows], marker=".", label="agent"
@@ -67,13 +76,13 @@ def learning_curve(
             axis.axhline(values[metric.name], label=name, **GUIDE)
         axis.set_title(metric.label)
         label_steps(axis)
-    axes[0].legend()
-    figure.suptitle(literal(title))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    figure.suptitle(literal(title), wrap=True)
     return figure
 
 
 def pareto(scores: Mapping[int, Mapping[str, float]], front: Sequence[int], names: Sequence[str]) -> Figure:
-    """Each numbered trial's two objectives."""
+    """Draw each numbered trial at its two objectives."""
     figure, (axis,) = grid(1, size=(6.0, 4.2))
     points = {number: [values[name] for name in names] for number, values in scores.items()}
     axis.plot(*np.transpose(list(points.values())), ".", color="0.6", label="trials")
@@ -86,7 +95,7 @@ def pareto(scores: Mapping[int, Mapping[str, float]], front: Sequence[int], name
 
 
 def _pulses(axis: Axes, signals: Table, panel: Panel) -> None:
-    """A bar for each period in which a thruster fires, as tall as its share of the period."""
+    """Draw a bar for each period in which a thruster fires, as tall as its share of the period."""
     time_s = signals["time_s"]
     for number, name in enumerate(panel.signals, start=1):
         share = signals[name] / (time_s[1] - time_s[0])
@@ -106,9 +115,33 @@ def _envelope(axis: Axes, time_s: Array, values: Array, window: int, label: str)
     return line
 
 
+def _positive(values: Array) -> Array:
+    """Raise zeros to the least other value, so that a signal that starts at rest does not stretch a log scale."""
+    others = values[values > 0]
+    return np.maximum(values, max(others.min(), 1e-6) if len(others) else 1e-6)
+
+
+def _legend_below(axis: Axes) -> None:
+    """The legend takes as many columns as fit under the panel."""
+    longest = max(map(len, axis.get_legend_handles_labels()[1]), default=0)
+    axis.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.6,
+        ncols=max(1, 46 // (longest + 4)),
+        fontsize="small",
+        frameon=False,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=0.9,
+        labelspacing=0.2,
+    )
+
+
 def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
-    panels = [panel for panel in panels if not panel.truth or panel.signals[0] in signals]  # others estimate nothing
-    figure, axes = grid(len(panels), size=(4.8, 3.8))
+    """Draw one episode. A panel of estimates is left out if the controller does not make them."""
+    panels = [panel for panel in panels if not panel.truth or panel.signals[0] in signals]
+    figure, axes = grid(len(panels), size=(COLUMN_WIDTH_IN, 3.0), dpi=150)
     for axis, panel in zip(axes, panels, strict=True):
         for name in SHADES.keys() & signals.keys() if panel.x == "time_s" else ():
             label, colour = SHADES[name]
@@ -124,7 +157,7 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
             continue
         window = len(signals[panel.x]) // MOST_POINTS if panel.averaged else 0
         for name, given in zip_longest(panel.signals, panel.names):
-            values = np.maximum(signals[name], 1e-6) if panel.log else signals[name]
+            values = _positive(signals[name]) if panel.log else signals[name]
             label = literal(f"{given:.20}") if given else name
             if window > 1:
                 line = _envelope(axis, signals[panel.x], values, window, label)
@@ -144,11 +177,10 @@ def episode(signals: Table, panels: Sequence[Panel], title: str) -> Figure:
             xlabel="Time (s)" if panel.x == "time_s" else panel.x,
         )
         axis.set_yscale("log" if panel.log else "linear")
-        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "frameon": False}
-        axis.legend(
-            fontsize="small" if len(panel.signals) < 7 else "xx-small", ncols=3 + len(panel.signals) // 7, **below
-        )
-    figure.suptitle(literal(title))
+        _legend_below(axis)
+    for axis in axes:
+        axis.title.set_fontsize("medium")
+    figure.suptitle(literal(title), wrap=True)
     return figure
 
 
