@@ -41,7 +41,9 @@ def mean_interval(values: Array) -> tuple[float, float]:
 
 def _half_width_over_runs(values: Array) -> Any:
     """The first axis holds the runs. A single one says nothing of how another seed would do."""
-    return _half_width(values.std(axis=0, ddof=1), len(values)) if len(values) > 1 else np.full(values.shape[1:], np.nan)
+    return (
+        _half_width(values.std(axis=0, ddof=1), len(values)) if len(values) > 1 else np.full(values.shape[1:], np.nan)
+    )
 
 
 def runs_interval(values: Array, episode_deviation: float = 0.0, starts: int = 1) -> tuple[Any, Any]:
