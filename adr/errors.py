@@ -13,7 +13,7 @@ class DivergedError(UserError):
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> UserError:
-    """The error for a name that is not among `known`, with the closest match."""
+    """Return the error for a name that is not among `known`, with the closest match."""
     options = list(known)
     close = get_close_matches(str(name), options, n=1)
     hint = f" Did you mean '{close[0]}'?" if close else ""

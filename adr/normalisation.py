@@ -53,6 +53,6 @@ def _saw_normalised_observations(model: Any) -> bool:
 
 
 def _starts_with_quaternion(observations: np.ndarray) -> bool:
-    """Four zeros count too, since they mean that the tracker has no fix."""
+    """Return whether each observation starts with a unit quaternion, or with the four zeros that mean no fix."""
     length = np.linalg.norm(observations.reshape(len(observations), -1)[:, :4], axis=1)
     return bool(((np.abs(length - 1) < UNIT_TOLERANCE) | (length == 0)).all())

@@ -13,11 +13,11 @@ MAX_YAML_DEPTH, MAX_YAML_VALUES = 12, 20_000
 def check_yaml_size(text: str, loader: Any) -> None:
     """Refuse deep nesting, and aliases that make a small file expand without bound, before anything is built."""
     count, opened, sizes = 0, list[tuple[str | None, int]](), dict[str | None, int]()
-    if re.search(rf"[\[{{]{{{MAX_YAML_DEPTH + 1}}}", text):  # the parser looks far ahead, and would give up first
+    if re.search(rf"[\[{{]{{{MAX_YAML_DEPTH + 1}}}", text):  # The parser looks far ahead, and would give up first.
         raise UserError(f"It is nested too deeply: the limit is {MAX_YAML_DEPTH} levels. Write it out more simply.")
     for event in yaml.parse(text, Loader=loader):
         if isinstance(event, yaml.AliasEvent):
-            count += sizes.get(event.anchor, MAX_YAML_VALUES)  # an anchor that is still open would repeat for ever
+            count += sizes.get(event.anchor, MAX_YAML_VALUES)  # An anchor that is still open would repeat for ever.
         elif isinstance(event, yaml.ScalarEvent):
             sizes[event.anchor] = 1 + len(event.value) // 100
             count += sizes[event.anchor]

@@ -1,4 +1,4 @@
-"""An episode as a GIF."""
+"""Animate an episode as a GIF."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -59,7 +59,7 @@ class Film:
 
 
 def write_gif(path: Path, task: Task, signals: Table, until_s: float) -> None:
-    """The task's scene beside its first panel that has a requirement."""
+    """Write a GIF of the task's scene, beside its first panel that has a requirement."""
     panel = next((panel for panel in task.panels() if panel.limit is not None), task.panels()[0])
     shown = {name: values[signals["time_s"] <= until_s] for name, values in signals.items()}
     film = Film(figure := Figure(figsize=(7.2, 3.2)))

@@ -19,12 +19,15 @@ Row = dict[str, Any]
 # Each use has its own random streams, so no reported episode was ever trained or selected on.
 TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION, TUNING, VERIFICATION = range(7)
 TIE_WEIGHT = 1e-13
-REDRAWN = "redrawn"  # marks an episode whose first draw was no real body
+REDRAWN = "redrawn"  # This column marks an episode whose first draw was no real body.
 HANDED_OVER = Metric("handed_over", "Handed to the law", is_rate=True)
 
 
 def fly(task: Task, policy: Policy, options: Options | None = None, watch: Callable[[], None] | None = None) -> Table:
-    """One episode in each of the task's rows. `watch` is called at the start and after each step."""
+    """Fly one episode in each of the task's rows, and return the metrics.
+
+    `watch` is called at the start and after each step.
+    """
     with progress("Flying", task.count * task.max_steps):
         policy.pipeline.follow(task.equip(policy.pipeline))
         try:
@@ -55,19 +58,19 @@ def _fly(task: Task, policy: Policy, options: Options | None, watch: Callable[[]
             if not flying.any():
                 advance(task.count * max(0, task.max_steps - flown))
                 break
-        if done.any():  # a finished row would otherwise fly on into states that overflow
+        if done.any():  # A finished row would otherwise fly on into states that overflow.
             observation = task.reset(done)
             policy.reset(done)
     return dict(metrics) | table
 
 
 def trace(task: Task, policy: Policy, options: Options | None = None) -> tuple[Table, Table]:
-    """The metrics of the task's episodes, and their signals as (time, episode) arrays."""
+    """Return the metrics of the task's episodes, and their signals as (time, episode) arrays."""
     moments: list[Table] = []
 
     def record() -> None:
         signals = {"time_s": task.steps * task.period_s, **task.signals()}
-        if moments:  # at the start, the estimator has not yet run
+        if moments:  # At the start, the estimator has not yet run.
             signals |= task.estimated_signals(policy.pipeline)
         moments.append({name: values.copy() for name, values in signals.items()})
 
@@ -90,9 +93,10 @@ def means(table: Table, metrics: Sequence[Metric]) -> dict[str, float]:
 
 
 def summarise(table: Table, metrics: Sequence[Metric]) -> Row:
-    """Each metric's mean under its own name, then its spread and its 95% interval, and then the broken limits."""
+    """Return a row with each metric's mean, spread and 95% interval, and then the counts of the broken limits."""
     row: Row = {**means(table, metrics), "episodes": len(table["length"])}
-    row |= means(table, [HANDED_OVER] * (HANDED_OVER.name in table))
+    if HANDED_OVER.name in table:
+        row |= means(table, [HANDED_OVER])
     for metric in metrics:
         values = table[metric.name]
         low, high = binomial_interval(int(values.sum()), len(values)) if metric.is_rate else mean_interval(values)
@@ -108,12 +112,15 @@ def to_rows(table: Table, **leading: Any) -> list[Row]:
 
 
 def rank(values: Mapping[str, Any], ranking: Sequence[str], metrics: Sequence[Metric]) -> tuple[float, ...]:
-    """A key under which better results are larger."""
+    """Return a key under which better results are larger."""
     signs = {metric.name: metric.sign for metric in metrics}
     return tuple(signs[name] * values[name] for name in ranking)
 
 
 def trial_value(results: Row, objective: str, sign: int, task: Task) -> float:
-    """Less is better. Trials that never succeed share one objective, so the last digits carry their order."""
+    """Return the value that a sweep minimises.
+
+    Trials that never succeed share one objective, so the last digits of the value carry their order.
+    """
     value = -sign * float(results[objective])
     return value - TIE_WEIGHT * (1 + abs(value)) * float(results[task.tie_break])

@@ -15,10 +15,10 @@ FILES = (
 
 
 class EvaluationFolder:
-    """An earlier evaluation stays whole until this one has something to write, and is then removed whole."""
+    """An evaluation's folder. An earlier evaluation in it stays until this one writes, and is then removed whole."""
 
     def __init__(self, path: Path, task: Task, inputs: Sequence[Path] = ()) -> None:
-        """`inputs` are the files that this evaluation reads. They stay."""
+        """Note the files of an earlier evaluation. `inputs` are those that this one reads, and they are kept."""
         pictures = [*task.probes, *(name for suite in task.scenarios.values() for name in suite)]
         names = [*(f"{name}.png" for name in pictures), *FILES] if (path / "results.csv").exists() else []
         names = [*(name.replace(".png", ".pdf") for name in names if name.endswith(".png")), *names]

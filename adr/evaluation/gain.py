@@ -1,4 +1,4 @@
-"""How much sooner a policy settles than the classical law that it builds on, or else than a tuned one."""
+"""Measure how much sooner a policy settles than the classical law that it builds on, or else than a tuned one."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ GAIN_METRIC = Metric(GAIN, "Gain over law (%)", +1)
 
 
 def law_of(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS) -> Row | None:
-    """Among rows of comparison.csv that share their episodes. The laws with the agent's own aids come first."""
+    """Return the row of the first of `laws` that is among these rows of comparison.csv, or None.
+
+    The rows must share their episodes. Those of laws behind the agent's estimator come first, and so are preferred.
+    """
     for name in laws:
         for row in rows:
             if row["policy"].split("+")[0] == name and "settling_time_s" in row:
@@ -20,7 +23,7 @@ def law_of(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS) -> Row | Non
 
 
 def with_gains(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS) -> list[Row]:
-    """The rows of comparison.csv, each with its gain where the task has one of these `laws`."""
+    """Return the rows of comparison.csv, each with its gain where the task has one of these `laws`."""
     conditions = {row["perturbation"] for row in rows}
     rivals = {name: law_of([row for row in rows if row["perturbation"] == name], laws) for name in conditions}
     return [

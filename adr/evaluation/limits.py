@@ -10,15 +10,15 @@ from adr.dynamics.jit import Array
 from adr.envs.task import Task
 from adr.envs.tasks.capture import PostCapture
 
-GUARD_ALLOWANCE = 1.05  # times the limit on the rate, which the guard knows only through the gyro
+GUARD_ALLOWANCE = 1.05  # The guard knows the rate only through the gyro, so it may pass its limit by this factor.
 MODEL_RANGE, PEAK_RATE = "model_range", "peak_rate_deg_s"
-EXCESS = "_excess"  # ends the name of a column that says by how much an episode broke a limit
+EXCESS = "_excess"  # A column with this ending says by how much an episode broke a limit.
 
 
 class Limit(NamedTuple):
     metric: str
     bound: float
-    sentence: str  # with places for the `bound`, how `often` it was broken, and the `worst` value
+    sentence: str  # It has places for the `bound`, how `often` it was broken, and the `worst` value.
     is_least: bool = False
 
 
@@ -50,7 +50,7 @@ def limits_of(task: Task) -> list[Limit]:
 
 
 class LimitWatch:
-    """For one batch of episodes. Make it right after their reset."""
+    """Measures by how much a batch of episodes breaks the limits. Make it right after their reset."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._limits = task, limits_of(task)

@@ -13,16 +13,16 @@ from adr.evaluation.trials import Trial, evaluate
 from adr.own.running import PartError
 
 THRESHOLD = 0.95
-FIRST_FACTOR, FACTOR_RANGE = 1 / 4, (1 / 1024, 128)  # of the task's own magnitude
+FIRST_FACTOR, FACTOR_RANGE = 1 / 4, (1 / 1024, 128)  # These multiply the task's default magnitude.
 BISECTIONS = 2
 
 
 def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: str) -> tuple[list[Row], float, str]:
-    """The rows of one perturbation by rising factor, the largest that held, and why the search stopped."""
+    """Return one perturbation's rows by rising factor, the largest factor that held, and why the search stopped."""
     rows: list[Row] = []
 
     def attempt(factor: float) -> bool | None:
-        """Whether the policy holds, or None where the task refuses that magnitude."""
+        """Return whether the policy holds, or None where the task refuses that magnitude."""
         try:
             result = evaluate(policy, [trial.under(trial.problem.own_perturbations | {name: magnitude * factor})])[1][0]
         except (PartError, DivergedError):
@@ -39,7 +39,7 @@ def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: s
             break
         if holds is not None:
             held, failed = (factor, failed) if holds else (held, factor)
-        factor *= 0.5 if failed else 2  # a policy that fails at once is searched downward
+        factor *= 0.5 if failed else 2  # A policy that fails at once is searched downward.
     for _ in range(BISECTIONS if held and failed else 0):
         middle = (held + failed) / 2
         held, failed = (middle, failed) if attempt(middle) else (held, middle)
@@ -48,7 +48,7 @@ def _curve(policy: Policy, trial: Trial, name: str, magnitude: float, success: s
 
 
 def margins(policy: Policy, trial: Trial) -> tuple[list[Row], list[Row]]:
-    """Every point tried, and for each perturbation the largest magnitude below the first that failed."""
+    """Return every point tried, and for each perturbation the largest magnitude below the first that failed."""
     task = trial.task(1)
     success, points, limits = success_metric(task, "margins").name, [], []
     for name, magnitude in (task.magnitudes or task.default_magnitudes).items():

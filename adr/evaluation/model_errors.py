@@ -13,7 +13,7 @@ DELAYS = ("delay", "random_delay")
 
 
 def on_exact_model(trial: Trial) -> Trial:
-    """The same sensors and disturbances, on the model as it is stated."""
+    """Return the trial with the same sensors and disturbances, on the model as it is stated."""
     task, problem = trial.task(1), trial.problem
     assert isinstance(task, PostCapture)
     errors = {*task.uncertainties, *DELAYS, "wrong_model"}
@@ -24,11 +24,14 @@ def on_exact_model(trial: Trial) -> Trial:
 
 
 def under_errors(trial: Trial, from_file: bool) -> Trial:
-    """Under `wrong_model`, or for a spacecraft file under its own uncertainty, which `env.ordinary_errors` widens."""
+    """Return the trial under `wrong_model`.
+
+    A spacecraft file flies under its stated uncertainty instead, which `env.ordinary_errors` widens.
+    """
     task, problem = trial.task(1), trial.problem
     if not isinstance(task, PostCapture):
         raise UserError(f"evaluation.under_errors does not apply to env={problem.env['name']}. Drop it.")
-    today = published_problem("rigid").env  # a stored run may be older than these errors
+    today = published_problem("rigid").env  # A stored run may be older than these errors.
     if not from_file:
         problem = problem.replace(env=with_newer_magnitudes(problem.env, today))
         return replace(

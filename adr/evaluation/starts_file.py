@@ -36,7 +36,7 @@ class Header:
 
 
 def read_starts(path: Path) -> dict[str, Array]:
-    """As reset options."""
+    """Read a file of starts, and return them as the options of a reset."""
     lines = plain_signs(read_text(path, MAX_BYTES)).split("\n")
     if too_long := [number for number, line in enumerate(lines, start=1) if len(line) > MAX_LINE]:
         raise UserError(f"{path}, line {too_long[0]} is longer than {MAX_LINE:,} characters. Shorten it.")
@@ -53,7 +53,8 @@ def read_starts(path: Path) -> dict[str, Array]:
         # A # starts a comment only where it is not the label of a whole row.
         labelled = 0 not in wanted and any(NUMBER.fullmatch(cells[i]) for i in header.quaternion if i < len(cells))
         if cells[0].startswith("#") and not labelled and not SPREADSHEET_ERROR.match(cells[0]):
-            skipped += [number] * (sum(bool(NUMBER.fullmatch(cell.lstrip("# "))) for cell in cells) >= 4)
+            if sum(bool(NUMBER.fullmatch(cell.lstrip("# "))) for cell in cells) >= 4:
+                skipped.append(number)
             remarks.append(" ".join(cells))
             continue
         if not starts and _is_units_row(cells, header):
@@ -116,7 +117,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the number of its line. A quoted cell may span lines."""
+    """Yield each row with the number of its line. A quoted cell may span lines."""
     below = lines[header.line :]
     if header.delimiter == " ":
         yield from ((number, _split(line, " ") or [""]) for number, line in enumerate(below, start=header.line + 1))
@@ -140,7 +141,7 @@ def _names(cells: list[str]) -> list[str]:
 
 
 def _find_header(path: Path, lines: list[str]) -> Header:
-    """The last line to name the columns before any numbers, since a title may name them too."""
+    """Return the last line that names the columns before any numbers, since a title may name them too."""
     found = None
     for index, line in enumerate(lines[:HEADER_WITHIN]):
         headers = [header for delimiter in ",;\t| " if (header := _as_header(path, index + 1, line, delimiter))]
@@ -163,9 +164,9 @@ def _find_header(path: Path, lines: list[str]) -> Header:
 
 
 def _as_header(path: Path, number: int, line: str, delimiter: str) -> Header | None:
-    cells = _split(
-        re.sub(r"^\s*+[#%]\s++", "", line) if delimiter == " " else line, delimiter
-    )  # as numpy.savetxt marks it
+    if delimiter == " ":  # numpy.savetxt marks its header as a comment.
+        line = re.sub(r"^\s*+[#%]\s++", "", line)
+    cells = _split(line, delimiter)
     names = _names(cells)
     for columns in QUATERNIONS:
         if set(columns) <= set(names):
@@ -176,7 +177,7 @@ def _as_header(path: Path, number: int, line: str, delimiter: str) -> Header | N
 
 
 def _rate_columns(path: Path, header: Header) -> dict[int, str]:
-    """The columns of the rates about x, y and z, each with any unit that its name gives."""
+    """Return the columns of the rates about x, y and z, each with any unit that its name gives."""
     found = sorted(
         (match[1].lower(), i, match[2])
         for i, cell in enumerate(header.cells)

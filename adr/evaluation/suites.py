@@ -28,15 +28,15 @@ PRINTED_ROWS = 12
 class Subject:
     name: str
     policy: Policy
-    trial: Trial  # its first episode is pictured, so a suite that searches puts its findings here
+    trial: Trial  # Its first episode is pictured, so a suite that searches puts its findings here.
     folder: EvaluationFolder
     verdicts: Verdicts
-    source: str = ""  # as policy= was typed
-    arguments: Sequence[str] = ()  # that choose this policy again
-    changes: Sequence[str] = ()  # the overrides that alter a trained policy's env, or a perturbation's size
-    failed: list[str] = field(default_factory=list)  # the checks, where a suite has them
-    believed: Problem | None = None  # a trained policy's own, where it flies a changed spacecraft
-    results: list[Row] = field(default_factory=list)  # as the suite has written them
+    source: str = ""  # This is policy= as it was typed.
+    arguments: Sequence[str] = ()  # These choose the same policy again.
+    changes: Sequence[str] = ()  # These overrides alter a trained policy's env, or a perturbation's size.
+    failed: list[str] = field(default_factory=list)  # A suite that has checks adds those that failed.
+    believed: Problem | None = None  # This is what a policy trained on, where it now flies a changed spacecraft.
+    results: list[Row] = field(default_factory=list)  # They are kept as the suite has written them.
 
     def write(self, episodes: Sequence[Row], results: Sequence[Row]) -> None:
         write_csv(self.folder.file("results.csv"), results)
@@ -122,7 +122,7 @@ def _record(policy: Policy, task: Task, options: Options) -> dict:
 
 
 def probe_suite(suite: str, subject: Subject) -> str:
-    """The policy beside the task's baseline, which gets the same estimator."""
+    """Probe the policy and the task's baseline, which gets the same estimator."""
     problem = subject.trial.problem
     task = make_task(problem)
     baseline = task.controllers[0]

@@ -27,7 +27,7 @@ class Trial:
     episodes: int
     seed: tuple[int, int]
     options: Options | None = None
-    label: str = ""  # where the problem's perturbations do not say what sets it apart
+    label: str = ""  # It is given where the problem's perturbations do not say what sets the trial apart.
 
     @property
     def name(self) -> str:
@@ -42,15 +42,15 @@ class Trial:
         return self.episodes * self.task(1).max_steps
 
     def draws(self, size: int | None = None) -> Iterator[tuple[int, Options]]:
-        """Equal batches of the episodes, with their sizes. They bound the memory, and each can have a core."""
+        """Yield the size and the reset options of equal batches. Batches bound the memory, and each can have a core."""
         source, parts = self.task(1), -(-self.episodes // (size or BATCH))
-        parts += parts % 2 * (parts > 1 and not size)  # so that two cores finish together
+        parts += parts % 2 * (parts > 1 and not size)  # An even number lets two cores finish together.
         for first, last in pairwise(self.episodes * part // parts for part in range(parts + 1)):
-            own = {
+            given = {
                 name: values[first:last] if self.episodes > 1 else values
                 for name, values in (self.options or {}).items()
             }
-            yield last - first, source.draw(last - first) | own
+            yield last - first, source.draw(last - first) | given
 
     def batches(self, size: int | None = None) -> Iterator[tuple[Task, Options]]:
         return ((self.task(count), options) for count, options in self.draws(size))
@@ -60,7 +60,7 @@ class Trial:
             return work(self.task(count), options)
 
         draws, results = self.draws(), []
-        while jobs := [partial(batch, *own) for own in islice(draws, BATCHES_AT_ONCE)]:
+        while jobs := [partial(batch, *draw) for draw in islice(draws, BATCHES_AT_ONCE)]:
             results += side_by_side(jobs)
         return results
 
@@ -69,7 +69,7 @@ class Trial:
             return joined(self.in_batches(lambda task, options: fly(task, policy, options)))
 
     def first_episode(self, policy: Policy) -> Table:
-        per_episode = self.episodes > 1  # then each option has a row for each episode
+        per_episode = self.episodes > 1  # Only then does each option have a row for each episode.
         options = {name: values[:1] if per_episode else values for name, values in (self.options or {}).items()}
         return first_episode(make_task(self.problem, 1, self.seed), policy, options)
 
@@ -77,16 +77,20 @@ class Trial:
         return Trial(self.problem.replace(perturb=dict(perturb)), self.episodes, self.seed, self.options)
 
     def robustness(self) -> list["Trial"]:
-        """Unperturbed, then each of the task's list, at any magnitude that the problem sets, then each own one."""
+        """Return the trials of `suite=robustness`.
+
+        The first is unperturbed. Then come the task's perturbations, at any magnitude that the problem sets, and the
+        user's.
+        """
         names = dict.fromkeys([*make_task(self.problem).robustness, *self.problem.own_perturbations])
         return [self.under({}), *(self.under({name: self.problem.perturb.get(name)}) for name in names)]
 
 
 def evaluate(policy: Policy, trials: Sequence[Trial]) -> tuple[list[Row], list[Row]]:
-    """A row for each episode, and a row for each trial."""
+    """Fly the policy in each trial. Return a row for each episode, and a row for each trial."""
     episodes, results = [], []
     with progress("Evaluating", sum(trial.steps for trial in trials)):
-        for trial, table in zip(trials, side_by_side([partial(own.fly, policy) for own in trials]), strict=True):
+        for trial, table in zip(trials, side_by_side([partial(trial.fly, policy) for trial in trials]), strict=True):
             name = trial.name
             episodes += to_rows(table, perturbation=name)
             results.append({"perturbation": name, **summarise(table, trial.task(1).all_metrics)})

@@ -18,14 +18,14 @@ from adr.user_text import read_text
 
 ROUNDS = 8
 ELITE_SHARE = 0.15
-SIGMA_LIMIT = 3.0  # no draw lies further from its mean
+SIGMA_LIMIT = 3.0  # No draw lies further from its mean.
 MAX_BYTES = 100_000_000
 
 
 def search(policy: Policy, trial: Trial) -> tuple[Trial, Table]:
-    """The cross-entropy method over an episode's draws.
+    """Search an episode's draws for failures, by the cross-entropy method.
 
-    Returns every failure, worst first, or else the one worst episode; and the metrics of all that were flown.
+    Return every failure, worst first, or else the one worst episode. Also return the metrics of all that were flown.
     """
     if not trial.task(1).magnitudes and not trial.task(1).states_uncertainty:
         trial = trial.under(dict.fromkeys(trial.task(1).uncertainties) | trial.problem.own_perturbations)
@@ -54,7 +54,7 @@ def save_cases(path: Path, cases: Trial) -> None:
 
 
 def read_cases(path: Path, case: int | None) -> Trial:
-    """Every saved case, or one, counted from 1."""
+    """Read every saved case, or only the one numbered `case`, counted from 1."""
     text = read_text(path, MAX_BYTES)
     try:
         saved = json.loads(text)

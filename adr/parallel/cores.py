@@ -7,23 +7,23 @@ from dataclasses import dataclass
 
 @dataclass
 class Allowance:
-    cores: int = 1  # a program that calls the library keeps its other cores
+    cores: int = 1  # A program that calls the library keeps its other cores.
     forks: bool = True
-    depth: int = 0  # of `using` within `using`
+    depth: int = 0  # It counts the `using` blocks that are open.
 
 
 allowance = Allowance()
 
 
 def available() -> int:
-    """Within the process's affinity and any container's quota."""
+    """Return how many cores the process's affinity and any container's quota allow."""
     import joblib
 
     return max(1, int(joblib.cpu_count()))
 
 
 def keep_in_process() -> None:
-    """For the rest of the command. Foreign code may have side effects, or threads that a fork would lose."""
+    """Forbid forks for the rest of the command. Foreign code may have side effects, or threads that they lose."""
     if allowance.cores > 1:
         allowance.forks = False
 

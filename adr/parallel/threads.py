@@ -11,16 +11,16 @@ from typing import Any, Generic, TypeVar
 
 from adr.parallel.cores import allowance
 
-SHORTEST_PART_S = 120e-6  # waking a thread and waiting for it takes about half of this
+SHORTEST_PART_S = 120e-6  # Waking a thread and waiting for it takes about half of this.
 Result = TypeVar("Result")
 
-_working: set[object] = set()  # the jobs that have been given a core
-_waiting: set[object] = set()  # those that their owner is waiting for, which frees its core
+_working: set[object] = set()  # These jobs have been given a core.
+_waiting: set[object] = set()  # The owners of these jobs are waiting for them, which frees their cores.
 
 
 @lru_cache(maxsize=1)
 def _pool(cores: int, flushes_denormals: bool) -> ThreadPoolExecutor:
-    """A thread rounds as the one that made it did, so a change in that takes new threads."""
+    """Return the pool. A thread rounds as the one that made it did, so a change in rounding takes new threads."""
     return ThreadPoolExecutor(cores, "adr")
 
 
@@ -38,7 +38,7 @@ def spare_cores() -> int:
 
 
 class Beside(Generic[Result]):
-    """`function(*arguments)` on another core. If none has begun it by the time it is needed, its owner runs it."""
+    """A call of `function(*arguments)` on another core. If none has begun it when it is needed, its owner runs it."""
 
     def __init__(self, function: Callable[..., Result], *arguments: Any) -> None:
         self._function, self._arguments = function, arguments
@@ -65,7 +65,7 @@ class Beside(Generic[Result]):
 
 
 def together(function: Callable[[int], None], parts: int) -> None:
-    """`function(part)` for each part, all at once."""
+    """Call `function(part)` for each part, all at once."""
     others = [Beside(function, part) for part in range(1, parts)]
     try:
         function(0)
@@ -81,17 +81,18 @@ class RowSplitter:
         self._row_s = 0.0
 
     def __call__(self, function: Callable[[Any, int], None], rows: Any) -> None:
-        """`function(rows, part)`. Parts that run at once have different numbers, by which to pick a work space."""
+        """Call `function(rows, part)` on each part of the rows. A part's number picks its work space."""
         if allowance.cores == 1:
             return function(rows, 0)
         count = len(rows)
         parts = max(1, min(1 + spare_cores(), count, int(count * self._row_s / SHORTEST_PART_S)))
 
         def run(part: int) -> None:
-            own, began = rows[count * part // parts : count * (part + 1) // parts], time.perf_counter()
-            function(own, part)
-            if not part and len(own):  # it rises slowly, since a call may have compiled or been interrupted
-                self._row_s = min((time.perf_counter() - began) / len(own), 2 * self._row_s + 1e-7)
+            its_rows, began = rows[count * part // parts : count * (part + 1) // parts], time.perf_counter()
+            function(its_rows, part)
+            # The estimate rises slowly, since a call may have compiled or been interrupted.
+            if not part and len(its_rows):
+                self._row_s = min((time.perf_counter() - began) / len(its_rows), 2 * self._row_s + 1e-7)
 
         return together(run, parts)
 

@@ -23,17 +23,17 @@ class Killed:
 
 
 def exit_on_signal(number: int, frame: object) -> NoReturn:
-    """A signal handler that lets `finally` blocks run."""
+    """Handle a signal by exiting in a way that lets `finally` blocks run."""
     raise SystemExit(128 + number)
 
 
 def _follow_parent(lifeline: Any) -> None:
-    """The system closes the parent's end however the parent ends, so this also notices a SIGKILL."""
+    """Send this process a SIGTERM when the parent's end of the pipe closes, as it does even on a SIGKILL."""
     with suppress(EOFError, OSError):
         lifeline.recv()
     if sys.platform == "win32":
         signal.raise_signal(signal.SIGTERM)
-    else:  # only a signal to the main thread wakes it from a wait
+    else:  # Only a signal to the main thread wakes it from a wait.
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
 
 
@@ -52,14 +52,14 @@ def _serve(pipe: Any, lifeline: Any) -> None:
             while True:
                 pipe.send(_outcome(pipe.recv()))
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # it is ending already, and must finish its exit handlers
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # It is ending already, and must finish its exit handlers.
 
 
 class _Worker:
     def __init__(self, threads: int) -> None:
         from joblib.externals.loky.backend import get_context
 
-        context = get_context("loky")  # unlike multiprocessing's own, it does not run the user's script again
+        context = get_context("loky")  # Unlike multiprocessing's spawn, it does not run the user's script again.
         self.pipe, far_pipe = context.Pipe()
         far_lifeline, self._lifeline = context.Pipe(duplex=False)
         limits = dict.fromkeys(THREAD_LIMITS, str(threads))
@@ -71,11 +71,11 @@ class _Worker:
     def begin(self, job: Callable[[], Any]) -> None:
         from joblib import wrap_non_picklable_objects
 
-        with suppress(ConnectionError):  # reading the result will show that it has ended
+        with suppress(ConnectionError):  # Reading the result will show that it has ended.
             self.pipe.send(wrap_non_picklable_objects(job, keep_wrapper=False))
 
     def dismiss(self) -> None:
-        """An idle worker ends by itself. A busy one gets a SIGTERM, on which a run saves."""
+        """Tell the worker to end. An idle one ends by itself, and a busy one gets a SIGTERM, on which a run saves."""
         self.pipe.close()
         self._lifeline.close()
 

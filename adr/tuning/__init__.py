@@ -1,1 +1,1 @@
-"""Optimising the gains of the classical law."""
+"""Search for the gains of the classical controllers."""

@@ -21,19 +21,22 @@ from adr.tuning.open_loop import OpenLoop
 from adr.tuning.population import Population
 from adr.tuning.search import SEED
 
-MANOEUVRES = 3.5  # the length of a tuning episode
-RELIABLE = 0.9973  # what verification asks for
-PEAK_DB, ACCEPTED_DB, VERIFIED_DB = 5.2, 5.6, 6.0  # on the worst model. Verification's 30° need 5.7
-PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0  # manoeuvres for each dB: at first, and while the margins are still lacking
+MANOEUVRES = 3.5  # A tuning episode lasts this many manoeuvres.
+RELIABLE = 0.9973  # Verification asks for this probability of holding.
+PEAK_DB, ACCEPTED_DB, VERIFIED_DB = 5.2, 5.6, 6.0  # These hold on the worst model. Verification's 30° need 5.7 dB.
+# A dB costs this many manoeuvres: at first, and while the margins are still lacking.
+PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0
 PROBE = Sines(steps=256, lines=50, groups=1)
-MODE_CYCLES, LONGEST_PROBE = 11, 1024  # of the slowest mode in a probe, or its narrow peak would be missed
+# A probe spans this many cycles of the slowest mode, or its narrow peak would be missed.
+MODE_CYCLES, LONGEST_PROBE = 11, 1024
 DRAWN_MODELS, WORST_KEPT = 12, 3
-EXTREME_MODELS, SCREENED_ON = 12, 8  # whose open loops are measured beside the corners'; the worst of all
+# The open loops of this many extremes are measured beside the corners', and the worst few screen the candidates.
+EXTREME_MODELS, SCREENED_ON = 12, 8
 
 
 def fly_candidates(
     problem: Problem,
-    own: PostCapture,
+    nominal_task: PostCapture,
     tables: Array,
     starts: int,
     steps: int,
@@ -41,17 +44,17 @@ def fly_candidates(
     law: Tunable = PD_TUNED,
     gains_db: Array | None = None,
 ) -> Table:
-    """Every candidate on the same episodes, as (candidate, episode)."""
+    """Fly every candidate on the same episodes, and return the metrics as (candidate, episode)."""
     task = make_task(problem, len(tables) * starts, (SEED, TUNING, draw))
     task.max_steps = steps
     episodes = task.draw(starts) | ({} if gains_db is None else {"torque_factor": 10 ** (gains_db / 20)})
     options = {name: np.concatenate([values] * len(tables)) for name, values in episodes.items()}
-    table = fly(task, Population(own, tables, law), options)
+    table = fly(task, Population(nominal_task, tables, law), options)
     return {name: values.reshape(len(tables), starts) for name, values in table.items()}
 
 
 def hopeless(task: PostCapture) -> bool:
-    """Without identification, no gains give margins with every debris, so no time is spent on the search for them."""
+    """Return whether no gains can have margins, as with several debris and no identification."""
     return task.craft.debris_count > 1 and not task.estimate()[1].vehicle_at
 
 
@@ -63,14 +66,15 @@ class Judge:
     ) -> None:
         self.problem, self.task, self.law = problem, task, law
         self.steps, self.starts, self.budget_us = steps, starts, budget_us
-        self.damps, self.most_held = law.damps(task.craft), 0.0  # of any candidate so far
+        # `most_held` is the best share of any candidate so far.
+        self.damps, self.most_held = law.damps(task.craft), 0.0
         self._gains_db: Array | None = None
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
-        # Verification's own frequencies. Where they take long, fewer episodes share them.
+        # These are verification's frequencies. Where they take long, fewer episodes share them.
         self.sines = replace(self.pace.sines, groups=max(1, Sines.groups * Sines.steps // self.pace.sines.steps))
         self.kept, self.probe = WORST_KEPT + (len(self.worst) > 1), PROBE
-        narrow = self.models.varied.any() or self.damps  # the peaks of a wrong or a closely followed mode
+        narrow = self.models.varied.any() or self.damps  # A wrong or a closely followed mode has a narrow peak.
         if task.craft.modes and narrow and task.estimate()[1].modes_at and not hopeless(task):
             cycle = 2 * np.pi / (task.craft.frequency_rad_s.min() * task.period_s)
             self.probe = Sines(int(np.clip(MODE_CYCLES * cycle, PROBE.steps, LONGEST_PROBE)), lines=100, groups=1)
@@ -78,17 +82,17 @@ class Judge:
 
     @property
     def needs_open_loops(self) -> bool:
-        """Where modes that are not to be damped leave few gains with margins. Peaks then come from these."""
+        """Whether peaks must come from the open loops, because undamped modes leave few gains with margins."""
         return self.probe is not PROBE and not self.damps
 
     @property
     def whole_episodes(self) -> tuple[int, int]:
-        """How many the last choice flies of each candidate, and their steps."""
+        """The number of episodes that each candidate flies for the last choice, and the steps in each."""
         steps = min(self.task.max_steps, 4 * self.steps)
         return int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300)), steps
 
     def with_torques(self, gains_db: Array, steps: int) -> "Judge":
-        """One that flies an episode for each of these gains on the torque, which the law does not know of."""
+        """Return a judge that flies one episode for each of these gains on the torque, which the law is not told of."""
         other = copy(self)
         other.starts, other.steps, other._gains_db = len(gains_db), steps, gains_db
         return other
@@ -102,7 +106,7 @@ class Judge:
             self.open_loop.add(np.vstack([self.models.nominal(), self.models.corners(), extremes]))
 
     def screen(self, tables: Array, mean: Array, peak_db: float) -> Array:
-        """The dB that each lacks, on the models that are worst for the search's mean."""
+        """Return the dB that each candidate lacks, on the models that are worst for the search's mean."""
         worst = np.argsort(-self.open_loop.peaks_db(mean[None], self.law)[0])[:SCREENED_ON]
         return np.maximum(self.open_loop.peaks_db(tables, self.law, worst).max(axis=1) - peak_db, 0)
 
@@ -115,14 +119,14 @@ class Judge:
         return peaks_db(response, ringing=undamped and sines is self.probe)
 
     def _peak_db(self, tables: Array, sines: Sines) -> Array:
-        """Of each candidate, on the worst models so far."""
+        """Return each candidate's peak, on the worst models so far."""
         if self.open_loop and sines is self.probe:
             return self.open_loop.peaks_db(tables, self.law).max(axis=1)
         points = np.tile(self.worst, (len(tables), 1))
         return self._peaks_db(points, tables, sines).reshape(len(tables), -1).max(axis=1)
 
     def _keep_worst(self, points: Array, table: Array, sines: Sines) -> float:
-        """Of these models, the worst for each peak by turns. Returns the highest peak."""
+        """Keep the worst of these models for each peak by turns, and return the highest peak."""
         peaks = self._peaks_db(points, table[None], sines)
         self.worst = self.models.distinct(points[np.argsort(-peaks, axis=0).ravel()])[: self.kept]
         return float(peaks.max())
@@ -137,7 +141,10 @@ class Judge:
             )
 
     def lacking_db(self, table: Array) -> float:
-        """By verification's own sines. The probe can miss a mode's narrow peak, so there they survey too."""
+        """Return the dB that the gains lack, by verification's sines.
+
+        The probe can miss a mode's narrow peak, so where there are modes, those sines survey the models too.
+        """
         self.find_worst(table)
         points = self.worst
         if self.probe is not PROBE and not self.open_loop:
@@ -150,18 +157,18 @@ class Judge:
 
     def prefers(self, table: Array, other: Array) -> bool:
         self._keep_worst(self.models.corners(), other, self.probe)
-        own, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
-        return bool(own < others)
+        cost, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
+        return bool(cost < others)
 
     def best_of(self, tables: Array) -> Array:
         return tables[self.cost(tables, 0, PEAK_DB, PEAK_PRICE).argmin()]
 
     def is_reliable(self, table: Array, draw: int) -> bool:
-        """Whole episodes show rare failures that the search's few short ones miss."""
+        """Return whether the gains hold in whole episodes, which show failures that the search's short ones miss."""
         return bool(self._fly(table[None], *self.whole_episodes, draw)["held"].mean() >= RELIABLE)
 
     def most_reliable(self, means: Array) -> Array:
-        """Of five from the search's way. One with margins goes before all without."""
+        """Return the most reliable of five means along the search. Any with margins goes first."""
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
         table = self._fly(candidates, *self.whole_episodes, len(means) + 1)
         verified = self._peak_db(candidates, self.sines) <= ACCEPTED_DB
@@ -170,15 +177,14 @@ class Judge:
         ]
 
     def holds_more(self, table: Array, other: Array, draw: int) -> bool:
-        own, others = self._fly(np.array([table, other]), *self.whole_episodes, draw)["held"].mean(axis=1)
-        return bool(own > others)
+        held, others = self._fly(np.array([table, other]), *self.whole_episodes, draw)["held"].mean(axis=1)
+        return bool(held > others)
 
     def cost(self, tables: Array, generation: int, peak_db: float, price: float) -> Array:
-        """In manoeuvres: the reward lost, the episodes not held, and the margins lacking."""
+        """Return each candidate's cost in manoeuvres, for reward lost, episodes not held and margins lacking."""
         groups = np.array_split(tables, min(len(tables), allowance.cores) if can_fork() else 1)
-        costs, held = zip(
-            *side_by_side([partial(self._cost, own, generation, peak_db, price) for own in groups]), strict=True
-        )
+        jobs = [partial(self._cost, group, generation, peak_db, price) for group in groups]
+        costs, held = zip(*side_by_side(jobs), strict=True)
         self.most_held = max(self.most_held, *held)
         return np.concatenate(costs)
 
@@ -188,7 +194,7 @@ class Judge:
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
         paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
         lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid
-        if self.task.craft.limits_swing:  # tells apart the candidates that all fail
+        if self.task.craft.limits_swing:  # This tells apart the candidates that all fail.
             lost += np.log(np.maximum(np.radians(table["swing_deg"]) / self.task.craft.swing_limit_rad, 1.0))
         lacking_db = np.maximum(self._peak_db(tables, self.probe) - peak_db, 0) if price else 0.0
         return lost.mean(axis=1) + price * lacking_db, table["held"].mean(axis=1).max()

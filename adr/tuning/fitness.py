@@ -1,4 +1,4 @@
-"""Whether the tuned law can fly a spacecraft at all. An agent that steers it cannot mend one that does not."""
+"""Check that the tuned law can fly a spacecraft at all. An agent that steers it cannot mend one that cannot."""
 
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from adr.parallel.forks import side_by_side
 
 EPISODES, USABLE = 30, 0.5
 COMPARED, CLEARLY_MORE_HELD, CLEARLY_SOONER = 64, 0.04, 0.97
-MANOEUVRES = 6  # in an episode at least, so that a short one is not held against the law
+MANOEUVRES = 6  # An episode lasts at least this many, so that a short one is not held against the law.
 
 
 class Fitness(NamedTuple):
@@ -35,7 +35,7 @@ class Fitness(NamedTuple):
     def __str__(self) -> str:
         margins = f"a phase margin of {self.phase_margin_deg:.0f}° and a sensitivity peak of {self.peak_db:.1f} dB"
         found = margins if np.isfinite(self.phase_margin_deg) else "no margins that could be measured"
-        short = " Tuning fell SHORT of a law that always holds." * (self.usable and self.falls_short)
+        short = " Tuning fell SHORT of a law that always holds." if self.usable and self.falls_short else ""
         return f"The tuned law holds in {self.held} of {EPISODES} episodes. On the nominal model it has {found}.{short}"
 
 
@@ -46,12 +46,12 @@ class Trait(NamedTuple):
     rings: bool = False
 
     def __str__(self) -> str:
-        rings = ", but RINGS on at a corner of the uncertainty" * self.rings
+        rings = ", but RINGS on at a corner of the uncertainty" if self.rings else ""
         return f"{self.law} holds in {self.held:.0%} and settles in {self.settling_s:.3g} s{rings}"
 
 
 def compare_laws(problem: Problem) -> list[Trait]:
-    """The better one first. Where these few episodes cannot tell them apart, that is `pd_tuned`."""
+    """Fly both laws, and return the better one first. Where a few episodes cannot tell, that is `pd_tuned`."""
     bare = problem.without_own_parts().replace(perturb={}).with_env(reserve={})
 
     def trait(law: str) -> Trait:
@@ -68,7 +68,7 @@ def compare_laws(problem: Problem) -> list[Trait]:
 
 
 def fitness_of(problem: Problem) -> Fitness:
-    """With no perturbation, and by a short probe. Verification measures more closely."""
+    """Measure the tuned law with no perturbation and a short probe. Verification measures more closely."""
     bare = problem.without_own_parts().replace(perturb={})
     task = make_task(bare, EPISODES, (0, TUNING))
     assert isinstance(task, PostCapture)

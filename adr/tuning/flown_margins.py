@@ -9,23 +9,28 @@ from adr.tuning.candidates import LATE_PEAK_PRICE, PEAK_DB, Judge
 from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import POPULATION, Search
 
-MARGINS_DB = 6.0, -6.0  # what verification asks for
+MARGINS_DB = 6.0, -6.0  # Verification asks for these.
 # Too few episodes are flown to count the 2% that may fail. So the spread of their settling times stands in.
-SPREADS = 5.0  # standard deviations from their mean to the hold window. A ringing stack gives a long tail
+SPREADS = 5.0  # The hold window must lie this many deviations after their mean. A ringing stack gives a long tail.
 GENERATIONS = 8
-STARTS, STARTS_OF_A_MARGIN = 6, 2  # in a generation. The rest keep their torque, so that the law stays quick
-EPISODE_SHARE = 0.8  # of a whole one, so that a candidate with no time to spare counts as not holding
-DEVIATION = 0.5  # of the search's first
+# Of a generation's starts, this many fly each margin. The rest keep their torque, so that the law stays quick.
+STARTS, STARTS_OF_A_MARGIN = 6, 2
+# Episodes are cut to this share, so that a candidate with no time to spare counts as not holding.
+EPISODE_SHARE = 0.8
+DEVIATION = 0.5  # It is a share of the search's first deviation.
 
 
 def needs_flown_margins(judge: Judge) -> bool:
-    """Not `lqr`: it has them on `tug` unasked, and where it lacked them this search did not find them."""
+    """Return whether the search must fly the gain margins.
+
+    It never does for `lqr`, which has them on `tug` unasked. Where `lqr` lacked them, this search did not find them.
+    """
     craft = judge.task.craft
     return judge.law is PD_TUNED and judge.needs_open_loops and (craft.has_fast_modes or craft.has_jointed_parts)
 
 
 def expected_flown_steps(judge: Judge) -> int:
-    """If one is lacking."""
+    """Return the steps that the flown margins take if one of them is lacking."""
     checked, steps = judge.whole_episodes
     return needs_flown_margins(judge) * round(checked + GENERATIONS * POPULATION * STARTS * EPISODE_SHARE) * steps
 
@@ -35,7 +40,7 @@ def lacking_margins_db(judge: Judge, table: Array, draw: int) -> list[float]:
     gains_db = np.resize(MARGINS_DB, count)
     settling_s = judge.with_torques(gains_db, steps).settling_times_s(table, draw)
     each = {db: settling_s[gains_db == db] for db in MARGINS_DB}
-    return [db for db, own in each.items() if own.mean() + SPREADS * own.std() > hold_from_s]
+    return [db for db, times_s in each.items() if times_s.mean() + SPREADS * times_s.std() > hold_from_s]
 
 
 def mend_flown_margins(gains: Search, judge: Judge, first_deviation: Array) -> None:

@@ -11,33 +11,39 @@ from adr.tuning.candidates import PEAK_DB, Judge
 from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import SEED
 
-HOLDING_GAINS = [SLOPE, RATE_GAIN, STIFFNESS, DAMPING, DISTURBANCE]  # the first two are searched as logarithms
+HOLDING_GAINS = [SLOPE, RATE_GAIN, STIFFNESS, DAMPING, DISTURBANCE]  # The first two are searched as logarithms.
 BOUNDS = np.array([np.log((0.02, 0.45)), np.log((0.05, 1.5)), (-1.2, 0.5), (-1.2, 0.5), (-0.6, 0.5)])
-DB_PRICE, RINGING_PRICE = 2.0, 3.0  # for each dB, and for each factor of e
-SPEED_WORTH = np.array([2, 4, 1, 2]) / 12  # of each logarithm. The least agile axis counts twice
+DB_PRICE, RINGING_PRICE = 2.0, 3.0  # These are paid for each dB, and for each factor of e.
+SPEED_WORTH = np.array([2, 4, 1, 2]) / 12  # These weigh each logarithm. The least agile axis counts twice.
 GENERATIONS, MODELS, REVISIONS = 20, 8, 3
 
 
 def holding_loop(judge: Judge, table: Array, db_price: float = DB_PRICE, revisions: int = REVISIONS) -> Array:
-    """`table`, with those gains replaced that act near the target. A gain that is zero has nothing to act on."""
+    """Return `table` with new values for the gains that act near the target. A gain that is zero stays zero."""
     from scipy.optimize import differential_evolution
 
     open_loop = judge.open_loop
 
     def tables(points: Array) -> Array:
-        own, found = points.T.reshape(-1, len(HOLDING_GAINS), 2).copy(), np.tile(table, (points.shape[1], 1, 1))
-        own[:, :2] = np.exp(own[:, :2])
-        found[:, HOLDING_GAINS] = own * (table[HOLDING_GAINS] != 0)
+        gains, found = points.T.reshape(-1, len(HOLDING_GAINS), 2).copy(), np.tile(table, (points.shape[1], 1, 1))
+        gains[:, :2] = np.exp(gains[:, :2])
+        found[:, HOLDING_GAINS] = gains * (table[HOLDING_GAINS] != 0)
         return found
 
     def cost(points: Array, models: Array) -> Array:
-        lacking_db = np.maximum(open_loop.peaks_db(own := tables(points), PD_TUNED, models).max(axis=1) - PEAK_DB, 0)
-        return db_price * lacking_db + RINGING_PRICE * open_loop.log_ringing(own, PD_TUNED) - SPEED_WORTH @ points[:4]
+        lacking_db = np.maximum(
+            open_loop.peaks_db(candidates := tables(points), PD_TUNED, models).max(axis=1) - PEAK_DB, 0
+        )
+        return (
+            db_price * lacking_db
+            + RINGING_PRICE * open_loop.log_ringing(candidates, PD_TUNED)
+            - SPEED_WORTH @ points[:4]
+        )
 
     models, population = np.linspace(0, len(open_loop) - 1, MODELS).astype(int), "latinhypercube"
     options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 0, "popsize": 8, "rng": SEED}
     options |= {"maxiter": GENERATIONS, "recombination": 0.9, "mutation": (0.4, 0.8)}
-    for revision in range(revisions):  # each on the models that are worst for the best few of the last
+    for revision in range(revisions):  # Each uses the models that are worst for the best few of the last.
         found = differential_evolution(cost, np.repeat(BOUNDS, 2, axis=0), (models,), init=population, **options)
         population, best = found.population, found.population[np.argsort(found.population_energies)[:MODELS]]
         if revision < revisions - 1:

@@ -31,51 +31,52 @@ from adr.spacecraft.model import Spacecraft
 
 
 class Tunable(NamedTuple):
-    name: str  # of the controller, and of its key under `env`
-    gains: tuple[str, ...]  # those for cones come last
+    name: str  # It names the controller, and its key under `env`.
+    gains: tuple[str, ...]  # Those for cones come last.
     logarithmic: tuple[str, ...]
     table: Callable[[Gains], Array]
-    first_search: Callable[[PostCapture], tuple[Array, Array]]  # the mean and the deviation to start from
-    other_starts: Callable[[PostCapture, Array], list[Array]]  # beside that mean. The best of them takes its place
-    screened: int  # candidates that are drawn for each one that flies, where their margins cost nothing
+    first_search: Callable[[PostCapture], tuple[Array, Array]]  # It gives the first mean and deviation.
+    other_starts: Callable[[PostCapture, Array], list[Array]]  # The best of these takes the place of that mean.
+    screened: int  # This many candidates are drawn for each one that flies, where their margins cost nothing.
     stage: Callable[[Spacecraft, None, Signals], Stage]
-    row: Callable[[Spacecraft, Array, Signals], Array]  # what that stage takes behind its inputs
+    row: Callable[[Spacecraft, Array, Signals], Array]  # It gives what that stage takes behind its inputs.
 
     def rows_of(self, *names: str) -> Array:
         return np.isin(self.gains, names)
 
     def damps(self, craft: Spacecraft) -> bool:
-        """Whether it has a weight on the swing, and is asked to bring that down."""
+        """Return whether it has a weight on the swing, and is asked to bring that down."""
         return craft.limits_swing and "swing" in self.gains
 
 
 def _lag_factor(task: PostCapture) -> float:
-    """How much faster than Envisat's the loop can be, with the delay that its estimator does not predict over."""
+    """Return how much faster than Envisat's the loop can be, given the delay that its estimator cannot predict."""
     craft = task.real_craft()
     unseen_s = (craft.uncertainty.delay + craft.delay_s) * (0.3 if task.estimate()[1].torque_at else 1.0)
     return min(2.0, max(craft.time_unit_s, craft.period_s) / (craft.period_s + unseen_s))
 
 
 def _thrift(craft: Spacecraft) -> float:
-    """Propellant pays for a gentler slew."""
+    """Return the factor on a slew's pace. A gentler slew saves propellant."""
     return 0.6 if craft.thruster_count and not craft.wheel_count else 1.0
 
 
 def _first_gains(task: PostCapture) -> tuple[Array, Array]:
-    """A gain with nothing to act on stays at zero."""
+    """Return the mean and the deviation that the search starts from. A gain with nothing to act on stays at zero."""
     signals, table = task.estimate()[1], gain_table(FIRST_GUESS)
     table[[SLOPE, RATE_GAIN]] *= _lag_factor(task) ** np.array([[0.5], [1.0]])
     table[[BRAKING, TOP_RATE]] *= _thrift(task.craft)
     deviation = np.where(PD_TUNED.rows_of(*PD_TUNED.logarithmic), 0.35, 0.3)[:, None] * np.ones_like(table)
     deviation[[STIFFNESS, DAMPING]] *= 0.1 if task.craft.has_fast_modes else 1.0
-    absent = ["mode_stiffness", "mode_damping"] * (not (task.craft.modes and signals.modes_at))
-    absent += ["disturbance"] * (not signals.torque_at)
+    absent = [] if task.craft.modes and signals.modes_at else ["mode_stiffness", "mode_damping"]
+    if not signals.torque_at:
+        absent.append("disturbance")
     table[PD_TUNED.rows_of(*absent)] = deviation[PD_TUNED.rows_of(*absent)] = 0.0
     return table, deviation
 
 
 def _other_gains(task: PostCapture, first: Array) -> list[Array]:
-    """Gentler slews, and slower loops that ignore the modes."""
+    """Return further starts for `pd_tuned`: gentler slews, and slower loops that ignore the modes."""
     if not (task.craft.modes and task.estimate()[1].modes_at):
         return []
     tables = []
@@ -107,7 +108,7 @@ def _first_weights(task: PostCapture) -> tuple[Array, Array]:
 
 
 def _other_weights(task: PostCapture, first: Array) -> list[Array]:
-    """Slower loops, which may also damp the slow modes, and may trust the fast ones' rates."""
+    """Return further starts for `lqr`: slower loops, which may damp the slow modes and trust the fast ones' rates."""
     if task.craft.limits_swing or not (task.craft.modes and task.estimate()[1].modes_at):
         return []
     tables = []
@@ -120,7 +121,7 @@ def _other_weights(task: PostCapture, first: Array) -> list[Array]:
 
 
 def damping_weights(task: PostCapture) -> Array:
-    """Of a slow `lqr`, under which every mode that it can trust soon dies out."""
+    """Return the weights of a slow `lqr`, under which every mode that it can trust soon dies out."""
     table = _first_weights(task)[0]
     table[LQR.rows_of("bandwidth")] *= 0.12 if task.craft.has_fast_modes or task.craft.has_jointed_parts else 0.3
     table[LQR.rows_of("swing")] *= 300.0

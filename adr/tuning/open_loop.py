@@ -24,26 +24,26 @@ from adr.parallel.forks import side_by_side
 from adr.tuning.laws import LQR, Tunable, damping_weights
 from adr.tuning.population import Population
 
-MEASURED_TOGETHER = 8  # models
+MEASURED_TOGETHER = 8  # One job measures this many models.
 NUDGE = 1e-8
-SMEARED_DB = 0.2  # these are a steady state's peaks. A mode takes longer to reach that than any episode lasts
-MISSED = 0.3  # of a mode's torque, by its estimate
-UNSTABLE_DB = 20.0  # added to the peak
-DEEPEST_DIP = 0.1  # of that ratio, between two frequencies. A deeper one is a pole with almost no damping
+SMEARED_DB = 0.2  # These are a steady state's peaks. A mode takes longer to reach that than any episode lasts.
+MISSED = 0.3  # A mode's estimate misses this share of its torque.
+UNSTABLE_DB = 20.0  # An unstable loop has this added to its peak.
+DEEPEST_DIP = 0.1  # If that ratio dips deeper between two frequencies, it has a pole with almost no damping.
 
 
 def _moving(signals: Signals, modes: int) -> Array:
-    """The places of the estimates that a small torque changes."""
+    """Return the places of the estimates that a small torque changes."""
     torque = np.arange(3 * bool(signals.torque_at)) + signals.torque_at
     return np.r_[0:3, RATE : RATE + 3, signals.modes_at + np.arange(2 * modes), torque]
 
 
 class Loop(NamedTuple):
-    """Of one model."""
+    """The measured open loop of one model."""
 
     answers: Array  # F beside D, as (estimate, frequency and torque)
-    smoothing: Array  # the determinant of the damping law's sensitivity
-    at_rest: Array  # the estimates
+    smoothing: Array  # This is the determinant of the damping law's sensitivity.
+    at_rest: Array  # These are the estimates at rest.
 
 
 class OpenLoop:
@@ -58,7 +58,7 @@ class OpenLoop:
         return len(self._loops)
 
     def add(self, points: Array) -> None:
-        """A model that the damping law cannot hold is left out."""
+        """Measure the open loops of these models. One that the damping law cannot hold is left out."""
         new = np.array([point for point in points if point.tobytes() not in self._known])
         self._known |= {point.tobytes() for point in new}
         groups = [new[first : first + MEASURED_TOGETHER] for first in range(0, len(new), MEASURED_TOGETHER)]
@@ -84,7 +84,7 @@ class OpenLoop:
         return [*map(Loop, flat, np.linalg.det(told.matrix[kept]), at_rest)]
 
     def _feedback(self, candidates: Population, at_rest: Array) -> Array:
-        """K of each candidate, as (candidate, torque, estimate)."""
+        """Return the feedback matrix K of each candidate, as (candidate, torque, estimate)."""
         nudged = at_rest + NUDGE * np.eye(len(at_rest))[self._columns]
         actions = candidates.act(np.tile(nudged, (len(candidates), 1)), np.ones(1, dtype=bool))
         at = self._signals.vehicle_at
@@ -92,18 +92,18 @@ class OpenLoop:
         return (actions * full_nm / NUDGE).reshape(len(candidates), -1, 3).swapaxes(1, 2)
 
     def peaks_db(self, tables: Array, law: Tunable, models: Array | None = None) -> Array:
-        """(candidate, model): the higher of the sensitivity's peak and its complement's."""
+        """Return the higher of the sensitivity's peak and its complement's, as (candidate, model)."""
         candidates, chosen = Population(self._task, tables, law), np.arange(len(self)) if models is None else models
         peaks, feedback = np.empty((len(chosen), len(tables))), None
-        for own, model in zip(peaks, (self._loops[index] for index in chosen), strict=True):
+        for model_peaks, model in zip(peaks, (self._loops[index] for index in chosen), strict=True):
             if feedback is None or self._signals.vehicle_at:
                 feedback = self._feedback(candidates, model.at_rest).reshape(3 * len(tables), -1)
             loops = (feedback @ model.answers.view(np.float64)).view(np.complex128)
-            _squared_peaks(loops.reshape(len(tables), 3, -1, 6), model.smoothing, own)
+            _squared_peaks(loops.reshape(len(tables), 3, -1, 6), model.smoothing, model_peaks)
         return 10 * np.log10(np.nan_to_num(peaks.T, nan=1e10)) - SMEARED_DB
 
     def log_ringing(self, tables: Array, law: Tunable) -> Array:
-        """Of the rate with which the nominal body follows its modes, when a slew has set them ringing."""
+        """Return the logarithm of the rate with which the nominal body follows its modes, after a slew rings them."""
         craft, squared = self._task.craft, np.full(len(tables), 1e-300)
         feedback = self._feedback(Population(self._task, tables, law), self._loops[0].at_rest)
         for mode, (coupling, held_rad_s) in enumerate(zip(craft.coupling, craft.frequency_rad_s, strict=True)):
@@ -124,7 +124,7 @@ def _inner(a: tuple[complex, ...], b: tuple[complex, ...]) -> complex:
 
 @helper
 def _squared_norm(x: tuple[complex, ...], y: tuple[complex, ...], z: tuple[complex, ...]) -> float:
-    """Of the matrix with these columns: the largest root of its Gram matrix's cubic."""
+    """Return the squared norm of the matrix with these columns, as the largest root of its Gram matrix's cubic."""
     xy, xz, yz, mean = _inner(x, y), _inner(x, z), _inner(y, z), (_inner(x, x) + _inner(y, y) + _inner(z, z)).real / 3
     a, b, c = _inner(x, x).real - mean, _inner(y, y).real - mean, _inner(z, z).real - mean
     xy2, xz2, yz2 = xy.real**2 + xy.imag**2, xz.real**2 + xz.imag**2, yz.real**2 + yz.imag**2
@@ -150,7 +150,7 @@ def _times(columns: tuple[tuple[complex, ...], ...], vector: tuple[complex, ...]
 
 @kernel
 def _squared_peaks(loops: Array, smoothing: Array, out: Array) -> None:
-    """`loops` is KF beside KD, as (candidate, row, frequency, column)."""
+    """Write each candidate's squared peak. `loops` is KF beside KD, as (candidate, row, frequency, column)."""
     for candidate in range(len(loops)):
         own, peak, last, phase, dip = loops[candidate], 0.0, 1 + 0j, 0.0, DEEPEST_DIP
         for line in range(own.shape[1]):

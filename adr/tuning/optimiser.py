@@ -29,15 +29,18 @@ from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.search import POPULATION, Search
 
 GENERATIONS = 14
-MOST_STARTS = 12, 36  # in a generation: usually, and for a law that damps, whose settling times scatter more
-SEARCH_EVERY = 5  # generations between searches for the worst models
+# A generation flies this many starts. The second is for a law that damps, whose settling times scatter more.
+MOST_STARTS = 12, 36
+SEARCH_EVERY = 5  # This many generations lie between searches for the worst models.
 LATE_DEVIATION = 0.12
-NARROWING = 0.2  # of a search that has not yet beaten its start. Weights that damp every mode lie on a narrow ridge
-FAIR_TRY = 4  # generations, after which a law that has held in no episode is given up
-WORTH_MENDING = 0.5  # the share of episodes that a law must hold, or its margins do not matter
-DESIGNED_DEVIATION = 0.25, 0.7  # of the usual one: for the gains that come from the model, and for the rest
-MORE_GENERATIONS = 8  # at most, while the margins are lacking
-BOLDER_GENERATIONS, BOLDER_DB_PRICE, BOLDER_PRICE = 6, 0.5, 0.03  # the prices: in the holding loop, and in the search
+# This narrows a search that has not yet beaten its start. Weights that damp every mode lie on a narrow ridge.
+NARROWING = 0.2
+FAIR_TRY = 4  # A law that has held in no episode is given up after this many generations.
+WORTH_MENDING = 0.5  # A law must hold in this share of the episodes, or its margins do not matter.
+DESIGNED_DEVIATION = 0.25, 0.7  # These scale the deviation of the gains that come from the model, and of the rest.
+MORE_GENERATIONS = 8  # At most this many are added while the margins are lacking.
+# The first price is the holding loop's, and the second the search's.
+BOLDER_GENERATIONS, BOLDER_DB_PRICE, BOLDER_PRICE = 6, 0.5, 0.03
 
 
 class Tuned(NamedTuple):
@@ -46,7 +49,7 @@ class Tuned(NamedTuple):
 
 
 def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bool = False) -> None:
-    """One generation. If it `surveys`, it searches anew for the worst models when that is due."""
+    """Run one generation. With `surveys`, also search anew for the worst models when that is due."""
     if surveys and not judge.open_loop and (len(gains.tables) - 1) % SEARCH_EVERY == 2:
         judge.find_worst(gains.tables[-1])
     screen = partial(judge.screen, peak_db=peak_db) if judge.open_loop else None
@@ -54,12 +57,12 @@ def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bo
 
 
 def _mend_margins(gains: Search, judge: Judge) -> None:
-    """Go on in small steps while verification's own sines find a peak too high."""
+    """Go on in small steps while verification's sines find a peak too high."""
     peak_db = PEAK_DB
     for remaining in reversed(range(0, MORE_GENERATIONS + 1, 2)):
         if not (lacking_db := judge.lacking_db(gains.tables[-1])) or not remaining:
             return
-        peak_db -= min(lacking_db, 0.1)  # the search's few sines may have missed a peak
+        peak_db -= min(lacking_db, 0.1)  # The search's few sines may have missed a peak.
         gains.deviation = np.minimum(gains.deviation, LATE_DEVIATION)
         _step(gains, judge, peak_db, LATE_PEAK_PRICE)
         _step(gains, judge, peak_db, LATE_PEAK_PRICE, surveys=True)
@@ -70,7 +73,7 @@ def _designs_holding_loop(judge: Judge) -> bool:
 
 
 def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
-    """The search's mean and deviation."""
+    """Return the mean and the deviation to start from, with the holding gains designed on the measured loops."""
     task, (mean, deviation) = judge.task, judge.law.first_search(judge.task)
     judge.measure_open_loops()
     if judge.open_loop and _designs_holding_loop(judge):
@@ -81,7 +84,7 @@ def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
 
 
 def _bolder(judge: Judge, mean: Array, deviation: Array) -> Array:
-    """For where the gains with margins are too slow to hold. Holding comes first."""
+    """Return gains that give up margins in order to hold, for where those with margins are too slow."""
     start = holding_loop(judge, mean, BOLDER_DB_PRICE, revisions=1) if _designs_holding_loop(judge) else mean
     gains = Search(start, deviation, judge.task.craft.cone_count > 0, judge.law)
     for _ in range(BOLDER_GENERATIONS):
@@ -90,7 +93,7 @@ def _bolder(judge: Judge, mean: Array, deviation: Array) -> Array:
 
 
 def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
-    """And whether it gave up margins in order to hold."""
+    """Return the best gains, and whether they miss the stability margins in order to hold."""
     task, checked = judge.task, generations > 1 and not hopeless(judge.task)
     mean, deviation = _start_from_the_model(judge) if checked else judge.law.first_search(task)
     gains = Search(mean, deviation, task.craft.cone_count > 0, judge.law)
@@ -115,7 +118,7 @@ def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
 
 
 def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float) -> tuple[Judge, int]:
-    """The judge, and the generations that the budget pays for."""
+    """Return the judge, and the generations that the budget pays for."""
     task = make_task(problem)
     assert isinstance(task, PostCapture)
     craft = task.craft
@@ -129,7 +132,7 @@ def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float) ->
 
 
 def _expected_steps(judge: Judge, generations: int) -> float:
-    """Of a search whose peaks need no mending."""
+    """Return the steps of a search whose peaks need no mending."""
     models, varied = judge.models, judge.models.varied.any()
     survey = varied * (surveyed_models(models) + len(models.corners())) * judge.probe.cost
     flights = (generations + 1) * POPULATION * judge.starts * judge.steps

@@ -17,7 +17,7 @@ class Population(Policy):
         super().__init__(task.chain(stages))
         self._tables = self._gains = np.array([law.row(task.craft, table, signals) for table in tables])
         self._law = Pipeline([law.stage(task.craft, None, signals)], signals.size + self._gains.shape[1], 3)
-        self.features = np.empty(0)  # of the last step
+        self.features = np.empty(0)  # These are the features of the last step.
 
     def __len__(self) -> int:
         return len(self._tables)

@@ -31,7 +31,11 @@ class Search:
         return self._to_tables(np.array(self._means))
 
     def step(self, cost: Callable[[Array, int], Array], screen: Callable[[Array, Array], Array] | None = None) -> None:
-        """`cost` is given the candidates' tables and the generation. They are the best by any `screen`."""
+        """Run one generation.
+
+        `cost` is given the candidates' tables and the generation. With a `screen`, more are drawn, and the best by it
+        fly.
+        """
         mean, searched = self._means[-1], self._searched
         pairs = POPULATION // 2 * (self._screened if screen else 1)
         offsets = np.zeros((pairs, *mean.shape))

@@ -10,24 +10,24 @@ from adr.dynamics.swing import free_modes
 from adr.envs.tasks.capture import PostCapture
 from adr.spacecraft.target import sky_at, target_at
 
-INTERVALS, MOST_SUBSTEPS = 30, 12  # of a plan, and integration steps in each
-FASTEST_RAD = 1.5  # of a mode in one such step. The integration diverges from 2.8 on
+INTERVALS, MOST_SUBSTEPS = 30, 12  # A plan has this many intervals, and at most this many integration steps in each.
+FASTEST_RAD = 1.5  # A mode may turn this far in one integration step. The integration diverges from 2.8 on.
 
 
 class Case(NamedTuple):
     state: Array
     body: Array
-    torques_nm: Array  # of each thruster, or of each axis of an ideal torque, at full scale
+    torques_nm: Array  # Each thruster, or each axis of an ideal torque, has a row with its full torque.
     flow_kg_s: Array
     wheel_axes: Array
     motors_nm: Array
-    sky: Array  # the nadir now and a quarter of an orbit on, and the Sun
-    target: Array  # its attitude and its rate, one manoeuvre on
-    swing_map: Array  # empty where any swing will do
+    sky: Array  # The rows are the nadir now, the nadir a quarter of an orbit on, and the Sun.
+    target: Array  # This is its attitude and its rate, one manoeuvre on.
+    swing_map: Array  # It is empty where any swing will do.
 
 
 def _without_fast_modes(body: Array, step_s: float) -> Array:
-    """A mode that swings many times while one torque is held moves with the body, so it counts as rigid."""
+    """Return the body with its fast modes made rigid. They swing many times while one torque is held."""
     body = body.copy()
     inverse, modes = body[INVERSE:FIRST_MODE].reshape(3, 3), body[FIRST_MODE:].reshape(-1, MODE_WIDTH)
     coupled_rad_s = np.sqrt(modes[:, 3] * (1 + ((modes[:, :3] @ inverse) * modes[:, :3]).sum(axis=1)))
@@ -38,14 +38,15 @@ def _without_fast_modes(body: Array, step_s: float) -> Array:
 
 
 def _swing_map(body: Array) -> Array:
-    """Of the modes that the plan keeps."""
+    """Return the map from the modal state to the swing, for the modes that the plan keeps."""
     modes = body[FIRST_MODE:].reshape(-1, MODE_WIDTH)
-    held_rad_s = np.where(modes[:, 3] > 0, np.sqrt(modes[:, 3]), 1.0)  # one that was dropped has no coupling
+    # A mode that was dropped has no coupling, so any frequency serves.
+    held_rad_s = np.where(modes[:, 3] > 0, np.sqrt(modes[:, 3]), 1.0)
     return free_modes(body[:INVERSE].reshape(3, 3), modes[:, :3], held_rad_s).swing_map
 
 
 def cases_of(task: PostCapture) -> list[Case]:
-    """Of the episodes that have just begun."""
+    """Return a case for each of the task's episodes, which must have just begun."""
     craft, truth, wheels, cases = task.craft, task.plant.truth, task.craft.wheel_count, []
     for row in range(task.count):
         actuation, strength = truth.actuation[row].reshape(3, 3), truth.strength[row]

@@ -1,6 +1,6 @@
 """The least time or propellant to the requirement, by direct multiple shooting with CasADi and IPOPT.
 
-It integrates the simulator's own equations. It leaves out the delay, the shortest pulse, friction and outside torques.
+It integrates the simulator's equations. It leaves out the delay, the shortest pulse, friction and outside torques.
 """
 
 import warnings
@@ -27,17 +27,17 @@ from adr.evaluation.optimal.cases import INTERVALS, MOST_SUBSTEPS, Case
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.target import heading, sky_at
 
-casadi: Any = import_module("casadi")  # its stubs do not know that its symbols pass for numbers
-HELD_INTERVALS = 6  # the requirement must then hold through the second, where modes could undo it
-HELD_SHARE = 0.3  # of a manoeuvre
-STEP_RAD = 1.0  # of the fastest motion in one integration step
+casadi: Any = import_module("casadi")  # Its stubs do not know that its symbols pass for numbers.
+HELD_INTERVALS = 6  # The requirement must hold for these further intervals, in which modes could undo it.
+HELD_SHARE = 0.3  # Together they last this share of a manoeuvre.
+STEP_RAD = 1.0  # The fastest motion may turn this far in one integration step.
 OPTIONS = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes", "ipopt.max_iter": 300, "ipopt.tol": 1e-5}
 
 
 class Plan(NamedTuple):
     time_s: float
     propellant_kg: float
-    errors: Array  # at each node: the angle from the target, and the size of the rate relative to it
+    errors: Array  # Each node has the angle from the target, and the size of the rate relative to it.
     variables: Array
 
 
@@ -49,10 +49,10 @@ def _entries(symbols: Any) -> Array:
 
 
 class Shooting:
-    """The program for one spacecraft. Each episode's `Case` is its parameters."""
+    """The nonlinear program for one spacecraft. An episode's `Case` gives the program's parameters."""
 
     def __init__(self, craft: Spacecraft, like: Case) -> None:
-        self.craft, self.nodes = craft, INTERVALS + HELD_INTERVALS * bool(craft.modes)
+        self.craft, self.nodes = craft, INTERVALS + (HELD_INTERVALS if craft.modes else 0)
         modal = (
             np.sqrt(craft.inertia.max()) / craft.slew_time_s * np.r_[1 / craft.frequency_rad_s, np.ones(craft.modes)]
         )
@@ -61,7 +61,7 @@ class Shooting:
         parameters = casadi.SX.sym("case", sum(part.size for part in like))
         parts = np.split(_entries(parameters), np.cumsum([part.size for part in like])[:-1])
         case = Case._make(part.reshape(example.shape) for part, example in zip(parts, like, strict=True))
-        with warnings.catch_warnings():  # that NumPy's functions may treat its matrices otherwise; these are scalars
+        with warnings.catch_warnings():  # CasADi warns of NumPy's functions on matrices, but these are scalars.
             warnings.simplefilter("ignore", FutureWarning)
             interval, watch = self._interval(case, parameters), self._watch(case, parameters)
         self._solver = self._program(interval, watch, parameters.numel())
@@ -86,7 +86,11 @@ class Shooting:
         )
 
     def _watch(self, case: Case, parameters: Any) -> Any:
-        """At one node: the squared errors in requirements, the squared rate, and each cone's excess cosine."""
+        """Return the function that gives one node's errors and limits.
+
+        The errors are squared, in units of the requirements. The limits are the squared rate and each cone's excess
+        cosine.
+        """
         craft, node, time_s = self.craft, casadi.SX.sym("x", self._size), casadi.SX.sym("t")
         state, target_rate = _entries(node) * self._scales, case.target[RATE:]
         half = [0.5 * (time_s - craft.manoeuvre_s) * rate for rate in target_rate]
@@ -97,8 +101,9 @@ class Shooting:
         errors = [
             dot(error, error) / np.sin(0.5 * craft.angle_limit_rad) ** 2,
             dot(relative, relative) / craft.rate_limit_rad_s**2,
-            *[squared_swing(case.swing_map, state[MODES:]) / craft.swing_limit_rad**2] * craft.limits_swing,
         ]
+        if craft.limits_swing:
+            errors.append(squared_swing(case.swing_map, state[MODES:]) / craft.swing_limit_rad**2)
         limits = [dot(state[RATE:], state[RATE:]) * craft.slew_time_s**2]
         limits += [
             dot(rotate(state, axis), heading(sky, toward)[0]) - np.cos(half_rad)
@@ -127,7 +132,7 @@ class Shooting:
         )
 
     def guess(self, case: Case, attempt: int) -> Array:
-        """A turn about one axis. Later attempts bend it, each another way."""
+        """Return a first guess, which turns about one axis. Later attempts bend the turn, each another way."""
         turn = np.array(to_rotation_vector(shortest(multiply(conjugate(case.state), case.target))))
         share, rng = np.minimum(np.arange(self.nodes + 1) / INTERVALS, 1.0), np.random.default_rng(attempt)
         path = turn[:, None] * share**2 * (3 - 2 * share)
@@ -138,7 +143,10 @@ class Shooting:
         return np.r_[manoeuvres, (states / self._scales).ravel(), np.zeros(self._controls * self.nodes)]
 
     def solve(self, case: Case, guess: Array, time_s: float | None = None) -> Plan | None:
-        """The least time; or, in a given time, the least propellant. None if IPOPT finds no plan."""
+        """Return the fastest plan, or with `time_s` the one with the least propellant.
+
+        Return None if IPOPT finds none.
+        """
         craft, nodes, wheels = self.craft, self.nodes, self.craft.wheel_count
         most = np.tile(np.r_[np.full(self._size - wheels, 1e3), np.ones(wheels)], (nodes + 1, 1))
         least = -most
@@ -168,6 +176,6 @@ class Shooting:
         return Plan(variables[0] * craft.manoeuvre_s, float(propellant_kg), errors, variables)
 
     def torques_nm(self, case: Case, plan: Plan) -> Array:
-        """The body torque in each interval."""
+        """Return the body torque in each interval."""
         shares = plan.variables[-self._controls * self.nodes :].reshape(self.nodes, -1)[:INTERVALS]
         return shares @ np.vstack([-case.wheel_axes * case.motors_nm[:, None], case.torques_nm])

@@ -19,7 +19,7 @@ from adr.spacecraft.settings import SpacecraftSettings
 
 SOLVED_ATTEMPTS, MOST_ATTEMPTS = 2, 4
 SOURCE_DIGEST = source_digest(__name__)
-Solution = dict[str, Any]  # empty where none was found
+Solution = dict[str, Any]  # It is empty where no plan was found.
 
 
 @cache
@@ -59,7 +59,10 @@ def _thriftiest(shooting: Shooting, case: Case, fastest: Solution, time_s: float
 
 
 def solve(stated: str, case: Case, policy_time_s: float | None) -> Solution:
-    """For the spacecraft in this JSON: the fastest plan and, given the policy's time, the least propellant in that."""
+    """Return the fastest plan for the spacecraft in the JSON `stated`.
+
+    Given the policy's time, also return the least propellant that arrives in that time.
+    """
     key, shapes = stated.encode() + b"".join(part.tobytes() for part in case), tuple(part.shape for part in case)
     fastest = _kept(key, lambda: _fastest(_shooting(stated, shapes), case))
     if not (fastest and policy_time_s):

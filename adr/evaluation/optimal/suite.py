@@ -21,7 +21,7 @@ from adr.parallel.cores import allowance
 from adr.progress import advance, progress
 from adr.spacecraft.failures import FAILURES
 
-EPISODES, NAMED = 24, 20  # by default; and of the unsolved ones
+EPISODES, NAMED = 24, 20  # The first is the default. The second limits how many unsolved episodes are named.
 TIME, RATIO = Metric("optimal_time_s", "Optimum (s)"), Metric("settling_over_optimal", "Settling over optimum")
 PROPELLANT = Metric("optimal_propellant_kg", "Least propellant in that time (kg)")
 
@@ -44,18 +44,20 @@ def _picture(subject: Subject, episode: int, solution: dict[str, Any]) -> Figure
     assert isinstance(task, PostCapture)
     metrics, flown = trace(task, subject.policy, episode_options(subject.trial, episode))
     shown = flown["time_s"][:, 0] <= 1.3 * max(metrics["settling_time_s"][0], solution["time_s"])
-    own = {name: values[shown, 0] for name, values in flown.items()}
+    signals = {name: values[shown, 0] for name, values in flown.items()}
     errors, torques_nm = np.degrees(solution["errors"]), np.array(solution["torques_nm"])
     time_s, (figure, axes) = np.linspace(0, solution["time_s"], len(errors) + 1), plots.grid(5)
-    rate_deg_s = np.linalg.norm([own[f"rate_{axis}_deg_s"] for axis in "xyz"], axis=0)
+    rate_deg_s = np.linalg.norm([signals[f"rate_{axis}_deg_s"] for axis in "xyz"], axis=0)
     limits = np.degrees([task.craft.angle_limit_rad, task.craft.rate_limit_rad_s])
-    for index, (title, values) in enumerate({"Error angle (°)": own["angle_deg"], "Rate (°/s)": rate_deg_s}.items()):
-        axes[index].plot(own["time_s"], values, label=plots.literal(subject.name))
+    for index, (title, values) in enumerate(
+        {"Error angle (°)": signals["angle_deg"], "Rate (°/s)": rate_deg_s}.items()
+    ):
+        axes[index].plot(signals["time_s"], values, label=plots.literal(subject.name))
         axes[index].plot(time_s, np.r_[values[0], errors[:, index]], label="optimum")
         axes[index].axhline(limits[index], label="requirement", **plots.GUIDE)
         axes[index].set(title=title, xlabel="Time (s)")
     for axis, name, planned in zip(axes[2:], "xyz", torques_nm.T, strict=True):
-        axis.step(own["time_s"], own[f"torque_{name}_nm"])
+        axis.step(signals["time_s"], signals[f"torque_{name}_nm"])
         axis.stairs(planned, time_s, baseline=None, color="C1", linewidth=1.5)
         axis.set(title=f"Torque about {name} (N·m)", xlabel="Time (s)")
     axes[0].legend()
@@ -80,8 +82,9 @@ def optimal(subject: Subject) -> str:
     solutions = _solutions(task, cases, table)
     table[TIME.name] = np.array([solution.get("time_s", np.nan) for solution in solutions])
     table[RATIO.name] = table["settling_time_s"] / np.maximum(table[TIME.name], task.period_s)
-    metrics = [TIME, RATIO] + [PROPELLANT] * bool(task.craft.thruster_count)
+    metrics = [TIME, RATIO]
     if task.craft.thruster_count:
+        metrics.append(PROPELLANT)
         table[PROPELLANT.name] = np.array([solution.get("propellant_kg", np.nan) for solution in solutions])
     name, lines = trial.problem.perturbation, []
     result = {"perturbation": name, **summarise(table, task.all_metrics)}
@@ -96,7 +99,7 @@ def optimal(subject: Subject) -> str:
                 )
             )
         if metric is not RATIO and len(missing := np.flatnonzero(np.isnan(table[metric.name])) + 1):
-            listed = ", ".join(map(str, missing[:NAMED])) + " and more" * (len(missing) > NAMED)
+            listed = ", ".join(map(str, missing[:NAMED])) + (" and more" if len(missing) > NAMED else "")
             lines.append(f"No {metric.name} was found for episodes {listed}. Its mean leaves them out.")
     subject.write(to_rows(table, perturbation=name), [result])
     if len(found := np.flatnonzero(~np.isnan(table[TIME.name]))):
@@ -105,7 +108,9 @@ def optimal(subject: Subject) -> str:
             0, f"Over the {len(found)} solved starts, the mean settling time is {ratio:.2f} times the optimum's."
         )
         plots.save(_picture(subject, int(found[0]), solutions[found[0]]), subject.folder.file("optimal.png"))
-    own = [
+    achieved = [
         metric for metric in task.metrics if metric.name in ("held", "settling_time_s", "swing_deg", "propellant_kg")
     ]
-    return "\n".join([format_table([result], ["perturbation"], own + metrics), "", *lines, *subject.notes([result])])
+    return "\n".join(
+        [format_table([result], ["perturbation"], achieved + metrics), "", *lines, *subject.notes([result])]
+    )

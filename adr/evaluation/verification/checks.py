@@ -86,11 +86,11 @@ class VerifySettings(Settings):
 
     @property
     def least_episodes(self) -> int:
-        """That can show the probability, if all of them hold."""
+        """The fewest episodes that can show the probability, if all of them hold."""
         return math.ceil(math.log(1 - self.confidence) / math.log(self.probability))
 
     def window(self, task: PostCapture) -> float:
-        """In seconds, of a whole number of periods."""
+        """Return the window of the relative pointing error in seconds. It lasts a whole number of periods."""
         longest = max(2, task.max_steps // 5)
         steps = round(self.window_s / task.period_s) if self.window_s else min(10, longest)
         if not 2 <= steps <= longest:
@@ -119,12 +119,14 @@ class VerifySettings(Settings):
             raise UserError("verify.tip_deflection_m needs panels, and this spacecraft has none. Drop it.")
 
     def lower_bound(self, successes: Array) -> float:
-        """On their probability, exact and one-sided."""
+        """Return the exact, one-sided lower bound on the probability of success."""
         count = int(successes.sum())
         return float(betaincinv(count, len(successes) - count + 1, 1 - self.confidence)) if count else 0.0
 
     def upper_bound(self, values: Array) -> float:
-        """The order statistic that lies above the probability's quantile with the stated confidence, or else NaN."""
+        """Return the order statistic that lies above the probability's quantile with the stated confidence, or else
+        NaN.
+        """
         enough = bdtr(np.arange(len(values)), len(values), self.probability) >= self.confidence
         return float(np.sort(values)[enough.argmax()]) if enough.any() else math.nan
 
@@ -147,7 +149,7 @@ class VerifySettings(Settings):
             derived["peak_rate_deg_s"] = GUARD_ALLOWANCE * math.degrees(craft.guard_rad_s)
         derived = {name: float(f"{limit:.12g}") for name, limit in derived.items()}
         given = {name: limit for name, limit in self if limit is not None}
-        if given.get("kept_out") == 1:  # no sample can show certainty
+        if given.get("kept_out") == 1:  # No sample can show certainty.
             del given["kept_out"]
         return {name: given.get(name, derived.get(name)) for name in CHECKS}
 
@@ -169,7 +171,7 @@ def _spelled(value: float | None) -> str:
 
 
 def verdict(check: str, value: float, limit: float | None) -> str:
-    """NaN, which stands for what was not measured, fails."""
+    """Return "pass" or "fail", or "" where there is no limit. NaN stands for what was not measured, and fails."""
     if limit is None:
         return ""
     return "pass" if (value >= limit if CHECKS[check][1] else value <= limit) else "fail"
@@ -179,7 +181,7 @@ def verdict(check: str, value: float, limit: float | None) -> str:
 class Evidence:
     values: dict[str, float]
     sample: Sample
-    margins: Margins  # for small signals
+    margins: Margins  # These hold for small signals.
     sweeps: dict[str, Sweep]
     ringing_model: str
 
@@ -190,13 +192,16 @@ class Evidence:
         return "whole flights, with models as drawn" if flown else self.margins.worst_model.get(check)
 
     def judged(self, check: str) -> float:
-        """A margin must hold over the whole uncertainty, and in whole flights."""
+        """Return the value that decides a check.
+
+        A margin must hold over the whole uncertainty, and in whole flights.
+        """
         worst = self.margins.worst.get(check, self.values[check])
         return float(np.minimum(worst, self.values[check])) if check in self.sweeps else worst
 
 
 def _kept_out(settings: VerifySettings, trial: Trial, policy: Policy, table: Table) -> Array:
-    """Of the guardable starts. Where the others leave too few to show the probability, more are flown."""
+    """Return whether each guardable start kept out. If too few are guardable to show the probability, fly more."""
     kept = table["kept_out"][table["guardable"] > 0]
     lacking = min(settings.least_episodes, trial.episodes) - len(kept)
     if lacking > 0 and len(kept) > trial.episodes / 10:
@@ -209,7 +214,7 @@ def _kept_out(settings: VerifySettings, trial: Trial, policy: Policy, table: Tab
 def fly_margins(
     settings: VerifySettings, trial: Trial, policy: Policy, ends: dict[str, float], label: str
 ) -> dict[str, Sweep]:
-    """A loop with no small-signal margin has none in flight either."""
+    """Sweep each margin in whole flights, up to its small-signal value in `ends`. One that is NaN there is left out."""
     task = trial.task(1)
     assert isinstance(task, PostCapture)
     limits, unit_s = settings.limits(task.craft), max(task.craft.time_unit_s, task.period_s)
@@ -219,7 +224,7 @@ def fly_margins(
 
 
 def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample, drawn: int, label: str) -> Evidence:
-    """The rest of the evidence, beside a sample of episodes. `label` leads the progress bars."""
+    """Measure the rest of the evidence, beside the sample `flown`. `label` leads the progress bars."""
     table, task = flown.table, trial.task(1)
     assert isinstance(task, PostCapture)
     values = {"held_probability": settings.lower_bound(table["held"])}
@@ -234,5 +239,5 @@ def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample
     values["ringing"], ringing_model = ringing_of(models, policy)
     margins = margins_of(models, policy, drawn, trial.seed[0], label)
     sweeps = fly_margins(settings, trial, policy, margins.nominal, label)
-    values |= margins.nominal | {check: own.margin for check, own in sweeps.items()}
+    values |= margins.nominal | {check: swept.margin for check, swept in sweeps.items()}
     return Evidence({name: float(value) for name, value in values.items()}, flown, margins, sweeps, ringing_model)

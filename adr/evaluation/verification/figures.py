@@ -15,13 +15,17 @@ COLOURS = ("#2b4c8c", "#d9822b", "#3c8d5a")
 
 
 def _each(evidence: Mapping[str, Evidence]) -> list[tuple[str, Evidence, str]]:
-    return [(literal(name), own, colour) for (name, own), colour in zip(evidence.items(), COLOURS, strict=False)]
+    return [(literal(name), found, colour) for (name, found), colour in zip(evidence.items(), COLOURS, strict=False)]
 
 
 def _responses(evidence: Mapping[str, Evidence]) -> list[tuple[str, Response, str]]:
-    """An unstable loop has none."""
-    measured = [(name, own.margins, colour) for name, own, colour in _each(evidence)]
-    return [(name, own.response, colour) for name, own, colour in measured if own.response and own.response.measured[0]]
+    """Return each controller's name, frequency response and colour. An unstable loop is left out."""
+    measured = [(name, found.margins, colour) for name, found, colour in _each(evidence)]
+    return [
+        (name, margins.response, colour)
+        for name, margins, colour in measured
+        if margins.response and margins.response.measured[0]
+    ]
 
 
 def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: float) -> Figure:
@@ -29,10 +33,10 @@ def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: flo
     for index, (axis, check, title) in enumerate(
         zip(axes, QUANTILES, ("Error angle (°)", "Body rate (°/s)"), strict=False)
     ):
-        for name, own, colour in _each(evidence):
-            time_s = own.sample.time_s
-            median = own.sample.envelope(0.5)[index]
-            high = own.sample.envelope(probability)[index]
+        for name, found, colour in _each(evidence):
+            time_s = found.sample.time_s
+            median = found.sample.envelope(0.5)[index]
+            high = found.sample.envelope(probability)[index]
             axis.plot(time_s, median, color=colour, linewidth=1, linestyle=":", label=f"{name}, median")
             axis.plot(time_s, high, color=colour, label=f"{name}, {probability:.2%}")
         axis.axhline(limits[check] or 0, label="limit", **GUIDE)
@@ -44,7 +48,7 @@ def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: flo
 
 
 def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
-    tables = [own.sample.table for own in evidence.values()]
+    tables = [found.sample.table for found in evidence.values()]
     names = [name for name in QUANTILES if name in tables[0]]
     figure, axes = grid(len(names), columns=4, size=(3.2, 2.6))
     for axis, check in zip(axes, names, strict=True):
@@ -55,8 +59,8 @@ def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
             if log
             else np.linspace(0, pooled.max() + floor, 41)
         )
-        for name, own, colour in _each(evidence):
-            axis.hist(own.sample.table[check].clip(edges[0]), edges.tolist(), color=colour, alpha=0.55, label=name)
+        for name, found, colour in _each(evidence):
+            axis.hist(found.sample.table[check].clip(edges[0]), edges.tolist(), color=colour, alpha=0.55, label=name)
         if limits[check] is not None:
             axis.axvline(limits[check] or 0, label="limit", **GUIDE)
         axis.set(xlabel=CHECKS[check][0], ylabel="Episodes", xscale="log" if log else "linear")
@@ -66,11 +70,13 @@ def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
 
 def hold_rates(sweeps: Mapping[str, Mapping[str, Sweep]], limits: Limits) -> Figure:
     figure, (gain, delay) = grid(2, size=(6.0, 3.2))
-    for (name, own), colour, marker in zip(sweeps.items(), COLOURS, "ox+", strict=False):
+    for (name, by_check), colour, marker in zip(sweeps.items(), COLOURS, "ox+", strict=False):
         for axis, check, sign in ((gain, DOWN, -1), (gain, UP, 1), (delay, DELAY, 1)):
-            if check in own:
+            if check in by_check:
                 label = literal(name) if check == DELAY else None
-                axis.plot(sign * own[check].values, own[check].held, marker=marker, ms=4, color=colour, label=label)
+                axis.plot(
+                    sign * by_check[check].values, by_check[check].held, marker=marker, ms=4, color=colour, label=label
+                )
     for axis, limit in ((gain, limits[UP]), (gain, limits[DOWN] and -(limits[DOWN] or 0)), (delay, limits[DELAY])):
         axis.axvline(limit or 0, label="limit", **GUIDE)
     gain.set(title="Episodes that hold, against gain", xlabel="Torque, over what is expected (dB)", ylim=(-0.03, 1.03))
@@ -104,7 +110,7 @@ def nichols(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
         for name, response, colour in _responses(evidence):
             loop = response.loop[0, index]
             phase = np.degrees(np.angle(-loop)) - 180
-            phase[1:][np.abs(np.diff(phase)) > 180] = np.nan  # where it wraps
+            phase[1:][np.abs(np.diff(phase)) > 180] = np.nan  # This breaks the line where the phase wraps.
             axis.plot(phase, 20 * np.log10(np.abs(loop) + 1e-12), color=colour, label=name, linewidth=1.1)
         axis.fill(
             np.degrees(np.angle(-forbidden)) - 180,

@@ -9,19 +9,19 @@ from adr.dynamics.jit import Array
 from adr.evaluation.trials import Trial
 
 UP, DOWN, DELAY = "gain_margin_up_db", "gain_margin_down_db", "delay_margin_s"
-FLIGHTS, RELIABLE = 100, 0.98  # at each value, and the share of them that must hold
-POINTS = 12  # in one stretch of a sweep. The next has twice its stride
-STRIDE_DB, DELAY_STRIDE = 1.0, 0.25  # the second in the spacecraft's time units
+FLIGHTS, RELIABLE = 100, 0.98  # This many episodes fly at each value, and this share of them must hold.
+POINTS = 12  # One stretch of a sweep has this many points. The next has twice its stride.
+STRIDE_DB, DELAY_STRIDE = 1.0, 0.25  # The delay's stride is in the spacecraft's time units.
 
 
 @dataclass(frozen=True)
 class Sweep:
-    values: Array  # from zero upward
-    held: Array  # the share, at each
+    values: Array  # They rise from zero.
+    held: Array  # This is the share of episodes that held at each value.
 
     @property
     def margin(self) -> float:
-        """The largest value up to which every one holds. A larger one may hold again, and does not count."""
+        """Return the largest value up to which every one holds. A larger one may hold again, and does not count."""
         stood = self.values[np.cumprod(self.held >= RELIABLE) > 0]
         return float(stood[-1]) if len(stood) else np.nan
 
@@ -31,9 +31,9 @@ def flights(trial: Trial) -> int:
 
 
 def hold_rates(trial: Trial, policy: Policy, check: str, values: Array) -> Array:
-    """The same episodes fly at every value."""
+    """Return the share of episodes that hold at each of `values`. The same episodes fly at every value."""
     count = flights(trial)
-    options = {name: np.concatenate([own] * len(values)) for name, own in trial.task(1).draw(count).items()}
+    options = {name: np.concatenate([drawn] * len(values)) for name, drawn in trial.task(1).draw(count).items()}
     each = np.repeat(values, count)
     options |= (
         {"added_delay_s": each} if check == DELAY else {"torque_factor": 10 ** (each / (20 if check == UP else -20))}
@@ -42,13 +42,13 @@ def hold_rates(trial: Trial, policy: Policy, check: str, values: Array) -> Array
 
 
 def _stretch(start: float, stride: float, end: float, limit: float | None) -> Array:
-    """The end and the limit are tried themselves, so that the steps decide no verdict."""
+    """Return a sweep's next values. The end and the limit are among them, so that the stride decides no verdict."""
     values = np.minimum(start + stride * np.arange(1, POINTS + 1), end)
     return np.unique([*values, *([limit] if limit and start < limit < values[-1] else [])])
 
 
 def sweep(trial: Trial, policy: Policy, check: str, end: float, limit: float | None, unit_s: float) -> Sweep:
-    """Up to `end`, which is the small-signal margin, or to the end of the first stretch with a failure."""
+    """Sweep one margin up to `end`, its small-signal value, or to the end of the first stretch with a failure."""
     stride, values, held = DELAY_STRIDE * unit_s if check == DELAY else STRIDE_DB, np.zeros(0), np.zeros(0)
     tried = np.unique([0.0, *_stretch(0.0, stride, end, limit)])
     while True:

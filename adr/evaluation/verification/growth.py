@@ -9,18 +9,19 @@ from adr.dynamics.rotations import from_rotation_vector
 from adr.evaluation.verification.models import Models
 from adr.progress import advance
 
-OFFSET = 0.2  # of the angle requirement
+OFFSET = 0.2  # The loop starts from this share of the angle requirement.
 GROWN, GROWING = 1.5, 1.02
-CHATTER, FADING = 0.1, 0.9  # of full torque; and the share of it that is left two fifths of a watch later
-SLOWEST_ANSWER = 20_000  # steps
-COARSE, FINE = 12, 8  # points of the search
-LARGEST_DB, LONGEST_DELAY = 24.0, 6.0  # the second in the spacecraft's time units
+# A loop chatters if it swings by this share of full torque, and this much of that is left two fifths of a flight later.
+CHATTER, FADING = 0.1, 0.9
+SLOWEST_ANSWER = 20_000  # A loop that has not answered after this many steps counts as dead.
+COARSE, FINE = 12, 8  # The two passes of the search try this many points.
+LARGEST_DB, LONGEST_DELAY = 24.0, 6.0  # The delay is in the spacecraft's time units.
 MOST_DELAY_STEPS = 100
-TRIALS = 3 * (COARSE + 1 + FINE)  # for each model
+TRIALS = 3 * (COARSE + 1 + FINE)  # Each model takes this many flights.
 
 
 def answer_steps(models: Models, policy: Policy) -> int | None:
-    """Until the nominal loop has moved by half of an offset, on its slowest axis. None if it does not."""
+    """Return the steps until the nominal loop has undone half of an offset on its slowest axis, or None."""
     angle_rad, turns = OFFSET * models.task.craft.angle_limit_rad, np.vstack([np.eye(3), -np.eye(3)])
     start = np.transpose(from_rotation_vector(angle_rad * turns.T))
     task, observation, policy = models.at_rest(models.nominal(), 6, {"quaternion": start}, policy)
@@ -29,13 +30,16 @@ def answer_steps(models: Models, policy: Policy) -> int | None:
         observation, _, lost, _ = task.step(policy(observation))
         task.state[lost, RATE:] = 0.0
         moved |= np.abs(((task.errors[:, :3] - start[:, :3]) * turns).sum(axis=1)) > 0.25 * angle_rad
-        if (moved[:3] | moved[3:]).all():  # a network may rest off the target, near one of the two
+        if (moved[:3] | moved[3:]).all():  # A network may rest off the target, near one of the two.
             return step
     return None
 
 
 def _late_error(models: Models, points: Array, policy: Policy, steps: int, gain_db: Array, delay_s: Array) -> Array:
-    """The largest error of the last fifth, in requirements; infinite for a loop that grows, or chatters on."""
+    """Return the largest error of the last fifth of a flight, in units of the requirements.
+
+    It is infinite for a loop that grows, or that chatters on.
+    """
     craft = models.task.craft
     start = {"quaternion": from_rotation_vector(np.full(3, OFFSET * craft.angle_limit_rad / np.sqrt(3)))}
     start |= {"torque_factor": 10 ** (gain_db.ravel() / 20), "added_delay_s": delay_s.ravel()}
@@ -46,7 +50,7 @@ def _late_error(models: Models, points: Array, policy: Policy, steps: int, gain_
         observation, _, ended, _ = task.step(policy(observation))
         advance(task.count)
         if ended.any():
-            lost[ended], task.state[ended, RATE:] = True, 0.0  # it must not fly on until it overflows
+            lost[ended], task.state[ended, RATE:] = True, 0.0  # It must not fly on until it overflows.
         if (fifth := 5 * step // steps) in (2, 4):
             angle = 2 * np.linalg.norm(task.errors[:, :3], axis=1) / craft.angle_limit_rad
             rate = np.linalg.norm(task.errors[:, RATE:MODES], axis=1) / craft.rate_limit_rad_s
@@ -64,13 +68,13 @@ def longest_delay_s(models: Models) -> float:
 
 
 def gain_and_delay_margins(models: Models, points: Array, policy: Policy, steps: int) -> Array:
-    """For each model: the dB up, the dB down and the seconds of delay that it stands. NaN for an unstable loop."""
+    """Return the dB up, the dB down and the seconds of delay that each model stands, or NaN for an unstable loop."""
     stride = np.array([LARGEST_DB, LARGEST_DB, longest_delay_s(models)])[:, None] / COARSE
     stood, limit, bound = np.zeros((len(points), 3, 1)), COARSE * stride, None
     for shares in (np.arange(COARSE + 1), np.arange(FINE) / FINE):
         tried = stood + stride * shares
         error = _late_error(models, points, policy, steps, tried * [[1], [-1], [0]], tried * [[0], [0], [1]])
-        if bound is None:  # a controller may rest off the target, so growth is judged against that too
+        if bound is None:  # A controller may rest off the target, so growth is judged against that too.
             bound, stable = np.clip(2 * error[..., :1], GROWN * OFFSET, 1.0), error[:, :1, 0] <= 1
         holds = np.cumprod(error <= bound, axis=-1)
         stood = np.minimum(np.maximum((tried * holds).max(axis=-1, keepdims=True), stood), limit)

@@ -24,8 +24,10 @@ from adr.spacecraft.drawing import SHAPING
 from adr.spacecraft.settings import SpacecraftSettings
 
 LEARNING_MANOEUVRES = 1.5
-PULLS, PULL = 100, 0.9  # toward the middle, of an extreme that is no real body
-SIGMAS = 3.0  # the extreme of a normal perturbation
+# An extreme that is no real body is pulled toward the middle by this factor, at most this often.
+PULLS, PULL = 100, 0.9
+SIGMAS = 3.0  # The extreme of a normal perturbation lies this many deviations out.
+# Each of these draws follows a key of `uncertainty`.
 UNIFORM = {
     "inertia": "inertia",
     "axes": "axes_deg",
@@ -37,8 +39,9 @@ UNIFORM = {
     "debris": "debris",
     "debris_mass": "debris_mass",
     "mass_centre": "mass_centre",
-}  # each draw, and the key of `uncertainty` that it follows
-TURNS = ("axes", "mass_centre", "inertia_rotation", "torque_misalignment")  # a direction, then a size
+}
+# Their draws give a direction, then a size.
+TURNS = ("axes", "mass_centre", "inertia_rotation", "torque_misalignment")
 FROM_ZERO = ("axes", "mass_centre", "unknown_delay")
 HEAVIER = ("inertia", "inertia_scaling", "debris_mass")
 STRONGER = ("actuator", "torque_scaling")
@@ -47,7 +50,7 @@ STIFFER = ("frequency", "modal")
 
 
 def quiet(problem: Problem) -> Problem:
-    """The spacecraft with its uncertainty, and nothing to stir it: no sensor errors, no tumble, no orbital motion.
+    """Return the problem with its uncertainty, but with no sensor errors, no tumble and no orbital motion.
 
     Nor is there a shortest pulse, whose small limit cycle would pass for instability.
     """
@@ -59,7 +62,7 @@ def quiet(problem: Problem) -> Problem:
     assert isinstance(task, PostCapture)
     acting = task.acting_magnitudes
     kept = {name: size for name, size in acting.items() if name in (*task.uncertainties, "delay")}
-    reserve = {"delay": acting["random_delay"]} if acting.get("random_delay") else None  # so that the corners vary it
+    reserve = {"delay": acting["random_delay"]} if acting.get("random_delay") else None  # The corners then vary it.
     return problem.with_env(spacecraft=craft, reserve=reserve, still=True).replace(perturb=kept).without_own_parts()
 
 
@@ -95,7 +98,7 @@ class Models:
         point = np.ones(self.task.draw_size) - self._marking(*HEAVIER, *STRONGER, *STIFFER, *RINGING)
         for name in self._columns.keys() & {*TURNS, *FROM_ZERO}:
             point[self._columns[name][-1]] = -1.0 if name in FROM_ZERO else 0.0
-        point -= 2 * (self._marking("orbit").cumsum() == 1)  # its two directions must differ
+        point -= 2 * (self._marking("orbit").cumsum() == 1)  # Its two directions must differ.
         return self._with_debris(point[None], [self.task.craft.catalogue.heaviest])
 
     def _with_debris(self, points: Array, debris: Iterable[int]) -> Array:
@@ -106,7 +109,7 @@ class Models:
         return self.distinct(self._with_debris(points, range(len(self.task.craft.catalogue.names))))
 
     def corners(self) -> Array:
-        """The most and the least loop gain, each with the most and the least delay and modal frequencies.
+        """Return the models with the extremes of the loop gain, the delay and the modal frequencies.
 
         All have the most coupling and the least damping.
         """
@@ -131,7 +134,10 @@ class Models:
         return self.distinct(rng.uniform(-1, 1, (count, self.task.draw_size)))
 
     def _draws(self, points: Array) -> Array:
-        """An extreme that is no real body is pulled inward, since the plant would put a random one in its place."""
+        """Return the normal draws that give these models.
+
+        An extreme that is no real body is pulled inward, since the plant would put a random one in its place.
+        """
         uniform, shaping, points = self._marking(*UNIFORM, "modal") > 0, self._marking(*SHAPING) > 0, points.copy()
         for _ in range(PULLS):
             draws = np.where(uniform, ndtri(np.clip(0.5 + 0.5 * points, 1e-12, 1 - 1e-12)), SIGMAS * points)
@@ -150,16 +156,16 @@ class Models:
         return task
 
     def _with_any_pulses(self, task: PostCapture, policy: Policy) -> Policy:
-        """A copy of the policy, whose allocation and estimator know that there is no shortest pulse."""
-        own, pipeline = copy(policy), policy.pipeline
-        own.pipeline = Pipeline([*map(_with_any_pulse, pipeline.stages)], pipeline.input_size, pipeline.action_size)
+        """Return a copy of the policy whose allocation and estimator know that there is no shortest pulse."""
+        copied, pipeline = copy(policy), policy.pipeline
+        copied.pipeline = Pipeline([*map(_with_any_pulse, pipeline.stages)], pipeline.input_size, pipeline.action_size)
         if (maker := pipeline.made_by) and task.software_of(pipeline).stated != self._stated:
-            own.pipeline.made_by = make_task(quiet(maker.problem))
-        own.reset()
-        return own
+            copied.pipeline.made_by = make_task(quiet(maker.problem))
+        copied.reset()
+        return copied
 
     def in_flight(self, points: Array, each: int, policy: Policy) -> tuple[PostCapture, Options, Policy]:
-        """`each` episodes of every model, the options that begin them from ordinary starts, and a policy for them."""
+        """Return a task with `each` episodes of every model, the options for ordinary starts, and a policy for it."""
         task, ordinary = self._task(len(points) * each), make_task(self._whole_problem, each, 0)
         assert isinstance(ordinary, PostCapture)
         ordinary.reset()
@@ -169,34 +175,35 @@ class Models:
         return task, options, self._with_any_pulses(task, policy)
 
     def at_rest(self, points: Array, each: int, start: Options, policy: Policy) -> tuple[PostCapture, Array, Policy]:
-        """`each` episodes of every model, their first measurements, and a copy of the policy to fly them.
+        """Return a task with `each` episodes of every model at rest, its first measurements, and a policy for it.
 
         An estimator that learns the model keeps what a slew has taught it.
         """
         task, stages = self._task(len(points) * each), policy.pipeline.stages
-        own = self._with_any_pulses(task, policy)
+        copied = self._with_any_pulses(task, policy)
         if (
             stages
             and stages[0].identifies
-            and (actuation := task.software_of(own.pipeline).hardware_side(identifies=True)[1])
+            and (actuation := task.software_of(copied.pipeline).hardware_side(identifies=True)[1])
         ):
-            actuation = replace(actuation, parameters=own.pipeline.stages[0].parameters)
-            task.driver = Driver(actuation, own.pipeline.stages[0], (task.observation_size, 3), task.count)
+            actuation = replace(actuation, parameters=copied.pipeline.stages[0].parameters)
+            task.driver = Driver(actuation, copied.pipeline.stages[0], (task.observation_size, 3), task.count)
             task.intake = intake = task.driver.intake
             assert intake is not None
             identified = frozen(stages[0], self._slew(points, policy).intake_memory)
             intake.primed[0] = np.repeat(identified, each, axis=0)
-            own.pipeline.follow(intake)
+            copied.pipeline.follow(intake)
         else:
-            task.equip(own.pipeline)
+            task.equip(copied.pipeline)
         for index, stage in enumerate(stages):
             if stage.remembers("learned"):
                 self._slew(points, policy)
-                own.pipeline.primed[index] = np.repeat(
+                copied.pipeline.primed[index] = np.repeat(
                     calibrated_start(stage, policy.pipeline.memory[index]), each, axis=0
                 )
         rest = {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
-        return task, task.reset(options={"draws": np.repeat(self._draws(points), each, axis=0), **rest, **start}), own
+        options = {"draws": np.repeat(self._draws(points), each, axis=0), **rest, **start}
+        return task, task.reset(options=options), copied
 
     def describe(self, point: Array) -> str:
         task = self._task(1)
@@ -215,13 +222,13 @@ class Models:
             for name, values in factors.items()
             if not np.allclose(values, 1, atol=0.005)
         ]
-        return "; ".join(
-            [*[craft.catalogue.names[debris]] * bool(craft.debris_count), *parts, f"delay {truth.delay_s[0]:.3g} s"]
-        )
+        if craft.debris_count:
+            parts.insert(0, craft.catalogue.names[debris])
+        return "; ".join([*parts, f"delay {truth.delay_s[0]:.3g} s"])
 
 
 def believed_scales(task: PostCapture) -> tuple[Array, Array]:
-    """For each episode, the full torque and the hub's moments that the actuation works with."""
+    """Return the full torque and the hub's moments that each episode's actuation works with."""
     vehicle = np.tile(vehicle_row(task.craft), (task.count, 1))
     if task.intake:
         vehicle = task.intake_output[:, task.intake.stages[0].parameters.at.vehicle :]

@@ -15,19 +15,19 @@ from adr.evaluation.episodes import Table, fly, joined
 from adr.evaluation.trials import Trial
 
 SATURATED = 0.999
-MOMENTS = 160  # of the error envelopes
-EDGES = np.geomspace(1e-7, 1e4, 441)  # in degrees, or degrees a second: each bin is 6% wide
+MOMENTS = 160  # The envelopes of the errors have this many points in time.
+EDGES = np.geomspace(1e-7, 1e4, 441)  # They are in degrees, or degrees a second. Each bin is 6% wide.
 
 
 @dataclass(frozen=True)
 class Sample:
-    table: Table  # the metrics, and the hold window's largest errors
-    drawn: Table  # what each episode's spacecraft was like
+    table: Table  # It has the metrics, and the hold window's largest errors.
+    drawn: Table  # It says what each episode's spacecraft was like.
     time_s: Array
-    counts: Array  # (angle or rate, moment, bin)
+    counts: Array  # The shape is (angle or rate, moment, bin).
 
     def envelope(self, share: float) -> Array:
-        """For the angle and the rate at each moment, the upper edge of the bin that holds this quantile."""
+        """Return this quantile of the angle and of the rate at each moment, as the upper edge of its bin."""
         below = self.counts.cumsum(axis=-1)
         return EDGES[(below >= share * below[..., -1:]).argmax(axis=-1)]
 
@@ -39,14 +39,15 @@ class _Watch:
         self.largest, self._ended = np.zeros((3, task.count)), np.zeros(task.count, dtype=bool)
         self.saturated_steps = np.zeros(task.count)
         self.drawn: Table = {}
-        self._since_moment = np.zeros((2, task.count))  # the largest errors, so that none falls between two moments
+        # Keeping the largest errors lets none fall between two moments.
+        self._since_moment = np.zeros((2, task.count))
 
     def __call__(self) -> None:
         task, self._step = self._task, self._step + 1
         self._ended |= task.terminated
         self.drawn = self.drawn or _drawn(task)
         errors = np.stack([task.error_deg(), np.degrees(np.linalg.norm(task.errors[:, RATE:MODES], axis=1))])
-        errors[:, self._ended] = [[180.0], [np.degrees(task.craft.abort_rad_s)]]  # it was lost, and stays so
+        errors[:, self._ended] = [[180.0], [np.degrees(task.craft.abort_rad_s)]]  # It was lost, and stays so.
         self._since_moment = np.maximum(self._since_moment, errors)
         if self._step in self._moments:
             for counts, values in zip(
@@ -104,7 +105,7 @@ def sample(trial: Trial, policy: Policy, window_s: float) -> Sample:
 
 
 def episode_options(trial: Trial, episode: int) -> Options:
-    """What flies that one episode again."""
+    """Return the reset options that fly one episode of the trial again."""
     for count, options in trial.draws():
         if episode < count:
             return {name: values[episode:][:1] for name, values in options.items()}

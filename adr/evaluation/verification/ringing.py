@@ -12,13 +12,13 @@ from adr.evaluation.episodes import fly
 from adr.evaluation.verification.growth import FADING, GROWN
 from adr.evaluation.verification.models import Models
 
-RINGING_LIMIT = 0.25  # of the rate requirement
-DRAINING = 0.95  # the most that is left of the modes' energy, if they are dying out
-STARTS = 4  # for each corner
+RINGING_LIMIT = 0.25  # It is a share of the rate requirement.
+DRAINING = 0.95  # Modes are dying out if no more than this share of their energy is left.
+STARTS = 4  # Each corner flies this many episodes.
 
 
 class Ringing(NamedTuple):
-    amplitude: float  # of the rate, over its requirement. Zero where every oscillation fades
+    amplitude: float  # It is the rate over its requirement, and zero where every oscillation fades.
     model: str
 
 

@@ -12,9 +12,9 @@ from adr.dynamics.jit import Array
 from adr.evaluation.verification.models import Models, believed_scales
 from adr.progress import advance
 
-PROBE_SHARE = 0.05  # of full torque, at most
+PROBE_SHARE = 0.05  # The sines take at most this share of full torque.
 LOWEST_CYCLES = 2
-SHORT_CHORD = 0.5  # between neighbouring points of a Nyquist curve, along which it is taken for straight
+SHORT_CHORD = 0.5  # A Nyquist curve is taken for straight between points that are this near.
 
 
 def _decibels(size: Array) -> Array:
@@ -24,14 +24,15 @@ def _decibels(size: Array) -> Array:
 @dataclass(frozen=True)
 class Response:
     frequency_rad_s: Array
-    matrix: Array  # the sensitivity at the plant's input, as (model, frequency, torque out, torque in)
+    matrix: Array  # This is the sensitivity at the plant's input, as (model, frequency, torque out, torque in).
     amplitude_nm: Array  # RMS, on each axis
-    linear: Array  # for each model, whether it stayed clear of full torque
-    watched: Any = None  # further values, for each N·m that was added, as (model, frequency, value, torque in)
+    linear: Array  # It says whether each model stayed clear of full torque.
+    # These are further values for each N·m that was added, as (model, frequency, value, torque in).
+    watched: Any = None
 
     @property
     def sensitivity(self) -> Array:
-        """(model, axis, frequency), broken at one axis with the other two closed."""
+        """The sensitivity with the loop broken at one axis and the other two closed, as (model, axis, frequency)."""
         return np.einsum("mfaa->maf", self.matrix)
 
     @property
@@ -40,15 +41,18 @@ class Response:
 
     @property
     def measured(self) -> Array:
-        """For each model: the lowest sine lies below every crossover."""
+        """Whether each model stayed linear, with the lowest sine below every crossover."""
         return self.linear & (np.abs(self.loop[..., 0]) > 1).all(axis=1)
 
     def peak_db(self) -> Array:
-        """Of the largest singular value. One axis's Nyquist curve may pass nearer to −1, between two of the sines."""
+        """Return the peak of the largest singular value, or that of one axis if it is higher.
+
+        An axis's Nyquist curve may pass nearer to −1 between two of the sines.
+        """
         return np.maximum(self.sensitivity_db().max(axis=1), self.axis_peak_db())
 
     def sensitivity_db(self) -> Array:
-        """(model, frequency): the largest singular value, which counts the coupling of the axes."""
+        """Return the sensitivity's largest singular value, which counts the axes' coupling, as (model, frequency)."""
         return _decibels(np.linalg.norm(self.matrix, 2, axis=(2, 3)))
 
     def axis_peak_db(self) -> Array:
@@ -60,11 +64,14 @@ class Response:
         return -_decibels(np.minimum(np.abs(start + along * chord).min(axis=(1, 2)), np.abs(points).min(axis=(1, 2))))
 
     def complementary_db(self) -> Array:
-        """(model, frequency): the same, of the complement."""
+        """Return the complementary sensitivity's largest singular value, as (model, frequency)."""
         return _decibels(np.linalg.norm(np.eye(3) - self.matrix, 2, axis=(2, 3)))
 
     def phase_margin_deg(self) -> Array:
-        """The least angle between −1 and a point where the loop's gain is one. NaN where an axis has no such point."""
+        """Return the least angle between −1 and a point where the loop's gain is one.
+
+        NaN where an axis has no such point.
+        """
         gain, opposite = np.log(np.abs(self.loop) + 1e-300), -self.loop
         crossing = gain[..., :-1] * gain[..., 1:] <= 0
         along = gain[..., :-1] / np.where(crossing, gain[..., :-1] - gain[..., 1:] + 1e-300, 1.0)
@@ -76,7 +83,10 @@ class Response:
 
 @dataclass(frozen=True)
 class Sines:
-    """`lines` frequencies, each a whole number of cycles in `steps`, shared among `groups` episodes for each axis."""
+    """A probe of `lines` sines, each with a whole number of cycles in `steps`.
+
+    They are shared among `groups` episodes for each axis.
+    """
 
     steps: int = 2048
     lines: int = 200
@@ -100,9 +110,10 @@ class Sines:
         watch: Callable[[Any], Array] | None = None,
         tells: bool = False,
     ) -> Response:
-        """`unit_s` is about the time in which the loop answers. `watch` reads further values from the policy.
+        """Measure the response of each model under the policy.
 
-        If it `tells`, the policy's estimator knows of the sines.
+        `unit_s` is about the time in which the loop answers. `watch` reads further values from the policy. With
+        `tells`, the policy's estimator knows of the sines.
         """
         task, observation, policy = models.at_rest(points, 3 * self.groups, {}, policy)
         craft, steps, lead_in, cycles = task.craft, self.steps, self.steps // 2, self.cycles
@@ -114,24 +125,23 @@ class Sines:
         acceleration = min(0.07 * craft.rate_limit_rad_s / unit_s, 0.007 * craft.angle_limit_rad / unit_s**2)
         full_nm, moments = (values[:: 3 * self.groups] for values in believed_scales(task))
         amplitude_nm = np.minimum(acceleration * moments, PROBE_SHARE * full_nm)
-        pattern = (amplitude_nm / full_nm)[:, :, None, None] * np.eye(3)[
-            :, None
-        ]  # (model, axis of the sines, group, axis)
+        # The shape is (model, axis of the sines, group, axis).
+        pattern = (amplitude_nm / full_nm)[:, :, None, None] * np.eye(3)[:, None]
         total = np.zeros((steps, len(points), 3, self.groups, 3), dtype=np.float32)
         watched = []
         for step in range(-lead_in, steps):
-            fade = np.sin(0.5 * np.pi * min(1.0, 4 * (step + lead_in) / lead_in)) ** 2  # a jolt would ring the modes
+            fade = np.sin(0.5 * np.pi * min(1.0, 4 * (step + lead_in) / lead_in)) ** 2  # A jolt would ring the modes.
             total[step] = policy(observation).reshape(total.shape[1:]) + fade * pattern * waves[:, step, None]
             if tells:
                 policy.record_action(total[step].reshape(-1, 3))
             if watch and step >= 0:
                 watched.append(watch(policy).reshape(*total.shape[1:-1], -1).astype(np.float32))
             observation, _, lost, _ = task.step(total[step].reshape(-1, 3).astype(np.float64))
-            task.state[lost, RATE:] = 0.0  # it must not fly on until it overflows
+            task.state[lost, RATE:] = 0.0  # It must not fly on until it overflows.
             advance(task.count)
 
         def per_torque(values: Array, unit: Any) -> Array:
-            answers = np.array([np.fft.rfft(own, axis=0)[cycles, :, group] for own in values.swapaxes(0, 1)])
+            answers = np.array([np.fft.rfft(of_model, axis=0)[cycles, :, group] for of_model in values.swapaxes(0, 1)])
             matrix = answers.swapaxes(2, 3) * unit / amplitude_nm[:, None, None]
             return matrix / np.fft.rfft(waves)[group, cycles, None, None]
 

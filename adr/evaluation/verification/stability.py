@@ -23,16 +23,16 @@ MARGINS = {
     "sensitivity_peak_db": -1,
     "complementary_peak_db": -1,
 }
-WATCH_STEPS, SURVEY_STEPS = 1200, 512  # in the spacecraft's time units
-WATCH_ANSWERS, SINE_ANSWERS, SURVEY_ANSWERS = 36, 48, 24  # a slow loop takes this many of its own times instead
+WATCH_STEPS, SURVEY_STEPS = 1200, 512  # These are in the spacecraft's time units.
+WATCH_ANSWERS, SINE_ANSWERS, SURVEY_ANSWERS = 36, 48, 24  # A slow loop takes this many of its answer times instead.
 SEARCH_ROUNDS, SURVEYED_DRAWS = 2, 16
-SURVEYED_AT_ONCE = 200_000  # steps times models, which bounds the memory
-SURVEYED_TOGETHER, WATCHED_TOGETHER = 24, 6  # models in one job
+SURVEYED_AT_ONCE = 200_000  # This limit on steps times models bounds the memory.
+SURVEYED_TOGETHER, WATCHED_TOGETHER = 24, 6  # One job takes this many models.
 
 
 @dataclass(frozen=True)
 class Pace:
-    """How long each experiment lasts."""
+    """The length of each experiment on a loop."""
 
     unit_s: float
     watch_steps: int
@@ -43,7 +43,7 @@ class Pace:
     def of(cls, models: Models, answer_steps: int) -> "Pace":
         craft = models.task.craft
         unit_s = max(craft.time_unit_s, craft.period_s)
-        stretch = min(4, round(unit_s / craft.period_s))  # a fast control loop on a slow spacecraft
+        stretch = min(4, round(unit_s / craft.period_s))  # It is above 1 for a fast loop on a slow spacecraft.
         return cls(
             max(unit_s, answer_steps * craft.period_s / 10),
             max(WATCH_STEPS * stretch, WATCH_ANSWERS * answer_steps),
@@ -59,18 +59,18 @@ class Pace:
 
 @dataclass(frozen=True)
 class Margins:
-    """A margin is NaN where there is none, or it was not measured; `notes` then says which."""
+    """A controller's margins. One is NaN where there is none or it was not measured, and `notes` says which."""
 
     nominal: dict[str, float]
     worst: dict[str, float]
     worst_model: dict[str, str] = field(default_factory=dict)
-    response: Response | None = None  # the nominal model's comes first
+    response: Response | None = None  # The nominal model comes first in it.
     models: int = 0
     notes: list[str] = field(default_factory=list)
 
 
 def peaks_db(response: Response, ringing: bool = False) -> Array:
-    """For each model, the peaks of the sensitivity and of its complement. Below 6 dB, they imply the other margins.
+    """Return each model's peaks of the sensitivity and its complement. Below 6 dB, they imply the other margins.
 
     Modes that are still `ringing` in a short probe would pass for coupling, so there each axis counts alone.
     """
@@ -82,17 +82,20 @@ def peaks_db(response: Response, ringing: bool = False) -> Array:
 
 
 def _groups(points: Array, most: int) -> list[Array]:
-    """The same on any number of cores, since a network rounds by the size of its batch."""
+    """Split the models into groups. They do not depend on the cores, since a network rounds by its batch's size."""
     return np.array_split(points, -(-len(points) // max(1, most)))
 
 
 def surveyed_models(models: Models) -> int:
-    """In one search for the worst."""
+    """Return how many models one search for the worst measures."""
     return len(models.corners()) + SURVEYED_DRAWS + SEARCH_ROUNDS * int(models.varied.sum() + 2)
 
 
 def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
-    """The worst model for each peak, from the corners and some draws, by moving one value at a time to its extremes."""
+    """Return the worst model for each peak.
+
+    The search starts from the corners and some draws, and moves one value at a time to its extremes.
+    """
 
     def survey(points: Array) -> Array:
         parts = _groups(points, min(SURVEYED_TOGETHER, SURVEYED_AT_ONCE // pace.survey.steps))
@@ -113,7 +116,10 @@ def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
 
 
 def margins_of(models: Models, policy: Policy, drawn: int | None, seed: int = 0, label: str = "Margins") -> Margins:
-    """`drawn` random models are measured beside the corners and what the search finds. None: the nominal one alone."""
+    """Measure a policy's margins on the corners, on the worst models that a search finds, and on `drawn` random ones.
+
+    With `drawn=None`, only the nominal model is measured.
+    """
     if (steps := answer_steps(models, policy)) is None:
         missing = dict.fromkeys(MARGINS, np.nan)
         return Margins(missing, missing, notes=["The loop does not answer an offset, so no margin was measured."])

@@ -38,7 +38,7 @@ from adr.parallel.forks import side_by_side
 from adr.progress import progress
 
 SHARED_DRAWS = 5
-WORST_SHARE = 0.02  # of the episodes, which stand in for failures where there are none
+WORST_SHARE = 0.02  # This share of the episodes stands in for failures where there are none.
 
 
 def _shown(check: str, value: float | None, longest_s: float) -> str:
@@ -55,14 +55,14 @@ def _shown(check: str, value: float | None, longest_s: float) -> str:
 
 
 def _badness(flown: Sample, task: PostCapture) -> np.ndarray:
-    """The hold window's largest error, in requirements."""
+    """Return the hold window's largest error, in requirements."""
     angle, rate = (np.radians(flown.table[name]) for name in ("ape_deg", "rate_error_deg_s"))
     swing = np.radians(flown.table.get("swing_deg", 0 * angle)) / task.craft.swing_limit_rad
     return np.max([angle / task.craft.angle_limit_rad, rate / task.craft.rate_limit_rad_s, swing], axis=0)
 
 
 def _shared_draws(flown: Sample, chosen: np.ndarray) -> list[dict[str, str]]:
-    """The drawn quantities in which these episodes differ most from all."""
+    """Return the drawn quantities in which these episodes differ most from all."""
     varied = {name: values for name, values in flown.drawn.items() if np.ptp(values) > 1e-9}
     shifts = {name: (values[chosen].mean() - values.mean()) / values.std() for name, values in varied.items()}
     return [
@@ -77,12 +77,14 @@ def _shared_draws(flown: Sample, chosen: np.ndarray) -> list[dict[str, str]]:
 
 
 def _by_kind(flown: Sample, task: PostCapture) -> list[str]:
-    """The episodes of each debris, and those that the keep-out guard could promise nothing for."""
+    """Return notes on the episodes of each debris, and on those that the keep-out guard could promise nothing for."""
     table, notes = flown.table, []
     for name in task.craft.catalogue.names if task.craft.debris_count > 1 else ():
-        own = flown.drawn[f"Holds {name}"] > 0
-        settling = f", and settled in {table['settling_time_s'][own].mean():.1f} s on average" if own.any() else ""
-        notes.append(f"With {name}, {table['held'][own].sum():.0f} of {own.sum()} episodes held{settling}.")
+        holds_it = flown.drawn[f"Holds {name}"] > 0
+        settling = (
+            f", and settled in {table['settling_time_s'][holds_it].mean():.1f} s on average" if holds_it.any() else ""
+        )
+        notes.append(f"With {name}, {table['held'][holds_it].sum():.0f} of {holds_it.sum()} episodes held{settling}.")
     if "guardable" in table and (apart := table["guardable"] == 0).any():
         entered = (table["kept_out"][apart] == 0).sum()
         notes.append(
@@ -92,23 +94,29 @@ def _by_kind(flown: Sample, task: PostCapture) -> list[str]:
 
 
 def _left_out(task: PostCapture) -> list[str]:
-    craft, stated = task.craft, dict(task.craft.uncertainty)
-    flown_only = ["the burn"] * craft.has_burn + ["momentum stored in the wheels"] * bool(craft.wheel_count)
-    flown_only += ["the failure"] * bool(task.plant.failure)
-    unvaried = [f"uncertainty.{key}" for key in ("frequency", "damping", "coupling") if craft.modes and not stated[key]]
-    notes = [f"The phase margin and the peaks leave out {' and '.join(flown_only)}."] * bool(flown_only)
-    notes += ["No actuator fails here. Verify again with a perturb= that fails one."] * bool(
-        craft.hardware_count and not task.plant.failure
-    )
-    return notes + [f"The modes are exact in what is not stated: {', '.join(unvaried)}."] * bool(unvaried)
+    """Return notes on what the verification does not cover."""
+    craft, stated, notes = task.craft, dict(task.craft.uncertainty), []
+    present = {
+        "the burn": craft.has_burn,
+        "momentum stored in the wheels": craft.wheel_count,
+        "the failure": task.plant.failure,
+    }
+    if flown_only := [name for name, is_present in present.items() if is_present]:
+        notes.append(f"The phase margin and the peaks leave out {' and '.join(flown_only)}.")
+    if craft.hardware_count and not task.plant.failure:
+        notes.append("No actuator fails here. Verify again with a perturb= that fails one.")
+    unvaried = [f"uncertainty.{key}" for key in ("frequency", "damping", "coupling") if not stated[key]]
+    if craft.modes and unvaried:
+        notes.append(f"The modes are exact in what is not stated: {', '.join(unvaried)}.")
+    return notes
 
 
-def _of_its_law(settings: VerifySettings, subject: Subject, task: PostCapture, own: Evidence) -> dict[str, Any]:
-    """The sweeps of the law behind a network, where that is not the rival itself."""
+def _of_its_law(settings: VerifySettings, subject: Subject, task: PostCapture, evidence: Evidence) -> dict[str, Any]:
+    """Sweep the margins of the law behind a network, where that law is not the rival itself."""
     if not (subject.policy.pipeline.guided and task.settings.guide and "guide" in task.laws):
         return {}
     law = make_task(subject.believed or task.problem).controller("guide")
-    return {"its law": fly_margins(settings, subject.trial, law, own.margins.nominal, "Its law")}
+    return {"its law": fly_margins(settings, subject.trial, law, evidence.margins.nominal, "Its law")}
 
 
 def _picture(draw: Callable[[], Figure]) -> str:
@@ -139,7 +147,7 @@ def _keep_verdict(subject: Subject, changes: list[str]) -> list[str]:
     try:
         if not subject.believed:
             subject.verdicts.keep(subject.failed, changes, flown)
-    except UserError as error:  # a folder that is read-only must not cost the page
+    except UserError as error:  # A folder that is read-only must not cost the page.
         return [f"An export will not know of this verdict. {error}"]
     return []
 
@@ -153,26 +161,27 @@ def verify(settings: VerifySettings, make_rival: Callable[[Problem, str], Policy
     rival_name, is_rival = aided(law, task.problem), subject.source == law
     with progress(f"{subject.name}: episodes", trial.steps):
         flown = sample(trial, subject.policy, settings.window(task))
-    perturbation = trial.problem.perturbation  # written now, so that a run that is stopped keeps them
+    # The episodes are written now, so that a run that is stopped keeps them.
+    perturbation = trial.problem.perturbation
     results = [{"perturbation": perturbation, **summarise(flown.table, task.all_metrics)}]
     subject.write(to_rows(flown.table, perturbation=perturbation), results)
-    own = rival = gather(settings, trial, subject.policy, flown, settings.models, subject.name)
+    found = rival = gather(settings, trial, subject.policy, flown, settings.models, subject.name)
     limits, longest_s = settings.limits(task.craft), longest_delay_s(Models(trial.problem))
     rows: list[dict[str, Any]] = [
         {
             "check": check,
             "value": value,
             "limit": limits[check],
-            "verdict": verdict(check, own.judged(check), limits[check]),
+            "verdict": verdict(check, found.judged(check), limits[check]),
         }
-        | {"worst_value": own.judged(check) if check in MARGINS else None, "worst_model": own.worst_model(check)}
-        | {"small_signal_value": own.margins.worst.get(check)}
-        for check, value in own.values.items()
+        | {"worst_value": found.judged(check) if check in MARGINS else None, "worst_model": found.worst_model(check)}
+        | {"small_signal_value": found.margins.worst.get(check)}
+        for check, value in found.values.items()
     ]
     write_csv(subject.folder.file("verification.csv"), rows)
     subject.failed.extend(row["check"] for row in rows if row["verdict"] == "fail")
     changes = [*settings.changes(task.craft), *subject.changes]
-    notes = [*subject.notes(results), *_keep_verdict(subject, changes), *own.margins.notes]
+    notes = [*subject.notes(results), *_keep_verdict(subject, changes), *found.margins.notes]
     if not is_rival:
         rival_policy = make_rival(subject.believed or trial.problem, law)
         with progress(f"{rival_name}: episodes", trial.steps):
@@ -183,14 +192,14 @@ def verify(settings: VerifySettings, make_rival: Callable[[Problem, str], Policy
         row |= {
             "label": CHECKS[check][0],
             "shown": _shown(check, row["value"], longest_s),
-            "worst": _shown(check, row["worst_value"], longest_s) if own.margins.models > 1 else "",
+            "worst": _shown(check, row["worst_value"], longest_s) if found.margins.models > 1 else "",
             "bound": "" if limit is None else f"{'>=' if CHECKS[check][1] else '<='} {limit:g}",
             "rival": _shown(check, rival.judged(check), longest_s),
             "rival_verdict": verdict(check, rival.judged(check), limit),
         }
     if "ringing" in subject.failed:
-        notes.append(f"An oscillation LASTS after the slew, with {own.ringing_model}.")
-    notes += _by_kind(own.sample, task) + _left_out(task)
+        notes.append(f"An oscillation LASTS after the slew, with {found.ringing_model}.")
+    notes += _by_kind(found.sample, task) + _left_out(task)
     if handed_over := int(flown.table[HANDED_OVER.name].sum()):
         notes.append(f"In {handed_over} of {trial.episodes} episodes, the monitor handed control to the law.")
     if own_names := ", ".join(trial.problem.own_perturbations):
@@ -199,8 +208,8 @@ def verify(settings: VerifySettings, make_rival: Callable[[Problem, str], Policy
         notes.append(
             f"The probability and the quantiles cannot be shown with fewer than episodes={settings.least_episodes}."
         )
-    evidence = {rival_name: own} if is_rival else {subject.name: own, rival_name: rival}
-    sweeps = {name: each.sweeps for name, each in evidence.items()} | _of_its_law(settings, subject, task, own)
+    evidence = {rival_name: found} if is_rival else {subject.name: found, rival_name: rival}
+    sweeps = {name: each.sweeps for name, each in evidence.items()} | _of_its_law(settings, subject, task, found)
     context = {"rows": rows, "rival": rival_name, "notes": notes, "changes": changes}
     _write_page(settings, subject, task, evidence, sweeps, context)
     page = subject.folder.file("verification.html")
@@ -215,8 +224,8 @@ def _write_page(
     sweeps: dict[str, dict[str, Sweep]],
     context: dict[str, Any],
 ) -> None:
-    trial, own, limits = subject.trial, next(iter(evidence.values())), settings.limits(task.craft)
-    badness, failures = _badness(own.sample, task), np.flatnonzero(own.sample.table["held"] == 0)
+    trial, found, limits = subject.trial, next(iter(evidence.values())), settings.limits(task.craft)
+    badness, failures = _badness(found.sample, task), np.flatnonzero(found.sample.table["held"] == 0)
     chosen = failures if len(failures) else np.argsort(-badness)[: max(1, round(WORST_SHARE * trial.episodes))]
     cases = subject.folder.file("worst_cases.json")
     worst_case.save_cases(cases, Trial(trial.problem, 1, trial.seed, episode_options(trial, int(badness.argmax()))))
@@ -242,11 +251,12 @@ def _write_page(
         "chosen": len(chosen),
         "flights": flights(trial),
         "reliable": RELIABLE,
-        "shared": _shared_draws(own.sample, chosen),
+        "shared": _shared_draws(found.sample, chosen),
         "window_s": settings.window(task),
         "offset_deg": OFFSET * np.degrees(task.craft.angle_limit_rad),
-        "amplitudes": own.margins.response and ", ".join(f"{size:.3g}" for size in own.margins.response.amplitude_nm),
-        "margins": own.margins,
+        "amplitudes": found.margins.response
+        and ", ".join(f"{size:.3g}" for size in found.margins.response.amplitude_nm),
+        "margins": found.margins,
         "labels": {check: label for check, (label, _) in CHECKS.items()},
         "pictures": dict(zip(pictures, drawn, strict=True)),
         "replay": shlex.join(["python", "-m", "adr.evaluate", *subject.arguments, f"replay={cases}", "case=1"]),

@@ -10,7 +10,7 @@ from adr.files import write_text
 from adr.user_text import read_text
 
 MAX_BYTES = 20_000
-DIGITS = 16  # of a digest, in a file's name
+DIGITS = 16  # A file's name holds this many digits of each digest.
 
 
 def outcome(failed: Sequence[str], changes: Sequence[str]) -> str:
@@ -23,21 +23,27 @@ def outcome(failed: Sequence[str], changes: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Verdicts:
-    """Each set of conditions has its own file, so that a pass under easier ones never replaces a failure."""
+    """The verdicts on one policy.
+
+    Each set of conditions has a file, so that a pass under easier ones never replaces a failure.
+    """
 
     folder: Path
-    digest: str  # of the policy
+    digest: str  # It identifies the policy.
 
     @classmethod
     def of(cls, source: str, digest: str, is_trained: bool) -> "Verdicts":
-        """`source` is policy= as it was typed. What has no folder of the user's keeps its verdicts in the cache."""
+        """Find the verdicts on `source`, which is policy= as it was typed.
+
+        A policy that has no folder of the user's keeps its verdicts in the cache.
+        """
         if not is_trained or source == "pretrained":
             return cls(cache_folder().parent / "verdicts", digest)
         path = Path(source).expanduser()
         return cls((path if path.is_dir() else path.parent) / "verdicts", digest)
 
     def keep(self, failed: Sequence[str], changes: Sequence[str], flown: str) -> None:
-        """`flown` says which episodes were flown."""
+        """Store a verdict. `flown` says which episodes were flown."""
         conditions = hashlib.sha256("\n".join([*sorted(changes), flown]).encode()).hexdigest()
         name = f"{self.digest[:DIGITS]}-{conditions[:DIGITS]}.txt"
         write_text(self.folder / name, f"{outcome(failed, changes)}; {flown}\n")
