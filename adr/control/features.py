@@ -24,19 +24,19 @@ from adr.dynamics.rotations import (
 from adr.spacecraft.model import Spacecraft
 
 POINTING_SIZE = 24
-BRAKING_SHARE = 0.9  # of full torque
+BRAKING_SHARE = 0.9  # The braking curve uses this share of full torque.
 
 
 class Scales(NamedTuple):
     body: Array
     torque_nm: Array
     acceleration_rad_s2: Array
-    angle_rad: Array  # middle and fine
-    rate_rad_s: Array  # coarse, middle and fine
+    angle_rad: Array  # These are the middle and the fine scale.
+    rate_rad_s: Array  # These are the coarse, the middle and the fine scale.
     unit_s: float
-    modal_inputs: Array  # the places of η, then η̇, for the modes that are shown
-    modes: Array  # their scales
-    vehicle_at: int = 0  # of a calibrated model among the inputs, which then stands in for the stated one
+    modal_inputs: Array  # These are the places of η, then η̇, for the modes that are shown.
+    modes: Array  # These are their scales.
+    vehicle_at: int = 0  # A calibrated model at this place among the inputs stands in for the stated one.
 
 
 def scales_of(craft: Spacecraft, modes_at: int | None = None, fastest_rad_s: float = np.inf) -> Scales:
@@ -64,8 +64,11 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None, fastest_rad_s: flo
 def _write_pointing(
     attitude: Quaternion, error_rate: Vector, rate: Vector, scales: Scales, body: Array, acceleration: Array, out: Array
 ) -> None:
-    """For each axis: angle and rate at three scales, the distance from the braking curve, and the gyroscopic torque."""
-    error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # 4·sin(φ/4) along the axis
+    """Write the features of each axis.
+
+    They are the angle and the rate at three scales, the distance from the braking curve, and the gyroscopic torque.
+    """
+    error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # This is 4·sin(φ/4) along the axis.
     gyroscopic = cross(rate, transform(body, 0, rate))
     for axis in range(3):
         braking = BRAKING_SHARE * acceleration[axis]
@@ -102,7 +105,7 @@ def _pointing(inputs: Array, action: Array, memory: Array, scales: Scales, work:
 
 
 def pointing_stage(craft: Spacecraft, modes_at: int | None = None, vehicle_at: int = 0) -> Stage:
-    """For inputs that start with the error quaternion and the rate, and may hold η and η̇ from `modes_at` on."""
+    """Return the stage. Its inputs start with the error quaternion and the rate, with any η and η̇ at `modes_at`."""
     scales = scales_of(craft, modes_at)._replace(vehicle_at=vehicle_at)
     return Stage(_pointing, scales, POINTING_SIZE + len(scales.modes))
 
@@ -117,13 +120,13 @@ def leading_stage(size: int) -> Stage:
 
 @helper
 def _leading(inputs: Array, action: Array, memory: Array, unused: int, work: Array, out: Array) -> None:
-    """The measurements, with the estimates in their place."""
+    """Pass on the measurements, with the estimates in their place."""
     copy(out, inputs)
 
 
 @helper
 def _three_parameter(inputs: Array, action: Array, memory: Array, euler: bool, work: Array, out: Array) -> None:
-    """The attitude as Euler angles or modified Rodrigues parameters, the rate, and the previous q₄."""
+    """Write the attitude as Euler angles or modified Rodrigues parameters, the rate, and the previous q₄."""
     attitude = quaternion_at(inputs, 0)
     put(out, 0, to_euler(attitude) if euler else to_mrp(attitude))
     put(out, 3, quaternion_at(inputs, RATE))

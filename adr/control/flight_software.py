@@ -32,7 +32,7 @@ from adr.errors import UserError
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 
-Chain = tuple[list[Stage], Blocks]  # and the blocks of its output
+Chain = tuple[list[Stage], Blocks]  # The blocks are those of the last stage's output.
 
 
 class Pulses(NamedTuple):
@@ -49,7 +49,7 @@ class FlightSoftware:
     estimator_settings: Mapping[str, Any]
     observation: "Features"
     pd: PIDGains | None
-    tuned_gains: Mapping[str, Gains]  # for each estimator
+    tuned_gains: Mapping[str, Gains]  # Each estimator has a set.
     guide_gains: Mapping[str, Gains]
     lqr_weights: Mapping[str, Gains]
 
@@ -66,7 +66,7 @@ class FlightSoftware:
         return sensed_blocks(self.craft, self.observation.sees_modes)
 
     def hardware_side(self, identifies: bool) -> tuple[Stage, Stage | None]:
-        """The intake and the actuation. Equal ones are one object, so that a simulation may run them once."""
+        """Return the intake and the actuation. Equal ones are one object, so that a simulation may run them once."""
         stated, sees_modes = self.stated.model_dump_json(), self.observation.sees_modes
         return _hardware_side(stated, sees_modes, identifies, self.pulses, self.estimator.calibrates)
 
@@ -80,9 +80,11 @@ class FlightSoftware:
         return Pulses()
 
     def estimate(self) -> Chain:
-        """Any estimator, and the change to a moving target's frame."""
+        """Return the stages of any estimator, followed by the change to a moving target's frame."""
         stages, blocks = self.estimator.build(self)
-        return stages + [target_stage(self.craft, blocks)] * self.craft.has_target, blocks
+        if self.craft.has_target:
+            stages = [*stages, target_stage(self.craft, blocks)]
+        return stages, blocks
 
     def gains(self, guide: bool) -> Gains:
         return self._for_estimator({**self.tuned_gains, **(self.guide_gains if guide else {})}, FIRST_GUESS)
@@ -115,62 +117,69 @@ def _hardware_side(
     return planned_stages(craft, sensed, pulses.paired, with_commands)
 
 
-def _kalman(own: FlightSoftware) -> Chain:
-    craft, settings = own.craft, KalmanSettings.parse(own.estimator_settings, "estimator")
-    stage = kalman_stage(craft, settings, own.sensed.size, needs_fix=True)
-    return [stage.carrying(craft.mission.size)], own.sensed + kalman_blocks(craft) + craft.mission
+def _kalman(software: FlightSoftware) -> Chain:
+    craft, settings = software.craft, KalmanSettings.parse(software.estimator_settings, "estimator")
+    stage = kalman_stage(craft, settings, software.sensed.size, needs_fix=True)
+    return [stage.carrying(craft.mission.size)], software.sensed + kalman_blocks(craft) + craft.mission
 
 
-def _adaptive(kind: type[AdaptiveSettings], own: FlightSoftware) -> Chain:
-    intake = own.hardware_side(own.estimator.identifies)[0]
-    model = as_unit_sphere(own.craft) if intake.identifies else own.craft
+def _adaptive(kind: type[AdaptiveSettings], software: FlightSoftware) -> Chain:
+    intake = software.hardware_side(software.estimator.identifies)[0]
+    model = as_unit_sphere(software.craft) if intake.identifies else software.craft
     carried = intake.blocks.starting_with("vehicle" if intake.identifies else "target")
-    settings = kind.parse(own.estimator_settings, "estimator")
+    settings = kind.parse(software.estimator_settings, "estimator")
     stage = adaptive_stage(model, settings, intake.blocks)
-    return [intake, stage.carrying(carried.size)], own.sensed + stage.blocks + carried
+    return [intake, stage.carrying(carried.size)], software.sensed + stage.blocks + carried
 
 
-def _scaled(own: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [pointing_stage(own.craft, signals.modes_at or None, signals.vehicle_at if own.estimator.calibrates else 0)]
+def _scaled(software: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [
+        pointing_stage(
+            software.craft, signals.modes_at or None, signals.vehicle_at if software.estimator.calibrates else 0
+        )
+    ]
 
 
-def _guided(own: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [braking_stage(own.craft, own.gains(guide=True), signals), guided_stage(own.craft, signals)]
+def _guided(software: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [braking_stage(software.craft, software.gains(guide=True), signals), guided_stage(software.craft, signals)]
 
 
-def _steering(own: FlightSoftware, signals: Signals, slow_modes_only: bool = False) -> list[Stage]:
-    gains = own.gains(guide=True)
-    return [braking_stage(own.craft, gains, signals, REACH), steering_stage(own.craft, gains, signals, slow_modes_only)]
+def _steering(software: FlightSoftware, signals: Signals, slow_modes_only: bool = False) -> list[Stage]:
+    gains = software.gains(guide=True)
+    return [
+        braking_stage(software.craft, gains, signals, REACH),
+        steering_stage(software.craft, gains, signals, slow_modes_only),
+    ]
 
 
-def _braking(guide: bool, own: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [braking_stage(own.craft, own.gains(guide), signals)]
+def _braking(guide: bool, software: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [braking_stage(software.craft, software.gains(guide), signals)]
 
 
-def _lqr(own: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [lqr_stage(own.craft, own.weights(signals), signals)]
+def _lqr(software: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [lqr_stage(software.craft, software.weights(signals), signals)]
 
 
-def _residual(own: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [*_lqr(own, signals), residual_stage(own.craft, signals)]
+def _residual(software: FlightSoftware, signals: Signals) -> list[Stage]:
+    return [*_lqr(software, signals), residual_stage(software.craft, signals)]
 
 
 class Estimator(NamedTuple):
     build: Callable[[FlightSoftware], Chain]
-    identifies: bool = False  # the guards and the allocation then work with what it finds
-    calibrates: bool = False  # only the laws and the features do
+    identifies: bool = False  # The guards and the allocation then work with what it finds.
+    calibrates: bool = False  # Only the laws and the features then do.
 
 
 class Features(NamedTuple):
-    """Without `build`, they are the measurements, with any estimates in their place."""
+    """One kind of observation. Without `build`, it is the measurements, with any estimates in their place."""
 
     build: Callable[[FlightSoftware, Signals], list[Stage]] | None = None
-    sees_modes: bool = False  # the measurements then hold the true modal states
-    law: str = ""  # that the agent builds on
+    sees_modes: bool = False  # The measurements then hold the true modal states.
+    law: str = ""  # The agent builds on this law.
 
 
 ESTIMATORS = {
-    "none": Estimator(lambda own: ([], own.sensed + own.craft.mission)),
+    "none": Estimator(lambda software: ([], software.sensed + software.craft.mission)),
     "kalman": Estimator(_kalman),
     "adaptive": Estimator(partial(_adaptive, AdaptiveSettings)),
     "modal": Estimator(partial(_adaptive, ModalSettings)),
@@ -179,8 +188,8 @@ ESTIMATORS = {
 }
 OBSERVATIONS = {
     "quaternion": Features(),
-    "euler": Features(lambda own, signals: [three_parameter_stage(euler=True)]),
-    "mrp": Features(lambda own, signals: [three_parameter_stage(euler=False)]),
+    "euler": Features(lambda software, signals: [three_parameter_stage(euler=True)]),
+    "mrp": Features(lambda software, signals: [three_parameter_stage(euler=False)]),
     "full": Features(sees_modes=True),
     "scaled": Features(_scaled),
     "guided": Features(_guided, law="guide"),
@@ -190,7 +199,7 @@ OBSERVATIONS = {
 }
 BRAKING_LAWS = ("guide", "pd_tuned")
 LAWS: dict[str, Callable[[FlightSoftware, Signals], list[Stage]]] = {
-    "pd": lambda own, signals: [pid_stage(own.craft, own.pd or derived_gains(own.craft), signals)],
+    "pd": lambda software, signals: [pid_stage(software.craft, software.pd or derived_gains(software.craft), signals)],
     "pd_tuned": partial(_braking, False),
     "guide": partial(_braking, True),
     "lqr": _lqr,

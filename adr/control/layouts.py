@@ -8,17 +8,17 @@ from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Vector, transform, vector_at
 from adr.spacecraft.model import Spacecraft
 
-VERDICTS = Blocks(new_fix=1, checked_rate=3)  # of the screening, after the sample
+VERDICTS = Blocks(new_fix=1, checked_rate=3)  # The screening writes these after the sample.
 
 
 def sensed_blocks(craft: Spacecraft, sees_modes: bool = False) -> Blocks:
-    """The measurements, but for the mission's values at their end."""
+    """Return the measurements, but for the mission's values at their end."""
     modes = 2 * craft.modes * sees_modes
     return Blocks(attitude=4, rate=3, true_modes=modes, previous_w=1, wheel_speeds=craft.wheel_count)
 
 
 def action_blocks(craft: Spacecraft, with_commands: bool = False) -> Blocks:
-    """What an intake says of the last action. A filter that calibrates the actuators needs their commands."""
+    """Return the blocks that an intake gives for the last action. A filter that calibrates needs the commands too."""
     has_force = craft.has_jointed_parts or (with_commands and craft.thruster_count > 0)
     return Blocks(commands=craft.hardware_count if with_commands else 0, force=3 * has_force, torque=3)
 
@@ -27,12 +27,12 @@ class Intake(NamedTuple):
     """Places in what the first stage makes of a sample, for the estimator, the guards and the allocation."""
 
     wheel_speeds: int
-    new_fix: int  # the sample ends here
+    new_fix: int  # The sample ends here.
     checked_rate: int
-    commands: int  # of the last action
-    force: int  # of the last action, where parts feel it
-    torque: int  # of the last action
-    target: int  # the mission's values start here
+    commands: int  # These three tell of the last action.
+    force: int  # It is there only where parts feel it.
+    torque: int
+    target: int  # The mission's values start here.
     centres: int
     burning: int
 
@@ -42,16 +42,16 @@ class Signals(NamedTuple):
 
     size: int
     wheels_at: int = 0
-    modes_at: int = 0  # η, then η̇
-    torque_at: int = 0  # the unmodelled torque
-    delay_at: int = 0  # the unknown delay
+    modes_at: int = 0  # The block has η, then η̇.
+    torque_at: int = 0  # This is the unmodelled torque.
+    delay_at: int = 0  # This is the unknown delay.
     has_fix_at: int = 0
-    vehicle_at: int = 0  # an identified vehicle's row. The unmodelled torque is then an acceleration
-    target_at: int = 0  # the target's rate in body axes. The rate is then relative
-    centres_at: int = 0  # of each cone, in body axes
-    stiffness_at: int = 0  # each mode's estimated error of stiffness
-    command_matrix_at: int = 0  # the estimated matrix from the real torque to the one to command
-    coupling_at: int = 0  # the estimated coupling of the axes
+    vehicle_at: int = 0  # With an identified vehicle's row, the unmodelled torque is an acceleration.
+    target_at: int = 0  # With the target's rate in body axes, the leading rate is relative.
+    centres_at: int = 0  # Each cone's centre is in body axes.
+    stiffness_at: int = 0  # Each mode has an estimated error of stiffness.
+    command_matrix_at: int = 0  # The estimated matrix maps the real torque to the one to command.
+    coupling_at: int = 0  # This is the estimated coupling of the axes.
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Signals":

@@ -41,7 +41,7 @@ class Layer:
     activation: str
     inputs: tuple[int, ...]
     norm: dict[str, Any] | None = None  # LayerNorm before the activation: its `gain`, `shift` and `epsilon`
-    module: dict[str, Any] | None = None  # an own torch module, which stands in for the whole layer
+    module: dict[str, Any] | None = None  # A user's own torch module stands in for the whole layer.
 
     def activated(self, activation: str) -> "Layer":
         return replace(self, activation=activation)
@@ -83,8 +83,8 @@ class NetworkPolicy(Policy):
         super().__init__(pipeline)
         self.layers, self.action_low, self.action_high = list(layers), action_low, action_high
         self._cells: dict[int, Array] = {}
-        self.steers = True  # or else a law behind it flies alone
-        self.features = self.faulty = np.empty(0)  # of the last step, where there is a law
+        self.steers = True  # Or else a law behind it flies alone.
+        self.features = self.faulty = np.empty(0)  # They tell of the last step, where there is a law.
 
     def act(self, features: Array, starting: Array) -> Array:
         output = feed_forward(self.layers, features, partial(self._step_lstm, starting=starting))

@@ -19,7 +19,7 @@ PROBES = 5
 
 
 def _filled(values: Array, rows: Array | None) -> Array:
-    """A part sees the whole batch, so the rows that have no new values repeat one that has."""
+    """Fill the rows that have no new values with one that has, because a part sees the whole batch."""
     if rows is None or len(rows) == len(values):
         return values
     filled = np.tile(values[rows[0]], (len(values), 1))
@@ -33,7 +33,7 @@ class _Observing(Running):
         self._columns, self._size = columns, size
 
     def estimate(self, inputs: Array) -> Estimate:
-        return Estimate({name: partial(inputs.__getitem__, (..., own)) for name, own in self._columns.items()})
+        return Estimate({name: partial(inputs.__getitem__, (..., columns)) for name, columns in self._columns.items()})
 
     def observe(self, inputs: Array, rows: Array | None) -> Array:
         if rows is not None and not len(rows):
@@ -47,7 +47,7 @@ def _unused(inputs: Array, action: Array, memory: Array, parameters: Any, work: 
 
 
 def observation_stage(values: Mapping[str, Any], columns: Mapping[str, slice], input_size: int) -> Stage:
-    """Its size is found by calling it on a few made-up estimates."""
+    """Return a user's own observation as a stage. Its size is found by calling it on a few made-up estimates."""
     probe, inputs = (
         _Observing(values, columns, None, PROBES),
         np.random.default_rng(0).uniform(0, 0.1, (PROBES, input_size)),
@@ -60,12 +60,12 @@ def observation_stage(values: Mapping[str, Any], columns: Mapping[str, slice], i
 
 
 class OwnPolicy(Policy):
-    """Each batch of episodes gets a new controller."""
+    """A user's own controller as a policy. Each batch of episodes gets a new one."""
 
     def __init__(self, values: Mapping[str, Any], pipeline: Pipeline, action_low: Array, action_high: Array) -> None:
         super().__init__(pipeline)
         self._make, self._bounds = partial(Running, Controller, "controller", values), (action_low, action_high)
-        self._make(1)  # a wrong kind is refused at once
+        self._make(1)  # A wrong kind is refused at once.
         self._running: Running | None = None
 
     def reset(self, mask: ArrayLike | None = None) -> None:

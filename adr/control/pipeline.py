@@ -15,15 +15,16 @@ from adr.dynamics.matrices import copy, prefetch
 from adr.parallel.threads import RowSplitter, WorkSpaces
 
 RowFunction = Callable[[Array, Array, Any, Any, Any, Array], None]
-Memory = Any  # a record with the fields of its stage's `layout`
+Memory = Any  # It is a record with the fields of its stage's `layout`.
 
 
 @dataclass(frozen=True)
 class Stage:
-    """`function(inputs, last_action, memory, parameters, work, out)` handles one episode.
+    """One step of flight software.
 
-    Memory is zero when an episode starts. The function is a traceable helper, so export needs no copy of it.
-    With a `layout`, memory is a record. Checkpoints hold its fields by position, so new ones go last.
+    `function(inputs, last_action, memory, parameters, work, out)` handles one episode. It is a traceable helper, so
+    export needs no copy of it. Memory is zero when an episode starts, and is a record if there is a `layout`.
+    Checkpoints hold its fields by position, so new ones go last.
     """
 
     function: RowFunction
@@ -31,17 +32,18 @@ class Stage:
     output_size: int
     memory_size: int = 0
     work_shape: tuple[int, ...] = (0,)
-    needs_fix: bool = False  # a measurement that starts with a zero quaternion would ruin its memory
-    correction: "Stage | None" = None  # makes the action, from its output and a network's, where it has a law's
+    needs_fix: bool = False  # A measurement that starts with a zero quaternion would ruin its memory.
+    correction: "Stage | None" = None  # Where the output has a law's action, this stage joins it with a network's.
     layout: np.dtype | None = None
-    work_layout: np.dtype | None = None  # makes the work space a record too
-    carried: int = 0  # this many values end the input and the output alike, and the function sees neither
-    blocks: Blocks = Blocks()  # of its output, where later stages look for them by name
-    health: Blocks = Blocks()  # of its memory's field `health`, where it keeps an estimated model there
-    identifies: bool = False  # an intake that finds the vehicle and its failures
-    own: Callable[[int], Any] | None = None  # makes an own part, for this many episodes, that runs in its place
-    follows_intake: bool = False  # an actuation stage that reads the first stage's output, not the measurements
-    is_law: bool = False  # its parameters have the `signals` of its inputs
+    work_layout: np.dtype | None = None  # This makes the work space a record too.
+    carried: int = 0  # This many values end the input and the output alike, and the function sees neither.
+    blocks: Blocks = Blocks()  # Later stages find its output by these names.
+    health: Blocks = Blocks()  # These divide its memory's field `health`, where it keeps an estimated model.
+    identifies: bool = False  # It marks an intake that finds the vehicle and its failures.
+    # It makes a user's own part for this many episodes, which runs in the function's place.
+    own: Callable[[int], Any] | None = None
+    follows_intake: bool = False  # It marks an actuation that reads the first stage's output, not the measurements.
+    is_law: bool = False  # A law's parameters have the `signals` of its inputs.
 
     def __post_init__(self) -> None:
         if self.layout is not None:
@@ -78,7 +80,7 @@ def _batched(function: RowFunction) -> Callable[..., None]:
 
 
 def _on_target(inputs: Array, target_rate_at: int) -> Array:
-    """A law's inputs for a target that stands still at the present attitude."""
+    """Return a law's inputs for a target that stands still at the present attitude."""
     changed = inputs.copy()
     changed[:, :RATE] = 0.0, 0.0, 0.0, 1.0
     if target_rate_at:
@@ -102,9 +104,9 @@ class Pipeline:
         ]
         self._split = RowSplitter()
         self._kernels = [Bound(_batched(stage.function)) for stage in stages]
-        self.primed: dict[int, Array] = {}  # in place of zeros, the memory of these stages when each episode starts
-        self.made_by: Any = None  # the task, whose model the guards and the allocation must share
-        self.detumbles = False  # the law is then told that it is on target, so it only stops the body
+        self.primed: dict[int, Array] = {}  # These stages start each episode with this memory, in place of zeros.
+        self.made_by: Any = None  # The guards and the allocation must share this task's model.
+        self.detumbles = False  # The law is then told that it is on target, so it only stops the body.
         self._twin: Pipeline | None = None
         self.allocate(0)
 
@@ -120,7 +122,7 @@ class Pipeline:
             self._correcting.allocate(count)
 
     def corrected(self, features: Array, output: Array) -> Array:
-        """The action for a network's output. Without a law behind the network, that is the output itself."""
+        """Return the action for a network's output. Without a law behind the network, that is the output itself."""
         return self._correcting(features, output) if self._correcting else output
 
     def forget(self, mask: Array) -> None:
@@ -136,22 +138,24 @@ class Pipeline:
         restore_memory(self.memory, stored)
 
     def field(self, name: str) -> Array | None:
-        """That part of the first memory that has it, with a row for each episode. It may be written to."""
+        """Return a field of the first memory that has it, with a row for each episode. It may be written to."""
         for stage, memory in zip(self.stages, self.memory, strict=True):
             if stage.remembers(name):
                 return records(memory, stage.layout)[name]  # type: ignore[arg-type]
         return None
 
     def health(self) -> dict[str, Array]:
-        """The model that a calibrating filter has found, with a row for each episode. Empty without one."""
+        """Return the model that a calibrating filter has found, with a row for each episode, or nothing without one."""
         blocks = next((stage.health for stage in self.stages if stage.health.size), None)
         found = blocks.split(self.field("health")) if blocks else {}  # type: ignore[arg-type]
         return {name: values for name, values in found.items() if values.shape[1]}
 
     def is_finite(self) -> Array:
-        """For each episode, whether all of its memory is."""
-        own = self.memory[self._twin is not None :]
-        return np.isfinite(sum(memory @ np.ones(memory.shape[1]) for memory in own if memory.size) + self._all_rows)
+        """Return whether each episode's memory is finite throughout."""
+        memories = self.memory[self._twin is not None :]
+        return np.isfinite(
+            sum(memory @ np.ones(memory.shape[1]) for memory in memories if memory.size) + self._all_rows
+        )
 
     def keep(self, measured: Array, last_action: Array, rows: Array | None = None) -> None:
         """Advance, and keep each episode's result in `latest`."""
@@ -165,12 +169,12 @@ class Pipeline:
         """Advance every episode, or only `rows`; the other rows of the result are then zero."""
         values, last_action = (np.ascontiguousarray(given, dtype=np.float64) for given in (measured, last_action))
         chosen = self._all_rows if rows is None else np.ascontiguousarray(rows, dtype=np.int64)
-        due: list[tuple[int, Array, Array, Array]] = []  # the kernels that are yet to run, in one go
+        due: list[tuple[int, Array, Array, Array]] = []  # These kernels are yet to run, in one go.
 
-        def run(own: Array, part: int) -> None:
+        def run(its_rows: Array, part: int) -> None:
             for index, inputs, memory, out in due:
                 stage, work = self.stages[index], self._work[index][part]
-                self._kernels[index](inputs, last_action, memory, stage.parameters, work, out, own, stage.carried)
+                self._kernels[index](inputs, last_action, memory, stage.parameters, work, out, its_rows, stage.carried)
 
         for index, (stage, memory) in enumerate(zip(self.stages, self.memory, strict=True)):
             if self._twin and stage is self.stages[0]:
@@ -193,7 +197,7 @@ class Pipeline:
 
 @helper
 def soften(value: Any) -> Any:
-    """Linear near zero and bounded by ±1: it lets one quantity be seen at several scales."""
+    """Squash a value to within ±1, linearly near zero. That lets one quantity be seen at several scales."""
     return value / np.sqrt(1.0 + value * value)
 
 
@@ -201,7 +205,7 @@ def soften(value: Any) -> Any:
 def _remember(inputs: Array, action: Array, memory: Array, depths: Any, work: Array, out: Array) -> None:
     size, width = len(inputs), len(action)
     frames, actions = size * (depths[0] + 1), width * depths[1]
-    for i in range(frames):  # before an episode has a past, its first frame stands in
+    for i in range(frames):  # Before an episode has a past, its first frame stands in.
         out[i] = inputs[i] if i < size else select(memory[0] > 0.5, memory[1 + i - size], inputs[i % size])
     for i in range(actions):
         out[frames + i] = action[i] if i < width else memory[1 + frames + i - width]

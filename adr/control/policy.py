@@ -23,7 +23,7 @@ class Policy(ABC):
     `overruled` marks the episodes in which a law has flown in its network's place since they began.
     """
 
-    idle_action: Array | float = 0.0  # what gives a physical command of zero
+    idle_action: Array | float = 0.0  # This gives a physical command of zero.
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
@@ -83,7 +83,7 @@ class Policy(ABC):
         return action
 
     def memories(self) -> list[Array]:
-        """What `act` remembers, with a row for each episode."""
+        """Return what `act` remembers, with a row for each episode."""
         return []
 
     def record_action(self, action: ArrayLike, rows: Any = True) -> None:
@@ -92,7 +92,7 @@ class Policy(ABC):
 
     @abstractmethod
     def act(self, features: Array, starting: Array) -> Array:
-        """Actions, with ±1 as full scale. `starting` marks the episodes on their first step."""
+        """Return the actions, with ±1 as full scale. `starting` marks the episodes on their first step."""
 
     def to_command(self, action: Array) -> Array:
         return action

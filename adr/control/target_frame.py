@@ -39,7 +39,10 @@ def target_stage(craft: Spacecraft, inputs: Blocks) -> Stage:
 
 @helper
 def _remember_directions(inputs: Array, frame: Frame, memory: Memory) -> Truth:
-    """A lost target turns on at its last rate. Returns whether every direction has been given, now or before."""
+    """Keep the target and the cones' centres, and return whether all have been given, now or before.
+
+    A lost target turns on at its last rate.
+    """
     given, at = is_orientation(inputs[frame.target_at :]), frame.signals.centres_at
     turn = from_rotation_vector(scale(vector_at(memory.target_rate, 0), frame.period_s))
     coasted = multiply(quaternion_at(memory.target, 0), turn)
@@ -60,7 +63,7 @@ def _relate_to_target(inputs: Array, action: Array, memory: Memory, frame: Frame
     signals, attitude = frame.signals, quaternion_at(inputs, 0)
     known = flag(_remember_directions(inputs, frame, memory))
     error = multiply(conjugate(quaternion_at(memory.target, 0)), attitude)
-    has_fix = known * inputs[signals.has_fix_at] if signals.has_fix_at else known  # until then, it only detumbles
+    has_fix = known * inputs[signals.has_fix_at] if signals.has_fix_at else known  # Until then, it only detumbles.
     copy(out, inputs)
     for i in range(4):
         out[i] = select(is_set(has_fix), error[i], 1.0 * (i == 3))

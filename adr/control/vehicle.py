@@ -8,12 +8,12 @@ from adr.spacecraft.model import Spacecraft
 
 VEHICLE = Blocks(full_torque=3, acceleration=3, agility=3, hub_inertia=9, inverse_inertia=9, slew_time=1, time_unit=1)
 FULL_TORQUE, ACCELERATION, AGILITY, HUB_INERTIA, INVERSE_INERTIA, SLEW_TIME, TIME_UNIT = map(VEHICLE.at, VEHICLE.widths)
-BODY = VEHICLE.size  # a body row follows, as the dynamics take it
-ENVISAT_AGILITY = 7.6  # of its light axis, over its heavy one
+BODY = VEHICLE.size  # A body row follows, as the dynamics take it.
+ENVISAT_AGILITY = 7.6  # Its light axis accelerates this many times faster than its heavy one.
 
 
 def vehicle_row(craft: Spacecraft) -> Array:
-    """An axis's agility runs from 0, for the slowest, to 1."""
+    """Return the model's row. An axis's agility runs from 0, for the slowest, to 1."""
     agility = np.minimum(np.log(craft.acceleration_rad_s2 * craft.slew_time_s**2) / np.log(ENVISAT_AGILITY), 1.0)
     matrices = np.r_[craft.hub_inertia.ravel(), np.linalg.inv(craft.inertia).ravel()]
     times_s = craft.slew_time_s, max(craft.time_unit_s, craft.period_s)

@@ -34,13 +34,13 @@ class Rotors(NamedTuple):
     inertia: Array
     motor_nm: Array
     friction_nm: Array
-    creep_rad_s: Array  # below this speed the friction fades, instead of changing its sign at once
+    creep_rad_s: Array  # Below this speed the friction fades, instead of changing its sign at once.
 
 
 def pack_bodies(inertia: Array, coupling: Array, frequency_rad_s: Array, damping: Array, spin: Any = 0.0) -> Array:
-    """Body rows from inertias (N, 3, 3), couplings ([N,] modes, 3), frequencies (N, modes) and damping ratios.
+    """Return body rows from inertias (N, 3, 3), couplings ([N,] modes, 3), frequencies (N, modes) and damping.
 
-    `spin` is the inertia of any wheels about their own axes, Σ I g gᵀ.
+    `spin` is the inertia of any wheels about their spin axes, Σ I g gᵀ.
     """
     count = len(inertia)
     modes = np.empty((count, coupling.shape[-2], MODE_WIDTH))

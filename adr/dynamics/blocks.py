@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Blocks:
-    """A block may be empty, and one that is not listed is."""
+    """The named blocks of a row, in order. A block may be empty, and one that is not listed is."""
 
     def __init__(self, **widths: int) -> None:
         self.widths, self.size = widths, sum(widths.values())
@@ -19,7 +19,7 @@ class Blocks:
         return slice(start, start + self.widths.get(name, 0))
 
     def at(self, name: str) -> int:
-        """Where a block starts, or zero for an empty one."""
+        """Return where a block starts, or zero for an empty one."""
         return self[name].start if self.widths.get(name) else 0
 
     def starting_with(self, name: str) -> "Blocks":
@@ -29,5 +29,5 @@ class Blocks:
         return {name: rows[..., self[name]] for name in self.widths}
 
     def starts(self, places: Any) -> Any:
-        """For kernels and the C: a named tuple of this class, with the start of the block that each field names."""
+        """Return a named tuple of the class `places`, with the start of the block that each field names."""
         return places._make(self[name].start for name in places._fields)

@@ -10,13 +10,13 @@ from adr.dynamics.rotations import Vector, transform
 
 
 class Fan(NamedTuple):
-    inverses: Array  # for each cone, the row-major matrix from a vector to the weights of its three edges
-    edges: Array  # for each cone, the rows of `values` that belong to them
+    inverses: Array  # Each cone has a row-major matrix from a vector to the weights of its three edges.
+    edges: Array  # Each cone names the rows of `values` that belong to its edges.
     values: Array
 
 
 def fan_through(points: Array, values: Array) -> Fan:
-    """The function with these values at the points, on the faces of their convex hull, which must surround zero."""
+    """Return the function that has these values at the points. Their convex hull must surround zero."""
     from scipy.spatial import ConvexHull
 
     even = points / np.abs(points).max(axis=0)

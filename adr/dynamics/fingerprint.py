@@ -22,7 +22,7 @@ PLAIN_VALUES = int | float | complex | str | bytes | np.generic | np.dtype | typ
 
 
 def _is_editable(module: object) -> bool:
-    """Whether the module is ours or the user's. A library is told apart by its version."""
+    """Return whether the module is ours or the user's. A library is told apart by its version."""
     if not isinstance(module, str) or module not in sys.modules:
         return False
     path = vars(sys.modules[module]).get("__file__")
@@ -69,12 +69,15 @@ class CompiledCode:
         self.digest = hashlib.sha256(str(facts).encode()).hexdigest()[:24]
 
     def size(self) -> int:
-        """The length of all the bytecode, which the time to compile roughly follows."""
+        """Return the length of all the bytecode, which the time to compile roughly follows."""
         return sum(len(value.__code__.co_code) for value in self._visited if isinstance(value, FunctionType))
 
     def _describe(self, value: Any, names: tuple[str, ...]) -> Iterator[str]:
-        """`names` are those that the reading function uses, and so may be attributes of this value."""
-        if isinstance(value, types.BaseTuple):  # the type of an argument, which may bring methods
+        """Yield the facts about a value.
+
+        `names` are those that the reading function uses, and may be its attributes.
+        """
+        if isinstance(value, types.BaseTuple):  # The type of an argument may bring methods.
             value = (str(value), vars(value).get("instance_class"), *value)  # type: ignore[misc]
         if isinstance(value, PLAIN_VALUES):
             yield repr(value)
@@ -92,7 +95,7 @@ class CompiledCode:
                 yield from self._describe(vars(value)[name], tuple(other for other in names if other != name))
         elif isinstance(value, FunctionType | type):
             yield from self._definition(value)
-        else:  # numba's kernels and intrinsics keep their function here, as functools' wrappers do
+        else:  # Numba's kernels and intrinsics keep their function here, as functools' wrappers do.
             yield getattr(value, "__name__", type(value).__name__)
             yield from self._describe(getattr(value, "__wrapped__", None), ())
 
@@ -110,6 +113,6 @@ class CompiledCode:
             yield from self._describe([read, enclosed, value.__defaults__, overloads], names)
         else:
             methods = [member for member in vars(value).values() if isinstance(member, FunctionType)]
-            if issubclass(value, tuple):  # compiled code can call only a named tuple's helpers
+            if issubclass(value, tuple):  # Compiled code can call only a named tuple's helpers.
                 methods = [method for method in methods if method in self._overloads]
             yield from self._describe([getattr(value, "_fields", ()), methods], ())

@@ -30,17 +30,17 @@ def helper(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A helper that is too large to copy into each caller."""
+    """Mark a helper that is too large to copy into each caller."""
     return register_jitable(**CALLED)(function)
 
 
 def intrinsic(function: Callable[..., Any]) -> Any:
-    """Numba's, for machine code that Python cannot express. Callers leave out its first argument."""
+    """Mark a function that writes machine code which Python cannot express. Callers leave out its first argument."""
     return numba.extending.intrinsic(function)
 
 
 def method(function: Function) -> Function:
-    """A helper that belongs to a named tuple. Compiled code calls that of the tuple which it is given."""
+    """Mark a helper that belongs to a named tuple. Compiled code calls that of the tuple which it is given."""
     _dispatch(function.__name__)
     return helper(function)
 
@@ -54,7 +54,7 @@ def _dispatch(name: str) -> None:
 
 
 def through(name: str) -> Callable[..., Any]:
-    """For kernels: `f(owners, value, *context)` hands the value on through each owner that has this method."""
+    """Return `f(owners, value, *context)` for kernels. It hands the value through each owner that has this method."""
 
     def hand_on(owners: Any, value: Any, *context: Any) -> Any:
         raise NotImplementedError
@@ -71,7 +71,7 @@ def through(name: str) -> Callable[..., Any]:
 
 
 def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Function:
-    """Compiled on first use, and cached. A closure names the function that it wraps as `owner`."""
+    """Mark a function that is compiled on first use, and cached. A closure names the function it wraps as `owner`."""
     compiled = numba.njit(nogil=True, **CALLED)(function)
     compiled._cache = KernelCache((owner or function).__name__, function, CALLED, _dispatch)
     return compiled  # type: ignore[no-any-return]
@@ -79,7 +79,7 @@ def kernel(function: Function, owner: Callable[..., Any] | None = None) -> Funct
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """Compiling makes so many objects that Python would search all of torch's for garbage again and again."""
+    """Pause the garbage collector. Compiling makes so many objects that it would search all of torch's repeatedly."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -89,13 +89,13 @@ def _no_collection() -> Iterator[None]:
             gc.enable()
 
 
-Uncompiled = dict[tuple[Any, tuple[Any, ...]], None]  # kernels, with the types of their arguments
+Uncompiled = dict[tuple[Any, tuple[Any, ...]], None]  # The keys are kernels, with the types of their arguments.
 _uncompiled: ContextVar[Uncompiled | None] = ContextVar("uncompiled", default=None)
 
 
 @contextmanager
 def rehearsal() -> Iterator[Uncompiled]:
-    """A `Bound` kernel that is not in the cache does nothing, and is noted in place of being compiled."""
+    """Within this block, a `Bound` kernel that is not in the cache does nothing, and is noted instead of compiled."""
     token = _uncompiled.set(noted := Uncompiled())
     try:
         yield noted
@@ -140,12 +140,12 @@ def _select(condition, if_true, if_false):  # type: ignore[no-untyped-def]
 
 
 def record_of(**shapes: int | tuple[int, ...]) -> np.dtype:
-    """A record of floats, with () for a single one. A field with no entries is left out."""
+    """Return a record of floats, with () for a single one. A field with no entries is left out."""
     return np.dtype([(name, "f8", shape) for name, shape in shapes.items() if np.prod(shape)])
 
 
 def records(rows: Array, fields: np.dtype) -> Array:
-    """The rows of a float array under the names of their columns. Checkpoints hold the plain array."""
+    """Return the rows of a float array under the names of their columns. Checkpoints hold the plain array."""
     return rows.view(fields).reshape(-1)
 
 

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk, under a digest of all that went into them. Numba's own cache watches one file only."""
+"""Compiled kernels on disk, under a digest of all that went into them. Numba's cache watches one file only."""
 
 import hashlib
 import itertools
@@ -31,7 +31,7 @@ VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
 
 
 def _number_symbols_apart() -> None:
-    """Numba numbers its symbols from 1 in every process, so kernels that two processes cached could share a name."""
+    """Start numba's symbol numbers at random. From 1, kernels that two processes cached could share a name."""
     FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
 
 
@@ -42,7 +42,7 @@ if hasattr(os, "register_at_fork"):
 
 @cache
 def processor() -> tuple[str, list[str]]:
-    """The name and the features of the processor that kernels are compiled for."""
+    """Return the name and the features of the processor that kernels are compiled for."""
     _, name, features = cpu_target.target_context.codegen().magic_tuple()
     return name, features.split(",")
 
@@ -78,7 +78,7 @@ class KernelCache(NullCache):
         except OSError:
             return None
         checksum, payload = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
-        if hashlib.sha256(payload).digest() != checksum:  # damaged machine code would crash the process
+        if hashlib.sha256(payload).digest() != checksum:  # Damaged machine code would crash the process.
             return None
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 

@@ -7,14 +7,14 @@ from adr.dynamics.rotations import Vector, add, cross, from_euler, put, rotate, 
 
 POSITION, VELOCITY, ANGLES, RATE, STATE_SIZE = 0, 3, 6, 9, 12
 RADIUS_M = 4.0
-HEIGHT_M = 3 * RADIUS_M / 8  # of the centre of mass above the base
+HEIGHT_M = 3 * RADIUS_M / 8  # The centre of mass lies this far above the base.
 INERTIA_PER_KG = (83 / 320 * RADIUS_M**2, 83 / 320 * RADIUS_M**2, 2 / 5 * RADIUS_M**2)
 RING_RADIUS_M, CANT_RAD, THRUSTERS = 3.5, np.radians(30), 5
 EXHAUST_SPEED_M_S = 225 * 9.8
 
 
 def thruster_wrenches() -> Array:
-    """The body force and moment (6 rows) of one newton from each thruster."""
+    """Return the body force and moment (6 rows) of one newton from each thruster."""
     azimuth = 2 * np.pi * np.arange(THRUSTERS) / THRUSTERS
     outward = np.stack([np.cos(azimuth), np.sin(azimuth), np.zeros(THRUSTERS)], axis=1)
     direction = np.cos(CANT_RAD) * np.array([0, 0, 1]) - np.sin(CANT_RAD) * outward
@@ -25,7 +25,7 @@ def thruster_wrenches() -> Array:
 def euler_step(
     state: Array, force_n: Vector, moment_nm: Vector, wind_n: Vector, mass_kg: float, gravity_m_s2: float, step_s: float
 ) -> None:
-    """One forward-Euler step, with every derivative from the old state."""
+    """Advance `state` by one forward-Euler step, with every derivative from the old state."""
     velocity, angles, rate = vector_at(state, VELOCITY), vector_at(state, ANGLES), vector_at(state, RATE)
     acceleration = scale(add(rotate(from_euler(angles), force_n), wind_n), 1.0 / mass_kg)
     inertia = scale(INERTIA_PER_KG, mass_kg)

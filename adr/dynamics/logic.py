@@ -56,7 +56,10 @@ def _forget(needed, memory):  # type: ignore[no-untyped-def]
 
 
 def maybe(needed: Truth) -> bool:
-    """For an `if` that only saves time: its body must change nothing unless it is needed. A trace always enters it."""
+    """Return `needed`, for an `if` that only saves time.
+
+    Its body must change nothing unless it is needed, because a trace always enters it.
+    """
     return True if hasattr(needed, "select") else bool(needed)
 
 

@@ -9,7 +9,7 @@ from adr.dynamics.jit import Array, helper
 
 @helper
 def uniform_number(streams: Array, index: Any) -> Any:
-    """SplitMix64 (Steele, Lea and Flood, 2014), mapped to (0, 1]."""
+    """Draw a number in (0, 1] by SplitMix64 (Steele, Lea and Flood, 2014)."""
     streams[index] += np.uint64(0x9E3779B97F4A7C15)
     bits = streams[index]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -19,7 +19,7 @@ def uniform_number(streams: Array, index: Any) -> Any:
 
 @helper
 def normal_vector(streams: Array, index: int, sigma: float) -> tuple[float, float, float]:
-    """Three normal deviates from stream `index`. A sigma of zero draws nothing."""
+    """Draw three normal deviates from stream `index`. A sigma of zero draws nothing."""
     if sigma == 0.0:
         return 0.0, 0.0, 0.0
     radius = sigma * np.sqrt(-2.0 * np.log(uniform_number(streams, index)))
@@ -40,17 +40,17 @@ def random_direction(streams: Array, index: int) -> tuple[float, float, float]:
 
 
 def uniform(draws: Array, low: Any, high: Any) -> Array:
-    """Standard normal draws, turned uniform."""
+    """Turn standard normal draws into uniform ones between `low` and `high`."""
     from scipy.special import ndtr
 
     return low + (np.asarray(high) - low) * ndtr(draws)
 
 
 def unit(draws: Array) -> Array:
-    """Standard normal rows, turned into uniform directions."""
+    """Turn standard normal rows into uniform directions."""
     return draws / np.linalg.norm(draws, axis=-1, keepdims=True)
 
 
 def side_streams(streams: Array, purpose: int) -> Array:
-    """Further streams that follow from the episodes' own. Drawing from them changes no start and no noise."""
+    """Return further streams that follow from the episodes'. Drawing from them changes no start and no noise."""
     return streams * np.uint64(0xD1342543DE82EF95) + np.uint64(purpose)

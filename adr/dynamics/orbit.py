@@ -15,7 +15,7 @@ def mean_motion_rad_s(altitude_m: float) -> float:
 
 @helper
 def coast(position: Vector, velocity: Vector, n: float, duration_s: float) -> tuple[Vector, Vector]:
-    """The exact solution of the Clohessy-Wiltshire equations for the mean motion n."""
+    """Return the exact solution of the Clohessy-Wiltshire equations for the mean motion n."""
     (x, y, z), (vx, vy, vz), turn = position, velocity, n * duration_s
     s, c = np.sin(turn), np.cos(turn)
     return (

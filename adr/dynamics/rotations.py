@@ -18,7 +18,7 @@ def vector_at(row: Array, start: int) -> Vector:
 
 @helper
 def unit_axis(axis: int) -> Vector:
-    """Zero for an index that is no axis."""
+    """Return the unit vector of an axis, or zero for an index that is no axis."""
     return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
 
 
@@ -80,7 +80,7 @@ def angle_between(a: Vector, b: Vector) -> Scalar:
 
 @helper
 def transform(row: Array, start: int, v: Vector) -> Vector:
-    """The row-major 3x3 matrix at `row[start:]` times v."""
+    """Return the row-major 3x3 matrix at `row[start:]` times v."""
     return dot(vector_at(row, start), v), dot(vector_at(row, start + 3), v), dot(vector_at(row, start + 6), v)
 
 
@@ -107,7 +107,7 @@ def normalise(q: Quaternion) -> Quaternion:
 
 @helper
 def shortest(q: Quaternion) -> Quaternion:
-    """The same rotation with a scalar part that is not negative."""
+    """Return the same rotation with a scalar part that is not negative."""
     return scale_quaternion(q, select(q[3] < 0.0, -1.0, 1.0))
 
 
@@ -119,7 +119,7 @@ def quaternion_rate(q: Quaternion, rate: Vector) -> Quaternion:
 
 @helper
 def rotate(q: Quaternion, v: Vector) -> Vector:
-    """v, given in the body frame, in the reference frame."""
+    """Return the body-frame vector v in the reference frame."""
     twice = scale(cross(q, v), 2.0)
     return add(add(v, scale(twice, q[3])), cross(q, twice))
 
@@ -131,7 +131,7 @@ def rotate_back(q: Quaternion, v: Vector) -> Vector:
 
 @helper
 def angle(q: Quaternion) -> Scalar:
-    """2·acos(q₄) in [0, 2π], in a form that stays accurate near zero."""
+    """Return 2·acos(q₄) in [0, 2π], in a form that stays accurate near zero."""
     return 2.0 * np.arctan2(norm(q), q[3])
 
 
@@ -154,7 +154,7 @@ def to_mrp(q: Quaternion) -> Vector:
 
 @helper
 def to_matrix(q: Quaternion) -> Any:
-    """The body-to-reference rotation matrix, row-major."""
+    """Return the body-to-reference rotation matrix, row-major."""
     x, y, z, w = q[0], q[1], q[2], q[3]
     return (
         1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w),
@@ -174,7 +174,7 @@ def _larger(a: Any, b: Any) -> Any:
 
 @helper
 def from_matrix(m: Any) -> Quaternion:
-    """Shepperd's method: of four multiples of q, normalise the best conditioned."""
+    """Return the quaternion by Shepperd's method, which normalises the best conditioned of four multiples of it."""
     x, y = 1.0 + m[0] - m[4] - m[8], 1.0 - m[0] + m[4] - m[8]
     z, w = 1.0 - m[0] - m[4] + m[8], 1.0 + m[0] + m[4] + m[8]
     xy, xz, yz = m[1] + m[3], m[2] + m[6], m[5] + m[7]
@@ -185,7 +185,7 @@ def from_matrix(m: Any) -> Quaternion:
 
 @helper
 def to_euler(q: Quaternion) -> Vector:
-    """Roll, pitch and yaw of the Z-Y-X sequence."""
+    """Return the roll, pitch and yaw of the Z-Y-X sequence."""
     m = to_matrix(q)
     return np.arctan2(m[7], m[8]), np.arctan2(-m[6], np.sqrt(m[7] * m[7] + m[8] * m[8])), np.arctan2(m[3], m[0])
 
@@ -200,7 +200,7 @@ def from_euler(angles: Vector) -> Quaternion:
 
 @helper
 def slerp(start: Quaternion, end: Quaternion, fraction: Scalar) -> Quaternion:
-    """start·(start*·end)^fraction. No sign is flipped, so nested paths stay continuous."""
+    """Return start·(start*·end)^fraction. No sign is flipped, so nested paths stay continuous."""
     turn = to_rotation_vector(multiply(conjugate(start), end))
     return multiply(start, from_rotation_vector(scale(turn, fraction)))
 
@@ -221,5 +221,5 @@ def choose(condition: Any, a: Vector, b: Vector) -> Vector:
 
 
 def rotation_matrices(turns: Array) -> Array:
-    """(N, 3, 3) from rotation vectors (N, 3)."""
+    """Return the matrices (N, 3, 3) of rotation vectors (N, 3)."""
     return np.stack(to_matrix(from_rotation_vector(turns.T)), axis=1).reshape(-1, 3, 3)

@@ -14,12 +14,12 @@ from adr.dynamics.rotations import Scalar
 
 
 class FreeModes(NamedTuple):
-    """Of a body that nothing holds, the slowest first. Each array may lead with a batch."""
+    """The modes of a body that nothing holds, the slowest first. Each array may lead with a batch."""
 
     frequency_rad_s: Array
-    shapes: Array  # Φ
-    from_held: Array  # Φ⁻¹
-    turns: Array  # (mode, axis): J⁻¹δᵀΦₖ, by which a unit of each turns the body back
+    shapes: Array  # This is Φ.
+    from_held: Array  # This is Φ⁻¹.
+    turns: Array  # A unit of each mode turns the body back by its row, J⁻¹δᵀΦₖ.
 
     @property
     def swing_map(self) -> Array:
@@ -39,14 +39,14 @@ def free_modes(inertia: Array, coupling: Array, held_rad_s: Array) -> FreeModes:
 
 
 def swing_maps(bodies: Array) -> Array:
-    """For each body row."""
+    """Return the swing map of each body row."""
     modes = bodies[:, FIRST_MODE:].reshape(len(bodies), -1, MODE_WIDTH)
     return free_modes(bodies[:, :INVERSE].reshape(-1, 3, 3), modes[..., :3], np.sqrt(modes[..., 3])).swing_map
 
 
 @helper
 def swing_component(swing_map: Array, row: int, modal: Array) -> Scalar:
-    """`modal` starts with η and η̇."""
+    """Return one row of the swing map times the modal state. `modal` starts with η and η̇."""
     modes, total = swing_map.shape[1], 0.0
     first = 0 if row < modes else modes
     for mode in range(modes):

@@ -95,6 +95,11 @@ class Spacecraft:
         return bool(not self.ideal or any(dict(self.uncertainty).values()) or self.start_rate_rad_s)
 
     @property
+    def takes_shorter_rotation(self) -> bool:
+        """Whether q and −q are one attitude. The thesis's spacecraft must reach q₄ = +1, even the long way round."""
+        return not self.ideal
+
+    @property
     def modes(self) -> int:
         return len(self.coupling)
 

@@ -18,23 +18,23 @@ from adr.spacecraft.parts.wheels import Wheels, motor_range
 
 UNUSED = Fan(np.zeros((0, 9)), np.zeros((0, 3), dtype=np.int64), np.zeros((0, 0)))
 TINY = 1e-30
-BALANCING = 0.5  # of a wheel's torque, for a speed that opposes the others' by its top speed
+BALANCING = 0.5  # A wheel that opposes the others by its top speed is slowed with this share of its torque.
 
 
 class WheelSharing(NamedTuple):
     wheels: Wheels
-    gentle: Array  # from a torque to each motor's, least in the squares of their shares
+    gentle: Array  # It maps a torque to each motor's, least in the squares of their shares.
     full: Fan
-    idle: Array  # from the speeds to motor torques that slow opposed wheels, and that the body does not feel
+    idle: Array  # It maps the speeds to motor torques that slow opposed wheels, and that the body does not feel.
     period_s: float
     lookahead_s: float
 
 
 class ThrusterSharing(NamedTuple):
     thrusters: Thrusters
-    gentle: Fan  # the least propellant, with no limit on the on-times
+    gentle: Fan  # It uses the least propellant, with no limit on the on-times.
     full: Fan
-    opposed: Array  # pairs whose torques cancel
+    opposed: Array  # These pairs have torques that cancel.
     strength_nm: Array
     pairing: Pairing
     period_s: float
@@ -60,7 +60,7 @@ def thruster_sharing(thrusters: Thrusters, period_s: float, pairing: Pairing) ->
 
 @helper
 def _blend(gentle_load: Scalar, full_load: Scalar) -> tuple[Scalar, Scalar]:
-    """The weights of the two solutions, given the share of its own limit that each would use."""
+    """Return the weights of the two solutions, given the share of its limit that each would use."""
     first, last = 1.0 / np.maximum(gentle_load, 1e-9), 1.0 / np.maximum(full_load, 1e-9)
     wanted = np.minimum(last, 1.0)
     mix = clip((wanted - first) / np.maximum(last - first, 1e-9), 0.0, 1.0)
@@ -96,7 +96,10 @@ def drive_wheels(sharing: WheelSharing, torque: Vector, speeds: Array, work: Arr
 
 @helper
 def _fitting(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
-    """The largest factor that keeps `value` between bounds on either side of zero. Rounding error needs no room."""
+    """Return the largest factor that keeps `value` between bounds on either side of zero.
+
+    Rounding error needs no room.
+    """
     room = np.maximum(select(value < 0.0, -low, high), 0.0) + 1e-12 * (high - low)
     return room / np.maximum(abs(value), TINY)
 
@@ -105,7 +108,7 @@ def _fitting(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
 def fire_thrusters(
     sharing: ThrusterSharing, torque: Vector, rate: Vector, owed: Array, work: Array, on_times: Array
 ) -> Vector:
-    """Returns the mean torque. `owed` carries what pulses too short to fire would have given."""
+    """Write the on-times, and return the mean torque. `owed` carries what pulses too short to fire would have given."""
     thrusters, wanted, load = sharing.thrusters, add(torque, vector_at(owed, 0)), 0.0
     count = len(thrusters.flow_kg_s)
     interpolate(sharing.gentle, wanted, on_times)

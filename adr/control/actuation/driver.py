@@ -7,7 +7,7 @@ from adr.dynamics.jit import Array
 
 
 class Driver:
-    """Where the actuation follows an intake, `take_in` must be given every measurement before `command`."""
+    """Runs the actuation of a batch. If that follows an intake, give `take_in` every measurement before `command`."""
 
     def __init__(self, actuation: Stage, intake: Stage | None, sizes: tuple[int, int], count: int) -> None:
         measurements, actions = sizes
@@ -27,5 +27,5 @@ class Driver:
             self.intake.keep(measured, last_action, rows)
 
     def command(self, measured: Array, action: Array) -> Array:
-        """The actuators' mean torque, and then the commands."""
+        """Return the actuators' mean torque, and then the commands."""
         return self._actuation(self.intake.latest if self.intake else np.asarray(measured), action)

@@ -51,20 +51,20 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.thrusters import torque_about
 from adr.spacecraft.parts.wheels import motor_range
 
-PROBE_SIGMAS = 8.0  # of the gyro's noise: what a probing pulse does to the rate
-WHEEL_PROBE = 0.1  # of its torque, for a wheel that seems dead and may be reversed
+PROBE_SIGMAS = 8.0  # A probing pulse changes the rate by this many deviations of the gyro's noise.
+WHEEL_PROBE = 0.1  # A wheel that seems dead may be reversed, so it is probed with this share of its torque.
 
 
 class Findings(NamedTuple):
     """Places in the intake's output."""
 
-    unexplained: int  # the variance of each rate that the last action does not account for
+    unexplained: int  # This is the variance of each rate that the last action does not account for.
     vehicle: int
     identified_modes: int
-    centre: int  # from the chaser's mass centre
-    strength: int  # of each wheel, then each thruster
+    centre: int  # It is measured from the chaser's mass centre.
+    strength: int  # The wheels come first, then the thrusters.
     status: int
-    stuck: int  # of each thruster
+    stuck: int  # Each thruster has a value.
     probe: int
 
 
@@ -75,10 +75,10 @@ class Identified(NamedTuple):
     reporting: Reporting
     at: Findings
     centre_m: Array
-    idle: Array  # from the wheels' speeds to motor torques that slow opposed wheels
-    opposite: Array  # the thruster that cancels each, or else itself
+    idle: Array  # It maps the wheels' speeds to motor torques that slow opposed wheels.
+    opposite: Array  # It names the thruster that cancels each, or else that thruster itself.
     shortest_s: Array
-    pulse_threshold: float  # the share of the shortest pulse from which a request fires it
+    pulse_threshold: float  # A request for this share of the shortest pulse fires it.
 
     def with_any_pulse(self) -> "Identified":
         return self._replace(shortest_s=0 * self.shortest_s)
@@ -111,7 +111,7 @@ class Identified(NamedTuple):
 
     @method
     def command_wheels(self, intake: Array, motors: Array) -> Vector:
-        """From the torques that the motors should give to their commands. Returns what the body will feel."""
+        """Turn the torques that the motors should give into their commands, and return what the body will feel."""
         wheels = self.model.wheels
         for wheel in range(len(motors)):
             motors[wheel] = select(abs(intake[self.at.strength + wheel]) < OFF_BELOW, 0.0, motors[wheel])
@@ -125,7 +125,10 @@ class Identified(NamedTuple):
 
     @method
     def fire(self, intake: Array, wanted: Vector, owed_nm: Array, work: Memory, on_times: Array) -> Vector:
-        """A stuck or probed thruster is cancelled by its opposite first, so that both push at the same time."""
+        """Write the on-times, and return the mean torque.
+
+        A stuck or probed thruster is cancelled by its opposite first, so that both push at the same time.
+        """
         at, vehicle, count, period_s = self.at, intake[self.at.vehicle :], len(on_times), self.model.period_s
         strength, full = intake[at.status - count :], vector_at(vehicle, FULL_TORQUE)
         centre_m = subtract(vector_at(intake, at.centre), vector_at(self.centre_m, 0))
@@ -154,7 +157,7 @@ class Identified(NamedTuple):
 
 
 def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float = 1.0) -> tuple[Stage, Stage]:
-    """The intake, and the actuation that reads its output."""
+    """Return the intake, and the actuation that reads its output."""
     model, thrusters, actuators = identifier_of(craft), craft.thruster_count, craft.hardware_count
     found = Blocks(vehicle=len(vehicle_row(craft)), identified_modes=2 * craft.modes, centre=3)
     found += Blocks(strength=actuators, status=actuators, stuck=thrusters, probe=thrusters)
@@ -168,16 +171,20 @@ def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float 
     fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model) | GUARD_FLAGS | applied_fields(craft)
     loaded, sharing = load_memory(setup.skeleton.load), sharing | load_work(craft, setup.skeleton.load)
     memory = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields, **loaded)
-    own = record_of(owed_nm=3, **GUARD_FIELDS, **GUARD_FLAGS, **loaded)
+    allocation_memory = record_of(owed_nm=3, **GUARD_FIELDS, **GUARD_FLAGS, **loaded)
     work = work_of(model, sharing | {"allocated": commands})
     return (
         Stage(_identify, setup, intake.size, blocks=intake, layout=memory, work_layout=work, identifies=True),
-        Stage(_allocate, setup, commands, layout=own, work_layout=record_of(**sharing), follows_intake=True),
+        Stage(
+            _allocate, setup, commands, layout=allocation_memory, work_layout=record_of(**sharing), follows_intake=True
+        ),
     )
 
 
 def frozen(intake: Stage, memory: Array) -> Array:
-    """The memory of an intake that starts with the constants which these episodes have identified, and keeps them."""
+    """Return the memory of an intake that starts with the constants which these episodes have identified, and keeps
+    them.
+    """
     assert intake.layout is not None
     kept = np.zeros_like(memory)
     old, new, first = records(memory, intake.layout), records(kept, intake.layout), intake.parameters.model.at.inertia
@@ -199,7 +206,7 @@ def _allocate(intake: Array, action: Array, memory: Memory, setup: Identified, w
 
 @helper
 def _report(setup: Identified, memory: Memory, out: Array) -> Vector:
-    """Write the findings. Returns the modes' torque on the hub."""
+    """Write the findings, and return the modes' torque on the hub."""
     at, model, vehicle = setup.at, setup.model, out[setup.at.vehicle : setup.at.identified_modes]
     strength, centre_m = out[at.strength : at.status], centre_of(model, memory.state)
     report_health(model, memory, strength, out[at.status : at.stuck])
@@ -241,7 +248,7 @@ def _take_applied(setup: Identified, memory: Memory, allocated: Array) -> None:
 def _identify(measured: Array, action: Array, memory: Memory, setup: Identified, work: Memory, out: Array) -> None:
     """Screen the sample, repeat the last allocation, and identify the spacecraft from what that did."""
     at, last, commands = setup.skeleton.at, memory.last_intake, memory.commands
-    for axis in range(3):  # before the first step, nothing is known and nothing was commanded
+    for axis in range(3):  # Before the first step, nothing is known and nothing was commanded.
         last[setup.at.vehicle + FULL_TORQUE + axis] += 1.0 - memory.started
     _allocate(last, action, memory, setup, work, work.allocated)
     if maybe(is_set(memory.was_told)):

@@ -45,16 +45,16 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.target import SUN
 
 BUFFER_RAD = np.radians(1.0)
-RESERVE = 0.92  # of the braking torque, beside the stated uncertainty
-JUMP_RAD = np.radians(1.0)  # of a fix, beyond what the gyro can have missed
+RESERVE = 0.92  # The guard counts on this share of the braking torque, less the stated uncertainty.
+JUMP_RAD = np.radians(1.0)  # A fix is an outlier if it jumps this far beyond what the gyro can have missed.
 
 
 class KeepOutGuard(NamedTuple):
     cones: Cones
-    sweep_rad_s: Array  # how fast each cone moves
+    sweep_rad_s: Array  # This is how fast each cone moves.
     buffer_rad: Array
-    braking: float  # the torque that is there in every direction, of the weakest axis's full torque
-    drift_rad_s: float  # of the attitude, without a fix
+    braking: float  # This share of the weakest axis's full torque is there in every direction.
+    drift_rad_s: float  # The attitude drifts this fast without a fix.
     tracker_delay_s: float
     period_s: float
     lag_s: float
@@ -92,14 +92,14 @@ def braking_torque_nm(guard: KeepOutGuard, vehicle: Array) -> Scalar:
 
 @helper
 def _track(guard: KeepOutGuard, sample: Array, verdicts: Array, memory: Memory) -> None:
-    """The guard's own attitude: the last fix that was no outlier, turned on by the gyro."""
+    """Update the guard's attitude, which is the last fix that was no outlier, turned on by the gyro."""
     rate, is_new = vector_at(verdicts, CHECKED_RATE), is_set(verdicts[NEW_FIX])
     turn = scale(add(rate, vector_at(memory.attitude_rate, 0)), 0.5 * guard.period_s)
     coasted = multiply(quaternion_at(memory.attitude, 0), from_rotation_vector(turn))
     fix = normalise((sample[0], sample[1], sample[2], sample[3] + select(is_new, 0.0, 1e10)))
     fix = multiply(fix, from_rotation_vector(scale(rate, guard.tracker_delay_s)))
     plausible = 2.0 * norm(multiply(conjugate(coasted), fix)) < JUMP_RAD + guard.drift_rad_s * memory.blind_s
-    used = both(is_new, either(plausible, memory.fix_refusals > REFUSALS))  # with no attitude yet, any is plausible
+    used = both(is_new, either(plausible, memory.fix_refusals > REFUSALS))  # With no attitude yet, any is plausible.
     for i in range(4):
         memory.attitude[i] = select(used, fix[i], coasted[i])
     memory.fix_refusals = select(used, 0.0, memory.fix_refusals + verdicts[NEW_FIX])
@@ -120,7 +120,7 @@ def guard_cones(
     for cone in range(len(guard.cones.axes)):
         axis = vector_at(guard.cones.axes[cone], 0)
         centre = rotate_back(quaternion_at(memory.attitude, 0), vector_at(centres, 3 * cone))
-        inward = direction_of(cross(axis, centre))  # a turn about it closes on the cone
+        inward = direction_of(cross(axis, centre))  # A turn about it closes on the cone.
         closing_rad_s = dot(rate, inward) + guard.sweep_rad_s[cone]
         margin_rad = angle_between(axis, centre) - guard.cones.half_angle_rad[cone]
         room_rad = (
@@ -138,7 +138,7 @@ def guard_cones(
         clip(torque[1] / full[1], -1.0, 1.0),
         clip(torque[2] / full[2], -1.0, 1.0),
     )
-    slow = energy_j < braking_nm * 0.3 * BUFFER_RAD  # a faster body must brake first
+    slow = energy_j < braking_nm * 0.3 * BUFFER_RAD  # A faster body must brake first.
     guarded = choose(
         both(dot(escape, escape) > 0.0, slow), escaping, bounded_action(action, entrywise(rate, full), allowed_w)
     )

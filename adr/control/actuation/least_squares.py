@@ -8,7 +8,7 @@ from adr.dynamics.matrices import add_outer3, fill, invert3
 from adr.dynamics.rotations import Vector, add, choose, clip, dot, scale, subtract, transform, vector_at
 
 ITERATIONS = 5
-IDLE_WEIGHT = 1e-3  # of an actuator at its bound, so that the others need not span all axes
+IDLE_WEIGHT = 1e-3  # An actuator at its bound keeps this weight, so that the others need not span all axes.
 
 
 def work_fields(count: int) -> dict[str, int | tuple[int, ...]]:

@@ -20,47 +20,47 @@ from adr.errors import UserError
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.structure.loads import AIM, Loads, load_per_torque, steady_share
 
-SLICE_RAD, MOST_SLICES = 0.8, 32  # what a mode may turn in one slice of a period
-TELLING = 0.03  # of the limit: a mode that carries less does not set the slices
-LONGEST_RAMP = 2.0  # in the spacecraft's time units
-ATTEMPTS = 3  # with the whole command, half of it, and none
+SLICE_RAD, MOST_SLICES = 0.8, 32  # A mode may turn this far in one slice of a period.
+TELLING = 0.03  # A mode that carries less than this share of the limit does not set the slices.
+LONGEST_RAMP = 2.0  # It is in the spacecraft's time units.
+ATTEMPTS = 3  # They try the whole command, half of it, and none.
 
 Fields = dict[str, int | tuple[int, ...]]
 
 
 class LoadGuard(NamedTuple):
-    """A row of modes has the first mode of every model, then the second, and so on."""
+    """The load guard's constants. A row of modes has the first mode of every model, then the second, and so on."""
 
     limit_nm: float
     tumble_nm_s2: float
     steady_share: float
     per_torque: Array
-    ramp_share: float  # of full torque, in a period
+    ramp_share: float  # The torque may change by this share of full torque in a period.
     period_s: float
     slices: int
-    first_pulse: int  # the thrusters' commands start here
-    shortest_s: Array  # of each command, and zero where it is no pulse
-    wrenches: Array  # for a unit of each command, or for a thruster that is on
+    first_pulse: int  # The thrusters' commands start here.
+    shortest_s: Array  # It is zero for a command that is no pulse.
+    wrenches: Array  # Each is for a unit of a command, or for a thruster that is on.
     burn: Array
-    kicks: Array  # from a slice's mean wrench to the modes' real parts, and then to their imaginary ones
+    kicks: Array  # They map a slice's mean wrench to the modes' real parts, and then to their imaginary ones.
     tumble_rests: Array
-    cos: Array  # of a slice's turn, times its decay
+    cos: Array  # These two are of a slice's turn, times its decay.
     sin: Array
-    reach_nm: Array  # (axis, mode)
+    reach_nm: Array  # The shape is (axis, mode).
     is_rigid: bool
-    least_direct_nm: Array  # (command, axis)
+    least_direct_nm: Array  # The shape is (command, axis).
     most_direct_nm: Array
-    direct_nm: Array  # from a wrench, as an upper bound of its size
+    direct_nm: Array  # It maps a wrench to an upper bound of the load's size.
 
 
 def _row(values: Array) -> Array:
-    """From (model, ..., mode). Without modes, one that nothing moves stands in."""
+    """Flatten (model, ..., mode) into rows of modes. Without modes, one that nothing moves stands in."""
     padded = values if values.shape[-1] else np.zeros((*values.shape[:-1], 1))
     return np.ascontiguousarray(np.moveaxis(padded, 0, -1).reshape(*values.shape[1:-1], -1))
 
 
 def _pace(craft: Spacecraft, loads: Loads, wrenches: Array) -> tuple[int, float]:
-    """The slices of a period, and the time for which a ramp to full torque leaves the main mode nearly still."""
+    """Return the slices of a period, and the time for which a ramp to full torque leaves the main mode nearly still."""
     carried_nm = np.abs(wrenches @ loads.rests).max(axis=1) * np.linalg.norm(loads.reach_nm, axis=2)
     fastest_rad_s = loads.frequency_rad_s[carried_nm > TELLING * craft.load_limit_nm].max(initial=0.0)
     if (slices := max(1, int(np.ceil(fastest_rad_s * craft.period_s / SLICE_RAD)))) > MOST_SLICES:
@@ -124,14 +124,14 @@ def load_work(craft: Spacecraft, guard: LoadGuard | None) -> Fields:
 
 @helper
 def _room_nm(guard: LoadGuard, memory: Memory) -> Scalar:
-    """A tumble turns, so its load is taken for the worst direction."""
+    """Return the load that the tumble leaves. A tumble turns, so its load is taken for the worst direction."""
     rate = vector_at(memory.tumble_rate, 0)
     return np.maximum(guard.limit_nm - guard.tumble_nm_s2 * dot(rate, rate), 0.0)
 
 
 @helper
 def _follow_tumble(guard: LoadGuard, rate: Vector, memory: Memory, work: Memory) -> None:
-    """The modes count from where the tumble holds them. The rate is smoothed, as the bus's own ringing is none."""
+    """Count the modes from where the tumble holds them. The rate is smoothed, as the bus's ringing is no tumble."""
     old = vector_at(memory.tumble_rate, 0)
     new = add(old, scale(subtract(rate, old), select(is_set(memory.has_tumble), 0.5 * guard.ramp_share, 1.0)))
     for axis in range(3):
@@ -145,7 +145,7 @@ def _follow_tumble(guard: LoadGuard, rate: Vector, memory: Memory, work: Memory)
 
 @subroutine
 def ease(guard: LoadGuard, vehicle: Array, wanted: Vector, rate: Vector, memory: Memory, work: Memory) -> Vector:
-    """The torque, with a steady load that the grapple can carry, and reached by a ramp."""
+    """Return the torque with a steady load that the grapple can carry, reached by a ramp."""
     _follow_tumble(guard, rate, memory, work)
     steady_nm, allowed_nm = norm(transform(guard.per_torque, 0, wanted)), guard.steady_share * _room_nm(guard, memory)
     last = vector_at(memory.eased_nm, 0)
@@ -159,7 +159,10 @@ def ease(guard: LoadGuard, vehicle: Array, wanted: Vector, rate: Vector, memory:
 
 @helper
 def _direct_nm(guard: LoadGuard, commands: Array, outside: Array, axis: int) -> Scalar:
-    """What a rigid grapple feels at once. Pulses end at different times, so any of them may be on without the rest."""
+    """Return the load that a rigid grapple feels at once.
+
+    Pulses end at different times, so any of them may be on without the rest.
+    """
     low, high, steady = 0.0, 0.0, 0.0
     for i in range(len(commands)):
         least, most = guard.least_direct_nm[i, axis], guard.most_direct_nm[i, axis]
@@ -183,7 +186,7 @@ def _shed(guard: LoadGuard, memory: Memory, work: Memory) -> None:
             for axis in range(3):
                 work.bound_nm[axis] = memory.ringing_nm[axis] + _direct_nm(guard, work.admitted, work.outside, axis)
             over, shortest_s = flag(norm(vector_at(work.bound_nm, 0)) > _room_nm(guard, memory)), 1e30
-            for i in range(len(pulses)):  # the index parts equal ones
+            for i in range(len(pulses)):  # The index parts equal ones.
                 shortest_s = np.minimum(shortest_s, select(pulses[i] > 0.0, pulses[i] * (1.0 + 1e-5 * i), 1e30))
             for i in range(len(pulses)):
                 is_shortest = pulses[i] * (1.0 + 1e-5 * i) < shortest_s * (1.0 + 1e-9)
@@ -192,7 +195,7 @@ def _shed(guard: LoadGuard, memory: Memory, work: Memory) -> None:
 
 @helper
 def _ring(guard: LoadGuard, commands: Array, memory: Memory, work: Memory) -> None:
-    """Every model's modes after a period of these commands, and the largest size of each within it."""
+    """Ring every model's modes with these commands for a period, and keep the largest size of each."""
     count, slice_s = len(guard.cos), guard.period_s / guard.slices
     copy(work.rung, memory.load_modes)
     fill(work.amplitudes, 0.0)
@@ -218,7 +221,7 @@ def _ring(guard: LoadGuard, commands: Array, memory: Memory, work: Memory) -> No
 
 @helper
 def _bound_nm(guard: LoadGuard, commands: Array, memory: Memory, work: Memory) -> Scalar:
-    """On each axis, it takes the worst model and every mode at its crest."""
+    """Return a bound on the load. On each axis it takes the worst model, with every mode at its crest."""
     _ring(guard, commands, memory, work)
     for axis in range(3):
         fill(work.model_nm, 0.0)
@@ -236,7 +239,10 @@ def _bound_nm(guard: LoadGuard, commands: Array, memory: Memory, work: Memory) -
 def limit_load(
     guard: LoadGuard, torque: Vector, turning_nm: Vector, burning: Scalar, memory: Memory, work: Memory, commands: Array
 ) -> Vector:
-    """Withhold what would overload the grapple. Returns the mean torque that is left. `turning_nm` is the wheels'."""
+    """Withhold what would overload the grapple, and return the mean torque that is left.
+
+    `turning_nm` is the torque that turns the wheels' momentum.
+    """
     for i in range(6):
         work.outside[i] = burning * guard.burn[i]
     put(work.outside, 3, add(vector_at(work.outside, 3), turning_nm))

@@ -12,16 +12,18 @@ from adr.dynamics.logic import both
 from adr.dynamics.rotations import Vector, norm
 from adr.spacecraft.model import Spacecraft
 
-JOLTING, GENTLE = 0.4, 0.2  # of the rate requirement: what one pulse does to the bus, and what a pair may do
-FINEST, PER_ERROR = 0.1, 4.0  # of a shortest pulse: at least, and for each share by which a thruster's force may be off
-CALM = 3.0  # rate requirements
-SURELY = 1.001  # so that no rounding leaves a pulse too short
+# In rate requirements, one pulse jolts the bus above the first, and a pair may do the second.
+JOLTING, GENTLE = 0.4, 0.2
+# A pair gives at least this share of a shortest pulse, or this many times the error of a thruster's force.
+FINEST, PER_ERROR = 0.1, 4.0
+CALM = 3.0  # The body is near rest within this many rate requirements.
+SURELY = 1.001  # This keeps rounding from leaving a pulse too short.
 
 
 class Pairing(NamedTuple):
-    """Times are shares of a period."""
+    """The thrusters that may fire in pairs, with their times as shares of a period."""
 
-    pairs: Array  # a thruster, and its opposite
+    pairs: Array  # Each row has a thruster and its opposite.
     finest: Array
     shortest: Array
     calm_rad_s: float
@@ -31,7 +33,7 @@ NO_PAIRING = Pairing(np.zeros((0, 2), dtype=np.int64), np.zeros(0), np.zeros(0),
 
 
 def pairing_of(craft: Spacecraft) -> Pairing:
-    """With wheels, the thrusters do not point."""
+    """Return the pairs of thrusters whose pulses would jolt the bus. With wheels there are none, as those point."""
     thrusters, opposite = craft.thrusters, craft.thrusters.opposites()
     shortest = SURELY * np.maximum(thrusters.min_on_time_s, thrusters.min_on_time_s[opposite]) / craft.period_s
     steps_rad_s = np.linalg.solve(craft.hub_inertia, thrusters.torques_nm.T) * thrusters.min_on_time_s

@@ -40,7 +40,7 @@ class Planned(NamedTuple):
     burn_nm: Array
     torque_per_command: Array
     burn_n: Array
-    force_per_command: Array  # empty where nothing feels it
+    force_per_command: Array  # Empty where nothing feels it.
 
     def with_any_pulse(self) -> "Planned":
         thrusters = self.thrusters.thrusters._replace(min_on_time_s=0 * self.thrusters.thrusters.min_on_time_s)
@@ -73,7 +73,7 @@ class Ideal(NamedTuple):
 def planned_stages(
     craft: Spacecraft, sensed: Blocks, paired_pulses: bool = False, with_commands: bool = False
 ) -> tuple[Stage, Stage | None]:
-    """The intake, and the actuation if there is anything to guard or to allocate."""
+    """Return the intake, and the actuation if there is anything to guard or to allocate."""
     intake = sensed + VERDICTS + action_blocks(craft, with_commands) + craft.mission
     if not needs_actuation(craft):
         ideal = Ideal(screen_of(craft), intake.starts(Intake), craft.max_torque_nm)
@@ -140,6 +140,6 @@ def _take_in(measured: Array, action: Array, memory: Memory, setup: Planned, wor
 def _take_in_ideal(measured: Array, action: Array, memory: Memory, setup: Ideal, work: Array, out: Array) -> None:
     """Screen the sample, and add the last action's torque."""
     screen(setup.screen, measured[: setup.at.new_fix], memory, out[: setup.at.torque])
-    fill(out[setup.at.checked_rate + 3 : setup.at.torque], 0.0)  # it comes with no force
+    fill(out[setup.at.checked_rate + 3 : setup.at.torque], 0.0)  # It comes with no force.
     copy(out[setup.at.target :], measured[setup.at.new_fix :])
     put(out, setup.at.torque, entrywise(vector_at(action, 0), vector_at(setup.max_torque_nm, 0)))

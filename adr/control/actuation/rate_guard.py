@@ -22,14 +22,14 @@ from adr.dynamics.rotations import (
 )
 from adr.spacecraft.model import Spacecraft
 
-AIM = 0.98  # of the limit, which leaves room for a wrong inertia
-UNKNOWN_DEBRIS_CAUTION = 1.5  # in the first periods, the identified inertia can be four times too large
+AIM = 0.98  # Aiming at this share of the limit leaves room for a wrong inertia.
+UNKNOWN_DEBRIS_CAUTION = 1.5  # In the first periods, the identified inertia can be four times too large.
 
 
 class RateGuard(NamedTuple):
     limit_rad_s: float
-    horizon_s: float  # it closes on the limit this slowly, so that commands still on their way do not overshoot
-    step_s: float  # not zero where one period can change the rate so much that its square counts too
+    horizon_s: float  # It closes on the limit this slowly, so that commands still on their way do not overshoot.
+    step_s: float  # It is zero unless one period can change the rate so much that its square counts too.
 
 
 def rate_guard_of(craft: Spacecraft) -> RateGuard:
@@ -42,8 +42,8 @@ def rate_guard_of(craft: Spacecraft) -> RateGuard:
 
 @helper
 def bounded_action(action: Vector, slope: Vector, allowed: Scalar) -> Vector:
-    """The nearest action within full scale for which slope · action ≤ allowed."""
-    for _ in range(3):  # each pass may leave one more axis at full torque
+    """Return the nearest action within full scale for which slope · action ≤ allowed."""
+    for _ in range(3):  # Each pass may leave one more axis at full torque.
         free = (
             select(action[0] * slope[0] > -abs(slope[0]), slope[0], 0.0),
             select(action[1] * slope[1] > -abs(slope[1]), slope[1], 0.0),

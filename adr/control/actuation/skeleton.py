@@ -36,8 +36,9 @@ from adr.dynamics.rotations import (
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import stored_momentum
 
-COMMANDS = 3  # the output is the actuators' mean body torque in N·m, and the commands from here on
-GUARD_FLAGS: dict[str, int | tuple[int, ...]] = {"rate_guarded": (), "cone_guarded": ()}  # in the last step
+COMMANDS = 3  # The output is the actuators' mean body torque in N·m, and the commands from here on.
+# They tell of the last step.
+GUARD_FLAGS: dict[str, int | tuple[int, ...]] = {"rate_guarded": (), "cone_guarded": ()}
 
 
 class Skeleton(NamedTuple):
@@ -72,7 +73,7 @@ def burning(own: Skeleton, intake: Array) -> Scalar:
 
 @helper
 def _guarded_torque(own: Skeleton, vehicle: Array, intake: Array, action: Array, memory: Memory) -> Vector:
-    """The action, changed as little as the rate limit and the keep-out cones demand, in N·m."""
+    """Return the action, changed as little as the rate limit and the keep-out cones demand, in N·m."""
     chosen, at = vector_at(action, 0), own.at
     if own.rate.limit_rad_s < np.inf:
         stored_nms = stored_momentum(own.unloading.wheels, intake, at.wheel_speeds)

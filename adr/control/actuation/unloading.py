@@ -9,14 +9,14 @@ from adr.dynamics.rotations import Vector, add, clip, norm, scale, subtract, vec
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels, motor_range, stored_momentum
 
-UNLOADING_PERIODS = 10  # the time constant of the thrusters' work on a wheel or on a tumble
+UNLOADING_PERIODS = 10  # This is the time constant of the thrusters' work on a wheel or on a tumble.
 
 
 class Unloading(NamedTuple):
     wheels: Wheels
     lookahead_s: float
     kept_nms: float
-    slew_nms: float  # the body's own momentum at the height of a slew on wheels
+    slew_nms: float  # This is the body's momentum at the height of a slew on wheels.
 
 
 def unloading_of(craft: Spacecraft) -> Unloading:
@@ -30,7 +30,7 @@ def unloading_of(craft: Spacecraft) -> Unloading:
 
 @helper
 def reaction(axes: Array, motors: Array) -> Vector:
-    """What the body feels of these motor torques."""
+    """Return what the body feels of these motor torques."""
     torque = (0.0, 0.0, 0.0)
     for wheel in range(len(axes)):
         torque = subtract(torque, scale(vector_at(axes[wheel], 0), motors[wheel]))
@@ -39,7 +39,7 @@ def reaction(axes: Array, motors: Array) -> Vector:
 
 @helper
 def unload(setup: Unloading, wanted: Vector, body_nms: Vector, speeds: Array, motors: Array) -> Vector:
-    """Turn the motors to slowing the wheels. Returns the torque that wheels and thrusters should give together."""
+    """Turn the motors to slowing the wheels. Return the torque that wheels and thrusters should give together."""
     wheels, time_s, pointing = setup.wheels, UNLOADING_PERIODS * setup.lookahead_s, reaction(setup.wheels.axes, motors)
     share = clip(4.0 * (norm(add(body_nms, stored_momentum(wheels, speeds, 0))) / setup.kept_nms - 0.75), 0.0, 1.0)
     for wheel in range(len(wheels.axes)):

@@ -63,13 +63,13 @@ CLEARANCE, LOOKAHEAD = 10, 11
 
 
 class Braking(NamedTuple):
-    gains: Array  # two for each name. Empty: each episode's own follow its inputs
+    gains: Array  # Each name has two. If it is empty, each episode's gains follow its inputs.
     signals: Signals
     vehicle: Array
     limits: RateLimits
     keep_out: KeepOutGuard
     shortest: bool
-    reach: float  # the largest action, in full scales
+    reach: float  # This is the largest action, in full scales.
 
 
 def gain_table(gains: Gains) -> Array:
@@ -77,17 +77,23 @@ def gain_table(gains: Gains) -> Array:
 
 
 def braking_stage(craft: Spacecraft, gains: Gains | None, signals: Signals, reach: float = 1.0) -> Stage:
-    """Puts the action before its inputs."""
+    """Return the law as a stage. Its output is the action, followed by its inputs."""
     table = np.empty(0) if gains is None else gain_table(gains).ravel()
     law = Braking(
-        table, signals, vehicle_row(craft), rate_limits(craft), keep_out_guard_of(craft), not craft.ideal, reach
+        table,
+        signals,
+        vehicle_row(craft),
+        rate_limits(craft),
+        keep_out_guard_of(craft),
+        craft.takes_shorter_rotation,
+        reach,
     )
     return Stage(_brake, law, 3 + signals.size, work_shape=(3,), is_law=True)
 
 
 @helper
 def _wanted_rate(gains: Array, vehicle: Array, error: Vector, slopes: Array) -> Vector:
-    """On each axis, the rate from which the braking torque stops on target. `slopes` is that rate over the error."""
+    """Return the rate from which the braking torque stops each axis on target. `slopes` gets it over the error."""
     for axis in range(3):
         braking, away = gain(gains, BRAKING, vehicle, axis) * vehicle[ACCELERATION + axis], abs(error[axis])
         knee = braking * vehicle[TIME_UNIT] / gain(gains, SLOPE, vehicle, axis)
@@ -95,14 +101,14 @@ def _wanted_rate(gains: Array, vehicle: Array, error: Vector, slopes: Array) -> 
         top_rad_s = gain(gains, TOP_RATE, vehicle, axis) / vehicle[SLEW_TIME]
         slopes[axis] = np.minimum(stoppable, top_rad_s / np.maximum(away, 1e-30))
     slowest = np.minimum(np.minimum(slopes[0], slopes[1]), slopes[2])
-    for axis in range(3):  # at the slowest axis's slope, the turn is about one fixed axis
+    for axis in range(3):  # At the slowest axis's slope, the turn is about one fixed axis.
         slopes[axis] += gain(gains, ALIGNMENT, vehicle, axis) * (slowest - slopes[axis])
     return -slopes[0] * error[0], -slopes[1] * error[1], -slopes[2] * error[2]
 
 
 @helper
 def _modal_torque(gains: Array, vehicle: Array, modal: Array, axis: int) -> Scalar:
-    """Feedback from each mode's displacement and its rate."""
+    """Return the torque that feeds back each mode's displacement and its rate."""
     body, torque = vehicle[BODY:], 0.0
     modes = mode_count(body)
     for mode in range(modes):

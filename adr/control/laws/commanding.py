@@ -9,7 +9,7 @@ from adr.control.vehicle import FULL_TORQUE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Scalar, Vector, clip, put, transform, vector_at
 
-SWEEPS = 3  # of Gauss and Seidel's method
+SWEEPS = 3  # They are sweeps of the Gauss-Seidel method.
 
 
 @helper
@@ -19,7 +19,7 @@ def shortfall(action: Scalar) -> Scalar:
 
 @helper
 def from_other_axes(coupling: Array, axis: int, actions: Vector) -> Scalar:
-    """The action about this axis that keeps its acceleration as it is, when these change the other two axes'."""
+    """Return the action about this axis that keeps its acceleration as it is, when these change the other two axes'."""
     first, second = (axis + 1) % 3, (axis + 2) % 3
     return coupling[3 * axis + first] * actions[first] + coupling[3 * axis + second] * actions[second]
 

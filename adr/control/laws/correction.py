@@ -15,12 +15,12 @@ COUPLING_UNIT = 20.0  # The correction undoes the coupling, so at full size it w
 
 
 class Correction(NamedTuple):
-    scale: float  # the unit of the law's action and of the authority, among the features
-    coupling_at: int  # of the estimated coupling of the axes. Zero without one
+    scale: float  # This is the unit of the law's action and of the authority, among the features.
+    coupling_at: int  # The estimated coupling of the axes starts here. It is zero without one.
 
 
 def guiding_stage(function: RowFunction, parameters: Any, size: int, signals: Signals, scale: float) -> Stage:
-    """A stage with `size` features for such a network. Where the axes' coupling is estimated, that follows them."""
+    """Return a stage with `size` features for such a network. Any estimated coupling of the axes follows them."""
     coupled = bool(signals.coupling_at)
     correction = Stage(_correct, Correction(scale, size if coupled else 0), 3, work_shape=(COUPLING_SIZE + 6,))
     return Stage(function, parameters, size + COUPLING_SIZE * coupled, correction=correction)
@@ -38,7 +38,7 @@ def write_coupling(signals: Signals, inputs: Array, features: Array) -> None:
 
 @helper
 def _correct(features: Array, output: Array, memory: Array, correction: Correction, work: Array, out: Array) -> None:
-    """The law's action, plus the network's times its authority."""
+    """Add the network's output, times its authority, to the law's action."""
     scale = correction.scale
     for axis in range(3):
         out[axis] = scale * (features[axis] + features[AUTHORITY + axis] * clip(output[axis], -1.0, 1.0))
@@ -50,7 +50,7 @@ def _correct(features: Array, output: Array, memory: Array, correction: Correcti
         )
         for i in range(COUPLING_SIZE):
             coupling[i] = COUPLING_UNIT * features[correction.coupling_at + i]
-        for axis in range(3):  # the law has already allowed for its own shortfall
+        for axis in range(3):  # The law has already allowed for its shortfall.
             law = scale * features[axis]
             changes[axis] = out[axis] - law - shortfall(law)
         for axis in range(3):
@@ -59,7 +59,7 @@ def _correct(features: Array, output: Array, memory: Array, correction: Correcti
 
 
 def correction_for(features: Array, action: Array, scale: float) -> Array:
-    """The correction that comes nearest to this action, taking each axis by itself."""
+    """Return the correction that comes nearest to this action, taking each axis by itself."""
     law, authority = scale * features[:, :AUTHORITY], scale * features[:, AUTHORITY:GUIDE_SIZE]
-    lacking = np.where((np.abs(action) >= 1) & (law * action >= 1), 0.0, action - law)  # both saturate alike
+    lacking = np.where((np.abs(action) >= 1) & (law * action >= 1), 0.0, action - law)  # Both saturate alike.
     return np.clip(lacking / np.maximum(authority, 1e-6), -1, 1).astype(action.dtype)

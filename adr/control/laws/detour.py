@@ -23,19 +23,19 @@ from adr.dynamics.rotations import (
     vector_at,
 )
 
-NEAR_GOAL = 0.7  # of the target's own margin: the most clearance that still lets the law arrive
+NEAR_GOAL = 0.7  # The clearance is at most this share of the target's margin, so that the law can still arrive.
 
 
 @helper
 def cone_margin(guard: KeepOutGuard, cone: int, centre: Vector) -> Scalar:
-    """A centre of zero, before the first fix, is out of the way."""
+    """Return the angle that is left to a cone. A centre of zero, before the first fix, is out of the way."""
     apart_rad = select(dot(centre, centre) > 0.25, angle_between(vector_at(guard.cones.axes[cone], 0), centre), np.pi)
     return apart_rad - guard.cones.half_angle_rad[cone]
 
 
 @helper
 def within_guard(guard: KeepOutGuard, vehicle: Array, wanted: Vector, centres: Array) -> Vector:
-    """No faster than the guard would allow, so that the law keeps its torque for steering."""
+    """Slow the wanted rate to what the guard would allow, so that the law keeps its torque for steering."""
     room_rad = np.pi
     for cone in range(len(guard.cones.axes)):
         room_rad = np.minimum(room_rad, cone_margin(guard, cone, vector_at(centres, 3 * cone)))
@@ -49,7 +49,7 @@ def within_guard(guard: KeepOutGuard, vehicle: Array, wanted: Vector, centres: A
 def detour(
     guard: KeepOutGuard, wanted: Vector, error: Quaternion, centres: Array, clearance_rad: Scalar, lookahead_rad: Scalar
 ) -> Vector:
-    """The same speed, in a direction that keeps the clearance over the lookahead, or up to the target."""
+    """Return the same speed, in a direction that keeps the clearance over the lookahead, or up to the target."""
     ahead_rad = np.maximum(np.minimum(angle(error), lookahead_rad), 1e-6)
     for cone in range(len(guard.cones.axes)):
         centre = vector_at(centres, 3 * cone)

@@ -10,7 +10,8 @@ from adr.dynamics.rotations import Scalar
 from adr.errors import UserError, unknown
 
 Gains = Mapping[str, Sequence[float]]
-DETOUR_GAINS = {"clearance": (0.2, 0.2), "lookahead": (0.7, 0.7)}  # in radians. They act only with keep-out cones
+# They are in radians, and act only with keep-out cones.
+DETOUR_GAINS = {"clearance": (0.2, 0.2), "lookahead": (0.7, 0.7)}
 
 
 def table_of(gains: Gains, names: Sequence[str], optional: Gains) -> Array:

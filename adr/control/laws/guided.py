@@ -20,18 +20,19 @@ from adr.dynamics.rotations import dot, quaternion_at, shortest, vector_at
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels, stored_momentum
 
-EXTRAS = 11  # the wheels' momentum at two scales, the unmodelled torque and delay, and whether there has been a fix
-FULL_AUTHORITY = 1.5  # of full scale: enough to overrule a saturated law
-HANDOVER = 1.2  # of the requirements: the agent has half its authority here
-REACH = 0.5  # nor can one step change a rate by more than this share of the distance, or an agile axis would chatter
+# These are the wheels' momentum at two scales, the unmodelled torque and delay, and whether there has been a fix.
+EXTRAS = 11
+FULL_AUTHORITY = 1.5  # This many full scales are enough to overrule a saturated law.
+HANDOVER = 1.2  # The agent has half its authority at this multiple of the requirements.
+REACH = 0.5  # One step changes a rate by at most this share of the distance, or an agile axis would chatter.
 
 
 class Guide(NamedTuple):
     scales: Scales
     signals: Signals
     wheels: Wheels
-    momentum_nms: Array  # what the wheels hold, and what a slew takes
-    rate_step_rad_s: Array  # what a period of full authority does to each rate
+    momentum_nms: Array  # These are what the wheels hold, and what a slew takes.
+    rate_step_rad_s: Array  # A period of full authority changes each rate by this much.
     angle_rad: float
     rate_rad_s: float
     shortest: bool
@@ -44,13 +45,13 @@ def guided_stage(craft: Spacecraft, signals: Signals) -> Stage:
     momentum_nms = np.array([holdable_nms, craft.max_torque_nm.min() * craft.slew_time_s])
     rate_step_rad_s = FULL_AUTHORITY * craft.max_torque_nm * np.diag(np.linalg.inv(craft.hub_inertia)) * craft.period_s
     limits = HANDOVER * craft.angle_limit_rad, HANDOVER * craft.rate_limit_rad_s
-    guide = Guide(scales, signals, craft.wheels, momentum_nms, rate_step_rad_s, *limits, not craft.ideal)
+    guide = Guide(scales, signals, craft.wheels, momentum_nms, rate_step_rad_s, *limits, craft.takes_shorter_rotation)
     return guiding_stage(_guided, guide, GUIDE_SIZE + EXTRAS + POINTING_SIZE + len(scales.modes), signals, 1.0)
 
 
 @helper
 def _guided(given: Array, action: Array, memory: Array, guide: Guide, work: Array, out: Array) -> None:
-    """The network's features, led by the law's action and the network's authority to change it."""
+    """Write the network's features, led by the law's action and the network's authority to change it."""
     inputs, signals, extras = given[3:], guide.signals, out[GUIDE_SIZE:]
     attitude, rate = quaternion_at(inputs, 0), vector_at(inputs, RATE)
     attitude = shortest(attitude) if guide.shortest else attitude

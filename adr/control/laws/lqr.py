@@ -43,38 +43,44 @@ RATE_PER_ANGLE, ACCELERATION_PER_RATE, MODAL_TORQUES = 0, 9, 18
 
 
 class Regulator(NamedTuple):
-    shaping: Array  # two for each name. Empty: each episode's own, and its feedback, follow its inputs
+    shaping: Array  # Each name has two. If it is empty, each episode's shaping and feedback follow its inputs.
     feedback: Array
     signals: Signals
     vehicle: Array
     limits: RateLimits
     keep_out: KeepOutGuard
     shortest: bool
-    follows_model: bool  # the modal feedback is carried over to a calibrated model
+    follows_model: bool  # The modal feedback is carried over to a calibrated model.
 
 
 def lqr_row(craft: Spacecraft, table: Array, signals: Signals) -> Array:
-    """The shaping gains, then the feedback. As an acceleration, that also suits an identified inertia."""
+    """Return the shaping gains, then the feedback. That is an acceleration, so it also suits an identified inertia."""
     angle, rate, modal = np.hsplit(state_feedback(craft, table, bool(signals.modes_at)), [3, 6])
     matrices = np.linalg.solve(rate, angle), np.linalg.solve(craft.hub_inertia, rate), modal.T
-    return np.concatenate([own.ravel() for own in (table[len(RICCATI_NAMES) :], *matrices)])
+    return np.concatenate([values.ravel() for values in (table[len(RICCATI_NAMES) :], *matrices)])
 
 
 def lqr_stage(craft: Spacecraft, weights: Gains | None, signals: Signals) -> Stage:
-    """Puts the action before its inputs."""
+    """Return the law as a stage. Its output is the action, followed by its inputs."""
     row = np.empty(0) if weights is None else lqr_row(craft, weight_table(weights), signals)
     limits = rate_limits(craft), keep_out_guard_of(craft)
     slow_modes = craft.modes and not (craft.has_fast_modes or craft.has_jointed_parts)
     follows_model = bool(signals.command_matrix_at and slow_modes)
     law = Regulator(
-        row[:SHAPING_SIZE], row[SHAPING_SIZE:], signals, vehicle_row(craft), *limits, not craft.ideal, follows_model
+        row[:SHAPING_SIZE],
+        row[SHAPING_SIZE:],
+        signals,
+        vehicle_row(craft),
+        *limits,
+        craft.takes_shorter_rotation,
+        follows_model,
     )
     return Stage(_regulate, law, 3 + signals.size, is_law=True)
 
 
 @helper
 def _saturated_rate(shaping: Array, feedback: Array, vehicle: Array, error: Vector) -> Vector:
-    """No faster than the top rate, nor than a share of full torque can stop on target."""
+    """Return the wanted rate, no faster than the top rate, nor than a share of full torque can stop on target."""
     wanted, load = transform(feedback, RATE_PER_ANGLE, error), 0.0
     for axis in range(3):
         stoppable = 2.0 * gain(shaping, BRAKING, vehicle, axis) * vehicle[ACCELERATION + axis] * norm(error)
@@ -85,7 +91,7 @@ def _saturated_rate(shaping: Array, feedback: Array, vehicle: Array, error: Vect
 
 @helper
 def _modes_torque(body: Array, modal: Array) -> Vector:
-    """Of their springs and dampers, on the main body."""
+    """Return the torque of the modes' springs and dampers on the main body."""
     torque, modes = (0.0, 0.0, 0.0), mode_count(body)
     for mode in range(modes):
         at = FIRST_MODE + MODE_WIDTH * mode
@@ -97,7 +103,7 @@ def _modes_torque(body: Array, modal: Array) -> Vector:
 
 @helper
 def _carried_over(stated: Array, found: Array, feedback_nm: Vector, modal: Array) -> Vector:
-    """The torque that accelerates the estimated body as the modal feedback would the stated one."""
+    """Return the torque that accelerates the estimated body as the modal feedback would the stated one."""
     acceleration = transform(stated, BODY + INVERSE, add(feedback_nm, _modes_torque(stated[BODY:], modal)))
     return subtract(transform(found, HUB_INERTIA, acceleration), _modes_torque(found[BODY:], modal))
 

@@ -17,12 +17,12 @@ from adr.spacecraft.model import Spacecraft
 RICCATI_NAMES = ("bandwidth", "rate", "swing", "cutoff")
 SHAPING_NAMES = ("braking", "top_rate", "decoupling", "disturbance", "turning", *DETOUR_GAINS)
 WEIGHT_NAMES = RICCATI_NAMES + SHAPING_NAMES
-SIGNED = ("decoupling", "disturbance")  # every other weight is positive
+SIGNED = ("decoupling", "disturbance")  # Every other weight is positive.
 FIRST_WEIGHTS: Gains = {
-    "bandwidth": (0.2, 0.2),  # of the rigid loop, in radians for each time unit
-    "rate": (1.0, 1.0),  # twice the rigid loop's damping ratio is √(2 + rate)
-    "swing": (0.01, 0.01),  # over the weight of the least agile axis's angle
-    "cutoff": (1.0, 1.0),  # in radians for each time unit
+    "bandwidth": (0.2, 0.2),  # It is the rigid loop's, in radians for each time unit.
+    "rate": (1.0, 1.0),  # Twice the rigid loop's damping ratio is √(2 + rate).
+    "swing": (0.01, 0.01),  # It is relative to the weight of the least agile axis's angle.
+    "cutoff": (1.0, 1.0),  # It is in radians for each time unit.
     "braking": (0.5, 0.8),
     "top_rate": (1.5, 1.5),
     "decoupling": (0.85, 1.0),
@@ -33,12 +33,15 @@ FIRST_WEIGHTS: Gains = {
 # For a limit on the swing, from trials on env=quiet and on envisat_stack. The bandwidth is over the slowest mode's.
 BOLD_DAMPING: Gains = {"bandwidth": (1.0, 0.53), "rate": (6.0, 1.2), "swing": (6.3, 1.2), "top_rate": (1.0, 1.05)}
 CAUTIOUS_DAMPING: Gains = {"bandwidth": (0.48, 0.5), "rate": (2.4, 1.2), "swing": (4.0, 4.0), "top_rate": (0.9, 1.0)}
-UNSEEN_MODES: Gains = {"bandwidth": (0.3, 0.15), "top_rate": (0.6, 0.6)}  # a gentle slew leaves them calm
-LEAST_DAMPING = 1e-3  # a mode that no torque reaches must die out by itself, or there is no solution
+UNSEEN_MODES: Gains = {"bandwidth": (0.3, 0.15), "top_rate": (0.6, 0.6)}  # A gentle slew leaves them calm.
+LEAST_DAMPING = 1e-3  # A mode that no torque reaches must die out by itself, or there is no solution.
 
 
 def first_weights(craft: Spacecraft, sees_modes: bool = True) -> Gains:
-    """Where the tuner starts. To damp the modes, the loop must be slow enough for the body to move with them."""
+    """Return the weights that the tuner starts from.
+
+    To damp the modes, the loop must be slow enough for the body to move with them.
+    """
     if not craft.limits_swing:
         return {**FIRST_WEIGHTS, **(UNSEEN_MODES if craft.modes and not sees_modes else {})}
     slowest = craft.free_modes.frequency_rad_s[0] * max(craft.time_unit_s, craft.period_s)
@@ -56,7 +59,7 @@ def weight_table(weights: Gains) -> Array:
 
 
 def state_feedback(craft: Spacecraft, table: Array, sees_modes: bool) -> Array:
-    """K, for a torque of −K·(angles, ω, η, η̇) in N·m. Without the modal states, it takes the body for rigid."""
+    """Return K, for a torque of −K·(angles, ω, η, η̇) in N·m. Without the modal states, take the body for rigid."""
     from scipy.linalg import block_diag, expm, solve_discrete_are
 
     vehicle, count = vehicle_row(craft), craft.modes * sees_modes
@@ -70,7 +73,7 @@ def state_feedback(craft: Spacecraft, table: Array, sees_modes: bool) -> Array:
     ringing = np.block([[0 * np.diag(speed), np.diag(speed)], [-np.diag(speed), -np.diag(damping)]])
     a = block_diag(np.eye(6, k=3), ringing)
     driven = modes.turns
-    if craft.has_jointed_parts:  # they also feel the force that comes with the torque
+    if craft.has_jointed_parts:  # They also feel the force that comes with the torque.
         driven = driven + modes.shapes.T @ craft.catalogue.shift[:count] @ craft.force_per_torque.T
     b = np.vstack([np.zeros((3, 3)), inverse, np.zeros((count, 3)), -driven * (size / speed)[:, None]])
     b *= craft.max_torque_nm * unit_s**2

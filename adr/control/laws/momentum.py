@@ -10,7 +10,7 @@ from adr.dynamics.rotations import Scalar, Vector, add, clip, cross, dot, norm, 
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels
 
-FULL = 0.92  # of a wheel's capacity
+FULL = 0.92  # A wheel counts as full at this share of its capacity.
 NEAR_GUARD = 0.97
 
 
@@ -18,7 +18,7 @@ class RateLimits(NamedTuple):
     wheels: Wheels
     sharing: Array
     guard_rad_s: float
-    unloaded: bool  # thrusters will take what the wheels cannot hold
+    unloaded: bool  # Thrusters will take what the wheels cannot hold.
 
 
 def rate_limits(craft: Spacecraft) -> RateLimits:
@@ -28,7 +28,10 @@ def rate_limits(craft: Spacecraft) -> RateLimits:
 
 @helper
 def attainable(limits: RateLimits, vehicle: Array, wanted: Vector, momentum: Vector, turning_share: Scalar) -> Vector:
-    """`momentum` is the whole spacecraft's. Turning it in the body may take `turning_share` of the wheels' torque."""
+    """Return the wanted rate, reduced to what the guard and the wheels allow.
+
+    `momentum` is the whole spacecraft's. Turning it in the body may take `turning_share` of the wheels' torque.
+    """
     wheels = limits.wheels
     if limits.guard_rad_s < np.inf:
         wanted = scale(wanted, 1.0 / np.maximum(norm(wanted) / (NEAR_GUARD * limits.guard_rad_s), 1.0))

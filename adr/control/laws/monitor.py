@@ -18,9 +18,10 @@ from adr.dynamics.rotations import norm, quaternion_at, shortest, vector_at
 from adr.dynamics.swing import squared_swing
 from adr.spacecraft.model import Spacecraft
 
-PROGRESS = 0.7  # the distance that is left must fall to this share of its least so far
-PATIENCE = 0.8  # within this many manoeuvres
-CALMING = 0.25  # of a step's stall, for each step within the requirements. A swing through them must not clear it
+PROGRESS = 0.7  # The distance that is left must fall to this share of its least so far.
+PATIENCE = 0.8  # It has this many manoeuvres to do so.
+# Each step within the requirements undoes this much of a step's stall, so that a swing through them cannot clear it.
+CALMING = 0.25
 LAYOUT = record_of(handed_over=(), stalled_steps=(), held_steps=(), nearest_rad=(), last_angle_rad=())
 
 
@@ -32,16 +33,16 @@ class Watch(NamedTuple):
     patience_steps: float
     shortest: bool
     modes_at: int
-    swing_map: Array  # in requirements. Empty where any swing will do
+    swing_map: Array  # In requirements. Empty where any swing will do.
 
 
 def monitor_stage(craft: Spacecraft, signals: Signals) -> Stage:
-    """Passes on a law's action and its inputs. Whoever adds the network's part reads `handed_over`."""
+    """Return the stage, which passes on a law's action and its inputs, and keeps `handed_over` in its memory."""
     patience_steps = max(PATIENCE * craft.manoeuvre_s / craft.period_s, 10.0)
     limits = craft.angle_limit_rad, craft.rate_limit_rad_s
     swings = craft.limits_swing and signals.modes_at
     modal = signals.modes_at, craft.free_modes.swing_map / craft.swing_limit_rad if swings else np.empty((0, 0))
-    watch = Watch(*limits, craft.slew_time_s, craft.period_s, patience_steps, not craft.ideal, *modal)
+    watch = Watch(*limits, craft.slew_time_s, craft.period_s, patience_steps, craft.takes_shorter_rotation, *modal)
     return Stage(_monitor, watch, 3 + signals.size, layout=LAYOUT)
 
 

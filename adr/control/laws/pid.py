@@ -21,7 +21,7 @@ TURNING_SHARE = 0.7
 
 
 class PID:
-    """Batched, with a backward difference that is zero on an episode's first step."""
+    """A batch of PID controllers, with a backward difference that is zero on an episode's first step."""
 
     def __init__(self, proportional: ArrayLike, integral: ArrayLike, derivative: ArrayLike, period_s: float) -> None:
         self.gains = [np.asarray(gain) for gain in (proportional, integral, derivative)]
@@ -50,7 +50,7 @@ class PIDGains(Settings):
 
 
 def derived_gains(craft: Spacecraft) -> PIDGains:
-    """The thesis's heavy-axis response on every axis, slowed where the control period could not sustain it."""
+    """Return gains that give every axis the thesis's heavy-axis response, slowed to what the period can sustain."""
     inertia = np.diag(craft.inertia)
     bandwidth_rad_s = np.minimum(
         np.sqrt((1.56 if craft.modes else 3.0) * craft.acceleration_rad_s2),
@@ -86,7 +86,7 @@ def pid_stage(craft: Spacecraft, gains: PIDGains, signals: Signals) -> Stage:
         "signals": signals,
         "vehicle": vehicle_row(craft),
         "period_s": craft.period_s,
-        "shortest": not craft.ideal,
+        "shortest": craft.takes_shorter_rotation,
     }
     return Stage(
         _quaternion_pid,
@@ -109,7 +109,7 @@ def _quaternion_pid(inputs: Array, action: Array, memory: Array, law: Quaternion
         out[axis] = law.k_q[axis] * error[axis] + law.k_i[axis] * memory[3 + axis] + law.k_d[axis] * slope
         memory[axis] = error[axis]
     memory[6], gyroscopic = 1.0, (0.0, 0.0, 0.0)
-    if len(limits.wheels.axes):  # those terms ask for a rate, which must be one that the wheels can give
+    if len(limits.wheels.axes):  # Those terms ask for a rate, which must be one that the wheels can give.
         whole_rate = add(rate, target_rate(law.signals, inputs))
         momentum = add(
             transform(vehicle, BODY, whole_rate), stored_momentum(limits.wheels, inputs, law.signals.wheels_at)
@@ -119,6 +119,7 @@ def _quaternion_pid(inputs: Array, action: Array, memory: Array, law: Quaternion
         for axis in range(3):
             out[axis] = -law.k_rate[axis] * wanted[axis]
     for axis in range(3):
-        heavier = vehicle[BODY + 4 * axis] / law.vehicle[BODY + 4 * axis]  # than the body that the gains are for
+        # This compares the body with the one that the gains are for.
+        heavier = vehicle[BODY + 4 * axis] / law.vehicle[BODY + 4 * axis]
         torque = heavier * (out[axis] + law.k_rate[axis] * rate[axis]) + gyroscopic[axis]
         out[axis] = torque * law.duty / vehicle[FULL_TORQUE + axis]

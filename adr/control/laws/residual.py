@@ -32,10 +32,10 @@ from adr.dynamics.swing import swing_component
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels, stored_momentum
 
-FULL_AUTHORITY = 2.0  # of full scale: enough to reverse a saturated law
+FULL_AUTHORITY = 2.0  # This many full scales are enough to reverse a saturated law.
 HALF_AUTHORITY_RAD = 0.4
-HANDOVER = 1.5  # of the requirements: the agent has half its authority here
-RATE_WEIGHT, SWING_WEIGHT = 0.5, 3.0  # the first in slew times
+HANDOVER = 1.5  # The agent has half its authority at this multiple of the requirements.
+RATE_WEIGHT, SWING_WEIGHT = 0.5, 3.0  # The first is in slew times.
 STIFFNESS_WEIGHT = 2.0
 SCALARS = 3
 
@@ -49,14 +49,14 @@ class Residual(NamedTuple):
     holdable_nms: float
     angle_rad: float
     rate_rad_s: float
-    per_swing_rad: float  # zero where any swing will do
+    per_swing_rad: float  # Zero where any swing will do.
     shortest: bool
 
 
 def residual_stage(craft: Spacecraft, signals: Signals) -> Stage:
-    """For a law's action followed by its inputs."""
+    """Return the stage. It reads a law's action, followed by that law's inputs."""
     swing_map = craft.free_modes.swing_map if signals.modes_at else np.empty((0, 0))
-    own = Residual(
+    residual = Residual(
         signals,
         vehicle_row(craft),
         swing_map,
@@ -66,17 +66,17 @@ def residual_stage(craft: Spacecraft, signals: Signals) -> Stage:
         angle_rad=craft.angle_limit_rad,
         rate_rad_s=craft.rate_limit_rad_s,
         per_swing_rad=1 / craft.swing_limit_rad,
-        shortest=not craft.ideal,
+        shortest=craft.takes_shorter_rotation,
     )
     vectors = 1 + bool(signals.torque_at) + bool(craft.wheel_count) + bool(signals.vehicle_at)
     size = GUIDE_SIZE + 2 * (6 + len(swing_map)) + SCALARS + 3 * vectors + ROUTE * craft.cone_count
     size += craft.modes * bool(signals.stiffness_at)
-    return guiding_stage(_add_to_law, own, size, signals, 1.0)
+    return guiding_stage(_add_to_law, residual, size, signals, 1.0)
 
 
 @helper
 def _add_to_law(given: Array, action: Array, memory: Array, own: Residual, work: Array, out: Array) -> None:
-    """The network's features, led by the law's action and the network's authority to change it."""
+    """Write the network's features, led by the law's action and the network's authority to change it."""
     inputs, signals, count = given[3:], own.signals, 6 + len(own.swing_map)
     vehicle, rate = inputs[signals.vehicle_at :] if signals.vehicle_at else own.vehicle, vector_at(inputs, RATE)
     attitude = shortest(quaternion_at(inputs, 0)) if own.shortest else quaternion_at(inputs, 0)

@@ -1,6 +1,6 @@
 """`observation=steering`: the agent moves the rate that a classical law tracks, and hands over to it at the target.
 
-A law rejects a torque that is added to its own, so such a correction hardly changes the slew. A change of the rate
+A law rejects a torque that is added to its output, so such a correction hardly changes the slew. A change of the rate
 does. Errors are seen relative to the distance that is left, so what is learned far out also serves close in.
 """
 
@@ -47,12 +47,12 @@ from adr.dynamics.rotations import (
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels, stored_momentum
 
-REACH = 30.0  # of the law's action before it is clipped, in full scales
-GUIDE_SCALE = 10.0  # the unit of the law's action and of the authority, among the features
+REACH = 30.0  # The law's action is clipped at this many full scales.
+GUIDE_SCALE = 10.0  # This is the unit of the law's action and of the authority, among the features.
 # The agent's authority is a share of the slew's rate, plus up to a share of full torque where that rate takes little.
 RATE_SHARE, EXTRA_RATE_SHARE, TORQUE_SHARE = 0.7, 0.3, 0.5
-VECTORS, SCALARS = 12, 5  # features for each axis, and for the whole
-IDENTIFIED, ROUTE = 3, 12  # and those of an identified vehicle, and of each cone
+VECTORS, SCALARS = 12, 5  # Each axis has this many features, and the whole this many.
+IDENTIFIED, ROUTE = 3, 12  # An identified vehicle adds this many, and each cone this many.
 # What a slow mode turns in a manoeuvre, at most: a radian for each of training's 20 decisions. Training samples a
 # faster one too rarely to learn what reacting to it does, while the actor reacts to it in every period.
 SLOW_MODE_RAD = 20.0
@@ -75,7 +75,7 @@ class Steering(NamedTuple):
 
 
 def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals, slow_modes_only: bool = False) -> Stage:
-    """For a law's action followed by its inputs."""
+    """Return the stage. It reads a law's action, followed by that law's inputs."""
     scales = scales_of(
         craft, signals.modes_at or None, SLOW_MODE_RAD / craft.manoeuvre_s if slow_modes_only else np.inf
     )
@@ -91,7 +91,7 @@ def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals, slow_modes
         holdable_nms=craft.wheels.holdable_nms() if craft.wheel_count else np.inf,
         angle_rad=HANDOVER * craft.angle_limit_rad,
         rate_rad_s=HANDOVER * craft.rate_limit_rad_s,
-        shortest=not craft.ideal,
+        shortest=craft.takes_shorter_rotation,
     )
     further = len(scales.modes) + IDENTIFIED * bool(signals.vehicle_at) + ROUTE * craft.cone_count
     return guiding_stage(_steer, steering, GUIDE_SIZE + 3 * VECTORS + SCALARS + further, signals, GUIDE_SCALE)
@@ -99,7 +99,7 @@ def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals, slow_modes
 
 @helper
 def write_route(guard: KeepOutGuard, cone: int, attitude: Quaternion, rate: Vector, centre: Vector, out: Array) -> None:
-    """Where the cone lies, now and at the target; how fast it nears; and on which side the way to the target passes."""
+    """Write where a cone lies now and at the target, how fast it nears, and on which side the slew passes it."""
     axis, at_target = vector_at(guard.cones.axes[cone], 0), rotate(attitude, centre)
     inward, margin_rad = direction_of(cross(axis, centre)), cone_margin(guard, cone, centre)
     nearness, around = 1.0 / (1.0 + 2.0 * abs(margin_rad)), cross(centre, inward)
@@ -113,14 +113,14 @@ def write_route(guard: KeepOutGuard, cone: int, attitude: Quaternion, rate: Vect
 
 @helper
 def _top_rate(own: Steering, vehicle: Array, axis: int) -> Scalar:
-    """What the guard, the wheels' momentum and the length of a slew leave to this axis."""
+    """Return what the guard, the wheels' momentum and the length of a slew leave to this axis."""
     top_rad_s = np.minimum(own.guard_rad_s, 1.5 * np.sqrt(vehicle[ACCELERATION + axis]))
     return np.minimum(top_rad_s, own.holdable_nms / vehicle[BODY + 4 * axis]) if len(own.wheels.axes) else top_rad_s
 
 
 @helper
 def _slew_rate(own: Steering, vehicle: Array, axis: int, distance_rad: Scalar, top_rad_s: Scalar) -> Scalar:
-    """The rate from which this axis stops within the distance, with the law's linear end."""
+    """Return the rate from which this axis stops within the distance, with the law's linear end."""
     acceleration = vehicle[ACCELERATION + axis]
     knee_rad_s = acceleration * vehicle[TIME_UNIT] / gain(own.gains, SLOPE, vehicle, axis)
     squared = 2.0 * acceleration * distance_rad
@@ -129,11 +129,11 @@ def _slew_rate(own: Steering, vehicle: Array, axis: int, distance_rad: Scalar, t
 
 @helper
 def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Array, out: Array) -> None:
-    """The network's features, led by the law's action and the network's authority to change it."""
+    """Write the network's features, led by the law's action and the network's authority to change it."""
     inputs, signals = given[3:], own.signals
     vehicle, rate = inputs[signals.vehicle_at :] if signals.vehicle_at else own.vehicle, vector_at(inputs, RATE)
     attitude = shortest(quaternion_at(inputs, 0)) if own.shortest else quaternion_at(inputs, 0)
-    error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # 4·sin(φ/4) along the axis
+    error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # This is 4·sin(φ/4) along the axis.
     squared = dot(error, error) / own.angle_rad**2 + dot(rate, rate) / own.rate_rad_s**2
     sixth = squared * squared * squared
     handover = sixth / (1.0 + sixth)

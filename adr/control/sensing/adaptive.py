@@ -66,7 +66,12 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks
     output = Blocks(measured=intake["new_fix"].start) + blocks
     noise, health = noise_of(craft, settings, motion), health_blocks(calibration, craft.modes)
     model = Model(
-        motion, noise, intake.starts(Intake), output.starts(Estimates), health.starts(Health), not craft.ideal
+        motion,
+        noise,
+        intake.starts(Intake),
+        output.starts(Estimates),
+        health.starts(Health),
+        craft.takes_shorter_rotation,
     )
     size, moving = motion.transposed.shape
     remembered = max(2, len(motion.ahead_responses))

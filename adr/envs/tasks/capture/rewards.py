@@ -51,7 +51,7 @@ def limits_of(craft: Spacecraft) -> Limits:
         max_torque_nm=craft.max_torque_nm,
         max_speed_rad_s=craft.wheels.max_speed_rad_s,
         burn_kg=burn_kg,
-        shortest=not craft.ideal,
+        shortest=craft.takes_shorter_rotation,
     )
 
 
