@@ -13,7 +13,17 @@ import numpy as np
 from adr.errors import UserError
 from adr.normalisation import normaliser_of
 
-__all__ = ["Controller", "Estimate", "Observation", "Perturbation", "RewardTerm", "Step", "from_predictor"]
+__all__ = [
+    "Controller",
+    "Curriculum",
+    "Episode",
+    "Estimate",
+    "Observation",
+    "Perturbation",
+    "RewardTerm",
+    "Step",
+    "from_predictor",
+]
 
 Array = np.ndarray
 
@@ -66,6 +76,44 @@ class Estimate(_Values):
     wheel_speeds: Array
 
 
+class Episode:
+    """The episodes that start now, in SI units. Change an array in place, or assign to it.
+
+    The attitude and the rate are relative to the target. A task that is not about attitude has only `draws`.
+    """
+
+    rows: Array  # where they lie in the batch
+    quaternion: Array
+    rate: Array
+    inertia: Array
+    frequencies: Array
+    damping: Array
+    coupling: Array
+    torque_matrix: Array
+    delay_s: Array
+    draws: Array  # the standard normal numbers from which such a task makes its start
+
+    def __init__(self, rows: Array, values: Mapping[str, Array]) -> None:
+        vars(self).update({name: np.array(array) for name, array in {**values, "rows": rows}.items()})
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise _Absent(f"episode has no '{name}' here. It has: {', '.join(vars(self))}.")
+
+    def __setattr__(self, name: str, values: Any) -> None:
+        array = getattr(self, name)
+        try:
+            if np.ndim(values) not in (0, array.ndim - 1, array.ndim):
+                raise ValueError
+            array[...] = values
+        except (TypeError, ValueError):
+            raise UserError(f"episode.{name} takes numbers in the shape {array.shape}.") from None
+
+
 class Part:
     episodes: int  # in the batch. It is set before the first `reset`
     _arguments: tuple[tuple[Any, ...], dict[str, Any]]
@@ -92,6 +140,10 @@ class RewardTerm(Part):
 class Perturbation(Part):
     """Override any of these. No controller or estimator is told of them."""
 
+    def draw(self, episode: Episode, random: Any) -> None:
+        """Change the start or the model of the episodes that begin now. `reset` has just been called for them."""
+        raise NotImplementedError
+
     def torque(self, step: Step) -> Array:
         """Return an outside torque in N·m and body axes, which lasts for the control period that starts at `step`."""
         raise NotImplementedError
@@ -103,6 +155,17 @@ class Perturbation(Part):
     def measure(self, measurement: Array, step: Step) -> Array:
         """Return what the sensors report in place of the task's default observation."""
         raise NotImplementedError
+
+
+class Curriculum(Part):
+    """It chooses the training episodes, and no others. Its attributes that are numbers are logged."""
+
+    def draw(self, episode: Episode, random: Any) -> None:
+        """Change the start or the model of the episodes that begin now, after any perturbation has."""
+        raise NotImplementedError
+
+    def update(self, ended: Mapping[str, Array]) -> None:
+        """Learn from the episodes that have ended in the last batch. `ended` has each metric, and their `rows`."""
 
 
 class Observation(Part):

@@ -38,3 +38,22 @@ def test_wheels_that_are_turned_together_have_a_rotation_as_their_torque_matrix(
     truth.strength[:] = 1.0
     matrix = task.true_step(task.action).torque_matrix
     assert np.allclose(task.craft.wheels.axes @ matrix.swapaxes(1, 2), truth.wheel_axes)
+
+
+def test_the_columns_of_an_episode_are_its_start_and_what_varies_in_its_model():
+    assert list(started().initial_conditions()) == ["initial_angle_deg", "initial_rate_deg_s"]
+    task = started(perturb=["tumble", "torque_scaling", "modal"])
+    columns, step = task.initial_conditions(), task.true_step(task.action)
+    assert not any("inertia" in name or "delay" in name for name in columns)
+    assert np.allclose(columns["initial_angle_deg"], np.degrees(2 * np.arccos(step.quaternion[:, 3])))
+    assert np.allclose(columns["initial_rate_deg_s"], np.degrees(np.linalg.norm(step.rate, axis=1)))
+    assert np.allclose(columns["drawn_frequency_2_ratio"], step.frequencies[:, 1] / 0.11038)
+    assert np.allclose(columns["drawn_torque_y_ratio"], step.torque_matrix[:, 1, 1])
+    assert not columns["drawn_misalignment_deg"].any()
+
+
+def test_scaled_errors_are_those_of_that_magnitude():
+    scaled = make_task(build_problem("flexible", perturb="wrong_model"), 4, seed=0)
+    scaled.scale_errors(1.5)
+    scaled.reset()
+    assert all(map(np.array_equal, scaled.plant.arrays, started(perturb={"wrong_model": 1.5}).plant.arrays))

@@ -12,7 +12,7 @@ from adr.own.running import Running
 from adr.parts import Perturbation, RewardTerm, Step
 from adr.schema import OwnPart, Settings
 
-HOOKS = ("torque", "actuate", "measure")
+HOOKS = ("draw", "torque", "actuate", "measure")
 
 
 class _Terms(Settings):
@@ -38,9 +38,10 @@ class OwnParts:
         ]
         self._hooked = {hook: [part for part in perturbations if part.overrides(Perturbation, hook)] for hook in HOOKS}
         self._all = [*(term for _, term in self._terms.values()), *perturbations]
+        self.drawing = self._hooked["draw"]  # the task resets these itself, before its episodes begin
         for part in perturbations:
             if not any(part in hooked for hooked in self._hooked.values()):
-                raise UserError(f"{part.label} would do nothing. Give it a method torque, actuate or measure.")
+                raise UserError(f"{part.label} would do nothing. Give it a method draw, torque, actuate or measure.")
         if self._hooked["torque"] and not takes_torque:
             raise UserError(
                 f"{self._hooked['torque'][0].label} gives a torque, which env={problem.env['name']} cannot apply. "
@@ -49,7 +50,8 @@ class OwnParts:
 
     def reset(self, rows: Array, streams: Array) -> None:
         for part in self._all:
-            part.reset(rows, streams)
+            if part not in self.drawing:
+                part.reset(rows, streams)
         for sums in self.sums.values():
             sums[rows] = 0.0
 

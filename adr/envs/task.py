@@ -26,6 +26,7 @@ from adr.envs.problem import Problem
 from adr.envs.reset_options import Options, Scenario, option
 from adr.errors import DivergedError, UserError, unknown
 from adr.own.plugins import TARGET, is_part, locate_class
+from adr.own.running import Running
 from adr.parts import Step
 from adr.schema import NonNegative, Settings
 
@@ -67,6 +68,7 @@ class Task(ControlSide, ABC):
     uncertainties: tuple[str, ...] = ()  # the perturbations of the model that a worst-case search varies
     takes_spacecraft: ClassVar[bool] = False  # from a user's file
     takes_torque: ClassVar[bool] = False  # from an own perturbation, through `push`
+    offers_model: ClassVar[bool] = False  # `begin` calls `drawing_parts` itself. Otherwise they get the draws
     can_lose_fix = False
     bound_to_thread = False  # it may be stepped only by the thread that made it
     states_uncertainty = False  # its model varies even without a perturbation
@@ -111,6 +113,7 @@ class Task(ControlSide, ABC):
         self.observation = np.zeros((count, observation_size))
         self.action = self.commanded = np.zeros((count, action_size))  # within `advance`, the first is what really acts
         self.own: OwnParts | None = None
+        self.drawing_parts: list[Running] = []  # own parts that change each new episode, in this order
         self._perturbed: Array | None = None
         self.rewards = np.zeros((count, 2))  # of this step: the published one, then the one to train on
         self.returns = np.zeros((count, 2))
@@ -136,7 +139,12 @@ class Task(ControlSide, ABC):
         chosen = {**self.draw(len(rows)), **(options or {})}
         self.streams[rows] = chosen["stream"]
         self.steps[rows], self.returns[rows], self.action[rows], self.terminated[rows] = 0, 0.0, 0.0, False
-        self.begin(rows, option(chosen, "draws", np.empty((len(rows), self.draw_size))), chosen)
+        draws = option(chosen, "draws", np.empty((len(rows), self.draw_size)))
+        for part in self.drawing_parts:
+            part.reset(rows, self.streams)
+            if not self.offers_model:
+                draws = part.draw(rows, {"draws": draws} if self.draw_size else {}).get("draws", draws)
+        self.begin(rows, draws, chosen)
         if self.own:
             self.own.reset(rows, self.streams)
             perturbed = self.own.changed("measure", self.observation, self.true_step(self.action), rows)
@@ -306,5 +314,6 @@ def make_task(problem: Problem, count: int = 1, seed: int | Sequence[int] | None
     task.problem = problem
     if problem.own_perturbations or problem.reward.get("terms"):
         task.own = OwnParts(problem, count, task.takes_torque)
+        task.drawing_parts = [*task.own.drawing]
     task.seed(seed)
     return task

@@ -21,7 +21,8 @@ class EpisodeRandom:
         count, *shape = np.atleast_1d(len(self._rows) if size is None else size).tolist()
         if count not in (len(self._rows), len(self._streams)):
             raise UserError(
-                f"random draws a row for each episode, so size={size} must start with len(rows) or self.episodes."
+                f"random draws a row for each episode, so size={size} must start with len(rows), "
+                "len(episode) or self.episodes."
             )
         return self._rows if count == len(self._rows) else np.arange(count), tuple(shape)
 

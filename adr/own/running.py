@@ -13,7 +13,7 @@ from adr.dynamics.noise import side_streams
 from adr.errors import DivergedError, UserError
 from adr.own import plugins, state
 from adr.own.random import EpisodeRandom
-from adr.parts import Part
+from adr.parts import Episode, Part
 
 
 class PartError(UserError):
@@ -52,6 +52,23 @@ class Running:
         if len(rows) and isinstance(self.part, Part) and self.overrides(Part, "reset"):
             offered = rows.copy(), EpisodeRandom(self._streams, rows)
             self._named(self.part.reset, *offered[: len(inspect.signature(self.part.reset).parameters)])
+
+    def draw(self, rows: Array, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Let the part change these values of the episodes that start in `rows`, and return them."""
+        episode = Episode(rows, values)
+        with np.errstate(all="ignore"):
+            result = self.tell("draw", episode, EpisodeRandom(self._streams, rows))
+        if result is not None and result is not episode:
+            raise PartError(f"{self.label} returned a value from draw. Change the episode's arrays in place instead.")
+        changed = {name: getattr(episode, name) for name in values}
+        for name, array in changed.items():
+            if not np.isfinite(array).all():
+                raise DivergedError(f"{self.label} put NaN or infinity into episode.{name}. Check its arithmetic.")
+        return changed
+
+    def tell(self, hook: str, *arguments: Any) -> Any:
+        """Call a method whose result is no array."""
+        return self._named(getattr(self.part, hook), *arguments)
 
     def _named(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:

@@ -67,6 +67,11 @@ class Drawing:
     def may_redraw(self) -> bool:
         return bool(self._causes)
 
+    @property
+    def perturbed(self) -> set[str]:
+        """These built-in perturbations act."""
+        return set(self._magnitudes)
+
     def are_real(self, draws: Array) -> Array:
         """Return whether each row of draws would be flown as it is."""
         return self._models(draws, np.ones(len(draws))).are_real()

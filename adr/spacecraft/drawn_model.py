@@ -1,11 +1,14 @@
-"""The model that each episode really flies, read from the simulator's rows as plain SI values."""
+"""The model that each episode really flies, as plain SI values in place of the simulator's rows."""
+
+from collections.abc import Collection
 
 import numpy as np
 
-from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH
+from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, pack_bodies
 from adr.dynamics.jit import Array
 from adr.spacecraft.flight import TrueState
 from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.parts.base import by_number
 
 MODEL_VALUES = ("inertia", "frequencies", "damping", "coupling", "torque_matrix", "delay_s")
 
@@ -53,3 +56,48 @@ class DrawnModel:
         real = np.concatenate([wheels, thrusters @ actuation.swapaxes(1, 2)], axis=1) * truth.strength[rows, :, None]
         nominal = np.vstack([craft.wheels.torques_nm, craft.thrusters.torques_nm])
         return np.eye(3) + np.einsum("eai,ja->eij", real - nominal, np.linalg.pinv(nominal))
+
+    def _spin_inertia(self) -> Array:
+        return self._craft.wheels.spin_inertia(self._truth.wheel_axes[self._rows])
+
+    def hub_inertia(self, inertia: Array, coupling: Array) -> Array:
+        """Return what is left of these inertias without the modes and the wheels' rotors."""
+        return inertia - coupling.swapaxes(1, 2) @ coupling - self._spin_inertia()
+
+    def set_body(self, inertia: Array, frequencies: Array, damping: Array, coupling: Array) -> None:
+        self._truth.bodies[self._rows] = pack_bodies(inertia, coupling, frequencies, damping, self._spin_inertia())
+
+    def set_torque_matrix(self, matrix: Array) -> None:
+        """Every actuator's torque is turned and scaled alike, so each keeps the error that was drawn for it."""
+        craft, truth, rows = self._craft, self._truth, self._rows
+        if not craft.hardware_count:
+            truth.actuation[rows] = (matrix * craft.max_torque_nm).reshape(-1, 9)
+            return
+        change = matrix @ np.linalg.pinv(self.torque_matrix)
+        truth.actuation[rows] = (change @ truth.actuation[rows].reshape(-1, 3, 3)).reshape(-1, 9)
+        axes = truth.wheel_axes[rows] @ change.swapaxes(1, 2)
+        lengths = np.linalg.norm(axes, axis=2, keepdims=True)
+        truth.wheel_axes[rows] = np.divide(axes, lengths, out=truth.wheel_axes[rows].copy(), where=lengths > 0)
+        truth.strength[rows, : craft.wheel_count] *= lengths[..., 0]
+
+    def columns(self, names: Collection[str]) -> dict[str, Array]:
+        """Return these values as columns of episodes.csv. A ratio is to the stated model."""
+        craft, columns = self._craft, dict[str, Array]()
+        if "inertia" in names:
+            ratios = np.diagonal(self.inertia, axis1=1, axis2=2) / np.diag(craft.inertia)
+            columns |= {f"inertia_{axis}_ratio": ratio for axis, ratio in zip("xyz", ratios.T, strict=True)}
+        if "frequencies" in names:
+            columns |= by_number("frequency_{}_ratio", self.frequencies / craft.frequency_rad_s)
+        if "damping" in names:
+            columns |= by_number("damping_{}", self.damping)
+        if "coupling" in names:
+            columns |= by_number("coupling_{}", np.linalg.norm(self.coupling, axis=2))
+        if "torque_matrix" in names:
+            matrix = self.torque_matrix
+            along, across = np.diagonal(matrix, axis1=1, axis2=2), np.linalg.norm(matrix * (1 - np.eye(3)), axis=1)
+            gains = np.hypot(along, across)
+            columns |= {f"torque_{axis}_ratio": gain for axis, gain in zip("xyz", gains.T, strict=True)}
+            columns["misalignment_deg"] = np.degrees(np.arctan2(across, along).max(axis=1))
+        if "delay_s" in names:
+            columns["delay_s"] = self.delay_s.copy()
+        return {f"drawn_{name}": values for name, values in columns.items()}

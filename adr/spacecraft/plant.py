@@ -10,7 +10,7 @@ from adr.dynamics.noise import side_streams, uniform, uniform_number, unit
 from adr.errors import UserError
 from adr.parallel.threads import RowSplitter, WorkSpaces
 from adr.spacecraft.checks import MAX_DELAY_STEPS
-from adr.spacecraft.drawing import Drawing, Models
+from adr.spacecraft.drawing import INERTIA_PERTURBATIONS, Drawing, Models
 from adr.spacecraft.failures import draw_failures, failure_of, strike
 from adr.spacecraft.flight import INSTANT, Timing, TrueState, fly_modes, fly_parts
 from adr.spacecraft.model import Spacecraft
@@ -29,17 +29,10 @@ class Plant:
     def __init__(
         self, craft: Spacecraft, count: int, perturb: Mapping[str, float], substeps: int, task_draws: int, steps: int
     ) -> None:
-        self.craft, commands, period_s = craft, craft.hardware_count or 3, craft.period_s
-        conditions = Conditions(craft.sensors._replace(period_s=period_s), craft.delay_s)
-        for name, effect in PERTURBATIONS.items():
-            if name in perturb and effect.prepare:
-                effect.prepare(float(perturb[name]), craft, conditions)
-        self.failure, self.drawing = failure_of(craft, perturb, steps), Drawing(craft, perturb, task_draws)
+        commands, period_s, self._task_draws = craft.hardware_count or 3, craft.period_s, task_draws
+        conditions = self._take_errors(craft, perturb)
+        self.failure = failure_of(craft, perturb, steps)
         self.draws, self.redrawn = self.drawing.blocks, np.zeros(count, dtype=bool)
-        self._sensors, self._known_delay_s = conditions.sensors, conditions.delay_s
-        self._random_delay_s = conditions.random_delay_s
-        longest_delay_s = self._known_delay_s + craft.uncertainty.delay + self._random_delay_s
-        depth = int(np.ceil(longest_delay_s / period_s - INSTANT))
         self.arrays = TrueState(
             state=np.zeros((count, craft.state.size)),
             bodies=np.tile(craft.body, (count, 1)),
@@ -48,7 +41,7 @@ class Plant:
             wheel_axes=np.tile(craft.wheels.axes, (count, 1, 1)),
             delay_s=np.full(count, self._known_delay_s),
             loads=blank_rows(count, LOADS),
-            queue=np.zeros((depth, count, commands)),
+            queue=np.zeros((0, count, commands)),
             propellant_kg=np.zeros(count),
             bias=np.zeros((count, 3)),
             measured=np.zeros((count, MODES + craft.wheel_count)),
@@ -72,6 +65,51 @@ class Plant:
         )
         self._work, self._rows = WorkSpaces({0: work}), np.arange(count)
         self._split, self.altered = RowSplitter(), False
+        self.allow_delay(self._longest_delay_s)
+
+    def _take_errors(self, craft: Spacecraft, perturb: Mapping[str, float]) -> Conditions:
+        conditions = Conditions(craft.sensors._replace(period_s=craft.period_s), craft.delay_s)
+        for name, effect in PERTURBATIONS.items():
+            if name in perturb and effect.prepare:
+                effect.prepare(float(perturb[name]), craft, conditions)
+        self.craft, self.drawing = craft, Drawing(craft, perturb, self._task_draws)
+        self._sensors, self._known_delay_s = conditions.sensors, conditions.delay_s
+        self._random_delay_s = conditions.random_delay_s
+        self._longest_delay_s = self._known_delay_s + craft.uncertainty.delay + self._random_delay_s
+        return conditions
+
+    def set_errors(self, craft: Spacecraft, perturb: Mapping[str, float]) -> None:
+        """Change the sizes of the errors of the model, the sensors and the delay. Flying episodes keep their models."""
+        self._take_errors(craft, perturb)
+        self.allow_delay(self._longest_delay_s)
+
+    def allow_delay(self, delay_s: float) -> None:
+        """Lengthen the queue of commands, if it is too short for this delay."""
+        truth = self.truth
+        if (lacking := int(np.ceil(delay_s / self.craft.period_s - INSTANT)) - len(truth.queue)) > 0:
+            queue = np.pad(truth.queue, ((lacking, 0), (0, 0), (0, 0)))
+            self.truth, self.arrays = truth._replace(queue=queue), self.arrays._replace(queue=queue)
+
+    @property
+    def step_s(self) -> float:
+        """The integrator takes no longer step than this."""
+        return self._timing.step_s
+
+    def varied_values(self) -> list[str]:
+        """Return those of `MODEL_VALUES` that differ between episodes."""
+        craft, spread, perturbed = self.craft, self.craft.uncertainty, self.drawing.perturbed
+        differs = {
+            "inertia": perturbed & {*INERTIA_PERTURBATIONS}
+            or any((spread.inertia, spread.axes_deg, spread.debris_mass, craft.debris_count > 1)),
+            "frequencies": "modal" in perturbed or spread.frequency,
+            "damping": spread.damping,
+            "coupling": spread.coupling,
+            "torque_matrix": perturbed & {"torque_misalignment", "torque_scaling"}
+            or spread.actuator
+            or spread.mass_centre,
+            "delay_s": self._random_delay_s or spread.delay,
+        }
+        return [name for name, cause in differs.items() if cause]
 
     def named(self, draws: Array) -> dict[str, Array]:
         return self.draws.split(draws)
@@ -126,9 +164,7 @@ class Plant:
         truth.delay_s[rows] += added_delay_s
         if added_delay_s.min() < 0 or truth.delay_s.max() > MAX_DELAY_STEPS * 3 * self.craft.period_s:
             raise UserError(f"The reset option 'added_delay_s' must lie within 0 to {MAX_DELAY_STEPS} control periods.")
-        if (lacking := int(np.ceil(truth.delay_s.max() / self.craft.period_s - INSTANT)) - len(truth.queue)) > 0:
-            queue = np.pad(truth.queue, ((lacking, 0), (0, 0), (0, 0)))
-            self.truth, self.arrays = truth._replace(queue=queue), self.arrays._replace(queue=queue)
+        self.allow_delay(truth.delay_s.max())
 
     def fly(self, commands: Array, steps: Array, streams: Array) -> None:
         """Fly one period. Commands are motor torques and then on-times, or an ideal torque's shares of full scale."""

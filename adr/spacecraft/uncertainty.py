@@ -13,6 +13,7 @@ from adr.schema import GrowingSettings
 from adr.spacecraft.units import ANGLE_BOUND, SHARE, Amount, Unit
 
 Spread = Annotated[float, Field(ge=0, lt=1), SHARE]
+WIDEST_SPREAD = 0.95
 MODAL = ("damping", "coupling")
 
 
@@ -31,6 +32,12 @@ class UncertaintySettings(GrowingSettings):
 
     def at_least(self, other: "UncertaintySettings") -> "UncertaintySettings":
         return UncertaintySettings(**{key: max(value, getattr(other, key)) for key, value in self})
+
+    def scaled(self, size: float) -> "UncertaintySettings":
+        """Return every range at a multiple of its width, as far as it can go."""
+        widest = {"axes_deg": 180.0, "delay": np.inf, "mass_centre": np.inf}
+        sizes = {key: min(size * value, max(value, widest.get(key, WIDEST_SPREAD))) for key, value in self}
+        return self.model_copy(update=sizes | {"debris_mass": self.debris_mass**size})
 
 
 def modal_factors(uncertainty: UncertaintySettings, draws: Mapping[str, Array], name: str) -> Array:

@@ -37,6 +37,13 @@ class Ripple(Perturbation):
         return self.torque_nm * np.sin(step.time_s + self.phase_rad)[:, None] * [1, 0, 0]
 
 
+class Heavier(Perturbation):
+    """Up to 30% more inertia than the controller knows of."""
+
+    def draw(self, episode, random):
+        episode.inertia *= random.uniform(1, 1.3, size=(len(episode), 1, 1))
+
+
 class Plain(Observation):
     """The attitude and the rate, and both again at the scale of the requirements."""
 

@@ -1,6 +1,7 @@
 """What the attitude tasks share: a plant, its reset options, the estimators and the picture."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from adr.control.pipeline import Stage
 from adr.control.sensing.kalman import KalmanSettings, kalman_stage
-from adr.dynamics.attitude import RATE
+from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import angle, shortest
 from adr.envs.problem import Problem
-from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option, unit
+from adr.envs.task import EnvSettings, Options, Panel, Task, columns, option
+from adr.envs.tasks._attitude.own_draws import QUATERNION_TOLERANCE, canonical, change_episodes
 from adr.envs.tasks._attitude.scene import attitude_scene
 from adr.errors import UserError
 from adr.spacecraft.description import describe
@@ -21,7 +23,6 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.perturbations import PERTURBATIONS, acting_magnitudes
 from adr.spacecraft.plant import Plant
 
-QUATERNION_TOLERANCE = 0.01
 LOAD_OPTIONS = ("inertial_torque", "sine_torque", "sine_rad_s", "kick_torque", "kick_time_s")
 
 
@@ -35,7 +36,7 @@ class Sizes(NamedTuple):
 class AttitudeTask(Task):
     estimators: ClassVar[tuple[str, ...]] = ("none", "kalman")
     perturbations = tuple(PERTURBATIONS)
-    takes_torque = True
+    takes_torque = offers_model = True
     measures_quaternion = True  # at the start of its observation
     reset_options: ClassVar[tuple[str, ...]] = ("quaternion", "rate", "modes", "inertia_factor", *LOAD_OPTIONS)
 
@@ -70,8 +71,7 @@ class AttitudeTask(Task):
         return self.plant.arrays.queue
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
-        if (depth := len(state["arrays"].get("queue", ()))) > len(self.queue):
-            self.plant.alter(self.all_rows, np.ones(self.count), depth * self.period_s - self.plant.truth.delay_s)
+        self.plant.allow_delay(len(state["arrays"].get("queue", ())) * self.period_s)
         super().load_state_dict(state)
 
     def real_craft(self) -> Spacecraft:
@@ -95,7 +95,11 @@ class AttitudeTask(Task):
         if (np.abs(np.linalg.norm(attitude, axis=1) - 1) > QUATERNION_TOLERANCE).any():
             raise UserError("The start quaternion is far from unit length. Give qx, qy, qz, qw of a rotation.")
         self.plant.draw(rows, draws, option(options, "inertia_factor", np.ones(len(rows))), self.streams)
-        self.state[rows, :RATE] = unit(attitude) * np.where(attitude[:, 3:] < 0, -1.0, 1.0)
+        self.state[rows, :RATE] = canonical(attitude)
+        for own_part in self.drawing_parts:
+            change_episodes(self.plant, rows, own_part)
+        if self.drawing_parts and "quaternion" in options:
+            self.state[rows, :RATE] = canonical(attitude)
         blocks = self.craft.state
         modes = slice(blocks["modes"].start, blocks["mode_rates"].stop)
         for name, part in (("rate", blocks["rate"]), ("modes", modes), ("wheel_speeds", blocks["wheel_speeds"])):
@@ -107,7 +111,20 @@ class AttitudeTask(Task):
         self.plant.sense(rows, self.steps, self.streams)
 
     def initial_conditions(self) -> dict[str, Array]:
-        return {"redrawn": 1.0 * self.redrawn} if self.plant.drawing.may_redraw else {}
+        start = {
+            "initial_angle_deg": np.array(self.signals()["angle_deg"]),
+            "initial_rate_deg_s": np.degrees(np.linalg.norm(self.errors[:, RATE:MODES], axis=1)),
+        }
+        varied = MODEL_VALUES if self.drawing_parts else self.plant.varied_values()
+        drawn = DrawnModel(self.craft, self.plant.truth).columns(varied)
+        return start | drawn | ({"redrawn": 1.0 * self.redrawn} if self.plant.drawing.may_redraw else {})
+
+    def scale_errors(self, size: float) -> None:
+        """From now on, meet `wrong_model` and the spacecraft's uncertainty at this multiple of their sizes."""
+        craft, magnitudes = self.real_craft(), self.real_magnitudes()
+        magnitudes = magnitudes | {"wrong_model": size * magnitudes.get("wrong_model", 0.0)}
+        self.acting_magnitudes = acting_magnitudes(magnitudes, self.default_magnitudes, craft)
+        self.plant.set_errors(replace(craft, uncertainty=craft.uncertainty.scaled(size)), self.acting_magnitudes)
 
     def aim(self, rows: Array, options: Options) -> None:
         """Turn these new states, which are relative to the target, into inertial ones."""

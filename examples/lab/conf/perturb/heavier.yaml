@@ -1,0 +1,1 @@
+heavier: {_target_: mylab.Heavier}
