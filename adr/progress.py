@@ -1,16 +1,17 @@
-"""A bar with the time left, for work that turns out to be long."""
+"""Show how far long work has come: as a bar on a terminal, and as plain lines in a log."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
 PATIENCE_S = 3.0
-LOG_EVERY_S = 5.0  # where the output is a file
+LOG_EVERY_S, TRAINING_LOG_EVERY_S = 5.0, 10.0  # where the output is a file
 LONGER = 1.3
 LAYOUT = "{desc}: {percentage:3.0f}%|{bar:30}| {elapsed} so far, {remaining} left"
+TRAINING_LINE = "step {n:,}/{total:,}, {rate_noinv_fmt}, {remaining} left{postfix}"
 
 _bars: list[Any] = []
 _others: list[Callable[[], float]] = []  # each gives the steps that other processes have made since it was last asked
@@ -18,14 +19,31 @@ _diverted: list[Callable[[float], None]] = []
 
 
 class _Log:
-    """A line for each refresh, in place of the returns that redraw a terminal's bar."""
+    """It prints a line for each refresh, in place of the returns that redraw a terminal's bar."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
 
     def write(self, text: str) -> None:
         if text.strip():
-            print(text.strip(), file=sys.stderr, flush=True)
+            print(text.strip(), file=self._stream, flush=True)
 
     def flush(self) -> None:
         pass
+
+
+def _as_lines(stream: TextIO, every_s: float) -> dict[str, Any]:
+    """Return the options with which tqdm writes a log. At any other position, it would move the cursor."""
+    pace = {"delay": every_s, "mininterval": every_s, "maxinterval": 1e9}
+    return {"file": _Log(stream), "position": 0, "leave": False, **pace}
+
+
+def training_bar(step: int, total: int) -> tqdm:
+    """Return a bar of environment steps, which its owner updates. The evaluations within it do not count toward it."""
+    options: Any = {"dynamic_ncols": True}
+    if not sys.stderr.isatty():
+        options = _as_lines(sys.stdout, TRAINING_LOG_EVERY_S) | {"bar_format": TRAINING_LINE}
+    return tqdm(total=total, initial=step, unit=" steps", unit_scale=True, miniters=1, smoothing=0, **options)
 
 
 @contextmanager
@@ -34,10 +52,8 @@ def progress(label: str, total: float, warms_up: bool = True) -> Iterator[None]:
     if _bars or _diverted:
         yield
         return
-    options: Any = {"delay": PATIENCE_S}
-    if not sys.stderr.isatty():
-        options = {"file": _Log(), "delay": LOG_EVERY_S, "mininterval": LOG_EVERY_S, "maxinterval": 1e9}
-    with tqdm(desc=label, total=total, bar_format=LAYOUT, leave=False, miniters=1, smoothing=0.1, **options) as bar:
+    options: Any = {"delay": PATIENCE_S, "leave": False} if sys.stderr.isatty() else _as_lines(sys.stderr, LOG_EVERY_S)
+    with tqdm(desc=label, total=total, bar_format=LAYOUT, miniters=1, smoothing=0.1, **options) as bar:
         bar.warms_up = warms_up
         _bars.append(bar)
         try:

@@ -10,7 +10,7 @@ from adr.evaluation.trials import Trial
 from adr.experiment.model import Experiment
 from adr.store import tensors
 from adr.store.run_folder import RunFolder
-from adr.training.monitor import snapshot
+from adr.training.evaluations import snapshot
 from adr.training.run import assemble
 from benchmarks.common import comparison, main, print_table, spread, train
 

@@ -13,8 +13,9 @@ from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
 from adr.experiment.model import Experiment
 from adr.training.collection import Collection
-from adr.training.process import tune_process
-from adr.training.run import assemble, make_trainer
+from adr.training.lightning_trainer import make_trainer
+from adr.training.run import assemble
+from adr.training.threads import configure_threads
 from benchmarks import peer
 
 TURNS, TURN_S, UPDATES = 6, 1.0, 64
@@ -51,12 +52,12 @@ def steps_per_second(settings: Experiment) -> tuple[float, float]:
     """Ours, then the peer's, with no evaluation."""
     agent, collection = assemble(settings)
     turns = Turns(settings, collection)
-    make_trainer(settings, [turns]).fit(agent, datamodule=collection)
+    make_trainer(settings.trainer, [turns]).fit(agent, datamodule=collection)
     return turns.steps / turns.ours_s, turns.steps / turns.theirs_s
 
 
 def our_updates(name: str, seed: int) -> Callable[[int], None]:
-    tune_process(1)
+    configure_threads(1)
     torch.manual_seed(seed)
     sizes = {"actor_widths": peer.WIDTHS, "critic_widths": peer.WIDTHS, "batch_size": peer.BATCH, "n_step": 1}
     agent = make_agent(peer.settings_of([f"agent={name}"]).agent | sizes, Shape(peer.FEATURES, peer.ACTIONS, 1))

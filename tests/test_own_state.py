@@ -181,6 +181,6 @@ def test_a_run_refuses_an_actor_with_memory_before_it_writes_anything(tmp_path):
 @pytest.mark.slow
 def test_no_second_thread_explores_on_apples_gpu(run, monkeypatch):
     agent = make_agent(RunFolder(run).read_config()["agent"], Shape(4, 3, envs=2, ahead=True))
-    assert agent.understudy() is not None
+    assert agent.copy_for_collection() is not None
     monkeypatch.setattr(type(agent), "device", torch.device("mps"))
-    assert agent.understudy() is None
+    assert agent.copy_for_collection() is None

@@ -33,7 +33,7 @@ from adr.envs.task import make_task
 from adr.evaluation.episodes import trial_value
 from adr.reporting.run_records import read_runs
 from adr.store.run_folder import RunFolder
-from adr.training.monitor import Monitor
+from adr.training.evaluations import Evaluations
 
 pytestmark = pytest.mark.slow
 
@@ -268,7 +268,7 @@ def test_two_objectives_give_a_front_with_a_command_for_each_point(tmp_path, mon
 def pruned_sweep(tmp_path_factory):
     """Two trials of two seeds, with different batches. The second trial's one seed beats the first trial's mean."""
     folder, rewards, runs = tmp_path_factory.mktemp("sweep") / "why? 100%25 Größe 試験", [-1, -9, -2], []
-    score = Monitor._score
+    score = Evaluations._score
 
     def scripted(monitor, saved):
         if monitor not in runs:
@@ -280,7 +280,7 @@ def pruned_sweep(tmp_path_factory):
     keys = ["objective=reward", "prune=true", "repeats=2", "trials=2", "seed=4", f"hydra.sweep.dir={folder}"]
     with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
         patch.setattr(sweeps, "UNPRUNED_TRIALS", 1)
-        patch.setattr(Monitor, "_score", scripted)
+        patch.setattr(Evaluations, "_score", scripted)
         adr("train", *fixed, *space, *keys, *ONE_JOB)
     return folder, printed.getvalue()
 

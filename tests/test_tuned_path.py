@@ -72,7 +72,7 @@ class Edited(Agent):
     def fit(self, count):
         for _ in range(count):
             self.updates += 1
-            self.tuned(self.update, torch.randn(16, 3))
+            self.run_recorded(self.update, torch.randn(16, 3))
         return weights(self)
 
 

@@ -75,14 +75,14 @@ class Agent(LightningModule, ABC):
         self.recordings = Recordings()
         self.anchor: nn.Module | None = None
         self.noise_source: torch.Generator | None = None  # while it explores ahead of its updates
-        self._understudies: dict[str, Any] = {}
-        self._adams: list[Adam] = []
+        self._acting_copies: dict[str, Any] = {}
+        self.adams: list[Adam] = []
         self._rate_factors: list[float] = []
         self._inherited = frozenset(vars(self))
 
     @abstractmethod
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
-        """The actions to collect with. ±1 is full scale."""
+        """Return the actions to collect with. ±1 is full scale."""
 
     def mean_action(self, observation: Tensor) -> Tensor:
         """The action without exploration noise. Unless an agent overrides this, collection holds its whole action."""
@@ -94,11 +94,11 @@ class Agent(LightningModule, ABC):
         return torch.randn(values.shape, generator=self.noise_source).to(values.device)
 
     def needs_fresh_batches(self) -> str:
-        """What, if anything, keeps it from learning from a batch that was collected ahead."""
+        """Return what, if anything, keeps it from learning from a batch that was collected ahead."""
         return f"the agent {type(self).__name__}"
 
-    def understudy(self) -> "Agent | None":
-        """A copy that explores as this agent would now, while this one learns. An own actor or `explore` has none."""
+    def copy_for_collection(self) -> "Agent | None":
+        """Return a copy that explores as this agent would now. There is none for an own actor or `explore`."""
         if self.device.type == "mps":  # Apple's GPU aborts the process when two threads use it at once
             return None
         methods = (getattr(type(self), name, Agent) for name in ACTING_METHODS)
@@ -106,32 +106,32 @@ class Agent(LightningModule, ABC):
         modules = (module for part in parts.values() if isinstance(part, nn.Module) for module in part.modules())
         if self.common.actor or any(package_of(code.__module__) != "adr" for code in (*methods, *modules)):
             return None
-        self._understudies = self._understudies or deepcopy(parts)
+        self._acting_copies = self._acting_copies or deepcopy(parts)
         twin = copy(self)
         twin._modules, twin._parameters = dict(self._modules), dict(self._parameters)
-        for name, own in self._understudies.items():
-            if isinstance(own, nn.Module):
-                blend(own, parts[name])
+        for name, copied in self._acting_copies.items():
+            if isinstance(copied, nn.Module):
+                blend(copied, parts[name])
             else:
-                own.data.copy_(parts[name].data)
-            setattr(twin, name, own)
+                copied.data.copy_(parts[name].data)
+            setattr(twin, name, copied)
         return twin
 
     def pupil_action(self, observation: Tensor) -> Tensor:
-        """The action that imitates a teacher's."""
+        """Return the action that imitates a teacher's."""
         return self.mean_action(observation)
 
-    def graduate(self) -> None:
+    def finish_imitation(self) -> None:
         """Go on from an actor that has imitated a teacher."""
         if self.anchor is not None:
             blend(self.anchor, self.get_submodule("actor"))
 
     def make_anchor(self) -> None:
-        """Room for the actor as it leaves its teacher."""
+        """Make room for a copy of the actor as it leaves its teacher."""
         self.anchor = frozen_copy(self.get_submodule("actor")) if self.common.anchor_weight else None
 
     def departure_cost(self, output: Tensor, *inputs: Tensor) -> Tensor | float:
-        """Of the actor's output for these inputs. Without it, noisy gradients undo the fine control near the target."""
+        """Price the actor's departure from what it was taught, or else noisy gradients undo its fine control."""
         return 0.0 if self.anchor is None else self.common.anchor_weight * (output - self.anchor(*inputs)).abs().mean()
 
     @abstractmethod
@@ -145,43 +145,43 @@ class Agent(LightningModule, ABC):
     def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8, rate_factor: float = 1.0, **options: Any) -> Adam:
         """`options` are those of torch's Adam, such as `weight_decay`."""
         learned = [weights for weights in parameters if getattr(weights, "requires_grad", True)]
-        self._adams.append(Adam(learned, self.common.learning_rate * rate_factor, eps, **options))
+        self.adams.append(Adam(learned, self.common.learning_rate * rate_factor, eps, **options))
         self._rate_factors.append(rate_factor)
-        return self._adams[-1]
+        return self.adams[-1]
 
     def branch(self) -> Hashable:
-        """What decides the path through `update`. Each answer gets a recording of its own."""
+        """Return what decides the path through `update`. Each answer gets a recording of its own."""
         return None
 
-    def tuned(self, update: Callable[..., Any], *inputs: Tensor) -> Any:
-        """`update(*inputs)`, from a recording where that gives the same result."""
-        for optimiser in self._adams:
+    def run_recorded(self, update: Callable[..., Any], *inputs: Tensor) -> Any:
+        """Return `update(*inputs)`, from a recording where that gives the same result."""
+        for optimiser in self.adams:
             optimiser.allocate()
         return self.recordings.call(self, update, self.branch(), *inputs)
 
     def diagnostics(self) -> dict[str, float]:
-        """The mean of each `watched` tensor, and the norm of each optimiser's gradient."""
-        named = {name: own for name, own in vars(self).items() if isinstance(own, Adam)}
-        norms = {f"{name.removesuffix('optimiser')}gradient_norm": own.gradient_norm() for name, own in named.items()}
+        """Return the mean of each `watched` tensor, and the norm of each optimiser's gradient."""
+        named = {name.removesuffix("optimiser"): value for name, value in vars(self).items() if isinstance(value, Adam)}
+        norms = {f"{prefix}gradient_norm": optimiser.gradient_norm() for prefix, optimiser in named.items()}
         means = {name: values.mean().item() for name, values in self.watched.items()}
         return means | {name: norm for name, norm in norms.items() if norm is not None}
 
     def configure_optimizers(self) -> list[Adam]:
-        return self._adams
+        return self.adams
 
     def annealed(self, start: float, end: float | None) -> float:
-        """Linear over `anneal_steps`, not over the run's length, so that a longer run extends a shorter one."""
+        """Interpolate over `anneal_steps`, not over the run's length, so that a longer run extends a shorter one."""
         return start if end is None else start + (end - start) * min(1.0, self.env_steps / self.common.anneal_steps)
 
     def learning_rate(self) -> float:
         return self.annealed(self.common.learning_rate, self.common.final_learning_rate)
 
     def set_rates(self) -> None:
-        for optimiser, factor in zip(self._adams, self._rate_factors, strict=True):
+        for optimiser, factor in zip(self.adams, self._rate_factors, strict=True):
             optimiser.set_rate(factor * self.learning_rate())
 
     def release_actor(self) -> None:  # noqa: B027
-        """After `critic_steps`. Its Adam must not have counted those, or its first steps would be far too long."""
+        """Let the actor learn after `critic_steps`. Had its Adam counted those, its first steps would be too long."""
 
     def training_step(self, batch: TensorDictBase) -> None:
         rollout = Rollout.from_collector(batch)
@@ -197,6 +197,9 @@ class Agent(LightningModule, ABC):
                     "Lower agent.learning_rate or agent.reward_scale."
                 )
 
+    def validation_step(self, batch: Tensor, batch_idx: int) -> None:
+        """Lightning validates only a module that has this. The run's evaluation has been flown and logged by now."""
+
     def adopt(self, weights: dict[str, Tensor]) -> None:
         """Start from another run's networks."""
         with torch.no_grad():
@@ -204,11 +207,11 @@ class Agent(LightningModule, ABC):
                 values.copy_(weights[name])
 
     def adoptable(self) -> dict[str, Tensor]:
-        statistics = {name: own for name, own in self.named_buffers() if ".members." in name}  # of own networks
+        statistics = {name: buffer for name, buffer in self.named_buffers() if ".members." in name}  # of own networks
         return dict(self.named_parameters()) | statistics
 
     def _own_attributes(self) -> dict[str, Any]:
-        """What a user's subclass may keep, beside its networks and what we save ourselves."""
+        """Return what a user's subclass keeps, beside its networks and what we save ourselves."""
         added = {name: value for name, value in vars(self).items() if name not in self._inherited}
         return {
             name: value
@@ -217,7 +220,7 @@ class Agent(LightningModule, ABC):
         }
 
     def _own_module_attributes(self) -> dict[str, dict[str, Any]]:
-        """What each of a user's torch modules keeps beside its state_dict, such as a generator for its noise."""
+        """Return what each of a user's modules keeps beside its state_dict, such as a generator for its noise."""
         torch_keeps = vars(nn.Module()).keys()
         found = {
             path: {name: value for name, value in vars(module).items() if name not in torch_keeps}
@@ -227,7 +230,7 @@ class Agent(LightningModule, ABC):
         return {path: attributes for path, attributes in found.items() if attributes}
 
     def own_state(self) -> dict[str, Any]:
-        """The entries of a checkpoint that hold the attributes of a user's subclass and modules."""
+        """Return the entries of a checkpoint that hold the attributes of a user's subclass and modules."""
         state: dict[str, Any] = {}
         if (package := package_of(type(self).__module__)) != "adr":
             state["own"] = encode(self._own_attributes(), package)

@@ -19,12 +19,12 @@ def _built_in(name: object) -> Any:
     """A module's `AGENT` is its class and the class of its settings."""
     module = SHARED_MODULES.get(str(name), str(name))
     # The name may come from a user's file, so only this package's modules are eligible.
-    known = module in [own.name for own in iter_modules(agents.__path__)]
+    known = module in [found.name for found in iter_modules(agents.__path__)]
     return known and getattr(import_module(f"{agents.__name__}.{module}"), "AGENT", None)
 
 
 def _settings_class(agent: type) -> type[AgentSettings]:
-    """That with which the nearest `__init__` annotates its settings."""
+    """Return the class with which the nearest `__init__` annotates its settings."""
     for base in agent.__mro__:
         hints = inspect.get_annotations(vars(base).get("__init__", base))
         for hint in hints.values():

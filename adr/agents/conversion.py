@@ -46,8 +46,8 @@ class _Conversion:
         self.layers, self._size, self._sources = list[Layer](), size, dict[Any, tuple[int, ...]]()
         self._shared: set[int] = set()  # layers whose output is used as it is
         for node in traced.graph.nodes:
-            own = traced.get_submodule(str(node.target)) if node.op == "call_module" else node.target
-            self._sources[node] = (FEATURES,) if node.op == "placeholder" else self._convert(node, own)
+            target = traced.get_submodule(str(node.target)) if node.op == "call_module" else node.target
+            self._sources[node] = (FEATURES,) if node.op == "placeholder" else self._convert(node, target)
             self._shared |= set(self._sources[node]) if len(node.users) > 1 else set()
 
     def _width(self, sources: tuple[int, ...]) -> int:
@@ -65,8 +65,8 @@ class _Conversion:
                 return sources
         return self._add(identity(self._width(sources), sources))
 
-    def _convert(self, node: fx.Node, own: Any) -> tuple[int, ...]:
-        kind = type(own) if isinstance(own, nn.Module) else own
+    def _convert(self, node: fx.Node, target: Any) -> tuple[int, ...]:
+        kind = type(target) if isinstance(target, nn.Module) else target
         operands = node.args[0] if kind is torch.cat and node.args else node.args
         values = [self._sources[operand] for operand in operands if isinstance(operand, fx.Node)]  # type: ignore[union-attr]
         joined = tuple(source for value in values for source in value)
@@ -75,13 +75,17 @@ class _Conversion:
         if kind in (nn.Identity, nn.Dropout, torch.cat):
             return joined
         if kind is nn.Linear:
-            weight, bias = own.weight.detach().numpy().T.copy(), _array(own.bias, own.out_features, 0.0)
+            weight, bias = target.weight.detach().numpy().T.copy(), _array(target.bias, target.out_features, 0.0)
             return self._add(Layer(weight, bias, "linear", joined))
         if kind in (operator.add, torch.add) and len(values) == 2 and len({*map(self._width, values)}) == 1:
             return self._add(identity(self._width(values[0]), joined, terms=2))
         if kind is nn.LayerNorm:
             sources, size = self._open(joined, for_norm=True), self._width(joined)
-            norm = {"gain": _array(own.weight, size, 1.0), "shift": _array(own.bias, size, 0.0), "epsilon": own.eps}
+            norm = {
+                "gain": _array(target.weight, size, 1.0),
+                "shift": _array(target.bias, size, 0.0),
+                "epsilon": target.eps,
+            }
             self.layers[-1] = replace(self.layers[-1], norm=norm)
             return sources
         if kind in ACTIVATIONS:
@@ -94,12 +98,12 @@ class _Conversion:
 
 def append_module(module: nn.Module, size: int, layers: list[Layer], inputs: tuple[int, ...]) -> None:
     """Add it to a policy's layers, if the result agrees with it."""
-    own, probe = _Conversion(module, size).layers, probe_inputs(size)
+    converted, probe = _Conversion(module, size).layers, probe_inputs(size)
     with torch.no_grad():
         wanted = module(probe).numpy()
-    if not np.allclose(feed_forward(own, probe.numpy()), wanted, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True):
+    if not np.allclose(feed_forward(converted, probe.numpy()), wanted, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True):
         raise NoPlainForm("one of its layers has other than the usual settings")
     first = len(layers)
-    for layer in own:
+    for layer in converted:
         sources = [(first + source,) if source else inputs for source in layer.inputs]
         layers.append(replace(layer, inputs=tuple(source for group in sources for source in group)))

@@ -9,7 +9,7 @@ from adr.agents.base import Rollout
 
 
 class Transitions(NamedTuple):
-    """(time, env, ...) each. The target is reward + γ·continues·value(next_observation)."""
+    """Each field is (time, env, ...). The target is reward + γ·continues·value(next_observation)."""
 
     observation: Tensor
     action: Tensor
@@ -46,12 +46,12 @@ class MultiStep:
         last = torch.arange(count, device=reward.device)[:, None].repeat(1, envs)
         going = ~rollout.done[:count]
         for ahead in range(1, min(self.steps, length)):
-            own = slice(min(count, length - ahead))
-            later = slice(ahead, ahead + own.stop)
-            reward[own] += self._gamma**ahead * rollout.reward[later] * going[own]
-            discount[own].masked_fill_(going[own], self._gamma**ahead)
-            last[own] += going[own]
-            going[own] &= ~rollout.done[later]
+            now = slice(min(count, length - ahead))
+            later = slice(ahead, ahead + now.stop)
+            reward[now] += self._gamma**ahead * rollout.reward[later] * going[now]
+            discount[now].masked_fill_(going[now], self._gamma**ahead)
+            last[now] += going[now]
+            going[now] &= ~rollout.done[later]
         end = (last, torch.arange(envs, device=reward.device))
         observation, action, successor = (
             field[:count] for field in (rollout.observation, rollout.action, rollout.next_observation)

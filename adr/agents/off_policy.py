@@ -51,7 +51,7 @@ class OffPolicyAgent(Agent):
         return weight * action.square().mean() if weight else 0.0
 
     def amplified(self, action: Tensor) -> Tensor:
-        """For the critics. Beside features of size 1, small actions would hardly shape them. Not in the papers."""
+        """Scale an action for the critics, which would hardly notice a small one. This is not in the papers."""
         return action if self.off_policy.action_gain == 1 else action * self.off_policy.action_gain
 
     def critic_input(self, observation: Tensor, action: Tensor) -> Tensor:
@@ -99,17 +99,17 @@ class OffPolicyAgent(Agent):
 
     def update_on(self, rows: Tensor) -> Any:
         self.updates += 1
-        return self.tuned(lambda own: self.update(self.replay.unpack(own)), rows)
+        return self.run_recorded(lambda packed: self.update(self.replay.unpack(packed)), rows)
 
-    def study(self, demonstration: Rollout) -> None:
+    def add_demonstrations(self, demonstration: Rollout) -> None:
         self.replay.add_demonstration(demonstration._replace(reward=demonstration.reward * self.reward_scale))
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         super().adopt(weights)
         self.informed = True
 
-    def graduate(self) -> None:
-        super().graduate()
+    def finish_imitation(self) -> None:
+        super().finish_imitation()
         self.informed = True
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """Adam with as little Python as possible between a loss and the fused kernel."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
@@ -15,6 +15,7 @@ class Adam(torch.optim.Adam):
         super().__init__(parameters, lr=learning_rate, eps=eps, fused=True, **options)
         self._rate = torch.tensor(learning_rate)  # a recorded update reads it anew each time
         self._gradients: list[Tensor] = []  # the latest, before any clipping
+        self.fire_hook: Callable[..., None] | None = None  # of Lightning, by its name. It is set only if one is in use
 
     def set_rate(self, learning_rate: float) -> None:
         self.param_groups[0]["lr"] = learning_rate
@@ -35,14 +36,35 @@ class Adam(torch.optim.Adam):
                 values.zero_()
 
     def gradient_norm(self) -> float | None:
-        return math.hypot(*(own.norm().item() for own in self._gradients)) if self._gradients else None
+        return math.hypot(*(gradient.norm().item() for gradient in self._gradients)) if self._gradients else None
+
+    def _differentiate(self, loss: Tensor, parameters: list[Tensor]) -> list[Tensor]:
+        found = torch.autograd.grad(loss, parameters, materialize_grads=True)  # an own network may leave some unused
+        return [gradient.contiguous() for gradient in found]
+
+    def _differentiate_with_hooks(
+        self, loss: Tensor, parameters: list[Tensor], fire: Callable[..., None]
+    ) -> list[Tensor]:
+        """Follow Lightning's order. What a hook does to `.grad` acts on the step."""
+        fire("on_before_zero_grad", self)
+        self.zero_grad()
+        fire("on_before_backward", loss)
+        for parameter, gradient in zip(parameters, self._differentiate(loss, parameters), strict=True):
+            parameter.grad = gradient.clone()  # autograd may give two parameters one tensor
+        fire("on_after_backward")
+        fire("on_before_optimizer_step", self)
+        return [
+            torch.zeros_like(weights) if weights.grad is None else weights.grad.contiguous() for weights in parameters
+        ]
 
     def descend(self, loss: Tensor, max_grad_norm: float | None = None) -> None:
-        """One step down `loss`. No gradient is computed for any other parameters."""
+        """Take one step down `loss`. No gradient is computed for any other parameters."""
         self.allocate()
         parameters = [parameter for group in self.param_groups for parameter in group["params"]]
-        found = torch.autograd.grad(loss, parameters, materialize_grads=True)  # an own network may leave some unused
-        gradients = [gradient.contiguous() for gradient in found]
+        if self.fire_hook:
+            gradients = self._differentiate_with_hooks(loss, parameters, self.fire_hook)
+        else:
+            gradients = self._differentiate(loss, parameters)
         self._gradients = gradients[:]
         with torch.no_grad():
             if max_grad_norm is not None:

@@ -44,7 +44,7 @@ class OwnNetwork(nn.Module):
     def silence(self, outputs: int) -> None:
         """Start these first outputs at zero: in its last linear layer if that will do, or else in one more."""
         before = deepcopy(self.members.state_dict())
-        linear = [own for own in self.modules() if isinstance(own, nn.Linear) and own.out_features == self._outputs]
+        linear = [part for part in self.modules() if isinstance(part, nn.Linear) and part.out_features == self._outputs]
         for weights in linear[-1].parameters() if linear else ():
             weights[:outputs] = 0.0
         if self(probe_inputs(self._inputs))[:, :outputs].any():
@@ -54,7 +54,7 @@ class OwnNetwork(nn.Module):
 
     def append_to(self, layers: list[Layer], inputs: tuple[int, ...] = (FEATURES,), squash: bool = False) -> int:
         """As plain layers if it is made of those that export knows, and otherwise as its weights. The last is dense."""
-        module, ending = (deepcopy(own).cpu().eval() for own in (self.members[0], self.ending))
+        module, ending = (deepcopy(part).cpu().eval() for part in (self.members[0], self.ending))
         try:
             append_module(module, self._inputs, layers, inputs)
         except NoPlainForm as reason:

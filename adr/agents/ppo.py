@@ -23,7 +23,7 @@ HEAVIEST_WEIGHT = 2.0  # of a step that an earlier policy took
 
 
 class Sequences(NamedTuple):
-    """(time, sequence, ...) each; the states are those before each step."""
+    """Each field is (time, sequence, ...). The states are those before each step."""
 
     observation: Tensor
     is_init: Tensor
@@ -121,11 +121,11 @@ class PPO(Agent):
         return action + (action.clamp(-1, 1) - action).detach()  # beyond full scale, it acts as full scale
 
     def log_density(self, features: Tensor, action: Tensor) -> Tensor:
-        """Without its constant, which cancels in every ratio."""
+        """Return the log-density without its constant, which cancels in every ratio."""
         return _log_density(self.actor, self.log_std, features, action)
 
     def reweighted(self, advantage: Tensor, features: Tensor, action: Tensor, log_density: Tensor) -> Tensor:
-        """For a batch of the policy before this one, so that the clip stays around this one (Hilton et al., 2022)."""
+        """Weight a batch of the previous policy, so that the clip stays around this one (Hilton et al., 2022)."""
         if not self.updates:
             self.remember_behaviour()
         weight = (log_density - _log_density(self.behaviour, self.behaviour_log_std, features, action)).exp()
@@ -215,7 +215,7 @@ class PPO(Agent):
         if self.settings.lstm or self.settings.target_kl:  # these branch on the data, so they cannot be recorded
             made = self.update(Sequences(*fields))
         else:
-            made = self.tuned(lambda *own: self.update(Sequences(*own)), *fields)
+            made = self.run_recorded(lambda *inputs: self.update(Sequences(*inputs)), *fields)
         self.updates += made
         return made
 
@@ -239,7 +239,7 @@ class PPO(Agent):
         self.moments.copy_(torch.stack([count + len(observations), mean + share * shift, variance]))
 
     def adoptable(self) -> dict[str, Tensor]:
-        return {name: own for name, own in super().adoptable().items() if not name.startswith("behaviour.")}
+        return {name: weights for name, weights in super().adoptable().items() if not name.startswith("behaviour.")}
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         super().adopt(weights)

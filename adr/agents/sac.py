@@ -32,8 +32,8 @@ class SAC(OffPolicyAgent):
         self.make_anchor()
         self.log_temperature = nn.Parameter(torch.tensor(math.log(settings.temperature)))
         self.critic_optimiser = self.adam(self.critic.parameters())
-        tuned = [self.log_temperature] if settings.learn_temperature else []
-        self.actor_optimiser = self.adam([*self.actor.parameters(), *tuned])
+        learned = [self.log_temperature] if settings.learn_temperature else []
+        self.actor_optimiser = self.adam([*self.actor.parameters(), *learned])
 
     def draw(self, observation: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """A Gaussian action before its tanh, with the standard noise and the log-deviation that made it."""

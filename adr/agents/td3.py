@@ -31,8 +31,8 @@ class TD3(OffPolicyAgent):
     def act(self, observation: Tensor) -> Tensor:
         return self.actor(observation).tanh()
 
-    def graduate(self) -> None:
-        super().graduate()
+    def finish_imitation(self) -> None:
+        super().finish_imitation()
         blend(self.target_actor, self.actor)
 
     def branch(self) -> bool:

@@ -94,16 +94,16 @@ class TD7(OffPolicyAgent):
         return self.actor(observation, self.fixed_encoder.state(observation)).tanh()
 
     def pupil_action(self, observation: Tensor) -> Tensor:
-        """Without the embedding, which is yet to be learned and would take the lesson with it as it changed."""
+        """Act without the embedding, which is yet to be learned and would take the lesson with it as it changed."""
         if self.settings.actor:
             raise UserError("teacher= cannot keep TD7's embedding out of an own actor. Use agent=td3, sac or ppo.")
         return self.actor(observation, observation.new_zeros(len(observation), self.settings.embedding_size)).tanh()
 
     @torch.no_grad()
-    def graduate(self) -> None:
+    def finish_imitation(self) -> None:
         assert isinstance(self.actor.body, MLP)
         self.actor.body.pairs()[0][0][-self.settings.embedding_size :] = 0.0
-        super().graduate()
+        super().finish_imitation()
         blend(self.target_actor, self.actor)
         blend(self.checkpoint_actor, self.actor)
 
@@ -172,7 +172,7 @@ class TD7(OffPolicyAgent):
                 self.sampler.refresh_max_priority(len(self.replay))
 
     def ease_record(self) -> None:
-        """Once, when the late updates begin."""
+        """Lower the record once, when the late updates begin."""
         if not self.late and self.updates >= self.settings.late_updates:
             # The paper multiplies by the weight, which would raise a negative record and freeze the checkpoint.
             self.record -= (1 - self.settings.reset_weight) * abs(self.record)

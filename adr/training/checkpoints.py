@@ -6,7 +6,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning import LightningModule, Trainer
+from pytorch_lightning.callbacks import Checkpoint, EarlyStopping, Timer
 from pytorch_lightning.plugins import CheckpointIO
 
 from adr.own.state import decode, encode
@@ -33,7 +34,8 @@ class VersionedIO(CheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         # The agent counts the steps, so to Lightning a resumed run is a new epoch of the steps that are left.
         kept = {key: value for key, value in checkpoint.items() if key != "loops"}
-        if own := {name: kept["callbacks"].pop(name) for name in list(kept.get("callbacks", ())) if name != "Monitor"}:
+        states = kept.get("callbacks", {})
+        if own := {name: states.pop(name) for name in list(states) if name != "Monitor"}:
             kept["own_callbacks"] = tensors.to_tensors(encode(own, ""))  # theirs may hold NumPy's arrays
         tensors.save(Path(path), "checkpoint", kept | {"epoch": 0})
 
@@ -47,7 +49,9 @@ class VersionedIO(CheckpointIO):
         Path(path).unlink(missing_ok=True)
 
 
-class Checkpoints(Callback):
+class Checkpoints(Checkpoint):
+    """It is the last callback, and waits for a validation run, so that it saves the state that a batch leaves."""
+
     def __init__(self, folder: RunFolder, every_s: float) -> None:
         self._folder, self._every_s = folder, every_s
         self._due = 0.0  # the first batch is saved too, so that a run killed early can resume
@@ -72,10 +76,31 @@ class Checkpoints(Callback):
     def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
         self.listen()  # again: Lightning has added a SIGTERM handler that would stop without saving
 
+    def on_load_checkpoint(self, trainer: Trainer, agent: LightningModule, checkpoint: dict[str, Any]) -> None:
+        """The limits in the config hold: a time limit starts anew, and a stored patience does not overrule it."""
+        for callback in trainer.callbacks:  # type: ignore[attr-defined]
+            if isinstance(callback, Timer):
+                checkpoint["callbacks"].get(callback.state_key, {}).pop("time_elapsed", None)
+            elif isinstance(callback, EarlyStopping) and callback.state_key in checkpoint["callbacks"]:
+                checkpoint["callbacks"][callback.state_key]["patience"] = callback.patience
+
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        if not (trainer.val_check_batch == 1 or _is_ending(trainer)):
+            self._save_if_due(trainer)
+
+    def on_validation_end(self, trainer: Trainer, *_: Any) -> None:
+        self._save_if_due(trainer)
+
+    def _save_if_due(self, trainer: Trainer) -> None:
         received = bool(self._received)
-        if received or trainer.is_last_batch or trainer.should_stop or time.monotonic() >= self._due:
+        if received or _is_ending(trainer) or time.monotonic() >= self._due:
             trainer.save_checkpoint(self._folder.checkpoint, weights_only=False)
             self._due = time.monotonic() + self._every_s
         if received:
             raise Interrupted(self._received)
+
+
+def _is_ending(trainer: Trainer) -> bool:
+    if trainer.is_last_batch or 0 < trainer.max_steps <= trainer.global_step:
+        return True
+    return trainer.should_stop and trainer.global_step >= (trainer.min_steps or 0)

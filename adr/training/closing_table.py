@@ -26,7 +26,7 @@ def rows_under(heading: str, stated: Sequence[Row]) -> list[Row]:
         return list(stated)
     prefix = PREFIXES[heading]
     found = [{key.removeprefix(prefix): row[key] for key in row if key.startswith(prefix)} for row in stated]
-    return [own | {"policy": row["policy"]} for own, row in zip(found, stated, strict=True) if own]
+    return [part | {"policy": row["policy"]} for part, row in zip(found, stated, strict=True) if part]
 
 
 def shown_rows(rows: Sequence[Row], task: Task) -> list[Row]:

@@ -37,7 +37,7 @@ def _collector(env: TorchRLEnv, policy: Any, rollout: int) -> Collector:
 
 
 class Collection(LightningDataModule):
-    """`ahead`, it collects each batch before the agent learns from the last: on another core, or else just before."""
+    """With `ahead`, it collects each batch before the agent has learned from the last, on another core if it can."""
 
     def __init__(
         self, env: TorchRLEnv, agent: Agent, rollout: int, steps: int, hold_action: bool = False, ahead: bool = False
@@ -79,6 +79,10 @@ class Collection(LightningDataModule):
     def train_dataloader(self) -> "Batches":
         return Batches(self)
 
+    def val_dataloader(self) -> list[torch.Tensor]:
+        """A validation run is one empty batch, for which `Evaluations` flies its episodes."""
+        return [torch.zeros(1, 0)]
+
     def transfer_batch_to_device(self, batch: TensorDictBase, device: torch.device, dataloader_idx: int) -> Any:
         return batch if device.type == "cpu" else batch.to(device)
 
@@ -94,7 +98,9 @@ class Collection(LightningDataModule):
                 torch.get_device_module(self._agent.device).set_rng_state(self._random_state[self._agent.device.type])
         batch = self._batch_by(self._agent) if (ready := self.catch_up()) is None else ready
         if self._ahead:
-            twin = self._agent.understudy() if spare_cores() > 0 and not self._env.task.bound_to_thread else None
+            twin = (
+                self._agent.copy_for_collection() if spare_cores() > 0 and not self._env.task.bound_to_thread else None
+            )
             self._next = self._batch_by(self._agent) if twin is None else Beside(self._batch_beside, twin)
         return batch
 
@@ -110,13 +116,13 @@ class Collection(LightningDataModule):
             return self._batch_by(actor)
 
     def catch_up(self) -> TensorDictBase | None:
-        """The batch that was collected ahead, once it is whole."""
+        """Wait for the batch that is being collected ahead, if any, and return it."""
         if isinstance(self._next, Beside):
             self._next = self._next.result(lend_core=True)
         return self._next
 
     def _task_generators(self) -> dict[str, Any]:
-        """Those that a user's task keeps beside `rng`, which the task saves itself."""
+        """Return the generators that a user's task keeps beside `rng`, which the task saves itself."""
         task = self._env.task
         return {name: value for name, value in vars(task).items() if value is not task.rng and generator_state(value)}
 
@@ -156,7 +162,7 @@ class Batches:
 
 
 def demonstrate(env: TorchRLEnv, controller: Policy, steps: int, noise: float) -> Rollout:
-    """Transitions of a classical controller. A little noise shows the critics what nearby actions do."""
+    """Return transitions of a classical controller. A little noise shows the critics what nearby actions do."""
 
     def follow(step: TensorDictBase) -> TensorDictBase:
         controller.reset(env.task.steps == 0)

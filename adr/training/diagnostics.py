@@ -10,8 +10,8 @@ POINTS = 60  # in a run, if it has that many batches
 
 
 class Diagnostics:
-    def __init__(self, agent: Agent, collection: Collection, steps: int) -> None:
-        self._agent, self._collection, self._every = agent, collection, max(1, steps // POINTS)
+    def __init__(self, agent: Agent, collection: Collection, every: int) -> None:
+        self._agent, self._collection, self._every = agent, collection, every
         self.rows: list[Row] = []
         self._totals: dict[str, float] = {}
 
@@ -25,7 +25,9 @@ class Diagnostics:
         return self._agent.env_steps // self._every > (self.rows[-1]["step"] if self.rows else 0) // self._every
 
     def note(self) -> Row:
-        """Returns and terms are means over the episodes that have ended since the last row."""
+        """Add this step's row. Its returns and terms are means over the episodes that have ended since the last."""
+        if self.rows and self.rows[-1]["step"] == self._agent.env_steps:
+            return self.rows[-1]
         totals, before = self._collection.totals, self._totals
         row: Row = {"step": self._agent.env_steps, "train/updates": self._agent.updates}
         if episodes := totals.get("episodes", 0) - before.get("episodes", 0):

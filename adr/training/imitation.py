@@ -72,4 +72,4 @@ def imitate(env: TorchRLEnv, agent: Agent, source: str, steps: int) -> None:
                 optimiser.step()
                 optimiser.zero_grad()
             advance(1)
-    agent.graduate()
+    agent.finish_imitation()

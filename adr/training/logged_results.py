@@ -38,9 +38,9 @@ def log_outcome(
     for logger in loggers:
         if isinstance(logger, Tracker):
             logger.log_outcome(folder, scalars, comparison, pictures, step)
-        elif isinstance(logger, TensorBoardLogger):
-            logger.log_metrics(scalars, step)
+        else:
+            logger.log_metrics(scalars | {"env_steps": step}, step)
+        if isinstance(logger, TensorBoardLogger):
             for name, path in pictures.items():
                 picture = imread(path)
                 logger.experiment.add_image(name, picture, step, dataformats="HWC"[: picture.ndim])
-            logger.finalize("success")

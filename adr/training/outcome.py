@@ -18,7 +18,7 @@ from adr.progress import progress
 from adr.recipes.resolvers import periods_held
 from adr.store.run_folder import RunFolder
 from adr.training.closing_table import AS_STATED, EXACT, PREFIXES, UNDER_ERRORS, as_columns
-from adr.training.monitor import Monitor
+from adr.training.evaluations import Evaluations
 from adr.training.ties import p_values
 from adr.tuning.rivals import rivals
 
@@ -28,7 +28,7 @@ def closing_trial(settings: Experiment) -> Trial:
 
 
 def closing_conditions(settings: Experiment) -> dict[str, Trial]:
-    """The trials of the closing table, under their headings. The run's own problem is among them."""
+    """Return the trials of the closing table, under their headings. The problem as stated is among them."""
     stated = closing_trial(settings)
     if not isinstance(stated.task(1), PostCapture):
         return {AS_STATED: stated}
@@ -37,10 +37,10 @@ def closing_conditions(settings: Experiment) -> dict[str, Trial]:
     return {EXACT: exact, **between, UNDER_ERRORS: wrong}
 
 
-def conclude(settings: Experiment, folder: RunFolder, monitor: Monitor) -> list[Row]:
-    """Write the results, and return the rows of comparison.csv. The first is the best policy's on its own problem."""
-    own = closing_trial(settings)
-    asked = [own, *(own.robustness() if settings.evaluation.suite == "robustness" else [])]
+def conclude(settings: Experiment, folder: RunFolder, selection: Evaluations) -> list[Row]:
+    """Write the results, and return the rows of comparison.csv. The first is the best policy's, as stated."""
+    stated = closing_trial(settings)
+    asked = [stated, *(stated.robustness() if settings.evaluation.suite == "robustness" else [])]
     conditions = closing_conditions(settings)
     by_name: dict[str, Trial] = {}
     for trial in (*asked, *conditions.values()):
@@ -54,7 +54,7 @@ def conclude(settings: Experiment, folder: RunFolder, monitor: Monitor) -> list[
     saved = {which: SavedPolicy.read(folder.policy(which)) for which in ("best", "final")}
     agents = {which: policy.build() for which, policy in saved.items()}
     classical = rivals(settings.problem)
-    policies, task, comparison = agents | classical, monitor.task, list[Row]()
+    policies, task, comparison = agents | classical, selection.task, list[Row]()
     with progress("Evaluating", len(policies) * sum(trial.steps for trial in trials)):
         evaluations = side_by_side([partial(evaluate, policy, trials) for policy in policies.values()])
     ranking = [metric for metric in task.all_metrics if metric.name in task.ranking]
@@ -68,20 +68,20 @@ def conclude(settings: Experiment, folder: RunFolder, monitor: Monitor) -> list[
     for name in policies:
         beside = [as_columns(key, every[name, conditions[key].name]) for key in PREFIXES if key in conditions]
         for columns in beside:
-            every[name, own.name] |= columns
+            every[name, stated.name] |= columns
     write_csv(folder.comparison, comparison := of_asked(list(every.values())))
 
     def draw_curve() -> None:
-        scores = baselines(monitor.trial, classical, task.ranking)
+        scores = baselines(selection.trial, classical, task.ranking)
         baseline, law_only = dict(list(scores.items())[:1]), saved["best"].law_only
-        folder.update_status(best=monitor.best, baseline=baseline, classical=scores, law_only=law_only)
+        folder.update_status(best=selection.best, baseline=baseline, classical=scores, law_only=law_only)
         hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
-        rows = [row | {"step": hold * row["step"]} for row in monitor.rows]
+        rows = [row | {"step": hold * row["step"]} for row in selection.rows]
         curve = plots.learning_curve(rows, headline_metrics(task), baseline, settings.name)
         plots.save(curve, folder.path / "learning_curve.png")
 
     def draw_episode() -> None:
-        picture = plots.episode(own.first_episode(agents["best"]), task.panels(), f"{settings.name}: best policy")
+        picture = plots.episode(stated.first_episode(agents["best"]), task.panels(), f"{settings.name}: best policy")
         plots.save(picture, folder.path / "episode.png")
 
     side_by_side([draw_curve, draw_episode])

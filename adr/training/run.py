@@ -1,18 +1,12 @@
 """One training run, from its settings to its folder."""
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 import torch
 from pytorch_lightning import Callback, Trainer
-from pytorch_lightning.callbacks import Checkpoint, LambdaCallback, ProgressBar
+from pytorch_lightning.callbacks import LambdaCallback
 from pytorch_lightning.loggers import Logger
-from pytorch_lightning.plugins.environments import LightningEnvironment
-from pytorch_lightning.utilities import rank_zero_only
-from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
@@ -27,16 +21,19 @@ from adr.own.sources import own_sources
 from adr.recipes.resolvers import periods_held
 from adr.store import tensors
 from adr.store.run_folder import RunFolder
-from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted, VersionedIO
+from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted
 from adr.training.collection import Collection, demonstrate
-from adr.training.diagnostics import Diagnostics
+from adr.training.diagnostics import POINTS, Diagnostics
+from adr.training.evaluations import Evaluations, snapshot
+from adr.training.gradient_hooks import connect_gradient_hooks
 from adr.training.imitation import imitate, untrained_controller
+from adr.training.lightning_trainer import build_all, make_trainer, reached_limit, single_process_lightning
 from adr.training.logged_results import log_outcome, tensorboard_of
-from adr.training.monitor import Monitor, snapshot
 from adr.training.outcome import conclude
-from adr.training.own_hooks import build_all
-from adr.training.process import tune_process
-from adr.training.tracking import tracked
+from adr.training.step_axis import StepAxis
+from adr.training.stock_callbacks import check_monitored, place_model_checkpoints
+from adr.training.threads import configure_threads
+from adr.training.tracking import Tracker, tracked
 from adr.training.unsaved_state import UnsavedState
 
 DEMONSTRATION_NOISE = 0.1
@@ -56,7 +53,7 @@ def make_env(settings: Experiment, stream: int) -> TorchRLEnv:
 
 
 def assemble(settings: Experiment) -> tuple[Agent, Collection]:
-    tune_process(settings.trainer.threads, settings.trainer.tuned)
+    configure_threads(settings.trainer.threads, settings.trainer.tuned)
     torch.manual_seed(settings.seed)
     if settings.collection.envs * settings.collection.rollout > MAX_BATCH:
         raise UserError(f"collection.envs times collection.rollout is over the limit of {MAX_BATCH:,}. Lower one.")
@@ -75,28 +72,6 @@ def assemble(settings: Experiment) -> tuple[Agent, Collection]:
     if rollout % agent.sequence_length:
         raise UserError(f"collection.rollout={rollout} must be a multiple of agent.lstm.sequence_length.")
     return agent, Collection(env, agent, rollout, settings.steps, settings.collection.hold_action, ahead)
-
-
-def make_trainer(settings: Experiment, callbacks: list[Callback], logger: Logger | None = None) -> Trainer:
-    for name in ("pytorch_lightning", "lightning_fabric", "torchrl"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    warnings.filterwarnings("ignore", module="pytorch_lightning")
-    if any(isinstance(callback, Checkpoint) for callback in callbacks):
-        raise UserError("A run writes its own checkpoints. Drop that callback, and set trainer.checkpoint_every_s.")
-    try:
-        return Trainer(
-            accelerator=settings.trainer.accelerator,
-            devices=1,
-            max_epochs=1,
-            callbacks=callbacks,
-            logger=logger or False,
-            plugins=[VersionedIO(), LightningEnvironment()],
-            enable_checkpointing=False,
-            enable_progress_bar=any(isinstance(callback, ProgressBar) for callback in callbacks),
-            enable_model_summary=False,
-        )
-    except (MisconfigurationException, ValueError):
-        raise UserError(f"trainer.accelerator={settings.trainer.accelerator} is not available. Use cpu.") from None
 
 
 def head_start(agent: Agent, settings: Experiment) -> None:
@@ -126,62 +101,100 @@ def head_start(agent: Agent, settings: Experiment) -> None:
                 "Use recipe=direct or recipe=steering_dense."
             )
         controller = untrained_controller("demonstrations", settings.demonstrations, env.task)
-        agent.study(demonstrate(env, controller, settings.demonstration_steps, DEMONSTRATION_NOISE))
+        agent.add_demonstrations(demonstrate(env, controller, settings.demonstration_steps, DEMONSTRATION_NOISE))
         env.task.close()
 
 
-@contextmanager
-def _as_rank_zero() -> Iterator[None]:
-    """Lightning reads a rank from SLURM_PROCID or RANK and mutes loggers unless it is 0. Each job is a whole run."""
-    before, rank_zero_only.rank = rank_zero_only.rank, 0  # type: ignore[attr-defined]
-    try:
-        yield
-    finally:
-        rank_zero_only.rank = before  # type: ignore[attr-defined]
+class _Run:
+    """The parts of one run. Building them refuses bad input, and writes nothing."""
+
+    def __init__(self, settings: Experiment, folder: RunFolder, started: float) -> None:
+        self.settings, self.folder = settings, folder
+        self.agent, self.collection = assemble(settings)
+        own_callbacks = build_all(Callback, "callback", settings.trainer.callbacks)
+        self.loggers = build_all(Logger, "logger", settings.trainer.loggers)
+        if settings.logger == "tensorboard":
+            self.loggers.append(tensorboard_of(folder))
+        self.resuming = folder.checkpoint.exists()
+        # Reading the checkpoint now refuses a damaged one before anything is rewritten.
+        self.stored_callbacks = tensors.load(folder.checkpoint, "checkpoint")["callbacks"] if self.resuming else {}
+        log_every = settings.trainer.for_lightning.get("log_every_n_steps", max(1, settings.steps // POINTS))
+        diagnostics = Diagnostics(self.agent, self.collection, log_every)
+        self.evaluations = Evaluations(self.agent, settings, folder, started, diagnostics)
+        self.checkpoints = Checkpoints(folder, settings.trainer.checkpoint_every_s)
+        callbacks = [
+            StepAxis(self.agent, self.collection),
+            self.evaluations,
+            *own_callbacks,
+            UnsavedState(self.agent, own_callbacks),
+            LambdaCallback(on_train_start=connect_gradient_hooks, on_fit_end=self._conclude),
+            self.checkpoints,
+        ]
+        self.trainer = make_trainer(settings.trainer, callbacks, folder.path / "lightning")
+        place_model_checkpoints(self.trainer, folder, settings.collection.envs * settings.collection.rollout)
+        check_monitored(own_callbacks, self.agent, self.evaluations.metric_names)
+        if settings.trainer.for_lightning.get("detect_anomaly"):
+            self.agent.recordings.suspend("trainer.detect_anomaly is set")
+        if not self.resuming:
+            for network in self.agent.modules():
+                if isinstance(network, OwnNetwork):
+                    network.refuse_memory()
+            head_start(self.agent, settings)
+        self.comparison: list[Row] = []
+
+    def _log_history(self, tracker: Tracker) -> None:
+        if stored := self.stored_callbacks.get(self.evaluations.state_key):
+            self.evaluations.load_state_dict(stored | {"wall_time_s": 0.0})
+            for row in self.evaluations.history():
+                tracker.move_to(int(row["env_steps"]))
+                tracker.log_metrics(row)
+
+    def fit(self) -> None:
+        unsent = self.resuming and self.folder.read_status().get("wandb_open")  # a kill came before it was closed
+        with tracked(self.settings, self.folder) as tracker:
+            self.trainer.loggers = [*filter(None, [tracker]), *self.loggers]
+            for logger in self.loggers:
+                logger.log_hyperparams(self.settings.model_dump())
+            if tracker and unsent:
+                self._log_history(tracker)
+            checkpoint = self.folder.checkpoint if self.resuming else None
+            self.trainer.fit(self.agent, datamodule=self.collection, ckpt_path=checkpoint)
+
+    def _conclude(self, trainer: Trainer, agent: Agent) -> None:
+        """Fly the closing evaluation. It is part of the fit, so that loggers get it before Lightning closes them."""
+        best, task = self.evaluations.best, self.evaluations.task
+        if not agent.env_steps or best is None:
+            raise UserError("The training was stopped before its first batch. Raise its time limit.")
+        try:
+            self.checkpoints.release()
+            snapshot(agent, self.settings).save(self.folder.policy("final"))
+            self.comparison = conclude(self.settings, self.folder, self.evaluations)
+            log_outcome(trainer.loggers, self.folder, best, self.comparison, task, agent.env_steps)
+        except KeyboardInterrupt:
+            raise Abandoned from None
+
+    def ending(self) -> dict[str, object]:
+        """Return the status of a run whose fit has returned."""
+        steps_are_left = self.collection.batches_left() > 0
+        if steps_are_left and (limit := reached_limit(self.trainer)):
+            progress = f"{self.agent.env_steps:,} of {self.settings.steps:,} steps"
+            return {"state": "cut short", "message": f"The run reached {limit} after {progress}."}
+        return {"state": "finished", "stopped_early": steps_are_left}
 
 
-@_as_rank_zero()
+@single_process_lightning()
 def train(
     settings: Experiment, folder: RunFolder, started: float, prunes: Callable[[Row], bool] | None = None
 ) -> list[Row]:
-    """Train, or go on from the folder's checkpoint. Returns the rows of comparison.csv."""
-    agent, collection = assemble(settings)
-    own_callbacks = build_all(Callback, "callback", settings.trainer.callbacks)
-    own_loggers = build_all(Logger, "logger", settings.trainer.loggers)
-    own_loggers += [tensorboard_of(folder)] if settings.logger == "tensorboard" else []
-    resuming = folder.checkpoint.exists()
-    if resuming:
-        # This refuses a damaged one before anything is rewritten.
-        watched = tensors.load(folder.checkpoint, "checkpoint")["callbacks"].get("Monitor")
-    else:
-        for network in agent.modules():
-            if isinstance(network, OwnNetwork):
-                network.refuse_memory()
-        head_start(agent, settings)
-    monitor = Monitor(agent, settings, folder, started, Diagnostics(agent, collection, settings.steps))
-    monitor.prunes = prunes
-    checkpoints = Checkpoints(folder, settings.trainer.checkpoint_every_s)
-    rest = LambdaCallback(on_train_batch_end=lambda *_: collection.catch_up())  # nothing moves as callbacks look
-    trainer = make_trainer(settings, [rest, monitor, *own_callbacks, UnsavedState(agent, own_callbacks), checkpoints])
+    """Train, or go on from the folder's checkpoint. Return the rows of comparison.csv."""
+    run = _Run(settings, folder, started)
+    run.evaluations.prunes = prunes
     folder.write_config(settings.model_dump())
-    folder.update_status(state="running", message="")
-    folder.note_own_sources(own_sources(settings.model_dump()), resuming)
+    folder.update_status(state="running", message="", stopped_early=False)
+    folder.note_own_sources(own_sources(settings.model_dump()), run.resuming)
     try:
-        checkpoints.listen()
-        unsaved = resuming and folder.read_status().get("wandb_open")  # a signal or a kill came before it was closed
-        with tracked(settings, folder) as logger:
-            trainer.loggers = [*filter(None, [logger]), *own_loggers]
-            for own in own_loggers:
-                own.log_hyperparams(settings.model_dump())
-            if logger and unsaved and watched:
-                monitor.load_state_dict(watched | {"wall_time_s": 0.0})
-                for row in monitor.history():
-                    logger.log_metrics(row)
-            trainer.fit(agent, datamodule=collection, ckpt_path=folder.checkpoint if resuming else None)
-            checkpoints.release()
-            snapshot(agent, settings).save(folder.policy("final"))
-            comparison = conclude(settings, folder, monitor)
-            log_outcome(trainer.loggers, folder, monitor.best or {}, comparison, monitor.task, agent.env_steps)
+        run.checkpoints.listen()
+        run.fit()
     except Abandoned:
         folder.update_status(state="interrupted")
         raise KeyboardInterrupt from None
@@ -194,7 +207,7 @@ def train(
             raise DivergedError(f"{error} The best policy so far is kept: {folder.policy()}") from None
         raise
     finally:
-        checkpoints.release()
-        collection.close()
-    folder.update_status(state="finished")
-    return comparison
+        run.checkpoints.release()
+        run.collection.close()
+    folder.update_status(**run.ending())
+    return run.comparison

@@ -17,16 +17,29 @@ from adr.training.wandb_runs import resolve_mode as resolve_mode
 
 
 class Tracker(WandbLogger):
-    """Its step is the environment step, so that a resumed run continues one history."""
+    """Its step is the environment step, so that a resumed run continues one history.
+
+    W&B takes one row for each step. So it gathers whatever is logged, and commits that once the step has moved on.
+    """
 
     def __init__(self, run: Any) -> None:
         super().__init__(experiment=run)
-        self.run, self._last_step = run, 0
+        self.run, self._step = run, 0
+        self._row: dict[str, Any] = {}
+
+    def move_to(self, step: int) -> None:
+        if step != self._step:
+            self.commit()
+            self._step = step
 
     def log_metrics(self, metrics: Mapping[str, Any], step: int | None = None) -> None:
-        self._last_step = int(metrics.get("env_steps", self._last_step + 1))
-        with harmless("log"):
-            self.run.log(dict(metrics), step=self._last_step, commit=True)
+        self._row |= {name: value for name, value in metrics.items() if name != "epoch"} | {"env_steps": self._step}
+
+    def commit(self) -> None:
+        if self._row:
+            row, self._row = self._row, {}
+            with harmless("log"):
+                self.run.log(row, step=self._step, commit=True)
 
     def log_outcome(
         self, folder: RunFolder, scalars: Row, comparison: Sequence[Row], pictures: Mapping[str, Path], step: int
@@ -35,8 +48,8 @@ class Tracker(WandbLogger):
 
         with harmless("log the results"):
             self.run.summary.update(scalars)
-            self._last_step = step
-            self.log_metrics(scalars | media_of("robustness", comparison, pictures))
+            self.commit()
+            self.run.log(scalars | media_of("robustness", comparison, pictures), step=step + 1, commit=True)
         with harmless("store the policies"):
             artifact = wandb.Artifact(f"policy-{self.run.id}", type="model")
             for which in ("best", "final"):
@@ -54,7 +67,7 @@ def _described(settings: Experiment) -> dict[str, Any]:
 
 
 def _run_id(folder: RunFolder) -> str:
-    """The folder's own, unless the folder is a copy of one that still has it."""
+    """Return the folder's ID, or a new one if the folder is a copy of one that still has it."""
     status, here = folder.read_status(), folder.path.resolve()
     origin = Path(str(status.get("wandb_folder") or here))
     copied = origin != here and RunFolder(origin).read_status().get("wandb_id") == status.get("wandb_id")
@@ -65,7 +78,7 @@ def _run_id(folder: RunFolder) -> str:
 
 @contextmanager
 def tracked(settings: Experiment, folder: RunFolder) -> Iterator[Tracker | None]:
-    """One W&B run, closed however the job ends. A resumed job reopens the same run."""
+    """Open one W&B run, and close it however the job ends. A resumed job reopens the same run."""
     with opened(settings.wandb, folder.path, lambda: _described(settings) | {"id": _run_id(folder)}) as run:
         if not run:
             yield None
@@ -73,9 +86,11 @@ def tracked(settings: Experiment, folder: RunFolder) -> Iterator[Tracker | None]
         folder.update_status(wandb_open=True)
         run.define_metric("env_steps")
         run.define_metric("*", step_metric="env_steps")
+        tracker = Tracker(run)
         try:
-            yield Tracker(run)
+            yield tracker
         finally:
+            tracker.commit()
             with harmless("finish"):
                 run.finish(exit_code=int(sys.exc_info()[0] is not None))
                 folder.update_status(wandb_open=False)

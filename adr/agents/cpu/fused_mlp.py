@@ -40,11 +40,11 @@ def _forward(x: Tensor, weights: Tensor, layout: Layout) -> tuple[Tensor, list[t
     if x.shape[-1] != sizes[0]:
         raise ValueError(f"This network takes {sizes[0]} inputs, not {x.shape[-1]}.")
     out, passes = torch.empty(*weights.shape[:-1], batch, sizes[-1]), []
-    for inputs, own, outputs in zip(
+    for inputs, member, outputs in zip(
         _members(x.contiguous(), 2, count), _members(weights, 1, count), _members(out, 2, count), strict=True
     ):
         tape = torch.empty(batch * (sum(sizes[1:-1]) + len(sizes) - 1))
-        spans = (field for part in (inputs, own, tape, outputs) for field in (part, part.numel()))
+        spans = (field for part in (inputs, member, tape, outputs) for field in (part, part.numel()))
         passes.append((len(sizes) - 1, layout.table, *spans))
     with independent(count):
         for fields in passes:

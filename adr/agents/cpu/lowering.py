@@ -147,11 +147,11 @@ def part_gradient(part: Callable[..., Tensor], gradient: Tensor, shape: Sequence
 
 def blend_each(targets: Sequence[Tensor], sources: Sequence[Tensor], weight: float) -> None:
     for target, source in zip(targets, sources, strict=True):
-        own = dense(target, target.shape)
-        fields = own, dense(source, target.shape), torch.tensor(float(weight))
-        emit(Op.BLEND, own.numel(), *fields, cost=ENTRY_COST * own.numel())
-        if own is not target:
-            copy(target, own)
+        blended = dense(target, target.shape)
+        fields = blended, dense(source, target.shape), torch.tensor(float(weight))
+        emit(Op.BLEND, blended.numel(), *fields, cost=ENTRY_COST * blended.numel())
+        if blended is not target:
+            copy(target, blended)
 
 
 def add_to_each(targets: Sequence[Tensor], value: float) -> None:

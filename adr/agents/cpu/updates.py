@@ -24,7 +24,7 @@ TOLERANCE, ROUNDING = 0.01, 1e-5  # of what the update changed; of the values th
 
 @dataclass
 class _History:
-    """Of one path through the update."""
+    """The checks so far of one path through the update."""
 
     calls: int = 0
     next_check: int = 1
@@ -49,17 +49,22 @@ def _same(ours: list[Tensor], theirs: list[Tensor]) -> bool:
     return all(torch.equal(a.nan_to_num(), b.nan_to_num()) for a, b in zip(ours, theirs, strict=True))
 
 
+def _announce(reason: str) -> None:
+    print(f"The update runs as plain torch, which is slower, because {reason}.", file=sys.stderr, flush=True)
+
+
 class Recordings:
     """Calls a function of tensors: from a recording on one CPU thread, and as plain torch elsewhere."""
 
     def __init__(self) -> None:
         self.refusal = ""  # why the update runs as plain torch
+        self._suspended = False
         self._made: dict[Hashable, Recording] = {}
         self._histories: dict[str, _History] = {}
 
     def call(self, agent: nn.Module, function: Callable[..., Any], branch: Hashable, *inputs: Tensor) -> Any:
         """`branch` must tell apart the calls that take different paths. The next call overwrites the result."""
-        if not self.refusal and is_tuned(inputs[0]):
+        if not (self.refusal or self._suspended) and is_tuned(inputs[0]):
             key = f"{branch} {tuple(inputs[0].shape)}"
             history = self._histories.get(key) or self._histories.setdefault(key, _History())
             history.calls += 1
@@ -107,12 +112,18 @@ class Recordings:
 
     def _refuse(self, reason: str) -> None:
         self.refusal, self._made = reason, {}
-        print(f"The update runs as plain torch, which is slower, because {reason}.", file=sys.stderr, flush=True)
+        _announce(reason)
+
+    def suspend(self, reason: str) -> None:
+        """Run as plain torch for a reason outside the update, which a checkpoint therefore does not hold."""
+        self._suspended = True
+        _announce(reason)
 
     def state_dict(self) -> dict[str, Any]:
-        return {"refusal": self.refusal, "histories": {key: asdict(own) for key, own in self._histories.items()}}
+        histories = {key: asdict(history) for key, history in self._histories.items()}
+        return {"refusal": self.refusal, "histories": histories}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self._histories, self._made = {key: _History(**own) for key, own in state["histories"].items()}, {}
+        self._histories, self._made = {key: _History(**stored) for key, stored in state["histories"].items()}, {}
         if state["refusal"]:
             self._refuse(state["refusal"])

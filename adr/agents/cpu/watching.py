@@ -72,13 +72,15 @@ class _Escapes(TorchFunctionMode):
 
 
 @contextmanager
-def _noting_reads(agent: nn.Module, branch: Any, reads: dict[str, Any]) -> Iterator[None]:
+def _noting_reads(agent: nn.Module, branch: Any, reads: dict[str, Any], objections: list[str]) -> Iterator[None]:
     """What `branch` reads is left out, since each of its answers has a recording of its own."""
 
     def read(owner: nn.Module, name: str) -> Any:
         value = object.__getattribute__(owner, name)
         if owner is agent and name == "branch":
             return lambda: branch
+        if owner is agent and name == "log":
+            objections.append("it calls self.log. Put the tensor in self.watched instead")
         if owner is agent and isinstance(value, PLAIN):
             reads.setdefault(name, value)
         return value
@@ -122,7 +124,8 @@ class PlainRun:
         self.reads: dict[str, Any] = {}
         self._random_before, before = torch.get_rng_state(), _python_state(agent)
         operations = _Operations(self.objections)
-        with plain_torch(), _noting_reads(agent, branch, self.reads), _Escapes(self.objections), operations:
+        noting_reads = _noting_reads(agent, branch, self.reads, self.objections)
+        with plain_torch(), noting_reads, _Escapes(self.objections), operations:
             self.result = function(*inputs)
         after = _python_state(agent)
         self.objections += [f"it changes {name}" for name in after if after[name] != before.get(name)]

@@ -1,5 +1,6 @@
-"""Evaluate the agent as it learns: metrics.csv, the best policy, the loggers and the progress display."""
+"""Evaluate the agent in Lightning's validation runs, keep the best policy, and log the run's curves."""
 
+import math
 import shlex
 import time
 from collections import defaultdict
@@ -20,9 +21,9 @@ from adr.experiment.model import Experiment
 from adr.files import write_csv
 from adr.own.sources import edited_parts, own_sources
 from adr.policies import SavedPolicy
+from adr.progress import training_bar
 from adr.store.run_folder import RunFolder
 from adr.training.diagnostics import Diagnostics
-from adr.training.display import Progress
 
 FIRST_SHARE = 0.1  # of its steps, within which a run shows a score
 
@@ -30,9 +31,9 @@ FIRST_SHARE = 0.1  # of its steps, within which a run shows a score
 def snapshot(agent: Agent, settings: Experiment) -> SavedPolicy:
     layers = agent.actor_layers()
     weights = [
-        own for layer in layers for own in (layer.module["weights"].values() if layer.module else [layer.weight])
+        array for layer in layers for array in (layer.module["weights"].values() if layer.module else [layer.weight])
     ]
-    if not all(np.isfinite(own).all() for own in weights):
+    if not all(np.isfinite(array).all() for array in weights):
         raise DivergedError(f"The actor is not finite at step {agent.env_steps:,}. Lower agent.learning_rate.")
     command = shlex.join(["python", "-m", "adr.train", *settings.overrides])
     flown = settings.problem.model_dump() | {"actor": [layer.module["config"] for layer in layers if layer.module]}
@@ -44,7 +45,11 @@ def _with_env_steps(row: Row) -> dict[str, float]:
     return {"env_steps" if name == "step" else name: value for name, value in row.items()}
 
 
-class Monitor(Callback):
+class Evaluations(Callback):
+    """It decides after each batch whether Lightning validates, and whether it logs."""
+
+    state_key = "Monitor"
+
     def __init__(
         self, agent: Agent, settings: Experiment, folder: RunFolder, started: float, diagnostics: Diagnostics
     ) -> None:
@@ -55,6 +60,7 @@ class Monitor(Callback):
         self.task = self.trial.task(1)
         self._ranking = self.task.ranking if settings.evaluation.select == "ranking" else ("reward",)
         self.diagnostics = diagnostics
+        self._batch_steps = settings.collection.envs * settings.collection.rollout
         self.prunes: Callable[[Row], bool] | None = None  # given the best so far, under the latest step
         self.rows: list[Row] = []
         self.best: Row | None = None
@@ -82,20 +88,33 @@ class Monitor(Callback):
             self.best = None
 
     def history(self) -> list[dict[str, float]]:
-        """All that has been logged so far, in order."""
+        """Return all that has been logged so far, in order."""
         steps: dict[int, dict[str, float]] = defaultdict(dict)
         for row in (*self.diagnostics.rows, *map(self._as_logged, self.rows)):
             steps[row["step"]] |= row
         return [_with_env_steps(steps[step]) for step in sorted(steps)]
 
+    @property
+    def metric_names(self) -> list[str]:
+        """What each evaluation logs, beside the diagnostics."""
+        return [*(f"eval/{metric.name}" for metric in self.task.all_metrics), "env_steps", "wall_time_s", "steps_per_s"]
+
     def _as_logged(self, row: Row) -> Row:
         scores = {f"eval/{metric.name}": row[metric.name] for metric in self.task.all_metrics if metric.name in row}
         return {"step": row["step"], "wall_time_s": row["wall_time_s"], **scores}
 
-    def _log(self, trainer: Trainer, row: Row) -> None:
-        logged = _with_env_steps(row) | {"steps_per_s": self._progress.rate}
+    def _as_metrics(self, row: Row) -> dict[str, torch.Tensor]:
+        """Lightning would round plain numbers to 32 bits."""
+        shown = self._bar.format_dict
+        logged = _with_env_steps(row) | {"steps_per_s": (shown["n"] - shown["initial"]) / max(shown["elapsed"], 1e-9)}
+        return {name: torch.tensor(float(value), dtype=torch.float64) for name, value in logged.items()}
+
+    def _log_diagnostics(self, trainer: Trainer) -> None:
+        # `self.log` would repeat a stale value in every later row that lacks one, and cost time in every batch.
+        metrics = self._as_metrics(self.diagnostics.note())
+        trainer.callback_metrics.update(metrics)
         for logger in trainer.loggers:
-            logger.log_metrics(logged, step=row["step"])
+            logger.log_metrics({name: value.item() for name, value in metrics.items()}, step=trainer.global_step)
 
     def on_fit_start(self, trainer: Trainer, agent: LightningModule) -> None:
         guided = self._agent.shape.guided
@@ -109,7 +128,8 @@ class Monitor(Callback):
                 self._keep(law, self._law)
 
     def on_train_start(self, trainer: Trainer, agent: LightningModule) -> None:
-        self._progress = Progress(self._agent.env_steps, self._settings.steps)
+        step = self._agent.env_steps
+        self._bar = training_bar(step, step + int(trainer.num_training_batches) * self._batch_steps)
 
     def _merit(self, row: Row) -> tuple[float, ...]:
         return rank(row, self._ranking, self.task.all_metrics)
@@ -125,37 +145,41 @@ class Monitor(Callback):
         self.best = row
         saved.save(self._folder.policy())
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+    def _is_due(self, trainer: Trainer) -> bool:
         step, last = self._agent.env_steps, self.rows[-1]["step"] if self.rows else 0
         every, first = self._settings.evaluation.every, self._settings.evaluation.first
-        self._progress.advance(step)
-        next_step = step + self._settings.collection.envs * self._settings.collection.rollout
-        if trainer.is_last_batch or step // every > last // every or (first and last < first <= step):
-            self._evaluate(trainer)
+        ends = trainer.is_last_batch or 0 < trainer.max_steps <= step
+        return ends or step // every > last // every or last < (first or 0) <= step
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        self._bar.update(self._agent.env_steps - self._bar.n)
+        evaluates, notes = self._is_due(trainer), self.diagnostics.is_due()
+        trainer.val_check_batch = 1 if evaluates else math.inf  # it also validates before it stops early
+        trainer.log_every_n_steps = int(evaluates or notes)  # type: ignore[attr-defined]
+        if evaluates:
             return
-        if self.diagnostics.is_due():
-            self._log(trainer, self.diagnostics.note())
-        if not (self.rows or self._progress.results) and next_step > FIRST_SHARE * self._settings.steps:
-            # Only shown, since a shortened run must be the start of a longer one.
-            self._report(self._score(snapshot(self._agent, self._settings)))
+        if notes:
+            self._log_diagnostics(trainer)
+        next_step = self._agent.env_steps + self._batch_steps
+        if not (self.rows or self._bar.postfix) and next_step > FIRST_SHARE * self._settings.steps:
+            # This score is only shown, since a shortened run must be the start of a longer one.
+            self._show(self._score(snapshot(self._agent, self._settings)))
 
-    def _report(self, row: Row) -> None:
-        self._progress.report(", ".join(f"{name} {number(row[name])}" for name in self.task.ranking))
+    def _show(self, row: Row) -> None:
+        self._bar.set_postfix_str(", ".join(f"{name} {number(row[name])}" for name in self.task.ranking))
 
-    def on_train_end(self, trainer: Trainer, *_: Any) -> None:
-        if trainer.should_stop and (not self.rows or self.rows[-1]["step"] < self._agent.env_steps):
-            self._evaluate(trainer)  # an own callback has ended the run between two evaluations
-        self._progress.close()
+    def on_train_end(self, *_: Any) -> None:
+        self._bar.close()
 
     def on_exception(self, *_: Any) -> None:
-        if hasattr(self, "_progress"):
-            self._progress.close()
+        if hasattr(self, "_bar"):
+            self._bar.close()
 
     def _score(self, saved: SavedPolicy) -> Row:
         results = means(self.trial.fly(saved.build(self.task)), self.task.all_metrics)
         return {"step": saved.step, "wall_time_s": round(time.time() - self._started, 3), **results}
 
-    def _evaluate(self, trainer: Trainer) -> None:
+    def on_validation_batch_start(self, trainer: Trainer, *_: Any) -> None:
         saved = snapshot(self._agent, self._settings)
         row = self._score(saved)
         self.rows.append(row)
@@ -165,10 +189,8 @@ class Monitor(Callback):
         write_csv(self._folder.metrics, self.rows)
         logged = self.diagnostics.note() | self._as_logged(row)
         write_csv(self._folder.training, self.diagnostics.rows)
-        self._log(trainer, logged)
-        shown = _with_env_steps(logged) | {"steps_per_s": self._progress.rate}
-        trainer.callback_metrics.update({name: torch.tensor(float(value)) for name, value in shown.items()})
+        self._agent.log_dict(self._as_metrics(logged), batch_size=1)
         if self.prunes and not trainer.is_last_batch and self.prunes(best | {"step": row["step"]}):
             trainer.should_stop = True
             self._folder.update_status(pruned=True)
-        self._report(row)
+        self._show(row)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from adr.agents.cpu import switch
 
 
-def tune_process(threads: int, tuned: bool = True) -> None:
+def configure_threads(threads: int, tuned: bool = True) -> None:
     if tuned and not switch.processor_suits():
         print("Training runs as plain torch, which is the faster on a processor without AVX2.", file=sys.stderr)
     switch.enable(tuned and switch.processor_suits())
