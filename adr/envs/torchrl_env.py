@@ -12,6 +12,7 @@ from torchrl.envs import EnvBase
 
 from adr.control.network import stretch
 from adr.dynamics.jit import Array
+from adr.envs.running_curriculum import RunningCurriculum
 from adr.envs.task import Task
 
 
@@ -31,13 +32,14 @@ class TorchRLEnv(EnvBase):
         until_arrival: bool = False,
     ) -> None:
         super().__init__(batch_size=torch.Size([task.count]))
-        self.hold, self._until_arrival = hold, until_arrival
+        self.hold, self.until_arrival = hold, until_arrival
+        self.curriculum = RunningCurriculum()
         self.actor: Callable[[Array], Array] | None = None
         self.task, self.pipeline = task, task.pipeline()
         self.pipeline.allocate(task.count)
         self.pipeline.follow(task.equip(self.pipeline))
-        count, self._episode_steps = task.count, episode_steps or task.max_steps
-        task.max_steps = max(task.max_steps, self._episode_steps)
+        count, self.episode_steps = task.count, episode_steps or task.max_steps
+        task.max_steps = max(task.max_steps, self.episode_steps)
         flag = Categorical(2, shape=(count, 1), dtype=torch.bool)
         features = Unbounded((count, self.pipeline.output_size))
         self.observation_spec = Composite(observation=features, is_init=flag, shape=(count,))
@@ -62,8 +64,10 @@ class TorchRLEnv(EnvBase):
 
     def _restart(self, mask: Array) -> None:
         self.pipeline.forget(mask)
-        features = self.pipeline(self.task.reset(mask), self.task.action, np.flatnonzero(mask))
-        self.features[mask], self._deadline[mask] = features[mask], self._episode_steps
+        rows = np.flatnonzero(mask)
+        measurement = self.task.reset(mask, self.curriculum.reset_options(len(rows)))
+        features = self.pipeline(measurement, self.task.action, rows)
+        self.features[mask], self._deadline[mask] = features[mask], self.episode_steps
 
     def _present(self) -> TensorDict:
         flags = {name: np.zeros(self.task.count, dtype=bool) for name in ("done", "terminated", "truncated")}
@@ -76,7 +80,7 @@ class TorchRLEnv(EnvBase):
         elif not self._restored:
             self._restart(np.ones(self.task.count, dtype=bool))
             if self._stagger:
-                self._deadline[:] = self.task.rng.integers(self._episode_steps, size=self.task.count) + 1
+                self._deadline[:] = self.task.rng.integers(self.episode_steps, size=self.task.count) + 1
         self._restored = False
         return self._present()
 
@@ -96,7 +100,7 @@ class TorchRLEnv(EnvBase):
             earned, ended, truncated = self._period(held + actor(self.features) if actor else held)
             reward += earned * ~terminated
             terminated |= ended
-        if self._until_arrival:
+        if self.until_arrival:
             arrived, remainder = self.task.arrivals()
             reward += (holding := remainder * (arrived & ~terminated))
             self.totals.update({"return": (paid := float(holding.sum())), "reward/holding": paid})
@@ -126,6 +130,7 @@ class TorchRLEnv(EnvBase):
         terms = {f"reward/{name}": total for name, total in task.term_sums(rows).items() if total}
         redrawn = {"redrawn": int(task.redrawn[rows].sum())} if task.redrawn[rows].any() else {}
         self.totals.update({"episodes": len(rows), **whole, **terms, **redrawn})
+        self.curriculum.note_ended(rows)
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -135,10 +140,12 @@ class TorchRLEnv(EnvBase):
             "own": [part.state() for part in self.pipeline.own.values()],
             "deadline": self._deadline.copy(),
             "totals": dict(self.totals),
+            "curriculum": self.curriculum.state_dict(),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot. The next full reset returns its observations instead of starting anew."""
+        self.curriculum.load_state_dict(snapshot.get("curriculum", {}))
         self.task.load_state_dict(snapshot["task"])
         self.totals = Counter(snapshot.get("totals", {}))
         self.pipeline.restore(snapshot["memory"])
