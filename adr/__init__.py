@@ -13,12 +13,13 @@ from adr.compat import MovedModules
 if TYPE_CHECKING:
     from adr.control.policy import Policy
     from adr.deploy.controller import FlightController
+    from adr.reporting.frames import Runs
 
-__all__ = ["load_controller", "load_policy", "run"]
+__all__ = ["load_controller", "load_policy", "load_runs", "run"]
 
 
 def load_policy(source: Any, env: Any = None, plugins: Sequence[str] = (), **choices: Any) -> "Policy":
-    """A policy from a run folder, a policy file, "pretrained" or a classical controller's name.
+    """Load a policy from a run folder, a policy file, "pretrained" or a classical controller's name.
 
     The last two are for `env`: a name such as "flexible", or an env from `gymnasium.make`. The default is "rigid".
     A classical controller takes the other keywords of `gymnasium.make`, such as `estimator="kalman"`.
@@ -32,11 +33,24 @@ def load_policy(source: Any, env: Any = None, plugins: Sequence[str] = (), **cho
 
 
 def load_controller(source: Any, env: Any = None, plugins: Sequence[str] = (), **choices: Any) -> "FlightController":
-    """What `format=c` exports, in Python: from measurements to commands. The arguments are `load_policy`'s."""
+    """Load what `format=c` exports, which turns measurements into commands. The arguments are `load_policy`'s."""
     from adr.deploy.controller import FlightController
 
     policy = load_policy(source, env, plugins, **choices)
     return FlightController(policy, policy.pipeline.made_by)
+
+
+def load_runs(folder: str | Path, plugins: Sequence[str] = ()) -> "Runs":
+    """Read the finished runs below `folder` into the pandas frames `runs`, `curves` and `episodes`.
+
+    Every row names its run, env, variant and seed. The variants are those of the report.
+    `plugins` lists the packages from which a run's own task may be imported.
+    """
+    from adr.own.plugins import allowing
+    from adr.reporting import frames
+
+    with allowing(plugins):
+        return frames.load_runs(Path(folder).expanduser())
 
 
 def run(command: str, *arguments: str, **keys: Any) -> Path:

@@ -12,9 +12,10 @@ class DivergedError(UserError):
     """An action or a loss stopped being finite."""
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> UserError:
-    """Return the error for a name that is not among `known`, with the closest match."""
+def unknown(kind: str, name: object, known: Iterable[str], most: int | None = None) -> UserError:
+    """Return the error for a name that is not among `known`, with the closest match. It lists the first `most`."""
     options = list(known)
     close = get_close_matches(str(name), options, n=1)
     hint = f" Did you mean '{close[0]}'?" if close else ""
-    return UserError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(options) or 'nothing here'}.")
+    listed = ", ".join(options[:most]) + (", and more" if options[:most] != options else "")
+    return UserError(f"Unknown {kind} '{name}'.{hint} Choose from: {listed or 'nothing here'}.")

@@ -15,6 +15,7 @@ from adr.reporting import figures, tables
 from adr.reporting.page import Page
 from adr.reporting.run_records import read_runs
 from adr.reporting.sources import of_variant
+from adr.reporting.style import Style
 from adr.reporting.variants import find_variants, without_repeats
 from adr.store.run_folder import RunFolder
 
@@ -138,7 +139,9 @@ def test_a_key_gets_its_line_and_a_changed_run_no_published_value(run, tmp_path)
 def test_smoothing_hides_no_collapse(run):
     (record,), rewards = read_runs(run)[0], np.where(np.arange(500) == 251, -1000.0, 1.0)
     curve = {"periods": np.arange(1.0, 501), "reward": rewards}
-    figure = figures.learning_curves(find_variants([replace(record, curve=curve)])[0], [REWARD], extremes=True)
+    figure = figures.learning_curves(
+        Style({"sac": "b"}), find_variants([replace(record, curve=curve)])[0], [REWARD], True
+    )
     (band,) = figure.axes[0].collections
     assert figure.axes[0].get_ylim()[0] < band.get_paths()[0].vertices[:, 1].min() == -1000
 

@@ -16,9 +16,9 @@ from adr.reporting.variants import Variant
 
 
 def _wins(one: Any, other: Any, task: Task) -> Array:
-    """For each episode: 1 if the first outranks the second, 0 if the second does, and a half for a tie."""
+    """Return for each episode 1 if the first outranks the second, 0 if the second does, and a half for a tie."""
     outcome = np.zeros(len(one))
-    for ours, theirs in zip(*(rank(own, task.ranking, task.all_metrics) for own in (one, other)), strict=True):
+    for ours, theirs in zip(*(rank(side, task.ranking, task.all_metrics) for side in (one, other)), strict=True):
         outcome = np.where(outcome, outcome, np.sign(np.asarray(ours) - np.asarray(theirs)))
     return 0.5 + 0.5 * outcome
 
@@ -28,8 +28,8 @@ def _starts(run: Run) -> tuple[int, int]:
 
 
 def _compare(one: Variant, other: Variant, policy: str, task: Task) -> Row | None:
-    """On the starts that most of their runs share."""
-    flown = [[run for run in own.runs if policy == "best" or run.final_episodes is not None] for own in (one, other)]
+    """Compare two variants on the starts that most of their runs share."""
+    flown = [[run for run in side.runs if policy == "best" or run.final_episodes is not None] for side in (one, other)]
     shared = {*map(_starts, flown[0])} & {*map(_starts, flown[1])}
     if not shared:
         return None
@@ -46,7 +46,7 @@ def _compare(one: Variant, other: Variant, policy: str, task: Task) -> Row | Non
 
 
 def pairs(variants: Sequence[Variant], task: Task, choices: Sequence[str]) -> list[Row]:
-    """Each two variants that differ only in their agent."""
+    """Compare each two variants that differ only in their agent."""
     alike = defaultdict(list)
     for variant in variants:
         varied = [*(key for key in choices if key != "agent"), *variant.changed]

@@ -2,12 +2,13 @@
 
 import csv
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ from adr.nested import flattened
 from adr.recipes.resolvers import periods_held
 from adr.store.run_folder import RunFolder
 
+EPISODE_FILES = {"best": "episodes.csv", "final": "episodes_final.csv"}
 GUIDED = [name for name, features in OBSERVATIONS.items() if features.law]
 SOURCE = "source of "  # starts the key that holds the digest of an own part's code
 # All other keys can change a result. `revision` and the recipe act through the values that they gave.
@@ -40,6 +42,7 @@ UNTELLING: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Run:
+    path: Path
     place: str
     settings: Experiment
     keys: dict[str, Any]
@@ -63,16 +66,35 @@ class Run:
         return not success or bool(self.curve[success.name].max() >= 1)
 
     @property
-    def own(self) -> Row:
+    def scores(self) -> Row:
         """The best policy's results on the problem that it trained on."""
         return self.comparison[0]
+
+    @property
+    def problem(self) -> Problem:
+        return self.settings
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    path: Path
     place: str
     record: Record
     results: list[Row]
+
+    @property
+    def problem(self) -> Problem:
+        return self.record.problem
+
+
+Folder = TypeVar("Folder", Run, Evaluation)
+
+
+def by_env(folders: Sequence[Folder]) -> dict[str, list[Folder]]:
+    groups = defaultdict(list)
+    for folder in folders:
+        groups[str(folder.problem.env.get("id") or folder.problem.env["name"])].append(folder)
+    return dict(groups)
 
 
 def _flatten(values: dict[str, Any]) -> dict[str, Any]:
@@ -128,12 +150,18 @@ def _read_evaluation(folder: Path, place: str) -> Evaluation:
     if not (folder / RECORD).exists():
         raise UserError(f"An evaluation with no {RECORD}: it was stopped, or made by an earlier release. Repeat it.")
     record = read_record(folder)
-    return Evaluation(
-        place, record, _read_rows(folder / "results.csv", ["episodes", *_metric_names(task_of(record.problem))])
-    )
+    results = _read_rows(folder / "results.csv", ["episodes", *_metric_names(task_of(record.problem))])
+    return Evaluation(folder, place, record, results)
 
 
-def _own_episodes(path: Path, settings: Experiment, names: Sequence[str]) -> pd.DataFrame:
+def read_episodes(folder: Path, policy: str = "best") -> pd.DataFrame:
+    """Return the episodes of a run or an evaluation, numbered within each perturbation."""
+    episodes = pd.read_csv(folder / EPISODE_FILES[policy], dtype={"perturbation": str}, float_precision="round_trip")
+    numbers = episodes.groupby("perturbation").cumcount().rename("episode")
+    return pd.concat([episodes.pop("perturbation"), numbers, episodes], axis=1)
+
+
+def _episodes_as_trained(path: Path, settings: Experiment, names: Sequence[str]) -> pd.DataFrame:
     episodes = pd.read_csv(path)
     episodes = episodes[episodes["perturbation"] == settings.perturbation].drop(columns="perturbation").astype(float)
     return episodes.reindex(columns=[*dict.fromkeys([*names, *episodes])])
@@ -180,15 +208,16 @@ def _read_run(folder: RunFolder, place: str) -> Run:
         baseline = _law_scores(problem, settings.evaluation.episodes, settings.seed)
     final = folder.path / "episodes_final.csv"
     return Run(
+        folder.path,
         place,
         settings,
         _result_keys(settings, status),
         columns | {"periods": hold * columns["step"]},
         _with_gains(_read_rows(folder.comparison, ["episodes", *names]), task),
-        _own_episodes(folder.path / "episodes.csv", settings, names),
+        _episodes_as_trained(folder.path / "episodes.csv", settings, names),
         _scores(baseline, names),
         _scores(classical or status["baseline"], names),
-        _own_episodes(final, settings, names) if final.exists() else None,
+        _episodes_as_trained(final, settings, names) if final.exists() else None,
         bool(status.get("law_only", settings.observation.name in GUIDED and not status["best"]["step"])),
     )
 

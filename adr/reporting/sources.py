@@ -18,7 +18,7 @@ STUDIED_OBSERVATIONS = ("euler", "mrp", "full")
 
 @cache
 def figures() -> dict[tuple[str, str], dict[str, list[Row]]]:
-    """For each env and agent, and for each variant as its overrides."""
+    """Return the published rows by env and agent, and then by the overrides that make their variant."""
     found: Any = defaultdict(lambda: defaultdict(list))
     for path in sorted(files("adr.reporting").joinpath("published").iterdir(), key=str):
         for row in csv.DictReader(path.read_text("utf-8").splitlines()):
@@ -33,31 +33,31 @@ def _matches(overrides: str, keys: Mapping[str, Any]) -> bool:
 
 
 def of_variant(variant: Variant) -> list[Row]:
-    """A variant that changes what no source changed has none."""
+    """Return the published rows for this variant. It has none if it changes what no source changed."""
     keys = variant.keys
     listed = {} if keys["spacecraft"] else figures().get((keys["env"], keys["agent"]), {})
-    own = max((overrides for overrides in listed if overrides and _matches(overrides, keys)), key=len, default="")
-    changed = {key for key in variant.changed if f"{key}=" not in own}
-    changed |= {"perturb"} if keys["perturb"] != "none" and "perturb=" not in own else set()
-    changed |= {"observation"} if keys["observation"] in STUDIED_OBSERVATIONS and "observation=" not in own else set()
-    return [] if changed else listed.get(own, [])
+    match = max((overrides for overrides in listed if overrides and _matches(overrides, keys)), key=len, default="")
+    changed = {key for key in variant.changed if f"{key}=" not in match}
+    changed |= {"perturb"} if keys["perturb"] != "none" and "perturb=" not in match else set()
+    changed |= {"observation"} if keys["observation"] in STUDIED_OBSERVATIONS and "observation=" not in match else set()
+    return [] if changed else listed.get(match, [])
 
 
 def beside(rows: Sequence[Row], variants: Sequence[Variant]) -> list[Row]:
-    """The rows, with a further column for each value that a source has too, and one that names the tables."""
+    """Return the rows, with a further column for each value that a source has too, and one that names the tables."""
     known = {variant.label: of_variant(variant) for variant in variants}
-    env, own_spacecraft = variants[0].keys["env"], any(variant.keys["spacecraft"] for variant in variants)
+    env, from_file = variants[0].keys["env"], any(variant.keys["spacecraft"] for variant in variants)
     joined = []
     for row in rows:
-        classical = row.get("policy") == "classical" and not own_spacecraft
+        classical = row.get("policy") == "classical" and not from_file
         theirs = (
             figures().get((env, row["controller"]), {}).get("", []) if classical else known.get(row["controller"], [])
         )
         place = row.get("policy", ""), row.get("perturbation", "none")
-        found = [own for own in theirs if own["metric"] in row and own["perturbation"] == place[1]]
-        found = [own for own in found if own["policy"] in ("", place[0]) and not own["metric"].endswith("_std")]
-        tables = {"published_in": ", ".join(dict.fromkeys(own["source_table"] for own in found))} if found else {}
-        joined.append(row | {own["metric"] + SUFFIX: own["value"] for own in found} | tables)
+        found = [entry for entry in theirs if entry["metric"] in row and entry["perturbation"] == place[1]]
+        found = [entry for entry in found if entry["policy"] in ("", place[0]) and not entry["metric"].endswith("_std")]
+        tables = {"published_in": ", ".join(dict.fromkeys(entry["source_table"] for entry in found))} if found else {}
+        joined.append(row | {entry["metric"] + SUFFIX: entry["value"] for entry in found} | tables)
     return joined
 
 

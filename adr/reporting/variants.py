@@ -19,12 +19,13 @@ GAINS = ("env.pd_tuned", "env.guide", "env.lqr")
 
 @dataclass(frozen=True)
 class Variant:
-    """The runs that differ only in their seed."""
+    """A variant holds the runs that differ only in their seed."""
 
     label: str
+    terms: list[str]  # These make up the label, as `td7` and `perturb=gyro_noise` do.
     keys: dict[str, Any]
     runs: list[Run]
-    changed: list[str]  # the varied keys in which it departs from the usual value
+    changed: list[str]  # In these varied keys, it departs from the usual value.
 
     @property
     def departures(self) -> int:
@@ -44,12 +45,12 @@ def _grouped(runs: Iterable[Run], keys: Sequence[str]) -> dict[tuple[Any, ...], 
 
 
 def _varying(groups: dict[tuple[Any, ...], list[Run]], keys: Iterable[str]) -> list[str]:
-    """The keys that have more than one value within some group."""
+    """Return the keys that have more than one value within some group."""
     return [key for key in keys if any(len({run.keys.get(key) for run in runs}) > 1 for runs in groups.values())]
 
 
 def _sets(typed: str, key: str) -> bool:
-    """Whether an override of `typed` sets `key`: as a whole, in part, or through a recipe's value under `tuning`."""
+    """Return whether an override of `typed` sets `key`: as a whole, in part, or through a recipe's value."""
     return f"{key}.".startswith(f"{typed}.") or typed.startswith(f"{key}.") or typed.endswith(f".{key}")
 
 
@@ -75,7 +76,7 @@ def without_repeats(runs: Sequence[Run]) -> tuple[list[Run], list[Row]]:
     """Refuse one seed twice in a variant. Only where two studies or sweeps trained the very same run is one dropped."""
     first: dict[Any, Run] = {}
     dropped: dict[str, str] = {}
-    for run in sorted(runs, key=lambda run: -len(run.comparison)):  # the one with the larger suite is kept
+    for run in sorted(runs, key=lambda run: -len(run.comparison)):  # The one with the larger suite is kept.
         keys = frozenset((key, value) for key, value in run.keys.items() if value is not None)
         if (kept := first.setdefault((keys, run.settings.seed), run)) is run:
             continue
@@ -101,7 +102,7 @@ def _short_place(place: str) -> str:
 
 
 def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[str]]:
-    """The variants, the group choices that varied, and the keys that varied beyond them."""
+    """Return the variants, the group choices that varied, and the keys that varied beyond them."""
     choices = [key for key in CHOICES if len({run.keys[key] for run in runs}) > 1]
     varied = _varied_keys(runs, choices)
     variants: list[Variant] = []
@@ -112,25 +113,30 @@ def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[s
         for values, members in groups.items():
             unusual = {key: value for key, value, common in zip(varied, values, usual, strict=True) if value != common}
             changed = [f"{key}={_shown(value)}" for key, value in unusual.items()]
-            words = [
+            terms = [
                 str(value) if key == "agent" else f"{key}={value}" for key, value in zip(choices, chosen, strict=True)
             ]
-            words += changed if len(changed) <= 3 else [_short_place(members[0].place)]
-            label = ", ".join(words) or ("baseline" if varied else members[0].keys["agent"])
+            terms += changed if len(changed) <= 3 else [_short_place(members[0].place)]
+            terms = terms or ["baseline" if varied else members[0].keys["agent"]]
+            label = ", ".join(terms)
             label += f" ({len(variants) + 1})" if any(label == other.label for other in variants) else ""
-            variants.append(Variant(label, members[0].keys, members, list(unusual)))
+            variants.append(Variant(label, terms, members[0].keys, members, list(unusual)))
     return variants, choices, varied
 
 
+def _listed(labels: Sequence[str]) -> str:
+    return "; ".join(labels if len(labels) <= LISTED else [*labels[:LISTED], "and more"])
+
+
 def differences(variants: Sequence[Variant]) -> list[Row]:
-    """Every key that two variants both have with different values, whether it was typed or came with a choice."""
+    """List each key that two variants have with different values, whether it was typed or came with a choice."""
     values: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for variant in variants:
         for key, value in variant.keys.items():
             values[key][_shown(value) if not isinstance(value, float) else repr(value)].append(variant.label)
     return [
-        {"key": key, "value": value, "variants": "; ".join(labels[:LISTED]) + "; and more" * (len(labels) > LISTED)}
-        for key, own in values.items()
-        if len(own) > 1
-        for value, labels in own.items()
+        {"key": key, "value": value, "variants": _listed(labels)}
+        for key, labels_by_value in values.items()
+        if len(labels_by_value) > 1
+        for value, labels in labels_by_value.items()
     ]
