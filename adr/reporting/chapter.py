@@ -12,13 +12,14 @@ from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC
 from adr.evaluation.key_metrics import success_of
 from adr.reporting import figures, parameters, sources, tables
-from adr.reporting.labels import BESIDE, Labels, names_of
+from adr.reporting.labels import BESIDE, Labels, names_of, refuse_merged
 from adr.reporting.page import Page
 from adr.reporting.pairs import pairs
 from adr.reporting.run_records import EPISODE_FILES, SOURCE, Evaluation, Run, read_episodes, task_of
 from adr.reporting.settings import ReportSettings
 from adr.reporting.style import Style
 from adr.reporting.variants import Variant, differences, find_variants
+from adr.training.closing_table import AGENT_POLICIES
 
 DRAWN_VARIANTS = 16
 DRAWN_KEYS, FULLY_DRAWN_KEYS = 24, 6  # Up to the second number, keys are drawn against more than the objective.
@@ -39,9 +40,13 @@ class Chapter:
         self.runs, self.evaluations, self.settings, self.labels = runs, evaluations, settings, Labels(settings.labels)
         self.task = _task_with_most_metrics(runs, evaluations)
         self.metrics = {metric.name: self.labels.metric(metric) for metric in (*self.task.all_metrics, GAIN_METRIC)}
-        self.objective = self.metrics[(runs and runs[0].settings.objectives or [self.task.objective])[0]]
+        objectives = runs[0].settings.objectives if runs else []
+        self.objective = self.metrics[objectives[0] if objectives else self.task.objective]
         self.unlabelled, self.choices, self.varied = find_variants(runs)
         self.variants = self.labels.variants(self.unlabelled)
+        classical = (row["policy"] for run in runs for row in run.comparison if row["policy"] not in AGENT_POLICIES)
+        self.other_controllers = list(dict.fromkeys([*classical, *tables.labels_of(evaluations)]))
+        refuse_merged({name: self.labels.of(name) for name in self.other_controllers})
         best = {variant.label for variant in sorted(self.variants, key=self._merit, reverse=True)[:DRAWN_VARIANTS]}
         self.drawn = [variant for variant in self.variants if variant.label in best]
         self.note = f" The best {len(best)} of {len(self.variants)} variants." if len(best) < len(self.variants) else ""
@@ -80,11 +85,9 @@ class Chapter:
 
     def names(self) -> list[str]:
         """Return every name that `labels=` can replace."""
-        classical = [row["policy"] for run in self.runs for row in run.comparison]
         return [
             *(name for variant in self.unlabelled for name in names_of(variant)),
-            *(name for name in classical if name not in tables.AGENT_POLICIES),
-            *tables.labels_of(self.evaluations),
+            *self.other_controllers,
             *self.metrics,
             *self.varied,
             *self.parameter_names,
@@ -215,9 +218,11 @@ class Chapter:
             is_new = name == "unfiltered" or filters
             metrics = self._chosen([(success or self.objective).name])
             metrics = [metric for metric in metrics if metric in self._tabulated]
-            if is_new and has_agents and metrics and len({row["perturbation"] for row in drawn}) > 1:
-                figure = figures.robustness_matrix(self.style, drawn, metrics)
-                self.page.figure(f"robustness_{name}", figure, f"Best and final policies, {name}." + self.note)
+            if is_new and has_agents and len({row["perturbation"] for row in drawn}) > 1:
+                for metric in metrics:
+                    stem = f"robustness_{name}_{metric.name}" if len(metrics) > 1 else f"robustness_{name}"
+                    figure = figures.robustness_matrix(self.style, drawn, metric)
+                    self.page.figure(stem, figure, f"Best and final policies, {name}." + self.note)
             if rows:
                 self._table(f"robustness_{name}", rows, f"Under every perturbation, {name}.")
 
@@ -285,6 +290,9 @@ class Chapter:
             if name in varied and (rows := parameters.binned(self.flights, name, metrics, self.settings.under)):
                 under = ", ".join(dict.fromkeys(row["perturbation"] for row in rows))
                 caption = f"Means in bins of {name}, with 95% intervals. Perturbation: {under}." + self.note
+                drawn = {row["controller"] for row in rows}
+                if missing := [each.label for each in self.flights if each.label not in drawn]:
+                    caption += f" These have no such episodes: {'; '.join(missing)}."
                 self.page.figure(f"against_{name}", figures.against_parameter(self.style, rows, name, metrics), caption)
                 self.page.table(f"against_{name}", rows, f"The bins of {name}, each with its mean and its range.")
         if rows := tables.correlations(self.variants, self._chosen([metric.name for metric in self.task.metrics])):

@@ -128,8 +128,8 @@ def compute_bars(style: Style, rows: Sequence[Row]) -> Figure:
     return figure
 
 
-def robustness_matrix(style: Style, rows: Sequence[Row], metrics: Sequence[Metric]) -> Figure:
-    """Draw a matrix for each metric. One that is too wide for the page goes on below."""
+def robustness_matrix(style: Style, rows: Sequence[Row], metric: Metric) -> Figure:
+    """Draw the metric of each controller under each perturbation. A matrix that is too wide goes on below."""
     names = [row["controller"] + ("" if row["policy"] == "classical" else f" ({row['policy']})") for row in rows]
     table = pd.DataFrame(rows).assign(name=names).drop_duplicates(["name", "perturbation"], keep="last")
     lines, conditions = table["name"].unique(), table["perturbation"].unique()
@@ -137,8 +137,9 @@ def robustness_matrix(style: Style, rows: Sequence[Row], metrics: Sequence[Metri
     blocks = np.array_split(np.array(conditions), -(-len(conditions) // most))
     wrapped, row_height = style.row_names(lines)
     size = 4.2 + 0.75 * len(conditions), 1.6 + row_height * len(lines)
-    figure, axes = style.grid(len(metrics) * len(blocks), columns=1, size=size)
-    for axis, (metric, block) in zip(axes, product(metrics, blocks), strict=True):
+    figure, axes = style.grid(len(blocks), columns=1, size=size)
+    axes[0].set_title(literal(metric.label))
+    for axis, block in zip(axes, blocks, strict=True):
         values = table.pivot(index="name", columns="perturbation", values=metric.name).loc[lines, block].to_numpy()
         low, high = (0, 1) if metric.is_rate else (table[metric.name].min(), table[metric.name].max())
         colours = "RdYlBu" if metric.sign > 0 else "RdYlBu_r"
@@ -148,7 +149,6 @@ def robustness_matrix(style: Style, rows: Sequence[Row], metrics: Sequence[Metri
             axis.text(column, line, text, ha="center", va="center", fontsize="small")
         axis.set_xticks(range(len(block)), map(literal, block), rotation=35, ha="right", rotation_mode="anchor")
         axis.set_yticks(range(len(lines)), wrapped)
-        axis.set_title(literal(metric.label))
         axis.grid(False)
     return figure
 

@@ -1,6 +1,5 @@
 """The user's own names for what the report shows, from `labels=`."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,6 +18,14 @@ def _value_of(term: str) -> str:
 def names_of(variant: Variant) -> list[str]:
     """Return the names by which `labels=` may refer to a variant's label, or to a part of it."""
     return [*map(_value_of, variant.terms), *variant.terms, variant.label]
+
+
+def refuse_merged(texts: Mapping[str, str]) -> None:
+    """Refuse new texts under which two different controllers would pass for one."""
+    first_names: dict[str, str] = {}
+    for name, text in texts.items():
+        if (first := first_names.setdefault(text, name)) != name:
+            raise UserError(f"labels= gives both '{first}' and '{name}' the text '{text}'. Give them different texts.")
 
 
 @dataclass(frozen=True)
@@ -48,11 +55,6 @@ class Labels:
         return self.texts.get(variant.label) or renamed or variant.label
 
     def variants(self, variants: Sequence[Variant]) -> list[Variant]:
-        renamed = [replace(variant, label=self._of_variant(variant)) for variant in variants]
-        for label, count in Counter(variant.label for variant in renamed).items():
-            if count > 1:
-                first, second, *_ = (
-                    old.label for old, new in zip(variants, renamed, strict=True) if new.label == label
-                )
-                raise UserError(f"labels= calls both '{first}' and '{second}' '{label}'. Give them different texts.")
-        return renamed
+        texts = {variant.label: self._of_variant(variant) for variant in variants}
+        refuse_merged(texts)
+        return [replace(variant, label=texts[variant.label]) for variant in variants]

@@ -156,7 +156,7 @@ def _read_evaluation(folder: Path, place: str) -> Evaluation:
 
 def read_episodes(folder: Path, policy: str = "best") -> pd.DataFrame:
     """Return the episodes of a run or an evaluation, numbered within each perturbation."""
-    episodes = pd.read_csv(folder / EPISODE_FILES[policy], dtype={"perturbation": str}, float_precision="round_trip")
+    episodes = pd.read_csv(folder / EPISODE_FILES[policy], dtype={"perturbation": str})
     numbers = episodes.groupby("perturbation").cumcount().rename("episode")
     return pd.concat([episodes.pop("perturbation"), numbers, episodes], axis=1)
 
