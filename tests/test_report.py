@@ -8,6 +8,7 @@ import pytest
 from conftest import adr, refusal
 from scipy.stats import t
 
+from adr.agents.settings import TD3Settings
 from adr.envs.problem import published_problem
 from adr.envs.task import REWARD, make_task
 from adr.policies import SavedPolicy
@@ -71,7 +72,7 @@ def test_page_is_self_contained_and_text_stays_text(report):
     assert "<script" not in page and "&lt;script&gt;alert(1)&lt;/script&gt; &amp; a_b" in page
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
     assert (
-        r"\textless{}/script\textgreater{} \& a\_b \$x\textasciicircum{}\$" in (report / "tables/runs.tex").read_text()
+        r"\textless{}/script\textgreater{} \& a\_b \$x\textasciicircum \$" in (report / "tables/runs.tex").read_text()
     )
     assert "'" + NAME in set(pd.read_csv(report / "tables/runs.csv")["name"])
     pictures = {path.stem for path in report.glob("figures/*.png")}
@@ -110,9 +111,11 @@ def no_pictures(monkeypatch):
 
 def test_agents_are_compared_in_pairs_and_beside_the_thesis(run, tmp_path, no_pictures):
     config = RunFolder(run).read_config()
+    td3 = {key: config["agent"].get(key, 1) for key in TD3Settings.model_fields}
+    agents = {"sac": config["agent"], "td3": td3 | {"name": "td3", "family": "td3"}}
     for name, times_s, chatter in (("sac", [50, 60, 70], 0.05), ("td3", [60, 60, 80], 0.9)):
         for seed in range(2):
-            changes = {"agent": config["agent"] | {"name": name}, "reward": config["reward"] | {"chatter": chatter}}
+            changes = {"agent": agents[name], "reward": config["reward"] | {"chatter": chatter}}
             path = clone(run, tmp_path / f"runs/{name}{seed}", seed=seed, **changes).path / "episodes.csv"
             pd.read_csv(path).assign(held=1, converged=1, settling_time_s=times_s).to_csv(path, index=False)
     report = adr("report", f"runs={tmp_path / 'runs'}", into=tmp_path / "report")
