@@ -23,7 +23,7 @@ class Mode(IntEnum):
 
 
 class Sample(IntFlag):
-    """What was wrong with the last one."""
+    """The flags for what was wrong with the last sample."""
 
     NOT_FINITE, NO_FIX, GYRO_REPLACED, WHEEL_REPLACED, TARGET_REPLACED, CONE_REPLACED, OVERFLOW = (
         1 << i for i in range(7)
@@ -48,14 +48,15 @@ ANY_REPLACED = Sample.GYRO_REPLACED | Sample.WHEEL_REPLACED | Sample.TARGET_REPL
 
 
 def modes_of(policy: Policy) -> list[Mode]:
-    """A network with no law behind it has nothing to fall back on."""
-    has_law = any(stage.is_law for stage in policy.pipeline.stages)
-    lacking = [Mode.DETUMBLE] * (not has_law) + [Mode.LAW] * (not has_law and isinstance(policy, NetworkPolicy))
+    """Return the modes that a policy offers. A network with no law behind it has nothing to fall back on."""
+    if any(stage.is_law for stage in policy.pipeline.stages):
+        return list(Mode)
+    lacking = [Mode.DETUMBLE, Mode.LAW] if isinstance(policy, NetworkPolicy) else [Mode.DETUMBLE]
     return [mode for mode in Mode if mode not in lacking]
 
 
 class FlightController:
-    """For one spacecraft, or for a batch that shares its mode and its disabled actuators."""
+    """Flies a policy as its C export does, for one spacecraft or a batch that shares its mode and its failures."""
 
     def __init__(self, policy: Policy, task: Task) -> None:
         self.policy, self._task, stage = policy, task, task.actuation_stage()
@@ -73,19 +74,19 @@ class FlightController:
         self.set_mode(Mode.POLICY)
 
     def step(self, measurement: ArrayLike) -> Array:
-        """The physical commands. They are zero for a sample that is refused."""
+        """Return the physical commands for a measurement. They are zero for a sample that is refused."""
         measured = np.asarray(measurement, dtype=np.float64)
         return self.command(measured, self.action(measured))
 
     def action(self, measurement: Array) -> Array:
-        """The first half of a step: the action, in full scales."""
+        """Run the first half of a step, and return the action in full scales."""
         if self._started and (disabled := self.policy.pipeline.field("disabled")) is not None:
             disabled[:] = self._disabled[: disabled.shape[1]]
         low, high = self._task.action_low, self._task.action_high
         return (2 * self.policy(measurement) - high - low) / (high - low) * (self._mode != Mode.STANDBY)
 
     def command(self, measurement: Array, action: Array) -> Array:
-        """The second half."""
+        """Run the second half of a step, and return the physical commands for an action."""
         rows, actions, sound = np.atleast_2d(measurement), np.atleast_2d(action), ~self.policy.rejected
         if not self._started:
             self._start(len(rows))
@@ -127,8 +128,8 @@ class FlightController:
             self._counts["network_faults"] += policy.faulty & ~policy.rejected
 
     def _field(self, name: str) -> Array:
-        """The actuation's, or else the policy's. What neither has is zero."""
-        found = (own.field(name) for own in (self._actuation, self.policy.pipeline) if own)
+        """Return a field of the actuation's memory, or else of the policy's. What neither has is zero."""
+        found = (pipeline.field(name) for pipeline in (self._actuation, self.policy.pipeline) if pipeline)
         return next((values for values in found if values is not None), np.zeros(len(self.policy.rejected)))
 
     def applied(self, commands: ArrayLike) -> None:
@@ -140,16 +141,16 @@ class FlightController:
             self._tell(given, np.ones(len(self.policy.rejected), dtype=bool))
 
     def _tell(self, commands: Array, rows: Array) -> None:
-        own = (commands - self._scale[0]) / self._scale[1]
+        scaled = (commands - self._scale[0]) / self._scale[1]
         if (kept := self.policy.pipeline.field("applied")) is None:
-            self.policy.record_action(own @ self._task.action_per_command() if self._actuation else own, rows)
+            self.policy.record_action(scaled @ self._task.action_per_command() if self._actuation else scaled, rows)
         else:
             told: Any = self.policy.pipeline.field("was_told")
-            kept[rows], told[rows] = np.broadcast_to(own, kept.shape)[rows], 1.0
+            kept[rows], told[rows] = np.broadcast_to(scaled, kept.shape)[rows], 1.0
 
     def set_mode(self, mode: Mode | str) -> None:
-        """The estimator runs on in each. Setting one also arms the monitor anew."""
-        names = {own.name.lower(): own for own in modes_of(self.policy)}
+        """Choose what flies, and arm the monitor anew. The estimator runs on in every mode."""
+        names = {offered.name.lower(): offered for offered in modes_of(self.policy)}
         if (chosen := names.get(mode.lower()) if isinstance(mode, str) else mode) not in names.values():
             raise unknown("mode for this controller", str(mode), names)
         self._mode, pipeline = Mode(chosen or 0), self.policy.pipeline
@@ -161,13 +162,13 @@ class FlightController:
                 memory[:] = 0.0
 
     def disable(self, actuator: int) -> None:
-        """Never command it again. They count from 0, in the order of the commands."""
+        """Never command this actuator again. Actuators count from 0, in the order of the commands."""
         if self._task.command_range() is None or actuator not in range(len(self._disabled)):
             raise UserError(f"There is no wheel or thruster {actuator}. They count from 0, in the commands' order.")
         self._disabled[actuator] = True
 
     def telemetry(self) -> dict[str, Any]:
-        """Of the last step. The two parts of the action are in full scales, before the guards."""
+        """Return what happened in the last step. The two parts of the action are in full scales, before the guards."""
         if not self._started:
             raise UserError("There is no telemetry before the first step. Call step first.")
         policy, action = self.policy, self._last_action
@@ -192,7 +193,7 @@ class FlightController:
         return {name: values.copy() if self._is_batch else values[0].copy() for name, values in found.items()}
 
     def health(self) -> dict[str, Array]:
-        """What `estimator=calibrating` or `identifying` has found: the fields of the C's `adr_estimates`."""
+        """Return what `estimator=calibrating` or `identifying` has found: the fields of the C's `adr_estimates`."""
         pipeline = self.policy.pipeline
         intake, named = next(iter(pipeline.stages), None), pipeline.health()
         if not (self._started and intake and (named or intake.identifies)):

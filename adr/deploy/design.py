@@ -25,18 +25,19 @@ class Design:
     digest: str
     policy: Policy
     task: Task
-    standing: Mapping[str, str] = field(default_factory=dict)  # how it scored, and whether it was verified
+    # It says how the policy scored, and whether it was verified.
+    standing: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for stage in self.policy.pipeline.stages:
             if stage.own:
                 raise no_export(f"The observation {stage.parameters} is Python")
-        for own in (layer.module for layer in self.layers if layer.module):
-            raise no_export(f"The actor {own['config']['_target_']} is not made of plain layers: {own['reason']}")
+        for module in (layer.module for layer in self.layers if layer.module):
+            raise no_export(f"The actor {module['config']['_target_']} is not made of plain layers: {module['reason']}")
 
     @property
     def layers(self) -> list[Layer]:
-        """A classical law has none: its action is the first of its features."""
+        """The network's layers. A classical law has none, as its action is the first of its features."""
         return self.policy.layers if isinstance(self.policy, NetworkPolicy) else []
 
     @property

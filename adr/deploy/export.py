@@ -17,7 +17,7 @@ from adr.files import atomic
 
 CHECK_STEPS, TOLERANCE = 1000, 1e-4
 SELF_TEST_STEPS, SELF_TEST_TOLERANCE = 50, 1e-3
-STACK_ALLOWANCE, LIBRARY_BYTES = 1.15, 1024  # other targets spill more, and the math library has frames of its own
+STACK_ALLOWANCE, LIBRARY_BYTES = 1.15, 1024  # Other targets spill more, and the math library adds frames.
 
 
 def _verify(runner: Runner, design: Design, measurements: list[Array]) -> str:
@@ -70,7 +70,7 @@ def _export_c(design: Design, folder: Path, prefix: str) -> list[str]:
                 "machine, with an allowance for other targets. Measure it again with your own compiler"
             )
             sources = source.files(flight, (round(STACK_ALLOWANCE * max(plain, optimised)) + LIBRARY_BYTES, known))
-    with ExitStack() as written:  # no file replaces an earlier export's until all are complete
+    with ExitStack() as written:  # No file replaces an earlier export's until all are complete.
         for name, text in sources.items():
             written.enter_context(atomic(folder / name)).write_text(text, encoding="utf-8")
     if not design.layers:
@@ -85,11 +85,14 @@ def export(design: Design, form: str, folder: Path, prefix: str = "adr") -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", prefix):
         raise UserError(f"prefix={prefix:.60} is no C name. Give up to 40 letters, digits and _, with a letter first.")
     task, guided = design.task, design.policy.pipeline.guided
-    held = ["the estimator"] * (task.problem.estimator["name"] != "none")
-    held += ["the classical law"] * (guided or not design.layers) + ["the features", "the network"] * bool(
-        design.layers
-    )
-    held += ["the guard and the allocation"] * (design.actuation is not None)
+    holds = {
+        "the estimator": task.problem.estimator["name"] != "none",
+        "the classical law": guided or not design.layers,
+        "the features": design.layers,
+        "the network": design.layers,
+        "the guard and the allocation": design.actuation is not None,
+    }
+    held = [name for name, is_held in holds.items() if is_held]
     lines = [
         f"The export holds {', '.join(held)}. Call it every {task.period_s:g} s.",
         f"In: {task.observation_layout}. Out: {task.command_unit}.",

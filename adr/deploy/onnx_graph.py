@@ -33,14 +33,14 @@ ACTIVATIONS = {
 
 
 class _Builder:
-    """The pipeline's values are (batch, 1) doubles; the network's are (batch, width) floats."""
+    """Collects a graph's nodes. The pipeline's values are (batch, 1) doubles, the network's (batch, width) floats."""
 
     def __init__(self, fans: list[Fan]) -> None:
         self.fans = fans
         self.nodes: list[onnx.NodeProto] = []
         self.constants: dict[Any, onnx.TensorProto] = {}
         self.names: dict[Value, str] = {}
-        self.entries: dict[Value, tuple[str, int]] = {}  # the values that lie in a row: which, and where
+        self.entries: dict[Value, tuple[str, int]] = {}  # A value that lies in a row maps to that row and its place.
         self.widths: dict[str, int] = {}
 
     def op(self, kind: str, *inputs: str, output: str | None = None, **attributes: Any) -> str:
@@ -73,7 +73,10 @@ class _Builder:
         return self.names[value]
 
     def operand(self, value: Value) -> str:
-        """Optimisers judge a constant as a float32: they drop `+ 1e-100`. They cannot see into a column."""
+        """Return the name of an operand, as a column unless it is an exact float32.
+
+        Optimisers judge a constant as a float32, and so drop `+ 1e-100`. They cannot see into a column.
+        """
         with np.errstate(over="ignore"):
             exact = not isinstance(value, Symbol) and float(np.float32(value)) == value
         return self.constant(value) if exact else self.column(value)
@@ -82,7 +85,7 @@ class _Builder:
         return self.op("Gather", row, self.constant(list(indices), np.int64), axis=1)
 
     def row(self, values: Sequence[Value]) -> str:
-        """One gather from the rows that hold them, so that a matrix is never taken apart."""
+        """Gather the values into a row at once from the rows that hold them, so that a matrix is never taken apart."""
         numbers = list(dict.fromkeys(float(value) for value in values if not isinstance(value, Symbol)))
         places: dict[Value, tuple[str, int]] = {}
         if numbers:
@@ -145,7 +148,7 @@ class _Builder:
         return flat
 
     def all_below(self, values: str, limit: float) -> str:
-        """For each row. A NaN is not below anything."""
+        """Return whether each row's sizes are all below the limit. A NaN is not below anything."""
         below = self.single(self.op("Less", self.op("Abs", values), self.constant(limit)))
         return self.op("Cast", self.op("ReduceMin", below, self.constant([1], np.int64)), to=TensorProto.BOOL)
 
@@ -174,7 +177,7 @@ class _Builder:
 
 
 def _network(build: _Builder, layers: Sequence[Layer], features: str, cells: list[str]) -> tuple[str, list[str]]:
-    """The last layer's output and the next cells, as doubles."""
+    """Return the last layer's output and the next cells, as doubles."""
     values, waiting, next_cells = [build.single(features)], iter(cells), []
     for layer in layers:
         inputs = [values[source] for source in layer.inputs]
@@ -188,7 +191,7 @@ def _network(build: _Builder, layers: Sequence[Layer], features: str, cells: lis
 
 
 def _place(pipeline: Pipeline, name: str) -> int | None:
-    """Of that field, among the memories of all stages."""
+    """Return where a field starts among the memories of all stages, or None."""
     before = 0
     for stage in pipeline.stages:
         if stage.remembers(name):
@@ -198,11 +201,12 @@ def _place(pipeline: Pipeline, name: str) -> int | None:
 
 
 def onnx_model(design: Design) -> onnx.ModelProto:
-    """A policy with no memory has no state input or output."""
+    """Return the design as an ONNX model. A policy with no memory has no state input or output."""
     task, pipeline = design.task, design.policy.pipeline
     chain = trace(pipeline, design.actuation, None if design.layers else task.action_size)
     build, cells = _Builder(chain.fans), [layer.size for layer in design.layers if layer.recurrent for _ in range(2)]
-    widths, measurement = [chain.state_size] * bool(chain.state_size) + cells, build.double("measurement")
+    widths = [chain.state_size, *cells] if chain.state_size else cells
+    measurement = build.double("measurement")
     state = build.split("state", widths)[bool(chain.state_size) :] if cells else []
     inputs = {"measurement": measurement, "state": "state"}
     build.widths |= {measurement: task.observation_size, "state": sum(widths)}
@@ -238,7 +242,8 @@ def onnx_model(design: Design) -> onnx.ModelProto:
 
     ports = [("measurement", "command", TensorProto.FLOAT, task.observation_size, design.command_count)]
     if widths:
-        remembered = build.op("Concat", *[action] * bool(chain.remembered_actions), *memory, *next_cells, axis=1)
+        last_action = [action] if chain.remembered_actions else []
+        remembered = build.op("Concat", *last_action, *memory, *next_cells, axis=1)
         waited = "state"
         if (missed := _place(pipeline, "missed_steps")) is not None:
             waited = build.op(

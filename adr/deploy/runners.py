@@ -52,7 +52,7 @@ class Runner(Protocol):
 
 
 class OnnxRunner:
-    """With the session's defaults, as a user would run it."""
+    """Runs an ONNX export with the session's defaults, as a user would."""
 
     def __init__(self, model: bytes, options: Any = None) -> None:
         import onnxruntime
@@ -81,7 +81,7 @@ def c_compiler() -> list[str] | None:
 
 
 def stack_bytes(folder: Path, prefix: str) -> int | None:
-    """The deepest chain of calls, by the compiler's report of each frame. Nothing recurses."""
+    """Return the deepest chain of calls, by the compiler's report of each frame. Nothing recurses."""
     if not (report := folder / f"{prefix}_policy.su").exists():
         return None
     frames: Counter[str] = Counter()
@@ -143,7 +143,7 @@ class CRunner:
         return command
 
     def call(self, name: str, *arguments: Any) -> int:
-        """Any other function of the export that takes the state first."""
+        """Call any other function of the export that takes the state first."""
         passed = (argument.ctypes if isinstance(argument, np.ndarray) else argument for argument in arguments)
         return getattr(self._library, f"{self._prefix}_{name}")(self.state.ctypes, *passed)
 
@@ -152,13 +152,13 @@ class CRunner:
 
 
 def _step(task: Task, action: Array, steps: int) -> Array | None:
-    """The next measurement, in single precision as ONNX takes it. None where the episode has lasted long enough."""
+    """Step the task, and return the next measurement as ONNX takes it, or None once the episode is long enough."""
     observation, _, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high)[None])
     return None if terminated[0] or truncated[0] or task.steps[0] >= steps else observation[0].astype(np.float32)
 
 
 def record(policy: Policy, task: Task, steps: int) -> dict[str, Array]:
-    """The start of one episode of the Python policy."""
+    """Record the first steps of one episode of the Python policy."""
     reference, measurements, actions, commands = Reference(policy, task), [], [], []
     measurement: Array | None = task.reset()[0].astype(np.float32)
     while measurement is not None:
@@ -179,7 +179,7 @@ def record(policy: Policy, task: Task, steps: int) -> dict[str, Array]:
 def compare(
     runner: Runner, policy: Policy, task: Task, steps: int, seen: Callable[[Array], None] = lambda _: None
 ) -> float:
-    """Fly `runner` in closed loop with `policy` beside it. Returns their largest difference, in full scales."""
+    """Fly `runner` in closed loop with `policy` beside it, and return their largest difference in full scales."""
     reference, differences, measurement = Reference(policy, task), [], None
     for _ in range(steps):
         if measurement is None:
@@ -194,7 +194,7 @@ def compare(
             else (command - reference.middle) / reference.reach
         )
         differences.append(np.abs(action - reference.action(measurement)).max())
-        # From the export's own action, since a pulse near the shortest may fire for one and not the other.
+        # Both start from the export's action, since a pulse near the shortest may fire for one and not the other.
         differences.append(np.abs((command - reference.command(measurement, action)) / reference.full_scale).max())
         measurement = _step(task, action, steps // 5)
     return float(np.max(differences))

@@ -116,7 +116,7 @@ class Graph(dict[Any, Symbol]):
 
 
 def _node(graph: Graph, operation: str, operands: tuple[Value, ...], detail: Any) -> Symbol:
-    """Equal expressions share one symbol."""
+    """Return the symbol of an expression. Equal expressions share one."""
     key = (operation, operands, detail)
     if key not in graph:
         graph[key] = Symbol(graph, operation, operands, detail)
@@ -138,10 +138,10 @@ class Chain:
     """What comes before the network and after it. The state starts with the last action, if anything needs that."""
 
     observe: Program
-    correct: Program | None  # from the features and the network's output to the action
+    correct: Program | None  # It turns the features and the network's output into the action.
     actuate: Program | None
     fans: list[Fan]
-    intake: list[Value]  # the first stage's output
+    intake: list[Value]  # This is the first stage's output.
 
     @property
     def remembered_actions(self) -> int:
@@ -184,7 +184,7 @@ def _needed(results: Iterable[Any]) -> list[Symbol]:
 
 
 def trace(pipeline: Pipeline, actuation: Stage | None, features: int | None) -> Chain:
-    """Of the pipeline's outputs, only the first `features` are kept."""
+    """Trace the pipeline and the actuation. Of the pipeline's outputs, only the first `features` are kept."""
     graph = Graph()
 
     def read(source: str, start: int, count: int) -> Array:

@@ -16,7 +16,7 @@ from adr.progress import advance, progress
 
 Table = dict[str, Array]
 Row = dict[str, Any]
-# Each use has its own random streams, so no reported episode was ever trained or selected on.
+# Each use has separate random streams, so no reported episode was ever trained or selected on.
 TRAINING, SELECTION, REPORTING, EVALUATION, DEMONSTRATION, TUNING, VERIFICATION = range(7)
 TIE_WEIGHT = 1e-13
 REDRAWN = "redrawn"  # This column marks an episode whose first draw was no real body.

@@ -32,7 +32,7 @@ def side_by_side(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
     """Return the result of each job, in order. Put long jobs first.
 
     The first job runs in this process. Whatever another job changes in memory may be lost. A job that fails in a copy,
-    or whose copy is killed, runs again here, and so raises here with its own traceback.
+    or whose copy is killed, runs again here, and so raises here with a full traceback.
     """
     results: dict[int, Result] = {}
     if can_fork() and (workers := min(allowance.cores, len(jobs))) > 1:

@@ -12,7 +12,7 @@ from adr.schema import Fraction, Settings
 from adr.spacecraft.units import LARGEST, Size, Triple, Unit
 
 MAX_MODES = 12
-ASYMMETRY_TOLERANCE = 1e-3  # of the geometric mean of the two moments that an entry couples
+ASYMMETRY_TOLERANCE = 1e-3  # It is a share of the geometric mean of the two moments that an entry couples.
 
 
 def _has_mass(mass_kg: Any) -> Any:
@@ -32,7 +32,7 @@ class ModeSettings(Settings):
 
 
 def numbers(values: Any) -> Array:
-    """`values` as floats of a usable size, or an empty array."""
+    """Return `values` as floats of a usable size, or else an empty array."""
     try:
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):
@@ -41,7 +41,7 @@ def numbers(values: Any) -> Array:
 
 
 def called(kind: str, number: int, name: str | None) -> str:
-    """An entry of a list, in a message."""
+    """Return what a message calls an entry of a list."""
     return f"{kind} {f'{name:.40}' if name else number} ({kind}s)"
 
 

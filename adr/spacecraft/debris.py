@@ -29,20 +29,21 @@ class DebrisSettings(GrowingSettings):
     inertia: Annotated[Any, Unit("kg·m²")]
     position: Annotated[Triple, Unit("m")]
     modes: list[ModeSettings] = []
-    attitude: Annotated[Triple | None, Unit("deg")] = None  # yaw, pitch and roll of the axes that `inertia` is in
+    # These are the yaw, pitch and roll of the axes that `inertia` is in.
+    attitude: Annotated[Triple | None, Unit("deg")] = None
     panels: list[PanelSettings] = []
 
 
 class Stacks(NamedTuple):
-    """One row for each stack."""
+    """The mass properties of several stacks, with one row for each."""
 
-    inertia: Array  # about its mass centre
-    centre_m: Array  # from the chaser's
-    coupling: Array  # of every mode, and zero for those of other debris
+    inertia: Array  # It is about the stack's mass centre.
+    centre_m: Array  # It is measured from the chaser's.
+    coupling: Array  # Every mode has a row, which is zero for those of other debris.
 
 
 class Catalogue(NamedTuple):
-    """Without debris, it has one entry of no mass."""
+    """The chaser and each debris that it may hold. Without debris, there is one entry of no mass."""
 
     chaser_mass_kg: float
     chaser_inertia: Array
@@ -50,20 +51,21 @@ class Catalogue(NamedTuple):
     mass_kg: Array
     inertia: Array
     position_m: Array
-    coupling: Array  # of the chaser's modes, then of each debris's, and then of any parts
-    owners: Array  # of each mode: the debris's index, or -1 for the chaser
+    coupling: Array  # The chaser's modes come first, then each debris's, and then those of any parts.
+    owners: Array  # Each mode has its debris's index, or -1 for the chaser.
     mode_names: tuple[str | None, ...]
     frequency_rad_s: Array
     damping: Array
-    shift: Array  # λ, by which a force moves each mode
-    structure: Structure | None = None  # with panels, tanks or a grapple. The masses and inertias above leave those out
+    shift: Array  # This is λ, by which a force moves each mode.
+    # It is there with panels, tanks or a grapple, which the masses and inertias above leave out.
+    structure: Structure | None = None
 
     @property
     def has_debris(self) -> bool:
         return bool(self.mass_kg.any())
 
     def stacks(self, chosen: Array | None = None, mass_factor: Any = 1.0) -> Stacks:
-        """A debris that is heavier by a factor is larger at the same density."""
+        """Return the stacks with the chosen debris. One that is heavier by a factor is larger at the same density."""
         chosen = np.arange(len(self.names)) if chosen is None else chosen
         factor = mass_factor * np.ones(len(chosen))
         if self.structure:
@@ -88,8 +90,12 @@ class Catalogue(NamedTuple):
     def _stacks_of_parts(self, chosen: Array, mass_factor: Array) -> Stacks:
         stacks = Stacks(*(np.zeros((len(chosen), *shape)) for shape in ((3, 3), (3,), self.coupling.shape)))
         for debris in np.unique(chosen):
-            own = self.equations(debris, mass_factor[rows := chosen == debris])
-            stacks.inertia[rows], stacks.centre_m[rows], stacks.coupling[rows] = own.inertia, own.centre_m, own.coupling
+            equations = self.equations(debris, mass_factor[rows := chosen == debris])
+            stacks.inertia[rows], stacks.centre_m[rows], stacks.coupling[rows] = (
+                equations.inertia,
+                equations.centre_m,
+                equations.coupling,
+            )
         return stacks
 
     @property
@@ -105,7 +111,7 @@ def build_catalogue(
     parts: Sequence[Link] = (),
     grapple: GrappleSettings | None = None,
 ) -> Catalogue:
-    """`parts` are the chaser's."""
+    """Build the catalogue from the stated chaser and debris. `parts` are the chaser's."""
     if (debris or parts) and mass_kg is None:
         raise UserError(f"{'debris' if debris else 'A panel or a tank'} needs the chaser's own mass. Give mass, in kg.")
     if len(debris) > MAX_DEBRIS:
@@ -117,7 +123,7 @@ def build_catalogue(
         chaser_inertia=inertia,
         names=names or ("",),
         mass_kg=np.array([entry.mass for entry in debris] or [0.0]),
-        inertia=np.array([*map(_own_inertia, debris, names)] or [np.zeros((3, 3))]),
+        inertia=np.array([*map(_debris_inertia, debris, names)] or [np.zeros((3, 3))]),
         position_m=np.array([entry.position for entry in debris] or [[0.0, 0.0, 0.0]]),
         coupling=np.array([mode.coupling for _, mode in owned]).reshape(-1, 3),
         owners=np.array([owner for owner, _ in owned], dtype=np.int64),
@@ -129,8 +135,8 @@ def build_catalogue(
     if not (parts or grapple or any(entry.panels for entry in debris)):
         return catalogue
     held = [
-        [Link(entry.mass, np.array(entry.position), own), *PanelPart.links(entry.panels)]
-        for entry, own in zip(debris, catalogue.inertia, strict=False)
+        [Link(entry.mass, np.array(entry.position), debris_inertia), *PanelPart.links(entry.panels)]
+        for entry, debris_inertia in zip(debris, catalogue.inertia, strict=False)
     ]
     bus = Link(catalogue.chaser_mass_kg, np.zeros(3), inertia)
     return _with_parts(catalogue, assemble([bus, *parts], held, owned, grapple))
@@ -138,19 +144,19 @@ def build_catalogue(
 
 def _with_parts(catalogue: Catalogue, structure: Structure) -> Catalogue:
     for debris, name in enumerate(catalogue.names):
-        own, whose = part_modes(structure, debris), f", with {name}" * (len(catalogue.names) > 1)
+        modes, whose = part_modes(structure, debris), f", with {name}" if len(catalogue.names) > 1 else ""
         catalogue = catalogue._replace(
-            owners=np.r_[catalogue.owners, np.full(len(own.names), debris if catalogue.has_debris else -1)],
-            mode_names=(*catalogue.mode_names, *(mode + whose for mode in own.names)),
-            frequency_rad_s=np.r_[catalogue.frequency_rad_s, own.frequency_rad_s],
-            damping=np.r_[catalogue.damping, own.damping],
-            coupling=np.r_[catalogue.coupling, own.coupling],
-            shift=np.r_[catalogue.shift, own.shift],
+            owners=np.r_[catalogue.owners, np.full(len(modes.names), debris if catalogue.has_debris else -1)],
+            mode_names=(*catalogue.mode_names, *(mode + whose for mode in modes.names)),
+            frequency_rad_s=np.r_[catalogue.frequency_rad_s, modes.frequency_rad_s],
+            damping=np.r_[catalogue.damping, modes.damping],
+            coupling=np.r_[catalogue.coupling, modes.coupling],
+            shift=np.r_[catalogue.shift, modes.shift],
         )
     return catalogue._replace(structure=structure)
 
 
-def _own_inertia(entry: DebrisSettings, name: str) -> Array:
+def _debris_inertia(entry: DebrisSettings, name: str) -> Array:
     try:
         inertia = checked_inertia(entry.inertia, strict=True)
     except UserError as error:

@@ -12,13 +12,13 @@ from adr.spacecraft.wording import fact, listed, span
 
 
 def _stacks(craft: Spacecraft) -> dict[str, str]:
-    """The ranges over the debris and their masses."""
+    """Return the ranges over the debris and their masses."""
     factor = max(craft.uncertainty.debris_mass, 1.0)
     extremes = [craft.catalogue.stacks(None, extreme) for extreme in (1 / factor, factor)]
     inertia, centre_m, _ = map(np.concatenate, zip(*extremes, strict=True))
     torque_nm = craft.max_torque_nm[None]
     if craft.thruster_count and not craft.wheel_count:
-        reaches = [reach(craft.thrusters.about(own - craft.centre_m).torques_nm, 0.0) for own in centre_m]
+        reaches = [reach(craft.thrusters.about(centre - craft.centre_m).torques_nm, 0.0) for centre in centre_m]
         torque_nm = np.minimum(reaches, craft.torque_cap_nm)
     masses = (
         f"{name} ({mass:g} kg)" for name, mass in zip(craft.catalogue.names, craft.catalogue.mass_kg, strict=True)
@@ -45,7 +45,7 @@ def _mission(craft: Spacecraft) -> dict[str, str]:
 
 
 def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
-    """In ASCII, which an export's header can hold."""
+    """Return the lines of the printout. They are in ASCII, which an export's header can hold."""
     degrees, diagonal = np.degrees, not np.triu(craft.inertia, 1).any()
     facts = {
         "Inertia": f"{listed(np.diag(craft.inertia) if diagonal else craft.inertia)} kg m^2",

@@ -9,7 +9,7 @@ FLAT = 1e-9
 
 
 def corners(torques: Array, lowest: float) -> Array:
-    """Each actuator's setting, `lowest` or 1, at each corner of the envelope. `torques` must span all three axes."""
+    """Return each actuator's setting, `lowest` or 1, at each corner of the envelope. `torques` must span all axes."""
     lengths = np.linalg.norm(torques / np.abs(torques).max(axis=0), axis=1, keepdims=True)
     axes = torques / np.abs(torques).max(axis=0) / np.maximum(lengths, FLAT)
     # A corner is reached by choosing a face, then an edge of that face, then an end of that edge.
@@ -25,9 +25,9 @@ def corners(torques: Array, lowest: float) -> Array:
 
 
 def reach(torques: Array, lowest: float, against: Array | None = None) -> Array:
-    """The largest pure torque about each axis that is available in both senses; zero where there is none.
+    """Return the largest pure torque about each axis that is available in both senses, or zero without one.
 
-    `against` is a torque that they must cancel meanwhile.
+    `against` is a torque that the actuators must cancel meanwhile.
     """
     from scipy.optimize import linprog
 
@@ -42,7 +42,7 @@ def reach(torques: Array, lowest: float, against: Array | None = None) -> Array:
 
 
 def inradius(torques: Array, lowest: float) -> float:
-    """The torque that is available in every direction."""
+    """Return the torque that is available in every direction."""
     from scipy.spatial import ConvexHull
 
     size = np.abs(torques).max()
@@ -50,6 +50,6 @@ def inradius(torques: Array, lowest: float) -> float:
 
 
 def fullest(torques: Array, lowest: float) -> Fan:
-    """From a torque to settings that can be scaled up to the envelope, and then its share of the envelope."""
+    """Return the function from a torque to settings that can be scaled up to the envelope, and its share of that."""
     settings = corners(torques, lowest)
     return fan_through(settings @ torques, np.c_[settings, np.ones(len(settings))])

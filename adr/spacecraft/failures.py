@@ -19,13 +19,13 @@ FAILURES = {
     "wheel_off": "wheels",
     "wheel_reversed": "wheels",
 }
-ACTUATOR, STEP = 0, 1  # the columns of an episode's failure
+ACTUATOR, STEP = 0, 1  # These are the columns of an episode's failure.
 
 
 class Failure(NamedTuple):
-    first: int  # among the commands, of those that it may strike
+    first: int  # The actuators that it may strike start here among the commands.
     candidates: int
-    factor: float  # of its strength
+    factor: float  # It multiplies the actuator's strength.
     stuck_on_s: float
     latest_step: float
 
@@ -47,7 +47,7 @@ def failure_of(craft: Spacecraft, perturb: Mapping[str, float], steps: int) -> F
 
 
 def warn_if_crippling(craft: Spacecraft, failure: Failure) -> None:
-    """Of the actuators that the others cannot do without."""
+    """Warn of the actuators that may fail and that the others cannot do without."""
     if failure.factor != 0 and not failure.stuck_on_s:
         return
     wheels, crippling = craft.wheel_count, set()
@@ -79,7 +79,7 @@ def draw_failures(failure: Failure, rows: Array, streams: Array, drawn: Array) -
 
 @kernel
 def strike(failure: Failure, drawn: Array, steps: Array, strength: Array, commands: Array) -> None:
-    """Before the period that ends at `steps`."""
+    """Apply each episode's failure before the period that ends at `steps`."""
     for row in range(len(drawn)):
         actuator = int(drawn[row, ACTUATOR])
         if steps[row] - 1 == drawn[row, STEP]:

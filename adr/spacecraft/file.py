@@ -33,7 +33,7 @@ MOST_ENTRIES: dict[Any, int] = {DebrisSettings: MAX_DEBRIS, ConeSettings: MAX_CO
 MOST_ENTRIES |= {PanelSettings: MAX_DEFLECTIONS, TankSettings: MAX_DEFLECTIONS // 3}
 MOST_ENTRIES |= {WheelSettings: MAX_WHEELS, ThrusterSettings: MAX_THRUSTERS}
 AXIS_KEYS, AXIS_NAME = ("axis", "second_axis", "direction", "normal"), re.compile(r"[-+]?[xyz]|[xyz][-+]")
-CODE_FENCE = re.compile(r"(?m)^```\w*+[ \t]*+$")  # around text that was copied from Markdown
+CODE_FENCE = re.compile(r"(?m)^```\w*+[ \t]*+$")  # It surrounds text that was copied from Markdown.
 MATRIX_FORM = "inertia: [[Jxx, Jxy, Jxz], [Jxy, Jyy, Jyz], [Jxz, Jyz, Jzz]]"
 
 
@@ -78,7 +78,7 @@ def _text(node: Node, where: str) -> str:
     if not isinstance(node, ScalarNode):
         raise UserError(f"{where} is not text, and a name is text. Put it in quotes.")
     text = node.value if node.style or not node.start_mark else re.sub(r"\s*\n\s*", " ", node.value)
-    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # escaped pairs become one
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # Escaped pairs become one.
     return unicodedata.normalize("NFC", text)[:MAX_NAME]
 
 
@@ -89,7 +89,7 @@ def _word(node: Node, where: str) -> str:
 
 
 def _named_axis(node: Node) -> list[float] | None:
-    """From a letter with a sign on either side, as in -y or Y+."""
+    """Return the axis that a letter names, with a sign on either side as in -y or Y+, or else None."""
     name = re.sub("[\u2010-\u2014\u2212]", "-", "".join(node.value.split())) if isinstance(node, ScalarNode) else ""
     if not AXIS_NAME.fullmatch(name := name.lower()):
         return None
@@ -97,7 +97,7 @@ def _named_axis(node: Node) -> list[float] | None:
 
 
 def _diagonal(values: Any, where: str) -> Any:
-    """Of a 3×3 matrix. Any other form is left as it is."""
+    """Return the diagonal of a 3×3 matrix. Any other form is left as it is."""
     if not (isinstance(values, list) and [isinstance(row, list) and len(row) for row in values] == [3, 3, 3]):
         return values
     if any(values[row][column] for row in range(3) for column in range(3) if row != column):
@@ -106,7 +106,7 @@ def _diagonal(values: Any, where: str) -> Any:
 
 
 class _Reader:
-    """`at` is the key of the node that a method reads."""
+    """Reads a file's nodes into settings. In each method, `at` is the key of the node that it reads."""
 
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s
@@ -115,7 +115,7 @@ class _Reader:
     def section(self, node: MappingNode, section: type[Settings], at: Key = ()) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         stated: dict[str, Any] = {}
-        # The first spelling of a key is kept, and what `<<` brings gives way to the section's own keys.
+        # The first spelling of a key is kept, and what `<<` brings gives way to the section's keys.
         for key_node, value in sorted(node.value, key=lambda pair: pair[0].value == "<<"):
             typed, line = key_node.value[:60] if isinstance(key_node, ScalarNode) else "?", on_line(key_node)
             if typed == "<<":
@@ -130,7 +130,7 @@ class _Reader:
                 key, implied = meaning(typed, section, line)
             except UserError as error:
                 titled = section is SpacecraftSettings and str(error).startswith("Unknown")
-                raise UserError(f"{error}{' Put # before a title or a note.' * titled}") from None
+                raise UserError(f"{error}{' Put # before a title or a note.' if titled else ''}") from None
             if key in stated:
                 raise UserError(f"'{key}' appears twice, again{line}. Keep one.")
             stated[key] = None if is_empty(value) else self._value(value, section, (*at, key), implied, line)
@@ -162,7 +162,7 @@ class _Reader:
         return _diagonal(values, where) if unit.diagonal else values
 
     def _entries(self, node: Node, section: type[Settings], at: Key, where: str) -> list[dict[str, Any]]:
-        """A list, or a mapping from each entry's name."""
+        """Read the entries of a list, or of a mapping from each entry's name."""
         if isinstance(node, ScalarNode):
             raise UserError(f"{where} takes a list of entries with the keys {', '.join(keys_of(section))}.")
         named: list[tuple[str | None, Node]]
@@ -184,7 +184,7 @@ class _Reader:
     def _checked(
         self, node: Node, section: type[Settings], at: Key, where: str, name: str | None = None
     ) -> dict[str, Any]:
-        """Checked here, so that a message can name its line."""
+        """Read a section, and check it at once, so that a message can name its line."""
         values = ({"name": name} if name else {}) | self.section(_mapping(node, section, where), section, at)
         try:
             section.parse(values)

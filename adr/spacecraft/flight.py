@@ -1,4 +1,4 @@
-"""One control period of a batch of spacecraft: with modes by RK4, and with parts by a stack's own steps."""
+"""One control period of a batch of spacecraft: with modes by RK4, and with parts by the steps of a stack."""
 
 from typing import Any, NamedTuple
 
@@ -13,37 +13,37 @@ from adr.spacecraft.parts.base import Push
 from adr.spacecraft.parts.wheels import Wheels, motor_range
 from adr.spacecraft.structure.stepping import begin_step, end_step, push_stack
 
-INSTANT = 1e-9  # of a period
+INSTANT = 1e-9  # It is a share of a period.
 ZERO = (0.0, 0.0, 0.0)
 
 _over_period, _when_commanded, _at_instant = map(through, ("over_period", "when_commanded", "at_instant"))
 
 
 class TrueState(NamedTuple):
-    """One row for each episode."""
+    """The true state of a batch of spacecraft, with one row for each episode."""
 
     state: Array
     bodies: Array
-    actuation: Array  # from an ideal action, or from the thrusters' torque, to the torque applied
-    strength: Array  # of each wheel, then each thruster
+    actuation: Array  # It maps an ideal action, or the thrusters' torque, to the torque applied.
+    strength: Array  # The wheels come first, then the thrusters.
     wheel_axes: Array
     delay_s: Array
     loads: Array
-    queue: Array  # (age, episode, command), the oldest first
+    queue: Array  # The shape is (age, episode, command), with the oldest first.
     propellant_kg: Array
     bias: Array
     measured: Array
-    unspoiled: Array  # the measurements before any bad sample
-    past_attitudes: Array  # for a late tracker
-    debris: Array  # its index in the catalogue
-    centre_m: Array  # from the nominal mass centre
-    failure: Array  # which actuator, and after which step
-    stack: Array  # the equations of its parts, and their peak loads
+    unspoiled: Array  # These are the measurements before any bad sample.
+    past_attitudes: Array  # A late tracker reads these.
+    debris: Array  # This is the index in the catalogue.
+    centre_m: Array  # It is measured from the nominal mass centre.
+    failure: Array  # It says which actuator fails, and after which step.
+    stack: Array  # It holds the equations of the parts, and their peak loads.
 
 
 class Timing(NamedTuple):
     period_s: float
-    step_s: float  # the longest of the integrator
+    step_s: float  # The integrator takes no longer step.
     torque_noise_nm: float
 
 
@@ -56,7 +56,7 @@ def _idle(parts: tuple[Any, ...], truth: TrueState, row: int, clocks: tuple[Arra
 
 @helper
 def _in_force(truth: TrueState, row: int, time_s: float, period_s: float) -> tuple[int, float]:
-    """The age of the command that acts at this time of the period, and when it began to."""
+    """Return the age of the command that acts at this time of the period, and when it began to."""
     whole = int((truth.delay_s[row] + INSTANT * period_s) / period_s)
     arrives_s = truth.delay_s[row] - whole * period_s
     early = time_s < arrives_s - INSTANT * period_s
@@ -67,7 +67,7 @@ def _in_force(truth: TrueState, row: int, time_s: float, period_s: float) -> tup
 def _motor(
     truth: TrueState, row: int, wheels: Wheels, wheel: int, command_nm: float, step_s: float
 ) -> tuple[float, float]:
-    """Its torque, and the speed below which its friction fades."""
+    """Return a wheel's motor torque, and the speed below which its friction fades."""
     strength, sign = abs(truth.strength[row, wheel]), -1.0 if truth.strength[row, wheel] < 0 else 1.0
     low, high = motor_range(wheels, wheel, truth.state[row, wheel - len(wheels.axes)], step_s * max(strength, 1e-9))
     creep_rad_s = max(wheels.friction_nm[wheel] * step_s / wheels.inertia[wheel], 1e-3)
@@ -100,7 +100,10 @@ def fly_modes(
     wheels: Wheels | None,
     work: Array,
 ) -> None:
-    """The period is cut wherever the torque changes: where the delayed command arrives, and where a pulse ends."""
+    """Fly bodies with modes for one period.
+
+    The period is cut wherever the torque changes: where the delayed command arrives, and where a pulse ends.
+    """
     instant_s = INSTANT * timing.period_s
     for row in rows:
         idle, began_s, time_s = _idle(parts, truth, row, clocks, timing), (clocks[0][row] - 1) * timing.period_s, 0.0
@@ -131,7 +134,7 @@ def _stored_nms(truth: TrueState, row: int, wheels: Wheels | None) -> Vector:
 
 @helper
 def _drive_wheels(truth: TrueState, row: int, wheels: Wheels | None, motors: Array, span_s: float) -> Vector:
-    """Speed them up for this long. Returns what the body feels."""
+    """Speed the wheels up for this long, and return what the body feels."""
     reaction = ZERO
     if wheels is not None:
         for wheel in range(len(wheels.axes)):
@@ -148,7 +151,7 @@ def _drive_wheels(truth: TrueState, row: int, wheels: Wheels | None, motors: Arr
 
 @helper
 def _leave_wheels(truth: TrueState, row: int, wheels: Wheels | None, change_rad_s: Vector) -> None:
-    """Their speeds are against the body, whose change of rate they do not share."""
+    """Take the body's change of rate out of the wheels' speeds, which are relative to it."""
     if wheels is not None:
         for wheel in range(len(wheels.axes)):
             truth.state[row, wheel - len(wheels.axes)] -= dot(vector_at(truth.wheel_axes[row, wheel], 0), change_rad_s)
@@ -165,7 +168,7 @@ def fly_parts(
     wheels: Wheels | None,
     work: Array,
 ) -> None:
-    """The load is taken at the start of each step, with every push that acts within it."""
+    """Fly stacks of parts for one period. The load is taken at each step's start, with every push within the step."""
     instant_s, step_s = INSTANT * timing.period_s, timing.step_s
     for row in rows:
         push = idle = _idle(parts, truth, row, clocks, timing)

@@ -31,8 +31,8 @@ from adr.spacecraft.units import WORD, Triple, Unit
 
 MAX_CONES = 4
 CLEAR_RAD = np.radians(5.0)
-SAMPLE_RAD = np.radians(2.0)  # of the orbit, between the moments at which the target is checked
-SURVEYED, RAREST = 4000, 0.003  # draws that a file is checked with, and the share of them that must be clear
+SAMPLE_RAD = np.radians(2.0)  # The target is checked at moments this far apart on the orbit.
+SURVEYED, RAREST = 4000, 0.003  # A file is checked with this many draws, and this share of them must be clear.
 MAX_TRIES = 20_000
 
 
@@ -48,7 +48,7 @@ class ConeSettings(Settings):
 
 class Cones(NamedTuple):
     axes: Array
-    toward: Array  # the direction of each centre
+    toward: Array  # This is the direction of each centre.
     half_angle_rad: Array
 
 
@@ -70,7 +70,7 @@ def _called(entries: Sequence[ConeSettings], index: int) -> str:
 
 @helper
 def margin_rad(cones: Cones, cone: int, attitude: Quaternion, sky: Sky) -> Scalar:
-    """How far the guarded axis lies outside the cone."""
+    """Return how far the guarded axis lies outside the cone."""
     axis = rotate(attitude, vector_at(cones.axes[cone], 0))
     return angle_between(axis, heading(sky, cones.toward[cone])[0]) - cones.half_angle_rad[cone]
 
@@ -85,7 +85,7 @@ def least_margin_rad(cones: Cones, attitude: Quaternion, sky: Sky) -> Scalar:
 
 @helper
 def _roll_is_defined(target: Target, sky: Sky) -> Any:
-    """The Sun must keep away from the target's other direction, or else the target would spin."""
+    """Return whether the Sun keeps away from the target's other direction. Otherwise the target would spin."""
     if target.toward != SUN and target.second_toward != SUN:
         return True
     return norm(cross(heading(sky, target.toward)[0], heading(sky, target.second_toward)[0])) > np.sin(CLEAR_RAD)
@@ -120,7 +120,7 @@ def check_cones(
 def draw_suns(
     cones: Cones, target: Target, orbits: tuple[Array, Array, float], times_s: Array, streams: Array, suns: Array
 ) -> None:
-    """Evenly among the directions that leave the target clear. A fixed target's orbit is drawn anew with each."""
+    """Draw each Sun evenly among the directions that leave the target clear. A fixed target's orbit is redrawn too."""
     nadirs, later_nadirs, orbit_rad_s = orbits
     for row in range(len(suns)):
         for _ in range(MAX_TRIES):

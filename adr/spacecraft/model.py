@@ -27,14 +27,14 @@ if TYPE_CHECKING:
 
 # Envisat's √(J/torque) about its heavy axis. It is flown at 1 Hz, and other spacecraft scale from it.
 ENVISAT_SLEW_TIME_S = float(np.sqrt(129112.2 / 200.0))
-TYPICAL_TURN_RAD = 2.2  # the mean angle between two attitudes
-FAST_MODE_RAD = 1.0  # in a control period
-HEAVY_MODE = 0.5  # what it adds to the body's first answer to a torque, over a rigid body's
+TYPICAL_TURN_RAD = 2.2  # This is the mean angle between two attitudes.
+FAST_MODE_RAD = 1.0  # A mode is fast if it turns this far in a control period.
+HEAVY_MODE = 0.5  # A mode is heavy if it adds this share to a rigid body's first answer to a torque.
 
 
 @dataclass(frozen=True, eq=False)
 class Spacecraft:
-    """With a list of debris, the nominal body is the heaviest stack."""
+    """A spacecraft's nominal model. With a list of debris, the nominal body is the heaviest stack."""
 
     inertia: Array
     max_torque_nm: Array
@@ -52,19 +52,20 @@ class Spacecraft:
     start_rate_rad_s: float
     start_wheel_share: float
     orbit_rad_s: float
-    guard_rad_s: float  # infinite without a guard
-    ideal: bool  # it has only what the thesis's has: a perfect torque, modes and sensor noise
+    guard_rad_s: float  # It is infinite without a guard.
+    ideal: bool  # An ideal one has only what the thesis's has: a perfect torque, modes and sensor noise.
     catalogue: Catalogue
-    centre_m: Array  # from the chaser's mass centre. The thrusters' and the burn's torques are about it
+    # It is measured from the chaser's mass centre. The thrusters' and the burn's torques are about it.
+    centre_m: Array
     torque_cap_nm: Array
     target: Target
     cones: Cones
     burn: Burn
     stated_parts: tuple[tuple[type[Part], Any], ...]
-    duty: float = 1.0  # the share of a period for which the torque acts
+    duty: float = 1.0  # The torque acts for this share of a period.
     swing_limit_rad: float = np.inf
-    load_limit_nm: float = np.inf  # of the grapple
-    loads: "Loads | None" = None  # with such a limit
+    load_limit_nm: float = np.inf  # This limits the load on the grapple.
+    loads: "Loads | None" = None  # They are known only with such a limit.
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -157,13 +158,13 @@ class Spacecraft:
         shares = np.zeros((6, self.thruster_count))
         if self.thruster_count and not self.wheel_count:
             cheapest = self.thrusters.cheapest()
-            for torque, own in zip(np.vstack([np.eye(3), -np.eye(3)]), shares, strict=True):
-                interpolate(cheapest, tuple(torque), own)
+            for torque, row in zip(np.vstack([np.eye(3), -np.eye(3)]), shares, strict=True):
+                interpolate(cheapest, tuple(torque), row)
         return shares @ self.thrusters.forces_n
 
     @property
     def force_per_torque(self) -> Array:
-        """(torque, force): the part of those forces that changes its sign with the torque."""
+        """The part of `pointing_forces` that changes its sign with the torque, as (torque, force)."""
         return 0.5 * (self.pointing_forces[:3] - self.pointing_forces[3:])
 
     @property
@@ -204,7 +205,7 @@ class Spacecraft:
 
     @cached_property
     def bare_acceleration_rad_s2(self) -> Array:
-        """The chaser's with no debris, roughly. Zero unless it may hold one of several."""
+        """The chaser's acceleration with no debris, roughly. It is zero unless the chaser may hold one of several."""
         torque_nm = 0.5 * np.abs(self.thrusters.about(-self.centre_m).torques_nm).sum(axis=0)
         torque_nm = torque_nm if self.thruster_count and not self.wheel_count else self.max_torque_nm
         return (self.debris_count > 1) * torque_nm / np.diag(self.catalogue.chaser_inertia)
@@ -215,7 +216,7 @@ class Spacecraft:
 
     @cached_property
     def time_unit_s(self) -> float:
-        """What one second is to Envisat."""
+        """The time that is to this spacecraft what one second is to Envisat."""
         return self.slew_time_s / ENVISAT_SLEW_TIME_S
 
     @cached_property
@@ -225,7 +226,7 @@ class Spacecraft:
 
     @cached_property
     def kept_momentum_nms(self) -> float:
-        """What thrusters leave to the wheels. To slew with more, the wheels would spend their torque on turning it."""
+        """The momentum that thrusters leave to the wheels. With more, those would spend their torque on turning it."""
         return min(0.5 * self.wheels.holdable_nms(), 1.5 * float(self.max_torque_nm.min()) * self.slew_time_s)
 
     @cached_property
@@ -270,13 +271,13 @@ class Spacecraft:
         return a, b
 
     def substeps(self, at_least: int = 1) -> int:
-        """RK4 steps a period: the fastest coupled mode, and the body in a fast slew, turn 0.3 rad at most in one.
+        """Return the RK4 steps of a period. The fastest mode, and the body in a fast slew, turn 0.3 rad at most in one.
 
         A stack of parts has exact steps for its modes, and less exact ones for the rest.
         """
         ringing_rad_s = np.abs(np.linalg.eigvals(self.linear_model[0])).max()
         fastest_rad_s = max(3 / self.slew_time_s, 2 * self.start_rate_rad_s)
-        if self.wheel_count:  # stored momentum makes the body nutate
+        if self.wheel_count:  # Stored momentum makes the body nutate.
             stored_nms = (1 + self.start_wheel_share) * 0.5 * np.linalg.norm(self.wheels.capacity_nms)
             fastest_rad_s = max(
                 fastest_rad_s, stored_nms / np.sqrt(np.linalg.eigvalsh(self.hub_inertia)[:2].prod()) / 2

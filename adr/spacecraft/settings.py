@@ -62,7 +62,10 @@ class LimitSettings(Settings):
 
 
 class SpacecraftSettings(GrowingSettings):
-    """A key that names a `Part` adds that part. Seeds and checkpoints depend on their order, so a new one goes last."""
+    """A spacecraft as it is stated.
+
+    A key that names a `Part` adds that part. Seeds and checkpoints depend on their order, so a new one goes last.
+    """
 
     later_keys = ("panels", "tanks", "grapple")
 
@@ -96,7 +99,10 @@ class SpacecraftSettings(GrowingSettings):
         return [entries] if isinstance(entries, Mapping) else entries
 
     def build(self, duty: float = 1.0) -> Spacecraft:
-        """A stack of parts takes long to build, and a command builds its spacecraft many times."""
+        """Build the model.
+
+        One with a grapple is cached, as it is slow and a command builds its spacecraft many times.
+        """
         return _built(self.model_dump_json(), duty) if self.grapple else self._build(duty)
 
     def _stated_parts(self) -> tuple[tuple[type[Part], Any], ...]:
@@ -195,13 +201,14 @@ class SpacecraftSettings(GrowingSettings):
             raise UserError("max_torque must be one positive number or three, in N·m.")
         available = np.full(3, np.inf)
         for key, torques, lowest in (("thrusters", thrusters.torques_nm, 0.0), ("wheels", wheels.torques_nm, -1.0)):
-            if len(torques):  # where there are both, the wheels point
+            if len(torques):  # Where there are both, the wheels point.
                 available = _reach(torques.tobytes(), lowest)
                 if lacking := [axis for axis, most in zip("xyz", available, strict=True) if most < 1e-12]:
                     advice = "three or more whose axes are not in one plane" if lowest else "an opposing one for each"
+                    holding = f" with {debris:.40}" if debris else ""
                     raise UserError(
                         f"The {len(torques)} {key} cannot turn the body both ways about {' and '.join(lacking)} "
-                        f"alone{f' with {debris:.40}' * bool(debris)}. Check the entries of {key}, and give {advice}."
+                        f"alone{holding}. Check the entries of {key}, and give {advice}."
                     )
         return np.minimum(cap, available)
 
@@ -218,7 +225,13 @@ def _reach(torques: bytes, lowest: float) -> Array:
 
 @lru_cache(maxsize=32)
 def _check_cones(stated: str, duration_s: float) -> None:
-    own = SpacecraftSettings.parse(json.loads(stated) | {"inertia": None})
-    altitude_km = own.orbit.altitude_km if own.orbit else None
+    settings = SpacecraftSettings.parse(json.loads(stated) | {"inertia": None})
+    altitude_km = settings.orbit.altitude_km if settings.orbit else None
     orbit_rad_s = mean_motion_rad_s(1e3 * altitude_km) if altitude_km else 0.0
-    check_cones(own.keep_out, build_cones(own.keep_out, altitude_km), build_target(own.target), orbit_rad_s, duration_s)
+    check_cones(
+        settings.keep_out,
+        build_cones(settings.keep_out, altitude_km),
+        build_target(settings.target),
+        orbit_rad_s,
+        duration_s,
+    )

@@ -10,7 +10,7 @@ SIGMAS = 3.0
 
 
 def unseen_swing_rad(craft: Spacecraft) -> float:
-    """What the better sensor leaves in doubt after it has watched each mode for one cycle."""
+    """Return the swing that the better sensor leaves in doubt after it has watched each mode for one cycle."""
     free_rad_s, sensors = craft.free_modes.frequency_rad_s, craft.sensors
     seen = np.linalg.norm(craft.free_modes.turns, axis=1) > 0
     fix_s = max(sensors.tracker_period_s, craft.period_s)
@@ -20,7 +20,7 @@ def unseen_swing_rad(craft: Spacecraft) -> float:
 
 
 def pulse_swing_rad(craft: Spacecraft) -> float:
-    """The most that one shortest pulse rings up. With wheels, the thrusters do not point."""
+    """Return the largest swing that one shortest pulse rings up. With wheels it is zero, as those point."""
     modes, impulses_nms = craft.free_modes, craft.thrusters.torques_nm * craft.thrusters.min_on_time_s[:, None]
     swings_rad = impulses_nms @ modes.turns.T * np.linalg.norm(modes.turns, axis=1) / modes.frequency_rad_s
     return 0.0 if craft.wheel_count else float(np.linalg.norm(swings_rad, axis=1).max(initial=0.0))

@@ -28,8 +28,8 @@ from adr.spacecraft.units import WORD, Triple
 
 Toward = Literal["nadir", "zenith", "velocity", "retrograde", "orbit_normal", "sun"]
 NADIR, ZENITH, VELOCITY, RETROGRADE, ORBIT_NORMAL, SUN = range(6)
-FIXED = -1  # in place of a direction: the target is the inertial frame
-PARALLEL = 1e-3  # the sine of an angle
+FIXED = -1  # In place of a direction, it makes the inertial frame the target.
+PARALLEL = 1e-3  # Two axes are parallel below this sine of their angle.
 
 
 class TargetSettings(Settings):
@@ -42,7 +42,7 @@ class TargetSettings(Settings):
 class Target(NamedTuple):
     toward: int
     second_toward: int
-    triad: Array  # the quaternion from the two axes' own triad to the body
+    triad: Array  # This quaternion turns the triad of the two axes into the body.
 
 
 class Sky(NamedTuple):
@@ -71,7 +71,7 @@ def build_target(stated: TargetSettings | None) -> Target:
 
 @helper
 def sky_at(nadir: Vector, later_nadir: Vector, sun: Vector, orbit_rad_s: float, time_s: Scalar) -> Sky:
-    """On a circular orbit. The later nadir is a quarter of it on."""
+    """Return the directions at a time on a circular orbit. The later nadir is a quarter of the orbit on."""
     cos, sin = np.cos(orbit_rad_s * time_s), np.sin(orbit_rad_s * time_s)
     now, ahead = add(scale(nadir, cos), scale(later_nadir, sin)), add(scale(nadir, sin), scale(later_nadir, -cos))
     return Sky(now, ahead, sun, orbit_rad_s)
@@ -79,7 +79,7 @@ def sky_at(nadir: Vector, later_nadir: Vector, sun: Vector, orbit_rad_s: float, 
 
 @helper
 def heading(sky: Sky, toward: int) -> tuple[Vector, Vector]:
-    """A direction, and its rate of change."""
+    """Return a direction, and its rate of change."""
     normal = cross(sky.velocity, sky.nadir)
     if toward == SUN:
         return sky.sun, scale(sky.sun, 0.0)
@@ -91,7 +91,7 @@ def heading(sky: Sky, toward: int) -> tuple[Vector, Vector]:
 
 @helper
 def _triad(first: Vector, second: Vector) -> Quaternion:
-    """Of the frame whose x is the first vector, and whose y is normal to both."""
+    """Return the attitude of the frame whose x is the first vector, and whose y is normal to both."""
     y = direction_of(cross(first, second))
     z = cross(first, y)
     return from_matrix((first[0], y[0], z[0], first[1], y[1], z[1], first[2], y[2], z[2]))
@@ -99,7 +99,7 @@ def _triad(first: Vector, second: Vector) -> Quaternion:
 
 @helper
 def target_at(target: Target, sky: Sky) -> tuple[Quaternion, Vector]:
-    """Its attitude in the inertial frame, and its rate in its own axes."""
+    """Return the target's attitude in the inertial frame, and its rate in its axes."""
     if target.toward == FIXED:
         return quaternion_at(target.triad, 0), (0.0, 0.0, 0.0)
     (first, first_rate), (second, second_rate) = heading(sky, target.toward), heading(sky, target.second_toward)

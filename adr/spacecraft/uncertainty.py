@@ -25,7 +25,7 @@ class UncertaintySettings(GrowingSettings):
     frequency: Spread = 0.0
     actuator: Spread = 0.0
     delay: Annotated[Amount, Unit("s", bound=True)] = 0.0
-    debris_mass: Annotated[float, Field(ge=0, le=1000)] = 0.0  # a factor either way. 0 and 1 mean none
+    debris_mass: Annotated[float, Field(ge=0, le=1000)] = 0.0  # It is a factor either way, and 0 and 1 mean none.
     mass_centre: Annotated[Amount, Unit("m", bound=True)] = 0.0
     damping: Spread = 0.0
     coupling: Spread = 0.0
@@ -41,7 +41,7 @@ class UncertaintySettings(GrowingSettings):
 
 
 def modal_factors(uncertainty: UncertaintySettings, draws: Mapping[str, Array], name: str) -> Array:
-    """Of each mode's damping or coupling."""
+    """Return the drawn factor on each mode's damping or coupling."""
     spread = getattr(uncertainty, name)
     return uniform(draws[name], 1 - spread, 1 + spread) if name in draws else np.ones(1)
 
@@ -49,7 +49,7 @@ def modal_factors(uncertainty: UncertaintySettings, draws: Mapping[str, Array], 
 def drawn_debris(
     uncertainty: UncertaintySettings, listed: int, draws: Mapping[str, Array], count: int
 ) -> tuple[Array, Array]:
-    """Each episode's index in the catalogue, and the factor on that debris's mass."""
+    """Return each episode's index in the catalogue, and the factor on that debris's mass."""
     if "debris" not in draws:
         return np.zeros(count, dtype=np.int64), np.ones(count)
     chosen = np.minimum(uniform(draws["debris"][:, 0], 0, listed), listed - 1).astype(np.int64)
@@ -57,7 +57,7 @@ def drawn_debris(
 
 
 def changed_inertia(inertia: Array, stretch: Array, changes: Mapping[str, Array], factor: Any = 1.0) -> Array:
-    """With the perturbations' `moments` and `turn`, and then the uncertainty's stretch."""
+    """Return the inertia with the perturbations' `moments` and `turn`, and then the uncertainty's stretch."""
     moments, axes = np.linalg.eigh(inertia)
     moments = factor * moments * changes.get("moments", 1.0)
     axes = stretch @ changes.get("turn", np.eye(3)) @ axes
@@ -65,10 +65,10 @@ def changed_inertia(inertia: Array, stretch: Array, changes: Mapping[str, Array]
 
 
 class Deviation(NamedTuple):
-    """One row for each episode."""
+    """How the drawn spacecraft depart from the model, with one row for each episode."""
 
     stretch: Array  # T: the inertia is T J Tᵀ and the coupling δTᵀ, so that J − δᵀδ stays positive definite
-    frequency: Array  # factors
+    frequency: Array  # These two are factors.
     strength: Array
     delay_s: Array
 
@@ -78,7 +78,7 @@ def draw_widths(modes: int, actuators: int) -> dict[str, int]:
 
 
 def deviate(uncertainty: UncertaintySettings, inertia: Array, draws: Mapping[str, Array]) -> Deviation:
-    """`inertia` is one for all episodes, or one for each."""
+    """Turn draws into deviations. `inertia` is one for all episodes, or one for each."""
 
     def factors(name: str) -> Array:
         return uniform(draws[name], 1 - getattr(uncertainty, name), 1 + getattr(uncertainty, name))

@@ -9,10 +9,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 LARGEST = 1e15
-Size = Annotated[float, Field(ge=1e-12, le=LARGEST)]  # beyond these, derived quantities overflow
+Size = Annotated[float, Field(ge=1e-12, le=LARGEST)]  # Beyond these, derived quantities overflow.
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Triple = Annotated[list[Annotated[float, Field(ge=-LARGEST, le=LARGEST)]], Field(min_length=3, max_length=3)]
-Amounts = Amount | Annotated[list[Amount], Field(min_length=3, max_length=3)]  # one for all axes, or one for each
+# It is one for all axes, or one for each.
+Amounts = Amount | Annotated[list[Amount], Field(min_length=3, max_length=3)]
 
 MAX_UNIT_LENGTH = 40
 # Pint reads "Nm" as a unit of yarn, and knows none of these spellings.
@@ -45,8 +46,9 @@ SPELLINGS = (
     (r"(?<=[a-z])(\d)", r"^\1"),
     (r"[·⋅×]|(?<=[a-zA-Z ])[-.](?=[a-zA-Z])", "*"),
 )
-WEIGHTS = r"\b(oz|lb)s?\b"  # data sheets mean a force by these as often as a mass
-AMBIGUOUS = re.compile(r"(?i)(?<!metric[ _])\b(mt|tons?)\b")  # a tonne or a thousandth of one; 907, 1,000 or 1,016 kg
+WEIGHTS = r"\b(oz|lb)s?\b"  # Data sheets mean a force by these as often as a mass.
+# An mt is a tonne or a thousandth of one, and a ton is 907, 1,000 or 1,016 kg.
+AMBIGUOUS = re.compile(r"(?i)(?<!metric[ _])\b(mt|tons?)\b")
 # Pint computes exponents, so only one small one may follow each name.
 FACTOR = r"[^\W\d]++(\^-?\d(\.5)?)?+"
 PLAIN_UNIT = re.compile(rf"{FACTOR}([ */]++{FACTOR})*+")
@@ -58,14 +60,14 @@ class Unit:
 
     symbol: str
     suffix: str = ""
-    bound: bool = False  # it may be written with ±
-    share: bool = False  # of one
-    deviation: bool = False  # it may be given as 3σ
-    white: bool = False  # it may be given as a random walk
-    period: bool = False  # it may be given as a frequency
-    word: bool = False  # one of a few names, in place of a number
-    diagonal: bool = False  # its three values may be given as a diagonal matrix
-    words_for_none: tuple[str, ...] = ()  # each says outright what leaving the key out means
+    bound: bool = False  # It may be written with ±.
+    share: bool = False  # It is a share of one.
+    deviation: bool = False  # It may be given as 3σ.
+    white: bool = False  # It may be given as a random walk.
+    period: bool = False  # It may be given as a frequency.
+    word: bool = False  # It is one of a few names, in place of a number.
+    diagonal: bool = False  # Its three values may be given as a diagonal matrix.
+    words_for_none: tuple[str, ...] = ()  # Each says outright what leaving the key out means.
 
 
 RATIO, HERTZ, RANDOM_WALK = Unit(""), Unit("Hz"), Unit("deg/s^0.5")
@@ -92,10 +94,13 @@ def _in_root_units(text: str) -> Any:
 
 @lru_cache(maxsize=1000)
 def factor(given: str, wanted: Unit) -> float | None:
-    """What one `given` is in the wanted unit, or None if it is no such quantity. A hertz is a turn each second."""
+    """Return what one `given` is in the wanted unit, or None if it is no such quantity.
+
+    A hertz is a turn each second.
+    """
     if AMBIGUOUS.search(given):
         return None
-    given = given.lower() if given.isupper() and given != "MN" else given  # in capitals, an M is no sign of mega
+    given = given.lower() if given.isupper() and given != "MN" else given  # In capitals, an M is no sign of mega.
     for reading in (given, re.sub(WEIGHTS, r"\1f", given)) if len(given) <= MAX_UNIT_LENGTH else ():
         try:
             source, target = _in_root_units(reading), _in_root_units(wanted.symbol)
@@ -109,5 +114,5 @@ def factor(given: str, wanted: Unit) -> float | None:
 
 
 def fits(given: str, wanted: Unit) -> bool:
-    others = [HERTZ] * wanted.period + [RANDOM_WALK] * wanted.white
+    others = [unit for unit, allowed in ((HERTZ, wanted.period), (RANDOM_WALK, wanted.white)) if allowed]
     return any(factor(given, unit) for unit in (wanted, *others))

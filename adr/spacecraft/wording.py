@@ -21,6 +21,6 @@ def span(values: Any) -> str:
 
 
 def fact(label: str, phrases: dict[str, Any]) -> dict[str, str]:
-    """A line of those phrases whose value is neither zero nor infinite, if there are any."""
+    """Return a line of those phrases whose value is neither zero nor infinite, if there are any."""
     stated = [text.format(each(np.ravel(value))) for text, value in phrases.items() if 0 < np.max(value) < np.inf]
     return {label: ", ".join(stated)} if stated else {}

@@ -78,7 +78,7 @@ BUILT_IN: dict[Any, Callable[..., Any]] = {
 
 
 class Expressions:
-    """`names` holds the locals. `call` translates a call of another helper."""
+    """Translates a function's expressions. `names` holds its locals, and `call` translates a call of a helper."""
 
     def __init__(self, unit: Unit, function: Any, call: Callable[[Any, list[Any]], Any]) -> None:
         self.unit, self.names, self._call_helper = unit, dict[str, Any](), call
@@ -162,7 +162,8 @@ class Expressions:
 
     def _call(self, node: ast.Call) -> Any:
         arguments = [self(argument) for argument in node.args]
-        if isinstance(node.func, ast.Attribute) and ast.unparse(node.func.value) in self.names:  # a `method`
+        # This calls a `method`.
+        if isinstance(node.func, ast.Attribute) and ast.unparse(node.func.value) in self.names:
             owner = self(node.func.value)
             return self._call_helper(getattr(type(owner.value), node.func.attr), [owner, *arguments])
         function = self._global(node.func)

@@ -49,7 +49,7 @@ def _spelled(character: str) -> str:
 
 
 def summary(function: Any) -> str:
-    """The first paragraph of its docstring, in ASCII."""
+    """Return the first paragraph of its docstring, in ASCII."""
     first = " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
     return "".join(map(_spelled, first)).replace("*/", "* /").replace("/*", "/ *")
 
@@ -107,20 +107,24 @@ class _Translation:
     def function(self, arguments: list[Any]) -> Function:
         names = [parameter.arg for parameter in self._tree.args.args]
         marks = [self._mark(name) for name in names]
-        own = [self._parameter(mark, value) for mark, value in zip(marks, arguments, strict=True)]
-        self._names.update(zip(names, own, strict=True))
+        parameters = [self._parameter(mark, value) for mark, value in zip(marks, arguments, strict=True)]
+        self._names.update(zip(names, parameters, strict=True))
         self._run(self._tree.body)
         prune(self._block)
         changed = {statement.target for statement in walk(self._block) if not statement.kind}
         body = "\n".join(render(self._block, changed))
         used = [index for index, mark in enumerate(marks) if mark in body]
-        written = [index for index in used if isinstance(own[index], View | Record) and own[index].storage.written]
+        written = [
+            index
+            for index in used
+            if isinstance(parameters[index], View | Record) and parameters[index].storage.written
+        ]
         if not body or (isinstance(self._result, Number) and self._result.known is not None and len(self._block) == 1):
             return Function("", [], [], self._result)
         declared = (
-            f"{'const ' * (index not in written)}{own[index].kind} *{marks[index]}"
-            if isinstance(own[index], View | Record)
-            else f"{own[index].kind} {marks[index]}"
+            f"{'' if index in written else 'const '}{parameters[index].kind} *{marks[index]}"
+            if isinstance(parameters[index], View | Record)
+            else f"{parameters[index].kind} {marks[index]}"
             for index in used
         )
         comment = f"/* {text} */\n" if (text := summary(self._python)) else ""
@@ -164,7 +168,7 @@ class _Translation:
             if isinstance(called.result, Group)
             else Number(code, number_of(called.result).kind)
         )
-        # C leaves the order of arguments open, so a call that writes stands on its own.
+        # C leaves the order of arguments open, so a call that writes stands alone.
         return self._declare(f"from_{called.name}", result, has_effect=True) if called.written else result
 
     def _call_library(self, function: Any, first: Any, second: Any) -> None:
@@ -240,7 +244,9 @@ class _Translation:
         ):
             raise Untranslatable(f"a loop over {ast.unparse(node.iter)}")
         bounds = [number_of(self._value(bound)) for bound in node.iter.args]
-        start, stop, step = [literal(0)] * (len(bounds) == 1) + bounds + [literal(1)] * (len(bounds) < 3)
+        if len(bounds) == 1:
+            bounds.insert(0, literal(0))
+        start, stop, step = bounds if len(bounds) == 3 else [*bounds, literal(1)]
         if None not in (start.known, stop.known) and not range(start.known, stop.known, step.known):
             return
         declared = set(self._declared)
@@ -254,7 +260,7 @@ class _Translation:
         self._declared = declared
 
     def _run(self, statements: list[ast.stmt]) -> bool:
-        """Returns whether they end in a return."""
+        """Translate the statements, and return whether they end in a return."""
         for node in statements:
             if isinstance(node, ast.Return) and node.value:
                 self._result = value = self._value(node.value)

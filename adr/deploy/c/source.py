@@ -23,7 +23,7 @@ from adr.deploy.controller import ANY_REPLACED, COUNTS, LOST, REPLACED, Mode, Sa
 from adr.deploy.design import Design
 from adr.errors import UserError
 
-FRAMES_BYTES = 6000  # of the small functions' locals, without optimisation
+FRAMES_BYTES = 6000  # The small functions' locals take this much without optimisation.
 CALLS = ("reset", "step", "applied", "set_mode", "disable", "telemetry", "health", "self_test")
 TYPES = ("state", "estimates", "status", "record")
 MACROS = ("measurements", "commands", "period_s", "stack_bytes", "policy_h", "no_main")
@@ -42,7 +42,7 @@ class Step:
     call: str
 
     def arguments(self, inputs: str, action: str, out: str) -> Iterator[tuple[str, str]]:
-        """Each parameter that it uses, and what is passed for it."""
+        """Yield each parameter that the wrapper uses, and what is passed for it."""
         for name, declared, passed in (
             ("inputs", "const double *", inputs),
             ("action", "const double *", action),
@@ -78,7 +78,8 @@ class CSource:
     def _step(self, stage: Stage, inputs: int) -> Step:
         taken = [step.name for step in self.steps]
         name = stage.function.__name__.strip("_")
-        name += f"_{len(taken)}" * (name in taken)
+        if name in taken:
+            name += f"_{len(taken)}"
         layout = stage.layout or np.dtype([("values", "f8", (stage.memory_size,))])
         kind = self._memory_types.setdefault(layout, f"{self.prefix}_{name}_memory") if stage.memory_size else ""
         memory = Record("memory", kind, layout)
@@ -102,18 +103,18 @@ class CSource:
             stage,
             inputs,
             kind,
-            declared * (4 in called.used),
+            declared if 4 in called.used else "",
             call_code(called, arguments),
         )
 
     def _field(self, name: str, of_actuation: bool = False) -> str:
-        """That part of the first memory that has it, or nothing."""
+        """Return the C expression for a field of the first memory that has it, or "" if none does."""
         steps: list[Any] = [self.actuation] if of_actuation else [*self.steps, self.actuation]
         return next((f"state->{step.name}.{name}" for step in steps if step and step.stage.remembers(name)), "")
 
     @property
     def stack_bound(self) -> int:
-        """In bytes, if no two stages shared their work space."""
+        """The bytes of stack that a step would take if no two stages shared their work space."""
         stages = [step.stage for step in (*self.steps, self.correction, self.actuation) if step]
         doubles = sum(stage.output_size + int(np.prod(stage.work_shape)) for stage in stages)
         doubles += self.design.task.observation_size + max(stage.output_size for stage in stages) if stages else 0
@@ -121,7 +122,10 @@ class CSource:
         return 8 * doubles + 4 * floats + FRAMES_BYTES
 
     def files(self, record: dict[str, np.ndarray], stack: tuple[int, str]) -> dict[str, str]:
-        """By name. `record` is a flight for the self-test, and `stack` the bytes and how they are known."""
+        """Return each file's text by its name.
+
+        `record` is a flight for the self-test, and `stack` has the bytes of stack and how they are known.
+        """
         design, prefix, pipeline = self.design, self.prefix, self.design.policy.pipeline
         steps = [step for step in (*self.steps, self.correction, self.actuation) if step]
         constants, functions = self._unit.definitions(" ".join(step.call for step in steps))
@@ -161,7 +165,9 @@ class CSource:
         templates = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
         templates.filters["floats"] = lambda values: listing(f"{value:.8e}f" for value in values.flat)
         templates.filters["doubles"] = lambda values: listing(literal(float(value)).code for value in np.ravel(values))
-        names = ["policy.h", "policy.c", *["weights.h"] * bool(design.layers), "self_test.c", "example.c"]
+        names = ["policy.h", "policy.c", "weights.h", "self_test.c", "example.c"]
+        if not design.layers:
+            names.remove("weights.h")
         sources = {name: files("adr.deploy.c").joinpath(f"{name}.j2").read_text("utf-8") for name in names}
         return {
             name if name == "example.c" else f"{prefix}_{name}": templates.from_string(source).render(context)
@@ -170,11 +176,11 @@ class CSource:
 
 
 def _comment(facts: dict[str, str]) -> str:
-    """A user's text cannot end the comment, or form a trigraph in it."""
+    """Write the facts as the lines of a comment. A user's text cannot end it, or form a trigraph in it."""
     lines = []
     for label, text in facts.items():
         plain = (
             json.dumps(text)[1:-1].replace("*/", "*\\u002f").replace("/*", "\\u002f*").replace("??", "\\u003f\\u003f")
         )
         lines += textwrap.wrap(plain, 116, initial_indent=f" * {label + ':':<13}", subsequent_indent=" *" + " " * 14)
-    return "\n".join(line + "." * line.endswith("\\") for line in lines)
+    return "\n".join(f"{line}." if line.endswith("\\") else line for line in lines)

@@ -12,9 +12,9 @@ WIDTH = 120
 @dataclass
 class Statement:
     code: str
-    target: str = ""  # the local that it declares or sets
-    kind: str = ""  # of a declaration
-    has_effect: bool = False  # beside setting its target
+    target: str = ""  # This is the local that it declares or sets.
+    kind: str = ""  # Only a declaration has one.
+    has_effect: bool = False  # It does more than set its target.
     body: list["Statement"] | None = None
     otherwise: list["Statement"] = field(default_factory=list)
 
@@ -29,7 +29,15 @@ def prune(block: list[Statement]) -> None:
     """Drop what the export's constants have made idle: locals that nothing reads, and empty loops."""
     before = -1
     while before != (before := sum(1 for _ in walk(block))):
-        _drop_idle(block, {mark[0] for own in walk(block) for mark in MARK.finditer(own.code) if mark[0] != own.target})
+        _drop_idle(
+            block,
+            {
+                mark[0]
+                for statement in walk(block)
+                for mark in MARK.finditer(statement.code)
+                if mark[0] != statement.target
+            },
+        )
 
 
 def _drop_idle(block: list[Statement], read: set[str]) -> None:
@@ -55,10 +63,12 @@ def render(block: list[Statement], changed: set[str], depth: int = 1) -> Iterato
                 yield from render(statement.otherwise, changed, depth + 1)
             yield f"{margin}}}"
         elif statement.kind:
-            kind = "const " * (statement.target not in changed) + statement.kind
+            kind = statement.kind if statement.target in changed else f"const {statement.kind}"
             yield f"{margin}{kind} {statement.target} = {statement.code};"
+        elif statement.target:
+            yield f"{margin}{statement.target} {statement.code};"
         else:
-            yield f"{margin}{statement.target}{' ' * bool(statement.target)}{statement.code};"
+            yield f"{margin}{statement.code};"
 
 
 def wrapped(line: str) -> str:

@@ -21,14 +21,14 @@ cos sin sqrt log exp fabs atan2 tan pow floor ceil round trunc remainder gamma y
 copy fill larger smaller square accumulate sigmoid is_below network vector_part normalise_layer
 squared_length refuse restart
 """
-SMALL_TABLE = 16  # entries. These may be equal by chance, and keep their own names
-GAIN_TABLES = {"gains": GAIN_NAMES, "shaping": SHAPING_NAMES}  # by the last word of the parameter
+SMALL_TABLE = 16  # Tables with this few entries may be equal by chance, so they keep their names.
+GAIN_TABLES = {"gains": GAIN_NAMES, "shaping": SHAPING_NAMES}  # The key is the last word of the parameter.
 
 
 @dataclass(frozen=True)
 class Function:
     name: str
-    used: list[int]  # which of the Python arguments it takes
+    used: list[int]  # These are the Python arguments that it takes.
     written: list[int]
     result: Value | None
 
@@ -45,7 +45,7 @@ def _named_gains(names: Iterable[str], table: np.ndarray) -> str:
 
 
 def struct(name: str, layout: Any) -> str:
-    """A matrix is flat, by rows."""
+    """Return the C type of a record. A matrix in it is flat, by rows."""
     lines = []
     for field in layout.names:
         shape = layout[field].shape
@@ -57,7 +57,7 @@ def struct(name: str, layout: Any) -> str:
 class Unit:
     def __init__(self, public: Iterable[str]) -> None:
         self.specialised: dict[Any, Function] = {}
-        self._functions: dict[Any, tuple[str, str]] = {}  # by their text: the name, and the definition
+        self._functions: dict[Any, tuple[str, str]] = {}  # Each text maps to a name and a definition.
         self._constants: dict[Any, tuple[str, str]] = {}
         self._taken = {*RESERVED.split(), *public}
 
@@ -71,7 +71,10 @@ class Unit:
         return name
 
     def constant(self, wanted: str, value: Any) -> Value:
-        """A parameter or a module's constant, under its own name. Equal large tables are stored once."""
+        """Define a parameter or a module's constant under its name, and return it.
+
+        Equal large tables are stored once.
+        """
         if value is None:
             return Settings(None)
         if isinstance(value, tuple) and (
@@ -82,7 +85,7 @@ class Unit:
             return Group(len(value), entries=tuple(map(literal, value)))
         if isinstance(value, np.ndarray):
             kind = "double" if value.dtype.kind == "f" else "int"
-            key: Any = kind, value.tobytes(), wanted * (value.size <= SMALL_TABLE)
+            key: Any = kind, value.tobytes(), wanted if value.size <= SMALL_TABLE else ""
             entries = listing(literal(entry).code for entry in (value.flat if value.size else [0]))
             if value.size and (names := GAIN_TABLES.get(wanted.rpartition("_")[2])):
                 entries = _named_gains(names, value)
@@ -111,7 +114,7 @@ class Unit:
         )
 
     def define(self, wanted: str, comment: str, returned: str, parameters: str, body: str) -> str:
-        """Returns its name. Specialisations that come out alike are one function."""
+        """Define a function, and return its name. Specialisations that come out alike are one function."""
         key = wanted, returned, MARK.sub(r"\1", parameters), MARK.sub(r"\1", body)
         if key not in self._functions:
             name = self.fresh(wanted)
@@ -119,11 +122,11 @@ class Unit:
         return self._functions[key][0]
 
     def definitions(self, entry_points: str) -> tuple[list[str], list[str]]:
-        """The constants and the functions that this code needs. Each function follows those that it calls."""
+        """Return the constants and the functions that this code needs. Each function follows those that it calls."""
         needed, functions = set(re.findall(r"\w+", entry_points)), list[str]()
         for name, text in reversed(self._functions.values()):
             if name in needed:
-                text = MARK.sub(lambda mark: mark[1] + "_" * (mark[1] in self._taken), text)
+                text = MARK.sub(lambda mark: f"{mark[1]}_" if mark[1] in self._taken else mark[1], text)
                 functions.insert(0, "\n".join(map(wrapped, text.splitlines())))
                 needed |= set(re.findall(r"\w+", re.sub(r"(?s)/\*.*?\*/|(\.|->)\w+", "", text)))
         return [text for name, text in self._constants.values() if name in needed], functions

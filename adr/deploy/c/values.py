@@ -23,10 +23,10 @@ class Untranslatable(Exception):
 @dataclass(frozen=True)
 class Number:
     code: str
-    kind: str = "double"  # or int, which also holds a truth
-    known: Any = None  # its value, if the export already has it
+    kind: str = "double"  # The other kind is int, which also holds a truth.
+    known: Any = None  # This is its value, if the export already has it.
     binding: int = ATOM
-    negative: bool = False  # an index that counts from the end
+    negative: bool = False  # An index that counts from the end.
 
     def within(self, binding: int) -> str:
         return self.code if self.binding <= binding else f"({self.code})"
@@ -39,12 +39,12 @@ class Number:
 def literal(value: Any) -> Number:
     if isinstance(value, bool | int | np.bool_ | np.integer):
         return Number(str(int(value)), "int", int(value), UNARY if value < 0 else ATOM, bool(value < 0))
-    code = repr(float(value)) if math.isfinite(value) else "-" * bool(value < 0) + "HUGE_VAL"
+    code = repr(float(value)) if math.isfinite(value) else ("-HUGE_VAL" if value < 0 else "HUGE_VAL")
     return Number(code, "double", float(value), UNARY if code.startswith("-") else ATOM)
 
 
 def combine(left: Number, symbol: str, right: Number, whole: bool = False) -> Number:
-    """`whole` makes a division Python's //."""
+    """Return `left symbol right`, folded where both are known. `whole` makes a division Python's //."""
     binding, function = OPERATORS[symbol]
     integers = left.kind == right.kind == "int"
     known = None

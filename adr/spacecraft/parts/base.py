@@ -21,14 +21,14 @@ class Push(NamedTuple):
     force_n: Vector
     torque_nm: Vector
     flow_kg_s: float
-    ends_s: float  # when it next changes, from the start of its command
+    ends_s: float  # The push next changes this long after the start of its command.
 
 
 class Plot(NamedTuple):
     label: str
     signals: Sequence[str]
     pulses: bool = False
-    names: Sequence[str | None] = ()  # that the user gave them
+    names: Sequence[str | None] = ()  # The user gave the signals these names.
     limit: float | None = None
 
 
@@ -40,36 +40,39 @@ class Measure(NamedTuple):
 
 
 class Part:
-    """Every spacecraft has one of each kind. One whose key was left out declares nothing."""
+    """A kind of physical part. Every spacecraft has one of each, and one whose key was left out declares nothing."""
 
     def __init__(self, stated: Any, craft: Spacecraft) -> None:
         self.stated, self.craft = stated, craft
 
     @staticmethod
     def links(stated: Any) -> list[Link]:
-        """The bodies that it joins to the bus. They make the spacecraft's inertia and modes, so they come first."""
+        """Return the bodies that it joins to the bus.
+
+        They make the spacecraft's inertia and modes, so they come first.
+        """
         return []
 
     def check(self) -> None:
         """Refuse, or warn of, what does not suit the rest of the spacecraft."""
 
     def states(self) -> dict[str, int]:
-        """Its blocks of the integrated state, with their widths."""
+        """Return its blocks of the integrated state, with their widths."""
         return {}
 
     def commands(self) -> dict[str, Array]:
-        """Its blocks of the commands, each as its full scales, under the words that describe it in an export."""
+        """Return its blocks of the commands, each as its full scales, under the words that describe it in an export."""
         return {}
 
     def draws(self) -> dict[str, int]:
-        """Its blocks of an episode's standard normal draws."""
+        """Return its blocks of an episode's standard normal draws."""
         return {}
 
     def draw(self, truth: TrueState, rows: Array, draws: dict[str, Array], variation: Variation) -> None:
         """Start new episodes in these rows."""
 
     def equations(self, conditions: Conditions) -> Any:
-        """None, or a named tuple for the plant's kernel. Each of its helpers is given a value and returns it, changed.
+        """Return a named tuple for the plant's kernel, or None. Its helpers each take a value and return it changed.
 
         - `over_period(push, truth, row, step)`: the `Push` that lasts for the whole control period.
         - `when_commanded(push, truth, row, command, into_s)`: the `Push`, this long into a command.
@@ -77,7 +80,7 @@ class Part:
         """
 
     def facts(self) -> dict[str, str]:
-        """Its lines of the printout, in ASCII."""
+        """Return its lines of the printout, in ASCII."""
         return {}
 
     def measures(self) -> list[Measure]:
@@ -98,5 +101,5 @@ def numbered(name: str, count: int) -> list[str]:
 
 
 def by_number(name: str, values: Array) -> dict[str, Array]:
-    """A signal for each column."""
+    """Return a signal for each column."""
     return dict(zip(numbered(name, values.shape[1]), values.T, strict=True))

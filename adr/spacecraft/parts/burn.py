@@ -24,10 +24,10 @@ class BurnSettings(Settings):
 
 
 class Burn(NamedTuple):
-    """It lasts whole periods, with the force that gives the stated impulse. Without one, everything is zero."""
+    """A burn of whole periods, with the force that gives the stated impulse. Without one, everything is zero."""
 
     force_n: Array
-    torque_nm: Array  # about the nominal mass centre
+    torque_nm: Array  # It is about the nominal mass centre.
     from_step: int
     until_step: int
 
@@ -68,7 +68,7 @@ class BurnPart(Part):
 
 
 def _check_balance(craft: Any) -> None:
-    """The actuators must balance its torque with any debris, wherever the mass centre lies."""
+    """Refuse a burn whose torque the actuators cannot balance with any debris, wherever the mass centre lies."""
     burn, uncertainty = craft.burn, craft.uncertainty
     factor, spread_nm = max(uncertainty.debris_mass, 1.0), uncertainty.mass_centre * np.cross(np.eye(3), burn.force_n)
     for centre_m in np.vstack([craft.catalogue.stacks(None, extreme).centre_m for extreme in (factor, 1 / factor)]):

@@ -20,7 +20,7 @@ LOADS = np.dtype(
         ("sine_rad_s", "f8"),
         ("kick_torque", "f8", 3),
         ("kick_time_s", "f8"),
-        ("body_torque", "f8", 3),  # of own perturbations
+        ("body_torque", "f8", 3),  # A user's own perturbations set it.
         ("nadir", "f8", 3),
         ("later_nadir", "f8", 3),
     ]
@@ -46,7 +46,7 @@ class EnvironmentPart(Part):
         return {"orbit": 6 * self.craft.varies}
 
     def draw(self, truth: Any, rows: Array, draws: dict[str, Array], variation: Any) -> None:
-        """A uniform plane and phase, as two nadirs at right angles."""
+        """Draw a uniform plane and phase of the orbit, as two nadirs at right angles."""
         truth.loads[rows] = 0
         if self.craft.varies:
             truth.loads["nadir"][rows] = nadir = unit(draws["orbit"][:, :3])
@@ -69,7 +69,7 @@ def gravity_gradient(body: Array, nadir: Vector, orbit_rad_s: float) -> Vector:
 
 @helper
 def _disturbance(time: float, rate: Vector) -> Vector:
-    """The thesis's disturbance for a scale of one, in Envisat's units of time."""
+    """Return the thesis's disturbance for a scale of one, in Envisat's units of time."""
     slow, fast, drift = 0.2 * np.pi * time, 0.4 * np.pi * time, 0.11 * time
     return (
         -3.0 + 4.0 * np.cos(slow) - np.cos(fast) + 2.0 * rate[0] * np.sin(drift),
@@ -80,9 +80,9 @@ def _disturbance(time: float, rate: Vector) -> Vector:
 
 @helper
 def _outside_torque(world: Environment, load: Any, state: Array, body: Array, time_s: float, step_s: float) -> Vector:
-    """For the integration step whose middle is `time_s`."""
+    """Return the outside torque in the integration step whose middle is `time_s`."""
     attitude, torque = quaternion_at(state, 0), vector_at(load.body_torque, 0)
-    if norm1(vector_at(load.inertial_torque, 0)) != 0.0:  # else the integration would wait for this rotation
+    if norm1(vector_at(load.inertial_torque, 0)) != 0.0:  # Else the integration would wait for this rotation.
         torque = add(torque, rotate_back(attitude, vector_at(load.inertial_torque, 0)))
     if load.sine_rad_s != 0.0:
         torque = add(torque, scale(vector_at(load.sine_torque, 0), np.sin(load.sine_rad_s * time_s)))

@@ -36,20 +36,24 @@ class GrappleSettings(Settings):
 
 class GrapplePart(Part):
     def facts(self) -> dict[str, str]:
-        if not (own := self.stated):
+        if not (grapple := self.stated):
             return {}
-        joint = f"{each(np.ravel(own.stiffness))} N m/rad with damping {own.damping:g}" if own.stiffness else "rigid"
-        limit = f"for up to {own.max_torque:g} N m" if own.max_torque else "with no limit and so no load guard"
-        return {"Grapple": f"at {listed(own.position)} m, {joint}, {limit}"}
+        joint = (
+            f"{each(np.ravel(grapple.stiffness))} N m/rad with damping {grapple.damping:g}"
+            if grapple.stiffness
+            else "rigid"
+        )
+        limit = f"for up to {grapple.max_torque:g} N m" if grapple.max_torque else "with no limit and so no load guard"
+        return {"Grapple": f"at {listed(grapple.position)} m, {joint}, {limit}"}
 
     def measures(self) -> list[Measure]:
         return [LOAD] if self.stated else []
 
     def measure(self, truth: Any) -> dict[str, Array]:
-        return {own.name: truth.stack["peak_load_nm"].copy() for own in self.measures()}
+        return {measure.name: truth.stack["peak_load_nm"].copy() for measure in self.measures()}
 
     def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
-        return {own.name: truth.stack["load_nm"] for own in self.measures()}
+        return {measure.name: truth.stack["load_nm"] for measure in self.measures()}
 
     def plots(self) -> list[Plot]:
-        return [Plot(own.label, [own.name], limit=self.stated.max_torque) for own in self.measures()]
+        return [Plot(measure.label, [measure.name], limit=self.stated.max_torque) for measure in self.measures()]

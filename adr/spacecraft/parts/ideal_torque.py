@@ -8,7 +8,7 @@ from adr.spacecraft.parts.base import Part, Push
 
 
 class IdealTorque(NamedTuple):
-    lasts_s: float  # from the start of each period
+    lasts_s: float  # It is counted from the start of each period.
 
     @helper
     def when_commanded(self, push: Push, truth: Any, row: int, command: Array, into_s: float) -> Push:

@@ -1,4 +1,4 @@
-"""Flexible modes. Their equations are the integrator's own, because they exchange momentum with the body."""
+"""Flexible modes. Their equations are in the integrator, because they exchange momentum with the body."""
 
 from typing import Any
 
@@ -12,16 +12,16 @@ from adr.spacecraft.wording import each, listed
 
 
 def _when_free(craft: Any) -> tuple[Array, Array]:
-    """For each mode, the frequency of the free one that is most like it, and its share δJ⁻¹δᵀ."""
+    """Return the frequency of the free mode that is most like each mode, and each mode's share δJ⁻¹δᵀ."""
     from scipy.optimize import linear_sum_assignment
 
     stacks, owners, (free_rad_s, shares) = craft.catalogue.stacks(), craft.catalogue.owners, np.zeros((2, craft.modes))
     for debris, (inertia, coupling) in enumerate(zip(stacks.inertia, stacks.coupling, strict=True)):
-        own = (owners == debris) | ((owners < 0) & (debris == craft.catalogue.heaviest))
+        in_stack = (owners == debris) | ((owners < 0) & (debris == craft.catalogue.heaviest))
         free = free_modes(inertia, coupling, craft.frequency_rad_s)
         likeness = np.abs(free.shapes * free.from_held.T)
-        free_rad_s[own] = free.frequency_rad_s[linear_sum_assignment(likeness, maximize=True)[1]][own]
-        shares[own] = (coupling @ np.linalg.inv(inertia) * coupling).sum(axis=1)[own]
+        free_rad_s[in_stack] = free.frequency_rad_s[linear_sum_assignment(likeness, maximize=True)[1]][in_stack]
+        shares[in_stack] = (coupling @ np.linalg.inv(inertia) * coupling).sum(axis=1)[in_stack]
     return free_rad_s, shares
 
 
@@ -39,7 +39,7 @@ class ModePart(Part):
         return {"modes": self.craft.modes, "mode_rates": self.craft.modes}
 
     def facts(self) -> dict[str, str]:
-        """A share is of the inertia about the axis that the mode acts on most."""
+        """Return a line for each mode. Its share is of the inertia about the axis that it acts on most."""
         craft, names = self.craft, self.craft.catalogue.mode_names
         if not craft.modes:
             return {}
@@ -48,8 +48,9 @@ class ModePart(Part):
         (free_rad_s, shares), facts = _when_free(craft), {}
         for mode, name in enumerate(names):
             held_hz, free_hz = craft.frequency_rad_s[mode] / (2 * np.pi), free_rad_s[mode] / (2 * np.pi)
+            label = f"{name}: " if name else ""
             facts[f"Mode {mode + 1}"] = (
-                f"{f'{name}: ' * bool(name)}{held_hz:.4g} Hz held, {free_hz:.4g} Hz free, "
+                f"{label}{held_hz:.4g} Hz held, {free_hz:.4g} Hz free, "
                 f"damping {craft.damping[mode]:.2g}, {shares[mode]:.1%} of the inertia"
             )
         return facts

@@ -14,7 +14,7 @@ from adr.spacecraft.structure.links import Joint, Link
 from adr.spacecraft.units import Size, Triple, Unit
 
 TIP = Measure("tip_deflection_m", "Tip deflection (m)")
-LEAST_SINE = 0.05  # between the direction and the normal
+LEAST_SINE = 0.05  # The direction and the normal must lie at least this far apart.
 
 
 class PanelSettings(Settings):
@@ -50,7 +50,7 @@ def _link(number: int, panel: PanelSettings) -> Link:
 
 
 class PanelPart(Part):
-    """It also reports for the debris's panels."""
+    """The chaser's panels. Its metrics cover the debris's panels too."""
 
     @staticmethod
     def links(stated: Sequence[PanelSettings]) -> list[Link]:
@@ -60,10 +60,10 @@ class PanelPart(Part):
         return [TIP] if self.craft.structure and self.craft.structure.has_tips else []
 
     def measure(self, truth: Any) -> dict[str, Array]:
-        return {own.name: truth.stack["peak_tip_m"].copy() for own in self.measures()}
+        return {measure.name: truth.stack["peak_tip_m"].copy() for measure in self.measures()}
 
     def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
-        return {own.name: truth.stack["tip_m"] for own in self.measures()}
+        return {measure.name: truth.stack["tip_m"] for measure in self.measures()}
 
     def plots(self) -> list[Plot]:
-        return [Plot(own.label, [own.name]) for own in self.measures()]
+        return [Plot(measure.label, [measure.name]) for measure in self.measures()]

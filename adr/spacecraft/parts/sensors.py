@@ -48,13 +48,13 @@ class SensorSettings(Settings):
 
 
 class Sensors(NamedTuple):
-    attitude_noise_rad: Array  # these three are 1σ on each axis
+    attitude_noise_rad: Array  # These three are 1σ on each axis.
     gyro_noise_rad_s: Array
     gyro_bias_rad_s: Array
     tracker_max_rate_rad_s: float
     tracker_period_s: float
     tracker_delay_s: float
-    period_s: float = 1.0  # from here on, a plant sets them
+    period_s: float = 1.0  # From here on, a plant sets them.
     bad_share: float = 0.0
     drift_step_rad_s: float = 0.0
     frozen_from_step: int = 0
@@ -70,7 +70,7 @@ def _noise(stream: Array, sigmas: Array) -> Vector:
 
 @helper
 def _as_it_was(sensors: Sensors, state: Array, step: int, past: Array) -> Quaternion:
-    """The attitude one tracker delay ago. `past` holds that of each recent step, the newest first."""
+    """Return the attitude one tracker delay ago. `past` holds that of each recent step, the newest first."""
     attitude, rate = quaternion_at(state, 0), vector_at(state, RATE)
     for age in range(len(past) - 1, 0, -1):
         coasted = multiply(attitude, from_rotation_vector(scale(rate, -age * sensors.period_s)))
@@ -84,7 +84,7 @@ def _as_it_was(sensors: Sensors, state: Array, step: int, past: Array) -> Quater
 
 @helper
 def _spoil(sensors: Sensors, stream: Array, good: Array, shown: Array, size: float) -> None:
-    """Now and then, one sensor's sample is missing, repeated, or garbage of a tenth to a thousand times `size`."""
+    """Now and then, make a sensor's sample missing, repeated, or garbage of a tenth to a thousand times `size`."""
     draw = uniform_number(stream, 0) / sensors.bad_share if sensors.bad_share else 1.0
     for i in range(len(good)):
         if draw >= 1.0:
@@ -99,7 +99,7 @@ def _spoil(sensors: Sensors, stream: Array, good: Array, shown: Array, size: flo
 def sense(
     sensors: Sensors, state: Array, bias: Array, past: Array, step: int, stream: Array, good: Array, measured: Array
 ) -> None:
-    """`measured` is q, ω and the wheels' speeds. Four zeros for q mean that there is no fix."""
+    """Write q, ω and the wheels' speeds into `measured`. Four zeros for q mean that there is no fix."""
     attitude, rate = quaternion_at(state, 0), vector_at(state, RATE)
     if sensors.tracker_delay_s:
         attitude = _as_it_was(sensors, state, step, past)
@@ -115,7 +115,7 @@ def sense(
     for back in range(1, len(good) - MODES + 1):
         good[-back] = state[-back]
     if sensors.bad_share:
-        if not step:  # a repeat must not reach back into another episode
+        if not step:  # A repeat must not reach back into another episode.
             copy(measured, good)
         _spoil(sensors, stream, good[:RATE], measured[:RATE], 1.0)
         _spoil(sensors, stream, good[RATE:MODES], measured[RATE:MODES], 0.01 / sensors.period_s)
@@ -125,7 +125,7 @@ def sense(
 
 @helper
 def is_fix(measured: Array) -> Scalar:
-    """Whether the leading quaternion is an attitude."""
+    """Return whether the leading quaternion is an attitude."""
     return dot(measured, measured) + measured[3] * measured[3] > 0.25
 
 

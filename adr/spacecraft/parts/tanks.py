@@ -15,7 +15,7 @@ from adr.spacecraft.units import Size, Triple, Unit
 class TankSettings(Settings):
     may_stand_alone = True
 
-    mass: PartMass  # of the part that sloshes
+    mass: PartMass  # Only the part that sloshes counts.
     position: Annotated[Triple, Unit("m")]
     frequency: Annotated[Size, Unit("rad/s")]
     damping: Annotated[Fraction, Unit("", share=True)]

@@ -40,17 +40,17 @@ class Thrusters(NamedTuple):
         return np.hstack([self.forces_n, self.torques_nm])
 
     def cheapest(self) -> Fan:
-        """From a torque to each one's share of the time, for the least propellant and with no limit on that share."""
+        """Return the map from a torque to each thruster's unlimited share of the time, for the least propellant."""
         return fan_through(self.torques_nm / self.flow_kg_s[:, None], np.diag(1 / self.flow_kg_s))
 
     def opposites(self) -> Array:
-        """The one that cancels each one's force and torque, or else itself."""
+        """Return for each thruster the one that cancels its force and torque, or else itself."""
         wrenches = self.wrenches
         left = np.linalg.norm(wrenches[:, None] + wrenches, axis=2) / np.linalg.norm(wrenches, axis=1)
-        return np.array([row.argmin() if row.min() < 0.05 else own for own, row in enumerate(left)], dtype=np.int64)
+        return np.array([row.argmin() if row.min() < 0.05 else index for index, row in enumerate(left)], dtype=np.int64)
 
     def about(self, centre_m: Array) -> "Thrusters":
-        """With their torques about a mass centre that has moved by this much."""
+        """Return the thrusters with their torques about a mass centre that has moved by this much."""
         return self._replace(torques_nm=self.torques_nm - np.cross(centre_m, self.forces_n))
 
 
@@ -69,14 +69,14 @@ def build_thrusters(entries: Sequence[ThrusterSettings]) -> Thrusters:
 
 @helper
 def torque_about(thrusters: Thrusters, thruster: int, centre_m: Vector) -> Vector:
-    """(position − c) × force, for a mass centre this far from the nominal one."""
+    """Return a thruster's torque, (position − c) × force, about a mass centre this far from the nominal one."""
     force_n = vector_at(thrusters.forces_n[thruster], 0)
     return add(vector_at(thrusters.torques_nm[thruster], 0), cross(force_n, centre_m))
 
 
 class Firing(NamedTuple):
     thrusters: Thrusters
-    first: int  # among the commands
+    first: int  # The on-times start here among the commands.
 
     @helper
     def when_commanded(self, push: Push, truth: Any, row: int, command: Array, into_s: float) -> Push:

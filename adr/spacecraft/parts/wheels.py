@@ -45,11 +45,11 @@ class Wheels(NamedTuple):
         return self.axes * self.max_torque_nm[:, None]
 
     def sharing(self, limits: Array) -> Array:
-        """The matrix from a vector to each wheel's part of it, least in the squares of their shares of `limits`."""
+        """Return the matrix that shares a vector among the wheels, least in the squares of their use of `limits`."""
         return np.ascontiguousarray(limits[:, None] * np.linalg.pinv((self.axes * limits[:, None]).T))
 
     def holdable_nms(self) -> float:
-        """The momentum that they can hold in every direction."""
+        """Return the momentum that they can hold in every direction."""
         return float((self.capacity_nms / np.linalg.norm(self.sharing(self.capacity_nms), axis=1)).min())
 
     def spin_inertia(self, axes: Array) -> Array:
@@ -76,7 +76,7 @@ def build_wheels(entries: Sequence[WheelSettings]) -> Wheels:
 
 
 class WheelPart(Part):
-    """Their equations are the integrator's own, because they exchange momentum with the body."""
+    """The reaction wheels. Their equations are in the integrator, because they exchange momentum with the body."""
 
     def check(self) -> None:
         craft, wheels = self.craft, self.craft.wheels
@@ -131,7 +131,7 @@ class WheelPart(Part):
 
 @helper
 def motor_range(wheels: Wheels, wheel: int, speed_rad_s: float, duration_s: float) -> tuple[float, float]:
-    """The least and the most torque, of those that do not take the wheel past its top speed in this time."""
+    """Return the least and the most torque, of those that do not take the wheel past its top speed in this time."""
     most, top, pace = wheels.max_torque_nm[wheel], wheels.max_speed_rad_s[wheel], wheels.inertia[wheel] / duration_s
     back, ahead = np.maximum(pace * (top + speed_rad_s), 0.0), np.maximum(pace * (top - speed_rad_s), 0.0)
     return -np.minimum(back, most), np.minimum(ahead, most)

@@ -12,9 +12,9 @@ from adr.yaml_limits import MAX_YAML_DEPTH, check_yaml_size
 
 SPACES = dict.fromkeys("\t\xa0\u202f", " ")
 COMMENT = re.compile(r"(?<!\S)#.*")
-OPENING = r"(?:(?:np\.|numpy\.)?array\()?\[|\((?=[^)]*[,; ])"  # of a list, or of a tuple with several values
+OPENING = r"(?:(?:np\.|numpy\.)?array\()?\[|\((?=[^)]*[,; ])"  # It opens a list, or a tuple with several values.
 NUMBERS_START = re.compile(rf"(?:{OPENING})(?:[\[(\s]|#.*)*+[-+±.0-9\u2010-\u2014\u2212]")
-YAML_ONLY = re.compile(r"[{}:&]|[\[,]\s*+[*'\"]")  # keys, anchors, aliases and quoted entries
+YAML_ONLY = re.compile(r"[{}:&]|[\[,]\s*+[*'\"]")  # These mark keys, anchors, aliases and quoted entries.
 UNIT_IN_BLOCK, UNIT_IN_FLOW = (
     re.compile(r"(?:[^#\n\0]|(?<=\S)#)*+"),
     re.compile(r"(?:[^#\n\0,\[\]{}]|\[[^\[\]\n]*+\])*+"),
@@ -38,7 +38,7 @@ class _Loader(yaml.BaseLoader):
             super().fetch_plain()
 
     def scan_plain(self) -> Any:
-        token = super().scan_plain()  # it folds lines, which part the rows of a matrix
+        token = super().scan_plain()  # It folds lines, which part the rows of a matrix.
         token.value = self.buffer[token.start_mark.pointer : token.end_mark.pointer]
         return token
 

@@ -15,7 +15,7 @@ def plain(key: str) -> str:
 
 
 def keys_of(section: type[Settings]) -> dict[str, FieldInfo]:
-    """Under the names that a file gives them."""
+    """Return a section's fields, under the names that a file gives them."""
     return {field.alias or name: field for name, field in section.model_fields.items()}
 
 
@@ -24,11 +24,14 @@ def unit_of(section: type[Settings], key: str) -> Unit:
 
 
 def meaning(typed: str, section: type[Settings], where: str) -> tuple[str, str | None]:
-    """The setting, and the unit that the key gives: "" for the setting's own, and None if one is still needed."""
+    """Return the setting that a key means, and the unit that the key gives.
+
+    The unit is "" for the setting's usual one, and None if one is still needed.
+    """
     words = re.findall(r"[^\s_()\[\]-]+", typed)
     if exact := [key for key in keys_of(section) if plain(key) == plain(typed)]:
         return exact[0], ""
-    readings = []  # each way to cut the key into a name and a unit, for each setting
+    readings = []  # Each setting is tried with each way to cut the key into a name and a unit.
     for key in keys_of(section):
         stem = key.removesuffix(unit_of(section, key).suffix)
         for count in range(1, len(words) + 1):

@@ -17,7 +17,7 @@ from adr.spacecraft.target import FIXED, ORBIT_NORMAL
 from adr.spacecraft.wording import listed
 
 LOWEST_KM = 80.0
-CAP_TOLERANCE = 1.01  # a cap may restate what the hardware gives
+CAP_TOLERANCE = 1.01  # A cap may restate what the hardware gives.
 
 
 def build_plausible(path: Path, stated: SpacecraftSettings, spellings: Mapping[Key, Spelling]) -> Spacecraft:
@@ -31,14 +31,17 @@ def build_plausible(path: Path, stated: SpacecraftSettings, spellings: Mapping[K
 
 
 def _is_in_a_run(path: Path) -> bool:
-    """Whether it is the copy that a run keeps, which `init=` and a begun study read again."""
+    """Return whether the file is the copy that a run keeps, which `init=` and a begun study read again."""
     return path.name == "spacecraft.yaml" and all(
         path.with_name(name).is_file() for name in ("config.yaml", "status.json")
     )
 
 
 def _respond(path: Path, slips: Iterable[Slip], spellings: Mapping[Key, Spelling]) -> None:
-    """A number without a unit may be in any, so only a stated unit can vouch for a size that is out of proportion."""
+    """Refuse, warn of or accept each slip.
+
+    A number without a unit may be in any, so only a stated unit can vouch for a size that is out of proportion.
+    """
     warned: set[str] = set()
     for slip in slips:
         typed = [spellings.get(key, Spelling()) for key in slip.keys]
@@ -53,7 +56,7 @@ def _respond(path: Path, slips: Iterable[Slip], spellings: Mapping[Key, Spelling
         message = f"{name_of(slip.keys[0])}{typed[0].line} {slip.finding}. {advice}".strip()
         if response == "refuse" and not _is_in_a_run(path):
             raise UserError(message)
-        if slip.finding not in warned:  # entries are often alike
+        if slip.finding not in warned:  # Entries are often alike.
             warnings.warn(f"{path}: {message}", stacklevel=1)
         warned.add(slip.finding)
 
@@ -63,7 +66,7 @@ def _about_the_cap(finding: str) -> Slip:
 
 
 def _misplaced_limit(stated: SpacecraftSettings, spellings: Mapping[Key, Spelling]) -> Iterator[Slip]:
-    """The grapple's limit has the cap's name, so one missing indent would remove the load guard."""
+    """Yield a slip if the grapple's limit may have lost its indent, which would remove the load guard."""
     is_cap = stated.max_torque is not None and (stated.wheels or stated.thrusters)
     if is_cap and stated.grapple and ("grapple", "max_torque") not in spellings:
         yield _about_the_cap(

@@ -32,12 +32,12 @@ def _entries(values: Any) -> Iterator[Entry]:
 
 
 def stated_unit(values: Any) -> str:
-    """The first unit among these entries, if any has one."""
+    """Return the first unit among these entries, if any has one."""
     return next((entry.unit for entry in _entries(values) if entry.unit), "")
 
 
 def _with_square_brackets(text: str) -> str:
-    """A parenthesis that stands where a value could start opens a tuple. Any other belongs to a unit."""
+    """Give tuples square brackets. A parenthesis opens one where a value could start, and else belongs to a unit."""
     characters, opened = list(text), list[tuple[int, bool]]()
     for index, character in enumerate(text):
         if character == "(":
@@ -63,7 +63,7 @@ class Quantity:
     period_s: float
 
     def parse(self, text: str) -> Any:
-        """An `Entry`, or lists of them."""
+        """Parse text into an `Entry`, or into lists of them."""
         text = re.sub(" {2,}", " ", plain_signs(text).replace("+/-", "±").replace("+-", "±")).strip().rstrip(";")
         if len(text) > MAX_CHARACTERS:
             raise UserError(f"{self.where} is longer than {MAX_CHARACTERS:,} characters. Shorten it.")
@@ -86,7 +86,7 @@ class Quantity:
         return _each(values, self._converted)
 
     def _list(self, text: str) -> tuple[list[Any], str]:
-        """From just inside a bracket: its values, and the text behind its end."""
+        """Parse from just inside a bracket, and return its values and the text behind its end."""
         if not text.lstrip().startswith("["):
             inside, closed, rest = text.partition("]")
             if not closed:
@@ -113,7 +113,7 @@ class Quantity:
         return values if isinstance(values, list) else [values]
 
     def _table(self, text: str, bracketed: bool) -> Any:
-        """Numbers, and then one unit for them all. Semicolons and line ends part the rows."""
+        """Parse numbers that have one unit behind them all. Semicolons and line ends part the rows."""
         common = COMMON_FACTOR.match(text)
         scale, text = (self._number(common[1]), text[common.end() :]) if common else (1.0, text)
         found = UNIT_STARTS.search(text)
@@ -152,7 +152,7 @@ class Quantity:
                 f"{self.where} has the unit '{given:.40}', which is ambiguous. Write t for 1,000 kg, or kg."
             )
         expected = f"in {wanted.symbol}, or in a unit that converts to it" if wanted.symbol else "as a plain number"
-        comment = " A comment starts with #." * given.startswith("%")
+        comment = " A comment starts with #." if given.startswith("%") else ""
         raise UserError(f"{self.where} has the unit '{given:.40}', which does not fit. Give it {expected}.{comment}")
 
     def _number(self, text: str) -> float:
@@ -172,6 +172,6 @@ class Quantity:
 
 
 def _cells(row: str) -> list[str]:
-    """A comma between digits marks decimals, unless the cell is then no number."""
+    """Split a row into cells. A comma between digits marks decimals, unless the cell is then no number."""
     words = re.split(r",?\s+", row.rstrip(","))
     return [cell for word in words for cell in ([word] if NUMBER.fullmatch(word.lstrip("±")) else word.split(","))]

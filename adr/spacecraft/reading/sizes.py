@@ -16,17 +16,18 @@ from adr.spacecraft.reading.spelling import Key
 from adr.spacecraft.settings import SpacecraftSettings
 from adr.spacecraft.wording import listed
 
-DENSITY_KG_M3 = 0.01, 25_000.0  # of a ball with a body's mass and inertia: from a solar sail to beyond any metal
+# A ball with a body's mass and inertia lies between a solar sail and more than any metal.
+DENSITY_KG_M3 = 0.01, 25_000.0
 PANEL_KG_M2 = 0.02, 300.0
 TANK_OVER_BUS = 2e-4, 30.0
-ON_BODY, OUTBOARD, CENTRE_ERROR = 2.0, 4.0, 0.2  # in radii of a ball of air with the body's inertia
+ON_BODY, OUTBOARD, CENTRE_ERROR = 2.0, 4.0, 0.2  # They are in radii of a ball of air with the body's inertia.
 DOUBTFUL_DAMPING, AMBIGUOUS_DAMPING = 0.1, 0.5
 LARGEST_TURN_RAD, SLOWEST_JOINT_RAD_S = 0.5, 0.02
 LARGEST_ANGULAR_RAD_S2, LARGEST_LINEAR_M_S2 = 5.0, 50.0
 SHORTEST_SPIN_UP_S, LARGEST_ROTOR_SHARE = 0.2, 0.05
-CHEMICAL_ISP_S, ELECTRIC_FORCE_N = 600.0, 2.0  # the most of each
+CHEMICAL_ISP_S, ELECTRIC_FORCE_N = 600.0, 2.0  # No thruster of its kind has more.
 FEWEST_MILLISECONDS, LONGEST_LAG_PERIODS = 10.0, 10.0
-FASTEST_MODE_RAD = 50.0  # in a control period
+FASTEST_MODE_RAD = 50.0  # It is turned in one control period.
 HIGHEST_KM, LOW_ORBITS_KM = 50_000.0, (150.0, 2000.0)
 LARGEST_MASS_FACTOR = 5.0
 
@@ -54,7 +55,7 @@ def _if_in(values: Any, *units: str) -> str:
 
 
 def _entries(stated: SpacecraftSettings, kind: str) -> Iterator[tuple[Key, Any]]:
-    """The spacecraft's sections of one kind, and its debris's."""
+    """Return the spacecraft's sections of one kind, and its debris's."""
     for owner, body in _bodies(stated):
         found = getattr(body, kind, None)
         if isinstance(found, list):
@@ -235,15 +236,18 @@ def _plain_numbers(stated: SpacecraftSettings) -> Iterator[Slip]:
 
 
 def slips_as_stated(stated: SpacecraftSettings) -> Iterator[Slip]:
-    """These come before the model is built, which would name a slip's consequence. A cause precedes its effects."""
+    """Yield the slips that show in the stated values, each cause before its effects.
+
+    They are looked for before the model is built, which would only name a slip's consequence.
+    """
     if not all(numbers(body.inertia).shape in ((3,), (3, 3)) and _moments(body)[0] > 0 for _, body in _bodies(stated)):
-        return  # there is nothing to judge by, and building the model says why
+        return  # There is nothing to judge by, and building the model says why.
     for rule in (_masses, _lengths, _parts, _dampings, _grapple, _actuators, _lags, _sensors, _angles, _plain_numbers):
         yield from rule(stated)
 
 
 def slips_as_built(stated: SpacecraftSettings, craft: Spacecraft) -> Iterator[Slip]:
-    """The times and the frequencies, against how fast the spacecraft turns."""
+    """Yield the slips of times and frequencies, judged against how fast the spacecraft turns."""
     slew = f"a slew takes about {craft.manoeuvre_s:.2g} s"
     if (stated.control_period or 0.0) >= max(FEWEST_MILLISECONDS, craft.slew_time_s):
         yield Slip((("control_period",),), f"is {craft.period_s:g} s, and {slew}", _if_in(craft.period_s, "ms", "Hz"))

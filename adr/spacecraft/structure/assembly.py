@@ -12,11 +12,11 @@ from adr.spacecraft.parts.grapple import GrappleSettings
 from adr.spacecraft.structure.equations import equations_of, stated_variants
 from adr.spacecraft.structure.links import MAX_DEFLECTIONS, NO_LINK, Joint, Link, Structure
 
-LIGHTEST_HUB = 1e-9  # of the stack's inertia
+LIGHTEST_HUB = 1e-9  # The hub must keep this share of the stack's inertia.
 
 
 class PartModes(NamedTuple):
-    """Of the stack with one debris, while the bus is kept from turning."""
+    """The modes of the stack with one debris, while the bus is kept from turning."""
 
     names: list[str]
     frequency_rad_s: Array
@@ -31,7 +31,10 @@ def assemble(
     listed: Sequence[tuple[int, ModeSettings]],
     grapple: GrappleSettings | None,
 ) -> Structure:
-    """The chaser and each debris come as a body and then its parts. `listed` has each mode behind its owner."""
+    """Join the links into a structure.
+
+    The chaser and each debris come as a body and then its parts. `listed` has each mode behind its owner.
+    """
     joint = grapple.joint() if grapple else Joint()
     if grapple and not debris:
         raise UserError("grapple needs debris to hold. List it, or remove the grapple.")
@@ -41,7 +44,7 @@ def assemble(
             "State them as panels, or remove grapple.stiffness."
         )
     stacks = [
-        (chaser[0], body._replace(joint=joint), *chaser[1:], *(own._replace(on_debris=True) for own in parts))
+        (chaser[0], body._replace(joint=joint), *chaser[1:], *(part._replace(on_debris=True) for part in parts))
         for body, *parts in debris or [[NO_LINK]]
     ]
     structure = Structure(
@@ -52,7 +55,7 @@ def assemble(
         np.array(grapple.position) if grapple else None,
     )
     if structure.modes > MAX_DEFLECTIONS:
-        again = " The chaser's and the grapple's count again for each debris." * (len(stacks) > 1)
+        again = " The chaser's and the grapple's count again for each debris." if len(stacks) > 1 else ""
         raise UserError(
             f"The parts have {structure.modes} deflections, and the limit is {MAX_DEFLECTIONS}. A panel or a mode has "
             f"one, and a tank or a jointed grapple three.{again} Merge or remove some."
@@ -61,18 +64,20 @@ def assemble(
 
 
 def part_modes(structure: Structure, debris: int) -> PartModes:
-    """Each is named after the deflection that holds most of its energy, as far as the names go round."""
+    """Return a stack's modes. Each is named after the deflection with most of its energy, as far as names go round."""
     from scipy.optimize import linear_sum_assignment
 
-    unlisted, own = np.zeros((1, len(structure.listed_owners), 3)), structure.modes_of(debris)
+    unlisted, its_modes = np.zeros((1, len(structure.listed_owners), 3)), structure.modes_of(debris)
     with np.errstate(all="ignore"):
         found = equations_of(structure, debris, stated_variants(structure, debris, unlisted, np.ones(1)))
-    rad_s, coupling = found.frequency_rad_s[0, own], found.coupling[0, own]
+    rad_s, coupling = found.frequency_rad_s[0, its_modes], found.coupling[0, its_modes]
     hub = found.inertia[0] - coupling.T @ coupling
     if not (np.isfinite(hub).all() and np.linalg.eigvalsh(hub).min() > LIGHTEST_HUB * found.inertia.max()):
         raise UserError("The parts' masses or frequencies lie too far apart to simulate. Check their units.")
     joints = [link.joint for link in structure.stacks[debris]]
     names, stiffness = [name for joint in joints for name in joint.names], np.concatenate([j.stiffness for j in joints])
-    energy = stiffness * (found.bends[0, own, : len(names)] * structure.bend_ranges(debris) / rad_s[:, None]) ** 2
+    energy = stiffness * (found.bends[0, its_modes, : len(names)] * structure.bend_ranges(debris) / rad_s[:, None]) ** 2
     chosen = linear_sum_assignment(energy, maximize=True)[1]
-    return PartModes([names[i] for i in chosen], rad_s, found.damping_ratio[0, own], coupling, found.shift[0, own])
+    return PartModes(
+        [names[i] for i in chosen], rad_s, found.damping_ratio[0, its_modes], coupling, found.shift[0, its_modes]
+    )

@@ -1,4 +1,4 @@
-"""Stacks that are drawn around the stated one. An error of inertia is that of the bus's own, and of the debris's."""
+"""Stacks that are drawn around the stated one. An error of inertia applies to the bus and to the debris."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,22 +20,25 @@ def drawn_equations(
     spin: Array,
     size: Any = 1.0,
 ) -> Equations:
-    """`changes` are the perturbations', `spin` the wheels' for each model, and `size` a factor on every mass."""
+    """Return the equations of the drawn stacks.
+
+    `changes` are the perturbations', `spin` the wheels' for each model, and `size` a factor on every mass.
+    """
     structure, count = catalogue.structure, len(spin)
     assert structure is not None
     chosen, mass_factor = drawn_debris(uncertainty, len(catalogue.names), draws, count)
     found: list[Equations] = []
     for debris in np.unique(chosen):
         rows = chosen == debris
-        own, changed = ({name: values[rows] for name, values in each.items()} for each in (draws, changes))
+        drawn, changed = ({name: values[rows] for name, values in each.items()} for each in (draws, changes))
         listed = catalogue.listed_coupling(chosen[rows], mass_factor[rows])
         stated, factor = stated_variants(structure, debris, listed, mass_factor[rows]), (size * np.ones(count))[rows]
         for body in (BUS, DEBRIS)[: 1 + catalogue.has_debris]:
-            deviation = deviate(uncertainty, stated.inertia[:, body], own)
+            deviation = deviate(uncertainty, stated.inertia[:, body], drawn)
             stated.inertia[:, body] = changed_inertia(stated.inertia[:, body], deviation.stretch, changed)
             owned = (structure.listed_owners >= 0) == (body == DEBRIS)
             listed[:, owned] = listed[:, owned] @ deviation.stretch.swapaxes(1, 2)
-        damping, coupling = (modal_factors(uncertainty, own, name) * stated.damping for name in MODAL)
+        damping, coupling = (modal_factors(uncertainty, drawn, name) * stated.damping for name in MODAL)
         variants = stated._replace(
             frequency=deviation.frequency * changed.get("frequencies", 1.0),
             damping=damping,

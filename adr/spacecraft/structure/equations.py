@@ -20,32 +20,32 @@ from adr.spacecraft.structure.links import BUS, DEBRIS, Link, Structure
 class Variants(NamedTuple):
     """How models depart from the stated one. Each has a row for each model."""
 
-    mass: Array  # a factor for each link
-    inertia: Array  # of the bus and of the debris, as (model, 2, 3, 3)
-    frequency: Array  # a factor for each mode. A part takes that of its first deflection
+    mass: Array  # Each link has a factor.
+    inertia: Array  # It has the bus's and the debris's, as (model, 2, 3, 3).
+    frequency: Array  # Each mode has a factor. A part takes that of its first deflection.
     damping: Array
     listed_coupling: Array
-    size: Array  # a factor on every mass and stiffness, which leaves the frequencies as they are
+    size: Array  # It multiplies every mass and stiffness, which leaves the frequencies as they are.
 
 
 class Equations(NamedTuple):
-    """Each leads with the batch. A matrix has a row for what it takes, and a column for what it gives."""
+    """The equations of a batch of stacks. Each matrix has a row for what it takes, and a column for what it gives."""
 
     centre_m: Array
     inertia: Array
-    coupling: Array  # δ
-    shift: Array  # λ
+    coupling: Array  # This is δ.
+    shift: Array  # This is λ.
     frequency_rad_s: Array
     damping: Array  # C
-    links: Array  # the rows that `write_efforts` takes
-    motions: Array  # from η̇
-    reactions: Array  # from the efforts to the torque and the modal forces
-    bends: Array  # from η to each deflection, over the most that these equations are good for
-    tips_m: Array  # for each of those
-    spring_load: Array  # at a jointed grapple, from η and η̇
-    inertial_load: Array  # at a rigid one, from ω̇ and η̈
+    links: Array  # These are the rows that `write_efforts` takes.
+    motions: Array  # They follow from η̇.
+    reactions: Array  # They map the efforts to the torque and the modal forces.
+    bends: Array  # They map η to each deflection, over the most that these equations are good for.
+    tips_m: Array  # A tip moves this far at each of those limits.
+    spring_load: Array  # It maps η and η̇ to the load at a jointed grapple.
+    inertial_load: Array  # It maps ω̇ and η̈ to the load at a rigid one.
     effort_load: Array
-    wrench_load: Array  # from the force and the torque on the bus
+    wrench_load: Array  # It takes the force and the torque on the bus.
 
     @property
     def damping_ratio(self) -> Array:
@@ -53,7 +53,7 @@ class Equations(NamedTuple):
 
 
 def stated_variants(structure: Structure, debris: int, listed_coupling: Array, mass_factor: Array) -> Variants:
-    """A debris that is heavier by a factor is larger at the same density. Its panels stay as they are."""
+    """Return the stated stack, with its debris heavier by a factor at the same density. Its panels do not change."""
     links, count = structure.stacks[debris], len(mass_factor)
     mass, inertia = np.ones((count, len(links))), np.tile([links[BUS].inertia, links[DEBRIS].inertia], (count, 1, 1, 1))
     mass[:, DEBRIS] = mass_factor
@@ -71,11 +71,11 @@ def _transposed(matrices: Array) -> Array:
 
 
 def deflection_motions(links: tuple[Link, ...]) -> Array:
-    """(link, 6, deflection): T above S."""
+    """Return how the deflections move the links, with T above S, as (link, 6, deflection)."""
     columns = []
     for index, jointed in enumerate(links):
-        moved = [own is jointed or (index == DEBRIS and own.on_debris) for own in links]
-        columns.append([moves * jointed.motion(own.position_m) for own, moves in zip(links, moved, strict=True)])
+        moved = [link is jointed or (index == DEBRIS and link.on_debris) for link in links]
+        columns.append([moves * jointed.motion(link.position_m) for link, moves in zip(links, moved, strict=True)])
     return np.concatenate(columns, axis=2)
 
 
@@ -83,21 +83,21 @@ def _for_each_deflection(links: tuple[Link, ...], values: Any) -> Array:
     return np.repeat(values, [len(link.joint.axes) for link in links])
 
 
-def _springs(links: tuple[Link, ...], held_mass: Array, variants: Variants, own: slice) -> tuple[Array, Array]:
-    """Each deflection's stiffness and damping. `held_mass` is the diagonal of N."""
+def _springs(links: tuple[Link, ...], held_mass: Array, variants: Variants, its_modes: slice) -> tuple[Array, Array]:
+    """Return each deflection's stiffness and damping. `held_mass` is the diagonal of N."""
     firsts = _for_each_deflection(links, np.cumsum([0, *(len(link.joint.axes) for link in links[:-1])]))
-    frequency, damping = (factors[:, own][:, firsts] for factors in (variants.frequency, variants.damping))
+    frequency, damping = (factors[:, its_modes][:, firsts] for factors in (variants.frequency, variants.damping))
     stiffness = np.concatenate([link.joint.stiffness for link in links]) * variants.size[:, None] * frequency**2
     ratio = _for_each_deflection(links, [link.joint.damping for link in links]) * damping
     return stiffness, 2 * ratio * np.sqrt(stiffness * held_mass)
 
 
 def _held_modes(mass: Array, stiffness: Array) -> tuple[Array, Array]:
-    """Their frequencies and Φ, the slowest first."""
+    """Return the frequencies and Φ of the modes with the bus held, the slowest first."""
     softness = stiffness**-0.5
     slowness, vectors = np.linalg.eigh(softness[:, :, None] * mass * softness[:, None])
     rad_s, vectors = slowness[:, ::-1] ** -0.5, vectors[..., ::-1]
-    if vectors.size:  # so that a mode has one sign in all models
+    if vectors.size:  # This gives a mode one sign in all models.
         vectors = vectors * np.sign(np.take_along_axis(vectors, np.abs(vectors).argmax(axis=1)[:, None], axis=1))
     return rad_s, softness[:, :, None] * vectors * rad_s[:, None]
 
@@ -106,22 +106,25 @@ def _link_rows(links: tuple[Link, ...], mass_kg: Array, places_m: Array, inertia
     rows = np.zeros((*mass_kg.shape, LINK_WIDTH))
     rows[..., MASS], rows[..., PLACE:ARM], rows[..., INERTIA:] = mass_kg, places_m, inertia.reshape(*mass_kg.shape, 9)
     rows[..., ARM:CARRIED] = [
-        own.position_m - (own.position_m if own.joint.pivot_m is None else own.joint.pivot_m) for own in links
+        link.position_m - (link.position_m if link.joint.pivot_m is None else link.joint.pivot_m) for link in links
     ]
-    rows[..., CARRIED] = [own.on_debris for own in links]
+    rows[..., CARRIED] = [link.on_debris for link in links]
     return rows
 
 
 def _chaser_moments(links: tuple[Link, ...], arms_m: Array) -> Array:
-    """(model, link, 6, 3): from a force and a torque on each link to their moment, for those on the chaser's side."""
-    on_chaser = np.array([index != DEBRIS and not own.on_debris for index, own in enumerate(links)])
+    """Return the maps from each chaser-side link's force and torque to their moment, as (model, link, 6, 3)."""
+    on_chaser = np.array([index != DEBRIS and not link.on_debris for index, link in enumerate(links)])
     moments = np.concatenate([-skew(arms_m), np.broadcast_to(np.eye(3), (*arms_m.shape, 3))], axis=2)
     return on_chaser[:, None, None] * moments
 
 
 def equations_of(structure: Structure, debris: int, variants: Variants, spin: Any = 0.0) -> Equations:
-    """The modes of other debris are there, and nothing moves them. `spin` is the inertia of the wheels' rotors."""
-    links, own, modes, listed = (
+    """Return the equations of the stack with one debris.
+
+    The modes of other debris are there, and nothing moves them. `spin` is the inertia of the wheels' rotors.
+    """
+    links, its_modes, modes, listed = (
         structure.stacks[debris],
         structure.modes_of(debris),
         structure.modes,
@@ -145,20 +148,20 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
     drift = (shares[..., None, None] * moves[:, :3]).sum(axis=1)
     centred = moves - np.concatenate([drift, 0 * drift], axis=1)[:, None]
     held_mass = (moves * (masses @ moves)).sum(axis=(1, 2))
-    stiffness, damper = _springs(links, held_mass, variants, own)
-    rad_s, own_shapes = _held_modes((_transposed(centred) @ masses @ centred).sum(axis=1), stiffness)
+    stiffness, damper = _springs(links, held_mass, variants, its_modes)
+    rad_s, held_shapes = _held_modes((_transposed(centred) @ masses @ centred).sum(axis=1), stiffness)
     shapes, frequency_rad_s = np.zeros((count, moves.shape[2], modes)), np.ones((count, modes))
-    shapes[..., own], frequency_rad_s[:, own] = own_shapes, rad_s
+    shapes[..., its_modes], frequency_rad_s[:, its_modes] = held_shapes, rad_s
     frequency_rad_s[:, :listed] = structure.listed_rad_s * variants.frequency[:, :listed]
     damping = _transposed(shapes) @ (damper[..., None] * shapes)
     ratio = structure.listed_damping * variants.damping[:, :listed]
     damping[:, range(listed), range(listed)] = 2 * ratio * frequency_rad_s[:, :listed]
 
     turning = np.concatenate([-skew(places_m), np.broadcast_to(np.eye(3), (count, len(links), 3, 3))], axis=2)
-    jacobians = np.concatenate([turning, centred @ shapes[:, None]], axis=3)  # from ω and η̇
+    jacobians = np.concatenate([turning, centred @ shapes[:, None]], axis=3)  # They take ω and η̇.
     momenta = masses @ jacobians
     whole = (_transposed(turning) @ momenta).sum(axis=1)
-    held = np.zeros((count, modes, 6))  # the momentum of the listed modes, by their owner
+    held = np.zeros((count, modes, 6))  # This is the momentum of the listed modes, by their owner.
     for side, owned in enumerate((structure.listed_owners < 0, structure.listed_owners >= 0)):
         held[:, :listed, 3 * side : 3 * side + 3] = owned[:, None] * variants.listed_coupling
     flat = (count, 6 * len(links), -1)
@@ -168,11 +171,12 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
     effort_load, wrench_load = np.zeros((count, 6 * len(links) + 6, 3)), np.zeros((count, 6, 3))
     if structure.is_jointed:
         spring_load = _transposed(
-            np.concatenate([own[:, :3, None] * shapes[:, :3] for own in (stiffness, damper)], axis=2)
+            np.concatenate([factors[:, :3, None] * shapes[:, :3] for factors in (stiffness, damper)], axis=2)
         )
     elif structure.grapple_m is not None:
         moments = _chaser_moments(links, np.broadcast_to(positions_m - structure.grapple_m, places_m.shape))
-        pushed = (shares[..., None, None] * moments[:, :, :3]).sum(axis=1)  # of a force that accelerates the whole
+        # This is the moment of a force that accelerates the whole.
+        pushed = (shares[..., None, None] * moments[:, :, :3]).sum(axis=1)
         inertial_load = (_transposed(momenta) @ moments).sum(axis=1)
         inertial_load[:, :3] -= spin
         inertial_load[:, 3:] += held[..., :3]
@@ -203,31 +207,35 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
 
 
 class Responses(NamedTuple):
-    """ω̇ and η̈, and the grapple's load. Each takes what its name says, as `Equations` does."""
+    """The matrices that give ω̇ and η̈, and the grapple's load. Each takes what its name says, as in `Equations`."""
 
-    state: Array  # η and η̇
-    forces: Array  # the torque and the modal forces
+    state: Array  # It takes η and η̇.
+    forces: Array  # It takes the torque and the modal forces.
     wrench: Array
     state_load: Array
     effort_load: Array
     wrench_load: Array
 
 
-def responses_of(own: Equations, spin: Any = 0.0) -> Responses:
-    count, modes = own.frequency_rad_s.shape
+def responses_of(equations: Equations, spin: Any = 0.0) -> Responses:
+    count, modes = equations.frequency_rad_s.shape
     mass = np.tile(np.eye(3 + modes), (count, 1, 1))
-    mass[:, :3, :3], mass[:, 3:, :3], mass[:, :3, 3:] = own.inertia - spin, own.coupling, _transposed(own.coupling)
+    mass[:, :3, :3], mass[:, 3:, :3], mass[:, :3, 3:] = (
+        equations.inertia - spin,
+        equations.coupling,
+        _transposed(equations.coupling),
+    )
     forces = np.linalg.inv(mass)
-    springs = np.concatenate([own.frequency_rad_s[..., None] ** 2 * np.eye(modes), own.damping], axis=1)
+    springs = np.concatenate([equations.frequency_rad_s[..., None] ** 2 * np.eye(modes), equations.damping], axis=1)
     state, wrench = (
         -springs @ forces[:, 3:],
-        np.concatenate([-_transposed(own.shift) @ forces[:, 3:], forces[:, :3]], axis=1),
+        np.concatenate([-_transposed(equations.shift) @ forces[:, 3:], forces[:, :3]], axis=1),
     )
     return Responses(
         state,
         forces,
         wrench,
-        state_load=own.spring_load + state @ own.inertial_load,
-        effort_load=own.effort_load + own.reactions @ forces @ own.inertial_load,
-        wrench_load=own.wrench_load + wrench @ own.inertial_load,
+        state_load=equations.spring_load + state @ equations.inertial_load,
+        effort_load=equations.effort_load + equations.reactions @ forces @ equations.inertial_load,
+        wrench_load=equations.wrench_load + wrench @ equations.inertial_load,
     )

@@ -20,35 +20,36 @@ from adr.spacecraft.structure.equations import Equations, responses_of, skew
 from adr.spacecraft.uncertainty import UncertaintySettings, draw_widths
 
 MODELS, DIRECTIONS = 24, 200
-LEAST = UncertaintySettings(inertia=0.05, frequency=0.1, actuator=0.05)  # no file is that exact
-BEYOND = 0.02  # the drawn frequencies, for extremes that no model combines
-AIM = 0.93  # of the limit, for what lies between the models
-TUMBLE_SHARE = 0.45  # of the limit: the rate guard keeps a steady tumble's load below it
-JOINTED_SHARE, RIGID_SHARE = 0.6, 0.75  # of what a tumble leaves, for a steady torque. The rest is for ringing
-PAIRS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # of axes, in the six products of the rates
+LEAST = UncertaintySettings(inertia=0.05, frequency=0.1, actuator=0.05)  # No file is that exact.
+BEYOND = 0.02  # The drawn frequencies are widened by this share, for extremes that no model combines.
+AIM = 0.93  # Aiming at this share of the limit allows for what lies between the models.
+TUMBLE_SHARE = 0.45  # The rate guard keeps a steady tumble's load below this share of the limit.
+# A steady torque may take this share of what a tumble leaves. The rest is for ringing.
+JOINTED_SHARE, RIGID_SHARE = 0.6, 0.75
+PAIRS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # These axes make the six products of the rates.
 
 
 class Loads(NamedTuple):
-    """Each array leads with the model. A wrench is a force, and a torque about the nominal mass centre."""
+    """The grapple's load on each model. A wrench is a force, and a torque about the nominal mass centre."""
 
     frequency_rad_s: Array
     decay_per_s: Array
-    rests: Array  # (model, wrench, mode)
-    tumble_rests: Array  # (model, product of rates, mode)
-    per_mode_nm: Array  # (model, mode, axis): the load of each at rest
-    reach_nm: Array  # the same, in size and with its damping
-    direct_nm: Array  # (model, wrench, axis)
-    tumble_nm: Array  # (model, product of rates, axis): the whole steady load
+    rests: Array  # The shape is (model, wrench, mode).
+    tumble_rests: Array  # The shape is (model, product of rates, mode).
+    per_mode_nm: Array  # This is each mode's load at rest, as (model, mode, axis).
+    reach_nm: Array  # This is the size of that load, with its damping.
+    direct_nm: Array  # The shape is (model, wrench, axis).
+    tumble_nm: Array  # This is the whole steady load, as (model, product of rates, axis).
 
     def bound_nm(self, sizes: Array, direct_nm: Array) -> Array:
-        """For modes of these (model, case, mode) sizes, on any model."""
+        """Return a bound on the load of any model, for modes of these (model, case, mode) sizes."""
         return np.linalg.norm((np.abs(sizes) @ self.reach_nm + np.abs(direct_nm)).max(axis=0), axis=-1)
 
     def steady_nm(self, wrenches: Array, overshoot: float = 1.0) -> Array:
         return self.bound_nm(overshoot * wrenches @ self.rests, wrenches @ self.direct_nm)
 
     def tumbling_nm_s2(self) -> tuple[float, float]:
-        """For each (rad/s)² in the worst direction: the steady load, and the most as a sudden tumble rings."""
+        """Return the steady load, and the most as a sudden tumble rings, for each (rad/s)² in the worst direction."""
         axes = unit(np.random.default_rng(0).standard_normal((DIRECTIONS, 3)))
         products = axes[:, PAIRS[0]] * axes[:, PAIRS[1]]
         steady_nm, ringing_nm = np.abs(products @ self.tumble_nm), np.abs(products @ self.tumble_rests) @ self.reach_nm
@@ -58,7 +59,7 @@ class Loads(NamedTuple):
 
 
 def _spanning_draws(craft: Spacecraft, count: int) -> dict[str, Array]:
-    """Each value takes evenly spaced steps from one end of its range to the other, in an order of its own."""
+    """Return draws in which each value steps evenly from one end of its range to the other, in a random order."""
     from scipy.special import ndtri
 
     widths = draw_widths(craft.modes, 1) | {"debris": 1, "debris_mass": 1, "mass_centre": 4}
@@ -67,11 +68,11 @@ def _spanning_draws(craft: Spacecraft, count: int) -> dict[str, Array]:
     return {name: rng.permuted(np.tile(steps, (width, 1)), axis=1).T for name, width in widths.items()}
 
 
-def _tumble_efforts(own: Equations) -> Array:
-    """(model, product of rates, effort)"""
+def _tumble_efforts(equations: Equations) -> Array:
+    """Return the efforts of a steady tumble, as (model, product of rates, effort)."""
     first, second = (np.eye(3)[list(axes), None] for axes in PAIRS)
-    mass_kg, places_m = own.links[:, None, :, MASS, None], own.links[:, None, :, PLACE : PLACE + 3]
-    inertia = own.links[:, None, :, INERTIA:].reshape(*places_m.shape, 3)
+    mass_kg, places_m = equations.links[:, None, :, MASS, None], equations.links[:, None, :, PLACE : PLACE + 3]
+    inertia = equations.links[:, None, :, INERTIA:].reshape(*places_m.shape, 3)
 
     def efforts(one: Array, other: Array) -> Array:
         spinning = np.cross(one, (inertia @ other[..., None])[..., 0])
@@ -82,9 +83,9 @@ def _tumble_efforts(own: Equations) -> Array:
 
 
 def _without_gaps(rad_s: Array, decay_per_s: Array) -> tuple[Array, Array]:
-    """A mode rung at its own frequency must ring as much in some model, though it may lie between two.
+    """Return frequencies and decays such that a mode that lies between two models rings as much in one of them.
 
-    So each mode's frequencies are spread evenly, and its damping is lowered by what half a step detunes it.
+    Each mode's frequencies are spread evenly, and its damping is lowered by what half a step detunes it.
     """
     lowest, highest = (1 - BEYOND) * rad_s.min(axis=0), (1 + BEYOND) * rad_s.max(axis=0)
     step = np.log(highest / lowest) / (len(rad_s) - 1)
@@ -96,23 +97,26 @@ def _without_gaps(rad_s: Array, decay_per_s: Array) -> tuple[Array, Array]:
 def loads_of(craft: Spacecraft) -> Loads:
     uncertainty, count = craft.uncertainty.at_least(LEAST), MODELS * min(len(craft.catalogue.names), 4)
     draws, spin = _spanning_draws(craft, count), np.tile(craft.wheels.spin_inertia(craft.wheels.axes), (count, 1, 1))
-    own = drawn_equations(craft.catalogue, uncertainty, draws, {}, spin)
-    if np.linalg.eigvalsh(own.inertia - spin - own.coupling.swapaxes(1, 2) @ own.coupling).min() <= 0:
+    equations = drawn_equations(craft.catalogue, uncertainty, draws, {}, spin)
+    if np.linalg.eigvalsh(equations.inertia - spin - equations.coupling.swapaxes(1, 2) @ equations.coupling).min() <= 0:
         raise UserError(
             "An uncertain inertia can make the main body's (J − δᵀδ) indefinite. Lower the modes' coupling."
         )
-    responses, modes = responses_of(own, spin), free_modes(own.inertia - spin, own.coupling, own.frequency_rad_s)
+    responses, modes = (
+        responses_of(equations, spin),
+        free_modes(equations.inertia - spin, equations.coupling, equations.frequency_rad_s),
+    )
     shapes, rad_s = modes.shapes.swapaxes(1, 2), modes.frequency_rad_s
     to_rest = modes.from_held.swapaxes(1, 2) / rad_s[:, None] ** 2
-    moved_m = own.centre_m - craft.centre_m + unit(draws["mass_centre"][:, :3]) * uncertainty.mass_centre
+    moved_m = equations.centre_m - craft.centre_m + unit(draws["mass_centre"][:, :3]) * uncertainty.mass_centre
     felt = np.tile(np.eye(6), (count, 1, 1))
     felt[:, :3, 3:] = skew(moved_m)
     felt *= 1 + uncertainty.actuator * uniform(draws["actuator"], 0.5, 1.0)[..., None]
     sprung_nm, damped_nm = (shapes @ part for part in np.split(responses.state_load, 2, axis=1))
-    efforts = _tumble_efforts(own)
-    tumble_rests = efforts @ own.reactions @ responses.forces[..., 3:] @ to_rest
+    efforts = _tumble_efforts(equations)
+    tumble_rests = efforts @ equations.reactions @ responses.forces[..., 3:] @ to_rest
     return Loads(
-        *_without_gaps(rad_s, 0.5 * np.diagonal(shapes @ own.damping @ modes.shapes, axis1=1, axis2=2)),
+        *_without_gaps(rad_s, 0.5 * np.diagonal(shapes @ equations.damping @ modes.shapes, axis1=1, axis2=2)),
         rests=felt @ responses.wrench[..., 3:] @ to_rest,
         tumble_rests=tumble_rests,
         per_mode_nm=sprung_nm,
@@ -123,7 +127,7 @@ def loads_of(craft: Spacecraft) -> Loads:
 
 
 def load_per_torque(craft: Spacecraft, loads: Loads) -> Array:
-    """(load, torque), as the cheapest thrusters give it. Each column is as long as on the worst model."""
+    """Return the load of the cheapest thrusters' torque, as (load, torque). Each column is the worst model's size."""
     wrenches = np.hstack([craft.pointing_forces, np.vstack([np.eye(3), -np.eye(3)])])
     usual_nm = (
         np.hstack([craft.force_per_torque, np.eye(3)]) @ (loads.direct_nm + loads.rests @ loads.per_mode_nm)
@@ -137,7 +141,7 @@ def steady_share(craft: Spacecraft) -> float:
 
 
 def within_load_limit(craft: Spacecraft) -> Spacecraft:
-    """With a full torque and a rate limit that the grapple can carry."""
+    """Return the spacecraft with a full torque and a rate limit that the grapple can carry."""
     loads, limit_nm = loads_of(craft), AIM * craft.load_limit_nm
     steady_nm_s2 = max(loads.tumbling_nm_s2()[0], 1e-30)
     guard_rad_s = min(craft.guard_rad_s, float(np.sqrt(TUMBLE_SHARE * craft.load_limit_nm / steady_nm_s2)))

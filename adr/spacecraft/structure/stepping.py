@@ -30,16 +30,16 @@ from adr.spacecraft.structure.links import Structure
 
 # A step's inputs: the mean force and torque, their first moments in time, the modal forces, and then ω, η and η̇.
 FORCE, TORQUE, MOMENTS, MODAL_FORCES = 0, 3, 6, 12
-PEAKS = ("load_nm", "tip_m", "peak_load_nm", "peak_tip_m", "peak_bend")  # the first two are of the last period
+PEAKS = ("load_nm", "tip_m", "peak_load_nm", "peak_tip_m", "peak_bend")  # The first two are of the last period.
 
 
 def _sizes(structure: Structure) -> tuple[int, int, int]:
-    """The modes, the efforts, and the deflections of one stack. A record has no field of size zero."""
+    """Return the numbers of modes, efforts and deflections of one stack. A record has no field of size zero."""
     return structure.modes, 6 * len(structure.stacks[0]) + 6, max(structure.widest, 1)
 
 
 def stack_layout(structure: Structure | None) -> np.dtype:
-    """What the simulator keeps for each episode."""
+    """Return what the simulator keeps for each episode."""
     if structure is None:
         return record_of(unused=())
     modes, efforts, bends = _sizes(structure)
@@ -50,9 +50,9 @@ def stack_layout(structure: Structure | None) -> np.dtype:
         wrench_load=18,
         links=(len(structure.stacks[0]), LINK_WIDTH),
         motions=(max(modes, 1), efforts),
-        reactions=(efforts, 6 + modes),  # the load comes last
-        outputs=(max(2 * modes, 1), 3 + bends),  # from η and η̇ to the load and the bends
-        transition=(MODAL_FORCES + 3 + 3 * modes, 6 + 2 * modes),  # to the turn, ω, η and η̇
+        reactions=(efforts, 6 + modes),  # The load comes last.
+        outputs=(max(2 * modes, 1), 3 + bends),  # They map η and η̇ to the load and the bends.
+        transition=(MODAL_FORCES + 3 + 3 * modes, 6 + 2 * modes),  # It gives the turn, ω, η and η̇.
     )
 
 
@@ -62,17 +62,18 @@ def work_layout(structure: Structure) -> np.dtype:
     return record_of(motions=efforts, efforts=efforts, inputs=MODAL_FORCES + 3 + 3 * modes, **vectors)
 
 
-def start_stacks(stacks: Array, rows: Array, own: Equations, spin: Array, step_s: float) -> None:
+def start_stacks(stacks: Array, rows: Array, equations: Equations, spin: Array, step_s: float) -> None:
     from scipy.linalg import expm
 
     (count, modes), responses, new = (
-        own.frequency_rad_s.shape,
-        responses_of(own, spin),
+        equations.frequency_rad_s.shape,
+        responses_of(equations, spin),
         np.zeros(len(rows), stacks.dtype),
     )
-    first = MODAL_FORCES + modes  # then the turn, ω, η and η̇
+    first = MODAL_FORCES + modes  # The turn, ω, η and η̇ start here.
     rates = np.r_[first + 3 : first + 6, first + 6 + modes : first + 6 + 2 * modes]
-    slopes = np.zeros((count, first + 6 + 2 * modes, first + 6 + 2 * modes))  # from each value to what it changes
+    # They map each value to what it changes.
+    slopes = np.zeros((count, first + 6 + 2 * modes, first + 6 + 2 * modes))
     slopes[:, :MOMENTS, rates], slopes[:, MODAL_FORCES:first, rates] = responses.wrench, responses.forces[:, 3:]
     slopes[:, first + 6 :, rates] = responses.state
     slopes[:, rates, np.r_[first : first + 3, first + 6 : first + 6 + modes]] = 1.0
@@ -80,17 +81,20 @@ def start_stacks(stacks: Array, rows: Array, own: Equations, spin: Array, step_s
     moved = expm(slopes * step_s)[..., first:]
     moved[:, MOMENTS:MODAL_FORCES] = 12 * (moved[:, MOMENTS:MODAL_FORCES] - 0.5 * moved[:, :MOMENTS])
     new["transition"] = np.delete(moved, np.s_[first : first + 3], axis=1)
-    new["links"], new["reactions"] = own.links, np.concatenate([own.reactions, responses.effort_load], axis=2)
-    new["motions"][:, :modes], new["outputs"][:, : 2 * modes, :3] = own.motions, responses.state_load
-    bends = own.tips_m.shape[1]
-    new["outputs"][:, :modes, 3 : 3 + bends], new["tips_m"][:, :bends] = own.bends, own.tips_m
+    new["links"], new["reactions"] = (
+        equations.links,
+        np.concatenate([equations.reactions, responses.effort_load], axis=2),
+    )
+    new["motions"][:, :modes], new["outputs"][:, : 2 * modes, :3] = equations.motions, responses.state_load
+    bends = equations.tips_m.shape[1]
+    new["outputs"][:, :modes, 3 : 3 + bends], new["tips_m"][:, :bends] = equations.bends, equations.tips_m
     new["wrench_load"] = responses.wrench_load.reshape(count, 2, 3, 3).swapaxes(2, 3).reshape(count, 18)
     stacks[rows] = new
 
 
 @helper
 def begin_step(stack: Any, state: Array, stored_nms: Vector, work: Any) -> Vector:
-    """Write the step's inputs but for the actuators', and note the deflections. Returns the load without those."""
+    """Write the step's inputs but for the actuators', and note the deflections. Return the load without those."""
     modes, inputs = len(stack.last_reactions) - 3, work.inputs
     fill(work.motions, 0.0)
     fill(work.reactions, 0.0)
@@ -114,7 +118,10 @@ def begin_step(stack: Any, state: Array, stored_nms: Vector, work: Any) -> Vecto
 
 @helper
 def push_stack(stack: Any, force_n: Vector, torque_nm: Vector, share: float, lateness: float, work: Any) -> Vector:
-    """For this share of the step, whose middle is this much of a step after the step's. Returns its direct load."""
+    """Add a push that acts for this share of the step, and return its direct load.
+
+    Its middle lies `lateness` of a step after the step's.
+    """
     for axis in range(3):
         work.inputs[FORCE + axis] += share * force_n[axis]
         work.inputs[TORQUE + axis] += share * torque_nm[axis]
@@ -131,5 +138,5 @@ def end_step(stack: Any, state: Array, step_s: float, work: Any) -> None:
     for i in range(3, len(moved)):
         state[RATE + i - 3] = moved[i]
     turn = add(vector_at(moved, 0), scale(cross(before, vector_at(moved, 3)), step_s**2 / 12.0))
-    tangent = scale(turn, 0.5 + dot(turn, turn) / 24.0)  # of half the angle
+    tangent = scale(turn, 0.5 + dot(turn, turn) / 24.0)  # This is the tangent of half the angle.
     put(state, 0, normalise(multiply(quaternion_at(state, 0), (tangent[0], tangent[1], tangent[2], 1.0))))
