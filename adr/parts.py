@@ -15,6 +15,7 @@ from adr.normalisation import normaliser_of
 
 __all__ = [
     "Controller",
+    "CriticObservation",
     "Curriculum",
     "Episode",
     "Estimate",
@@ -171,6 +172,12 @@ class Curriculum(Part):
 class Observation(Part):
     def __call__(self, estimate: Estimate) -> Array:
         """Return the network's inputs, as (episodes, features)."""
+        raise NotImplementedError
+
+
+class CriticObservation(Part):
+    def __call__(self, step: Step) -> Array:
+        """Return further inputs of the critics, as (episodes, features). The actor never gets them."""
         raise NotImplementedError
 
 

@@ -1,8 +1,9 @@
 """What training needs of an agent."""
 
 import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import copy, deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,9 +16,11 @@ from torch import Tensor, nn
 from adr.agents.cpu.updates import Recordings
 from adr.agents.networks import blend, frozen_copy
 from adr.agents.optimiser import Adam
+from adr.agents.own_network import OwnNetwork
 from adr.agents.settings import AgentSettings
+from adr.agents.traced_policy import MeanAction, check_mean_action, traced_layers
 from adr.control.network import Layer
-from adr.errors import DivergedError
+from adr.errors import DivergedError, UserError
 from adr.own.plugins import is_local, package_of
 from adr.own.state import decode, encode
 from adr.schema import Settings
@@ -34,10 +37,24 @@ class Shape:
     discount_exponent: float = 1.0
     guided: bool = False  # the action corrects a classical law's, so it starts at zero
     ahead: bool = False  # each batch is collected before the agent has learned from the one before
+    critic_columns: int = 0  # of a `critic_observation`
+
+    @property
+    def critic_observation_size(self) -> int:
+        """The columns of an observation that the agent learns from. The actor's come first."""
+        return self.observation_size + self.critic_columns
+
+
+def _for_critics(steps: TensorDictBase) -> Tensor:
+    further = steps.get("critic_observation", None)
+    return steps["observation"] if further is None else torch.cat([steps["observation"], further], dim=-1)
 
 
 class Rollout(NamedTuple):
-    """A collector batch, time first. `next_observation` is never from after a reset."""
+    """A collector batch, time first. `next_observation` is never from after a reset.
+
+    Both observations end in the columns of any `critic_observation`.
+    """
 
     observation: Tensor
     action: Tensor
@@ -50,14 +67,25 @@ class Rollout(NamedTuple):
     @classmethod
     def from_collector(cls, batch: TensorDictBase) -> "Rollout":
         following = batch["next"]
-        vectors = batch["observation"], batch["action"], following["observation"]
+        vectors = _for_critics(batch), batch["action"], _for_critics(following)
         scalars = following["reward"], following["terminated"], following["done"], batch["is_init"]
         observation, action, next_observation = (values.transpose(0, 1) for values in vectors)
         reward, terminated, done, is_init = (values[..., 0].T for values in scalars)
         return cls(observation, action, reward, next_observation, terminated, done, is_init)
 
 
+def critic_observation_misfit(agent: "Agent", fault: str) -> UserError:
+    return UserError(
+        f"With a critic_observation, the agent {type(agent).__name__} {fault}. It learns from observations of "
+        "shape.critic_observation_size columns: build its critics for those, and give its actor only the first "
+        "shape.observation_size. Or use critic_observation=none."
+    )
+
+
 class Agent(LightningModule, ABC):
+    """An algorithm builds its `actor` and its optimisers in `__init__`, and defines `explore` and `learn`."""
+
+    takes_critic_observation = False  # whether it keeps the further columns from its actor
     counters: tuple[str, ...] = ("env_steps", "updates")  # the plain attributes that a checkpoint holds
     sequence_length = 1  # of the pieces that it cuts a rollout into
     acting_parts: tuple[str, ...] = ("actor",)  # the networks and parameters that `explore` reads
@@ -78,6 +106,7 @@ class Agent(LightningModule, ABC):
         self._acting_copies: dict[str, Any] = {}
         self.adams: list[Adam] = []
         self._rate_factors: list[float] = []
+        self._config: Mapping[str, Any] = {}
         self._inherited = frozenset(vars(self))
 
     @abstractmethod
@@ -85,8 +114,8 @@ class Agent(LightningModule, ABC):
         """Return the actions to collect with. ±1 is full scale."""
 
     def mean_action(self, observation: Tensor) -> Tensor:
-        """The action without exploration noise. Unless an agent overrides this, collection holds its whole action."""
-        return observation.new_zeros(len(observation), self.shape.action_size)
+        """Return the action without exploration noise. This is the policy that is scored and saved."""
+        return self.get_submodule("actor")(observation)
 
     def noise_like(self, values: Tensor) -> Tensor:
         if self.noise_source is None:
@@ -138,9 +167,24 @@ class Agent(LightningModule, ABC):
     def learn(self, rollout: Rollout) -> None:
         """Make every update that this batch has earned, and leave the latest `losses`."""
 
-    @abstractmethod
     def actor_layers(self) -> list[Layer]:
-        """The deterministic policy."""
+        """Return the deterministic policy, as layers that fly without torch. By default, it is `mean_action`."""
+        return traced_layers(self, self._config)
+
+    @classmethod
+    def rebuilt_policy(cls, config: Mapping[str, Any], shape: Mapping[str, Any]) -> nn.Module:
+        """Return the module for the weights of a stored policy that has no plain layers."""
+        from adr.agents.catalogue import make_agent  # it imports this module
+
+        return MeanAction(make_agent(config, Shape(**shape))).eval()
+
+    def check_networks(self) -> None:
+        """Refuse a user's network that could not fly as it trains."""
+        for network in self.modules():
+            if isinstance(network, OwnNetwork):
+                network.refuse_memory()
+        if type(self).actor_layers is Agent.actor_layers:
+            check_mean_action(self)
 
     def adam(self, parameters: Iterable[Tensor], eps: float = 1e-8, rate_factor: float = 1.0, **options: Any) -> Adam:
         """`options` are those of torch's Adam, such as `weight_decay`."""
@@ -189,7 +233,12 @@ class Agent(LightningModule, ABC):
         if before < getattr(self.common, "critic_steps", 0) <= self.env_steps:
             self.release_actor()
         self.set_rates()
-        self.learn(rollout._replace(reward=rollout.reward * self.reward_scale))
+        try:
+            self.learn(rollout._replace(reward=rollout.reward * self.reward_scale))
+        except (RuntimeError, ValueError) as error:
+            if self.shape.critic_columns and self._config and re.search("shape|size|takes .* inputs", str(error)):
+                raise critic_observation_misfit(self, f"cannot take its columns ({error!s:.160})") from error
+            raise
         for name, loss in self.losses.items():
             if not math.isfinite(loss.item()):
                 raise DivergedError(

@@ -7,7 +7,7 @@ from pkgutil import iter_modules
 from typing import Any
 
 from adr import agents
-from adr.agents.base import Agent, Shape
+from adr.agents.base import Agent, Shape, critic_observation_misfit
 from adr.agents.settings import AgentSettings
 from adr.errors import UserError
 from adr.own.plugins import TARGET, instantiate, locate_class
@@ -42,7 +42,11 @@ def _own_agent(values: Mapping[str, Any], shape: Shape) -> Agent:
     named = {TARGET, *list(inspect.signature(agent.__init__).parameters)[3:]} & values.keys()
     settings = _settings_class(agent)
     stated = {key: value for key, value in values.items() if key not in named or key in settings.model_fields}
-    return instantiate(Agent, "agent", {key: values[key] for key in named}, settings.parse(stated, "agent"), shape)
+    built = instantiate(Agent, "agent", {key: values[key] for key in named}, settings.parse(stated, "agent"), shape)
+    if shape.critic_columns and not built.takes_critic_observation:
+        raise critic_observation_misfit(built, "must set takes_critic_observation = True")
+    built._config = values
+    return built
 
 
 def make_agent(values: Mapping[str, Any], shape: Shape) -> Agent:

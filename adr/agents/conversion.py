@@ -1,6 +1,7 @@
 """From a torch module to a policy's plain layers, which fly without torch and which export translates."""
 
 import operator
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -27,26 +28,33 @@ class NoPlainForm(Exception):
 
 
 def identity(size: int, inputs: tuple[int, ...], terms: int = 1) -> Layer:
-    """With several terms, their sum."""
+    """Return a layer that passes its input on, or with several terms their sum."""
     return Layer(np.tile(np.eye(size, dtype=np.float32), (terms, 1)), np.zeros(size, np.float32), "linear", inputs)
 
 
 def _array(weights: torch.Tensor | None, size: int, otherwise: float) -> np.ndarray:
-    return np.full(size, otherwise, np.float32) if weights is None else weights.detach().numpy().copy()
+    return np.full(size, otherwise, np.float32) if weights is None else weights.numpy(force=True).copy()
+
+
+class _Tracer(fx.Tracer):
+    def is_leaf_module(self, module: nn.Module, path: str) -> bool:
+        """Our networks can list their layers themselves."""
+        return hasattr(module, "append_to") or super().is_leaf_module(module, path)
 
 
 class _Conversion:
     """Each node's value is the concatenation of some layers' outputs."""
 
     def __init__(self, module: nn.Module, size: int) -> None:
+        root = nn.Sequential(module)
         try:
-            traced = fx.symbolic_trace(nn.Sequential(module))
+            graph = _Tracer().trace(root)
         except Exception as error:  # tracing runs the user's code on stand-ins, which it may treat in any way
             raise NoPlainForm(f"it cannot be traced ({str(error).splitlines()[0]:.80})") from None
         self.layers, self._size, self._sources = list[Layer](), size, dict[Any, tuple[int, ...]]()
         self._shared: set[int] = set()  # layers whose output is used as it is
-        for node in traced.graph.nodes:
-            target = traced.get_submodule(str(node.target)) if node.op == "call_module" else node.target
+        for node in graph.nodes:
+            target = root.get_submodule(str(node.target)) if node.op == "call_module" else node.target
             self._sources[node] = (FEATURES,) if node.op == "placeholder" else self._convert(node, target)
             self._shared |= set(self._sources[node]) if len(node.users) > 1 else set()
 
@@ -58,7 +66,7 @@ class _Conversion:
         return (len(self.layers),)
 
     def _open(self, sources: tuple[int, ...], for_norm: bool = False) -> tuple[int, ...]:
-        """The last layer if it gives this value and can take one more step, and otherwise a new one that does."""
+        """Return the last layer if it gives this value and can take one more step, or else a new one that does."""
         if self.layers and sources == (len(self.layers),) and sources[0] not in self._shared:
             last = self.layers[-1]
             if last.activation == "linear" and not (for_norm and last.norm):
@@ -74,8 +82,10 @@ class _Conversion:
             return self._open(joined) if joined != (len(self.layers),) or not self.layers else joined
         if kind in (nn.Identity, nn.Dropout, torch.cat):
             return joined
+        if hasattr(target, "append_to"):
+            return (target.append_to(self.layers, joined),)
         if kind is nn.Linear:
-            weight, bias = target.weight.detach().numpy().T.copy(), _array(target.bias, target.out_features, 0.0)
+            weight, bias = target.weight.numpy(force=True).T.copy(), _array(target.bias, target.out_features, 0.0)
             return self._add(Layer(weight, bias, "linear", joined))
         if kind in (operator.add, torch.add) and len(values) == 2 and len({*map(self._width, values)}) == 1:
             return self._add(identity(self._width(values[0]), joined, terms=2))
@@ -100,10 +110,29 @@ def append_module(module: nn.Module, size: int, layers: list[Layer], inputs: tup
     """Add it to a policy's layers, if the result agrees with it."""
     converted, probe = _Conversion(module, size).layers, probe_inputs(size)
     with torch.no_grad():
-        wanted = module(probe).numpy()
+        wanted = module(probe.to(next(module.parameters()).device)).numpy(force=True)
     if not np.allclose(feed_forward(converted, probe.numpy()), wanted, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True):
         raise NoPlainForm("one of its layers has other than the usual settings")
     first = len(layers)
     for layer in converted:
         sources = [(first + source,) if source else inputs for source in layer.inputs]
         layers.append(replace(layer, inputs=tuple(source for group in sources for source in group)))
+
+
+def append_or_store(
+    module: nn.Module, sizes: tuple[int, int], layers: list[Layer], inputs: tuple[int, ...], origin: Mapping[str, Any]
+) -> None:
+    """Add it as plain layers if it can be, and otherwise as its weights and the `origin` from which it is built."""
+    try:
+        append_module(module, sizes[0], layers, inputs)
+    except NoPlainForm as reason:
+        weights = {name: values.numpy(force=True).copy() for name, values in module.state_dict().items()}
+        stored = {**origin, "inputs": sizes[0], "weights": weights, "reason": str(reason)}
+        nothing, outputs = np.zeros((sizes[0], 0), np.float32), np.zeros(sizes[1], np.float32)
+        layers.append(Layer(nothing, outputs, "linear", inputs, module=stored))
+
+
+def end_densely(layers: list[Layer]) -> None:
+    """Make the last layer a plain linear one, which can be squashed or silenced."""
+    if layers[-1].activation != "linear" or layers[-1].norm or layers[-1].module:
+        layers.append(identity(layers[-1].size, (len(layers),)))

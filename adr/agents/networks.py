@@ -31,14 +31,23 @@ ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
 }
 
 
+def without_last(x: Tensor, ignored: int, size: int) -> Tensor:
+    """Return the first `size` columns of an input that has `ignored` more. Any other input is left as it is."""
+    return x[..., :size] if ignored and x.shape[-1] == size + ignored else x
+
+
 class MLP(nn.Module):
     """(batch, in) to (batch, out); with `members`, that many independent networks, to (members, batch, out).
 
     All weights are one tensor, so that an optimiser step or a target update is one operation.
+    An input may end in `ignored` further columns, which it drops. This keeps a `critic_observation` from an actor.
     """
 
-    def __init__(self, sizes: Sequence[int], hidden: str, output: str = "linear", members: int | None = None) -> None:
+    def __init__(
+        self, sizes: Sequence[int], hidden: str, output: str = "linear", members: int | None = None, ignored: int = 0
+    ) -> None:
         super().__init__()
+        self._ignored = ignored
         self.activations = [hidden] * (len(sizes) - 2) + [output]
         self._layout = Layout.of(list(sizes), self.activations)
         stack = () if members is None else (members,)
@@ -49,7 +58,7 @@ class MLP(nn.Module):
         self.weights = nn.Parameter(torch.cat(blocks, dim=-1))
 
     def pairs(self, weights: Tensor | None = None) -> list[tuple[Tensor, Tensor]]:
-        """Views of each layer's (in, out) matrix and (1, out) bias."""
+        """Return views of each layer's (in, out) matrix and (1, out) bias."""
         shapes = [(inputs + 1, outputs) for inputs, outputs in pairwise(self._layout.sizes)]
         blocks = (self.weights if weights is None else weights).split([rows * width for rows, width in shapes], dim=-1)
         layers = [block.unflatten(-1, shape) for block, shape in zip(blocks, shapes, strict=True)]
@@ -57,10 +66,10 @@ class MLP(nn.Module):
 
     def forward(self, x: Tensor, member: int | None = None, frozen: bool = False) -> Tensor:
         """`frozen` lets gradients through to the input, and computes none for the weights."""
-        return self.on_parts([x], member, frozen)
+        return self.on_parts([without_last(x, self._ignored, self._layout.sizes[0])], member, frozen)
 
     def on_parts(self, parts: Sequence[Tensor], member: int | None = None, frozen: bool = False) -> Tensor:
-        """For an input in parts, side by side. It is faster than joining them where some need no gradient."""
+        """Take an input in parts, side by side. That is faster than joining them where some need no gradient."""
         x = parts[0]
         weights = self.weights.detach() if frozen else self.weights
         weights = weights if member is None else weights[member]

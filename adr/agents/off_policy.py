@@ -12,15 +12,18 @@ from adr.agents.multi_step import MultiStep
 from adr.agents.optimiser import Adam
 from adr.agents.replay import Batch, Replay
 from adr.agents.settings import OffPolicySettings
+from adr.errors import UserError
 
 BATCHES_PER_DRAW = 8
 SATURATED = 2.0
 
 
 class OffPolicyAgent(Agent):
+    """An algorithm with a replay buffer builds its networks and optimisers, and defines `act` and `update`."""
+
     counters: tuple[str, ...] = (*Agent.counters, "updates_owed", "warmed_up", "informed")
     needs_successors = False
-    actor_optimiser: Adam
+    actor_optimiser: Adam  # `critic_steps` and `actor_rate_factor` act on it
 
     def __init__(self, settings: OffPolicySettings, shape: Shape, sampler: Sampler | None = None) -> None:
         super().__init__(settings, shape)
@@ -33,11 +36,11 @@ class OffPolicyAgent(Agent):
 
     @abstractmethod
     def act(self, observation: Tensor) -> Tensor:
-        """The behaviour policy, before exploration noise."""
+        """Return the behaviour policy's action, before exploration noise."""
 
     @abstractmethod
     def update(self, batch: Batch) -> Any:
-        """One gradient step."""
+        """Make one gradient step."""
 
     def mean_action(self, observation: Tensor) -> Tensor:
         return self.act(observation)
@@ -72,6 +75,15 @@ class OffPolicyAgent(Agent):
         factor = self.off_policy.actor_rate_factor * (self.env_steps >= self.off_policy.critic_steps)
         if factor != 1:
             self.actor_optimiser.set_rate(factor * self.learning_rate())
+
+    def check_networks(self) -> None:
+        super().check_networks()
+        slows_actor = self.off_policy.critic_steps or self.off_policy.actor_rate_factor != 1
+        if slows_actor and not hasattr(self, "actor_optimiser"):
+            raise UserError(
+                f"agent.critic_steps and agent.actor_rate_factor need {type(self).__name__}.actor_optimiser. "
+                "Give the actor's optimiser that name."
+            )
 
     def release_actor(self) -> None:
         self.actor_optimiser.restart()

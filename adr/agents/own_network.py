@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from adr.agents.conversion import NoPlainForm, append_module, identity
-from adr.agents.networks import MLP
+from adr.agents.conversion import append_module, append_or_store, end_densely
+from adr.agents.networks import MLP, without_last
 from adr.control.network import FEATURES, Layer
 from adr.own.modules import build_module, probe_inputs, refuse_memory
 from adr.own.plugins import TARGET
@@ -18,17 +17,20 @@ from adr.own.plugins import TARGET
 class OwnNetwork(nn.Module):
     """Dropout and batch statistics act only where a gradient is taken, and so never on actions or targets."""
 
-    def __init__(self, role: str, values: Mapping[str, Any], inputs: int, outputs: int, members: int | None) -> None:
+    def __init__(
+        self, role: str, values: Mapping[str, Any], inputs: int, outputs: int, members: int | None, ignored: int = 0
+    ) -> None:
         super().__init__()
         self._values, self._inputs, self._outputs, self._stacked = dict(values), inputs, outputs, members is not None
         self.members = nn.ModuleList(build_module(role, values, inputs, outputs) for _ in range(members or 1))
         self.ending: nn.Module = nn.Identity()
-        self._role = role
+        self._role, self._ignored = role, ignored
 
     def refuse_memory(self) -> None:
         refuse_memory(self.members[0], f"The {self._role} {self._values[TARGET]}", self._inputs)
 
     def forward(self, x: Tensor, member: int | None = None, frozen: bool = False) -> Tensor:
+        x = without_last(x, self._ignored, self._inputs)
         if self._stacked and member is None:
             return torch.stack([self(x[k] if x.dim() == 3 else x, k, frozen) for k in range(len(self.members))])
         module = self.members[member or 0]
@@ -53,19 +55,12 @@ class OwnNetwork(nn.Module):
             self.ending.weight.copy_(torch.diag(1.0 * (torch.arange(self._outputs) >= outputs)))
 
     def append_to(self, layers: list[Layer], inputs: tuple[int, ...] = (FEATURES,), squash: bool = False) -> int:
-        """As plain layers if it is made of those that export knows, and otherwise as its weights. The last is dense."""
+        """Add it to a policy's layers, and return the number of its output."""
         module, ending = (deepcopy(part).cpu().eval() for part in (self.members[0], self.ending))
-        try:
-            append_module(module, self._inputs, layers, inputs)
-        except NoPlainForm as reason:
-            weights = {name: values.numpy().copy() for name, values in module.state_dict().items()}
-            stored = {"config": self._values, "inputs": self._inputs, "weights": weights, "reason": str(reason)}
-            nothing, outputs = np.zeros((self._inputs, 0), np.float32), np.zeros(self._outputs, np.float32)
-            layers.append(Layer(nothing, outputs, "linear", inputs, module=stored))
+        append_or_store(module, (self._inputs, self._outputs), layers, inputs, {"config": self._values})
         if isinstance(ending, nn.Linear):
             append_module(ending, self._outputs, layers, (len(layers),))
-        if layers[-1].activation != "linear" or layers[-1].norm or layers[-1].module:
-            layers.append(identity(self._outputs, (len(layers),)))
+        end_densely(layers)
         layers[-1] = layers[-1].activated("tanh" if squash else "linear")
         return len(layers)
 
@@ -74,7 +69,14 @@ Network = MLP | OwnNetwork
 
 
 def make_network(
-    role: str, own: Mapping[str, Any] | None, sizes: Sequence[int], activation: str, members: int | None = None
+    role: str,
+    own: Mapping[str, Any] | None,
+    sizes: Sequence[int],
+    activation: str,
+    members: int | None = None,
+    ignored: int = 0,
 ) -> Network:
-    """Ours of these sizes, or the user's `own` with the same inputs and outputs."""
-    return OwnNetwork(role, own, sizes[0], sizes[-1], members) if own else MLP(sizes, activation, members=members)
+    """Return an `MLP` of these sizes, or the user's `own` network with the same inputs and outputs."""
+    if own:
+        return OwnNetwork(role, own, sizes[0], sizes[-1], members, ignored)
+    return MLP(sizes, activation, members=members, ignored=ignored)

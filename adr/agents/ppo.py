@@ -59,6 +59,7 @@ def _shuffle(field: Tensor, order: Tensor) -> Tensor:
 
 
 class PPO(Agent):
+    takes_critic_observation = True
     acting_parts = ("actor", "log_std")
     acting_state: Tensor
     actor_state: Tensor
@@ -70,8 +71,10 @@ class PPO(Agent):
         super().__init__(settings, shape)
         self.settings, lstm, size = settings, settings.lstm, shape.observation_size
         self.sequence_length = lstm.sequence_length if lstm else 1
-        self.actor_memory = LSTMMemory(size, lstm.size, lstm.skip) if lstm else Memory(size)
-        self.critic_memory = LSTMMemory(size, lstm.size, lstm.skip) if lstm and lstm.critic else Memory(size)
+        ignored = shape.critic_columns
+        self.actor_memory = LSTMMemory(size, lstm.size, lstm.skip, ignored) if lstm else Memory(size, ignored)
+        wide = shape.critic_observation_size
+        self.critic_memory = LSTMMemory(wide, lstm.size, lstm.skip) if lstm and lstm.critic else Memory(wide)
         actor_sizes = [self.actor_memory.output_size, *settings.actor_widths, shape.action_size]
         critic_sizes = [self.critic_memory.output_size, *settings.critic_widths, 1]
         self.actor = _orthogonal(make_network("actor", settings.actor, actor_sizes, settings.activation), 0.01)
@@ -90,7 +93,7 @@ class PPO(Agent):
         self.register_buffer("actor_state", self.acting_state.clone())
         self.register_buffer("critic_state", torch.zeros(shape.envs, self.critic_memory.state_size))
         # For each observation: the count, the running mean and the running variance.
-        self.register_buffer("moments", torch.tensor([[0.0], [0.0], [1.0]]).repeat(1, size))
+        self.register_buffer("moments", torch.tensor([[0.0], [0.0], [1.0]]).repeat(1, wide))
 
     def needs_fresh_batches(self) -> str:
         return self.settings.needs_fresh_batches()
@@ -98,21 +101,25 @@ class PPO(Agent):
     def standardise(self, observation: Tensor) -> Tensor:
         if not self.settings.normalise_observations:
             return observation
-        return (observation - self.moments[1]) * self.inverse_spread()
+        size = observation.shape[-1]  # in collection, only the actor's columns
+        return (observation - self.moments[1, :size]) * self.inverse_spread()[:size]
 
     def inverse_spread(self) -> Tensor:
         return (self.moments[2] + 1e-6).rsqrt()
 
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
         if self.settings.normalise_observations and not self.moments[0, 0]:  # a first guess, until a rollout is in
-            self.moments[0], self.moments[2] = 1e-3, observation.square().mean(dim=0) + 1
+            self.moments[0] = 1e-3
+            self.moments[2, : observation.shape[1]] = observation.square().mean(dim=0) + 1
         features, states = self.actor_memory(self.standardise(observation)[None], is_init[None], self.acting_state)
         self.acting_state.copy_(states[0])
         mean = self.actor(features[0])
         return torch.addcmul(mean, self.log_std.exp(), self.noise_like(mean))
 
     def mean_action(self, observation: Tensor) -> Tensor:
-        return super().mean_action(observation) if self.settings.lstm else self.actor(self.standardise(observation))
+        if self.settings.lstm:  # asking it would advance its memory, so collection holds its whole action
+            return observation.new_zeros(len(observation), self.shape.action_size)
+        return self.actor(self.standardise(observation))
 
     def pupil_action(self, observation: Tensor) -> Tensor:
         if self.settings.lstm or self.settings.normalise_observations:
@@ -248,7 +255,8 @@ class PPO(Agent):
     def actor_layers(self) -> list[Layer]:
         layers: list[Layer] = []
         if self.settings.normalise_observations:
-            gain, mean = self.inverse_spread().numpy(force=True), self.moments[1].numpy(force=True)
+            size = self.shape.observation_size
+            gain, mean = self.inverse_spread()[:size].numpy(force=True), self.moments[1, :size].numpy(force=True)
             layers.append(Layer(np.diag(gain), -mean * gain, "linear", (FEATURES,)))
         self.actor.append_to(layers, self.actor_memory.append_to(layers, len(layers)))
         return layers

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from adr.agents.networks import without_last
 from adr.control.network import FEATURES, Layer
 
 
@@ -12,15 +13,16 @@ def tanh(x: Tensor) -> Tensor:
 
 
 class Memory(nn.Module):
-    """No memory. Observations pass through, and the state has no entries."""
+    """No memory. Observations pass through without their last `ignored` columns, and the state has no entries."""
 
-    def __init__(self, input_size: int) -> None:
+    def __init__(self, input_size: int, ignored: int = 0) -> None:
         super().__init__()
+        self._input_size, self._ignored = input_size, ignored
         self.output_size, self.state_size = input_size, 0
 
     def forward(self, observation: Tensor, is_init: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """For sequences (time, batch, ...) that start from `state`: each step's output, and the state after it."""
-        return observation, observation[..., :0]
+        return without_last(observation, self._ignored, self._input_size), observation[..., :0]
 
     def append_to(self, layers: list[Layer], observation: int) -> tuple[int, ...]:
         return (observation,)
@@ -29,13 +31,14 @@ class Memory(nn.Module):
 class LSTMMemory(Memory):
     """The state is the hidden vector, then the cell. With `skip`, the heads see the observation too."""
 
-    def __init__(self, input_size: int, size: int, skip: bool) -> None:
-        super().__init__(input_size)
+    def __init__(self, input_size: int, size: int, skip: bool, ignored: int = 0) -> None:
+        super().__init__(input_size, ignored)
         self.size, self.skip = size, skip
         self.output_size, self.state_size = size + input_size * skip, 2 * size
         self.cell = nn.LSTMCell(input_size, size)
 
     def forward(self, observation: Tensor, is_init: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        observation = without_last(observation, self._ignored, self._input_size)
         driven = nn.functional.linear(observation, self.cell.weight_ih, self.cell.bias_ih + self.cell.bias_hh)
         recurrent, restarts = self.cell.weight_hh.T, is_init.any(dim=1).tolist()
         hidden, cell = state.chunk(2, dim=1)

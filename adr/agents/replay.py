@@ -14,6 +14,8 @@ from adr.agents.sum_tree import SumTree
 
 
 class Batch(NamedTuple):
+    """Each field has a row for each transition. Observations end in the columns of any `critic_observation`."""
+
     observation: Tensor
     action: Tensor
     next_observation: Tensor
@@ -72,8 +74,10 @@ class Replay:
         self, capacity: int, shape: Shape, returns: MultiStep, sampler: Sampler | None = None, successors: bool = False
     ) -> None:
         self._capacity, self._returns = capacity, returns
-        self._widths = [shape.observation_size, shape.action_size, shape.observation_size, 1, 1, 1]
-        self._widths += [shape.observation_size] * (successors and returns.steps > 1)
+        observed = shape.critic_observation_size
+        self._widths = [observed, shape.action_size, observed, 1, 1, 1]
+        if successors and returns.steps > 1:
+            self._widths.append(observed)
         # Rows stay in host memory, untouched until written; only batches go to the agent's device.
         self._rows = torch.empty(capacity, sum(self._widths))
         storage = TensorStorage(self._rows)
@@ -99,7 +103,7 @@ class Replay:
         self._written += len(rows)
 
     def sample(self, count: int, device: torch.device) -> tuple[Tensor, Tensor]:
-        """Rows to `unpack`, and their places."""
+        """Return rows to `unpack`, and their places."""
         # The buffer's own `sample` spends longer on its options than on the rows.
         index, _ = self._buffer.sampler.sample(self._buffer.storage, count)
         return self._rows.index_select(0, index).to(device), index

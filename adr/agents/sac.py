@@ -19,12 +19,18 @@ LOG_STD_RANGE = (-20.0, 2.0)
 
 
 class SAC(OffPolicyAgent):
+    takes_critic_observation = True
+
     def __init__(self, settings: SACSettings, shape: Shape) -> None:
         super().__init__(settings, shape)
         self.settings = settings
         states, actions = shape.observation_size, shape.action_size
-        critic_sizes, activation = [states + actions, *settings.critic_widths, 1], settings.activation
-        self.actor = make_network("actor", settings.actor, [states, *settings.actor_widths, 2 * actions], activation)
+        critic_sizes, activation = (
+            [shape.critic_observation_size + actions, *settings.critic_widths, 1],
+            settings.activation,
+        )
+        actor_sizes = [states, *settings.actor_widths, 2 * actions]
+        self.actor = make_network("actor", settings.actor, actor_sizes, activation, ignored=shape.critic_columns)
         if shape.guided:
             self.actor.silence(actions)
         self.critic = make_network("critic", settings.critic, critic_sizes, activation, settings.critics)

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from adr.agents.base import Rollout, Shape
-from adr.agents.networks import MLP, blend, frozen_copy
+from adr.agents.networks import MLP, blend, frozen_copy, without_last
 from adr.agents.off_policy import OffPolicyAgent, saturation_cost, smoothed
 from adr.agents.own_network import make_network
 from adr.agents.replay import Batch, LAPSampler
@@ -23,7 +23,9 @@ class Encoder(nn.Module):
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
         size, widths = settings.embedding_size, settings.encoder_widths
-        self.state = MLP([shape.observation_size, *widths, size], settings.activation, "avg_l1")
+        self.state = MLP(
+            [shape.observation_size, *widths, size], settings.activation, "avg_l1", ignored=shape.critic_columns
+        )
         self.state_action = MLP([size + shape.action_size, *widths, size], settings.activation)
 
     def zsa(self, zs: Tensor, action: Tensor) -> Tensor:
@@ -36,6 +38,7 @@ class Actor(nn.Module):
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
         widths, size = settings.actor_widths, shape.observation_size
+        self._size, self._ignored = size, shape.critic_columns
         self.entry = None if settings.actor else MLP([size, widths[0]], "linear", settings.entry_activation)
         sizes = [(widths[0] if self.entry else size) + settings.embedding_size, *widths, shape.action_size]
         self.body = make_network("actor", settings.actor, sizes, settings.actor_activation)
@@ -43,14 +46,15 @@ class Actor(nn.Module):
             self.body.silence(shape.action_size)
 
     def forward(self, observation: Tensor, zs: Tensor) -> Tensor:
-        """The action before its tanh."""
+        """Return the action before its tanh."""
+        observation = without_last(observation, self._ignored, self._size)
         return self.body.on_parts([self.entry(observation) if self.entry else observation, zs])
 
 
 class Critics(nn.Module):
     def __init__(self, settings: TD7Settings, shape: Shape) -> None:
         super().__init__()
-        widths, size = settings.critic_widths, shape.observation_size + shape.action_size
+        widths, size = settings.critic_widths, shape.critic_observation_size + shape.action_size
         self.entry = None if settings.critic else MLP([size, widths[0]], "linear", settings.entry_activation, members=2)
         sizes = [(widths[0] if self.entry else size) + 2 * settings.embedding_size, *widths, 1]
         self.body = make_network("critic", settings.critic, sizes, settings.activation, members=2)
@@ -62,6 +66,7 @@ class Critics(nn.Module):
 
 
 class TD7(OffPolicyAgent):
+    takes_critic_observation = True
     counters = (*OffPolicyAgent.counters, "record", "worst", "assessed", "late")
     needs_successors = True  # the encoder predicts one step ahead, whatever `n_step` is
     acting_parts = ("actor", "fixed_encoder")

@@ -1,7 +1,7 @@
 """A task as a natively batched TorchRL env. Its observations are the agent's features."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from torchrl.envs import EnvBase
 
 from adr.control.network import stretch
 from adr.dynamics.jit import Array
+from adr.envs.critic_view import critic_view
 from adr.envs.running_curriculum import RunningCurriculum
 from adr.envs.task import Task
 
@@ -21,6 +22,7 @@ class TorchRLEnv(EnvBase):
 
     A step lasts for `hold` of the task's. In each, any law that the agent corrects acts anew, and so does `actor`, if
     one is set: only the action's offset from it is held. A policy trained on held actions can fail without the hold.
+    With a `critic_observation`, its columns come under that key.
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class TorchRLEnv(EnvBase):
         stagger: bool = False,
         hold: int = 1,
         until_arrival: bool = False,
+        critic_observation: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(batch_size=torch.Size([task.count]))
         self.hold, self.until_arrival = hold, until_arrival
@@ -43,6 +46,10 @@ class TorchRLEnv(EnvBase):
         flag = Categorical(2, shape=(count, 1), dtype=torch.bool)
         features = Unbounded((count, self.pipeline.output_size))
         self.observation_spec = Composite(observation=features, is_init=flag, shape=(count,))
+        self._critic_view = critic_view(critic_observation, task) if critic_observation else None
+        self.critic_columns = self._critic_view.columns.shape[1] if self._critic_view else 0
+        if self._critic_view:
+            self.observation_spec["critic_observation"] = Unbounded((count, self.critic_columns))
         self.action_spec = Bounded(-1.0, 1.0, (count, task.action_size))
         self.reward_spec = Unbounded((count, 1))
         self.done_spec = Composite(done=flag.clone(), terminated=flag.clone(), truncated=flag.clone(), shape=(count,))
@@ -59,6 +66,8 @@ class TorchRLEnv(EnvBase):
         self.task.seed(seed)
 
     def _pack(self, **arrays: Array) -> TensorDict:
+        if self._critic_view:
+            arrays["critic_observation"] = self._critic_view.columns.copy()
         entries: Any = {name: torch.from_numpy(array.reshape(len(array), -1)) for name, array in arrays.items()}
         return TensorDict._new_unsafe(entries, batch_size=self.batch_size)
 
@@ -68,6 +77,8 @@ class TorchRLEnv(EnvBase):
         measurement = self.task.reset(mask, self.curriculum.reset_options(len(rows)))
         features = self.pipeline(measurement, self.task.action, rows)
         self.features[mask], self._deadline[mask] = features[mask], self.episode_steps
+        if self._critic_view:
+            self._critic_view.restart(rows)
 
     def _present(self) -> TensorDict:
         flags = {name: np.zeros(self.task.count, dtype=bool) for name in ("done", "terminated", "truncated")}
@@ -86,6 +97,8 @@ class TorchRLEnv(EnvBase):
 
     def _period(self, action: Array) -> tuple[Array, Array, Array]:
         task = self.task
+        if self._critic_view:
+            self._previous_action = task.action
         action = self.pipeline.corrected(self.features, action)
         measured, reward, terminated, truncated = task.step(stretch(action, task.action_low, task.action_high))
         self.features[:] = self.pipeline(measured, task.action)
@@ -106,6 +119,8 @@ class TorchRLEnv(EnvBase):
             self.totals.update({"return": (paid := float(holding.sum())), "reward/holding": paid})
             terminated |= arrived
         truncated = (truncated | (self.task.steps >= self._deadline)) & ~terminated
+        if self._critic_view:
+            self._critic_view.advance(self._previous_action)
         return self._pack(
             observation=self.features.copy(),
             is_init=np.zeros_like(terminated),
@@ -133,7 +148,7 @@ class TorchRLEnv(EnvBase):
         self.curriculum.note_ended(rows)
 
     def snapshot(self) -> dict[str, Any]:
-        return {
+        state = {
             "task": self.task.state_dict(),
             "memory": [memory.copy() for memory in self.pipeline.memory],
             "features": self.features.copy(),
@@ -142,6 +157,9 @@ class TorchRLEnv(EnvBase):
             "totals": dict(self.totals),
             "curriculum": self.curriculum.state_dict(),
         }
+        if self._critic_view:
+            state["critic_view"] = self._critic_view.state()
+        return state
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go on from a snapshot. The next full reset returns its observations instead of starting anew."""
@@ -151,4 +169,6 @@ class TorchRLEnv(EnvBase):
         self.pipeline.restore(snapshot["memory"])
         for part, stored in zip(self.pipeline.own.values(), snapshot.get("own", []), strict=True):
             part.restore(stored)
+        if self._critic_view:
+            self._critic_view.restore(snapshot["critic_view"])
         self.features[:], self._deadline[:], self._restored = snapshot["features"], snapshot["deadline"], True

@@ -71,7 +71,11 @@ def refuse_memory(module: nn.Module, label: str, inputs: int) -> None:
 def stored_module(stored: Mapping[str, Any], outputs: int) -> Callable[[Array], Array]:
     """Return the function that a policy file holds."""
     with torch.random.fork_rng([]):  # scoring a policy must not change the run that goes on
-        module = build_module("actor", stored["config"], stored["inputs"], outputs)
+        if "shape" in stored:  # it is the `mean_action` of an own agent
+            agent = plugins.locate_class(stored["config"][plugins.TARGET], nn.Module, "agent")
+            module = agent.rebuilt_policy(stored["config"], stored["shape"])
+        else:
+            module = build_module("actor", stored["config"], stored["inputs"], outputs)
     try:
         module.load_state_dict({name: torch.as_tensor(values) for name, values in stored["weights"].items()})
     except RuntimeError:

@@ -11,7 +11,6 @@ from pytorch_lightning.loggers import Logger
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
-from adr.agents.own_network import OwnNetwork
 from adr.envs.task import make_task, task_class
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError
@@ -136,9 +135,7 @@ class _Run:
         if settings.trainer.for_lightning.get("detect_anomaly"):
             self.agent.recordings.suspend("trainer.detect_anomaly is set")
         if not self.resuming:
-            for network in self.agent.modules():
-                if isinstance(network, OwnNetwork):
-                    network.refuse_memory()
+            self.agent.check_networks()
             head_start(self.agent, settings)
         self.comparison: list[Row] = []
 
