@@ -24,7 +24,7 @@ def poor_margins(monkeypatch):
     """Measuring margins and drawing them take most of a verification's time, and test_verification.py covers both."""
     values = dict(zip(MARGINS, (1.0, 1.0, 0.5, 60.0, 3.0, 3.0), strict=True))
     monkeypatch.setattr(checks, "margins_of", lambda *_: Margins(values, values))
-    monkeypatch.setattr(suite, "_picture", lambda _: "")
+    monkeypatch.setattr(suite, "_picture", lambda *_: "")
     monkeypatch.setattr(export, "CHECK_STEPS", 10)
 
 

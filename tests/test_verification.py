@@ -116,7 +116,7 @@ def table_only(monkeypatch):
         return first[0]
 
     monkeypatch.setattr(suite, "gather", gather_once)
-    monkeypatch.setattr(suite, "_picture", lambda _: "")
+    monkeypatch.setattr(suite, "_picture", lambda *_: "")
     monkeypatch.setattr("adr.evaluation.plots.episode", lambda *_: Figure((1, 1)))
 
 

@@ -135,7 +135,7 @@ def robustness_matrix(style: Style, rows: Sequence[Row], metric: Metric) -> Figu
     lines, conditions = table["name"].unique(), table["perturbation"].unique()
     most = len(conditions) if style.width is None else int(0.55 * style.width / CELL_WIDTH_IN)
     blocks = np.array_split(np.array(conditions), -(-len(conditions) // most))
-    wrapped, row_height = style.row_names(lines)
+    wrapped, row_height = style.row_names(list(lines))
     size = 4.2 + 0.75 * len(conditions), 1.6 + row_height * len(lines)
     figure, axes = style.grid(len(blocks), columns=1, size=size)
     axes[0].set_title(literal(metric.label))

@@ -67,9 +67,11 @@ class Style:
         figure.set_figwidth(self.width)
         return figure, axes
 
-    def row_names(self, names: Iterable[str]) -> tuple[list[str], float]:
+    def row_names(self, names: Sequence[str]) -> tuple[list[str], float]:
         """Wrap the names of a chart's rows. Also return the height on a screen that a row needs, in inches."""
         letters = 44 if self.width is None else _letters_in(0.42 * self.width)
+        longest_word = max(len(word) for name in names for word in name.split(" "))
+        letters = min(max(letters, longest_word), round(1.25 * letters))  # A word stays whole if it nearly fits.
         wrapped = [textwrap.fill(name, letters) for name in names]
         most_lines = 1 + max(name.count("\n") for name in wrapped)
         return [plots.literal(name) for name in wrapped], 0.08 + 0.23 * most_lines

@@ -11,12 +11,12 @@ from adr.evaluation.key_metrics import headline_metrics
 
 
 def build_workspace(entity: str, project: str, env: str) -> Any:
-    """Built and validated without a connection."""
+    """Build and validate the workspace, which needs no connection."""
     from wandb_workspaces import workspaces
     from wandb_workspaces.reports import v2 as panels
 
     task = make_task(published_problem(env))
-    metrics, gain = headline_metrics(task), [GAIN_METRIC] * ("pd_tuned" in task.controllers)
+    metrics, gain = headline_metrics(task), [GAIN_METRIC] if "pd_tuned" in task.controllers else []
 
     def curves(x: str) -> list[Any]:
         return [

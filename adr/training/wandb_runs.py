@@ -15,14 +15,15 @@ CONNECT_TIMEOUT_S = 20.0
 
 @contextmanager
 def harmless(doing: str) -> Iterator[None]:
+    """Turn any error in the block into one printed line."""
     try:
         yield
     except Exception as error:
         print(f"W&B could not {doing}: {(str(error).splitlines() or [type(error).__name__])[0]:.200}", flush=True)
 
 
-def _own_settings() -> Any:
-    """What wandb reads from the environment, and from the files that `wandb offline` and its kin write."""
+def _wandb_settings() -> Any:
+    """Return what wandb reads from the environment, and from the files that `wandb offline` and its kin write."""
     from wandb.sdk import wandb_setup
 
     return wandb_setup.singleton().settings
@@ -34,17 +35,19 @@ def resolve_mode(wanted: str) -> str:
     from wandb.sdk.lib import wbauth
 
     with harmless("read its settings"):
-        mode = _own_settings().mode if wanted == "auto" else wanted
+        mode = _wandb_settings().mode if wanted == "auto" else wanted
         if mode in ("disabled", "offline", "dryrun"):
             return "disabled" if mode == "disabled" else "offline"
         # wandb.login would do too, but it writes settings and asks the server who is there.
-        if wbauth.authenticate_session(host=_own_settings().base_url, source="adr", prompt=False, update_session=False):
+        if wbauth.authenticate_session(
+            host=_wandb_settings().base_url, source="adr", prompt=False, update_session=False
+        ):
             return "online"
     return "offline"
 
 
 def is_set_up() -> bool:
-    """Whether the user has chosen a mode or logged in, told without the second that importing wandb takes."""
+    """Return whether the user has chosen a mode or logged in. It avoids the second that importing wandb takes."""
     if os.environ.get("WANDB_MODE") or os.environ.get("WANDB_API_KEY"):
         return os.environ.get("WANDB_MODE") != "disabled"
     logins = (Path(os.environ.get("NETRC") or Path.home() / name) for name in (".netrc", "_netrc"))
@@ -52,7 +55,7 @@ def is_set_up() -> bool:
 
 
 def scores_of(rows: Sequence[Row], names: Sequence[str]) -> dict[str, float]:
-    """A scalar for each policy, perturbation and metric."""
+    """Return a scalar for each policy, perturbation and metric."""
     return {f"{row['policy']}/{row['perturbation']}/{name}": row[name] for row in rows for name in names if name in row}
 
 
@@ -70,11 +73,11 @@ def _start(settings: WandbSettings, folder: Path, mode: Any, described: dict[str
     waits["finish_timeout"] = 10 * CONNECT_TIMEOUT_S
     return wandb.init(
         entity=settings.entity,
-        project=settings.project or _own_settings().project or "adr",
+        project=settings.project or _wandb_settings().project or "adr",
         dir=folder,
         group=settings.group,
         mode=mode,
-        reinit="create_new",  # a run that the caller has open stays theirs
+        reinit="create_new",  # A run that the caller has open stays theirs.
         settings=wandb.Settings(silent=True, console="off", x_disable_stats=mode == "offline", **waits),
         **described,
     )
@@ -88,12 +91,12 @@ def _stop_service() -> bool:
     if wandb_setup.singleton().most_recent_active_run:
         return False
     wandb.teardown()
-    return "WANDB_SERVICE" not in os.environ  # or else it is that of a parent process
+    return "WANDB_SERVICE" not in os.environ  # If it is still set, the process is a parent's.
 
 
 @contextmanager
 def opened(settings: WandbSettings, folder: Path, describe: Callable[[], dict[str, Any]]) -> Iterator[Any]:
-    """The run, which the caller finishes, or None. One that cannot connect goes offline."""
+    """Yield a run for the caller to finish, or None if W&B is off. A run that cannot connect goes offline."""
     if settings.mode == "disabled":
         yield None
         return
@@ -113,13 +116,13 @@ def opened(settings: WandbSettings, folder: Path, describe: Callable[[], dict[st
         yield run
     finally:
         with harmless("finish"):
-            _stop_service()  # so that the process's next job reads the login and the mode anew
+            _stop_service()  # The process's next job then reads the login and the mode anew.
 
 
 def log_evaluation(
     settings: WandbSettings, folder: Path, config: Row, rows: Sequence[Row], names: Sequence[str]
 ) -> None:
-    """By default, only for a user who has set W&B up. `rows` are those of results.csv."""
+    """Log the `rows` of results.csv and the pictures. By default, only a user who has set W&B up gets a run."""
     if settings.mode == "auto" and not is_set_up():
         return
     described = {"name": f"{config['policy']}: suite={config['suite']}", "config": config, "job_type": "evaluate"}

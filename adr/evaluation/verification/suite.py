@@ -1,13 +1,13 @@
 """`suite=verify`: the evidence that an attitude-control review asks for, as a table and as one page."""
 
 import base64
-import io
 import platform
 import shlex
 from collections.abc import Callable
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -19,7 +19,7 @@ from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
-from adr.evaluation import worst_case
+from adr.evaluation import plots, worst_case
 from adr.evaluation.baselines import aided
 from adr.evaluation.episodes import HANDED_OVER, summarise, to_rows
 from adr.evaluation.suites import Subject
@@ -119,9 +119,9 @@ def _of_its_law(settings: VerifySettings, subject: Subject, task: PostCapture, e
     return {"its law": fly_margins(settings, subject.trial, law, evidence.margins.nominal, "Its law")}
 
 
-def _picture(draw: Callable[[], Figure]) -> str:
-    draw().savefig(png := io.BytesIO(), format="png", dpi=100)
-    return base64.b64encode(png.getvalue()).decode()
+def _picture(draw: Callable[[], Figure], path: Path) -> str:
+    plots.save(draw(), path)
+    return base64.b64encode(path.read_bytes()).decode()
 
 
 def _versions() -> str:
@@ -236,7 +236,8 @@ def _write_page(
         "sensitivity": partial(figures.sensitivity, evidence, limits),
         "nichols": partial(figures.nichols, evidence, limits),
     }
-    drawn = side_by_side([partial(_picture, draw) for draw in pictures.values()])
+    paths = {name: subject.folder.file(f"verification_{name}.png") for name in pictures}
+    drawn = side_by_side([partial(_picture, draw, paths[name]) for name, draw in pictures.items()])
     made = {"Policy": subject.source, "SHA-256": subject.verdicts.digest, "Estimator": trial.problem.estimator["name"]}
     flown = {"Perturbations": trial.problem.perturbation, "Seed": trial.seed[0], "Versions": _versions()}
     template = files("adr.evaluation.verification").joinpath("page.html.j2").read_text("utf-8")
