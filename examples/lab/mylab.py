@@ -144,6 +144,6 @@ class StopWhen(Callback):
     def __init__(self, metric, at_least):
         self.metric, self.at_least = metric, at_least
 
-    def on_train_batch_end(self, trainer, *_):
-        if trainer.callback_metrics.get(self.metric, -np.inf) >= self.at_least:
+    def on_validation_end(self, trainer, agent):
+        if trainer.callback_metrics[self.metric] >= self.at_least:
             trainer.should_stop = True
