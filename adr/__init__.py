@@ -1,14 +1,11 @@
 """Train, test and ship reinforcement-learning controllers for spacecraft."""
 
 import re
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
-
-from adr.compat import MovedModules
 
 if TYPE_CHECKING:
     from adr.control.policy import Policy
@@ -78,5 +75,4 @@ def _register_envs() -> None:
             )
 
 
-sys.meta_path.append(MovedModules())  # type: ignore[arg-type]
 _register_envs()

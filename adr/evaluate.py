@@ -1,11 +1,11 @@
 """python -m adr.evaluate policy=RUN suite=robustness"""
 
-from adr.cli.evaluation_job import job, prepare
-from adr.cli.launch import launch
+from adr.cli import evaluation
+from adr.cli.launch import Command, launch
 
 
-def main() -> None:
-    launch("evaluate", job, prepare)
+def main(words: list[str] | None = None) -> None:
+    launch(Command("evaluate", evaluation.job, evaluation.resolved), words)
 
 
 if __name__ == "__main__":

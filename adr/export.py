@@ -1,11 +1,11 @@
 """python -m adr.export policy=RUN format=onnx|c"""
 
-from adr.cli.export_job import job, prepare
-from adr.cli.launch import launch
+from adr.cli import exporting
+from adr.cli.launch import Command, launch
 
 
-def main() -> None:
-    launch("export", job, prepare)
+def main(words: list[str] | None = None) -> None:
+    launch(Command("export", exporting.job, exporting.resolved), words)
 
 
 if __name__ == "__main__":

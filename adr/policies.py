@@ -11,10 +11,12 @@ import numpy as np
 
 from adr.control.network import ACTIVATIONS, Layer, NetworkPolicy
 from adr.control.policy import Policy
-from adr.envs.problem import Problem, options
+from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
-from adr.experiment.problems import build_problem, same_spacecraft
+from adr.experiment.problems import build_problem
+from adr.experiment.spacecraft import same_spacecraft
+from adr.options import options
 from adr.own.objects import controller_values
 from adr.own.plugins import CONTROLLER_NAME, TARGET, trust
 from adr.own.sources import edited_parts
@@ -134,7 +136,7 @@ def pretrained_name(problem: Problem) -> str:
     own = (
         name
         for name in shipped
-        if problem.env.get("retune") and same_spacecraft(problem, build_problem("rigid", spacecraft=name))
+        if problem.env.get("from_file") and same_spacecraft(problem, build_problem("rigid", spacecraft=name))
     )
     return next(own, str(problem.env["name"]))
 

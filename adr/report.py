@@ -5,7 +5,8 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from adr.cli.launch import launch, output_folder
+from adr.cli.job import output_folder
+from adr.cli.launch import Command, launch
 from adr.errors import UserError
 from adr.reporting.report import write_report
 from adr.reporting.settings import ReportSettings
@@ -19,8 +20,8 @@ def job(config: DictConfig) -> None:
     print(write_report(Path(str(config.runs)).expanduser(), output_folder(), settings))
 
 
-def main() -> None:
-    launch("report", job)
+def main(words: list[str] | None = None) -> None:
+    launch(Command("report", job), words)
 
 
 if __name__ == "__main__":

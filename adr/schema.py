@@ -3,9 +3,9 @@
 import re
 import reprlib
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_serializer
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from adr.errors import UserError, unknown
 
@@ -42,21 +42,20 @@ class Settings(BaseModel):
             if cause := next((cause for cause in causes if isinstance(cause, UserError)), None):
                 raise cause from None
             fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-            fault = next((own for own in error.errors() if "_target_" in own["msg"]), fault)
+            fault = next((other for other in error.errors() if "_target_" in other["msg"]), fault)
             path = (part for part in (section, *fault["loc"]) if not re.match(r"$|constrained-|function-", str(part)))
             key = ".".join(map(str, path))
-            if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
-                raise unknown(f"{section} key".strip(), fault["loc"][0], cls.model_fields) from None
+            if fault["type"] == "extra_forbidden" and (inner := _section_at(cls, fault["loc"][:-1])):
+                raise unknown(f"{key.rpartition('.')[0]} key".strip(), fault["loc"][-1], inner.model_fields) from None
             if fault["type"] == "missing":
                 raise UserError(f"{key} is missing. Give it a value.") from None
             raise UserError(f"{key}={reprlib.repr(fault['input']):.60} is not valid: {fault['msg']}.") from None
 
 
-class GrowingSettings(Settings):
-    """Stored runs are recognised by their keys, so the `later_keys` appear only where they are used."""
-
-    later_keys: ClassVar[tuple[str, ...]] = ()
-
-    @model_serializer(mode="wrap")
-    def _as_first_released(self, dump: Any) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if value or key not in self.later_keys}
+def _section_at(kind: Any, path: tuple[Any, ...]) -> type[Settings] | None:
+    """Return the class of the section at this path, through optional sections and lists of them."""
+    if not (isinstance(kind, type) and issubclass(kind, Settings)):
+        return next(filter(None, (_section_at(inner, path) for inner in get_args(kind))), None)
+    if not (names := tuple(part for part in path if isinstance(part, str))):
+        return kind
+    return _section_at(kind.model_fields[names[0]].annotation, names[1:]) if names[0] in kind.model_fields else None

@@ -2,17 +2,16 @@
 
 from hydra.core.plugins import Plugins
 
-from adr.cli.launch import launch
-from adr.cli.launcher import CoresLauncher
-from adr.cli.run_settings import prepare
-from adr.cli.sweeper import TrialSweeper
-from adr.cli.training_job import job
+from adr.cli import training
+from adr.cli.launch import Command, launch
+from adr.cli.multirun.launcher import CoresLauncher
+from adr.cli.multirun.sweeper import TrialSweeper
 
 
-def main() -> None:
+def main(words: list[str] | None = None) -> None:
     for plugin in (CoresLauncher, TrialSweeper):
         Plugins.instance().register(plugin)
-    launch("train", job, prepare)
+    launch(Command("train", training.job, training.resolved, training.complete), words)
 
 
 if __name__ == "__main__":

@@ -10,11 +10,11 @@ from scipy.spatial.transform import Rotation
 
 import adr
 from adr.deploy.runners import CRunner
-from adr.envs.problem import load_option
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import EVALUATION, fly
 from adr.experiment.problems import build_problem
+from adr.options import load_option
 from adr.policies import PRETRAINED
 from benchmarks.basilisk_vehicle import Vehicle, hill_frame
 from benchmarks.common import HARDWARE, main, print_table, timed, train

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adr.cli.naming import job_folder
+from adr.cli.multirun.folders import job_name
 from adr.evaluation.text_tables import number
 
 RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
@@ -55,7 +55,7 @@ def released() -> Path:
 def train(command: str, seed: int) -> Path:
     """The folder of this run. A run that has finished is not repeated."""
     overrides = [*command.split(), f"seed={seed}"]
-    folder = RUNS / job_folder(overrides)
+    folder = RUNS / job_name(overrides)
     if not (folder / "usage.json").exists():
         usage = timed("adr.train", *overrides, "wandb.mode=disabled", f"hydra.run.dir={folder}")
         (folder / "usage.json").write_text(json.dumps(usage))

@@ -10,12 +10,13 @@ from scipy.spatial.transform import Rotation
 from scipy.special import ndtri
 
 from adr.control.policy import Policy
-from adr.envs.problem import Problem, options
+from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import EVALUATION, Table, fly
 from adr.evaluation.trials import Trial
 from adr.experiment.problems import build_problem
+from adr.options import options
 from adr.policies import PRETRAINED, SavedPolicy
 from adr.tuning.gains import with_tuned_gains
 from benchmarks.common import main, print_table

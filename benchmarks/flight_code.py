@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from adr.deploy.runners import CRunner, record
-from adr.envs.problem import options
 from adr.envs.task import make_task
+from adr.options import options
 from adr.policies import PRETRAINED, SavedPolicy
 from benchmarks.common import RELEASE, RUNS, main, print_table, released, spread, timed
 from benchmarks.cortex_m4 import run_self_test

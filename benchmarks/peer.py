@@ -12,9 +12,10 @@ from hydra import compose, initialize_config_module
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 
-from adr.cli import training_job  # noqa: F401  (registers the config resolvers)
-from adr.cli.launch import plain
+from adr.cli.job import statement_of
+from adr.cli.training import COMMAND_KEYS
 from adr.experiment.model import Experiment
+from adr.experiment.resolve import resolve
 from adr.gymnasium_envs import TaskVectorEnv
 
 FEATURES, ACTIONS, BATCH, WIDTHS, STORED = 27, 3, 256, [64, 64], 20_000
@@ -22,8 +23,7 @@ FEATURES, ACTIONS, BATCH, WIDTHS, STORED = 27, 3, 256, [64, 64], 20_000
 
 def settings_of(overrides: Sequence[str]) -> Experiment:
     with initialize_config_module("adr.configs"):
-        values = plain(compose("train", list(overrides)), "tuning", "resume", "plugins", "train_anyway")
-    return Experiment.parse(values | {"name": "benchmark", "overrides": list(overrides)})
+        return resolve(statement_of(compose("train", list(overrides), return_hydra_config=True), *COMMAND_KEYS))
 
 
 class BatchedEnv(VecEnv):

@@ -30,7 +30,7 @@ def row(name: str, results: pd.DataFrame, policy: str) -> dict[str, Any]:
 
 def optimal(seeds: Sequence[int]) -> None:
     starts, shortest_s = read_starts(TIME_OPTIMAL), pd.read_csv(TIME_OPTIMAL)["min_time_s"].mean()
-    problem = build_problem("rigid", estimator="kalman", observation="guided")
+    problem = build_problem("rigid", estimator="kalman", observation="steering")
     trial = Trial(problem, len(starts["quaternion"]), (0, EVALUATION), starts)
     policies = {
         agent: [adr.load_policy(train(f"env=rigid agent={agent}", seed) / "policy_final.pt") for seed in seeds]

@@ -8,7 +8,9 @@ plugins: []  # the packages from which a stored run or policy may import its own
 hydra:
   output_subdir: null
   callbacks:
-    folder: {_target_: adr.cli.launch.FolderNote}
+    multirun:
+      _target_: adr.cli.job.MultirunNote
+      swept: []  # the keys for which the command lists several values
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hydra.job.name}-${now:%f}
   sweep:

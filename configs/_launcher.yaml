@@ -5,4 +5,4 @@ defaults:
 
 hydra:
   callbacks:
-    importable_parts: {_target_: adr.cli.launcher.ImportablePartsCheck}
+    importable_parts: {_target_: adr.cli.multirun.launcher.ImportablePartsCheck}

@@ -1,5 +1,6 @@
 defaults:
   - _command
+  - open_problem
   - _self_
   - recipe: published
   - observation: recipe
@@ -19,7 +20,6 @@ case: null            # one of its cases, from 1. null: all
 timeseries: false     # write the first episode as timeseries.csv
 gif: false            # and as episode.gif
 gif_duration_s: null  # null: the whole episode
-own_env: false        # set by the command when env= is the policy's, not the user's
 
 trainer:
   cores: null         # null: all that the process may use

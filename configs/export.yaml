@@ -1,11 +1,15 @@
-defaults: [_command, _self_]
+defaults:
+  - _command
+  - open_problem
+  - _self_
+  - observation: recipe
+  - estimator: recipe
+  - env: rigid
 
-policy: null               # a run folder, a policy file, pretrained, or a classical controller
-format: onnx               # or c
-prefix: adr                # of the C files, functions, types and macros
-spacecraft: null           # for pretrained or a classical controller
-pretrained_env: rigid      # env= on the command line
-classical_estimator: null  # estimator= on the command line
+policy: null      # a run folder, a policy file, pretrained, or a classical controller
+format: onnx      # or c
+prefix: adr       # of the C files, functions, types and macros
+spacecraft: null  # for pretrained or a classical controller
 
 trainer:
   cores: null  # for tuning pd_tuned. null: all that the process may use

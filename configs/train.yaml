@@ -2,12 +2,13 @@
 defaults:
   - _command
   - _launcher
+  - open_problem
+  - open_training
   - _self_
   - recipe/steering/_shared
   - recipe/residual/_shared
   - recipe/direct/_shared
   - recipe/published/_shared
-  - recipe/guided/_shared
   - recipe/steering_dense/_shared
   - recipe/taught/_shared
   - recipe/fast/_shared
@@ -21,7 +22,6 @@ defaults:
   - sweep: null
   - cluster: null
 
-chosen_recipe: ${chosen_recipe:}  # what recipe=fast picks
 seed: 0
 steps: ${recipe:400000}  # environment steps, rounded up to whole collector batches
 name: null               # null: made from the command line
@@ -32,7 +32,7 @@ demonstration_steps: 20000
 teacher: null            # a classical controller or a run, which a network with no law imitates first
 teacher_steps: 800000
 spacecraft: null         # a spacecraft file, or a shipped example's name
-monitor: true            # a steering policy hands over to its law when the slew stops making progress
+monitor: ${recipe:true}  # a steering policy hands over to its law when the slew stops making progress
 train_anyway: false      # even on a tuned law that fails in most episodes
 allow_edited_parts: false  # resume, or start from, a run whose own parts have been edited since
 objective: null          # the metric that a sweep optimises, or a list of two. null: the task's own
@@ -57,7 +57,7 @@ collection:
 
 evaluation:
   every: ${recipe:2500}
-  first: ${first_evaluation:}    # one more, early in the run. null: none
+  first: ${recipe:null}          # one more, early in the run. null: none
   episodes: ${recipe:20}         # these select the best policy
   select: ${recipe:reward}       # reward, or ranking: convergence first, then settling time
   under_errors: ${recipe:false}  # those episodes meet the errors of the closing table

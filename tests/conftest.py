@@ -55,7 +55,7 @@ def skip_closing(patch):
         return task
 
     patch.setattr(Trial, "task", brief_task)
-    patch.setattr("adr.cli.run_settings.compile_ahead", lambda *_, **__: None)  # it would compile the rivals
+    patch.setattr("adr.prepare.compile_ahead", lambda *_, **__: None)  # it would compile the rivals
     for name in ("rivals", "baselines"):
         patch.setattr(f"adr.training.outcome.{name}", lambda *_: {})
     for name in ("learning_curve", "episode"):
@@ -73,10 +73,27 @@ def adr(command, *arguments, into=None, closing=False, pictures=False):
             patch.setattr("adr.evaluation.plots.save", lambda figure, path: Image.new("L", (1, 1)).save(path))
         if command == "evaluate" and not any("wandb" in str(word) for word in arguments):
             patch.setenv("WANDB_MODE", "disabled")
-        patch.setattr(sys, "argv", [command, *map(str, arguments), *([f"hydra.run.dir={into}"] if into else [])])
         patch.setenv("HYDRA_FULL_ERROR", "0")
-        import_module(f"adr.{command}").main()
+        import_module(f"adr.{command}").main([*map(str, arguments), *([f"hydra.run.dir={into}"] if into else [])])
     return into
+
+
+def composed(*overrides):
+    from hydra import compose, initialize_config_module
+
+    import adr.train  # noqa: F401  (registers the resolvers)
+
+    with initialize_config_module("adr.configs"):
+        return compose("train", list(overrides), return_hydra_config=True)
+
+
+def resolved(*overrides):
+    """The experiment that `adr train` would run. Nothing is compiled or tuned."""
+    from adr.cli.job import statement_of
+    from adr.cli.training import COMMAND_KEYS
+    from adr.experiment.resolve import resolve
+
+    return resolve(statement_of(composed(*overrides, "wandb.group=null"), *COMMAND_KEYS))
 
 
 def refusal(command, *arguments, into):

@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 import pytest
 import torch
-from hydra import compose, initialize_config_module
+from conftest import resolved
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,8 +17,6 @@ from adr.agents.optimiser import Adam
 from adr.agents.ppo import advantages
 from adr.agents.replay import Batch, LAPSampler, Replay
 from adr.agents.sum_tree import SumTree
-from adr.cli import training_job  # noqa: F401
-from adr.cli.launch import plain
 from adr.control.network import NetworkPolicy
 from adr.control.pipeline import Pipeline
 
@@ -39,9 +37,8 @@ def agent_of(name, *overrides, envs=1):
     torch.manual_seed(0)
     torch.set_num_threads(1)
     widths = ["agent.actor_widths=[5,4]", "agent.critic_widths=[5,4]"]
-    with initialize_config_module("adr.configs"):
-        config = compose("train", ["recipe=published", f"agent={name}", *widths, *overrides])
-    return make_agent(plain(config, "tuning")["agent"], Shape(3, 2, envs))
+    experiment = resolved("recipe=published", f"agent={name}", *widths, *overrides)
+    return make_agent(experiment.agent.model_dump(), Shape(3, 2, envs))
 
 
 def net(mlp, *inputs, member=None):

@@ -25,7 +25,7 @@ def test_a_default_run_calibrates_and_is_trained_selected_and_reported_under_err
 
 def test_a_file_is_reported_on_its_exact_model_and_under_its_uncertainty_with_the_floor():
     stated = Trial(example("imager", uncertainty={"inertia": 0.2}), 50, (0, 0))
-    exact, wrong = on_exact_model(stated), under_errors(stated, from_file=True)
+    exact, wrong = on_exact_model(stated), under_errors(stated)
     assert (exact.name, wrong.name) == ("exact_model", "ordinary_errors")
     tasks = [trial.task() for trial in (exact, wrong)]
     for task in tasks:
@@ -37,7 +37,7 @@ def test_a_file_is_reported_on_its_exact_model_and_under_its_uncertainty_with_th
     wide = Trial(
         example("imager", uncertainty={"inertia": 0.2, "frequency": 0.2, "actuator": 0.2, "delay": 1}), 1, (0, 0)
     )
-    assert under_errors(wide, from_file=True) is wide
+    assert under_errors(wide) is wide
 
 
 @pytest.mark.slow

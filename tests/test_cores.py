@@ -18,7 +18,8 @@ from adr import progress
 from adr.agents.cpu import functions, instructions, recording
 from adr.agents.cpu.machine import Op, execute
 from adr.agents.td3 import TD3
-from adr.cli import sharing, training_job
+from adr.cli import training
+from adr.cli.multirun import sharing
 from adr.dynamics.jit import Bound, kernel, rehearsal
 from adr.errors import UserError
 from adr.parallel import threads
@@ -111,7 +112,7 @@ def test_a_multirun_shares_the_cores_out(words, share, monkeypatch, tmp_path):
     seen = []
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sharing, "available", lambda: 8)
-    monkeypatch.setattr(training_job, "_one_run", lambda *_: seen.append(allowance.cores) or {"reward": (0, 0)})
+    monkeypatch.setattr(training, "run", lambda *_: seen.append(allowance.cores) or {"reward": (0, 0)})
     monkeypatch.setattr("adr.parallel.workers.Workers.run", lambda _, jobs: [job() for job in jobs])
     adr("train", *words)
     assert set(seen) == {share} and sharing.workers(1, 3) == 2

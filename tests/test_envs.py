@@ -15,12 +15,12 @@ from torchrl.envs import check_env_specs
 
 from adr import load_policy
 from adr.agents.base import Rollout
-from adr.envs.problem import options, published_problem
 from adr.envs.task import make_task
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
-from adr.experiment.problems import build_problem
+from adr.experiment.problems import build_problem, published_problem
+from adr.options import options
 from adr.store.run_folder import RunFolder
 from adr.training.collection import _collector
 

@@ -32,7 +32,7 @@ def runners(folder, *arguments, commands=3, flags=()):
 def short_self_check(monkeypatch):
     """No test here reads the score of fresh episodes."""
     monkeypatch.setattr(export, "CHECK_STEPS", 20)
-    monkeypatch.setattr("adr.cli.export_job._standing", lambda *_: {})
+    monkeypatch.setattr("adr.cli.exporting._standing", lambda *_: {})
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from conftest import SMALL, adr
+from conftest import SMALL, adr, python
 
 from adr import load_policy
 from adr.deploy import export
@@ -18,6 +18,7 @@ from adr.store.run_folder import RunFolder
 pytestmark = pytest.mark.slow
 
 FIXTURES = Path(__file__).parent / "fixtures"
+LATER = ["format1_residual", "format1_jointed"]
 NAMES = ["format1", "format1_td7", "format1_ppo_lstm", "format1_spacecraft"]
 
 
@@ -94,11 +95,11 @@ def test_a_guided_run_on_hardware_verifies(name, tmp_path):
     assert checks["verdict"]["held_probability"] == checks["verdict"]["phase_margin_deg"] == "pass"
 
 
-@pytest.mark.parametrize("name", ["format1_steering", "format1_identifying", "format1_cones"])
+@pytest.mark.parametrize("name", ["format1_steering", "format1_identifying", "format1_cones", *LATER])
 def test_a_steering_run_flies_and_goes_on_as_its_own_release_did(name, tmp_path):
     copy = shutil.copytree(FIXTURES / name, tmp_path / "run")
     craft = next(copy.glob("spacecraft.yaml"), None)
-    env = gymnasium.make("adr/Rigid-v0" if craft else "adr/Flexible-v0", spacecraft=craft)
+    env = gymnasium.make(RunFolder(copy).read_config()["env"]["gym_id"], spacecraft=craft)
     policy, (observation, _) = load_policy(copy / "policy_final.pt", env), env.reset(seed=0)
     for expected in np.loadtxt(copy / "expected_actions.txt", dtype=np.float32):
         assert np.allclose(policy(observation), expected, atol=1e-4)
@@ -120,3 +121,20 @@ def test_a_begun_sweep_goes_on(tmp_path, monkeypatch, capsys):
     assert "of which 1 trials have ended" in printed and "3 trials finished and 0 failed" in printed
     assert len(list(Path().rglob("comparison.csv"))) == 3
     assert yaml.safe_load(stored)["agent"].items() <= yaml.safe_load(runs["interrupted"].read_text())["agent"].items()
+
+
+def test_a_run_with_own_parts_goes_on_as_its_own_release_did(tmp_path):
+    copy = shutil.copytree(FIXTURES / "format1_own_parts", tmp_path / "run")
+    python("-m", "adr.train", "resume=.", "steps=768", "plugins=[mylab]", "trainer.cores=1", cwd=copy)
+    ours, theirs = (pd.read_csv(copy / file) for file in ("metrics.csv", "expected_metrics.csv"))
+    assert np.allclose(*(table[["step", "reward", "training_reward"]] for table in (ours, theirs)), rtol=0.02)
+
+
+def test_a_sweep_with_repeats_goes_on_and_keeps_its_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(FIXTURES / "format1_repeats", tmp_path / "sweep"))
+    stored = {path: path.read_bytes() for path in Path().rglob("config.yaml")}
+    command = ["sweep=custom", "agent=ppo", "agent.gamma=interval(0.9,0.99)", "repeats=2", *SMALL]
+    jobs = "hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"
+    adr("train", *command, "env.spacecraft.episode_duration=20", "trials=2", *jobs)
+    assert "of which 1 trials have ended" in capsys.readouterr().out
+    assert len(list(Path().rglob("config.yaml"))) == 4 and stored == {path: path.read_bytes() for path in stored}

@@ -88,7 +88,7 @@ def test_each_job_of_a_stopped_multirun_saves_and_the_advice_is_the_whole_comman
 def test_a_trial_whose_worker_is_killed_fails_after_one_more_try(launcher, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
-    monkeypatch.setattr("adr.train.job", multirun_lab.killed_at_the_recipes_gamma)
+    monkeypatch.setattr("adr.cli.training.job", multirun_lab.killed_at_the_recipes_gamma)
     adr("train", "agent.gamma=interval(0.4,0.5)", "prune=true", "trials=2", "hydra.sweeper.n_jobs=2", launcher)
     killed, other = optuna.load_study(study_name=None, storage="sqlite:///multirun/sweep-custom/optuna.db").trials
     assert (killed.state.name, other.state.name) == ("FAIL", "COMPLETE") and "killed twice" in capsys.readouterr().err

@@ -6,7 +6,7 @@ import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from adr.cli.overrides import OUTPUT_KEYS, PATH_KEYS, quoted, value_of, with_text_quoted
+from adr.cli.command_line import OUTPUT_KEYS, PATH_KEYS, CommandLine, quoted, with_text_quoted
 
 PATHS = ["runs/why?", "Größe 試験", ".\\run\\", "\\\\host\\share\\\\", "it\\'s", "'90s", "{a}", "a,b=[c] (1)", "007"]
 
@@ -19,12 +19,12 @@ def as_hydra_reads(word):
 def test_a_path_arrives_as_it_was_typed(key):
     for path in PATHS:
         word = with_text_quoted(f"{key}={path}", multirun=False)
-        assert as_hydra_reads(word) == value_of([word], key.lstrip("+")) == path
+        assert as_hydra_reads(word) == CommandLine([word]).path(key.lstrip("+")) == path
 
 
 @pytest.mark.parametrize("text", ["${x}", "a\\${x}\\", "a\\\\'${"])
 def test_quoted_text_is_never_interpolated(text):
-    assert as_hydra_reads(f"key={quoted(text)}") == value_of([f"key={quoted(text)}"], "key") == text
+    assert as_hydra_reads(f"key={quoted(text)}") == CommandLine([f"key={quoted(text)}"]).path("key") == text
 
 
 @pytest.mark.parametrize("path", ["Größe 試験/a.csv", "C:\\Größe (1)\\", "a&b#1"])

@@ -1,9 +1,9 @@
 """Every picture comes as PNG and as PDF."""
 
-from adr.envs.problem import published_problem
 from adr.envs.task import make_task
 from adr.evaluation import plots
 from adr.evaluation.folder import EvaluationFolder
+from adr.experiment.problems import published_problem
 
 
 def test_a_picture_comes_as_a_pdf_with_fonts_that_publishers_take(tmp_path):

@@ -2,12 +2,9 @@ import shutil
 
 import pytest
 import yaml
-from conftest import adr, refusal, small
-from hydra import compose, initialize_config_module
+from conftest import adr, refusal, resolved, small
 
 from adr import options
-from adr.cli import training_job  # noqa: F401  (registers the config resolvers)
-from adr.cli.launch import plain
 from adr.nested import flattened
 from adr.store.run_folder import RunFolder
 
@@ -18,8 +15,7 @@ AGENTS = ["ppo", "sac", "td3", "td7"]
 
 def values(command, folder=None):
     search = [f"hydra.searchpath=[file://{folder}]"] if folder else []
-    with initialize_config_module("adr.configs"):
-        return flattened(plain(compose("train", command.split() + search), "tuning", "wandb"))
+    return flattened(resolved(*command.split(), *search).model_dump(exclude={"name", "overrides"}))
 
 
 def differing(one, other):
@@ -38,7 +34,6 @@ def own_option(folder, name, text):
         ("observation=mrp", "direct"),
         ("observation.name=scaled", "direct"),
         ("env=landing", "direct"),
-        ("observation=guided", "guided"),
         ("observation=slow_steering", "steering"),
         ("env=quiet", "residual"),
         ("env=quiet observation=scaled", "direct"),
@@ -54,7 +49,7 @@ def test_fast_is_the_recipe_that_it_picks(command, recipe):
 @pytest.mark.parametrize(
     ("command", "override"),
     [
-        ("recipe=steering agent=td3", "reward=shaped"),
+        ("recipe=steering agent=td3", "reward=quadratic"),
         ("recipe=steering agent=td3", "reward.time=0"),
         ("recipe=steering agent=ppo", "collection.decisions=5"),
         ("recipe=steering spacecraft=platform", "perturb=wheel_off"),
@@ -112,24 +107,15 @@ def test_an_edit_to_the_default_reward_acts(tmp_path, monkeypatch):
     path = folder / "reward/arrival.yaml"
     path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | {"chatter": 0.3, "bonus": 2.0, "rate": 0.7}))
     monkeypatch.setattr(options, "config_folder", lambda: folder)
-    options.option_config.cache_clear()
+    options._read.cache_clear()
     edited = values("agent=td3")
-    options.option_config.cache_clear()
+    options._read.cache_clear()
     assert [edited[f"reward.{key}"] for key in ("chatter", "bonus", "rate")] == [0.3, 2.0, 0.7]
 
 
 def test_the_learning_rate_rises_only_when_asked():
     assert values("agent.learning_rate=1e-5")["agent.final_learning_rate"] == 1e-5
     assert values("agent.learning_rate=1e-5 agent.final_learning_rate=1e-4")["agent.final_learning_rate"] == 1e-4
-
-
-def test_released_tuning_sections_and_keys_still_act(tmp_path, capsys):
-    tuning = "tuning: {fast: {all: {steps: 7}, td3: {agent: {tau: 0.3}}, arrival: {all: {agent: {n_step: 9}}}}}"
-    own_option(tmp_path, "env/mine", f"# @package _global_\ndefaults: [rigid, _self_]\n{tuning}")
-    own = values("env=mine agent=td3", tmp_path)
-    assert (own["steps"], own["agent.tau"], own["agent.n_step"]) == (7, 0.3, 9)
-    adr("train", "agent=td3", "tuning.fast.td3.agent.tau=0.3", "--cfg", "job", "--resolve")
-    assert yaml.safe_load(capsys.readouterr().out)["agent"]["tau"] == 0.3
 
 
 @pytest.mark.parametrize(("preset", "recipe"), [("study=baseline", "direct"), ("sweep=td7", "steering")])
@@ -146,7 +132,9 @@ def test_a_multiruns_config_can_be_printed(preset, recipe, capsys):
         ("recipe=direct observation=slow_steering", "Use recipe=steering"),
         ("recipe=steering env=landing", "post-capture"),
         ("recipe=taught", "Add teacher="),
-        ("tuning.fast.all.agent.gama=0.9", "Unknown key"),
+        ("+tuning.fast.all.agent.gamma=0.9", "Set the run's own key"),
+        ("recipes.steering.agent.gamma=0.9", "Set the run's own key"),
+        ("observation.name=guided", "only flies stored policies"),
         ("+env.magnitudes.wobble=1 +perturb.wobble=null", "wobble"),
     ],
 )

@@ -9,8 +9,8 @@ from conftest import adr, refusal
 from scipy.stats import t
 
 from adr.agents.settings import TD3Settings
-from adr.envs.problem import published_problem
 from adr.envs.task import REWARD, make_task
+from adr.experiment.problems import published_problem
 from adr.policies import SavedPolicy
 from adr.reporting import figures, tables
 from adr.reporting.page import Page

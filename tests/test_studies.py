@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 from contextlib import redirect_stdout
-from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -15,22 +14,22 @@ import optuna
 import pandas as pd
 import pytest
 import yaml
-from conftest import SMALL, adr, python, refusal, small
-from hydra import compose, initialize_config_module
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.override_parser.overrides_parser import OverridesParser
+from conftest import SMALL, adr, composed, python, refusal, resolved, small
 from hydra_plugins.hydra_optuna_sweeper._impl import create_params_from_overrides
 
 from adr.agents.base import Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.ppo import PPO
-from adr.cli import sweeps, training_job
-from adr.cli.launch import plain
-from adr.cli.run_settings import prepare
-from adr.cli.sweep_space import recipe_trial
-from adr.envs.problem import Problem, options, published_problem
+from adr.cli import training
+from adr.cli.multirun import sweeps
+from adr.cli.multirun.folders import refuse_a_changed_spacecraft
+from adr.cli.multirun.sharing import jobs_of
+from adr.cli.multirun.sweep_space import recipe_trial
+from adr.envs.problem import Problem
 from adr.envs.task import make_task
 from adr.evaluation.episodes import trial_value
+from adr.experiment.problems import published_problem
+from adr.options import options
 from adr.reporting.run_records import read_runs
 from adr.store.run_folder import RunFolder
 from adr.training.evaluations import Evaluations
@@ -47,26 +46,19 @@ def long_but(kept, cases):
     return [case if case in kept else pytest.param(case, marks=pytest.mark.long) for case in cases]
 
 
-@cache
-def composed(*overrides, hydra=False):
-    with initialize_config_module("adr.configs"):
-        return compose("train", list(overrides), return_hydra_config=hydra)
-
-
 def check(overrides):
-    values = plain(composed(*overrides), "tuning", "wandb")
-    make_task(Problem.parse({key: values[key] for key in Problem.model_fields}))
+    values = resolved(*overrides).model_dump(exclude={"name", "overrides"})
     make_agent(values["agent"], Shape(3, 2, 1))
     return values
 
 
 def space_of(choice):
-    return [f"{key}={value}" for key, value in composed(choice, hydra=True).hydra.sweeper.params.items()]
+    return [f"{key}={value}" for key, value in composed(choice).hydra.sweeper.params.items()]
 
 
 @pytest.mark.parametrize("study", long_but(["reward", "tracking", "landing_hyperparameters"], options("study")))
 def test_study_presets_compose(study):
-    jobs = BasicSweeper.split_arguments(OverridesParser.create().parse_overrides(space_of(f"study={study}")), None)[0]
+    jobs = jobs_of(space_of(f"study={study}"), None)
     first, last = check([f"study={study}", *jobs[0]]), check([f"study={study}", "recipe=published", *jobs[-1]])
     assert first["evaluation"]["suite"] == "robustness" and (first["seed"], len(jobs)) >= (0, 6) and last["seed"] >= 2
 
@@ -82,16 +74,18 @@ def test_sweep_spaces_give_valid_agents(agent):
 @pytest.mark.parametrize("case", long_but([("td7", "fast")], product(AGENTS, ["fast", "published"])), ids="-".join)
 def test_a_sweep_starts_from_the_recipe(case):
     agent, recipe = case
-    first = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", "agent.gamma=0.5", hydra=True))
+    first = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", "agent.gamma=0.5"))
     values = check([f"agent={agent}", f"recipe={recipe}", *(f"{key}={value}" for key, value in first.items())])
     assert values == check([f"agent={agent}", f"recipe={recipe}"])
     assert {"agent.learning_rate", "agent.actor_widths"} <= first.keys() and "agent.gamma" not in first
-    whole = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}", hydra=True))
+    whole = recipe_trial(composed(f"sweep={agent}", f"recipe={recipe}"))
     assert whole["agent.gamma"] == values["agent"]["gamma"]
 
 
 def test_a_recipe_value_outside_the_space_gives_way_to_the_nearest():
-    first = recipe_trial(composed("sweep=td7", "tuning.steering.agent.target_interval=40", hydra=True))
+    config = composed("sweep=td7")
+    config.recipes.steering.agent.target_interval = 40
+    first = recipe_trial(config)
     assert (first["agent.target_interval"], first["agent.actor_widths"]) == (50, "[64,64]")
 
 
@@ -137,9 +131,9 @@ def test_a_study_forecasts_and_runs_equal_jobs_once(tmp_path, monkeypatch, capsy
 @pytest.mark.long
 def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    train, calls = training_job._train, []
+    train, calls = training._train, []
 
-    def troubled(settings, folder, started):
+    def troubled(settings, *rest):
         calls.append(settings.agent.gamma)
         if len(calls) == 1:
             raise RuntimeError("a crash")
@@ -147,9 +141,9 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
             settings = settings.model_copy(update={"agent": settings.agent.model_copy(update={"reward_scale": 1e38})})
         if len(calls) == 4:
             raise KeyboardInterrupt
-        return train(settings, folder, started)
+        return train(settings, *rest)
 
-    monkeypatch.setattr(training_job, "_train", troubled)
+    monkeypatch.setattr(training, "_train", troubled)
     command = ["-m", "sweep=td3", *small("td3", *BRIEF)[1:], "objective=reward", "trials=5"]
     command += ["hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"]
     with pytest.raises(SystemExit):
@@ -158,7 +152,7 @@ def test_sweep_outlives_failures_and_continues_after_an_interruption(tmp_path, m
     storage = f"sqlite:///{tmp_path}/multirun/sweep-td3/optuna.db"
     study = optuna.load_study(study_name=None, storage=storage)
     assert [trial.state.name[0] for trial in study.trials] == list("FFCCC") and calls[3] == calls[4]
-    assert calls[0] == composed("agent=td3").agent.gamma != calls[1]
+    assert calls[0] == resolved("agent=td3").agent.gamma != calls[1]
     retrain = shlex.split(capsys.readouterr().out.strip().splitlines()[-1])
     folder = RunFolder(adr("train", *retrain[3:], into=tmp_path / "best"))
     assert -folder.read_status()["best"]["reward"] == pytest.approx(study.best_value)
@@ -220,19 +214,6 @@ def test_the_thesis_presets_train_four_agents_alone_on_one_problem(study):
     assert problems == problems[:1] * 4 and runs[0]["chosen_recipe"] == "direct"
     exact = check([f"study={study}", "agent=ppo", "recipe=published"])
     assert exact["agent"] == check(["agent=ppo", "recipe=published"])["agent"]
-
-
-def test_a_study_that_an_earlier_release_began_keeps_its_preset(run, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert "study=reward" in prepare(["study=reward"])
-    assert "study=former/reward" in prepare(["study=reward", "observation=steering"])
-    begun = RunFolder(tmp_path / "multirun/reward/run")
-    begun.write_config(RunFolder(run).read_config() | {"revision": 5})  # the first with today's presets
-    assert "study=reward" in prepare(["study=reward"])
-    begun.write_config(RunFolder(run).read_config() | {"revision": 4})
-    assert "study=former/reward" in prepare(["study=reward"])
-    former = composed("study=former/reward", hydra=True)
-    assert former.chosen_recipe == "steering_dense" and former.hydra.sweep.dir == "multirun/reward"
 
 
 @pytest.mark.long
@@ -338,6 +319,6 @@ def test_a_sweep_is_refused_once_its_spacecraft_file_has_changed(run, tmp_path, 
     begun.write_config(RunFolder(run).read_config() | {"spacecraft": "mine.yaml"})
     (begun.path / "spacecraft.yaml").write_text(text)
     Path("mine.yaml").write_text("# a remark changes nothing\n" + text)
-    assert prepare(["sweep=ppo", "spacecraft='mine.yaml'"])
+    refuse_a_changed_spacecraft(begun.path.parent, ["mine.yaml"])
     Path("mine.yaml").write_text(text.replace("4", "4.5"))
     assert "mine.yaml has changed" in refusal("train", "sweep=ppo", "spacecraft=mine.yaml", into=None)

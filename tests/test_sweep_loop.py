@@ -7,15 +7,15 @@ from functools import cache
 
 import optuna
 import pytest
-from hydra import compose, initialize_config_module
+from conftest import composed
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobReturn, JobStatus
 from omegaconf import OmegaConf
 
-from adr.cli.naming import job_folder, job_subdir
-from adr.cli.overrides import value_of, with_text_quoted
-from adr.cli.sweep_trials import Sweep
-from adr.cli.sweeps import TrialJob, TrialOutcome, is_worse_than_median
+from adr.cli.command_line import CommandLine, with_text_quoted
+from adr.cli.multirun.folders import job_name, job_subdir
+from adr.cli.multirun.sweep_trials import Sweep
+from adr.cli.multirun.sweeps import TrialJob, TrialOutcome, is_worse_than_median
 from adr.errors import UserError
 from adr.own.sources import digest_of
 from adr.store.run_folder import RunFolder
@@ -27,8 +27,7 @@ SPACE = "agent.gamma=interval(0.9,0.99)"
 
 @cache
 def sweep_config():
-    with initialize_config_module("adr.configs"):
-        config = compose("train", ["sweep=custom"], return_hydra_config=True)
+    config = composed("sweep=custom")
     OmegaConf.set_readonly(config.hydra, False)
     return config
 
@@ -40,7 +39,7 @@ class Formula:
         self.before = before
 
     def launch(self, jobs, initial_job_idx):
-        return [self.result(float(value_of(list(job), "agent.gamma"))) for job in jobs]
+        return [self.result(CommandLine(job).value("agent.gamma")) for job in jobs]
 
     def result(self, gamma):
         try:
@@ -150,7 +149,7 @@ def test_a_sweep_does_not_go_on_with_an_edited_part(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "swept_lab.py").write_text("class Jerk:\n    weight = 1\n")
     (gamma,) = gammas(sweep(tmp_path, trials=1))
-    run = RunFolder(tmp_path / job_folder([f"agent.gamma={gamma}"]))
+    run = RunFolder(tmp_path / job_subdir([f"agent.gamma={gamma}"], tmp_path))
     run.update_status(own_sources={"swept_lab.Jerk": digest_of("swept_lab.Jerk")})
     assert len(sweep(tmp_path, trials=2)) == 2
     (tmp_path / "swept_lab.py").write_text("class Jerk:\n    weight = 20\n")
@@ -162,8 +161,8 @@ def test_a_sweep_does_not_go_on_with_an_edited_part(tmp_path, monkeypatch):
 def test_jobs_and_sweeps_with_other_callbacks_are_kept_apart(tmp_path):
     ramp, step = (["seed=0", f"+trainer.callbacks.one._target_=mylab.{name}"] for name in ("Ramp", "Step"))
     assert len({job_subdir(words, tmp_path) for words in (ramp, step, ["seed=0"])}) == 3
-    RunFolder(tmp_path / job_folder(ramp)).write_config({"overrides": ramp})  # as the first release named it
-    assert job_subdir(ramp, tmp_path) == job_folder(ramp) != job_subdir(step, tmp_path)
+    RunFolder(tmp_path / job_name(ramp)).write_config({"overrides": ramp})  # as the first release named it
+    assert job_subdir(ramp, tmp_path) == job_name(ramp) != job_subdir(step, tmp_path)
     for words in (ramp, step):
         sweep(tmp_path, SPACE, *words, trials=1)
     assert len(optuna.get_all_study_names(f"sqlite:///{tmp_path}/optuna.db")) == 2

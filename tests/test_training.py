@@ -33,7 +33,7 @@ def test_run_folder(run):
     assert {"best", "final", "pd", "pd+calibrating", "pd_tuned"} <= set(pd.read_csv(run / "comparison.csv")["policy"])
     assert all((run / name).read_bytes().startswith(b"\x89PNG") for name in ("learning_curve.png", "episode.png"))
     for name in ("policy_best.pt", "policy_final.pt", "checkpoints/last.ckpt"):
-        assert torch.load(run / name, weights_only=True)["format_version"] == 1
+        assert torch.load(run / name, weights_only=True)["format_version"] == 2
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,16 @@ def test_signals_save_and_a_killed_run_resumes(tmp_path):
     [
         (["agent=td8"], "Unknown agent 'td8'"),
         (["perturbation=gyro_nose"], "Did you mean 'gyro_noise'"),
-        (["agent.gama=0.9"], "Unknown key 'agent.gama'"),
+        (["agent.gama=0.9"], "Did you mean 'gamma'"),
+        (["agnet=td7"], "Did you mean 'agent'"),
+        (["stpes=7"], "Did you mean 'steps'"),
+        (["collection.reserve.inertai=0.1"], "Did you mean 'inertia'"),
+        (["evaluation.evrey=7"], "Did you mean 'every'"),
+        (["env.spacecraft.requirement.angel_deg=7"], "Did you mean 'angle_deg'"),
+        (["estimator.mode_nose=7"], "Did you mean 'mode_noise'"),
+        (["recipe=published", "estimator.mode_noise=7"], "there is no estimator"),
+        (["env=gym", "reward.effort=7"], "Unknown key 'reward.effort'"),
+        (["agent=ppo_lstm", "collection.ahead=True"], "cannot work with agent=ppo_lstm"),
         (["+agent.gama=0.9"], "Did you mean 'gamma'"),
         (["observation=full"], "observation=full needs modal states"),
         (["agent.gamma=1.5"], "agent.gamma=1.5"),
@@ -148,7 +157,7 @@ def test_a_run_is_protected_from_other_settings_and_damage(run, tmp_path):
         assert f"{change} differs" in refusal("train", f"resume={copy}", change, into=None)
     assert "holds a different run" in refusal("train", *small("td3"), into=copy)
     checkpoint = RunFolder(copy).checkpoint
-    torch.save(torch.load(checkpoint, weights_only=True) | {"format_version": 2}, checkpoint)
+    torch.save(torch.load(checkpoint, weights_only=True) | {"format_version": 3}, checkpoint)
     assert "newer" in refusal("train", f"resume={copy}", "steps=9999", into=None)
     checkpoint.write_bytes(checkpoint.read_bytes()[:3000])
     assert "truncated" in refusal("train", f"resume={copy}", "steps=9999", into=None)

@@ -70,7 +70,7 @@ def test_one_measurement_gives_the_peaks_of_other_gains():
 
 def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, monkeypatch):
     laws = [Trait("lqr", 1.0, 50.0), Trait("pd_tuned", 1.0, 90.0)]
-    monkeypatch.setattr("adr.cli.run_settings.compare_laws", lambda problem: laws)
+    monkeypatch.setattr("adr.prepare.compare_laws", lambda problem: laws)
     config = RunFolder(adr("train", *small("ppo", "spacecraft=imager"), into=tmp_path)).read_config()
     assert (config["chosen_recipe"], config["observation"]["name"]) == ("residual", "residual")
     assert "The agent builds on lqr" in capsys.readouterr().out

@@ -34,25 +34,32 @@ def _settings_class(agent: type) -> type[AgentSettings]:
     return AgentSettings
 
 
-def _own_agent(values: Mapping[str, Any], shape: Shape) -> Agent:
-    """Keys that its `__init__` names go to that, and the rest to its settings."""
+def _custom_class(values: Mapping[str, Any]) -> tuple[type[Agent], dict[str, Any], AgentSettings]:
+    """Return the user's class, the keys that its `__init__` names, and its settings from the rest."""
     agent = locate_class(values[TARGET], Agent, "agent")
     if inspect.isabstract(agent):
         raise UserError(f"The agent {values[TARGET]} lacks {', '.join(sorted(agent.__abstractmethods__))}. Add them.")
     named = {TARGET, *list(inspect.signature(agent.__init__).parameters)[3:]} & values.keys()
     settings = _settings_class(agent)
     stated = {key: value for key, value in values.items() if key not in named or key in settings.model_fields}
-    built = instantiate(Agent, "agent", {key: values[key] for key in named}, settings.parse(stated, "agent"), shape)
-    if shape.critic_columns and not built.takes_critic_observation:
-        raise critic_observation_misfit(built, "must set takes_critic_observation = True")
-    built._config = values
-    return built
+    return agent, {key: values[key] for key in named}, settings.parse(stated, "agent")
+
+
+def settings_of(values: Mapping[str, Any]) -> AgentSettings:
+    """Check an agent's config against the settings of its class."""
+    if TARGET in values:
+        return _custom_class(values)[2]
+    if not (found := _built_in(values.get("name")) or _built_in(values.get("family"))):
+        raise UserError(f"Unknown agent '{values.get('name')}'. Check agent.name, or name its class in {TARGET}.")
+    return found[1].parse(values, "agent")
 
 
 def make_agent(values: Mapping[str, Any], shape: Shape) -> Agent:
+    settings = settings_of(values)
     if TARGET in values:
-        return _own_agent(values, shape)
-    if not (found := _built_in(values.get("name")) or _built_in(values.get("family"))):
-        raise UserError(f"Unknown agent '{values.get('name')}'. Check agent.name, or name its class in {TARGET}.")
-    agent, settings = found
-    return agent(settings.parse(values, "agent"), shape)
+        built = instantiate(Agent, "agent", _custom_class(values)[1], settings, shape)
+        if shape.critic_columns and not built.takes_critic_observation:
+            raise critic_observation_misfit(built, "must set takes_critic_observation = True")
+        built._config = values
+        return built
+    return (_built_in(settings.name) or _built_in(settings.family))[0](settings, shape)

@@ -1,1 +1,1 @@
-"""What the four entry points share. Only this package and they know Hydra."""
+"""The commands. Only this package knows Hydra and the command line."""

@@ -18,8 +18,8 @@ from hydra.core.hydra_config import HydraConfig
 from threadpoolctl import threadpool_limits
 
 from adr.__main__ import COMMANDS
+from adr.cli.job import invocation
 from adr.cli.keywords import command_line
-from adr.cli.launch import invocation
 from adr.errors import UserError, unknown
 
 
@@ -46,7 +46,6 @@ def _keep_process(stack: ExitStack) -> None:
     for manager in (_logging_kept(), warnings.catch_warnings(), threadpool_limits(None), torch.random.fork_rng([])):
         stack.enter_context(manager)  # type: ignore[arg-type]
     kept = [
-        (sys, "argv"),
         (sys, "path"),
         (warnings, "formatwarning"),
         (invocation, "embedded"),
@@ -70,14 +69,13 @@ def run(command: str, arguments: Sequence[object], keys: Mapping[str, object]) -
         _keep_process(stack)
         GlobalHydra.instance().clear()
         sys.path = [*sys.path, os.getcwd()]  # as on a command line, own parts may lie there
-        sys.argv, invocation.embedded = [command, *map(str, arguments), *command_line(keys)], True
+        invocation.embedded = True
         try:
-            import_module(f"adr.{command}").main()
+            import_module(f"adr.{command}").main([*map(str, arguments), *command_line(keys)])
         except SystemExit as stop:
-            if isinstance(stop.code, str) or stop.code == 2:  # our own message, or the argument parser's
-                raise UserError(
-                    str(stop.code).removeprefix("Error: ") if stop.code != 2 else "Write each argument as key=value."
-                ) from None
+            if isinstance(stop.code, str) or stop.code == 2:  # from a callback of Hydra's, or from its argument parser
+                text = "Write each argument as key=value." if stop.code == 2 else str(stop.code)
+                raise UserError(text.removeprefix("Error: ")) from None
             if stop.code == 130:
                 raise KeyboardInterrupt from None
             if stop.code:

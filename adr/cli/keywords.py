@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from adr.cli.overrides import quoted
+from adr.cli.command_line import quoted
 from adr.errors import UserError
 from adr.options import options
 from adr.own.objects import as_plain, controller_values, describe, split_choice
@@ -24,7 +24,7 @@ def _literal(value: Any) -> str:
 
 def _setting(key: str, value: Any) -> list[str]:
     if isinstance(value, dict) and value:
-        return [word for own, entry in value.items() for word in _setting(f"{key}.{own}", entry)]
+        return [word for name, entry in value.items() for word in _setting(f"{key}.{name}", entry)]
     return [f"++{key}={_literal(value)}"]
 
 

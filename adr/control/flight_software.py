@@ -29,6 +29,7 @@ from adr.control.sensing.kalman import KalmanSettings, kalman_blocks, kalman_sta
 from adr.control.target_frame import target_stage
 from adr.dynamics.blocks import Blocks
 from adr.errors import UserError
+from adr.schema import Settings
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
 
@@ -164,10 +165,15 @@ def _residual(software: FlightSoftware, signals: Signals) -> list[Stage]:
     return [*_lqr(software, signals), residual_stage(software.craft, signals)]
 
 
+class NoEstimatorSettings(Settings):
+    name: str
+
+
 class Estimator(NamedTuple):
     build: Callable[[FlightSoftware], Chain]
-    identifies: bool = False  # The guards and the allocation then work with what it finds.
-    calibrates: bool = False  # Only the laws and the features then do.
+    settings: type[Settings]
+    identifies: bool = False  # the guards and the allocation then work with what it finds
+    calibrates: bool = False  # only the laws and the features do
 
 
 class Features(NamedTuple):
@@ -179,12 +185,12 @@ class Features(NamedTuple):
 
 
 ESTIMATORS = {
-    "none": Estimator(lambda software: ([], software.sensed + software.craft.mission)),
-    "kalman": Estimator(_kalman),
-    "adaptive": Estimator(partial(_adaptive, AdaptiveSettings)),
-    "modal": Estimator(partial(_adaptive, ModalSettings)),
-    "calibrating": Estimator(partial(_adaptive, CalibratingSettings), calibrates=True),
-    "identifying": Estimator(partial(_adaptive, IdentifyingSettings), identifies=True),
+    "none": Estimator(lambda software: ([], software.sensed + software.craft.mission), NoEstimatorSettings),
+    "kalman": Estimator(_kalman, KalmanSettings),
+    "adaptive": Estimator(partial(_adaptive, AdaptiveSettings), AdaptiveSettings),
+    "modal": Estimator(partial(_adaptive, ModalSettings), ModalSettings),
+    "calibrating": Estimator(partial(_adaptive, CalibratingSettings), CalibratingSettings, calibrates=True),
+    "identifying": Estimator(partial(_adaptive, IdentifyingSettings), IdentifyingSettings, identifies=True),
 }
 OBSERVATIONS = {
     "quaternion": Features(),

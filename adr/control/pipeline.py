@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from adr.compat import restore_memory
 from adr.dynamics.attitude import RATE
-from adr.dynamics.blocks import Blocks
+from adr.dynamics.blocks import Blocks, by_field
 from adr.dynamics.jit import Array, Bound, helper, kernel, records, select
 from adr.dynamics.matrices import copy, prefetch
 from adr.parallel.threads import RowSplitter, WorkSpaces
+from adr.store.migrate import restore_stages
 
 RowFunction = Callable[[Array, Array, Any, Any, Any, Array], None]
 Memory = Any  # It is a record with the fields of its stage's `layout`.
@@ -24,7 +24,6 @@ class Stage:
 
     `function(inputs, last_action, memory, parameters, work, out)` handles one episode. It is a traceable helper, so
     export needs no copy of it. Memory is zero when an episode starts, and is a record if there is a `layout`.
-    Checkpoints hold its fields by position, so new ones go last.
     """
 
     function: RowFunction
@@ -133,9 +132,12 @@ class Pipeline:
         for index, primed in self.primed.items():
             self.memory[index][mask] = primed[mask]
 
-    def restore(self, stored: Sequence[Array]) -> None:
+    def saved_memory(self) -> list[Any]:
+        return [by_field(memory.copy(), stage.layout) for stage, memory in zip(self.stages, self.memory, strict=True)]
+
+    def restore(self, stored: list[Any]) -> None:
         self.forget(self._all_rows)
-        restore_memory(self.memory, stored)
+        restore_stages(self.memory, [stage.layout for stage in self.stages], stored)
 
     def field(self, name: str) -> Array | None:
         """Return a field of the first memory that has it, with a row for each episode. It may be written to."""

@@ -31,3 +31,10 @@ class Blocks:
     def starts(self, places: Any) -> Any:
         """Return a named tuple of the class `places`, with the start of the block that each field names."""
         return places._make(self[name].start for name in places._fields)
+
+
+def by_field(rows: np.ndarray, layout: Any) -> Any:
+    """Return a view of each field's columns, under its name. Rows with no layout are returned as they are."""
+    if layout is None:
+        return rows
+    return Blocks(**{name: layout[name].itemsize // 8 for name in layout.names}).split(rows)

@@ -145,7 +145,7 @@ def record_of(**shapes: int | tuple[int, ...]) -> np.dtype:
 
 
 def records(rows: Array, fields: np.dtype) -> Array:
-    """Return the rows of a float array under the names of their columns. Checkpoints hold the plain array."""
+    """Return the rows of a float array under the names of their columns."""
     return rows.view(fields).reshape(-1)
 
 

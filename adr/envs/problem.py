@@ -1,17 +1,13 @@
 """A problem: a task with its reward, perturbations, observation and estimator, as plain data."""
 
-from functools import cache
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from omegaconf import OmegaConf
 from pydantic import ConfigDict, Field, model_validator
 
 from adr.errors import unknown
-from adr.options import GROUPS, option_config, settled
-from adr.options import load_option as load_option
-from adr.options import options as options
+from adr.options import load_option
 from adr.own.plugins import is_part
-from adr.recipes import resolvers  # noqa: F401
 from adr.schema import NonNegative, OwnPart, Settings
 
 Depth = Annotated[int, Field(ge=0, le=32)]
@@ -32,7 +28,7 @@ class ObservationSettings(Settings):
     @model_validator(mode="after")
     def _has_no_stray_keys(self) -> Self:
         if self.model_extra and not self.own:
-            raise ValueError(str(unknown("key", next(iter(self.model_extra)), type(self).model_fields)).rstrip("."))
+            raise unknown("observation key", next(iter(self.model_extra)), type(self).model_fields)
         return self
 
 
@@ -72,18 +68,5 @@ class Problem(Settings):
         return "+".join(self.perturb) or "none"
 
 
-@cache
-def published_problem(env: str) -> Problem:
-    """The problem as its source states it, read from the same files that Hydra composes."""
-    if env not in options("env"):
-        raise unknown("env", env, options("env"))
-    following = {group: option_config(group, "recipe") for group in ("observation", "estimator")}
-    config: Any = OmegaConf.merge(following, option_config("env", env))
-    sections = {group: settled(config, group) for group in GROUPS}
-    return Problem.parse(sections | {"env": OmegaConf.to_container(config.env, resolve=True), "perturb": {}})
-
-
-def stand_in_env(env: dict[str, Any]) -> str:
-    """The shipped option under which a stored env's keys can be changed. A user's own file may not be at hand."""
-    alike = (name for name in options("env") if published_problem(name).env["task"] == env.get("task"))
-    return env["name"] if env.get("name") in options("env") else next(alike, "_own")
+def limits_swing(spacecraft: Mapping[str, Any]) -> bool:
+    return bool((spacecraft.get("requirement") or {}).get("swing_deg"))

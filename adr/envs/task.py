@@ -13,9 +13,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from adr.compat import restore_arrays
 from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Policy
+from adr.dynamics.blocks import by_field
 from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform, unit
 from adr.envs import tasks
@@ -29,6 +29,7 @@ from adr.own.plugins import TARGET, is_part, locate_class
 from adr.own.running import Running
 from adr.parts import Step
 from adr.schema import NonNegative, Settings
+from adr.store.migrate import restore_rows
 
 __all__ = [
     "COMMON_METRICS", "REWARD", "Array", "Chart", "EnvSettings", "Findings", "Metric", "Options", "Panel", "Pipeline",
@@ -225,9 +226,13 @@ class Task(ControlSide, ABC):
     def all_metrics(self) -> tuple[Metric, ...]:
         return (*self.metrics, *COMMON_METRICS)
 
+    def state_layouts(self) -> dict[str, Any]:
+        """Return the layout of each state array whose rows are records, so that checkpoints can name their fields."""
+        return {}
+
     def state_dict(self) -> dict[str, Any]:
         names = ("streams", "steps", "observation", "action", "returns", "terminated", *self.state_arrays)
-        arrays = {name: getattr(self, name).copy() for name in names}
+        arrays = {name: by_field(getattr(self, name).copy(), self.state_layouts().get(name)) for name in names}
         state: dict[str, Any] = {"rng": self.rng.bit_generator.state, "arrays": arrays}
         if self.own:
             sums = {name: values.copy() for name, values in self.own.sums.items()}
@@ -236,7 +241,8 @@ class Task(ControlSide, ABC):
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]
-        restore_arrays({name: getattr(self, name) for name in self.state_dict()["arrays"]}, state["arrays"])
+        for name in self.state_dict()["arrays"].keys() & state["arrays"].keys():
+            restore_rows(getattr(self, name), self.state_layouts().get(name), state["arrays"][name])
         if self.own:
             self.own.restore(state["own"])
             self.own.sums |= state.get("own_sums", {})

@@ -150,7 +150,7 @@ class TorchRLEnv(EnvBase):
     def snapshot(self) -> dict[str, Any]:
         state = {
             "task": self.task.state_dict(),
-            "memory": [memory.copy() for memory in self.pipeline.memory],
+            "memory": self.pipeline.saved_memory(),
             "features": self.features.copy(),
             "own": [part.state() for part in self.pipeline.own.values()],
             "deadline": self._deadline.copy(),

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-from adr.compat import with_newer_magnitudes
-from adr.envs.problem import published_problem
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
 from adr.evaluation.trials import Trial
@@ -23,7 +21,7 @@ def on_exact_model(trial: Trial) -> Trial:
     return replace(exact, problem=exact.problem.with_env(exact=True), label=EXACT_MODEL)
 
 
-def under_errors(trial: Trial, from_file: bool) -> Trial:
+def under_errors(trial: Trial) -> Trial:
     """Return the trial under `wrong_model`.
 
     A spacecraft file flies under its stated uncertainty instead, which `env.ordinary_errors` widens.
@@ -31,13 +29,9 @@ def under_errors(trial: Trial, from_file: bool) -> Trial:
     task, problem = trial.task(1), trial.problem
     if not isinstance(task, PostCapture):
         raise UserError(f"evaluation.under_errors does not apply to env={problem.env['name']}. Drop it.")
-    today = published_problem("rigid").env  # A stored run may be older than these errors.
-    if not from_file:
-        problem = problem.replace(env=with_newer_magnitudes(problem.env, today))
-        return replace(
-            trial,
-            problem=problem.replace(perturb=problem.perturb | {"wrong_model": problem.perturb.get("wrong_model")}),
-        )
-    widened = replace(trial, problem=problem.with_env(reserve=(today | problem.env)["ordinary_errors"]))
+    if not problem.env.get("from_file"):
+        perturb = problem.perturb | {"wrong_model": problem.perturb.get("wrong_model")}
+        return replace(trial, problem=problem.replace(perturb=perturb))
+    widened = replace(trial, problem=problem.with_env(reserve=problem.env["ordinary_errors"]))
     is_wider = widened.task(1).plant.craft.uncertainty != task.craft.uncertainty  # type: ignore[attr-defined]
     return replace(widened, label=ORDINARY_ERRORS) if is_wider else trial

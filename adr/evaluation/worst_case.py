@@ -13,7 +13,7 @@ from adr.evaluation.episodes import Table, fly, joined, rank
 from adr.evaluation.key_metrics import success_metric
 from adr.evaluation.trials import Trial
 from adr.files import write_text
-from adr.store.run_folder import FORMAT_VERSION, check_version
+from adr.store.migrate import FORMAT_VERSION, upgraded
 from adr.user_text import read_text
 
 ROUNDS = 8
@@ -57,8 +57,7 @@ def read_cases(path: Path, case: int | None) -> Trial:
     """Read every saved case, or only the one numbered `case`, counted from 1."""
     text = read_text(path, MAX_BYTES)
     try:
-        saved = json.loads(text)
-        check_version(saved, path, "file of worst cases")
+        saved = upgraded(json.loads(text), path, "file of worst cases")
         problem = Problem.parse(saved["problem"])
         streams = np.array(saved["stream"], dtype=np.uint64)
         draws = np.array(saved["draws"], dtype=np.float64).reshape(len(streams), make_task(problem).draw_size)

@@ -1,4 +1,4 @@
-"""The structured config of a training run."""
+"""The one description of a training run. Its config.yaml holds exactly this."""
 
 from typing import Annotated, Any, Literal
 
@@ -18,22 +18,22 @@ class CollectionSettings(Settings):
     rollout: Annotated[int, Field(ge=1, le=MAX_BATCH)]
     episode_steps: Count | None
     stagger: bool
-    reserve: dict[str, float] | None = None
-    decisions: Positive | None = None
-    hold_action: bool = False
-    until_arrival: bool = False
-    ahead: bool = False
+    reserve: dict[str, float] | None
+    decisions: Positive | None
+    hold_action: bool
+    until_arrival: bool
+    ahead: bool
 
 
 class EvaluationSettings(Settings):
     every: Count
-    first: Count | None = None
-    seed: Seed | None = None
+    first: Count | None
+    seed: Seed | None
     episodes: Episodes
     final_episodes: Episodes
     select: Literal["ranking", "reward"]
     suite: Literal["none", "robustness"]
-    under_errors: bool = False
+    under_errors: bool
 
 
 class WandbSettings(Settings):
@@ -43,7 +43,17 @@ class WandbSettings(Settings):
     group: str | None
 
 
+class Origin(Settings):
+    """Where a new run's values came from. It is not stored."""
+
+    stated_keys: frozenset[str] = frozenset()  # the others were left to the recipe
+    reason: str = ""  # why `fast` picked its recipe
+    additions: dict[str, Any] = {}  # what `fast` added to that
+
+
 class Experiment(Problem):
+    """A problem with the agent that learns it. A task checks `env`, `reward` and `estimator` with its own classes."""
+
     name: str
     recipe: str
     seed: Seed
@@ -59,12 +69,12 @@ class Experiment(Problem):
     demonstrations: str | None
     demonstration_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)]
     overrides: list[str]
-    revision: Count = 1
-    chosen_recipe: str | None = None  # what `fast` picked
-    logger: Literal["wandb", "tensorboard"] = "wandb"
-    monitor: bool = False
-    teacher: str | None = None
-    teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)] = 800_000
+    chosen_recipe: str | None  # what `fast` picked
+    logger: Literal["wandb", "tensorboard"]
+    monitor: bool
+    teacher: str | None
+    teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)]
+    origin: Origin = Field(default_factory=Origin, exclude=True)
 
     @field_validator("agent", mode="before")
     @classmethod
@@ -80,11 +90,6 @@ class Experiment(Problem):
         return self.seed if self.evaluation.seed is None else self.evaluation.seed
 
     @property
-    def objectives(self) -> list[str]:
-        """Empty for the task's own."""
-        return [self.objective] if isinstance(self.objective, str) else self.objective or []
-
-    @property
     def choices(self) -> dict[str, Any]:
         """The option of each config group."""
         names = {
@@ -94,7 +99,7 @@ class Experiment(Problem):
 
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""
-        free = {"steps", "trainer", "wandb", "logger", "objective", "overrides", "name", "spacecraft", "revision"}
+        free = {"steps", "trainer", "wandb", "logger", "objective", "overrides", "name", "spacecraft"}
         free |= {"recipe", "chosen_recipe"}  # their values count, under their own keys
         return self.model_dump(
             exclude={**dict.fromkeys(free, True), "evaluation": {"every", "first", "seed", "final_episodes", "suite"}}

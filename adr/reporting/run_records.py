@@ -13,9 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from adr.compat import OPTIONAL_METRICS
 from adr.control.flight_software import OBSERVATIONS
-from adr.envs.problem import Problem, load_option
+from adr.envs.problem import Problem
 from adr.envs.task import Metric, Task, make_task
 from adr.errors import UserError
 from adr.evaluation.baselines import aided
@@ -24,16 +23,23 @@ from adr.evaluation.gain import GAIN, law_of, with_gains
 from adr.evaluation.record import RECORD, Record, read_record
 from adr.evaluation.trials import Trial
 from adr.experiment.model import Experiment
+from adr.experiment.recipes import periods_held
 from adr.nested import flattened
-from adr.recipes.resolvers import periods_held
+from adr.options import load_option
 from adr.store.run_folder import RunFolder
 
 EPISODE_FILES = {"best": "episodes.csv", "final": "episodes_final.csv"}
 GUIDED = [name for name, features in OBSERVATIONS.items() if features.law]
+# A spacecraft without the hardware lacks these metrics, and a stored run may.
+OPTIONAL_METRICS = (
+    *("held", "hold_effort_nms", "peak_rate_deg_s", "propellant_kg", "peak_wheel_momentum", "torque_variation"),
+    *("kept_out", "keep_out_margin_deg", "guardable", "burn_error_deg", "swing_deg", "grapple_torque_nm"),
+    "tip_deflection_m",
+)
 SOURCE = "source of "  # starts the key that holds the digest of an own part's code
-# All other keys can change a result. `revision` and the recipe act through the values that they gave.
+# All other keys can change a result. The recipe acts through the values that it gave.
 UNTELLING: dict[str, Any] = {
-    **dict.fromkeys(("seed", "name", "overrides", "wandb", "objective", "revision", "chosen_recipe", "logger"), True),
+    **dict.fromkeys(("seed", "name", "overrides", "wandb", "objective", "chosen_recipe", "logger"), True),
     **{group: {"name", "family"} for group in ("env", "agent", "reward", "observation", "estimator")},
     "trainer": {"cores", "checkpoint_every_s", "loggers"},
     "evaluation": {"suite"},
@@ -109,7 +115,7 @@ def _result_keys(settings: Experiment, status: dict[str, Any]) -> dict[str, Any]
     # The gains that were tuned for a mere rival change nothing of the agent's, and older runs lack those of lqr.
     law = OBSERVATIONS[settings.observation.name].law if settings.observation.name in GUIDED else None
     flown = [law, "pd_tuned" if law == "guide" else None, settings.teacher, settings.demonstrations]
-    for rival in ("pd_tuned", "lqr") if settings.env.get("retune") else ("lqr",):
+    for rival in ("pd_tuned", "lqr") if settings.env.get("from_file") else ("lqr",):
         if rival not in flown and not any(f"env.{rival}" in override for override in settings.overrides):
             keys = {key: value for key, value in keys.items() if not key.startswith(f"env.{rival}")}
     versions = [*status.get("former_own_sources", []), status.get("own_sources", {})]

@@ -8,7 +8,7 @@ import numpy as np
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import from_euler, to_matrix
 from adr.errors import UserError
-from adr.schema import GrowingSettings
+from adr.schema import Settings
 from adr.spacecraft.body import ModeSettings, checked_inertia
 from adr.spacecraft.parts.grapple import GrappleSettings
 from adr.spacecraft.parts.panels import PanelPart, PanelSettings
@@ -20,10 +20,8 @@ from adr.spacecraft.units import Size, Triple, Unit
 MAX_DEBRIS = 16
 
 
-class DebrisSettings(GrowingSettings):
+class DebrisSettings(Settings):
     may_stand_alone = True
-    later_keys = ("attitude", "panels")
-
     name: str | None = None
     mass: Annotated[Size, Unit("kg")]
     inertia: Annotated[Any, Unit("kg·m²")]

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from adr.dynamics.jit import Array
 from adr.dynamics.orbit import mean_motion_rad_s
 from adr.errors import UserError
-from adr.schema import Fraction, GrowingSettings, Settings
+from adr.schema import Fraction, Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, numbers
 from adr.spacecraft.checks import check_spacecraft
 from adr.spacecraft.debris import DebrisSettings, build_catalogue
@@ -44,9 +44,7 @@ IDEAL_KEYS = {
 }
 
 
-class RequirementSettings(GrowingSettings):
-    later_keys = ("swing_deg",)
-
+class RequirementSettings(Settings):
     angle_deg: Annotated[float, Field(ge=1e-12, le=90), ANGLE_BOUND] = 1.0
     rate_deg_s: Annotated[Size, RATE_BOUND] = 0.1
     swing_deg: Annotated[float | None, Field(ge=1e-12, le=90), ANGLE_BOUND] = None
@@ -61,13 +59,11 @@ class LimitSettings(Settings):
     rate_deg_s: Annotated[Size | None, RATE_BOUND] = None
 
 
-class SpacecraftSettings(GrowingSettings):
+class SpacecraftSettings(Settings):
     """A spacecraft as it is stated.
 
     A key that names a `Part` adds that part. Seeds and checkpoints depend on their order, so a new one goes last.
     """
-
-    later_keys = ("panels", "tanks", "grapple")
 
     name: str | None = None
     mass: Annotated[Size | None, Unit("kg")] = None

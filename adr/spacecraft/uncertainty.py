@@ -9,7 +9,7 @@ from pydantic import Field
 from adr.dynamics.jit import Array
 from adr.dynamics.noise import uniform, unit
 from adr.dynamics.rotations import rotation_matrices
-from adr.schema import GrowingSettings
+from adr.schema import Settings
 from adr.spacecraft.units import ANGLE_BOUND, SHARE, Amount, Unit
 
 Spread = Annotated[float, Field(ge=0, lt=1), SHARE]
@@ -17,9 +17,7 @@ WIDEST_SPREAD = 0.95
 MODAL = ("damping", "coupling")
 
 
-class UncertaintySettings(GrowingSettings):
-    later_keys = MODAL
-
+class UncertaintySettings(Settings):
     inertia: Spread = 0.0
     axes_deg: Annotated[float, Field(ge=0, le=180), ANGLE_BOUND] = 0.0
     frequency: Spread = 0.0

@@ -1,6 +1,7 @@
 """The files of a training run."""
 
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,24 +10,20 @@ import yaml
 
 from adr.errors import UserError
 from adr.files import write_text
+from adr.store.migrate import FORMAT_VERSION, upgraded
 from adr.user_text import read_text
 from adr.yaml_limits import check_yaml_size
 
-FORMAT_VERSION = 1
 MAX_CONFIG_BYTES = 1_000_000
-
-
-def check_version(contents: Any, path: Path, kind: str) -> None:
-    version = contents.get("format_version") if isinstance(contents, dict) else None
-    if not isinstance(version, int) or version < 1:
-        raise UserError(f"{path} is not an adr {kind}: it has no format_version. Check the path.")
-    if version > FORMAT_VERSION:
-        raise UserError(f"{path} has format version {version}, newer than this adr's {FORMAT_VERSION}. Upgrade adr.")
 
 
 @dataclass(frozen=True)
 class RunFolder:
     path: Path
+
+    @classmethod
+    def at(cls, path: object) -> "RunFolder":
+        return cls(Path(str(path)).expanduser())
 
     @property
     def config(self) -> Path:
@@ -59,6 +56,21 @@ class RunFolder:
     def policy(self, which: str = "best") -> Path:
         return self.path / f"policy_{which}.pt"
 
+    def holds_run(self) -> bool:
+        if self.results.exists() and not self.config.exists():
+            raise UserError(
+                f"{self.path} holds an evaluation's results, which a run would replace. Choose another folder."
+            )
+        return self.config.exists()
+
+    def take_over(self, source: "RunFolder") -> None:
+        """Become a copy of a run that is to be resumed here, unless this folder holds a run already."""
+        if not source.checkpoint.exists():
+            raise UserError(f"{source.path} has no checkpoints/last.ckpt to resume from. Start the run again.")
+        if not self.holds_run():
+            shutil.copytree(source.path, self.path, ignore=shutil.ignore_patterns("wandb", ".lock"), dirs_exist_ok=True)
+            self.update_status(wandb_id=None)
+
     def read_config(self) -> dict[str, Any]:
         if not self.config.is_file():
             cause = "has no config.yaml" if self.path.is_dir() else "does not exist"
@@ -71,9 +83,7 @@ class RunFolder:
             raise UserError(f"{self.config}: {error}") from None
         except (yaml.YAMLError, ValueError):
             raise UserError(f"{self.config} is corrupt. Restore it from a copy.") from None
-        check_version(config, self.config, "run config")
-        del config["format_version"]
-        return config
+        return upgraded(config, self.config, "run config")
 
     def write_config(self, config: dict[str, Any]) -> None:
         write_text(self.config, yaml.safe_dump({"format_version": FORMAT_VERSION, **config}, sort_keys=False))
@@ -87,7 +97,7 @@ class RunFolder:
         return status if isinstance(status, dict) else {}
 
     def read_own_sources(self) -> dict[str, str]:
-        """The digest of each own part's source, by its dotted name. Older runs have none."""
+        """Return the digest of each own part's source, by its dotted name."""
         stored = self.read_status().get("own_sources")
         return stored if isinstance(stored, dict) else {}
 

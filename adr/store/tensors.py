@@ -10,7 +10,7 @@ import torch
 
 from adr.errors import UserError
 from adr.files import atomic
-from adr.store.run_folder import FORMAT_VERSION, check_version
+from adr.store.migrate import FORMAT_VERSION, upgraded
 
 MAX_DEPTH, MAX_VALUES = 32, 5_000_000
 
@@ -51,7 +51,7 @@ def load(path: Path, kind: str) -> dict[str, Any]:
         _check_size(contents)
     except Exception:  # a damaged archive can raise nearly anything
         raise UserError(f"{path} is truncated, corrupt or not an adr {kind}. Copy it again, or retrain.") from None
-    check_version(contents, path, kind)
+    contents = upgraded(contents, path, kind)
     if contents.get("kind") != kind:
         raise UserError(f"{path} is a {contents.get('kind', 'foreign file')}, not a {kind}. Give the run folder.")
     return contents

@@ -4,10 +4,11 @@ import argparse
 import sys
 from typing import Any
 
-from adr.envs.problem import options, published_problem
 from adr.envs.task import make_task
 from adr.evaluation.gain import GAIN_METRIC
 from adr.evaluation.key_metrics import headline_metrics
+from adr.experiment.problems import published_problem
+from adr.options import options
 
 
 def build_workspace(entity: str, project: str, env: str) -> Any:

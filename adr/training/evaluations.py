@@ -56,7 +56,7 @@ class Evaluations(Callback):
         self._agent, self._settings, self._folder, self._started = agent, settings, folder, started
         self.trial = Trial(settings.problem, settings.evaluation.episodes, (settings.seed, SELECTION))
         if settings.evaluation.under_errors:
-            self.trial = under_errors(self.trial, from_file=bool(settings.spacecraft))
+            self.trial = under_errors(self.trial)
         self.task = self.trial.task(1)
         self._ranking = self.task.ranking if settings.evaluation.select == "ranking" else ("reward",)
         self.diagnostics = diagnostics

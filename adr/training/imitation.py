@@ -30,8 +30,6 @@ def untrained_controller(key: str, source: str, task: Task, *others: str) -> Pol
 
 
 def _find_teacher(source: str, task: Task) -> Policy:
-    if not task.takes_spacecraft:
-        raise UserError(f"teacher= does not apply to env={task.problem.env['name']}. Drop it.")
     if controller_values(source) or not (saved := find(source, pretrained_name(task.problem))):
         return untrained_controller("teacher", source, task, "a run folder", "a policy file")
     if not saved.flies(task.problem):

@@ -11,11 +11,11 @@ from adr.evaluation.key_metrics import headline_metrics
 from adr.evaluation.model_errors import on_exact_model, under_errors
 from adr.evaluation.trials import Trial, evaluate, write_evaluation
 from adr.experiment.model import Experiment
+from adr.experiment.recipes import periods_held
 from adr.files import write_csv
 from adr.parallel.forks import side_by_side
 from adr.policies import SavedPolicy
 from adr.progress import progress
-from adr.recipes.resolvers import periods_held
 from adr.store.run_folder import RunFolder
 from adr.training.closing_table import AS_STATED, EXACT, PREFIXES, UNDER_ERRORS, as_columns
 from adr.training.evaluations import Evaluations
@@ -32,7 +32,7 @@ def closing_conditions(settings: Experiment) -> dict[str, Trial]:
     stated = closing_trial(settings)
     if not isinstance(stated.task(1), PostCapture):
         return {AS_STATED: stated}
-    exact, wrong = on_exact_model(stated), under_errors(stated, from_file=bool(settings.spacecraft))
+    exact, wrong = on_exact_model(stated), under_errors(stated)
     between = {} if stated.name in (exact.name, wrong.name) else {AS_STATED: stated}
     return {EXACT: exact, **between, UNDER_ERRORS: wrong}
 

@@ -11,13 +11,13 @@ from pytorch_lightning.loggers import Logger
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
-from adr.envs.task import make_task, task_class
+from adr.envs.task import make_task
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
-from adr.experiment.model import MAX_BATCH, Experiment
+from adr.experiment.model import Experiment
+from adr.experiment.recipes import periods_held
 from adr.own.sources import own_sources
-from adr.recipes.resolvers import periods_held
 from adr.store import tensors
 from adr.store.run_folder import RunFolder
 from adr.training.checkpoints import Abandoned, Checkpoints, Interrupted
@@ -42,8 +42,6 @@ def make_env(settings: Experiment, stream: int) -> TorchRLEnv:
     collection = settings.collection
     problem = settings.problem
     if collection.reserve and any(collection.reserve.values()):
-        if not task_class(problem).takes_spacecraft:
-            raise UserError(f"collection.reserve does not apply to env={problem.env['name']}. Drop it.")
         problem = problem.with_env(reserve=collection.reserve)
     task = make_task(problem, collection.envs, (settings.seed, stream))
     episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
@@ -54,22 +52,16 @@ def make_env(settings: Experiment, stream: int) -> TorchRLEnv:
 def assemble(settings: Experiment) -> tuple[Agent, Collection]:
     configure_threads(settings.trainer.threads, settings.trainer.tuned)
     torch.manual_seed(settings.seed)
-    if settings.collection.envs * settings.collection.rollout > MAX_BATCH:
-        raise UserError(f"collection.envs times collection.rollout is over the limit of {MAX_BATCH:,}. Lower one.")
     env, rollout = make_env(settings, TRAINING), settings.collection.rollout
     task = env.task
-    if env.pipeline.needs_fix and task.can_lose_fix:
-        raise UserError("estimator=kalman cannot train where the tracker loses its fix. Use estimator=adaptive.")
     ahead = settings.collection.ahead
     exponent = 1.0 if settings.collection.decisions else task.discount_exponent  # held actions keep the horizon
     shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided, ahead)
     agent = make_agent(settings.agent.model_dump(), shape)
     if ahead and (cause := agent.needs_fresh_batches()):
-        if "collection.ahead=true" in settings.overrides:
+        if "collection.ahead" in settings.origin.stated_keys:
             raise UserError(f"collection.ahead=true cannot work with {cause}. Drop one of them.")
         ahead = False
-    if rollout % agent.sequence_length:
-        raise UserError(f"collection.rollout={rollout} must be a multiple of agent.lstm.sequence_length.")
     return agent, Collection(env, agent, rollout, settings.steps, settings.collection.hold_action, ahead)
 
 
@@ -91,14 +83,8 @@ def head_start(agent: Agent, settings: Experiment) -> None:
         imitate(env, agent, settings.teacher, settings.teacher_steps)
         env.task.close()
     if settings.demonstrations:
-        if not isinstance(agent, OffPolicyAgent):
-            raise UserError("demonstrations= needs a replay buffer. Use agent=sac, td3 or td7.")
+        assert isinstance(agent, OffPolicyAgent)
         env = make_env(settings, DEMONSTRATION)
-        if env.hold > 1:
-            raise UserError(
-                f"demonstrations= cannot show a controller's torque as steps that last {env.hold} periods. "
-                "Use recipe=direct or recipe=steering_dense."
-            )
         controller = untrained_controller("demonstrations", settings.demonstrations, env.task)
         agent.add_demonstrations(demonstrate(env, controller, settings.demonstration_steps, DEMONSTRATION_NOISE))
         env.task.close()

@@ -6,7 +6,7 @@ from adr.envs.task import Metric, Task
 from adr.evaluation.episodes import Row
 from adr.evaluation.text_tables import number
 from adr.experiment.model import Experiment
-from adr.recipes.choice import STEERING
+from adr.experiment.recipes import STEERING
 from adr.training.closing_table import AGENT_POLICIES
 from adr.training.ties import differs
 

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from adr.control.laws.gain_tables import Gains
 from adr.dynamics.fingerprint import source_digest
 from adr.dynamics.kernel_cache import cache_folder
-from adr.envs.problem import Problem, load_option, published_problem
+from adr.envs.problem import Problem, limits_swing
 from adr.errors import UserError
-from adr.experiment.problems import limits_swing
+from adr.experiment.problems import published_problem
 from adr.files import write_text
+from adr.options import load_option
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning import optimiser
@@ -72,23 +72,14 @@ def _gains_of(wanted: Sequence[tuple[Problem, str]]) -> list[Gains]:
     return [_with_notice(tuned or next(found), *own) for own, tuned in zip(wanted, known, strict=True)]
 
 
-def _known(problem: Problem, law: str) -> dict[str, Any]:
-    """For each estimator. The weights that ship were tuned with no regard for the swing."""
-    known = problem.env.get(law) or {}
-    unfit = (
-        law == "lqr"
-        and known
-        and limits_swing(problem.env["spacecraft"])
-        and known == published_problem("flexible").env[law]
-    )
-    return {} if unfit else known
-
-
 def lacks_gains(problem: Problem, law: str) -> bool:
-    """Envisat's own gains serve every estimator."""
-    if problem.env.get("task") != "capture" or problem.estimator["name"] in (known := _known(problem, law)):
+    """Envisat's gains serve every estimator, and so do those of `pd_tuned` that the user gave."""
+    env, known = problem.env, problem.env.get(law) or {}
+    if env.get("task") != "capture" or problem.estimator["name"] in known:
         return False
-    return bool(problem.env.get("retune") or (law == "lqr" and (not known or limits_swing(problem.env["spacecraft"]))))
+    if law == "pd_tuned":
+        return bool(env.get("from_file")) and law not in env.get("given_gains", ())
+    return bool(env.get("from_file") or not known or limits_swing(env["spacecraft"]))
 
 
 def tuning_problem(problem: Problem) -> Problem:
@@ -105,9 +96,9 @@ def tuning_problem(problem: Problem) -> Problem:
     observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
     estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)
-    stated, ordinary = problem.env["spacecraft"].get("uncertainty", {}), (bare.env | problem.env)["ordinary_errors"]
-    reserve = {key: size for key, size in ordinary.items() if problem.env.get("retune") and not stated.get(key)}
-    if name == "calibrating" and not problem.env.get("retune"):
+    stated, ordinary = problem.env["spacecraft"].get("uncertainty", {}), problem.env["ordinary_errors"]
+    reserve = {key: size for key, size in ordinary.items() if problem.env.get("from_file") and not stated.get(key)}
+    if name == "calibrating" and not problem.env.get("from_file"):
         reserve = {"wrong_model": 1.0}
     return bare.with_env(spacecraft=problem.env["spacecraft"], substeps=problem.env["substeps"], reserve=reserve)
 
@@ -134,5 +125,5 @@ def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]]) -> Problem:
     lacking = [(law, aid) for law, aid in wanted if lacks_gains(behind[aid], law)]
     found = _gains_of([(tuning_problem(behind[aid]), law) for law, aid in lacking])
     for (law, aid), gains in zip(lacking, found, strict=True):
-        problem = problem.with_env(**{law: {**_known(problem, law), aid: gains}})
+        problem = problem.with_env(**{law: {**(problem.env.get(law) or {}), aid: gains}})
     return problem

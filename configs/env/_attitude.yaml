@@ -1,5 +1,7 @@
 # @package _global_
 # Shared by the attitude tasks. The magnitudes are Envisat's; those with units scale with the spacecraft.
+defaults: [/open_reward, _self_]
+
 env:
   magnitudes:
     inertia_scaling: 0.006

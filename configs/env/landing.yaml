@@ -1,5 +1,7 @@
 # @package _global_
 # Land on Mars with direct forces and moments.
+defaults: [/open_reward, _self_]
+
 env:
   name: landing
   task: landing

@@ -7,6 +7,4 @@ defaults:
 env:
   name: quiet
   gym_id: adr/Quiet-v0
-  spacecraft:
-    requirement: {swing_deg: 1}
-  lqr: null  # tuned on first use
+  envisat: quiet

@@ -1,5 +1,7 @@
 # @package _global_
 # Reach the capture point of a rotating target.
+defaults: [/open_reward, _self_]
+
 env:
   name: rendezvous
   task: rendezvous

@@ -1,5 +1,4 @@
 # The observation that the recipe chooses.
 name: ${recipe:${oc.select:env.default_observation,raw}}
-family: ${.name}
 history: ${recipe:0}  # earlier feature vectors to append
 actions: ${recipe:0}  # latest actions to append

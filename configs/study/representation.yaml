@@ -6,7 +6,7 @@ defaults:
   - override /recipe: direct
 
 # Angles and MRP are unscaled, so PPO standardises its inputs for the three to meet on equal terms.
-tuning:
+recipes:
   direct:
     agent: {normalise_observations: true}
 

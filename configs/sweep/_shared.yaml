@@ -1,6 +1,6 @@
 # @package _global_
 defaults: [custom, _self_]
-tuning:  # the ranges that `${swept:}` reads. Our recipes make too few updates to learn at the published rates
+recipes:  # the ranges that `${swept:}` reads. Our recipes make too few updates to learn at the published rates
   fast:
     swept_rollouts: 8,16,32,64,128
     swept_gamma: 0.95,0.99

@@ -13,7 +13,7 @@ hydra:
   sweep:
     dir: multirun/sweep-${hydra.runtime.choices.sweep}
   sweeper:
-    _target_: adr.cli.sweeper.TrialSweeper
+    _target_: adr.cli.multirun.sweeper.TrialSweeper
     study_name: ${sweep_name:${hydra.overrides.task}}-${objective}
     storage: null  # optuna.db in the sweep's folder, or else a database's URL
     direction: ${directions:${objective}}  # a job returns each objective with the sign that makes less better

@@ -16,7 +16,7 @@ class Driver:
         self._pipelines = [self._actuation, *filter(None, [self.intake])]
         for pipeline in self._pipelines:
             pipeline.allocate(count)
-        self.memory = self._actuation.memory[0]
+        self.memory, self.layout = self._actuation.memory[0], actuation.layout
 
     def forget(self, rows: Array) -> None:
         for pipeline in self._pipelines:

@@ -1,4 +1,4 @@
-# @package tuning.direct
+# @package recipes.direct
 collection: {stagger: true, ahead: true}
 evaluation: {episodes: 64, select: ranking}
 cases:
@@ -11,7 +11,7 @@ cases:
     reward: {axis_effort: 0.1, vibration: 0.008}
     collection: {episode_steps: 200}  # after a hard slew, the modes can beat their way out of the requirement at 180 s
   spacecraft:  # from a file
-    options: {estimator: "${estimator_for:}"}
+    options: {estimator: suited}
     estimator: {mode_noise: 0.1}  # a user's frequencies are never exact
     env: {horizon: manoeuvre}
     reward: {axis_effort: 0.1, vibration: 0.0}

@@ -1,4 +1,4 @@
-# @package tuning.direct
+# @package recipes.direct
 steps: 3000000
 collection: {envs: 512, rollout: 32}
 evaluation: {every: 250000}
@@ -9,7 +9,6 @@ agent:
   reward_scale: 0.1
   learning_rate: 2e-3
   final_learning_rate: 5e-5
-  anneal_steps: 3000000
   batch_size: 1024
   epochs: 4
   gae_lambda: 0.9
@@ -20,18 +19,17 @@ cases:
     collection: {rollout: 8}
     evaluation: {every: 750000}
     agent:
-      anneal_steps: 8000000
       batch_size: 512
       gae_lambda: 0.8
       initial_std: 0.2
       final_std: 0.03      # with more, no training episode meets the rate requirement
       learning_rate: 7e-4  # with so little noise, a longer step takes the policy far beyond the clip
   spacecraft:
-    steps: ${affordable:4000000,12}
+    steps: 4000000
+    learning_us: 12
     collection: {rollout: 32}
     evaluation: {every: 500000}
     agent:
-      anneal_steps: ${..steps}
       batch_size: 1024
       gae_lambda: 0.95
       initial_std: 0.15
@@ -42,7 +40,7 @@ cases:
   landing:
     steps: 4000000
     evaluation: {every: 500000}
-    agent: {anneal_steps: 4000000, gae_lambda: 0.95}
+    agent: {gae_lambda: 0.95}
   gym:
     steps: 200000
     collection: {envs: 16, rollout: 128}
@@ -50,7 +48,6 @@ cases:
     agent:
       gamma: 0.95
       learning_rate: 7e-4  # ten epochs at the usual rate can undo a policy that has learned
-      anneal_steps: 200000
       initial_std: 0.7
       batch_size: 256
       epochs: 10

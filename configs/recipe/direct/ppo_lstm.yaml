@@ -1,4 +1,4 @@
-# @package tuning.direct
+# @package recipes.direct
 # On top of ppo.yaml.
 agent:
   lstm: {size: 32, sequence_length: 16, skip: true}
@@ -6,4 +6,4 @@ cases:
   rigid:
     steps: 4000000
     collection: {rollout: 32}
-    agent: {anneal_steps: 4000000, batch_size: 1024}
+    agent: {batch_size: 1024}

@@ -1,4 +1,4 @@
-# @package tuning.direct
+# @package recipes.direct
 steps: 1500000
 collection: {envs: 256, rollout: 16}
 evaluation: {every: 250000}
@@ -10,7 +10,6 @@ agent:
   reward_scale: 0.1
   learning_rate: 2e-3
   final_learning_rate: 5e-5
-  anneal_steps: 1500000
   buffer_size: 200000
   random_steps: 8000
   updates_per_step: 0.024
@@ -23,13 +22,14 @@ cases:
   rigid:
     steps: 2500000
     evaluation: {every: 225000}
-    agent: {anneal_steps: 2500000, buffer_size: 500000, updates_per_step: 0.03, exploration_noise: 0.1}
+    agent: {buffer_size: 500000, updates_per_step: 0.03, exploration_noise: 0.1}
   spacecraft:
-    steps: ${affordable:1000000,25}
+    steps: 1000000
+    learning_us: 25
     evaluation: {every: 125000}
-    agent: {anneal_steps: "${..steps}", buffer_size: 200000, updates_per_step: 0.024}
+    agent: {buffer_size: 200000, updates_per_step: 0.024}
   gym:
     steps: 20000
     collection: {envs: 4, rollout: 2}
     evaluation: {every: 2000}
-    agent: {updates_per_step: 0.5, n_step: 3, random_steps: 1000, anneal_steps: 20000}
+    agent: {updates_per_step: 0.5, n_step: 3, random_steps: 1000}

@@ -1,4 +1,4 @@
-# @package tuning.fast
+# @package recipes.fast
 # What fast adds to the recipe that it picks. It prints these too.
 cases:
   failure:  # an actuator fails

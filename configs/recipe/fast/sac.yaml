@@ -1,4 +1,4 @@
-# @package tuning.fast
+# @package recipes.fast
 cases:
   rendezvous:
     reward: {success: 2.0}

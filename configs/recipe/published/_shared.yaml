@@ -1,4 +1,4 @@
-# @package tuning.published
+# @package recipes.published
 cases:
   rendezvous:
     collection: {episode_steps: 120}

@@ -1,4 +1,4 @@
-# @package tuning.published
+# @package recipes.published
 steps: 3500000
 collection: {rollout: 2048}
 evaluation: {every: 10000}
@@ -21,7 +21,6 @@ cases:
       epochs: 40
       learning_rate: 2e-3
       final_learning_rate: 3e-5
-      anneal_steps: 9000000
   landing:
     steps: 45000000
     evaluation: {every: 100000}

@@ -1,4 +1,4 @@
-# @package tuning.published
+# @package recipes.published
 # On top of ppo.yaml.
 cases:
   slerp:

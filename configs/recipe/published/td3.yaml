@@ -1,6 +1,6 @@
-# @package tuning.published
+# @package recipes.published
 cases:
   lm50:
     steps: 5000000  # 10,000 episodes
     evaluation: {every: 25000}
-    agent: {batch_size: 100, final_learning_rate: 1e-6, anneal_steps: 5000000}
+    agent: {batch_size: 100, final_learning_rate: 1e-6}

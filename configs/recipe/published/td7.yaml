@@ -1,2 +1,2 @@
-# @package tuning.published
+# @package recipes.published
 steps: 250000

@@ -1,6 +1,6 @@
-# @package tuning.residual
+# @package recipes.residual
 builds_on: steering
-options: {observation: residual, reward: quiet, estimator: "${estimator_for:calibrating}"}
+options: {observation: residual, reward: quiet, estimator: suited}
 reward: {chatter: 0.05}
 cases:
   spacecraft:

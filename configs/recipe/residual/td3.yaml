@@ -1,4 +1,5 @@
-# @package tuning.residual
-steps: ${affordable_decisions:900000,40}
+# @package recipes.residual
+steps: 900000
+learning_us: 40
 evaluation: {every: 150000}
-agent: {anneal_steps: "${..steps}", reward_scale: 5.0, action_gain: 3.0, exploration_noise: 0.2, target_noise: 0.04}
+agent: {reward_scale: 5.0, action_gain: 3.0, exploration_noise: 0.2, target_noise: 0.04}

@@ -1,8 +1,8 @@
-# @package tuning.residual
-steps: ${affordable_decisions:1200000,60}
+# @package recipes.residual
+steps: 1200000
+learning_us: 60
 evaluation: {every: 200000}
 agent:
-  anneal_steps: ${..steps}
   updates_per_step: 0.017
   critic_steps: 60000
   learning_rate: 2e-3

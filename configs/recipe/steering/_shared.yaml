@@ -1,5 +1,6 @@
-# @package tuning.steering
+# @package recipes.steering
 options: {observation: steering, reward: arrival, estimator: calibrating}
+calibrates: true  # the estimator that is `suited` to a spacecraft may be calibrating
 collection:
   decisions: 20  # so a step lasts for several control periods
   until_arrival: true
@@ -10,7 +11,7 @@ collection:
 evaluation: {episodes: 256, select: ranking, under_errors: true}
 cases:
   spacecraft:  # from a file
-    options: {estimator: "${estimator_for:calibrating}", observation: "${steering_for:}"}
+    options: {estimator: suited, observation: suited}
     estimator: {mode_noise: 0.1}  # a user's frequencies are never exact
     evaluation: {episodes: 128}
     env: {horizon: manoeuvre}

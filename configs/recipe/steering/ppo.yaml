@@ -1,5 +1,6 @@
-# @package tuning.steering
-steps: ${affordable_decisions:6000000,12}
+# @package recipes.steering
+steps: 6000000
+learning_us: 12  # roughly what learning from one step costs. A spacecraft that is slow to simulate gets fewer steps
 collection: {envs: 512, rollout: 8}
 evaluation: {every: 800000}
 agent:
@@ -9,7 +10,6 @@ agent:
   reward_scale: 3.0
   learning_rate: 2e-3
   final_learning_rate: 5e-5
-  anneal_steps: ${..steps}
   batch_size: 512
   epochs: 4
   gae_lambda: 0.7

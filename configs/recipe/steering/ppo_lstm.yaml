@@ -1,4 +1,4 @@
-# @package tuning.steering
+# @package recipes.steering
 # On top of ppo.yaml.
 agent:
   lstm: {size: 32, sequence_length: 8, skip: true}

@@ -1,5 +1,6 @@
-# @package tuning.steering
-steps: ${affordable_decisions:2400000,40}
+# @package recipes.steering
+steps: 2400000
+learning_us: 40
 collection: {envs: 512, rollout: 4}
 evaluation: {every: 300000}
 agent:
@@ -8,7 +9,6 @@ agent:
   gamma: 0.99
   n_step: 3
   final_learning_rate: 5e-5
-  anneal_steps: ${..steps}
   buffer_size: 300000
   random_steps: 20000
   action_gain: 6.0

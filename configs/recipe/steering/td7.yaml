@@ -1,5 +1,6 @@
-# @package tuning.steering
-steps: ${affordable_decisions:2000000,60}
+# @package recipes.steering
+steps: 2000000
+learning_us: 60
 collection: {envs: 512, rollout: 4}
 evaluation: {every: 300000}
 agent:
@@ -8,7 +9,6 @@ agent:
   gamma: 0.99
   n_step: 3
   final_learning_rate: 5e-5
-  anneal_steps: ${..steps}
   buffer_size: 300000
   random_steps: 20000
   action_gain: 6.0
@@ -34,9 +34,9 @@ reward: {chatter: 0.9}  # with no noise, this actor fits the critics' ripples
 cases:
   flexible:
     reward: {chatter: 0.2}
-    steps: ${affordable_decisions:1200000,60}
+    steps: 1200000
+    learning_us: 60
     agent:
-      anneal_steps: ${..steps}
       updates_per_step: 0.017
       critic_steps: 60000
       learning_rate: 2e-3

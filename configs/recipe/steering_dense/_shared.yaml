@@ -1,6 +1,7 @@
-# @package tuning.steering_dense
+# @package recipes.steering_dense
 builds_on: direct
 options: {observation: steering, reward: mission}
+calibrates: true
 agent: {correction_weight: 0.05}
 evaluation: {under_errors: true}
 cases:
@@ -9,7 +10,7 @@ cases:
     collection:
       reserve: {wrong_model: 0.7}
   spacecraft:
-    options: {estimator: "${estimator_for:calibrating}"}
+    options: {estimator: suited}
     collection:
       reserve: {wrong_model: 0.0}
     agent: {correction_weight: 0.15}

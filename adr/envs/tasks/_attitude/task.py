@@ -70,6 +70,9 @@ class AttitudeTask(Task):
         """These commands are on their way. The plant replaces this array when a reset adds delay."""
         return self.plant.arrays.queue
 
+    def state_layouts(self) -> dict[str, Any]:
+        return {"loads": self.plant.truth.loads.dtype, "stack": self.plant.truth.stack.dtype}
+
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         self.plant.allow_delay(len(state["arrays"].get("queue", ())) * self.period_s)
         super().load_state_dict(state)

@@ -12,7 +12,6 @@ from adr.envs.tasks.capture.rewards import EXPONENTIAL, Limits, Outcome, base_re
 from adr.spacecraft.model import Spacecraft
 
 HOLDING_SHARE = 0.4  # the mean of a sine's size, and its decay over an episode
-# Checkpoints hold these columns by position, so new ones go last.
 TALLY = record_of(
     **dict.fromkeys(("angle_rad", "best_angle_rad", "settled_step", "scalar_part", "base_sum", "effort_nms"), ()),
     **dict.fromkeys(("axis_effort_nms", "hold_effort_nms", "peak_rate_rad_s", "peak_wheel_share", "propellant_kg"), ()),

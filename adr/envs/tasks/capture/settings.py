@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from adr.control.laws.pid import PIDGains
 from adr.envs.task import EnvSettings
@@ -39,7 +39,8 @@ class CaptureSettings(EnvSettings):
     substeps: Count | None
     pd: PIDGains | None
     pd_tuned: GainsByEstimator | None
-    retune: bool = False  # pd_tuned is optimised for this spacecraft, for each estimator that has no gains yet
+    from_file: bool = False  # the spacecraft is not Envisat, so its laws are tuned for it
+    given_gains: list[str] = []  # the laws whose gains are the user's
     guide: GainsByEstimator | None = None  # of the law that a guided agent corrects. None: pd_tuned's
     lqr: GainsByEstimator | None = None  # its weights. They are tuned for each estimator that has none
     horizon: Literal["time_unit", "manoeuvre"] = "time_unit"  # what the discount is scaled to
@@ -47,3 +48,9 @@ class CaptureSettings(EnvSettings):
     reserve: Reserve | None = None  # training and tuning set it for the episodes that they fly
     exact: bool = False  # a run's closing table sets it: the episodes fly the model as it is stated
     still: bool = False  # verification sets it: the orbit stands still, and no burn comes
+
+    @field_validator("magnitudes")
+    @classmethod
+    def _with_factors(cls, magnitudes: dict[str, float]) -> dict[str, float]:
+        """Every run is judged under `wrong_model`, so an env need not list it."""
+        return {"wrong_model": 1.0, "random_delay": 1.0} | magnitudes

@@ -2,14 +2,15 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from adr.control.actuation.skeleton import COMMANDS
 from adr.dynamics.attitude import MODES, RATE
-from adr.dynamics.jit import Array, Bound, blank_rows, kernel, records
+from adr.dynamics.jit import Array, Bound, blank_rows, kernel, record_of, records
 from adr.dynamics.swing import swing_maps
-from adr.envs.problem import Problem, load_option
+from adr.envs.problem import Problem
 from adr.envs.task import Metric, Options, Panel, columns, option, unit
 from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.envs.tasks.capture.control_side import CaptureControlSide, flight_software_of
@@ -20,6 +21,7 @@ from adr.envs.tasks.capture.mission import Mission
 from adr.envs.tasks.capture.rewards import NAMES, limits_of, weights_of
 from adr.envs.tasks.capture.scoring import TALLY, Step, cost_of_holding_s, open_tallies, score
 from adr.envs.tasks.capture.settings import CaptureSettings
+from adr.options import load_option
 from adr.spacecraft.failures import ACTUATOR, STEP, warn_if_crippling
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.burn import NO_BURN
@@ -66,6 +68,15 @@ class PostCapture(CaptureControlSide):
         self._tallies = records(self.tally, TALLY)
         self.delivered = np.zeros((count, 3))
         self._install_software()
+
+    def state_layouts(self) -> dict[str, Any]:
+        return super().state_layouts() | {
+            "tally": TALLY,
+            "sums": record_of(**dict.fromkeys(NAMES, ())),
+            "mission_record": self.mission.record.dtype if self.mission else None,
+            "actuation_memory": self.driver.layout if self.driver else None,
+            "intake_memory": self.intake.stages[0].layout if self.intake else None,
+        }
 
     def real_craft(self) -> Spacecraft:
         craft = replace(self.craft, uncertainty=UncertaintySettings()) if self.settings.exact else self.craft

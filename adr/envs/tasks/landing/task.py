@@ -18,10 +18,11 @@ from adr.dynamics.lander import (
     thruster_wrenches,
 )
 from adr.dynamics.rotations import norm, norm1, subtract, vector_at
-from adr.envs.problem import Problem, published_problem
+from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Metric, Options, Panel, Task, columns, option, uniform
 from adr.envs.tasks.landing.descent import DESCENT_FEATURES, DescentPD, TiltPD, reference_velocity
 from adr.errors import UserError
+from adr.options import load_option
 from adr.schema import Fraction, NonNegative, Settings
 
 STEP_S, MAX_STEPS = 0.2, 1000
@@ -123,7 +124,7 @@ class Landing(Task):
         self._thrusters = settings.actuation == "thrusters"
         self._wrenches = np.ascontiguousarray(thruster_wrenches() if self._thrusters else np.eye(6, len(low)))
         self._burn_kg_per_ns = (self._thrusters and settings.burn_fuel) / EXHAUST_SPEED_M_S
-        rewards = (published_problem(settings.name).reward, problem.reward)
+        rewards = (load_option("env", settings.name)["reward"], problem.reward)
         self._weights = [Weights(**RewardSettings.parse(r, "reward").model_dump(exclude={"name"})) for r in rewards]
         self.record = np.zeros((count, RECORD_WIDTH))
 

@@ -25,7 +25,7 @@ from adr.dynamics.rotations import (
     subtract,
     vector_at,
 )
-from adr.envs.problem import Problem, published_problem
+from adr.envs.problem import Problem
 from adr.envs.task import EnvSettings, Metric, Options, Panel, Task, columns, option, uniform, unit
 from adr.envs.tasks.rendezvous.approach import (
     BORESIGHT,
@@ -40,6 +40,7 @@ from adr.envs.tasks.rendezvous.approach import (
     reach_m,
     situation_stage,
 )
+from adr.options import load_option
 from adr.schema import Fraction, NonNegative, Positive, Settings
 
 MASS_KG, INERTIA_KG_M2, MAX_FORCE_N, MAX_TORQUE_NM = 100.0, 50 / 3, 10.0, 0.2
@@ -141,7 +142,7 @@ class Rendezvous(Task):
         inertias = np.array([INERTIA_KG_M2 * np.eye(3), np.diag(settings.target_inertia or [INERTIA_KG_M2] * 3)])
         self._bodies = pack_bodies(inertias, np.zeros((0, 3)), np.zeros((2, 0)), np.zeros(0))
         self._mean_motion_rad_s = mean_motion_rad_s(1e3 * settings.altitude_km)
-        rewards = (published_problem(settings.name).reward, problem.reward)
+        rewards = (load_option("env", settings.name)["reward"], problem.reward)
         self._weights = [Weights(**RewardSettings.parse(r, "reward").model_dump(exclude={"name"})) for r in rewards]
         self.state, self.record = np.zeros((count, STATE_SIZE)), np.zeros((count, RECORD_WIDTH))
         self.sums = np.zeros((count, STAGES, 5))  # the four errors and the steps, since each stage was first met

@@ -1,0 +1,1 @@
+"""Studies, sweeps and other multiruns: their launcher, their folders and their trials."""

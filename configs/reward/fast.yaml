@@ -1,2 +1,0 @@
-# The former name of recipe.yaml.
-defaults: [recipe]

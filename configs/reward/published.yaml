@@ -1,2 +1,0 @@
-# What recipe=published selects.
-defaults: [shaped]
