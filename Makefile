@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 NEWEST ?= .venv-newest
-EXTRAS := dev,onnx,optimal,slurm,tensorboard,workspace
+EXTRAS := dev,mujoco,onnx,optimal,slurm,tensorboard,workspace
 PYTEST := -m pytest -q -n 2 --dist loadfile
 NEWEST_TESTS := agents tuned_path own_networks export wandb format_1 install
 

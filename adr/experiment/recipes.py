@@ -39,7 +39,7 @@ def choose_recipe(statement: Statement, craft: Spacecraft | None, prefers_lqr: b
     values = merged({"options": {}}, *_layers(statement.recipes, name, cases), additions)
     if craft:
         values = merged(values, _for_spacecraft(values, craft, statement))
-    return Recipe(name, reason, merged(values, _schedule(values)), additions)
+    return Recipe(name, reason, merged(_schedule(values), values), additions)
 
 
 def _pick(statement: Statement, craft: Spacecraft | None, prefers_lqr: bool) -> tuple[str, str]:

@@ -3,6 +3,7 @@ defaults:
   - /recipe/steering/sac
   - /recipe/residual/sac
   - /recipe/direct/sac
+  - /recipe/published/sac
   - /recipe/taught/sac
   - /recipe/fast/sac
   - _self_

@@ -29,3 +29,17 @@ cases:
       critic_widths: [240, 50, 10]
       entropy_weight: 0.005
       normalise_observations: true
+  halfcheetah:  # as in Tianshou's MuJoCo benchmark
+    steps: 307200
+    collection: {envs: 8, rollout: 256}
+    evaluation: {every: 30720}
+    agent:
+      actor_widths: [64, 64]
+      critic_widths: [64, 64]
+      activation: tanh
+      initial_std: 0.61
+      value_weight: 0.25
+      normalise_observations: true
+      final_learning_rate: 1e-9
+      anneal_steps: 3000000
+      reward_scale: 0.02  # ours: in place of the source's running scale of the returns

@@ -1,0 +1,4 @@
+# @package recipes.published
+cases:
+  halfcheetah:
+    agent: {random_steps: 10000}
