@@ -70,5 +70,5 @@ hydra:
       plugins=   the packages that a trained policy's own parts are in, as plugins=[mylab]
       suite=     none, verify, optimal, robustness, margins, worst_case, frequency, disturbances
       env=, perturb=, spacecraft=   default to a trained policy's own
-      estimator=kalman|adaptive|modal|identifying  puts that filter before a classical controller
+      estimator=kalman|adaptive|modal|calibrating|identifying  puts that filter before a classical controller
       episodes=, seed=, starts=FILE.csv, timeseries=true, gif=true, replay=FILE case=N

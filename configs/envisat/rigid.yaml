@@ -33,7 +33,7 @@ pd_tuned:  # for each estimator; from `python -m benchmarks.tune_pd pd_tuned`
     mode_damping: [0, 0]
     disturbance: [-0.155, 0.385]
     alignment: [0.125, 1]
-guide:  # the same law with ordinary margins, which a guided agent corrects; from `python -m benchmarks.tune_pd guide`
+guide:  # the same law with ordinary margins, which an agent steers; from `python -m benchmarks.tune_pd guide`
   kalman:
     braking: [0.904, 1]
     slope: [0.287, 0.456]
