@@ -67,8 +67,9 @@ def test_an_offline_run_records_what_comparison_needs(tmp_path, capsys):
     history = [values(row.item) for row in records(log, "history")]
     assert [row["env_steps"] for row in history if "eval/converged" in row] == [256, 512]
     assert {"robustness", "episode", "learning_curve"} <= {key.split(".")[0] for key in history[-1]}
-    assert "best/settling_time_s" in values(item for summary in records(log, "summary") for item in summary.update)
-    assert {"best/gyro_noise/held", "pd+calibrating/gyro_noise/reward"} <= history[-1].keys()
+    summary = values(item for record in records(log, "summary") for item in record.update)
+    assert {"best/settling_time_s", "best/gyro_noise/held", "pd+calibrating/gyro_noise/reward"} <= summary.keys()
+    assert not any(key.startswith(("best/", "test/")) for row in history for key in row)
     assert {"train/kl", "train/clipped_share", "train/explained_variance", "train/gradient_norm"} <= history[0].keys()
     (model,) = [artifact for artifact in records(log, "artifact") if artifact.type == "model"]
     assert {entry.path for entry in model.manifest.contents} == {"policy_best.pt", "policy_final.pt"}

@@ -47,9 +47,10 @@ class Tracker(WandbLogger):
         import wandb
 
         with harmless("log the results"):
-            self.run.summary.update(scalars)
             self.commit()
-            self.run.log(scalars | media_of("robustness", comparison, pictures), step=step + 1, commit=True)
+            # In the history, each of these hundreds of scores would become a chart of one point.
+            self.run.summary.update(scalars)
+            self.run.log(media_of("robustness", comparison, pictures), step=step + 1, commit=True)
         with harmless("store the policies"):
             artifact = wandb.Artifact(f"policy-{self.run.id}", type="model")
             for which in ("best", "final"):
