@@ -11,6 +11,7 @@ from adr.envs.task import REWARD, Metric, Task
 from adr.evaluation.episodes import Row, trial_value
 from adr.evaluation.gain import GAIN, GAIN_METRIC
 from adr.evaluation.key_metrics import success_of
+from adr.experiment.checks import objectives
 from adr.reporting import figures, parameters, sources, tables
 from adr.reporting.labels import BESIDE, Labels, names_of, refuse_merged
 from adr.reporting.page import Page
@@ -40,8 +41,7 @@ class Chapter:
         self.runs, self.evaluations, self.settings, self.labels = runs, evaluations, settings, Labels(settings.labels)
         self.task = _task_with_most_metrics(runs, evaluations)
         self.metrics = {metric.name: self.labels.metric(metric) for metric in (*self.task.all_metrics, GAIN_METRIC)}
-        objectives = runs[0].settings.objectives if runs else []
-        self.objective = self.metrics[objectives[0] if objectives else self.task.objective]
+        self.objective = self.metrics[objectives(runs[0].settings, self.task)[0][0] if runs else self.task.objective]
         self.unlabelled, self.choices, self.varied = find_variants(runs)
         self.variants = self.labels.variants(self.unlabelled)
         classical = (row["policy"] for run in runs for row in run.comparison if row["policy"] not in AGENT_POLICIES)

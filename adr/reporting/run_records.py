@@ -36,11 +36,10 @@ OPTIONAL_METRICS = (
     *("kept_out", "keep_out_margin_deg", "guardable", "burn_error_deg", "swing_deg", "grapple_torque_nm"),
     "tip_deflection_m",
 )
-SOURCE = "source of "  # starts the key that holds the digest of an own part's code
+SOURCE = "source of "  # This starts the key that holds the digest of an own part's code.
 # All other keys can change a result. The recipe acts through the values that it gave.
 UNTELLING: dict[str, Any] = {
     **dict.fromkeys(("seed", "name", "overrides", "wandb", "objective", "chosen_recipe", "logger"), True),
-    **{group: {"name", "family"} for group in ("env", "agent", "reward", "observation", "estimator")},
     "trainer": {"cores", "checkpoint_every_s", "loggers"},
     "evaluation": {"suite"},
 }
@@ -48,6 +47,8 @@ UNTELLING: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Run:
+    """A finished run. `place` is its path below the folder that was read."""
+
     path: Path
     place: str
     settings: Experiment
@@ -55,9 +56,9 @@ class Run:
     curve: dict[str, np.ndarray]
     comparison: list[Row]
     episodes: pd.DataFrame
-    baseline: dict[str, dict[str, float]]  # on the episodes of the curve
-    classical: dict[str, dict[str, float]]  # likewise, of all that were flown there
-    final_episodes: pd.DataFrame | None  # an earlier release kept only the best policy's
+    baseline: dict[str, dict[str, float]]  # These scores are from the episodes of the curve.
+    classical: dict[str, dict[str, float]]  # So are these, for every controller that flew them.
+    final_episodes: pd.DataFrame | None  # A stored run may have only the best policy's.
     law_only: bool
 
     @property
@@ -65,10 +66,10 @@ class Run:
         """No policy before this has been changed by an update."""
         agent, collection = self.settings.agent.model_dump(), self.settings.collection
         waits = int(max(agent.get("random_steps") or 0, agent.get("critic_steps") or 0))
-        return waits + collection.envs * collection.rollout * ("random_steps" in agent)
+        return waits + (collection.envs * collection.rollout if "random_steps" in agent else 0)
 
     def always_succeeded(self, success: Metric | None) -> bool:
-        """At some evaluation. The thesis's filtered results keep these runs."""
+        """Return whether every episode of some evaluation succeeded. The thesis's filtered results keep these runs."""
         return not success or bool(self.curve[success.name].max() >= 1)
 
     @property
@@ -109,8 +110,10 @@ def _flatten(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _result_keys(settings: Experiment, status: dict[str, Any]) -> dict[str, Any]:
-    """Everything but the seed that can change the run's results."""
-    keys = _flatten(settings.model_dump(exclude=UNTELLING)) | settings.choices
+    """Return everything but the seed that can change the run's results. A group's option stands under its name."""
+    names = {f"{group}.{key}" for group in settings.choices for key in ("name", "family")}
+    values = _flatten(settings.model_dump(exclude=UNTELLING))
+    keys = {key: value for key, value in values.items() if key not in names} | settings.choices
     keys["recipe"] = settings.chosen_recipe or settings.recipe
     # The gains that were tuned for a mere rival change nothing of the agent's, and older runs lack those of lqr.
     law = OBSERVATIONS[settings.observation.name].law if settings.observation.name in GUIDED else None
@@ -119,7 +122,7 @@ def _result_keys(settings: Experiment, status: dict[str, Any]) -> dict[str, Any]
         if rival not in flown and not any(f"env.{rival}" in override for override in settings.overrides):
             keys = {key: value for key, value in keys.items() if not key.startswith(f"env.{rival}")}
     versions = [*status.get("former_own_sources", []), status.get("own_sources", {})]
-    for name in versions[-1]:  # a run that went on with edited code is a mix, and like neither
+    for name in versions[-1]:  # A run that went on with edited code is a mix, and like neither.
         digests = (version[name][:6] for version in versions if name in version)
         keys[SOURCE + name] = " then ".join(digest for digest, _ in groupby(digests))
     return keys
@@ -144,12 +147,13 @@ def _task(problem_json: str) -> Task:
 
 
 def task_of(problem: Problem) -> Task:
-    """For its metrics, which need none of the own parts but an own task."""
+    """Return the task, for its metrics. Those need none of the user's parts, except for a task of their own."""
     return _task(problem.without_own_parts().model_dump_json(include=set(Problem.model_fields)))
 
 
 def _metric_names(task: Task) -> list[str]:
-    return [*dict.fromkeys([*(metric.name for metric in task.all_metrics), *OPTIONAL_METRICS * task.takes_spacecraft])]
+    optional = OPTIONAL_METRICS if task.takes_spacecraft else ()
+    return list(dict.fromkeys([*(metric.name for metric in task.all_metrics), *optional]))
 
 
 def _read_evaluation(folder: Path, place: str) -> Evaluation:
@@ -208,7 +212,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     columns = {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]}
     hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
     baseline, classical = status["baseline"], status.get("classical")
-    if classical is None and settings.observation.name in GUIDED:  # it stored `pd`, which its agent beat untrained
+    if classical is None and settings.observation.name in GUIDED:  # It stored `pd`, which is not its law.
         fixed = {"reward": load_option("reward", "shaped")}
         problem = settings.problem.without_own_parts().replace(**fixed).model_dump_json()
         baseline = _law_scores(problem, settings.evaluation.episodes, settings.seed)
@@ -229,7 +233,7 @@ def _read_run(folder: RunFolder, place: str) -> Run:
 
 
 def read_runs(root: Path) -> tuple[list[Run], list[Evaluation], list[Row]]:
-    """The finished runs and evaluations below `root`, and the others with the reason."""
+    """Return the finished runs and evaluations below `root`, and the others with the reason."""
     if not root.is_dir():
         raise UserError(f"runs={root} is not a folder. Give the folder that holds the runs.")
     markers = ("config.yaml", "metrics.csv", "status.json")
@@ -242,7 +246,7 @@ def read_runs(root: Path) -> tuple[list[Run], list[Evaluation], list[Row]]:
         try:
             if any((path / name).exists() for name in markers):
                 runs.append(_read_run(RunFolder(path), place))
-            elif path.name != "tables":  # of an earlier report
+            elif path.name != "tables":  # That is an earlier report's folder.
                 evaluations.append(_read_evaluation(path, place))
         except UserError as error:
             left_out.append({"Run": place, "Reason": str(error).replace(f"{path}/", "").replace(str(path), place)})

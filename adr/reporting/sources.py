@@ -40,7 +40,7 @@ def of_variant(variant: Variant) -> list[Row]:
     changed = {key for key in variant.changed if f"{key}=" not in match}
     changed |= {"perturb"} if keys["perturb"] != "none" and "perturb=" not in match else set()
     changed |= {"observation"} if keys["observation"] in STUDIED_OBSERVATIONS and "observation=" not in match else set()
-    return [] if changed else listed.get(match, [])
+    return [] if changed or variant.methods else listed.get(match, [])
 
 
 def beside(rows: Sequence[Row], variants: Sequence[Variant]) -> list[Row]:

@@ -208,7 +208,8 @@ def _baselines(variants: Sequence[Variant], chosen: str | None) -> dict[str, Var
     def plainness(variant: Variant) -> tuple[Any, ...]:
         keys = variant.keys
         unusual = (keys["perturb"] != "none", keys["observation"] != keys["env.default_observation"])
-        return variant.label != chosen, variant.departures, *unusual, any(keys[key] for key in HEAD_STARTS)
+        has_head_start = any(keys[key] for key in HEAD_STARTS)
+        return variant.label != chosen, variant.departures, *unusual, has_head_start, len(variant.methods)
 
     by_agent = defaultdict(list)
     for variant in variants:

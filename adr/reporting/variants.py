@@ -12,8 +12,9 @@ from adr.reporting.run_records import SOURCE, Run
 
 LISTED = 6
 HEAD_STARTS = ("init", "demonstrations", "teacher")
+METHODS = ("curriculum", "critic_observation")
 # A change of one of these brings many other keys with it, which then need no mention.
-CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *HEAD_STARTS, "spacecraft")
+CHOICES = ("agent", "recipe", "perturb", "reward", "observation", "estimator", *METHODS, *HEAD_STARTS, "spacecraft")
 GAINS = ("env.pd_tuned", "env.guide", "env.lqr")
 
 
@@ -30,6 +31,11 @@ class Variant:
     @property
     def departures(self) -> int:
         return len(self.changed)
+
+    @property
+    def methods(self) -> list[str]:
+        """The groups of further methods, such as a curriculum, that it trained with."""
+        return [group for group in METHODS if self.keys.get(group, "none") != "none"]
 
     @property
     def plant(self) -> dict[str, Any]:
@@ -103,7 +109,7 @@ def _short_place(place: str) -> str:
 
 def find_variants(runs: Sequence[Run]) -> tuple[list[Variant], list[str], list[str]]:
     """Return the variants, the group choices that varied, and the keys that varied beyond them."""
-    choices = [key for key in CHOICES if len({run.keys[key] for run in runs}) > 1]
+    choices = [key for key in CHOICES if len({run.keys.get(key) for run in runs}) > 1]
     varied = _varied_keys(runs, choices)
     variants: list[Variant] = []
     for chosen, family in _grouped(runs, choices).items():
