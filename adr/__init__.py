@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
+    from adr.agents.base import Agent
     from adr.control.policy import Policy
     from adr.deploy.controller import FlightController
     from adr.reporting.frames import Runs
 
-__all__ = ["load_controller", "load_policy", "load_runs", "run"]
+__all__ = ["load_agent", "load_controller", "load_policy", "load_runs", "run"]
 
 
 def load_policy(source: Any, env: Any = None, plugins: Sequence[str] = (), **choices: Any) -> "Policy":
@@ -35,6 +36,18 @@ def load_controller(source: Any, env: Any = None, plugins: Sequence[str] = (), *
 
     policy = load_policy(source, env, plugins, **choices)
     return FlightController(policy, policy.pipeline.made_by)
+
+
+def load_agent(run: str | Path, plugins: Sequence[str] = ()) -> "Agent":
+    """Load the Lightning module of a run as it was when training ended, or from a checkpoint inside the run's folder.
+
+    `plugins` lists the packages from which the run's own parts may be imported.
+    """
+    from adr.own.plugins import allowing
+    from adr.training import loading
+
+    with allowing(plugins):
+        return loading.load_agent(Path(run).expanduser())
 
 
 def load_runs(folder: str | Path, plugins: Sequence[str] = ()) -> "Runs":

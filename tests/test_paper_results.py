@@ -59,10 +59,10 @@ def paper(study, tmp_path_factory):
         patch.setattr(Page, "figure", lambda page, name, figure, caption: drawn.update({name: figure}))
         adr.run(
             "report",
-            "labels={0.7: Short, agent.gamma\\=0.8: 'Long, $x^$', pd: Textbook, settling_time_s: Time}",
             f"hydra.run.dir={folder}",
             runs=str(study),
             metrics=["settling_time_s", "converged"],
+            labels={0.7: "Short", "agent.gamma=0.8": "Long, $x^$", "pd": "Textbook", "settling_time_s": "Time"},
             width=3.4,
             against="drawn_inertia",
             baseline="Short",

@@ -14,9 +14,14 @@ GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb")
 CONTROLLERS = ("policy", "teacher", "demonstrations")
 
 
+def _dict_key(key: object) -> str:
+    """Hydra's grammar takes no quotes around a dict's key."""
+    return re.sub(r"([\\()\[\]{}:=, ])", r"\\\1", str(key))
+
+
 def _literal(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ",".join(f"{key}:{_literal(entry)}" for key, entry in value.items()) + "}"
+        return "{" + ",".join(f"{_dict_key(key)}:{_literal(entry)}" for key, entry in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ",".join(map(_literal, value)) + "]"
     return quoted(value) if isinstance(value, str) else "null" if value is None else repr(value)
@@ -54,6 +59,8 @@ def command_line(keys: Mapping[str, Any]) -> list[str]:
         key = re.sub(r"(?<=[a-z0-9])__(?=[a-z])", ".", key)
         if key == "config_dir":
             words.insert(0, f"--config-dir={value}")
+        elif key == "labels":  # Its names are any text, and no keys of the config.
+            words.append(f"labels={_literal(as_plain(value))}")
         elif key in GROUPS:
             words += _choosing(key, value)
         elif key in CONTROLLERS and not isinstance(value, Mapping) and isinstance(as_plain(value), dict):

@@ -49,15 +49,19 @@ def make_env(settings: Experiment, stream: int) -> TorchRLEnv:
     return TorchRLEnv(task, episode_steps, collection.stagger, hold, collection.until_arrival)
 
 
+def agent_for(settings: Experiment, env: TorchRLEnv) -> Agent:
+    """Return an untrained agent whose networks fit this env."""
+    task, ahead = env.task, settings.collection.ahead
+    exponent = 1.0 if settings.collection.decisions else task.discount_exponent  # held actions keep the horizon
+    shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided, ahead)
+    return make_agent(settings.agent.model_dump(), shape)
+
+
 def assemble(settings: Experiment) -> tuple[Agent, Collection]:
     configure_threads(settings.trainer.threads, settings.trainer.tuned)
     torch.manual_seed(settings.seed)
     env, rollout = make_env(settings, TRAINING), settings.collection.rollout
-    task = env.task
-    ahead = settings.collection.ahead
-    exponent = 1.0 if settings.collection.decisions else task.discount_exponent  # held actions keep the horizon
-    shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided, ahead)
-    agent = make_agent(settings.agent.model_dump(), shape)
+    agent, ahead = agent_for(settings, env), settings.collection.ahead
     if ahead and (cause := agent.needs_fresh_batches()):
         if "collection.ahead" in settings.origin.stated_keys:
             raise UserError(f"collection.ahead=true cannot work with {cause}. Drop one of them.")
