@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from adr.compiling import compile_ahead
+from adr.curricula.catalogue import check_curriculum, try_own_curriculum
 from adr.envs.task import Task, make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
@@ -16,9 +17,11 @@ from adr.tuning.gains import with_rivals_tuned
 
 def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) -> Experiment:
     """Return the experiment with its laws' gains, and built on the better law where that choice is open."""
+    check_curriculum(experiment)
     introduce(make_task(experiment.problem), described=bool(experiment.spacecraft))
     compile_ahead(experiment.problem, None, meanwhile=lambda: import_module("adr.training.run"))
     try_own_parts(experiment.problem)
+    try_own_curriculum(experiment)
     experiment = experiment.model_copy(update={"env": with_rivals_tuned(experiment.problem).env})
     if _may_choose_law(experiment) and _lqr_is_better(experiment):
         tuned_for = {"env": experiment.env, "estimator": experiment.estimator}

@@ -17,6 +17,7 @@ defaults:
   - estimator: recipe
   - env: rigid
   - perturb: none
+  - curriculum: none
   - recipe: fast
   - study: null
   - sweep: null
@@ -96,6 +97,7 @@ hydra:
       reward=      ${options:reward}
       observation= ${options:observation}
       estimator=   ${options:estimator}
+      curriculum=  ${options:curriculum}
       study=       ${options:study}
       sweep=       ${options:sweep}
       cluster=     ${options:cluster}

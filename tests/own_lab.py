@@ -9,7 +9,7 @@ from pytorch_lightning import Callback
 from torch import nn
 
 from adr.agents.sac import SAC, SACSettings
-from adr.parts import Controller, Observation, Perturbation, RewardTerm
+from adr.parts import Controller, Curriculum, Observation, Perturbation, RewardTerm
 
 
 class Constant(RewardTerm):
@@ -52,6 +52,24 @@ class Wandering(Perturbation):
         self.bias += self.random.normal(0, 1e-4, size=(self.episodes, 3))
         measurement[:, 4:7] += self.bias
         return measurement
+
+
+class Spinning(Curriculum):
+    """It has state, noise and a delay that the plant did not expect."""
+
+    seen = 0
+
+    def draw(self, episode, random):
+        episode.rate = 1e-4 * self.seen * random.normal(size=(len(episode), 3))
+        episode.delay_s = random.uniform(0, 0.2 * self.seen, size=len(episode)).clip(max=4)
+
+    def update(self, ended):
+        self.seen += len(ended["rows"])
+
+
+class Weightless(Curriculum):
+    def draw(self, episode, random):
+        episode.inertia *= 0
 
 
 class Push(Perturbation):

@@ -10,7 +10,7 @@ from adr.options import options
 from adr.own.objects import as_plain, controller_values, describe, split_choice
 from adr.own.plugins import TARGET, given, is_part, locate
 
-GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb")
+GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "curriculum")
 CONTROLLERS = ("policy", "teacher", "demonstrations")
 
 

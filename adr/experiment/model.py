@@ -6,6 +6,7 @@ from pydantic import Field, SerializeAsAny, field_validator
 
 from adr.agents.settings import AgentSettings, parse_agent
 from adr.envs.problem import Problem
+from adr.experiment.curriculum_settings import CurriculumSettings, parse_curriculum
 from adr.experiment.trainer_settings import TrainerSettings
 from adr.schema import Count, Episodes, Positive, Seed, Settings
 from adr.store.run_folder import RunFolder
@@ -59,6 +60,7 @@ class Experiment(Problem):
     seed: Seed
     steps: Count
     agent: SerializeAsAny[AgentSettings]
+    curriculum: SerializeAsAny[CurriculumSettings]
     collection: CollectionSettings
     evaluation: EvaluationSettings
     trainer: TrainerSettings
@@ -81,9 +83,20 @@ class Experiment(Problem):
     def _typed_agent(cls, values: Any) -> Any:
         return parse_agent(values) if isinstance(values, dict) else values
 
+    @field_validator("curriculum", mode="before")
+    @classmethod
+    def _typed_curriculum(cls, values: Any) -> Any:
+        return parse_curriculum(values) if isinstance(values, dict) else values
+
     @property
     def problem(self) -> Problem:
         return Problem.parse(self.model_dump(include=set(Problem.model_fields)))
+
+    @property
+    def training_problem(self) -> Problem:
+        """The problem as training flies it, with the errors of `collection.reserve`."""
+        reserve = self.collection.reserve or {}
+        return self.problem.with_env(reserve=reserve) if any(reserve.values()) else self.problem
 
     @property
     def closing_seed(self) -> int:
@@ -95,7 +108,7 @@ class Experiment(Problem):
         names = {
             group: self.model_dump()[group]["name"] for group in ("env", "agent", "reward", "observation", "estimator")
         }
-        return names | {"perturb": self.perturbation, "recipe": self.recipe}
+        return names | {"perturb": self.perturbation, "recipe": self.recipe, "curriculum": self.curriculum.name}
 
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""

@@ -7,6 +7,7 @@ from typing import Any
 from adr.envs.problem import Problem
 from adr.errors import UserError
 from adr.experiment.checks import check_experiment, check_problem
+from adr.experiment.curriculum_settings import tested_errors
 from adr.experiment.model import Experiment, Origin
 from adr.experiment.naming import run_name, with_custom_names
 from adr.experiment.recipes import Recipe, choose_recipe
@@ -54,6 +55,9 @@ def completed(statement: Statement, prefers_lqr: bool = False) -> tuple[Statemen
         first, last = whole.published("agent.learning_rate"), whole.published("agent.final_learning_rate")
         if last and isinstance(first, int | float) and 0 < first < last:  # The rate rises only if the user says so.
             whole = whole.with_values({"agent": {"final_learning_rate": first}})
+    for name, size in tested_errors(whole).items():
+        if is_open(get_nested(statement.values, key := f"collection.reserve.{name}")):
+            whole = whole.with_values({"collection": {"reserve": {name: max(size, whole.published(key))}}})
     return whole, recipe
 
 

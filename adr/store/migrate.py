@@ -14,6 +14,7 @@ FORMAT_VERSION = 2
 # Format 1 grew keys over time. A run that lacks one behaves as it does with this value.
 FORMAT_1_DEFAULTS: dict[str, Any] = {
     **{"logger": "wandb", "monitor": False, "teacher": None, "teacher_steps": 800_000, "chosen_recipe": None},
+    "curriculum": {"name": "none"},
     "collection": {"reserve": None, "decisions": None, "hold_action": False, "until_arrival": False, "ahead": False},
     "evaluation": {"first": None, "seed": None, "under_errors": False},
     "trainer": {"cores": None, "tuned": True, "loggers": None, "callbacks": None},
@@ -41,7 +42,7 @@ def upgraded(contents: Any, path: Path, kind: str) -> dict[str, Any]:
 
 def _upgrade_config(config: dict[str, Any]) -> None:
     for key, default in FORMAT_1_DEFAULTS.items():
-        config[key] = default | config[key] if isinstance(default, dict) else config.get(key, default)
+        config[key] = default | config.get(key, {}) if isinstance(default, dict) else config.get(key, default)
     config.pop("revision", None)
     agent, env = config["agent"], config["env"]
     if "_target_" not in agent:

@@ -15,6 +15,7 @@ from adr.agents.cpu.switch import collecting
 from adr.control.laws.correction import correction_for
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
+from adr.envs.running_curriculum import Controllers
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.own.generators import generator_state
 from adr.own.state import decode, encode
@@ -40,11 +41,19 @@ class Collection(LightningDataModule):
     """With `ahead`, it collects each batch before the agent has learned from the last, on another core if it can."""
 
     def __init__(
-        self, env: TorchRLEnv, agent: Agent, rollout: int, steps: int, hold_action: bool = False, ahead: bool = False
+        self,
+        env: TorchRLEnv,
+        agent: Agent,
+        controllers: Controllers,
+        rollout: int,
+        steps: int,
+        hold_action: bool = False,
+        ahead: bool = False,
     ) -> None:
         super().__init__()
         self._env, self._agent, self._steps, self._frames = env, agent, steps, env.task.count * rollout
         self._actor, self._ahead, self._closed = agent, ahead, False
+        self.curriculum, self._controllers = env.curriculum, controllers
         self._live = False  # the collector tries its policy once as it is built, which must leave no trace
         self._collector = _collector(env, self._explore, rollout)
         env.actor = None if hold_action else self._mean_action
@@ -96,7 +105,9 @@ class Collection(LightningDataModule):
                 torch.set_rng_state(self._random_state["cpu"])
             if self._agent.device.type in self._random_state.keys() - {"cpu"}:
                 torch.get_device_module(self._agent.device).set_rng_state(self._random_state[self._agent.device.type])
-        batch = self._batch_by(self._agent) if (ready := self.catch_up()) is None else ready
+        ready = self.catch_up()
+        self.curriculum.before_batch(self._agent.env_steps, self._controllers)
+        batch = self._batch_by(self._agent) if ready is None else ready
         if self._ahead:
             twin = (
                 self._agent.copy_for_collection() if spare_cores() > 0 and not self._env.task.bound_to_thread else None

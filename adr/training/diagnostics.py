@@ -35,5 +35,6 @@ class Diagnostics:
             row |= {f"train/{name}": mean for name, mean in (means | {"episodes": episodes}).items()}
             self._totals = totals
         row |= {f"train/{name}": value for name, value in self._agent.diagnostics().items()}
+        row |= {f"train/curriculum/{name}": value for name, value in self._collection.curriculum.numbers().items()}
         self.rows.append(row | {f"loss/{name}": loss.item() for name, loss in self._agent.losses.items()})
         return self.rows[-1]

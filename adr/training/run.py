@@ -1,6 +1,8 @@
 """One training run, from its settings to its folder."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import torch
@@ -11,7 +13,10 @@ from pytorch_lightning.loggers import Logger
 from adr.agents.base import Agent, Shape
 from adr.agents.catalogue import make_agent
 from adr.agents.off_policy import OffPolicyAgent
-from adr.envs.task import make_task
+from adr.control.policy import Policy
+from adr.curricula.catalogue import make_curriculum
+from adr.curricula.flights import Ending
+from adr.envs.task import Task, make_task
 from adr.envs.torchrl_env import TorchRLEnv
 from adr.errors import DivergedError, UserError
 from adr.evaluation.episodes import DEMONSTRATION, TRAINING, Row
@@ -40,10 +45,7 @@ DEMONSTRATION_NOISE = 0.1
 
 def make_env(settings: Experiment, stream: int) -> TorchRLEnv:
     collection = settings.collection
-    problem = settings.problem
-    if collection.reserve and any(collection.reserve.values()):
-        problem = problem.with_env(reserve=collection.reserve)
-    task = make_task(problem, collection.envs, (settings.seed, stream))
+    task = make_task(settings.training_problem, collection.envs, (settings.seed, stream))
     episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
     hold = periods_held(task.manoeuvre_steps, collection.decisions)
     return TorchRLEnv(task, episode_steps, collection.stagger, hold, collection.until_arrival)
@@ -61,12 +63,21 @@ def assemble(settings: Experiment) -> tuple[Agent, Collection]:
     configure_threads(settings.trainer.threads, settings.trainer.tuned)
     torch.manual_seed(settings.seed)
     env, rollout = make_env(settings, TRAINING), settings.collection.rollout
+    ending = Ending(env.episode_steps, env.until_arrival)
+    env.curriculum = make_curriculum(settings.curriculum, env.task, ending, (settings.seed, TRAINING))
     agent, ahead = agent_for(settings, env), settings.collection.ahead
     if ahead and (cause := agent.needs_fresh_batches()):
         if "collection.ahead" in settings.origin.stated_keys:
             raise UserError(f"collection.ahead=true cannot work with {cause}. Drop one of them.")
         ahead = False
-    return agent, Collection(env, agent, rollout, settings.steps, settings.collection.hold_action, ahead)
+    controllers, hold_action = partial(_controllers, agent, settings), settings.collection.hold_action
+    return agent, Collection(env, agent, controllers, rollout, settings.steps, hold_action, ahead)
+
+
+def _controllers(agent: Agent, settings: Experiment, task: Task) -> tuple[Policy, Policy | None]:
+    """Build the agent's present policy and its law. No monitor hands over, since none does in training."""
+    saved = replace(snapshot(agent, settings), monitor=False)
+    return saved.build(task), saved.silenced().build(task) if agent.shape.guided else None
 
 
 def head_start(agent: Agent, settings: Experiment) -> None:
@@ -127,6 +138,7 @@ class _Run:
         if not self.resuming:
             self.agent.check_networks()
             head_start(self.agent, settings)
+            self.collection.curriculum.begin()
         self.comparison: list[Row] = []
 
     def _log_history(self, tracker: Tracker) -> None:

@@ -14,7 +14,7 @@ from adr.agents.networks import blend
 from adr.agents.off_policy import saturation_cost
 from adr.agents.td3 import TD3
 from adr.envs.task import EnvSettings, Metric, Panel, Task, columns
-from adr.parts import Controller, Observation, Perturbation, RewardTerm
+from adr.parts import Controller, Curriculum, Observation, Perturbation, RewardTerm
 
 
 class Jerk(RewardTerm):
@@ -42,6 +42,20 @@ class Heavier(Perturbation):
 
     def draw(self, episode, random):
         episode.inertia *= random.uniform(1, 1.3, size=(len(episode), 1, 1))
+
+
+class Widening(Curriculum):
+    """Training episodes start with a tumble that grows while nearly all of them converge."""
+
+    def __init__(self, widest_rad_s=0.02):
+        self.widest_rad_s, self.rate_rad_s = widest_rad_s, 0.0
+
+    def draw(self, episode, random):
+        episode.rate = self.rate_rad_s * random.normal(size=(len(episode), 3))
+
+    def update(self, ended):
+        if ended["converged"].mean() > 0.9:
+            self.rate_rad_s = min(self.rate_rad_s + 1e-4, self.widest_rad_s)
 
 
 class Plain(Observation):

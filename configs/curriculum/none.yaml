@@ -1,0 +1,2 @@
+# Training episodes are drawn as the problem and `collection.reserve` say.
+name: none
