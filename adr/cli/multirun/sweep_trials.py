@@ -1,6 +1,7 @@
 """A sweep's loop: draw a round of trials, run their jobs, and tell Optuna how each ended."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from math import prod
@@ -165,6 +166,9 @@ class Sweep:
                 trial.report(value, step)
             for name, fact in outcome.notes.items():
                 trial.set_user_attr(name, fact)
+            if outcome.names and not self._study.metric_names:
+                with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+                    self._study.set_metric_names(outcome.names)
         if not isinstance(outcome, TrialOutcome) or np.isnan(outcome.values).any():
             cause = "Its objective is not a number." if isinstance(outcome, TrialOutcome) else outcome
             kind = "" if isinstance(cause, UserError | str) else f"{type(cause).__name__}: "

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from math import isfinite
 from pathlib import Path
 from statistics import fmean, median
 from typing import Annotated, Any
@@ -18,7 +19,7 @@ from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import Row, trial_value
 from adr.experiment.checks import objectives
-from adr.experiment.model import Experiment
+from adr.experiment.model import Experiment, stored_experiment
 from adr.experiment.naming import SWEEP_KEYS, key_of
 from adr.options import options
 from adr.schema import Settings
@@ -112,6 +113,7 @@ class TrialOutcome:
     values: list[float] = field(default_factory=list)
     notes: dict[str, Any] = field(default_factory=dict)
     curve: Curve = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)  # These say what the values are, as in `-reward`.
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,16 @@ class RunningTrial:
     first_run: RunFolder  # of its repeats, by which it is judged
     objective: str
     notes: dict[str, Any] = field(default_factory=dict)
+    names: list[str] = field(default_factory=list)
+
+    def describe(self, folders: list[RunFolder]) -> None:
+        """Note what a viewer of the study needs: the trial's folder, every metric, and what its values mean."""
+        experiment = stored_experiment(folders[0])
+        task, scores = make_task(experiment.problem), [folder.read_status()["best"] for folder in folders]
+        self.names.extend(f"-{name}" if sign > 0 else name for name, sign in objectives(experiment, task))
+        measured = (metric.name for metric in task.all_metrics if all(metric.name in best for best in scores))
+        means = {f"best/{name}": fmean(best[name] for best in scores) for name in measured}
+        self.notes.update({name: mean for name, mean in means.items() if isfinite(mean)}, folder=str(output_folder()))
 
     def stored_curves(self) -> dict[str, dict[str, float]]:
         """They are kept with the run, which may be resumed or reused. Sweeps with other objectives may share it."""
@@ -158,7 +170,7 @@ class TrialJob:
         finally:
             _trial.reset(token)
         curve = {int(step): value for step, value in trial.stored_curves().get(trial.objective, {}).items()}
-        return TrialOutcome(values if isinstance(values, list) else [values], trial.notes, curve)
+        return TrialOutcome(values if isinstance(values, list) else [values], trial.notes, curve, trial.names)
 
 
 def over_repeats(config: DictConfig, job_folder: Path, run: Callable[..., Scores]) -> float | list[float]:
@@ -173,4 +185,5 @@ def over_repeats(config: DictConfig, job_folder: Path, run: Callable[..., Scores
     scores, values = ({name: fmean(each[name][part] for each in runs) for name in runs[0]} for part in (0, 1))
     if trial:
         trial.notes.update(scores=scores, pruned=pruned)
+        trial.describe([_folder_of(config, job_folder, repeat) for repeat in range(len(runs))])
     return list(values.values()) if len(values) > 1 else next(iter(values.values()))
