@@ -139,9 +139,10 @@ def _train(experiment: Experiment, folder: RunFolder, started: float, pruner: Pr
     from adr.training.checkpoints import Interrupted
     from adr.training.run import train
 
+    multirun = Path(HydraConfig.get().sweep.dir) if in_multirun() else None
     try:
         with using(cores_for(experiment.trainer.model_dump())):  # a resumed run may have stored its own
-            train(experiment, folder, started, pruner and partial(pruner, experiment))
+            train(experiment, folder, started, pruner and partial(pruner, experiment), multirun)
     except Interrupted as stop:
         words = [f"resume={folder.path}"]
         if packages := dict.fromkeys(map(package_of, targets_in(experiment.model_dump()))):

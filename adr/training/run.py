@@ -148,9 +148,9 @@ class _Run:
                 tracker.move_to(int(row["env_steps"]))
                 tracker.log_metrics(row)
 
-    def fit(self) -> None:
+    def fit(self, multirun: Path | None) -> None:
         unsent = self.resuming and self.folder.read_status().get("wandb_open")  # a kill came before it was closed
-        with tracked(self.settings, self.folder) as tracker:
+        with tracked(self.settings, self.folder, multirun) as tracker:
             self.trainer.loggers = [*filter(None, [tracker]), *self.loggers]
             for logger in self.loggers:
                 logger.log_hyperparams(self.settings.model_dump())
@@ -183,9 +183,16 @@ class _Run:
 
 @single_process_lightning()
 def train(
-    settings: Experiment, folder: RunFolder, started: float, prunes: Callable[[Row], bool] | None = None
+    settings: Experiment,
+    folder: RunFolder,
+    started: float,
+    prunes: Callable[[Row], bool] | None = None,
+    multirun: Path | None = None,
 ) -> list[Row]:
-    """Train, or go on from the folder's checkpoint. Return the rows of comparison.csv."""
+    """Train, or go on from the folder's checkpoint. Return the rows of comparison.csv.
+
+    `multirun` is the folder of the multirun, if any, that this run belongs to.
+    """
     run = _Run(settings, folder, started)
     run.evaluations.prunes = prunes
     folder.write_config(settings.model_dump())
@@ -193,7 +200,7 @@ def train(
     folder.note_own_sources(own_sources(settings.model_dump()), run.resuming)
     try:
         run.checkpoints.listen()
-        run.fit()
+        run.fit(multirun)
     except Abandoned:
         folder.update_status(state="interrupted")
         raise KeyboardInterrupt from None

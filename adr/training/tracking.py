@@ -12,7 +12,7 @@ from pytorch_lightning.loggers import WandbLogger
 from adr.evaluation.episodes import Row
 from adr.experiment.model import Experiment
 from adr.store.run_folder import RunFolder
-from adr.training.wandb_runs import harmless, media_of, opened
+from adr.training.wandb_runs import harmless, link_for_leet, media_of, opened
 from adr.training.wandb_runs import resolve_mode as resolve_mode
 
 
@@ -78,13 +78,16 @@ def _run_id(folder: RunFolder) -> str:
 
 
 @contextmanager
-def tracked(settings: Experiment, folder: RunFolder) -> Iterator[Tracker | None]:
+def tracked(settings: Experiment, folder: RunFolder, multirun: Path | None = None) -> Iterator[Tracker | None]:
     """Open one W&B run, and close it however the job ends. A resumed job reopens the same run."""
     with opened(settings.wandb, folder.path, lambda: _described(settings) | {"id": _run_id(folder)}) as run:
         if not run:
             yield None
             return
         folder.update_status(wandb_open=True)
+        if multirun:
+            with harmless("list the run for wandb leet"):
+                link_for_leet(run, multirun)
         run.define_metric("env_steps")
         run.define_metric("*", step_metric="env_steps")
         tracker = Tracker(run)

@@ -1,6 +1,7 @@
 """Open a W&B run, for training or for an evaluation. It never prompts, and its failure never costs a result."""
 
 import os
+import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -117,6 +118,18 @@ def opened(settings: WandbSettings, folder: Path, describe: Callable[[], dict[st
     finally:
         with harmless("finish"):
             _stop_service()  # The process's next job then reads the login and the mode anew.
+
+
+def link_for_leet(run: Any, multirun: Path) -> None:
+    """List a run under its name in a multirun's `wandb` folder. Its files stay in its own.
+
+    `wandb leet` compares the runs of one folder, and shows only their folders' names: run-TIME-ID, with run-ID.wandb.
+    """
+    name = re.sub(r"[^\w.=+-]", "_", f"{run.name:.100}-{run.id}")
+    entry = multirun.resolve() / "wandb" / f"run-{run.settings.timespec}-{name}"
+    entry.mkdir(parents=True, exist_ok=True)
+    for link, target in ((f"run-{name}.wandb", run.settings.sync_file), ("files", run.dir)):
+        (entry / link).symlink_to(os.path.relpath(Path(target).resolve(), entry))
 
 
 def log_evaluation(
