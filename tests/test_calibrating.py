@@ -15,6 +15,8 @@ from adr.evaluation.episodes import fly, trace
 from adr.evaluation.verification.models import Models
 from adr.experiment.problems import build_problem
 
+WEEK_STEPS = 7 * 86_400
+
 
 def task_under(perturb, env="flexible", estimator="calibrating", count=60):
     return make_task(build_problem(env, perturb, estimator=estimator), count, seed=7)
@@ -68,7 +70,7 @@ def test_a_bad_sensor_does_not_spoil_the_model(fault):
 
 
 @pytest.mark.parametrize(
-    "steps", [pytest.param(15_000, marks=pytest.mark.slow), pytest.param(7 * 86_400, marks=pytest.mark.long)]
+    "steps", [pytest.param(15_000, marks=pytest.mark.slow), pytest.param(WEEK_STEPS, marks=pytest.mark.long)]
 )
 def test_the_model_stands_still_in_a_long_hold(steps):
     task = task_under("wrong_model", count=3)
@@ -76,14 +78,13 @@ def test_the_model_stands_still_in_a_long_hold(steps):
     task.max_steps = steps
     for step in range(1, steps + 1):
         measured = task.step(law(measured))[0]
-        if step in (1000, steps):
+        if step in (1000, steps // 2, steps):
             found.append({name: values.copy() for name, values in law.pipeline.health().items()})
     assert task.measure()["settling_time_s"].max() < 200
-    early, late = found
-    drifted = [name for name in early if np.abs(late[name] - early[name]).max() > 0.01 * np.abs(early[name]).max()]
-    if steps > 86_400 and drifted == ["delay_s"]:
-        pytest.xfail("The delay's estimate falls by up to 3% in a week.")
-    assert not drifted
+    early, halfway, late = found
+    assert not [name for name in early if np.abs(late[name] - early[name]).max() > 0.01 * np.abs(early[name]).max()]
+    # A creep that would add up to two milliseconds in a week already shows in the shorter flight.
+    assert np.abs(late["delay_s"] - halfway["delay_s"]).max() < 0.001 * steps / WEEK_STEPS
 
 
 @pytest.mark.slow

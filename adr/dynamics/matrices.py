@@ -18,6 +18,7 @@ from adr.dynamics.rotations import Scalar, Vector, cross, dot, put, scale, vecto
 from adr.dynamics.vectors import INDEX, VECTOR_BITS, Vectors
 
 LANES = VECTOR_BITS // 64
+SHORT_LANES = 4  # A single row is short, so wider vectors would leave much of it over.
 
 
 def whole(function: Function) -> Function:
@@ -36,9 +37,11 @@ def whole(function: Function) -> Function:
 def add_product(out: Array, left: Array, right: Array) -> None:
     """out += left @ right"""
     for i in range(len(out)):
-        for k in range(len(right)):
-            for j in range(out.shape[1]):
-                out[i, j] += left[i, k] * right[k, j]
+        for j in range(out.shape[1]):
+            total = 0.0
+            for k in range(len(right)):
+                total += left[i, k] * right[k, j]
+            out[i, j] += total
 
 
 @whole
@@ -79,9 +82,21 @@ def add_entrywise(out: Array, left: Array, right: Array, factor: Any) -> None:
             out[i] += factor * left[stretch * len(out) + i] * right[stretch * len(out) + i]
 
 
+def add_multiple(out: Array, factor: Scalar, row: Array) -> None:
+    """out += factor · row"""
+    for i in range(len(out)):
+        out[i] += factor * row[i]
+
+
+def add_three_rows(out: Array, weights: Vector, rows: Array) -> None:
+    """out += weights @ rows[:3]"""
+    for i in range(len(out)):
+        out[i] += weights[0] * rows[0, i] + weights[1] * rows[1, i] + weights[2] * rows[2, i]
+
+
 @helper
 def add_outer3(matrix: Array, vector: Vector, weight: Scalar) -> None:
-    """For a row-major 3×3 matrix."""
+    """Add a multiple of the vector's outer product with itself to a row-major 3×3 matrix."""
     for i in range(3):
         for j in range(3):
             matrix[3 * i + j] += weight * vector[i] * vector[j]
@@ -104,7 +119,7 @@ def fill(values: Array, value: Any) -> None:
 
 
 def copy(target: Array, source: Array) -> None:
-    """The two are contiguous, and do not overlap."""
+    """Fill the target from the source. Both must be contiguous, and they must not overlap."""
     for i in range(len(target)):
         target[i] = source[i]
 
@@ -122,39 +137,70 @@ def clear(matrix: Array) -> None:
             matrix[i, j] = 0.0
 
 
-def _tile(height: int, vectors: int = 1) -> Any:
-    """out += factor · left @ right for `height` rows and so many vectors of columns, of which the last may be short.
+def _tile(builder: Any, first_row: Any, height: int, vectors: int, numbers: Any, factor: Any) -> None:
+    """Emit the code for so many rows and vectors of a strip. Their sums stay in the processor's registers."""
+    out, out_step, left, row_step, depth_step, right, right_step, _, depth, columns = numbers
+    last = Vectors(builder, 64, builder.sub(columns, INDEX(LANES * (vectors - 1))))
+    units = [Vectors(builder, 64)] * (vectors - 1) + [last]
+    rows = [builder.add(first_row, INDEX(row)) for row in range(height)]
 
-    Addresses and steps are in bytes.
+    def at(base: Any, count: Any, step: Any, vector: int = 0) -> Any:
+        address = builder.add(builder.add(base, builder.mul(count, step)), INDEX(8 * LANES * vector))
+        return builder.inttoptr(address, ir.DoubleType().as_pointer())
+
+    sums = [[cgutils.alloca_once_value(builder, last.zero) for _ in units] for _ in rows]
+    with cgutils.for_range(builder, depth) as loop:
+        entries = builder.add(left, builder.mul(loop.index, depth_step))
+        lines = [simd.load(at(right, loop.index, right_step, vector)) for vector, simd in enumerate(units)]
+        for row, totals in zip(rows, sums, strict=True):
+            weight = last.splat(builder.load(at(entries, row, row_step)))
+            for line, total in zip(lines, totals, strict=True):
+                builder.store(last.multiply_add(weight, line, builder.load(total)), total)
+    for vector, simd in enumerate(units):
+        places = [at(out, row, out_step, vector) for row in rows]
+        pairs = [(builder.load(totals[vector]), simd.load(place)) for totals, place in zip(sums, places, strict=True)]
+        simd.store([simd.multiply_add(simd.splat(factor), total, before) for total, before in pairs], places)
+
+
+def _strip(tallest: int, vectors: int) -> Any:
+    """out += factor · left @ right for so many vectors of columns, of which the last may be short.
+
+    It takes `tallest` rows at a time. Addresses and steps are in bytes.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         numbers = cgutils.unpack_tuple(builder, arguments[0])
-        out, out_step, left, row_step, depth_step, right, right_step, depth, columns = numbers
-        last = Vectors(builder, 64, builder.sub(columns, INDEX(LANES * (vectors - 1))))
-        strips = list(enumerate([Vectors(builder, 64)] * (vectors - 1) + [last]))
+        rows = numbers[7]
+        remaining = builder.urem(rows, INDEX(tallest))
+        tiled = builder.sub(rows, remaining)
+        with cgutils.for_range_slice(builder, INDEX(0), tiled, INDEX(tallest)) as (row, _):
+            _tile(builder, row, tallest, vectors, numbers, arguments[1])
+        for height in range(1, tallest):
+            with builder.if_then(builder.icmp_signed("==", remaining, INDEX(height))):
+                _tile(builder, tiled, height, vectors, numbers, arguments[1])
 
-        def at(base: Any, count: Any, step: Any, strip: int = 0) -> Any:
-            address = builder.add(builder.add(base, builder.mul(count, step)), INDEX(8 * LANES * strip))
-            return builder.inttoptr(address, ir.DoubleType().as_pointer())
-
-        sums = [[cgutils.alloca_once_value(builder, last.zero) for _ in range(height)] for _ in strips]
-        with cgutils.for_range(builder, depth) as loop:
-            entries = builder.add(left, builder.mul(loop.index, depth_step))
-            for strip, simd in strips:
-                line = simd.load(at(right, loop.index, right_step, strip))
-                for row, total in enumerate(sums[strip]):
-                    weight = simd.splat(builder.load(at(entries, INDEX(row), row_step)))
-                    builder.store(simd.multiply_add(weight, line, builder.load(total)), total)
-        for strip, simd in strips:
-            places, factor = [at(out, INDEX(row), out_step, strip) for row in range(height)], simd.splat(arguments[1])
-            pairs = zip(sums[strip], places, strict=True)
-            simd.store([simd.multiply_add(factor, builder.load(own), simd.load(place)) for own, place in pairs], places)
-
-    return intrinsic(lambda _, numbers, factor: (types.void(types.UniTuple(types.int64, 9), types.float64), generate))
+    return intrinsic(lambda _, numbers, factor: (types.void(types.UniTuple(types.int64, 10), types.float64), generate))
 
 
-_BLOCK, _TRIPLE, _ROW, _LONG_ROW, _LONGEST_ROW = _tile(7), _tile(3), _tile(1), _tile(1, 3), _tile(1, 5)
+# A processor needs about ten sums under way to be busy, and AVX2 has sixteen registers.
+_WIDE, _MEDIUM, _NARROW = _strip(4, 3), _strip(5, 2), _strip(7, 1)
+_ROW, _LONG_ROW, _LONGEST_ROW = _strip(1, 1), _strip(1, 3), _strip(1, 5)
+
+
+@intrinsic
+def _add_short_vector(_: Any, out: Any, weights: Any, rows: Any, row_step: Any) -> Any:
+    """Add a tuple's combination of some rows to `SHORT_LANES` values."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        simd, pointer = Vectors(builder, 64, lanes=SHORT_LANES), ir.DoubleType().as_pointer()
+        place = builder.inttoptr(arguments[0], pointer)
+        total = simd.load(place)
+        for row, weight in enumerate(cgutils.unpack_tuple(builder, arguments[1])):
+            line = builder.inttoptr(builder.add(arguments[2], builder.mul(INDEX(row), arguments[3])), pointer)
+            total = simd.multiply_add(simd.splat(weight), simd.load(line), total)
+        simd.store([total], [place])
+
+    return types.void(types.int64, types.UniTuple(types.float64, len(weights)), types.int64, types.int64), generate
 
 
 @intrinsic
@@ -194,23 +240,24 @@ def _copy_memory(_: Any, target: Any, source: Any) -> Any:
 
 
 @helper
+def _strip_at(shape: Any, out: Any, left: Any, right: Any, column: int, width: int) -> Any:
+    start = 8 * column
+    return out[0] + start, out[1], left[0], left[1], left[2], right[0] + start, right[1], shape[0], shape[1], width
+
+
+@helper
 def _tiled(shape: Any, out: Any, left: Any, right: Any, factor: float) -> None:
-    """Each operand is its address and its steps."""
-    rows, depth, width = shape
-    for column in range(0, width, LANES):
-        row = 0
-        while row < rows:
-            target, source = out[0] + row * out[1] + 8 * column, left[0] + row * left[1]
-            numbers = (target, out[1], source, left[1], left[2], right[0] + 8 * column, right[1], depth, width - column)
-            if rows - row >= 7:
-                _BLOCK(numbers, factor)
-                row += 7
-            elif rows - row >= 3:
-                _TRIPLE(numbers, factor)
-                row += 3
-            else:
-                _ROW(numbers, factor)
-                row += 1
+    """The shape is the rows, the depth and the width. Each operand is its address and its steps."""
+    remaining = shape[2] % (3 * LANES)
+    for column in range(0, shape[2] - remaining, 3 * LANES):
+        _WIDE(_strip_at(shape, out, left, right, column, 3 * LANES), factor)
+    last = _strip_at(shape, out, left, right, shape[2] - remaining, remaining)
+    if remaining > 2 * LANES:
+        _WIDE(last, factor)
+    elif remaining > LANES:
+        _MEDIUM(last, factor)
+    elif remaining:
+        _NARROW(last, factor)
 
 
 @subroutine
@@ -218,7 +265,7 @@ def _combine(out: int, weights: Any, rows: Any, depth: int, width: int) -> None:
     """Each sum waits for its last term, so several go on side by side."""
     column = 0
     while column < width:
-        numbers = (out + 8 * column, 0, weights[0], 0, weights[1], rows[0] + 8 * column, rows[1], depth, width - column)
+        numbers = _strip_at((1, depth), (out, 0), (weights[0], 0, weights[1]), rows, column, width - column)
         if width - column > 4 * LANES:
             _LONGEST_ROW(numbers, 1.0)
             column += 5 * LANES
@@ -246,6 +293,24 @@ def _fast_outer(out, column, row, factor):  # type: ignore[no-untyped-def]
     _tiled((len(out), 1, len(row)), (_address(out), out.strides[0]), left, (_address(row), 0), factor)
 
 
+def _fast_multiple(out, factor, row):  # type: ignore[no-untyped-def]
+    for vector in range(len(out) // SHORT_LANES):
+        start = 8 * SHORT_LANES * vector
+        _add_short_vector(_address(out) + start, (factor,), _address(row) + start, 0)
+    for i in range(len(out) - len(out) % SHORT_LANES, len(out)):
+        out[i] += factor * row[i]
+
+
+def _fast_three_rows(out, weights, rows):  # type: ignore[no-untyped-def]
+    for vector in range(len(out) // SHORT_LANES):
+        start = 8 * SHORT_LANES * vector
+        _add_short_vector(_address(out) + start, weights, _address(rows) + start, rows.strides[0])
+    for i in range(len(out) - len(out) % SHORT_LANES, len(out)):
+        out[i] += weights[0] * rows[0, i] + weights[1] * rows[1, i] + weights[2] * rows[2, i]
+
+
+overload(add_multiple, jit_options=INLINED, strict=False)(lambda out, factor, row: _fast_multiple)
+overload(add_three_rows, jit_options=INLINED, strict=False)(lambda out, weights, rows: _fast_three_rows)
 overload(add_product, jit_options=INLINED, strict=False)(lambda out, left, right: _fast_product)
 overload(add_combination, jit_options=INLINED, strict=False)(lambda out, weights, rows: _fast_combination)
 overload(add_outer, jit_options=INLINED, strict=False)(lambda out, column, row, factor: _fast_outer)

@@ -16,8 +16,9 @@ VECTOR_BITS = 512 if HAS_AVX512 else 256
 class Vectors:
     """Vectors of `bits`-bit floats. With a `limit`, the lanes from there on are neither read nor written."""
 
-    def __init__(self, builder: Any, bits: int, limit: Any = None) -> None:
-        self._builder, self._limit, self._bytes, self.lanes = builder, limit, bits // 8, VECTOR_BITS // bits
+    def __init__(self, builder: Any, bits: int, limit: Any = None, lanes: int | None = None) -> None:
+        self._builder, self._limit, self._bytes = builder, limit, bits // 8
+        self.lanes = lanes or VECTOR_BITS // bits
         self._kind = ir.VectorType(ir.DoubleType() if bits == 64 else ir.FloatType(), self.lanes)
         self._suffix, self.zero = f"v{self.lanes}f{bits}", ir.Constant(self._kind, None)
         if limit is not None:

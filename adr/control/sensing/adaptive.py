@@ -19,6 +19,7 @@ from adr.control.layouts import Intake
 from adr.control.pipeline import Memory, Stage
 from adr.control.sensing.adaptive_model import DELAY, Model, motion_of, noise_of
 from adr.control.sensing.calibration import calibration_work, estimate_body
+from adr.control.sensing.calibration_covariance import covariance_work
 from adr.control.sensing.calibration_model import calibration_of
 from adr.control.sensing.calibration_report import (
     Estimates,
@@ -28,7 +29,7 @@ from adr.control.sensing.calibration_report import (
     report_health,
     report_model,
 )
-from adr.control.sensing.covariance import work_layout
+from adr.control.sensing.covariance import axes_work, work_layout
 from adr.control.sensing.estimator_settings import AdaptiveSettings, CalibratingSettings, ModalSettings
 from adr.control.sensing.gyro_fusion import fuse_gyro
 from adr.control.sensing.prediction import look_ahead, predict
@@ -49,13 +50,13 @@ CONTRADICTED_STEPS = 10.0
 
 
 def as_unit_sphere(craft: Spacecraft) -> Spacecraft:
-    """A model for accelerations in place of torques, where an identifier has already accounted for the body."""
+    """Return a model for accelerations in place of torques, where an identifier has already accounted for the body."""
     rigid = {"coupling": np.empty((0, 3)), "frequency_rad_s": np.empty(0), "damping": np.empty(0)}
     return replace(craft, inertia=np.eye(3), max_torque_nm=craft.acceleration_rad_s2, wheels=build_wheels([]), **rigid)  # type: ignore[arg-type]
 
 
 def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks) -> Stage:
-    """For an intake up to its torque, and perhaps a variance for each rate. Its blocks follow the measurements."""
+    """Build the filter. It reads the intake up to its torque, and then perhaps a variance for each rate."""
     calibration = calibration_of(craft, settings) if isinstance(settings, CalibratingSettings) else None
     stiffnesses = craft.modes if isinstance(settings, ModalSettings) else 0
     blocks = Blocks(
@@ -73,7 +74,7 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks
         health.starts(Health),
         craft.takes_shorter_rotation,
     )
-    size, moving = motion.transposed.shape
+    size, moving = len(noise.initial_variance), motion.transposed.shape[1]
     remembered = max(2, len(motion.ahead_responses))
     layout = record_of(
         age=(),  # in steps, up to SETTLED_AGE
@@ -90,19 +91,21 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks
         predicted_rate=3,
         turns=(max(1, int(np.ceil(motion.tracker_lag))), 3),  # of each period that a fix lags, the newest first
         contradiction=(),  # 1 starts the filter over
-        forces_n=(remembered * bool(motion.stack), 3),  # with the torques
+        forces_n=(remembered if motion.stack else 0, 3),  # with the torques
         torque_effects=(remembered, calibration.torque_effects.shape[1] if calibration else 0),
         learned=() if calibration else 0,  # from 0 toward 1, as the spacecraft has been busy
         usual_rate=3 if calibration else 0,
         health=health.size,
+        rested=() if calibration else 0,  # in slew times, since the rate last changed by the quiet rate
     )
-    further = stack_work(motion.stack) | calibration_work(calibration, size)
+    further = axes_work(size) | stack_work(motion.stack)
+    further |= calibration_work(calibration) | covariance_work(calibration, size, moving)
     work = work_layout(size, moving, moved=moving, body=len(craft.body), **further)
     return Stage(_estimate, model, output.size, layout=layout, work_layout=work, blocks=blocks, health=health)
 
 
 def calibrated_start(stage: Stage, memory: Array) -> Array:
-    """The memory of a calibrating filter that starts anew, but with the model that this one has found."""
+    """Return the memory of a calibrating filter that starts anew, but with the model that this one has found."""
     assert stage.layout is not None
     start, at = np.zeros_like(memory), stage.parameters.motion.calibration.at
     found, kept = records(memory, stage.layout), records(start, stage.layout)
@@ -158,8 +161,8 @@ def _estimate(inputs: Array, action: Array, memory: Memory, model: Model, work: 
         memory.covariance[3 + axis, 3 + axis] += inputs[at.torque + 3 + axis]
     copy(memory.predicted_rate, state[3:6])
 
-    fuse_tracker(model, inputs, is_set(inputs[at.new_fix]), memory, work.column)
-    fuse_gyro(model.noise, inputs, memory, work.column)
+    fuse_tracker(model, inputs, is_set(inputs[at.new_fix]), memory, work)
+    fuse_gyro(model.noise, inputs, memory, work)
 
     turn = (0.5 * state[0], 0.5 * state[1], 0.5 * state[2], 1.0)
     put(memory.attitude, 0, normalise(multiply(quaternion_at(memory.attitude, 0), turn)))

@@ -35,6 +35,7 @@ class Motion(NamedTuple):
     max_torque_nm: Array
     period_s: float
     # Each matrix is transposed, so that a row holds what one value does to the states that move.
+    # With a calibration, the two transitions have no rows for the inertia, the actuation and the bias.
     transposed: Array  # the transition over one period
     response: Array  # to a torque held for one period
     delay_s: float  # as far as it is known
@@ -84,13 +85,18 @@ def _modal_response(craft: Spacecraft, duration_s: float) -> Array:
     return -(held(a, forcing, duration_s)[1] / craft.frequency_rad_s**2).T.copy() if craft.modes else forcing.T
 
 
+def _state_size(moving: int, stiffnesses: int, calibration: Calibration | None) -> int:
+    return (calibration.at.bias if calibration else moving + stiffnesses) - BIAS
+
+
 def motion_of(
     craft: Spacecraft, stiffnesses: int = 0, timed_pulses: bool = False, calibration: Calibration | None = None
 ) -> Motion:
     (a, b), period_s = craft.linear_model, craft.period_s
     moving, delay_s = len(a), craft.delay_s + 0.5 * craft.uncertainty.delay
     whole, late_share = divmod(delay_s / period_s + 1e-9, 1.0)
-    size = (calibration.at.bias if calibration else moving + stiffnesses) - BIAS
+    size = _state_size(moving, stiffnesses, calibration)
+    rows = np.r_[: calibration.at.inertia, TORQUE:0] if calibration else np.arange(size)
     transition, ahead = np.eye(size), np.eye(size)
     transition[:moving, :moving], response = held(a, b, period_s)
     ahead[:moving, :moving], steady = held(a, b, delay_s)
@@ -102,11 +108,11 @@ def motion_of(
         wheels=craft.wheels,
         max_torque_nm=craft.max_torque_nm,
         period_s=period_s,
-        transposed=transition[:moving].T.copy(),
+        transposed=transition[:moving, rows].T.copy(),
         response=response.T.copy(),
         delay_s=delay_s,
         late_share=late_share if delay_s else 0.0,
-        ahead=ahead[:moving].T.copy(),
+        ahead=ahead[:moving, rows].T.copy(),
         ahead_responses=responses.swapaxes(1, 2).copy(),
         tracker_lag=craft.sensors.tracker_delay_s / period_s,
         modal_response=np.ascontiguousarray(_modal_response(craft, period_s)),
@@ -119,7 +125,7 @@ def motion_of(
 
 
 def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
-    """Of the modes' forces. An estimate of the stiffness cannot mend the coupling, which goes with the inertia."""
+    """Return the modal forces' relative error. An estimated stiffness cannot mend a wrong coupling or inertia."""
     estimates_coupling = isinstance(settings, CalibratingSettings) and craft.limits_swing
     if not isinstance(settings, ModalSettings) or craft.structure or estimates_coupling:
         return settings.frequency_error
@@ -128,7 +134,7 @@ def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
 
 
 def _suited(craft: Spacecraft, settings: AdaptiveSettings) -> AdaptiveSettings:
-    """With the noise under which a law has margins on this spacecraft."""
+    """Return the settings with the noise under which a law has margins on this spacecraft."""
     if craft.limits_swing:
         factors = {} if isinstance(settings, CalibratingSettings) else DAMPING
     elif not (isinstance(settings, ModalSettings) and settings.suited_noise):
@@ -141,7 +147,7 @@ def _suited(craft: Spacecraft, settings: AdaptiveSettings) -> AdaptiveSettings:
 def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> Noise:
     a, sensors, modes, settings = craft.linear_model[0], craft.sensors, craft.modes, _suited(craft, settings)
     response = (motion.pulses.response if motion.pulses else motion.response).T
-    moving, size = len(a), len(motion.transposed)
+    moving, size = len(a), _state_size(len(a), motion.stiffnesses, motion.calibration)
     torque_covariance, mode_covariance = np.zeros((2, size, size))
     torque_covariance[:moving, :moving] = (response * craft.max_torque_nm**2) @ response.T
     spread = np.diag(torque_covariance).copy()

@@ -13,9 +13,10 @@ import numpy as np
 
 from adr.control.pipeline import Memory
 from adr.control.sensing.calibration_model import LIMIT_DEVIATIONS, Calibration
+from adr.control.sensing.covariance import gyroscopic_slope
 from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper, subroutine
-from adr.dynamics.matrices import add_combination, add_outer3, add_product, copy, fill, invert3
+from adr.dynamics.matrices import add_combination, add_multiple, add_outer3, add_three_rows, copy, fill, invert3
 from adr.dynamics.rotations import (
     Scalar,
     Vector,
@@ -34,17 +35,17 @@ from adr.dynamics.rotations import (
 SOFTEST, STIFFEST = -0.7, 1.5  # relative errors of a mode's stiffness
 
 
-def calibration_work(calibration: Calibration | None, size: int) -> dict[str, Any]:
+def calibration_work(calibration: Calibration | None) -> dict[str, Any]:
     if calibration is None:
         return {}
     matrices = dict.fromkeys(("factor", "hub_inertia", "equations", "inverse", "inertia_torque"), 9)
-    return matrices | {"slopes": 3, "torque_rows": (size, 3)}
+    return matrices | {"slopes": 3, "torque_slopes": (calibration.at.bias - calibration.at.inertia, 3)}
 
 
 @helper
 def push(response: Array, torque: Vector, moved: Array) -> None:
-    for i in range(len(moved)):
-        moved[i] += response[0, i] * torque[0] + response[1, i] * torque[1] + response[2, i] * torque[2]
+    """Add the motion that this torque causes."""
+    add_three_rows(moved, torque, response)
 
 
 @subroutine
@@ -99,7 +100,7 @@ def note_action(calibration: Calibration | None, action: Array, memory: Memory) 
 
 @helper
 def acting_torque(calibration: Calibration | None, memory: Memory, age: int) -> Vector:
-    """The torque that the command of this many periods ago gives."""
+    """Return the torque that the command of this many periods ago gives."""
     torque = vector_at(memory.torques_nm[age], 0)
     if calibration is not None:
         for i in range(len(calibration.matrix_effects)):
@@ -110,7 +111,7 @@ def acting_torque(calibration: Calibration | None, memory: Memory, age: int) -> 
 
 @subroutine
 def _solve_inertia_torque(calibration: Calibration, response: Array, duration_s: float, work: Memory) -> None:
-    """G, for which G·Δω is the torque that turns the stated model's change of rate Δω into the estimated one's.
+    """Find G, for which G·Δω is the torque that turns the stated model's change of rate Δω into the estimated one's.
 
     With the response R of the rate, that torque is −ΔJ(Δω + R·G·Δω)/T. So G = −(T + ΔJ·R)⁻¹ΔJ.
     """
@@ -130,7 +131,7 @@ def _solve_inertia_torque(calibration: Calibration, response: Array, duration_s:
 
 @helper
 def felt_torque(calibration: Calibration | None, response: Array, torque: Vector, work: Memory) -> Vector:
-    """What moves the stated body as this torque moves the estimated one."""
+    """Return the torque that moves the stated body as this torque moves the estimated one."""
     if calibration is not None:
         turned = scale(vector_at(response[0], 3), torque[0])
         turned = add(
@@ -142,7 +143,7 @@ def felt_torque(calibration: Calibration | None, response: Array, torque: Vector
 
 @helper
 def _mean_force(body: Array, mode: int, start: Array, moved: Array) -> Scalar:
-    """Of a mode's spring and damper."""
+    """Return the mean force of a mode's spring and damper."""
     first, velocity = FIRST_MODE + MODE_WIDTH * mode, 6 + mode_count(body) + mode
     spring = body[first + 3] * (start[6 + mode] + moved[6 + mode])
     return 0.5 * (spring + body[first + 4] * (start[velocity] + moved[velocity]))
@@ -150,10 +151,9 @@ def _mean_force(body: Array, mode: int, start: Array, moved: Array) -> Scalar:
 
 @helper
 def _accelerate_mode(motion: Any, response: Array, modal_response: Array, mode: int, by: Scalar, moved: Array) -> None:
-    """A force on the mode alone, whose reaction on the body is taken out again."""
+    """Apply a force to the mode alone, by taking its reaction on the body out again."""
     push(response, scale(vector_at(motion.body, FIRST_MODE + MODE_WIDTH * mode), by), moved)
-    for i in range(len(moved)):
-        moved[i] += by * modal_response[mode, i]
+    add_multiple(moved, by, modal_response[mode])
 
 
 @subroutine
@@ -190,75 +190,44 @@ def _inertia_change(first: Vector, second: Vector, vector: Vector) -> Vector:
     return add(scale(first, dot(second, vector)), scale(second, dot(first, vector)))
 
 
+@helper
+def add_rate_terms(motion: Any, rate: Vector, momentum: Vector, work: Memory) -> None:
+    """Add the gyroscopic torque to Fᵀ, with its effect on the angles and the modes, which calibration needs too."""
+    transposed, modes = work.transposed, mode_count(work.body)
+    for j in range(3):
+        turning = scale(cross(unit_axis(j), rate), 0.5 * motion.period_s**2)
+        put(transposed[3 + j], 0, add(vector_at(transposed[3 + j], 0), turning))
+        push(motion.response, gyroscopic_slope(work.body, rate, momentum, j), transposed[3 + j])
+    for mode in range(modes):
+        gyroscopic = cross(vector_at(work.body, FIRST_MODE + MODE_WIDTH * mode), rate)
+        push(motion.response, gyroscopic, transposed[6 + modes + mode])
+
+
 @subroutine
 def differentiate(calibration: Calibration, motion: Any, late_share: Scalar, memory: Memory, work: Memory) -> None:
-    """Add the derivatives by the parameters to Fᵀ, and then carry all of it over to the estimated inertia."""
-    at, state, moved, transposed, torques = calibration.at, memory.state, work.moved, work.transposed, work.torque_rows
+    """Find the derivatives by the parameters, and then carry all of Fᵀ over to the estimated inertia.
+
+    A coupling's go into Fᵀ. The inertia and the actuation act only as torques, which go into `work.torque_slopes`.
+    """
+    at, state, moved, transposed = calibration.at, memory.state, work.moved, work.transposed
     rate = scale(add(vector_at(state, 3), vector_at(moved, 3)), 0.5)
     acceleration = scale(subtract(vector_at(moved, 3), vector_at(state, 3)), 1.0 / motion.period_s)
-    for row in range(len(torques)):
-        put(torques[row], 0, (0.0, 0.0, 0.0))
     for mode in range((at.inertia - at.coupling) // 3):
         for axis in range(3):
-            row = at.coupling + 3 * mode + axis
-            torques[row, axis] = _mean_force(work.body, mode, state, moved)
-            _accelerate_mode(motion, motion.response, motion.modal_response, mode, -acceleration[axis], transposed[row])
+            row = transposed[at.coupling + 3 * mode + axis]
+            add_multiple(row, _mean_force(work.body, mode, state, moved), motion.response[axis])
+            _accelerate_mode(motion, motion.response, motion.modal_response, mode, -acceleration[axis], row)
     for i in range(3):
         for j in range(i + 1):
             first = scale(vector_at(calibration.root, 3 * i), work.slopes[i] if i == j else 1.0)
             second = vector_at(work.factor, 3 * j)
             gyroscopic = cross(_inertia_change(first, second, rate), rate)
             torque = subtract(gyroscopic, _inertia_change(first, second, acceleration))
-            put(torques[at.inertia + i * (i + 1) // 2 + j], 0, torque)
+            put(work.torque_slopes[i * (i + 1) // 2 + j], 0, torque)
     effects = memory.torque_effects
     for i in range(at.bias - at.actuation):
         newer, older = vector_at(effects[len(effects) - 2], 3 * i), vector_at(effects[len(effects) - 1], 3 * i)
-        put(torques[at.actuation + i], 0, add(newer, scale(subtract(older, newer), late_share)))
-    for row in range(3, len(torques)):
-        turned = subtract(vector_at(transposed[row], 3), unit_axis(row - 3))
-        felt = felt_torque(calibration, motion.response, vector_at(torques[row], 0), work)
-        put(torques[row], 0, add(felt, transform(work.inertia_torque, 0, turned)))
-    add_product(transposed, torques, motion.response)
-
-
-@helper
-def _above(squared_ratio: Scalar) -> Scalar:
-    """Nearly 0 for a ratio below one half, and nearly 1 for one above two."""
-    return squared_ratio**2 / (1.0 + squared_ratio**2)
-
-
-@helper
-def _let_learn(
-    row: int, share: Scalar, walk: float, prior_variance: Array, covariance: Array, transposed: Array
-) -> None:
-    for i in range(transposed.shape[1]):
-        transposed[row, i] *= share
-    covariance[row, row] += share * walk * (prior_variance[row] - covariance[row, row])
-
-
-@helper
-def weigh_evidence(
-    calibration: Calibration | None, prior_variance: Array, load: Scalar, memory: Memory, work: Memory
-) -> Scalar:
-    """Let the parameters learn only while the rate changes, or for a stiffness while its mode rings.
-
-    In a hold, they would follow the noise. Returns the further unmodelled torque, in full scales, which keeps the
-    filter from growing sure too early.
-    """
-    early = 0.0
-    if calibration is not None:
-        at, state, covariance, modes = calibration.at, memory.state, memory.covariance, mode_count(work.body)
-        change = subtract(vector_at(state, 3), vector_at(memory.usual_rate, 0))
-        put(memory.usual_rate, 0, add(vector_at(memory.usual_rate, 0), scale(change, calibration.forgetting)))
-        moving = _above(dot(change, change) / calibration.quiet_rate_rad_s**2)
-        for mode in range(modes):
-            stiffness = work.body[FIRST_MODE + MODE_WIDTH * mode + 3]
-            energy = stiffness * state[6 + mode] ** 2 + state[6 + modes + mode] ** 2
-            share = np.maximum(moving, _above(energy * calibration.ringing[mode]))
-            _let_learn(at.stiffness + mode, share, calibration.walk, prior_variance, covariance, work.transposed)
-        for row in range(at.coupling, at.bias):
-            _let_learn(row, moving, calibration.walk, prior_variance, covariance, work.transposed)
-        _let_learn(len(state) - 1, moving, calibration.walk, prior_variance, covariance, work.transposed)  # the delay
-        memory.learned += moving * np.minimum(load, 1.0) / calibration.learning_steps * (1.0 - memory.learned)
-        early = calibration.early_torque_noise * (1.0 - memory.learned) * np.sqrt(np.minimum(load, 1.0))
-    return early
+        put(work.torque_slopes[at.actuation - at.inertia + i], 0, add(newer, scale(subtract(older, newer), late_share)))
+    for i in range(3, len(transposed)):
+        turned = subtract(vector_at(transposed[i], 3), unit_axis(i - 3))
+        push(motion.response, transform(work.inertia_torque, 0, turned), transposed[i])

@@ -62,7 +62,7 @@ class Calibration(NamedTuple):
 
 
 def followed_modes(craft: Spacecraft) -> Array:
-    """Which modes move slowly enough for samples one period apart to identify them."""
+    """Return which modes move slowly enough for samples one period apart to identify them."""
     ringing_rad_s = np.sqrt(-np.diag(craft.linear_model[0][6 + craft.modes :, 6:]))
     return ringing_rad_s * craft.period_s < FAST_MODE_RAD
 
@@ -101,7 +101,7 @@ def _ideal_actuation(craft: Spacecraft, settings: CalibratingSettings) -> tuple[
 
 
 def _hardware_actuation(craft: Spacecraft, settings: CalibratingSettings) -> tuple[Array, Array, Array]:
-    """The same for each actuator's strength, and then for the mass centre if a force acts."""
+    """Return the deviations and the effects of each actuator's strength, and of the mass centre if a force acts."""
     stated, count, action = craft.uncertainty, craft.hardware_count, action_blocks(craft, with_commands=True)
     deviation = np.full(count, np.hypot(settings.strength_deviation, UNIFORM_TO_PRIOR * stated.actuator))
     centres = action.widths["force"]
@@ -120,7 +120,7 @@ def _hardware_actuation(craft: Spacecraft, settings: CalibratingSettings) -> tup
 
 
 def _late_response(craft: Spacecraft) -> Array:
-    """The response to a torque in the period's first half, less that to its mean. A delay d has 4d(1 − d) of it."""
+    """Return the response to a torque in the first half period, less that to its mean. A delay d has 4d(1 − d)."""
     a, b = craft.linear_model
     transition, half = held(a, b, craft.period_s / 2)
     return (0.5 * (transition @ half - half)).T.copy()

@@ -41,7 +41,7 @@ def model_blocks(calibration: Calibration | None) -> Blocks:
 
 
 def health_blocks(calibration: Calibration | None, modes: int) -> Blocks:
-    """The estimates that the filter keeps for flight software, in SI units. An ideal torque has no strengths."""
+    """Lay out the estimates that flight software may read, in SI units. An ideal torque has no strengths."""
     if calibration is None:
         return Blocks()
     actuators = calibration.actuators

@@ -4,7 +4,7 @@ import numpy as np
 
 from adr.control.pipeline import Memory
 from adr.control.sensing.adaptive_model import BIAS, Noise
-from adr.control.sensing.covariance import fuse
+from adr.control.sensing.covariance import finish_axes, fuse_axis, project_axis
 from adr.control.sensing.tracker_fusion import SETTLED_AGE
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper, select
@@ -25,7 +25,7 @@ def _innovation(noise: Noise, measured: Array, state: Array, axis: int) -> Scala
 
 @helper
 def _is_outlier(noise: Noise, measured: Array, memory: Memory) -> Truth:
-    """A gross error of a gyro that was sound until now."""
+    """Return whether this is a gross error of a gyro that was sound until now."""
     covariance, bias, surprise = memory.covariance, len(memory.state) + BIAS, 0.0
     for axis in range(3):
         variance = covariance[3 + axis, 3 + axis] + covariance[bias + axis, bias + axis] + noise.gyro_variance[axis]
@@ -35,7 +35,7 @@ def _is_outlier(noise: Noise, measured: Array, memory: Memory) -> Truth:
 
 
 @helper
-def fuse_gyro(noise: Noise, measured: Array, memory: Memory, column: Array) -> None:
+def fuse_gyro(noise: Noise, measured: Array, memory: Memory, work: Memory) -> None:
     """The gyro is judged before it is used, so that a fault adds to its variance on the step that it appears.
 
     One bad sample must not cost the gyro the filter's trust, so the model's rate stands in for an outlier.
@@ -56,13 +56,12 @@ def fuse_gyro(noise: Noise, measured: Array, memory: Memory, column: Array) -> N
     for axis in range(3):
         # With no fix, a wandering bias could not be told from motion.
         covariance[bias + axis, bias + axis] += memory.tracked * noise.bias_walk * fault
-        for i in range(len(covariance)):
-            column[i] = covariance[3 + axis, i] + covariance[bias + axis, i]
-        expected = column[3 + axis] + column[bias + axis]
+        project_axis(covariance, axis, 3 + axis, bias + axis, 1.0, work)
+        expected = work.columns[axis, 3 + axis] + work.columns[axis, bias + axis]
         variance = expected + fault + noise.gyro_variance[axis] + select(outlier, STAND_IN_DOUBT * expected, 0.0)
         from_model = memory.predicted_rate[axis] - state[3 + axis]
         innovation = select(outlier, from_model, _innovation(noise, measured, state, axis))
-        off_scale = noise.wary * flag(
-            abs(measured[RATE + axis]) > noise.largest_rad_s
-        )  # it would pass for a steady rate
-        fuse(state, covariance, column, innovation, (1.0 - off_scale) / variance)
+        # A reading beyond the gyro's range would pass for a steady rate.
+        off_scale = noise.wary * flag(abs(measured[RATE + axis]) > noise.largest_rad_s)
+        fuse_axis(state, axis, innovation, (1.0 - off_scale) / variance, work)
+    finish_axes(covariance, work)

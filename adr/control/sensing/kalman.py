@@ -46,7 +46,7 @@ class KalmanSettings(Settings):
     bias_walk: NonNegative
 
 
-class Tuning(NamedTuple):
+class FilterConstants(NamedTuple):
     body: Array
     max_torque_nm: Array
     transposed: Array  # the transition at rest, of the states that move
@@ -65,7 +65,7 @@ class Tuning(NamedTuple):
 
 
 def kalman_blocks(craft: Spacecraft) -> Blocks:
-    """What the filter adds to its input."""
+    """Return the blocks that the filter adds to its input."""
     return Blocks(modes=2 * craft.modes, bias=3)
 
 
@@ -89,7 +89,7 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int, n
     initial_variance[:3] = attitude_variance
     initial_variance[3:6] = (0.25 / craft.slew_time_s) ** 2
     initial_variance[moving:] = craft.slew_time_s**-2
-    tuning = Tuning(
+    constants = FilterConstants(
         craft.body,
         craft.max_torque_nm,
         transition[:moving].T.copy(),
@@ -109,35 +109,36 @@ def kalman_stage(craft: Spacecraft, settings: KalmanSettings, input_size: int, n
     layout = record_of(started=(), gyro_variance=(), previous_action=3, state=size + 1, covariance=(size, size))
     work = work_layout(size, moving, error=size, integration=(WORK_ROWS, moving + 1))
     outputs = input_size + kalman_blocks(craft).size
-    return Stage(_filter, tuning, outputs, needs_fix=needs_fix, layout=layout, work_layout=work)
+    return Stage(_filter, constants, outputs, needs_fix=needs_fix, layout=layout, work_layout=work)
 
 
 @helper
-def _integrate(tuning: Tuning, action: Array, state: Array, work: Array) -> None:
-    limit, burn_s = tuning.max_torque_nm, tuning.period_s * tuning.duty
+def _integrate(constants: FilterConstants, action: Array, state: Array, work: Array) -> None:
+    limit, burn_s = constants.max_torque_nm, constants.period_s * constants.duty
     torque = (action[0] * limit[0], action[1] * limit[1], action[2] * limit[2])
-    for _ in range(tuning.substeps):
-        rk4_step(state, torque, tuning.body, None, burn_s / tuning.substeps, work)
-    if tuning.duty < 1.0:
-        for _ in range(tuning.substeps):
-            rk4_step(state, (0.0, 0.0, 0.0), tuning.body, None, (tuning.period_s - burn_s) / tuning.substeps, work)
+    for _ in range(constants.substeps):
+        rk4_step(state, torque, constants.body, None, burn_s / constants.substeps, work)
+    if constants.duty < 1.0:
+        coast_s = constants.period_s - burn_s
+        for _ in range(constants.substeps):
+            rk4_step(state, (0.0, 0.0, 0.0), constants.body, None, coast_s / constants.substeps, work)
 
 
 @helper
-def _predict(tuning: Tuning, action: Array, memory: Memory, work: Memory) -> None:
+def _predict(constants: FilterConstants, action: Array, memory: Memory, work: Memory) -> None:
     """On an episode's first step the action and the state are zero, so only the covariance needs a choice."""
     covariance, rate, command = memory.covariance, vector_at(memory.state, RATE), vector_at(action, 0)
     size = len(covariance)
-    linearise(tuning, rate, transform(tuning.body, 0, rate), work.transposed)
+    linearise(constants, rate, transform(constants.body, 0, rate), work.transposed)
     propagate(covariance, work)
-    _integrate(tuning, action, memory.state, work.integration)
+    _integrate(constants, action, memory.state, work.integration)
     change = subtract(command, vector_at(memory.previous_action, 0))
-    torque_variance = tuning.torque_noise**2 + tuning.torque_error**2 * (dot(command, command) + dot(change, change))
-    torque_variance *= memory.started
+    load = dot(command, command) + dot(change, change)
+    torque_variance = (constants.torque_noise**2 + constants.torque_error**2 * load) * memory.started
     for i in range(size):
         for j in range(size):
-            covariance[i, j] += torque_variance * tuning.torque_covariance[i, j]
-        covariance[i, i] += select(is_set(memory.started), tuning.process_variance[i], tuning.initial_variance[i])
+            covariance[i, j] += torque_variance * constants.torque_covariance[i, j]
+        covariance[i, i] += select(is_set(memory.started), constants.process_variance[i], constants.initial_variance[i])
     put(memory.previous_action, 0, command)
 
 
@@ -149,29 +150,31 @@ def _gyro_innovation(measured: Array, axis: int, state: Array, error: Array) -> 
 
 
 @helper
-def _fuse_gyro(tuning: Tuning, measured: Array, memory: Memory, error: Array, column: Array) -> None:
+def _fuse_gyro(constants: FilterConstants, measured: Array, memory: Memory, error: Array, column: Array) -> None:
     """The gyro is judged before it is used, so that a sudden fault is discounted on the step that it appears."""
     covariance, bias, squared = memory.covariance, len(error) - 3, 0.0
     for axis in range(3):
         squared += _gyro_innovation(measured, axis, memory.state, error) ** 2 / 3.0
-    earlier = select(is_set(memory.started), memory.gyro_variance, tuning.initial_variance[bias])
-    memory.gyro_variance = earlier + tuning.gyro_forgetting * (squared - earlier)
+    earlier = select(is_set(memory.started), memory.gyro_variance, constants.initial_variance[bias])
+    memory.gyro_variance = earlier + constants.gyro_forgetting * (squared - earlier)
     for axis in range(3):
-        covariance[bias + axis, bias + axis] += tuning.bias_walk * memory.gyro_variance
+        covariance[bias + axis, bias + axis] += constants.bias_walk * memory.gyro_variance
         for i in range(len(covariance)):
             column[i] = covariance[3 + axis, i] + covariance[bias + axis, i]
-        variance = column[3 + axis] + column[bias + axis] + 0.5 * memory.gyro_variance + tuning.gyro_floor[axis]
+        variance = column[3 + axis] + column[bias + axis] + 0.5 * memory.gyro_variance + constants.gyro_floor[axis]
         fuse(error, covariance, column, _gyro_innovation(measured, axis, memory.state, error), 1.0 / variance)
 
 
 @helper
-def _filter(measured: Array, action: Array, memory: Memory, tuning: Tuning, work: Memory, out: Array) -> None:
+def _filter(
+    measured: Array, action: Array, memory: Memory, constants: FilterConstants, work: Memory, out: Array
+) -> None:
     """Estimate the attitude, the rate, the modes and the gyro's bias."""
     state, covariance = memory.state, memory.covariance  # entry i ≥ 3 of the error corrects entry i + 1 of the state
     size, fix = len(covariance), shortest(normalise(quaternion_at(measured, 0)))
     for i in range(4):
         state[i] = select(is_set(memory.started), state[i], fix[i])
-    _predict(tuning, action, memory, work)
+    _predict(constants, action, memory, work)
 
     error, column = work.error, work.column
     fill(error, 0.0)
@@ -179,8 +182,8 @@ def _filter(measured: Array, action: Array, memory: Memory, tuning: Tuning, work
     for axis in range(3):
         copy(column, covariance[axis])
         innovation = 2.0 * offset[axis] - error[axis]
-        fuse(error, covariance, column, innovation, 1.0 / (column[axis] + tuning.attitude_variance[axis]))
-    _fuse_gyro(tuning, measured, memory, error, column)
+        fuse(error, covariance, column, innovation, 1.0 / (column[axis] + constants.attitude_variance[axis]))
+    _fuse_gyro(constants, measured, memory, error, column)
 
     turn = (0.5 * error[0], 0.5 * error[1], 0.5 * error[2], 1.0)
     put(state, 0, normalise(multiply(quaternion_at(state, 0), turn)))

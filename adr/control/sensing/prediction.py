@@ -6,26 +6,27 @@ The angles of the state are an error from `memory.attitude`, and so are zero bet
 import numpy as np
 
 from adr.control.pipeline import Memory
-from adr.control.sensing.adaptive_model import DELAY, Model, Motion
+from adr.control.sensing.adaptive_model import DELAY, TORQUE, Model, Motion
 from adr.control.sensing.calibration import (
     SOFTEST,
     STIFFEST,
     acting_torque,
+    add_rate_terms,
     correct_motion,
     differentiate,
     estimate_body,
     felt_torque,
     note_action,
     push,
-    weigh_evidence,
 )
+from adr.control.sensing.calibration_covariance import propagate_calibrated, weigh_evidence
 from adr.control.sensing.calibration_model import Calibration
-from adr.control.sensing.covariance import linearise, propagate
+from adr.control.sensing.covariance import linearise, linearise_kinematics, propagate
 from adr.control.sensing.pulse_timing import hasten, hasten_ahead
 from adr.control.sensing.stack_terms import StackTerms, stack_forces
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper
-from adr.dynamics.matrices import add_combination, copy, copy_matrix, fill
+from adr.dynamics.matrices import add_combination, add_multiple, copy, fill
 from adr.dynamics.rotations import (
     Quaternion,
     Scalar,
@@ -40,7 +41,6 @@ from adr.dynamics.rotations import (
     scale,
     subtract,
     transform,
-    unit_axis,
     vector_at,
 )
 
@@ -56,9 +56,10 @@ def _momentum(body: Array, state: Array, stored_nms: Vector) -> Vector:
 
 @helper
 def _coast(transposed: Array, state: Array, moved: Array) -> None:
-    """The angles start from zero, and come out as the turn."""
+    """Move the state on under the unmodelled torque alone. The angles start from zero, and come out as the turn."""
     fill(moved, 0.0)
-    add_combination(moved, state[3:], transposed[3:])
+    add_combination(moved, state[3 : len(moved)], transposed[3 : len(moved)])
+    push(transposed[len(transposed) + TORQUE :], vector_at(state, len(state) + TORQUE), moved)
 
 
 @helper
@@ -69,12 +70,11 @@ def _stiffen(motion: Motion, state: Array, moved: Array, transposed: Array) -> N
         state[first + mode] = clip(state[first + mode], SOFTEST, STIFFEST)
         stiffness = motion.body[FIRST_MODE + MODE_WIDTH * mode + 3]
         mean, added = 0.5 * (state[6 + mode] + moved[6 + mode]), stiffness * state[first + mode]
-        for i in range(first):
-            response = motion.modal_response[mode, i]
-            moved[i] -= added * mean * response
-            transposed[first + mode, i] = -stiffness * mean * response
-            transposed[6 + mode, i] -= added * response
-            transposed[6 + modes + mode, i] -= 0.5 * motion.period_s * added * response
+        response = motion.modal_response[mode]
+        add_multiple(moved, -added * mean, response)
+        add_multiple(transposed[first + mode], -stiffness * mean, response)
+        add_multiple(transposed[6 + mode], -added, response)
+        add_multiple(transposed[6 + modes + mode], -0.5 * motion.period_s * added, response)
 
 
 @helper
@@ -91,26 +91,24 @@ def _move_parts(motion: Motion, stack: StackTerms | None, commanded_n: Vector, m
 
 
 @helper
-def _linearise(motion: Motion, calibration: Calibration | None, state: Array, stored_nms: Vector, work: Memory) -> None:
-    """Calibration needs the gyroscopic torque's effect on the angles and the modes too."""
-    rate, momentum, modes = vector_at(state, 3), _momentum(work.body, state, stored_nms), mode_count(work.body)
+def _start_transition(
+    motion: Motion, calibration: Calibration | None, state: Array, stored_nms: Vector, work: Memory
+) -> None:
+    """Write Fᵀ as far as it depends on the rate."""
+    rate, momentum = vector_at(state, 3), _momentum(work.body, state, stored_nms)
     if calibration is None:
         linearise(motion, rate, momentum, work.transposed)
     else:
-        copy_matrix(work.transposed, motion.transposed)
-        for j in range(3):
-            turning, axis = scale(cross(unit_axis(j), rate), motion.period_s), unit_axis(j)
-            put(work.transposed[j], 0, add(axis, turning))
-            put(
-                work.transposed[3 + j],
-                0,
-                add(vector_at(work.transposed[3 + j], 0), scale(turning, 0.5 * motion.period_s)),
-            )
-            gyroscopic = add(cross(momentum, axis), cross(transform(work.body, 0, axis), rate))
-            push(motion.response, gyroscopic, work.transposed[3 + j])
-        for mode in range(modes):
-            gyroscopic = cross(vector_at(work.body, FIRST_MODE + MODE_WIDTH * mode), rate)
-            push(motion.response, gyroscopic, work.transposed[6 + modes + mode])
+        linearise_kinematics(motion, rate, work.transposed)
+        add_rate_terms(motion, rate, momentum, work)
+
+
+@helper
+def _propagate_covariance(calibration: Calibration | None, covariance: Array, work: Memory) -> None:
+    if calibration is None:
+        propagate(covariance, work)
+    else:
+        propagate_calibrated(covariance, work)
 
 
 @helper
@@ -131,7 +129,7 @@ def _calibrate(motion: Motion, calibration: Calibration | None, change: Vector, 
 def _advance(
     motion: Motion, torque: Vector, change: Vector, force: Vector, stored_nms: Vector, memory: Memory, work: Memory
 ) -> Vector:
-    """One period of the state and the attitude, by Heun's rule for the gyroscopic torque, which is returned."""
+    """Move the state and the attitude on by a period, with Heun's rule for the gyroscopic torque. Return that."""
     state, rate, moved = memory.state, vector_at(memory.state, 3), work.moved
     before = cross(_momentum(work.body, state, vector_at(memory.stored_nms, 0)), rate)
     _coast(motion.transposed, state, moved)
@@ -166,17 +164,19 @@ def _squared_share(torque: Vector, full: Array) -> Scalar:
 
 
 @helper
-def _add_process_noise(model: Model, load: Scalar, early: Scalar, running: Scalar, memory: Memory) -> None:
+def _add_process_noise(
+    model: Model, load: Scalar, early: Scalar, running: Scalar, memory: Memory, work: Memory
+) -> None:
     """P ← P + Q, which grows with the torque and with the vibration. On the first step, P₀ takes its place."""
     noise, body, state, covariance = model.noise, model.motion.body, memory.state, memory.covariance
-    modes, moving, energy_j = mode_count(body), len(noise.torque_covariance), 0.0
+    modes, moving, energy_j = mode_count(body), len(work.moved), 0.0
     for mode in range(modes):
         stiffness = body[FIRST_MODE + MODE_WIDTH * mode + 3]
         energy_j += 0.5 * (stiffness * state[6 + mode] ** 2 + state[6 + modes + mode] ** 2)
     torque_variance = running * ((noise.torque_noise + early) ** 2 + noise.torque_error**2 * load)
     for i in range(moving):
-        for j in range(moving):
-            covariance[i, j] += torque_variance * noise.torque_covariance[i, j] + energy_j * noise.mode_covariance[i, j]
+        add_multiple(covariance[i][:moving], torque_variance, noise.torque_covariance[i])
+        add_multiple(covariance[i][:moving], energy_j, noise.mode_covariance[i])
     for i in range(len(covariance)):
         covariance[i, i] += noise.process_variance[i] + (1.0 - running) * noise.initial_variance[i]
 
@@ -193,14 +193,14 @@ def predict(model: Model, intake: Array, stored_nms: Vector, memory: Memory, wor
     change = subtract(acting_torque(motion.calibration, memory, len(torques) - 1), newer)
     torque = add(newer, scale(change, motion.late_share + state[DELAY]))
     memory.attitude[3] += 1.0 - running
-    _linearise(motion, motion.calibration, state, stored_nms, work)
+    _start_transition(motion, motion.calibration, state, stored_nms, work)
     push(motion.response, change, work.transposed[DELAY])
     gyroscopic = _advance(motion, torque, change, vector_at(intake, model.at.force), stored_nms, memory, work)
     full = motion.max_torque_nm
     load = _squared_share(torque, full) + _squared_share(change, full) + _squared_share(gyroscopic, full)
     early = weigh_evidence(motion.calibration, model.noise.initial_variance, load, memory, work)
-    propagate(memory.covariance, work)
-    _add_process_noise(model, load, early, running, memory)
+    _propagate_covariance(motion.calibration, memory.covariance, work)
+    _add_process_noise(model, load, early, running, memory, work)
 
 
 @helper
@@ -219,14 +219,13 @@ def _correct_ahead(
         for mode in range(len(modal_response)):
             stiffness = FIRST_MODE + MODE_WIDTH * mode + 3
             force = (work.body[stiffness] - motion.body[stiffness]) * 0.5 * (start[6 + mode] + moved[6 + mode])
-            for i in range(len(moved)):
-                moved[i] -= force * modal_response[mode, i]
+            add_multiple(moved, -force, modal_response[mode])
         correct_motion(calibration, motion, response, modal_response, duration_s, start, moved, work)
 
 
 @helper
 def look_ahead(motion: Motion, memory: Memory, ahead: Array, work: Memory) -> Quaternion:
-    """The state when the next command will begin to act: over the known delay, then a share of one more period."""
+    """Predict the state when the next command will begin to act: after the known delay, and a share of a period."""
     state, responses, further, moving = memory.state, motion.ahead_responses, work.moved, len(work.moved)
     calibration = motion.calibration
     estimate_body(calibration, motion.body, state, work)

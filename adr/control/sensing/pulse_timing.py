@@ -23,7 +23,7 @@ class PulseTiming(NamedTuple):
 
 
 def pulse_timing_of(craft: Spacecraft, whole: int, late_share: float) -> PulseTiming | None:
-    """For a delay of this many periods and this share of one. Only where the thrusters do nothing but point."""
+    """Return the corrections for a delay of so many periods and a share of one, if the thrusters only point."""
     if craft.wheel_count or craft.has_burn or not craft.thruster_count:
         return None
     (a, b), period_s, delay_s = craft.linear_model, craft.period_s, (whole + late_share) * craft.period_s
@@ -41,7 +41,7 @@ def pulse_timing_of(craft: Spacecraft, whole: int, late_share: float) -> PulseTi
     for age in range(whole):
         over_delay[age] += impulse((age + 1) * period_s)
     filling_nm = np.abs(craft.thrusters.torques_nm).max(axis=0)
-    return PulseTiming(filling_nm, *(own.swapaxes(-1, -2).copy() for own in (over_period, over_delay, response)))
+    return PulseTiming(filling_nm, *(matrix.swapaxes(-1, -2).copy() for matrix in (over_period, over_delay, response)))
 
 
 @helper

@@ -69,7 +69,7 @@ def screen_of(craft: Spacecraft) -> Screen:
 
 
 def screening_fields(craft: Spacecraft) -> dict[str, int | tuple[int, ...]]:
-    """Beside `last_fix`."""
+    """Return the fields that screening needs in a stage's memory, beside `last_fix`."""
     wheels = max(craft.wheel_count, 1)
     return {
         "sampled": (),
@@ -91,7 +91,7 @@ def is_attitude(measured: Array) -> Truth:
 
 @helper
 def _screen_gyro(limits: Screen, measured: Array, memory: Memory) -> Vector:
-    """The gyro's rate, or its last where it is missing, repeated, or has jumped by more than any torque could give."""
+    """Return the gyro's rate, or its last where it is missing, repeated, or has jumped more than a torque allows."""
     gyro = vector_at(measured, RATE)
     change_rad_s = norm(subtract(gyro, vector_at(memory.gyro_rate, 0)))
     steady = change_rad_s < limits.rate_step_rad_s * (1.0 + memory.gyro_refusals)

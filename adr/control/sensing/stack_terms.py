@@ -26,8 +26,8 @@ class StackTerms(NamedTuple):
 def stack_terms_of(craft: Spacecraft) -> StackTerms | None:
     if not (craft.has_jointed_parts and craft.modes):
         return None
-    own = craft.catalogue.equations(craft.catalogue.heaviest, np.ones(1))
-    matrices = own.links[0], own.motions[0], own.reactions[0], own.inertia.ravel(), own.coupling[0]
+    stack = craft.catalogue.equations(craft.catalogue.heaviest, np.ones(1))
+    matrices = stack.links[0], stack.motions[0], stack.reactions[0], stack.inertia.ravel(), stack.coupling[0]
     return StackTerms(*map(np.ascontiguousarray, (*matrices, craft.catalogue.shift)))
 
 
@@ -40,7 +40,7 @@ def stack_work(terms: StackTerms | None) -> dict[str, int]:
 
 @subroutine
 def stack_forces(terms: StackTerms, rate: Vector, force_n: Vector, work: Memory) -> Vector:
-    """The torque that the parts add to −ω × H. It reads `work.mode_rates`, and writes the modal forces.
+    """Return the torque that the parts add to −ω × H. It reads `work.mode_rates`, and writes the modal forces.
 
     Those are `work.stack_forces`, from its fourth value on.
     """

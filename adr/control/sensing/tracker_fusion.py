@@ -4,9 +4,9 @@ import numpy as np
 
 from adr.control.pipeline import Memory
 from adr.control.sensing.adaptive_model import BIAS, Model
-from adr.control.sensing.covariance import fuse
+from adr.control.sensing.covariance import finish_axes, fuse_axis, project_axis, variance_at_axis
 from adr.dynamics.jit import Array, helper, select
-from adr.dynamics.logic import Truth, both, either, flag, is_set, unless
+from adr.dynamics.logic import Truth, both, either, flag, is_set, maybe, unless
 from adr.dynamics.rotations import (
     Quaternion,
     Scalar,
@@ -29,7 +29,7 @@ GATE_SIGMAS, DRIFT_SIGMAS = 5.0, 3.0
 
 @helper
 def _brought_up_to_date(model: Model, fix: Quaternion, memory: Memory) -> Quaternion:
-    """A late fix, turned on by what the body has turned since."""
+    """Turn a late fix on by what the body has turned since."""
     if model.motion.tracker_lag > 0.0:
         for age in range(len(memory.turns) - 1, -1, -1):
             share = min(model.motion.tracker_lag - age, 1.0)
@@ -63,10 +63,23 @@ def _widen_bias(covariance: Array, variance: Scalar) -> None:
 
 
 @helper
-def fuse_tracker(model: Model, measured: Array, is_new: Truth, memory: Memory, column: Array) -> None:
+def _fuse_offset(model: Model, offset: Quaternion, memory: Memory, work: Memory) -> None:
+    """H = [I, −lag·I], because the turn that brought the fix up to date is as wrong as the rate."""
+    state, covariance, lag = memory.state, memory.covariance, model.motion.tracker_lag
+    lag_s = lag * model.motion.period_s
+    for axis in range(3):
+        project_axis(covariance, axis, axis, 3 + axis, -lag_s, work)
+        variance = work.columns[axis, axis] - lag_s * work.columns[axis, 3 + axis] + model.noise.attitude_variance[axis]
+        variance += lag * variance_at_axis(covariance, axis, axis, work)  # Each of those turns was an estimate.
+        innovation = 2.0 * offset[axis] - state[axis] + lag_s * (state[3 + axis] - memory.predicted_rate[axis])
+        fuse_axis(state, axis, innovation, memory.tracked / variance, work)
+    finish_axes(covariance, work)
+
+
+@helper
+def fuse_tracker(model: Model, measured: Array, is_new: Truth, memory: Memory, work: Memory) -> None:
     """Gate the fix by its innovation, and use it, refuse it, or start again from it."""
-    noise, state, covariance = model.noise, memory.state, memory.covariance
-    lag_s = model.motion.tracker_lag * model.motion.period_s
+    noise, covariance = model.noise, memory.covariance
     fix = (
         select(is_new, measured[0], 0.0),
         select(is_new, measured[1], 0.0),
@@ -82,7 +95,8 @@ def fuse_tracker(model: Model, measured: Array, is_new: Truth, memory: Memory, c
     overruled = both(unless(is_new, within_gate), memory.refusals > PATIENCE - 1.5)
     starts = either(unless(is_new, is_set(memory.has_attitude)), overruled)
     used = unless(both(is_new, within_gate), starts)
-    _start_from(model, fix, offset, starts, memory)
+    if maybe(starts):
+        _start_from(model, fix, offset, starts, memory)
     memory.refusals = select(either(used, starts), 0.0, memory.refusals + flag(is_new))
 
     # Between two fixes, a drift far beyond what was expected says that the gyro's bias is not what the filter thinks.
@@ -96,10 +110,5 @@ def fuse_tracker(model: Model, measured: Array, is_new: Truth, memory: Memory, c
     _widen_bias(covariance, flag(overruled) * noise.initial_variance[3] + drift * noise.drift_per_s2)
     memory.tracked = flag(used)
 
-    for axis in range(3):  # H = [I, −lag·I]: the turn that brought the fix up to date is as wrong as the rate
-        for i in range(len(covariance)):
-            column[i] = covariance[axis, i] - lag_s * covariance[3 + axis, i]
-        variance = column[axis] - lag_s * column[3 + axis] + noise.attitude_variance[axis]
-        variance += model.motion.tracker_lag * covariance[axis, axis]  # each of those turns was an estimate
-        innovation = 2.0 * offset[axis] - state[axis] + lag_s * (state[3 + axis] - memory.predicted_rate[axis])
-        fuse(state, covariance, column, innovation, memory.tracked / variance)
+    if maybe(used):
+        _fuse_offset(model, offset, memory, work)

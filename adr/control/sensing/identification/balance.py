@@ -37,13 +37,13 @@ def burn_torque(model: Identifier, centre_m: Vector) -> Vector:
 
 @helper
 def inertia_term(row: int, column: int) -> int:
-    """Its place among xx, yy, zz, xy, xz, yz."""
+    """Return this entry's place among xx, yy, zz, xy, xz, yz."""
     return row if row == column else 2 + row + column
 
 
 @helper
 def _turned(vector: Vector, turn: Vector) -> Vector:
-    """An inertial vector, in the axes of a body that has turned a little."""
+    """Return an inertial vector in the axes of a body that has turned a little."""
     once = cross(vector, turn)
     twice = cross(once, turn)
     return add(add(vector, scale(once, 1.0 - dot(turn, turn) / 6.0)), scale(twice, 0.5))
@@ -51,7 +51,7 @@ def _turned(vector: Vector, turn: Vector) -> Vector:
 
 @helper
 def _fire(model: Identifier, memory: Memory, work: Memory) -> Vector:
-    """The thrusters' impulse in the last period, with its derivatives. A late pulse spills into the next period."""
+    """Return the thrusters' last impulse, and write its derivatives. A late pulse spills into the next period."""
     at, state, period_s, first = model.at, memory.state, model.period_s, len(model.wheels.axes)
     newer, older = memory.commands[model.late_periods], memory.commands[model.late_periods + 1]
     left_s, centre_m = period_s - clip(model.late_s + state[at.delay], 0.0, period_s), centre_of(model, state)
@@ -97,7 +97,7 @@ def _move_parts(model: Identifier, stack: StackTerms | None, pushed_ns: Vector, 
 
 @helper
 def _ring(model: Identifier, before: Vector, rate: Vector, memory: Memory, work: Memory) -> None:
-    """Each mode over one period of constant acceleration. `work.noise` takes what a wrong coupling would add."""
+    """Move each mode over a period of constant acceleration. `work.noise` takes what a wrong coupling would add."""
     at, state, modes, change = model.at, memory.state, len(model.coupling), subtract(rate, before)
     for mode in range(modes):
         x, psi, coupling = 3 + mode, 3 + modes + mode, vector_at(model.coupling[mode], 0)
@@ -193,7 +193,7 @@ def follow_rate(model: Identifier, rate: Vector, excess: Vector, memory: Memory)
 
 @helper
 def innovation(model: Identifier, state: Array, rate: Vector, stored_nms: Vector, axis: int) -> Scalar:
-    """The momentum that the gyro and the wheels show, less the predicted one."""
+    """Return the momentum that the gyro and the wheels show, less the predicted one."""
     modes, shown = len(model.coupling), stored_nms[axis]
     for other in range(3):
         shown += state[model.at.inertia + inertia_term(axis, other)] * rate[other]

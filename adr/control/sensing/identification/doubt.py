@@ -38,7 +38,7 @@ def gyro_is_stuck(model: Identifier, reading: Vector, excess: Vector, memory: Me
 
 @helper
 def note_calm(model: Identifier, rate: Vector, stirred: Truth, memory: Memory) -> Truth:
-    """Whether the rate has long stayed the same. Fitted to noise alone, the constants would drift without end."""
+    """Tell whether the rate has long stayed the same. Fitted to noise alone, the constants would drift for ever."""
     moved = either(stirred, norm(subtract(rate, vector_at(memory.calm_rate, 0))) > model.calm_rad_s)
     memory.calm_steps = select(moved, 0.0, np.minimum(memory.calm_steps + 1.0, 2.0 * CALM_STEPS))
     for axis in range(3):

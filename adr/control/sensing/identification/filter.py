@@ -102,7 +102,7 @@ def _doubt_a_leap(model: Identifier, moments_before: Vector, memory: Memory) -> 
 
 @helper
 def _plausible(model: Identifier, vehicle: Array, rate: Vector, memory: Memory) -> Vector:
-    """The rate, as far as the body can have reached it. An outlier must not turn the momentum or ring the modes."""
+    """Limit the rate to what the body can have reached. An outlier must not turn the momentum or ring the modes."""
     last, reach_rad_s = vector_at(memory.last_rate, 0), 0.0
     for axis in range(3):
         reach_rad_s += model.period_s * vehicle[BODY + INVERSE + 4 * axis] * vehicle[FULL_TORQUE + axis]

@@ -75,7 +75,7 @@ def _places(craft: Spacecraft, owners: int) -> Places:
 
 
 def _sampled(craft: Spacecraft, uncertainty: UncertaintySettings) -> tuple[Array, Array, Array, Array]:
-    """The debris, and with it the hub's inertia, the mass centre and each mode's flex share, of many draws."""
+    """Draw many debris. Return each with the hub's inertia, the mass centre and each mode's flex share."""
     rng, catalogue = np.random.default_rng(0), craft.catalogue
     chosen = np.arange(SAMPLES) % len(catalogue.names)
     stacks = catalogue.stacks(chosen, max(uncertainty.debris_mass, 1.0) ** uniform(rng.standard_normal(SAMPLES), -1, 1))
@@ -88,15 +88,16 @@ def _sampled(craft: Spacecraft, uncertainty: UncertaintySettings) -> tuple[Array
 
 
 def _prior(craft: Spacecraft, at: Places, uncertainty: UncertaintySettings) -> tuple[Array, Array, Array]:
-    """Its mean is the lightest stack, since a law that takes the body for too light is merely slow."""
+    """The prior's mean is the lightest stack, since a law that takes the body for too light is merely slow."""
     chosen, hub, centre_m, flexing = _sampled(craft, uncertainty)
-    samples, own = np.zeros((SAMPLES, at.size)), np.zeros(at.size)  # and a deviation that each has on its own
+    # Each state also has a deviation that is independent of the samples.
+    samples, independent = np.zeros((SAMPLES, at.size)), np.zeros(at.size)
     heaviest, several = np.diagonal(hub, axis1=1, axis2=2).max(axis=0), UNLISTED * (craft.debris_count > 1)
     samples[:, at.inertia : at.inertia + 6] = hub[:, ROWS, COLUMNS]
-    own[at.inertia : at.inertia + 6] = (0.02 + several) * np.sqrt(heaviest[ROWS] * heaviest[COLUMNS])
+    independent[at.inertia : at.inertia + 6] = (0.02 + several) * np.sqrt(heaviest[ROWS] * heaviest[COLUMNS])
     if at.centre:
         samples[:, at.centre : at.centre + 3] = centre_m
-        own[at.centre : at.centre + 3] = (
+        independent[at.centre : at.centre + 3] = (
             several * (0.1 * np.linalg.norm(craft.centre_m) + np.abs(craft.centre_m)) + 1e-3
         )
     for group, owner in enumerate(np.unique(craft.catalogue.owners)):
@@ -104,21 +105,21 @@ def _prior(craft: Spacecraft, at: Places, uncertainty: UncertaintySettings) -> t
         samples[:, at.flex + group] = flexing[:, modes].sum(axis=1) / (
             (craft.catalogue.coupling[modes] ** 2).sum() + 1e-30
         )
-        own[at.flex + group] = FLEX_ERROR
+        independent[at.flex + group] = FLEX_ERROR
     for place, count, spread in (
         (at.frequency, craft.modes, uncertainty.frequency),
         (at.strength, craft.thruster_count, uncertainty.actuator),
     ):
-        samples[:, place : place + count], own[place : place + count] = 1.0, 0.6 * spread
-    own[at.delay] = 0.3 * uncertainty.delay + 0.02 * craft.period_s
-    own[:3] = (
+        samples[:, place : place + count], independent[place : place + count] = 1.0, 0.6 * spread
+    independent[at.delay] = 0.3 * uncertainty.delay + 0.02 * craft.period_s
+    independent[:3] = (
         10 * heaviest.max() * max(craft.start_rate_rad_s, 1 / craft.slew_time_s) + 10 * craft.wheels.capacity_nms.sum()
     )
-    own[3 : at.inertia] = np.tile(np.linalg.norm(craft.catalogue.coupling, axis=1), 2) * craft.rate_limit_rad_s
+    independent[3 : at.inertia] = np.tile(np.linalg.norm(craft.catalogue.coupling, axis=1), 2) * craft.rate_limit_rad_s
     lightest = chosen == np.trace(craft.catalogue.stacks().inertia, axis1=1, axis2=2).argmin()
     mean = samples[lightest].mean(axis=0)
     least = 0.5 * np.diagonal(hub, axis1=1, axis2=2).min(axis=0)
-    return mean, (samples - mean).T @ (samples - mean) / SAMPLES * 2 + np.diag(own**2), least
+    return mean, (samples - mean).T @ (samples - mean) / SAMPLES * 2 + np.diag(independent**2), least
 
 
 def identifier_of(craft: Spacecraft) -> Identifier:

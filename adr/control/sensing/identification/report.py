@@ -70,7 +70,7 @@ def report_health(model: Identifier, memory: Memory, strength: Array, status: Ar
 
 @helper
 def _summed_torque(model: Identifier, memory: Memory, strength: Array, axis: int) -> Scalar:
-    """Of the actuators that point, in the weaker of the two senses."""
+    """Return the torque of the actuators that point, in the weaker of the two senses."""
     wheels, forward, backward = model.wheels, 0.0, 0.0
     for wheel in range(len(wheels.axes)):
         forward += abs(strength[wheel] * wheels.axes[wheel, axis]) * wheels.max_torque_nm[wheel]
@@ -84,7 +84,7 @@ def _summed_torque(model: Identifier, memory: Memory, strength: Array, axis: int
 
 
 @helper
-def report_vehicle(model: Identifier, own: Reporting, memory: Memory, strength: Array, vehicle: Array) -> None:
+def report_vehicle(model: Identifier, reporting: Reporting, memory: Memory, strength: Array, vehicle: Array) -> None:
     state, body, hub = memory.state, vehicle[BODY:], vehicle[HUB_INERTIA:INVERSE_INERTIA]
     for axis in range(3):
         hub[4 * axis] = np.maximum(state[model.at.inertia + axis], model.least_inertia[axis])
@@ -107,14 +107,16 @@ def report_vehicle(model: Identifier, own: Reporting, memory: Memory, strength: 
     invert3(body, vehicle[INVERSE_INERTIA:])
     slowest = 1e30
     for axis in range(3):
-        full_nm = own.pointing_share[axis] * _summed_torque(model, memory, strength, axis)
-        vehicle[FULL_TORQUE + axis] = clip(full_nm, own.least_torque_nm[axis], own.torque_cap_nm[axis])
+        full_nm = reporting.pointing_share[axis] * _summed_torque(model, memory, strength, axis)
+        vehicle[FULL_TORQUE + axis] = clip(full_nm, reporting.least_torque_nm[axis], reporting.torque_cap_nm[axis])
         acceleration = vehicle[ACCELERATION + axis] = vehicle[FULL_TORQUE + axis] / body[4 * axis]
-        vehicle[AGILITY + axis] = clip(np.log(acceleration / own.slowest_rad_s2) / own.agility_range, 0.0, 1.0)
+        vehicle[AGILITY + axis] = clip(
+            np.log(acceleration / reporting.slowest_rad_s2) / reporting.agility_range, 0.0, 1.0
+        )
         slowest = np.minimum(slowest, acceleration)
     vehicle[SLEW_TIME] = 1.0 / np.sqrt(slowest)
     vehicle[TIME_UNIT] = np.maximum(
-        1.0 / (np.sqrt(np.maximum(slowest, own.slowest_rad_s2)) * ENVISAT_SLEW_TIME_S), model.period_s
+        1.0 / (np.sqrt(np.maximum(slowest, reporting.slowest_rad_s2)) * ENVISAT_SLEW_TIME_S), model.period_s
     )
 
 

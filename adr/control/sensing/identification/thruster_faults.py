@@ -56,7 +56,7 @@ def weigh(memory: Memory, work: Memory, innovation: Scalar, variance: Scalar, we
 
 @helper
 def _size(memory: Memory, hypothesis: int) -> Scalar:
-    """The likeliest share that was lost. A thruster sticks wholly."""
+    """Return the likeliest share that was lost. A thruster sticks wholly."""
     fitted = memory.correlation[hypothesis] / (memory.information[hypothesis] + 1e-30)
     return clip(fitted, LEAST_LOSS, 1.0) if hypothesis < len(memory.stuck) else 1.0
 

@@ -39,7 +39,7 @@ def _tolerance_nm(model: Identifier, wheel: int) -> Scalar:
 
 @helper
 def _fell_to_zero(model: Identifier, wheel: int, reading: Scalar, memory: Memory) -> Truth:
-    """Whether the reading is exactly zero sooner than the recent commands could have stopped the wheel.
+    """Return whether the reading is exactly zero sooner than the recent commands could have stopped the wheel.
 
     A small wheel can change its speed so fast that the screening, which knows no commands, believes such a reading.
     """
@@ -90,7 +90,7 @@ def infer_speeds(model: Identifier, rate: Vector, sighted: Scalar, speeds: Array
 
 @helper
 def _proves_nothing(model: Identifier, wheel: int, speed: Scalar, variance: Scalar, memory: Memory) -> Truth:
-    """Whether this period must not count against a wheel that seemed good, and whose speed is only inferred.
+    """Return whether this period must not count against a wheel that seemed good, and whose speed is only inferred.
 
     A wheel at its top speed ignores a command to go faster, as a failed one does. And a command that is smaller than
     the gyro's noise was caused by that noise, so comparing the two shows the control loop and not the wheel.
@@ -103,7 +103,7 @@ def _proves_nothing(model: Identifier, wheel: int, speed: Scalar, variance: Scal
 
 @helper
 def identify_wheels(model: Identifier, speeds: Array, change: Vector, sighted: Scalar, memory: Memory) -> None:
-    """`change` is that of the body's rate."""
+    """Update each wheel's estimates from its speed. `change` is that of the body's rate."""
     wheels = model.wheels
     for wheel in range(len(wheels.axes)):
         command, speed, axis = _command(model, memory, wheel), speeds[wheel], vector_at(wheels.axes[wheel], 0)
