@@ -60,7 +60,9 @@ def our_updates(name: str, seed: int) -> Callable[[int], None]:
     configure_threads(1)
     torch.manual_seed(seed)
     sizes = {"actor_widths": peer.WIDTHS, "critic_widths": peer.WIDTHS, "batch_size": peer.BATCH, "n_step": 1}
-    agent = make_agent(peer.settings_of([f"agent={name}"]).agent.model_dump() | sizes, Shape(peer.FEATURES, peer.ACTIONS, 1))
+    agent = make_agent(
+        peer.settings_of([f"agent={name}"]).agent.model_dump() | sizes, Shape(peer.FEATURES, peer.ACTIONS, 1)
+    )
     assert isinstance(agent, OffPolicyAgent)
     states, never = torch.randn(peer.STORED + 1, 1, peer.FEATURES), torch.zeros(peer.STORED, 1, dtype=torch.bool)
     actions = 2 * torch.rand(peer.STORED, 1, peer.ACTIONS) - 1

@@ -15,6 +15,7 @@ defaults:
   - agent: sac
   - observation: recipe
   - estimator: recipe
+  - critic_observation: none
   - env: rigid
   - perturb: none
   - curriculum: none
@@ -98,6 +99,7 @@ hydra:
       observation= ${options:observation}
       estimator=   ${options:estimator}
       curriculum=  ${options:curriculum}
+      critic_observation= ${options:critic_observation}
       study=       ${options:study}
       sweep=       ${options:sweep}
       cluster=     ${options:cluster}

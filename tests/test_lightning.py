@@ -67,8 +67,8 @@ def test_a_bad_key_of_the_trainer_is_refused_with_the_fix(key, value, advice):
 @pytest.mark.parametrize(
     ("override", "cause"),
     [
-        ("+trainer.profiler=smple", "can only be one of"),
-        ("+trainer.max_time=soon", "not a valid duration"),
+        ("trainer.profiler=smple", "can only be one of"),
+        ("trainer.max_time=soon", "not a valid duration"),
         (callbacks("EarlyStopping,monitor:eval/reward,mode:up"), "`mode` can be"),
         (callbacks("EarlyStopping,monitor:eval/rewrd"), "Did you mean 'eval/reward'"),
         (callbacks("ModelCheckpoint,dirpath:run/checkpoints,save_last:true"), "would overwrite"),
@@ -91,7 +91,7 @@ def test_early_stopping_counts_evaluations_across_a_resumption(tmp_path, capsys)
     assert {"state": "finished", "stopped_early": True}.items() <= folder.read_status().items()
     printed = capsys.readouterr().out
     assert "did not improve in the last 2 records" in printed and "GPU available" not in printed
-    adr("train", f"resume={folder.path}", "steps=2048", callbacks(f"{stopper}4"))
+    adr("train", f"resume={folder.path}", callbacks(f"{stopper}4"))
     assert evaluated_steps(folder.path)[-1] == 640
 
 
@@ -133,7 +133,7 @@ def test_loggers_get_everything_on_the_axis_of_environment_steps(tmp_path):
     annealing = ["agent.learning_rate=0.01", "agent.final_learning_rate=0.002", "agent.anneal_steps=512"]
     watchers = callbacks("LearningRateMonitor", f"{__name__}.Counting")
     loggers = f"{CSV[:-1]},{{_target_:{__name__}.Closing}}]"
-    every = ["+trainer.log_every_n_steps=128", "evaluation.every=256"]
+    every = ["trainer.log_every_n_steps=128", "evaluation.every=256"]
     folder = adr("train", *command(watchers, loggers, *annealing, *every), into=tmp_path / "run")
     logged = pd.read_csv("logs/lightning_logs/version_0/metrics.csv", index_col="step")
     rates = logged["lr-Adam"].dropna().groupby("step").last()
@@ -150,11 +150,15 @@ def test_loggers_get_everything_on_the_axis_of_environment_steps(tmp_path):
     ("limit", "reached", "lifted"),
     [("max_time={microseconds:1}", 64, "max_time=null"), ("max_steps=300", 320, "max_steps=null")],
 )
-def test_a_run_that_a_limit_cut_short_resumes_exactly(limit, reached, lifted, plain, tmp_path):
-    folder = RunFolder(adr("train", *command(f"+trainer.{limit}"), into=tmp_path / "run"))
+def test_a_run_that_a_limit_cut_short_resumes_exactly(limit, reached, lifted, plain, tmp_path, capsys):
+    folder = RunFolder(adr("train", *command(f"trainer.{limit}"), into=tmp_path / "run"))
     assert folder.read_status()["state"] == "cut short" and folder.comparison.exists()
     assert evaluated_steps(folder.path)[-1] == reached
-    adr("train", f"resume={folder.path}", f"++trainer.{lifted}")
+    advice = capsys.readouterr().out.splitlines()[-1]
+    assert f"To go on: python -m adr.train resume={folder.path}" in advice and ("max_steps=null" in advice) == (
+        reached > 64
+    )
+    adr("train", f"resume={folder.path}", f"trainer.{lifted}")
     assert folder.read_status()["state"] == "finished" and same(state_of(folder.path), state_of(plain))
 
 
@@ -167,7 +171,7 @@ def test_a_timer_starts_anew_when_its_run_is_resumed(tmp_path):
 
 @pytest.mark.slow
 def test_a_profiler_reports_and_changes_nothing(plain, tmp_path, capsys):
-    folder = adr("train", *command("+trainer.profiler=simple"), into=tmp_path / "run")
+    folder = adr("train", *command("trainer.profiler=simple"), into=tmp_path / "run")
     printed = capsys.readouterr().out
     assert "FIT Profiler Report" in printed and "run_training_batch" in printed
     assert same(state_of(folder), state_of(plain))

@@ -8,13 +8,26 @@ if TYPE_CHECKING:
     from adr.agents.networks import MLP, blend, frozen_copy
     from adr.agents.off_policy import OffPolicyAgent
     from adr.agents.replay import Batch
+    from adr.agents.settings import OffPolicySettings, OnPolicySettings
 
-__all__ = ["MLP", "Agent", "Batch", "OffPolicyAgent", "Rollout", "Shape", "blend", "frozen_copy"]
+__all__ = [
+    "MLP",
+    "Agent",
+    "Batch",
+    "OffPolicyAgent",
+    "OffPolicySettings",
+    "OnPolicySettings",
+    "Rollout",
+    "Shape",
+    "blend",
+    "frozen_copy",
+]
 
 _MODULES = {
     **dict.fromkeys(("Agent", "Rollout", "Shape"), "base"),
     **dict.fromkeys(("MLP", "blend", "frozen_copy"), "networks"),
     "OffPolicyAgent": "off_policy",
+    **dict.fromkeys(("OffPolicySettings", "OnPolicySettings"), "settings"),
     "Batch": "replay",
 }
 

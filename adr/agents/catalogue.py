@@ -8,7 +8,7 @@ from typing import Any
 
 from adr import agents
 from adr.agents.base import Agent, Shape, critic_observation_misfit
-from adr.agents.settings import AgentSettings
+from adr.agents.settings import AgentSettings, OnPolicySettings
 from adr.errors import UserError
 from adr.own.plugins import TARGET, instantiate, locate_class
 
@@ -41,6 +41,8 @@ def _custom_class(values: Mapping[str, Any]) -> tuple[type[Agent], dict[str, Any
         raise UserError(f"The agent {values[TARGET]} lacks {', '.join(sorted(agent.__abstractmethods__))}. Add them.")
     named = {TARGET, *list(inspect.signature(agent.__init__).parameters)[3:]} & values.keys()
     settings = _settings_class(agent)
+    if settings is AgentSettings and values.get("family") == "on_policy":
+        settings = OnPolicySettings
     stated = {key: value for key, value in values.items() if key not in named or key in settings.model_fields}
     return agent, {key: values[key] for key in named}, settings.parse(stated, "agent")
 

@@ -21,7 +21,7 @@ SATURATED = 2.0
 class OffPolicyAgent(Agent):
     """An algorithm with a replay buffer builds its networks and optimisers, and defines `act` and `update`."""
 
-    counters: tuple[str, ...] = (*Agent.counters, "updates_owed", "warmed_up", "informed")
+    counters: tuple[str, ...] = (*Agent.counters, "updates_owed", "warmed_up", "skips_random_start")
     needs_successors = False
     actor_optimiser: Adam  # `critic_steps` and `actor_rate_factor` act on it
 
@@ -32,7 +32,7 @@ class OffPolicyAgent(Agent):
         self.replay = Replay(settings.buffer_size, shape, returns, sampler, self.needs_successors)
         self.updates_owed = 0.0
         self.warmed_up = False
-        self.informed = False  # an adopted actor fills the buffer better than random actions do
+        self.skips_random_start = False  # an adopted actor fills the buffer better than random actions do
 
     @abstractmethod
     def act(self, observation: Tensor) -> Tensor:
@@ -61,7 +61,7 @@ class OffPolicyAgent(Agent):
         return torch.cat([observation, self.amplified(action)], dim=1)
 
     def explore(self, observation: Tensor, is_init: Tensor) -> Tensor:
-        if not (self.warmed_up or self.informed):
+        if not (self.warmed_up or self.skips_random_start):
             reach = self.off_policy.random_scale
             action = torch.empty(len(observation), self.shape.action_size)
             return action.uniform_(-reach, reach, generator=self.noise_source).to(self.device)
@@ -118,11 +118,11 @@ class OffPolicyAgent(Agent):
 
     def adopt(self, weights: dict[str, Tensor]) -> None:
         super().adopt(weights)
-        self.informed = True
+        self.skips_random_start = True
 
     def finish_imitation(self) -> None:
         super().finish_imitation()
-        self.informed = True
+        self.skips_random_start = True
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)

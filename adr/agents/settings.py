@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
+from adr.errors import UserError
 from adr.schema import Count, Fraction, Natural, NonNegative, OwnPart, Positive, Settings
 
 Activation = Literal["relu", "elu", "tanh", "sigmoid", "leaky_relu"]
@@ -37,17 +38,20 @@ class LSTMSettings(Settings):
     critic: bool
 
 
-class PPOSettings(AgentSettings):
+class OnPolicySettings(AgentSettings):
     actor_widths: Widths
     critic_widths: Widths
     epochs: Count
     gae_lambda: Fraction
+    initial_std: Positive
+
+
+class PPOSettings(OnPolicySettings):
     clip: Positive
     value_weight: NonNegative
     entropy_weight: NonNegative
     max_grad_norm: Positive
     target_kl: Positive | None
-    initial_std: Positive
     normalise_observations: bool
     lstm: LSTMSettings | None
     final_std: Positive | None = None
@@ -135,5 +139,9 @@ BUILT_IN: dict[str, type[AgentSettings]] = {
 
 def parse_agent(values: Mapping[str, Any]) -> AgentSettings:
     """Check an agent's config, without importing any class that it names."""
+    if values.get("family") in ("on_policy", "off_policy") and "_target_" not in values:
+        raise UserError(
+            f"agent={values['family']} is the start of your own algorithm. Name its class in agent._target_."
+        )
     built_in = BUILT_IN.get(str(values.get("name"))) or BUILT_IN.get(str(values.get("family")))
     return (built_in if built_in and "_target_" not in values else CustomAgentSettings).parse(values, "agent")

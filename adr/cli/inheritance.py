@@ -8,7 +8,7 @@ from adr.options import load_option, options
 from adr.own.plugins import targets_in
 from adr.store.run_folder import RunFolder
 
-INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator", "teacher")
+INHERITED = ("env", "agent", "recipe", "reward", "observation", "estimator", "critic_observation", "teacher")
 
 
 def _group_of(override: str) -> str:

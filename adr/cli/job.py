@@ -26,7 +26,9 @@ def _register_open(name: str, *sections: str) -> None:
 
 
 _register_open("open_problem", "env", "observation", "estimator", "perturb")
-_register_open("open_training", "agent", "curriculum", "collection", "evaluation", "trainer", "wandb")
+_register_open(
+    "open_training", "agent", "curriculum", "critic_observation", "collection", "evaluation", "trainer", "wandb"
+)
 _register_open("open_reward", "reward")  # only for the tasks that check their reward's keys
 OmegaConf.register_resolver("options", lambda group: ", ".join(options(group)), replace=True)  # for --help
 

@@ -10,7 +10,7 @@ from adr.options import options
 from adr.own.objects import as_plain, controller_values, describe, split_choice
 from adr.own.plugins import TARGET, given, is_part, locate
 
-GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "curriculum")
+GROUPS = ("env", "agent", "reward", "observation", "estimator", "perturb", "curriculum", "critic_observation")
 CONTROLLERS = ("policy", "teacher", "demonstrations")
 
 
@@ -39,8 +39,10 @@ def _starting_option(group: str, keys: Mapping[str, Any]) -> list[str]:
         return []
     if group != "agent":
         return {"env": ["_own"], "observation": ["raw"]}.get(group, [])
-    modules = [kind.__module__ for kind in getattr(locate(keys[TARGET], trusted=True), "__mro__", ())]
-    return [name for name in options("agent") if f"adr.agents.{name}" in modules][:1]
+    # The nearest base class decides, since TD3 is an OffPolicyAgent too.
+    by_module = {f"adr.agents.{name}": name for name in options("agent")} | {"adr.agents.base": "on_policy"}
+    bases = getattr(locate(keys[TARGET], trusted=True), "__mro__", ())
+    return [by_module[base.__module__] for base in bases if base.__module__ in by_module][:1]
 
 
 def _choosing(group: str, choice: Any) -> list[str]:

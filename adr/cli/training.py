@@ -1,6 +1,5 @@
 """`adr train`: from Hydra's config to a run folder."""
 
-import shlex
 import shutil
 import sys
 import time
@@ -29,10 +28,9 @@ from adr.experiment.model import Experiment
 from adr.experiment.naming import SWEEP_KEYS, key_of
 from adr.experiment.resolve import resolve
 from adr.experiment.statement import Statement
-from adr.experiment.stored import continued, is_finished, resumed
+from adr.experiment.stored import continued, is_finished, resume_command, resumed
 from adr.files import atomic
 from adr.options import locate
-from adr.own.plugins import package_of, targets_in
 from adr.own.sources import own_sources
 from adr.parallel.cores import using
 from adr.schema import Settings
@@ -144,10 +142,7 @@ def _train(experiment: Experiment, folder: RunFolder, started: float, pruner: Pr
         with using(cores_for(experiment.trainer.model_dump())):  # a resumed run may have stored its own
             train(experiment, folder, started, pruner and partial(pruner, experiment), multirun)
     except Interrupted as stop:
-        words = [f"resume={folder.path}"]
-        if packages := dict.fromkeys(map(package_of, targets_in(experiment.model_dump()))):
-            words.append(f"plugins=[{','.join(packages)}]")
-        advice = f"Saved. To go on: python -m adr.train {shlex.join(words)}"
+        advice = f"Saved. To go on: {resume_command(folder, experiment)}"
         # A multirun's launcher gives the whole command as the way to go on.
         print(f"Saved {experiment.name}." if in_multirun() else advice, file=sys.stderr, flush=True)
         hand_to_scheduler(stop.numbers)

@@ -10,8 +10,8 @@ from adr.envs.task import Task, make_task
 from adr.envs.tasks._attitude.task import AttitudeTask
 from adr.envs.tasks._attitude.truth import TruthView
 from adr.envs.trial_run import EPISODES
-from adr.errors import UserError
-from adr.own.plugins import is_part
+from adr.errors import UserError, unknown
+from adr.own.plugins import TARGET, is_part
 from adr.own.running import Running
 from adr.parts import CriticObservation
 
@@ -31,11 +31,12 @@ class CriticView(Protocol):
 
 
 def _running(values: Mapping[str, Any], count: int) -> Running:
-    return Running(CriticObservation, "critic observation", values, count, "critic_observation")
+    keys = {key: value for key, value in values.items() if key != "name"}
+    return Running(CriticObservation, "critic observation", keys, count, "critic_observation")
 
 
 def _tried_size(values: Mapping[str, Any], like: Task) -> int:
-    """Count the part's columns on a task of its own, so that a fault shows now and the run draws what it would."""
+    """Count the part's columns on a separate task, so that the run's draws stay as they are."""
     task, part = make_task(like.problem, EPISODES, seed=0), _running(values, EPISODES)
     try:
         task.reset()
@@ -72,15 +73,23 @@ class OwnView:
         self._part.restore(stored["part"])
 
 
-def critic_view(values: Mapping[str, Any], task: Task) -> CriticView | None:
-    """Return what an option of the group adds on this task, or None if it adds nothing."""
+def check_critic_observation(values: Mapping[str, Any], task: Task) -> None:
+    """Refuse an option that cannot work on this task."""
     if is_part(values):
-        return OwnView({key: value for key, value in values.items() if key != "name"}, task)
-    if values["name"] == "none":
-        return None
-    if not isinstance(task, AttitudeTask):
+        _tried_size(values, task)
+    elif stray := values.keys() - {"name"}:
+        raise UserError(f"critic_observation.{min(stray)} would do nothing. Name your class in {TARGET}, or drop it.")
+    elif values.get("name") not in ("none", "truth"):
+        raise unknown("critic_observation", values.get("name"), ("none", "truth"))
+    elif values["name"] == "truth" and not isinstance(task, AttitudeTask):
         raise UserError(
             f"critic_observation=truth needs an attitude task, which env={task.problem.env['name']} is not. "
             "Derive your own from adr.parts.CriticObservation."
         )
-    return TruthView(task)
+
+
+def critic_view(values: Mapping[str, Any], task: Task) -> CriticView | None:
+    """Return what an option of the group adds on this task, or None if it adds nothing."""
+    if is_part(values):
+        return OwnView(values, task)
+    return TruthView(task) if values["name"] == "truth" and isinstance(task, AttitudeTask) else None

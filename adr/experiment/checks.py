@@ -5,6 +5,7 @@ from pathlib import Path
 
 from adr.agents.settings import CustomAgentSettings, OffPolicySettings, PPOSettings
 from adr.control.flight_software import ESTIMATORS, OBSERVATIONS
+from adr.envs.critic_view import check_critic_observation
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.errors import UserError, unknown
@@ -34,6 +35,7 @@ def check_experiment(experiment: Experiment) -> None:
     _check_recipe(experiment)
     task = check_problem(experiment.problem)
     _check_agent(experiment)
+    check_critic_observation(experiment.critic_observation, task)
     _check_head_start(experiment, task)
     objectives(experiment, task)
     if task.can_lose_fix and experiment.estimator["name"] == "kalman":

@@ -17,6 +17,7 @@ REFERENCE_MACS_PER_S = 50e9
 STARTING_S, STEP_S, UPDATE_S, ROW_S, OTHER_TASK_ROW_S = 20.0, 600e-6, 200e-6, 0.35e-6, 4e-6
 FEATURES, EPISODE_STEPS, RECURRENT_SLOWDOWN = 30, 500, 4
 PASSES = {"ppo": (3, 3), "sac": (4, 12), "td3": (2.5, 9), "td7": (6, 25)}  # of the actor and the critic in an update
+PASSES |= {"on_policy": PASSES["ppo"], "off_policy": PASSES["td3"]}
 
 
 @cache
@@ -39,7 +40,7 @@ def run_seconds(experiment: Experiment) -> float:
     craft = craft_of(experiment.env) if experiment.env["task"] == "capture" else None
     hold = periods_held(craft.manoeuvre_s / craft.period_s, collection.decisions) if craft else 1
     row_s = ROW_S * craft.step_cost_us + 1e-6 if craft else OTHER_TASK_ROW_S
-    on_policy, (actor, critic) = agent.family == "ppo", PASSES[agent.family]
+    on_policy, (actor, critic) = agent.family in ("ppo", "on_policy"), PASSES[agent.family]
     updates = agent.epochs / agent.batch_size if on_policy else agent.updates_per_step
     macs = agent.batch_size * (actor * _weights(agent.actor_widths) + critic * _weights(agent.critic_widths))
     update_s = (UPDATE_S + macs / REFERENCE_MACS_PER_S) * (RECURRENT_SLOWDOWN if getattr(agent, "lstm", None) else 1)

@@ -61,6 +61,7 @@ class Experiment(Problem):
     steps: Count
     agent: SerializeAsAny[AgentSettings]
     curriculum: SerializeAsAny[CurriculumSettings]
+    critic_observation: dict[str, Any]
     collection: CollectionSettings
     evaluation: EvaluationSettings
     trainer: TrainerSettings
@@ -105,10 +106,9 @@ class Experiment(Problem):
     @property
     def choices(self) -> dict[str, Any]:
         """The option of each config group."""
-        names = {
-            group: self.model_dump()[group]["name"] for group in ("env", "agent", "reward", "observation", "estimator")
-        }
-        return names | {"perturb": self.perturbation, "recipe": self.recipe, "curriculum": self.curriculum.name}
+        groups = ("env", "agent", "reward", "observation", "estimator", "curriculum", "critic_observation")
+        names = {group: values["name"] for group, values in self.model_dump(include=set(groups)).items()}
+        return names | {"perturb": self.perturbation, "recipe": self.recipe}
 
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""

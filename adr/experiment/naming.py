@@ -58,7 +58,7 @@ def with_custom_names(values: dict[str, Any], files: Mapping[str, Any]) -> dict[
     family = observation.pop("family", None)
     if family and not is_part(observation) and observation["name"] not in options("observation"):
         observation["name"] = family  # a renamed copy has the same features
-    for group in ("env", "agent", "reward", "observation", "curriculum"):
+    for group in ("env", "agent", "reward", "observation", "curriculum", "critic_observation"):
         section, file = values.get(group) or {}, files.get(group)
         shipped = (*options(group), "published", "own", None)
         targets = list(targets_in(section))

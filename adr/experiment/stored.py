@@ -1,6 +1,7 @@
 """What a command takes from a stored run or policy: to go on with it, to start from it, or to fly it."""
 
 import re
+import shlex
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from adr.experiment.naming import key_of, telling
 from adr.experiment.spacecraft import SPACECRAFT_KEYS, equipped, refuse_file, same_spacecraft
 from adr.experiment.statement import Statement
 from adr.nested import get_nested, literal, merged, set_nested
-from adr.own.plugins import TARGET, trust
+from adr.own.plugins import TARGET, package_of, targets_in, trust
 from adr.store.run_folder import RunFolder
 
 # What the networks' shapes and meaning depend on, which a later recipe may have changed.
@@ -46,6 +47,13 @@ def resumed(source: RunFolder, statement: Statement) -> Experiment:
     return Experiment.parse(
         values | {"origin": Origin(stated_keys=frozenset(statement.changes) - stored.choices.keys())}
     )
+
+
+def resume_command(folder: RunFolder, experiment: Experiment, *overrides: str) -> str:
+    words = [f"resume={folder.path}", *overrides]
+    if packages := dict.fromkeys(map(package_of, targets_in(experiment.model_dump()))):
+        words.append(f"plugins=[{','.join(packages)}]")
+    return f"python -m adr.train {shlex.join(words)}"
 
 
 def continued(folder: RunFolder, new: Experiment) -> Experiment:

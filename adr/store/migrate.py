@@ -15,6 +15,7 @@ FORMAT_VERSION = 2
 FORMAT_1_DEFAULTS: dict[str, Any] = {
     **{"logger": "wandb", "monitor": False, "teacher": None, "teacher_steps": 800_000, "chosen_recipe": None},
     "curriculum": {"name": "none"},
+    "critic_observation": {"name": "none"},
     "collection": {"reserve": None, "decisions": None, "hold_action": False, "until_arrival": False, "ahead": False},
     "evaluation": {"first": None, "seed": None, "under_errors": False},
     "trainer": {"cores": None, "tuned": True, "loggers": None, "callbacks": None},
@@ -33,6 +34,8 @@ def upgraded(contents: Any, path: Path, kind: str) -> dict[str, Any]:
     try:
         if version == 1 and kind == "run config":
             _upgrade_config(contents)
+        elif version == 1 and kind == contents.get("kind") == "checkpoint":
+            _upgrade_checkpoint(contents)
         elif version == 1 and "problem" in contents:
             _upgrade_env(contents["problem"]["env"])
     except (KeyError, TypeError, AttributeError):
@@ -50,6 +53,13 @@ def _upgrade_config(config: dict[str, Any]) -> None:
     if config["spacecraft"] and not env.get("retune"):
         env |= {"from_file": True, "given_gains": ["pd_tuned"]}
     _upgrade_env(env)
+
+
+def _upgrade_checkpoint(checkpoint: dict[str, Any]) -> None:
+    renamed = (("callbacks", "Monitor", "adr.evaluations"), ("counters", "informed", "skips_random_start"))
+    for section, former, present in renamed:
+        if former in checkpoint[section]:
+            checkpoint[section][present] = checkpoint[section].pop(former)
 
 
 def _upgrade_env(env: dict[str, Any]) -> None:

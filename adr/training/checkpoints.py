@@ -13,6 +13,7 @@ from pytorch_lightning.plugins import CheckpointIO
 from adr.own.state import decode, encode
 from adr.store import tensors
 from adr.store.run_folder import RunFolder
+from adr.training.evaluations import Evaluations
 
 # submitit announces pre-emption with SIGUSR2.
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR2") if hasattr(signal, name)]
@@ -35,8 +36,8 @@ class VersionedIO(CheckpointIO):
         # The agent counts the steps, so to Lightning a resumed run is a new epoch of the steps that are left.
         kept = {key: value for key, value in checkpoint.items() if key != "loops"}
         states = kept.get("callbacks", {})
-        if own := {name: states.pop(name) for name in list(states) if name != "Monitor"}:
-            kept["own_callbacks"] = tensors.to_tensors(encode(own, ""))  # theirs may hold NumPy's arrays
+        if of_user := {name: states.pop(name) for name in list(states) if name != Evaluations.state_key}:
+            kept["own_callbacks"] = tensors.to_tensors(encode(of_user, ""))  # theirs may hold NumPy's arrays
         tensors.save(Path(path), "checkpoint", kept | {"epoch": 0})
 
     def load_checkpoint(self, path: Any, map_location: Any = None, weights_only: bool | None = None) -> dict[str, Any]:

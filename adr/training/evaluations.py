@@ -48,7 +48,7 @@ def _with_env_steps(row: Row) -> dict[str, float]:
 class Evaluations(Callback):
     """It decides after each batch whether Lightning validates, and whether it logs."""
 
-    state_key = "Monitor"
+    state_key = "adr.evaluations"  # no class of a user's can have this name
 
     def __init__(
         self, agent: Agent, settings: Experiment, folder: RunFolder, started: float, diagnostics: Diagnostics

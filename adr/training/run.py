@@ -48,14 +48,17 @@ def make_env(settings: Experiment, stream: int) -> TorchRLEnv:
     task = make_task(settings.training_problem, collection.envs, (settings.seed, stream))
     episode_steps = collection.episode_steps and round(collection.episode_steps / task.discount_exponent)
     hold = periods_held(task.manoeuvre_steps, collection.decisions)
-    return TorchRLEnv(task, episode_steps, collection.stagger, hold, collection.until_arrival)
+    return TorchRLEnv(
+        task, episode_steps, collection.stagger, hold, collection.until_arrival, settings.critic_observation
+    )
 
 
 def agent_for(settings: Experiment, env: TorchRLEnv) -> Agent:
     """Return an untrained agent whose networks fit this env."""
     task, ahead = env.task, settings.collection.ahead
     exponent = 1.0 if settings.collection.decisions else task.discount_exponent  # held actions keep the horizon
-    shape = Shape(env.pipeline.output_size, task.action_size, task.count, exponent, env.pipeline.guided, ahead)
+    sizes = env.pipeline.output_size, task.action_size, task.count
+    shape = Shape(*sizes, exponent, env.pipeline.guided, ahead, env.critic_columns)
     return make_agent(settings.agent.model_dump(), shape)
 
 
@@ -89,7 +92,7 @@ def head_start(agent: Agent, settings: Experiment) -> None:
             if name not in weights or weights[name].shape != parameter.shape:
                 raise UserError(
                     f"init={settings.init} does not fit this run: '{name}' differs. "
-                    "Keep its agent, network widths, observation and number of modes."
+                    "Keep its agent, network widths, observation, critic_observation and number of modes."
                 )
         agent.adopt(weights)
     elif settings.teacher:

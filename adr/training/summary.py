@@ -1,7 +1,6 @@
 """What a run prints at its end. It is read from the run's folder, so a finished run can print it again."""
 
 import csv
-import shlex
 
 from adr.envs.task import Task, make_task
 from adr.errors import UserError
@@ -10,6 +9,7 @@ from adr.evaluation.gain import with_gains
 from adr.evaluation.limits import broken_limits
 from adr.experiment.checks import objectives
 from adr.experiment.model import Experiment
+from adr.experiment.stored import resume_command
 from adr.store.run_folder import RunFolder
 from adr.training.closing_table import AGENT_POLICIES, AS_STATED, UNDER_ERRORS, closing_table, rows_under, shown_rows
 from adr.training.outcome import closing_conditions
@@ -23,7 +23,8 @@ def print_summary(experiment: Experiment, folder: RunFolder) -> dict[str, tuple[
     print(f"\n{experiment.name}, on {experiment.evaluation.final_episodes} fresh starts:")
     print(*_closing_lines(experiment, task, rows, status), f"Run folder: {folder.path}", sep="\n", flush=True)
     if status["state"] == "cut short":
-        print(f"{status['message']} To go on: python -m adr.train {shlex.quote(f'resume={folder.path}')}", flush=True)
+        lifted = ["trainer.max_steps=null"] if "trainer.max_steps" in status["message"] else []
+        print(f"{status['message']} To go on: {resume_command(folder, experiment, *lifted)}", flush=True)
     best, wanted = status["best"], objectives(experiment, task)
     if missing := [name for name, _ in wanted if name not in best]:
         raise UserError(f"{folder.path} has no score for objective={missing[0]}. Choose another folder.")

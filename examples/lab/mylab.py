@@ -14,7 +14,7 @@ from adr.agents.networks import blend
 from adr.agents.off_policy import saturation_cost
 from adr.agents.td3 import TD3
 from adr.envs.task import EnvSettings, Metric, Panel, Task, columns
-from adr.parts import Controller, Curriculum, Observation, Perturbation, RewardTerm
+from adr.parts import Controller, CriticObservation, Curriculum, Observation, Perturbation, RewardTerm
 
 
 class Jerk(RewardTerm):
@@ -64,6 +64,13 @@ class Plain(Observation):
     def __call__(self, estimate):
         fine = np.tanh(np.c_[20 * estimate.quaternion[:, :3], 100 * estimate.rate])
         return np.c_[estimate.quaternion, 10 * estimate.rate, fine]
+
+
+class Truth(CriticObservation):
+    """The critics also see the true modes and the drawn inertia."""
+
+    def __call__(self, step):
+        return np.c_[step.modes, step.inertia.reshape(-1, 9) / 1e5]
 
 
 class Normed(nn.Sequential):

@@ -1,0 +1,2 @@
+# The critics see what the actor sees.
+name: none
