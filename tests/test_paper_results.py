@@ -11,14 +11,17 @@ from matplotlib.colors import to_hex
 from scipy import stats
 
 import adr
-from adr.envs.task import Metric
+from adr.envs.task import REWARD, Metric
 from adr.errors import UserError
 from adr.reporting.latex import latex_table
 from adr.reporting.page import Page
 from adr.reporting.parameters import Flights, binned
 from adr.reporting.report import write_report
+from adr.reporting.run_records import read_runs
 from adr.reporting.settings import ReportSettings
 from adr.reporting.style import assign_colours
+from adr.reporting.tables import sensitivity
+from adr.reporting.variants import find_variants
 from adr.store.run_folder import RunFolder
 
 STORED = Path(__file__).parent / "fixtures/format1_steering"
@@ -179,3 +182,14 @@ def test_an_unfinished_run_is_left_out_with_a_warning(tmp_path):
     copy_run(tmp_path / "whole", 0.7, 1)
     with pytest.warns(UserWarning, match="killed: Unfinished"):
         assert list(adr.load_runs(tmp_path).runs["seed"]) == [1]
+
+
+def test_variants_are_labelled_by_their_curriculum_and_the_plain_one_is_the_baseline(tmp_path):
+    ramp = {"name": "ramp", "start": 0.25, "end": 1, "increment": 0.05, "success": 0.9, "rounds": 4, "steps": 100}
+    for name in ("a_ramp", "plain"):
+        copy_run(tmp_path / name, 0.7, 0)
+    folder = RunFolder(tmp_path / "a_ramp")
+    folder.write_config(folder.read_config() | {"curriculum": ramp})
+    variants = find_variants(read_runs(tmp_path)[0])[0]
+    assert [variant.label for variant in variants] == ["curriculum=ramp", "curriculum=none"]
+    assert {row["baseline"] for row in sensitivity(variants, [REWARD], None, "best", None)} == {"curriculum=none"}

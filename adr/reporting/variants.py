@@ -103,7 +103,7 @@ def _shown(value: Any) -> str:
 
 def _short_place(place: str) -> str:
     """A sweep's long folder names end in a digest, which is enough to find them by."""
-    digest = re.search(r"-([0-9a-f]{6})(/seed\d+)?$", place)
+    digest = re.search(r"-([0-9a-f]{6})[0-9a-f]*(/seed\d+)?$", place)
     return f"run {digest[1]}" if digest and len(place) > 40 else place[-40:]
 
 
