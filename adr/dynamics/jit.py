@@ -63,9 +63,9 @@ def through(name: str) -> Callable[..., Any]:
     def _(owners, value, *context):  # type: ignore[no-untyped-def]
         if not len(owners):
             return lambda owners, value, *context: value
-        if not (own := getattr(owners[0].instance_class, name, None)):
+        if not (found := getattr(owners[0].instance_class, name, None)):
             return lambda owners, value, *context: hand_on(owners[1:], value, *context)
-        return lambda owners, value, *context: hand_on(owners[1:], own(owners[0], value, *context), *context)
+        return lambda owners, value, *context: hand_on(owners[1:], found(owners[0], value, *context), *context)
 
     return hand_on
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, pack_bodies
 from adr.dynamics.jit import Array
-from adr.spacecraft.flight import TrueState
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.base import by_number
+from adr.spacecraft.true_state import TrueState
 
 MODEL_VALUES = ("inertia", "frequencies", "damping", "coupling", "torque_matrix", "delay_s")
 

@@ -12,33 +12,12 @@ from adr.dynamics.rotations import Vector, add, clip, dot, scale, subtract, vect
 from adr.spacecraft.parts.base import Push
 from adr.spacecraft.parts.wheels import Wheels, motor_range
 from adr.spacecraft.structure.stepping import begin_step, end_step, push_stack
+from adr.spacecraft.true_state import TrueState
 
 INSTANT = 1e-9  # It is a share of a period.
 ZERO = (0.0, 0.0, 0.0)
 
 _over_period, _when_commanded, _at_instant = map(through, ("over_period", "when_commanded", "at_instant"))
-
-
-class TrueState(NamedTuple):
-    """The true state of a batch of spacecraft, with one row for each episode."""
-
-    state: Array
-    bodies: Array
-    actuation: Array  # It maps an ideal action, or the thrusters' torque, to the torque applied.
-    strength: Array  # The wheels come first, then the thrusters.
-    wheel_axes: Array
-    delay_s: Array
-    loads: Array
-    queue: Array  # The shape is (age, episode, command), with the oldest first.
-    propellant_kg: Array
-    bias: Array
-    measured: Array
-    unspoiled: Array  # These are the measurements before any bad sample.
-    past_attitudes: Array  # A late tracker reads these.
-    debris: Array  # This is the index in the catalogue.
-    centre_m: Array  # It is measured from the nominal mass centre.
-    failure: Array  # It says which actuator fails, and after which step.
-    stack: Array  # It holds the equations of the parts, and their peak loads.
 
 
 class Timing(NamedTuple):
@@ -127,8 +106,8 @@ def _stored_nms(truth: TrueState, row: int, wheels: Wheels | None) -> Vector:
     stored = ZERO
     if wheels is not None:
         for wheel in range(len(wheels.axes)):
-            own_nms = wheels.inertia[wheel] * truth.state[row, wheel - len(wheels.axes)]
-            stored = add(stored, scale(vector_at(truth.wheel_axes[row, wheel], 0), own_nms))
+            wheel_nms = wheels.inertia[wheel] * truth.state[row, wheel - len(wheels.axes)]
+            stored = add(stored, scale(vector_at(truth.wheel_axes[row, wheel], 0), wheel_nms))
     return stored
 
 

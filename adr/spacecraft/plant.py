@@ -12,12 +12,13 @@ from adr.parallel.threads import RowSplitter, WorkSpaces
 from adr.spacecraft.checks import MAX_DELAY_STEPS
 from adr.spacecraft.drawing import INERTIA_PERTURBATIONS, Drawing, Models
 from adr.spacecraft.failures import draw_failures, failure_of, strike
-from adr.spacecraft.flight import INSTANT, Timing, TrueState, fly_modes, fly_parts
+from adr.spacecraft.flight import INSTANT, Timing, fly_modes, fly_parts
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.environment import LOADS
 from adr.spacecraft.parts.sensors import Sensors, sense
 from adr.spacecraft.perturbations import PERTURBATIONS, Conditions
 from adr.spacecraft.structure.stepping import stack_layout, start_stacks, work_layout
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.uncertainty import modal_factors
 
 FAILURE_STREAM, DELAY_STREAM = 1, 3

@@ -152,11 +152,11 @@ def _times(columns: tuple[tuple[complex, ...], ...], vector: tuple[complex, ...]
 def _squared_peaks(loops: Array, smoothing: Array, out: Array) -> None:
     """Write each candidate's squared peak. `loops` is KF beside KD, as (candidate, row, frequency, column)."""
     for candidate in range(len(loops)):
-        own, peak, last, phase, dip = loops[candidate], 0.0, 1 + 0j, 0.0, DEEPEST_DIP
-        for line in range(own.shape[1]):
-            a = 1 - own[0, line, 0], -own[0, line, 1], -own[0, line, 2]
-            b = -own[1, line, 0], 1 - own[1, line, 1], -own[1, line, 2]
-            c = -own[2, line, 0], -own[2, line, 1], 1 - own[2, line, 2]
+        loop, peak, last, phase, dip = loops[candidate], 0.0, 1 + 0j, 0.0, DEEPEST_DIP
+        for line in range(loop.shape[1]):
+            a = 1 - loop[0, line, 0], -loop[0, line, 1], -loop[0, line, 2]
+            b = -loop[1, line, 0], 1 - loop[1, line, 1], -loop[1, line, 2]
+            c = -loop[2, line, 0], -loop[2, line, 1], 1 - loop[2, line, 2]
             x = _across(b, c, 1 + 0j)
             factor = 1 / (a[0] * x[0] + a[1] * x[1] + a[2] * x[2] + 1e-100)
             ratio = smoothing[line] / factor
@@ -165,9 +165,9 @@ def _squared_peaks(loops: Array, smoothing: Array, out: Array) -> None:
             if line and step.real < 0:
                 dip = min(dip, abs(step.imag) / chord / min(abs(ratio), abs(last)) + 1e-3)
             last, inverse = ratio, (_across(b, c, factor), _across(c, a, factor), _across(a, b, factor))
-            x = _times(inverse, (1 + own[0, line, 3], own[1, line, 3], own[2, line, 3]))
-            y = _times(inverse, (own[0, line, 4], 1 + own[1, line, 4], own[2, line, 4]))
-            z = _times(inverse, (own[0, line, 5], own[1, line, 5], 1 + own[2, line, 5]))
+            x = _times(inverse, (1 + loop[0, line, 3], loop[1, line, 3], loop[2, line, 3]))
+            y = _times(inverse, (loop[0, line, 4], 1 + loop[1, line, 4], loop[2, line, 4]))
+            z = _times(inverse, (loop[0, line, 5], loop[1, line, 5], 1 + loop[2, line, 5]))
             complement = _squared_norm((x[0] - 1, x[1], x[2]), (y[0], y[1] - 1, y[2]), (z[0], z[1], z[2] - 1))
             peak = max(peak, _squared_norm(x, y, z), complement)
         out[candidate] = peak * (10 ** (UNSTABLE_DB / 10) if phase < -np.pi else (DEEPEST_DIP / dip) ** 2)

@@ -126,10 +126,10 @@ def fire_thrusters(
     pair_pulses(sharing.pairing, rate, on_times)
     planned, fired = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     for thruster in range(count):
-        own, length_s = vector_at(thrusters.torques_nm[thruster], 0), on_times[thruster] * sharing.period_s
-        planned = add(planned, scale(own, on_times[thruster]))
+        full_nm, length_s = vector_at(thrusters.torques_nm[thruster], 0), on_times[thruster] * sharing.period_s
+        planned = add(planned, scale(full_nm, on_times[thruster]))
         shortest_s = max(thrusters.min_on_time_s[thruster], 1e-9 * sharing.period_s)
         on_times[thruster] = select(length_s < shortest_s, 0.0, np.minimum(length_s, sharing.period_s))
-        fired = add(fired, scale(own, on_times[thruster] / sharing.period_s))
+        fired = add(fired, scale(full_nm, on_times[thruster] / sharing.period_s))
     put(owed, 0, subtract(planned, fired))
     return fired

@@ -85,8 +85,10 @@ class Identified(NamedTuple):
 
     @method
     def burn_torque(self, intake: Array) -> Vector:
-        own, centre_m = self.skeleton, subtract(vector_at(intake, self.at.centre), vector_at(self.centre_m, 0))
-        return scale(burn_torque(self.model, centre_m), burning(own, intake)) if own.has_burn else (0.0, 0.0, 0.0)
+        if not self.skeleton.has_burn:
+            return 0.0, 0.0, 0.0
+        centre_m = subtract(vector_at(intake, self.at.centre), vector_at(self.centre_m, 0))
+        return scale(burn_torque(self.model, centre_m), burning(self.skeleton, intake))
 
     @method
     def drive(self, intake: Array, wanted: Vector, speeds: Array, work: Memory, motors: Array) -> None:

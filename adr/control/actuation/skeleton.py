@@ -61,26 +61,28 @@ def skeleton_of(craft: Spacecraft, intake: Blocks) -> Skeleton:
 
 
 @helper
-def take_mission(own: Skeleton, measured: Array, last_intake: Array, intake: Array) -> None:
-    at, cones = own.at, len(own.keep_out.cones.axes)
+def take_mission(skeleton: Skeleton, measured: Array, last_intake: Array, intake: Array) -> None:
+    at, cones = skeleton.at, len(skeleton.keep_out.cones.axes)
     hold_centres(measured[at.new_fix :], at.centres - at.target, cones, last_intake[at.target :], intake[at.target :])
 
 
 @helper
-def burning(own: Skeleton, intake: Array) -> Scalar:
-    return intake[own.at.burning] if own.has_burn else 0.0
+def burning(skeleton: Skeleton, intake: Array) -> Scalar:
+    return intake[skeleton.at.burning] if skeleton.has_burn else 0.0
 
 
 @helper
-def _guarded_torque(own: Skeleton, vehicle: Array, intake: Array, action: Array, memory: Memory) -> Vector:
+def _guarded_torque(skeleton: Skeleton, vehicle: Array, intake: Array, action: Array, memory: Memory) -> Vector:
     """Return the action, changed as little as the rate limit and the keep-out cones demand, in N·m."""
-    chosen, at = vector_at(action, 0), own.at
-    if own.rate.limit_rad_s < np.inf:
-        stored_nms = stored_momentum(own.unloading.wheels, intake, at.wheel_speeds)
-        guarded = guard_rate(own.rate, vehicle, chosen, vector_at(intake, at.checked_rate), stored_nms)
+    chosen, at = vector_at(action, 0), skeleton.at
+    if skeleton.rate.limit_rad_s < np.inf:
+        stored_nms = stored_momentum(skeleton.unloading.wheels, intake, at.wheel_speeds)
+        guarded = guard_rate(skeleton.rate, vehicle, chosen, vector_at(intake, at.checked_rate), stored_nms)
         memory.rate_guarded, chosen = flag(norm1(subtract(guarded, chosen)) > 1e-9), guarded
-    if len(own.keep_out.cones.axes):
-        clear = guard_cones(own.keep_out, vehicle, chosen, intake, intake[at.new_fix :], intake[at.centres :], memory)
+    if len(skeleton.keep_out.cones.axes):
+        clear = guard_cones(
+            skeleton.keep_out, vehicle, chosen, intake, intake[at.new_fix :], intake[at.centres :], memory
+        )
         memory.cone_guarded, chosen = flag(norm1(subtract(clear, chosen)) > 1e-9), clear
     return entrywise(chosen, vector_at(vehicle, FULL_TORQUE))
 
@@ -100,25 +102,26 @@ def actuate(
 
     `load` is the skeleton's. Only as an argument can None take its code out of a kernel.
     """
-    own, torque, rate = setup.skeleton, (0.0, 0.0, 0.0), vector_at(intake, setup.skeleton.at.checked_rate)
-    wanted, burn_nm = _guarded_torque(own, vehicle, intake, action, memory), setup.burn_torque(intake)
+    skeleton, torque, rate = setup.skeleton, (0.0, 0.0, 0.0), vector_at(intake, setup.skeleton.at.checked_rate)
+    wanted, burn_nm = _guarded_torque(skeleton, vehicle, intake, action, memory), setup.burn_torque(intake)
     if load is not None:
         wanted = ease(load, vehicle, wanted, rate, memory, work)
-    count = len(own.unloading.wheels.axes)
+    count = len(skeleton.unloading.wheels.axes)
     if count:
-        speeds, motors = intake[own.at.wheel_speeds : own.at.new_fix], out[COMMANDS : COMMANDS + count]
-        setup.drive(intake, wanted if own.has_thrusters else subtract(wanted, burn_nm), speeds, work, motors)
-        if own.has_thrusters:
-            wanted = unload(own.unloading, wanted, transform(vehicle, BODY, rate), speeds, motors)
+        speeds, motors = intake[skeleton.at.wheel_speeds : skeleton.at.new_fix], out[COMMANDS : COMMANDS + count]
+        setup.drive(intake, wanted if skeleton.has_thrusters else subtract(wanted, burn_nm), speeds, work, motors)
+        if skeleton.has_thrusters:
+            wanted = unload(skeleton.unloading, wanted, transform(vehicle, BODY, rate), speeds, motors)
         torque = setup.command_wheels(intake, motors)
-    if own.has_thrusters:
+    if skeleton.has_thrusters:
         left_nm = subtract(subtract(wanted, torque), burn_nm)
         torque = add(torque, setup.fire(intake, left_nm, memory.owed_nm, work, out[COMMANDS + count :]))
     put(out, 0, torque)
-    if not count and not own.has_thrusters:
+    if not count and not skeleton.has_thrusters:
         for axis in range(3):
             out[COMMANDS + axis] = clip((wanted[axis] - burn_nm[axis]) / vehicle[FULL_TORQUE + axis], -1.0, 1.0)
             out[axis] = out[COMMANDS + axis] * vehicle[FULL_TORQUE + axis]
     if load is not None:
-        turning_nm = cross(stored_momentum(own.unloading.wheels, intake, own.at.wheel_speeds), rate)
-        put(out, 0, limit_load(load, vector_at(out, 0), turning_nm, burning(own, intake), memory, work, out[COMMANDS:]))
+        turning_nm = cross(stored_momentum(skeleton.unloading.wheels, intake, skeleton.at.wheel_speeds), rate)
+        is_burning = burning(skeleton, intake)
+        put(out, 0, limit_load(load, vector_at(out, 0), turning_nm, is_burning, memory, work, out[COMMANDS:]))

@@ -127,10 +127,10 @@ def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Arra
     vehicle = inputs[signals.vehicle_at : signals.vehicle_at + len(law.vehicle)] if signals.vehicle_at else law.vehicle
     whole_rate = add(rate, target_rate(signals, inputs))
     error = shortest(quaternion_at(inputs, 0)) if law.shortest else quaternion_at(inputs, 0)
-    own_nms = transform(vehicle, BODY, whole_rate)
+    body_nms = transform(vehicle, BODY, whole_rate)
     stored_nms = stored_momentum(law.limits.wheels, inputs, signals.wheels_at)
     wanted = _wanted_rate(gains, vehicle, to_rotation_vector(error), work)
-    wanted = attainable(law.limits, vehicle, wanted, add(own_nms, stored_nms), gain(gains, TURNING, vehicle, 2))
+    wanted = attainable(law.limits, vehicle, wanted, add(body_nms, stored_nms), gain(gains, TURNING, vehicle, 2))
     if len(law.keep_out.cones.axes):
         centres = inputs[signals.centres_at :]
         wanted = detour(law.keep_out, wanted, error, centres, gains[2 * CLEARANCE], gains[2 * LOOKAHEAD])
@@ -139,7 +139,7 @@ def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Arra
     for axis in range(3):
         work[axis] = gain(gains, RATE_GAIN, vehicle, axis) * rate_error[axis] / vehicle[TIME_UNIT]
     torque = add(transform(vehicle, HUB_INERTIA, vector_at(work, 0)), cross(whole_rate, stored_nms))
-    gyroscopic, unmodelled = cross(whole_rate, own_nms), unmodelled_torque(signals, inputs)
+    gyroscopic, unmodelled = cross(whole_rate, body_nms), unmodelled_torque(signals, inputs)
     for axis in range(3):
         total = torque[axis] + gain(gains, DECOUPLING, vehicle, axis) * gyroscopic[axis]
         if signals.modes_at:

@@ -117,10 +117,10 @@ def _regulate(inputs: Array, action: Array, memory: Array, law: Regulator, work:
     vehicle = inputs[signals.vehicle_at : signals.vehicle_at + len(law.vehicle)] if signals.vehicle_at else law.vehicle
     whole_rate = add(rate, target_rate(signals, inputs))
     error = shortest(quaternion_at(inputs, 0)) if law.shortest else quaternion_at(inputs, 0)
-    own_nms = transform(vehicle, BODY, whole_rate)
+    body_nms = transform(vehicle, BODY, whole_rate)
     stored_nms = stored_momentum(law.limits.wheels, inputs, signals.wheels_at)
     wanted = _saturated_rate(shaping, feedback, vehicle, to_rotation_vector(error))
-    wanted = attainable(law.limits, vehicle, wanted, add(own_nms, stored_nms), gain(shaping, TURNING, vehicle, 2))
+    wanted = attainable(law.limits, vehicle, wanted, add(body_nms, stored_nms), gain(shaping, TURNING, vehicle, 2))
     if len(law.keep_out.cones.axes):
         centres = inputs[signals.centres_at :]
         wanted = detour(law.keep_out, wanted, error, centres, shaping[2 * CLEARANCE], shaping[2 * LOOKAHEAD])
@@ -132,11 +132,11 @@ def _regulate(inputs: Array, action: Array, memory: Array, law: Regulator, work:
         displacement, velocity = inputs[signals.modes_at + mode], inputs[signals.modes_at + modes + mode]
         torque = subtract(torque, scale(vector_at(feedback, MODAL_TORQUES + 3 * mode), displacement))
         torque = subtract(torque, scale(vector_at(feedback, MODAL_TORQUES + 3 * (modes + mode)), velocity))
-        own_nms = add(own_nms, scale(vector_at(vehicle, BODY + FIRST_MODE + MODE_WIDTH * mode), velocity))
+        body_nms = add(body_nms, scale(vector_at(vehicle, BODY + FIRST_MODE + MODE_WIDTH * mode), velocity))
     if law.follows_model:
         modal = inputs[signals.modes_at :]
         torque = add(rigid_nm, _carried_over(law.vehicle, vehicle, subtract(torque, rigid_nm), modal))
-    gyroscopic, unmodelled = cross(whole_rate, own_nms), unmodelled_torque(signals, inputs)
+    gyroscopic, unmodelled = cross(whole_rate, body_nms), unmodelled_torque(signals, inputs)
     for axis in range(3):
         total = torque[axis] + gain(shaping, DECOUPLING, vehicle, axis) * gyroscopic[axis]
         total -= gain(shaping, DISTURBANCE, vehicle, axis) * unmodelled[axis]

@@ -75,49 +75,49 @@ def residual_stage(craft: Spacecraft, signals: Signals) -> Stage:
 
 
 @helper
-def _add_to_law(given: Array, action: Array, memory: Array, own: Residual, work: Array, out: Array) -> None:
+def _add_to_law(given: Array, action: Array, memory: Array, setup: Residual, work: Array, out: Array) -> None:
     """Write the network's features, led by the law's action and the network's authority to change it."""
-    inputs, signals, count = given[3:], own.signals, 6 + len(own.swing_map)
-    vehicle, rate = inputs[signals.vehicle_at :] if signals.vehicle_at else own.vehicle, vector_at(inputs, RATE)
-    attitude = shortest(quaternion_at(inputs, 0)) if own.shortest else quaternion_at(inputs, 0)
+    inputs, signals, count = given[3:], setup.signals, 6 + len(setup.swing_map)
+    vehicle, rate = inputs[signals.vehicle_at :] if signals.vehicle_at else setup.vehicle, vector_at(inputs, RATE)
+    attitude = shortest(quaternion_at(inputs, 0)) if setup.shortest else quaternion_at(inputs, 0)
     error, state, squared_swing = to_rotation_vector(attitude), out[GUIDE_SIZE:], 0.0
     paced = scale(rate, RATE_WEIGHT * vehicle[SLEW_TIME])
     put(state, 0, error)
     put(state, 3, paced)
-    for row in range(len(own.swing_map)):
-        swing_rad = swing_component(own.swing_map, row, inputs[signals.modes_at :])
+    for row in range(len(setup.swing_map)):
+        swing_rad = swing_component(setup.swing_map, row, inputs[signals.modes_at :])
         state[6 + row] = SWING_WEIGHT * swing_rad
         squared_swing += swing_rad**2
     length_rad = np.sqrt(dot(error, error) + dot(paced, paced) + SWING_WEIGHT**2 * squared_swing)
     for i in range(count):
-        state[count + i] = 2.0 * state[i] / (length_rad + own.angle_rad)
-    squared = dot(error, error) / own.angle_rad**2 + dot(rate, rate) / own.rate_rad_s**2
-    squared = (squared + squared_swing * own.per_swing_rad**2) / HANDOVER**2
+        state[count + i] = 2.0 * state[i] / (length_rad + setup.angle_rad)
+    squared = dot(error, error) / setup.angle_rad**2 + dot(rate, rate) / setup.rate_rad_s**2
+    squared = (squared + squared_swing * setup.per_swing_rad**2) / HANDOVER**2
     handover = 1.0 - 1.0 / (1.0 + squared * squared * squared)
     rest = state[2 * count :]
-    rest[0], rest[1] = 0.5 * np.log(length_rad + own.angle_rad) + 0.5, handover
+    rest[0], rest[1] = 0.5 * np.log(length_rad + setup.angle_rad) + 0.5, handover
     rest[2] = 1.0 - inputs[signals.has_fix_at] if signals.has_fix_at else 0.0
-    stored_nms = stored_momentum(own.wheels, inputs, signals.wheels_at)
+    stored_nms = stored_momentum(setup.wheels, inputs, signals.wheels_at)
     gyroscopic_nm = cross(rate, add(transform(vehicle, BODY, rate), stored_nms))
     unmodelled_nm = unmodelled_torque(signals, inputs)
     stored_at = SCALARS + (6 if signals.torque_at else 3)
-    agility_at = stored_at + (3 if len(own.wheels.axes) else 0)
+    agility_at = stored_at + (3 if len(setup.wheels.axes) else 0)
     for axis in range(3):
         out[axis] = given[axis]
         out[AUTHORITY + axis] = FULL_AUTHORITY * handover * length_rad / (length_rad + HALF_AUTHORITY_RAD)
         rest[SCALARS + axis] = 2.0 * soften(0.5 * gyroscopic_nm[axis] / vehicle[FULL_TORQUE + axis])
         if signals.torque_at:
             rest[SCALARS + 3 + axis] = soften(5.0 * unmodelled_nm[axis] / vehicle[FULL_TORQUE + axis])
-        if len(own.wheels.axes):
-            rest[stored_at + axis] = 2.0 * stored_nms[axis] / own.holdable_nms
+        if len(setup.wheels.axes):
+            rest[stored_at + axis] = 2.0 * stored_nms[axis] / setup.holdable_nms
         if signals.vehicle_at:
-            rest[agility_at + axis] = 3.0 * (vehicle[AGILITY + axis] - own.vehicle[AGILITY + axis])
-    for mode in range(own.swing_map.shape[1] if signals.stiffness_at else 0):
+            rest[agility_at + axis] = 3.0 * (vehicle[AGILITY + axis] - setup.vehicle[AGILITY + axis])
+    for mode in range(setup.swing_map.shape[1] if signals.stiffness_at else 0):
         rest[agility_at + (3 if signals.vehicle_at else 0) + mode] = (
             STIFFNESS_WEIGHT * inputs[signals.stiffness_at + mode]
         )
     write_coupling(signals, inputs, out)
-    cones, end = len(own.keep_out.cones.axes), len(out) - (COUPLING_SIZE if signals.coupling_at else 0)
+    cones, end = len(setup.keep_out.cones.axes), len(out) - (COUPLING_SIZE if signals.coupling_at else 0)
     for cone in range(cones):
         centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[end - ROUTE * (cones - cone) :]
-        write_route(own.keep_out, cone, attitude, scale(paced, 2.0), centre, route)
+        write_route(setup.keep_out, cone, attitude, scale(paced, 2.0), centre, route)

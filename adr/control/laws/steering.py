@@ -112,81 +112,83 @@ def write_route(guard: KeepOutGuard, cone: int, attitude: Quaternion, rate: Vect
 
 
 @helper
-def _top_rate(own: Steering, vehicle: Array, axis: int) -> Scalar:
+def _top_rate(setup: Steering, vehicle: Array, axis: int) -> Scalar:
     """Return what the guard, the wheels' momentum and the length of a slew leave to this axis."""
-    top_rad_s = np.minimum(own.guard_rad_s, 1.5 * np.sqrt(vehicle[ACCELERATION + axis]))
-    return np.minimum(top_rad_s, own.holdable_nms / vehicle[BODY + 4 * axis]) if len(own.wheels.axes) else top_rad_s
+    top_rad_s = np.minimum(setup.guard_rad_s, 1.5 * np.sqrt(vehicle[ACCELERATION + axis]))
+    return np.minimum(top_rad_s, setup.holdable_nms / vehicle[BODY + 4 * axis]) if len(setup.wheels.axes) else top_rad_s
 
 
 @helper
-def _slew_rate(own: Steering, vehicle: Array, axis: int, distance_rad: Scalar, top_rad_s: Scalar) -> Scalar:
+def _slew_rate(setup: Steering, vehicle: Array, axis: int, distance_rad: Scalar, top_rad_s: Scalar) -> Scalar:
     """Return the rate from which this axis stops within the distance, with the law's linear end."""
     acceleration = vehicle[ACCELERATION + axis]
-    knee_rad_s = acceleration * vehicle[TIME_UNIT] / gain(own.gains, SLOPE, vehicle, axis)
+    knee_rad_s = acceleration * vehicle[TIME_UNIT] / gain(setup.gains, SLOPE, vehicle, axis)
     squared = 2.0 * acceleration * distance_rad
     return top_rad_s * soften(squared / (np.sqrt(squared + knee_rad_s * knee_rad_s) + knee_rad_s) / top_rad_s)
 
 
 @helper
-def _steer(given: Array, action: Array, memory: Array, own: Steering, work: Array, out: Array) -> None:
+def _steer(given: Array, action: Array, memory: Array, setup: Steering, work: Array, out: Array) -> None:
     """Write the network's features, led by the law's action and the network's authority to change it."""
-    inputs, signals = given[3:], own.signals
-    vehicle, rate = inputs[signals.vehicle_at :] if signals.vehicle_at else own.vehicle, vector_at(inputs, RATE)
-    attitude = shortest(quaternion_at(inputs, 0)) if own.shortest else quaternion_at(inputs, 0)
+    inputs, signals = given[3:], setup.signals
+    vehicle, rate = inputs[signals.vehicle_at :] if signals.vehicle_at else setup.vehicle, vector_at(inputs, RATE)
+    attitude = shortest(quaternion_at(inputs, 0)) if setup.shortest else quaternion_at(inputs, 0)
     error = scale(attitude, np.sqrt(8.0 / np.maximum(1.0 + attitude[3], 1e-6)))  # This is 4·sin(φ/4) along the axis.
-    squared = dot(error, error) / own.angle_rad**2 + dot(rate, rate) / own.rate_rad_s**2
+    squared = dot(error, error) / setup.angle_rad**2 + dot(rate, rate) / setup.rate_rad_s**2
     sixth = squared * squared * squared
     handover = sixth / (1.0 + sixth)
     # The distance that is left: the angle, and the one that it takes to stop.
     stopping_rad = 0.5 * dot(rate, rate) * vehicle[SLEW_TIME] ** 2
-    distance_rad = np.sqrt(dot(error, error) + stopping_rad * stopping_rad + own.angle_rad**2)
-    stored_nms = stored_momentum(own.wheels, inputs, signals.wheels_at)
+    distance_rad = np.sqrt(dot(error, error) + stopping_rad * stopping_rad + setup.angle_rad**2)
+    stored_nms = stored_momentum(setup.wheels, inputs, signals.wheels_at)
     unmodelled_nm = unmodelled_torque(signals, inputs)
     momentum_nms = add(transform(vehicle, BODY, rate), stored_nms)
     final_nms, gyroscopic_nm = rotate(attitude, momentum_nms), cross(rate, momentum_nms)
-    has_wheels, longest = 1.0 * (len(own.wheels.axes) > 0), 0.0
+    has_wheels, longest = 1.0 * (len(setup.wheels.axes) > 0), 0.0
     for axis in range(3):
         full_nm, acceleration = vehicle[FULL_TORQUE + axis], vehicle[ACCELERATION + axis]
         gain_s_rad = (
-            gain(own.gains, RATE_GAIN, vehicle, axis) / vehicle[TIME_UNIT] * vehicle[HUB_INERTIA + 4 * axis] / full_nm
+            gain(setup.gains, RATE_GAIN, vehicle, axis) / vehicle[TIME_UNIT] * vehicle[HUB_INERTIA + 4 * axis] / full_nm
         )
-        top_rad_s = _top_rate(own, vehicle, axis)
-        slew_rad_s = _slew_rate(own, vehicle, axis, distance_rad, top_rad_s)
+        top_rad_s = _top_rate(setup, vehicle, axis)
+        slew_rad_s = _slew_rate(setup, vehicle, axis, distance_rad, top_rad_s)
         reach = gain_s_rad * slew_rad_s
         authority = RATE_SHARE * reach + TORQUE_SHARE * soften(EXTRA_RATE_SHARE / TORQUE_SHARE * reach)
         out[axis], out[AUTHORITY + axis] = given[axis] / GUIDE_SCALE, handover * authority / GUIDE_SCALE
         overshoot = error[axis] + 0.5 * rate[axis] * abs(rate[axis]) / acceleration
-        side, impulse_nms = select(overshoot < 0.0, -1.0, 1.0), full_nm * own.manoeuvre_s
-        if len(own.wheels.axes):
-            impulse_nms = np.minimum(impulse_nms, 1.5 * own.holdable_nms)
+        side, impulse_nms = select(overshoot < 0.0, -1.0, 1.0), full_nm * setup.manoeuvre_s
+        if len(setup.wheels.axes):
+            impulse_nms = np.minimum(impulse_nms, 1.5 * setup.holdable_nms)
         peak_rad_s = np.sqrt(np.maximum(0.5 * rate[axis] ** 2 + side * acceleration * error[axis], 0.0))
         bang_bang_s = (side * rate[axis] + 2.0 * peak_rad_s) / acceleration
         transfer = has_wheels * (final_nms[axis] - stored_nms[axis]) / impulse_nms
-        longest = np.maximum(longest, np.maximum(bang_bang_s / own.manoeuvre_s, abs(transfer)))
-        own_out = out[GUIDE_SIZE + VECTORS * axis :]
-        own_out[0] = 0.7 * error[axis]
-        own_out[1] = 1.5 * error[axis] / distance_rad
-        own_out[2] = 4.0 * soften(0.35 * rate[axis] / top_rad_s)
-        own_out[3] = 4.0 * soften(0.35 * rate[axis] / slew_rad_s)
-        own_out[4] = 2.0 * soften(overshoot / distance_rad)
-        own_out[5] = 2.0 * soften(0.5 * gyroscopic_nm[axis] / full_nm)
-        own_out[6] = 2.0 * soften(1.5 * stored_nms[axis] / impulse_nms)
-        own_out[7] = 2.0 * soften(1.5 * has_wheels * final_nms[axis] / impulse_nms)
-        own_out[8] = 2.0 * soften(1.5 * transfer)
-        own_out[9] = soften(5.0 * unmodelled_nm[axis] / full_nm)
-        own_out[10] = 3.0 * soften(0.5 * bang_bang_s / own.manoeuvre_s)
-        own_out[11] = soften(given[axis])
+        longest = np.maximum(longest, np.maximum(bang_bang_s / setup.manoeuvre_s, abs(transfer)))
+        features = out[GUIDE_SIZE + VECTORS * axis :]
+        features[0] = 0.7 * error[axis]
+        features[1] = 1.5 * error[axis] / distance_rad
+        features[2] = 4.0 * soften(0.35 * rate[axis] / top_rad_s)
+        features[3] = 4.0 * soften(0.35 * rate[axis] / slew_rad_s)
+        features[4] = 2.0 * soften(overshoot / distance_rad)
+        features[5] = 2.0 * soften(0.5 * gyroscopic_nm[axis] / full_nm)
+        features[6] = 2.0 * soften(1.5 * stored_nms[axis] / impulse_nms)
+        features[7] = 2.0 * soften(1.5 * has_wheels * final_nms[axis] / impulse_nms)
+        features[8] = 2.0 * soften(1.5 * transfer)
+        features[9] = soften(5.0 * unmodelled_nm[axis] / full_nm)
+        features[10] = 3.0 * soften(0.5 * bang_bang_s / setup.manoeuvre_s)
+        features[11] = soften(given[axis])
     rest = out[GUIDE_SIZE + 3 * VECTORS :]
     rest[0], rest[1] = 3.0 * soften(0.5 * longest), handover
-    rest[2] = soften(0.2 * distance_rad / own.angle_rad)
+    rest[2] = soften(0.2 * distance_rad / setup.angle_rad)
     rest[3] = inputs[signals.delay_at] if signals.delay_at else 0.0
     rest[4] = 1.0 - inputs[signals.has_fix_at] if signals.has_fix_at else 0.0
-    write_modes(inputs, own.scales, rest[SCALARS:])
+    write_modes(inputs, setup.scales, rest[SCALARS:])
     if signals.vehicle_at:
         for axis in range(IDENTIFIED):
-            rest[SCALARS + len(own.scales.modes) + axis] = 3.0 * (vehicle[AGILITY + axis] - own.vehicle[AGILITY + axis])
+            rest[SCALARS + len(setup.scales.modes) + axis] = 3.0 * (
+                vehicle[AGILITY + axis] - setup.vehicle[AGILITY + axis]
+            )
     write_coupling(signals, inputs, out)
-    cones, end = len(own.keep_out.cones.axes), len(out) - (COUPLING_SIZE if signals.coupling_at else 0)
+    cones, end = len(setup.keep_out.cones.axes), len(out) - (COUPLING_SIZE if signals.coupling_at else 0)
     for cone in range(cones):
         centre, route = vector_at(inputs, signals.centres_at + 3 * cone), out[end - ROUTE * (cones - cone) :]
-        write_route(own.keep_out, cone, attitude, scale(rate, 1.0 / _top_rate(own, vehicle, 0)), centre, route)
+        write_route(setup.keep_out, cone, attitude, scale(rate, 1.0 / _top_rate(setup, vehicle, 0)), centre, route)

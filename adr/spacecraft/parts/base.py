@@ -1,18 +1,28 @@
 """What a kind of physical part declares. The plant, the tasks and the printout know nothing more of it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import Vector
 from adr.spacecraft.structure.links import Link
+from adr.spacecraft.true_state import TrueState
 
-if TYPE_CHECKING:
-    from adr.spacecraft.flight import TrueState
-    from adr.spacecraft.model import Spacecraft
-    from adr.spacecraft.perturbations import Conditions, Variation
+# The model is made of parts, so none of them can import it. Each names what it reads of the model in a protocol.
+Craft = TypeVar("Craft")
+
+
+class Conditions(Protocol):
+    """What a part reads of the conditions that all episodes meet."""
+
+    disturbance_nm: float
+
+
+class Variation(Protocol):
+    """What a part reads of the perturbations of new episodes."""
+
+    gain: Array
+    misalignment: Array
 
 
 class Push(NamedTuple):
@@ -39,10 +49,10 @@ class Measure(NamedTuple):
     label: str
 
 
-class Part:
+class Part(Generic[Craft]):
     """A kind of physical part. Every spacecraft has one of each, and one whose key was left out declares nothing."""
 
-    def __init__(self, stated: Any, craft: Spacecraft) -> None:
+    def __init__(self, stated: Any, craft: Craft) -> None:
         self.stated, self.craft = stated, craft
 
     @staticmethod

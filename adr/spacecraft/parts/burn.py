@@ -1,6 +1,6 @@
 """A main engine's burn. It changes neither the orbit nor the mass, and listed modes do not feel its force."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,8 +9,13 @@ from adr.dynamics.rotations import add, cross, vector_at
 from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.body import direction
+from adr.spacecraft.debris import Catalogue
 from adr.spacecraft.envelope import reach
-from adr.spacecraft.parts.base import Part, Push
+from adr.spacecraft.parts.base import Conditions, Part, Push
+from adr.spacecraft.parts.thrusters import Thrusters
+from adr.spacecraft.parts.wheels import Wheels
+from adr.spacecraft.true_state import TrueState
+from adr.spacecraft.uncertainty import UncertaintySettings
 from adr.spacecraft.units import Amount, Size, Triple, Unit
 from adr.spacecraft.wording import listed
 
@@ -32,7 +37,7 @@ class Burn(NamedTuple):
     until_step: int
 
     @helper
-    def over_period(self, push: Push, truth: Any, row: int, step: int) -> Push:
+    def over_period(self, push: Push, truth: TrueState, row: int, step: int) -> Push:
         if not self.from_step < step <= self.until_step:
             return push
         off_centre = cross(vector_at(self.force_n, 0), vector_at(truth.centre_m[row], 0))
@@ -52,12 +57,27 @@ def build_burn(stated: BurnSettings | None, centre_m: Array, period_s: float) ->
     return Burn(force_n, np.cross(stated.position - centre_m, force_n), min(first, 2**62), min(last, 2**62))
 
 
-class BurnPart(Part):
+class _Craft(Protocol):
+    burn: Burn
+    has_burn: bool
+    period_s: float
+    catalogue: Catalogue
+    centre_m: Array
+    uncertainty: UncertaintySettings
+    max_torque_nm: Array
+    torque_cap_nm: Array
+    thrusters: Thrusters
+    thruster_count: int
+    wheels: Wheels
+    wheel_count: int
+
+
+class BurnPart(Part[_Craft]):
     def check(self) -> None:
         if self.craft.has_burn:
             _check_balance(self.craft)
 
-    def equations(self, conditions: Any) -> Burn:
+    def equations(self, conditions: Conditions) -> Burn:
         return self.craft.burn
 
     def facts(self) -> dict[str, str]:
@@ -67,7 +87,7 @@ class BurnPart(Part):
         return {"Burn": text} if self.stated else {}
 
 
-def _check_balance(craft: Any) -> None:
+def _check_balance(craft: _Craft) -> None:
     """Refuse a burn whose torque the actuators cannot balance with any debris, wherever the mass centre lies."""
     burn, uncertainty = craft.burn, craft.uncertainty
     factor, spread_nm = max(uncertainty.debris_mass, 1.0), uncertainty.mass_centre * np.cross(np.eye(3), burn.force_n)

@@ -1,6 +1,6 @@
 """Torques from outside: the gravity gradient, the thesis's disturbance, and the loads that suites apply."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from adr.dynamics.jit import Array, helper
 from adr.dynamics.noise import unit
 from adr.dynamics.rotations import Vector, add, cross, norm1, quaternion_at, rotate_back, scale, transform, vector_at
 from adr.schema import Settings
-from adr.spacecraft.parts.base import Part
+from adr.spacecraft.parts.base import Conditions, Part, Variation
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.units import Size, Unit
 
 # The first five are reset options. The later nadir is a quarter of an orbit on.
@@ -37,22 +38,28 @@ class Environment(NamedTuple):
     time_unit_s: float
 
     @helper
-    def at_instant(self, torque: Vector, truth: Any, row: int, time_s: float, step_s: float) -> Vector:
+    def at_instant(self, torque: Vector, truth: TrueState, row: int, time_s: float, step_s: float) -> Vector:
         return add(torque, _outside_torque(self, truth.loads[row], truth.state[row], truth.bodies[row], time_s, step_s))
 
 
-class EnvironmentPart(Part):
+class _Craft(Protocol):
+    varies: bool
+    orbit_rad_s: float
+    time_unit_s: float
+
+
+class EnvironmentPart(Part[_Craft]):
     def draws(self) -> dict[str, int]:
         return {"orbit": 6 * self.craft.varies}
 
-    def draw(self, truth: Any, rows: Array, draws: dict[str, Array], variation: Any) -> None:
+    def draw(self, truth: TrueState, rows: Array, draws: dict[str, Array], variation: Variation) -> None:
         """Draw a uniform plane and phase of the orbit, as two nadirs at right angles."""
         truth.loads[rows] = 0
         if self.craft.varies:
             truth.loads["nadir"][rows] = nadir = unit(draws["orbit"][:, :3])
             truth.loads["later_nadir"][rows] = unit(np.cross(nadir, draws["orbit"][:, 3:]))
 
-    def equations(self, conditions: Any) -> Environment:
+    def equations(self, conditions: Conditions) -> Environment:
         return Environment(self.craft.orbit_rad_s, conditions.disturbance_nm, self.craft.time_unit_s)
 
     def facts(self) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """What holds the debris: a ball joint on three springs, or a rigid one. It may have a limit on its load."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from adr.errors import UserError
 from adr.schema import Fraction, Settings
 from adr.spacecraft.parts.base import Measure, Part, Plot
 from adr.spacecraft.structure.links import Joint
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.units import Size, Triple, Unit
 from adr.spacecraft.wording import each, listed
 
@@ -34,7 +35,7 @@ class GrappleSettings(Settings):
         return Joint(names, np.eye(3), np.ones(3) * self.stiffness, self.damping, np.array(self.position))
 
 
-class GrapplePart(Part):
+class GrapplePart(Part[object]):
     def facts(self) -> dict[str, str]:
         if not (grapple := self.stated):
             return {}
@@ -49,10 +50,10 @@ class GrapplePart(Part):
     def measures(self) -> list[Measure]:
         return [LOAD] if self.stated else []
 
-    def measure(self, truth: Any) -> dict[str, Array]:
+    def measure(self, truth: TrueState) -> dict[str, Array]:
         return {measure.name: truth.stack["peak_load_nm"].copy() for measure in self.measures()}
 
-    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+    def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:
         return {measure.name: truth.stack["load_nm"] for measure in self.measures()}
 
     def plots(self) -> list[Plot]:

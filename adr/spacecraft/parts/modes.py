@@ -1,17 +1,32 @@
 """Flexible modes. Their equations are in the integrator, because they exchange momentum with the body."""
 
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array
 from adr.dynamics.swing import free_modes
 from adr.errors import UserError
+from adr.spacecraft.debris import Catalogue
 from adr.spacecraft.parts.base import Part, Plot, by_number, numbered
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.wording import each, listed
 
 
-def _when_free(craft: Any) -> tuple[Array, Array]:
+class _Craft(Protocol):
+    modes: int
+    inertia: Array
+    coupling: Array
+    frequency_rad_s: Array
+    damping: Array
+    catalogue: Catalogue
+    has_jointed_parts: bool
+    limits_swing: bool
+    state: Blocks
+
+
+def _when_free(craft: _Craft) -> tuple[Array, Array]:
     """Return the frequency of the free mode that is most like each mode, and each mode's share δJ⁻¹δᵀ."""
     from scipy.optimize import linear_sum_assignment
 
@@ -25,7 +40,7 @@ def _when_free(craft: Any) -> tuple[Array, Array]:
     return free_rad_s, shares
 
 
-class ModePart(Part):
+class ModePart(Part[_Craft]):
     def check(self) -> None:
         if self.craft.limits_swing and not self.craft.modes:
             raise UserError("requirement.swing_deg needs modes, and this spacecraft is rigid. List them, or remove it.")
@@ -55,7 +70,7 @@ class ModePart(Part):
             )
         return facts
 
-    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+    def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:
         state = self.craft.state.split(truth.state)
         return by_number("mode_{}", state["modes"]) | by_number("mode_{}_rate", state["mode_rates"])
 

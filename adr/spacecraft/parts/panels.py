@@ -1,7 +1,7 @@
 """Solar panels: each is a uniform plate on one sprung hinge."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Protocol
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from adr.errors import UserError
 from adr.schema import Fraction, Settings
 from adr.spacecraft.body import PartMass, called, direction
 from adr.spacecraft.parts.base import Measure, Part, Plot
-from adr.spacecraft.structure.links import Joint, Link
+from adr.spacecraft.structure.links import Joint, Link, Structure
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.units import Size, Triple, Unit
 
 TIP = Measure("tip_deflection_m", "Tip deflection (m)")
@@ -49,7 +50,11 @@ def _link(number: int, panel: PanelSettings) -> Link:
     return Link(panel.mass, root_m + 0.5 * panel.length * along, spread.trace() * np.eye(3) - spread, joint)
 
 
-class PanelPart(Part):
+class _Craft(Protocol):
+    structure: Structure | None
+
+
+class PanelPart(Part[_Craft]):
     """The chaser's panels. Its metrics cover the debris's panels too."""
 
     @staticmethod
@@ -59,10 +64,10 @@ class PanelPart(Part):
     def measures(self) -> list[Measure]:
         return [TIP] if self.craft.structure and self.craft.structure.has_tips else []
 
-    def measure(self, truth: Any) -> dict[str, Array]:
+    def measure(self, truth: TrueState) -> dict[str, Array]:
         return {measure.name: truth.stack["peak_tip_m"].copy() for measure in self.measures()}
 
-    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+    def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:
         return {measure.name: truth.stack["tip_m"] for measure in self.measures()}
 
     def plots(self) -> list[Plot]:

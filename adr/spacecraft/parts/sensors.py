@@ -1,6 +1,6 @@
 """A star tracker that can be slow, late, blind or frozen, a gyro with noise and bias, and wheel tachometers."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from adr.dynamics.rotations import (
 )
 from adr.schema import Settings
 from adr.spacecraft.parts.base import Part
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.units import RATE_BOUND, Amount, Amounts, Size, Unit
 from adr.spacecraft.wording import fact
 
@@ -129,7 +130,11 @@ def is_fix(measured: Array) -> Scalar:
     return dot(measured, measured) + measured[3] * measured[3] > 0.25
 
 
-class SensorPart(Part):
+class _Craft(Protocol):
+    sensors: Sensors
+
+
+class SensorPart(Part[_Craft]):
     def facts(self) -> dict[str, str]:
         sensors = self.craft.sensors
         phrases = {
@@ -142,5 +147,5 @@ class SensorPart(Part):
         }
         return fact("Sensors", phrases)
 
-    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+    def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:
         return {"no_fix": 1.0 - is_fix(truth.measured.T)} if self.craft.sensors.tracker_max_rate_rad_s < np.inf else {}

@@ -28,7 +28,7 @@ def _link(number: int, tank: TankSettings) -> Link:
     return Link(tank.mass, np.array(tank.position), np.zeros((3, 3)), joint)
 
 
-class TankPart(Part):
+class TankPart(Part[object]):
     @staticmethod
     def links(stated: Sequence[TankSettings]) -> list[Link]:
         return [_link(number, tank) for number, tank in enumerate(stated, start=1)]

@@ -1,17 +1,19 @@
 """On/off thrusters: each fires one pulse from the start of a period, or none."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
 
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.fan import Fan, fan_through
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import Vector, add, cross, scale, transform, vector_at
 from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.body import called, direction
-from adr.spacecraft.parts.base import Part, Plot, Push, by_number, numbered
+from adr.spacecraft.parts.base import Conditions, Part, Plot, Push, by_number, numbered
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.units import Amount, Size, Triple, Unit
 from adr.spacecraft.wording import each, span
 
@@ -79,7 +81,7 @@ class Firing(NamedTuple):
     first: int  # The on-times start here among the commands.
 
     @helper
-    def when_commanded(self, push: Push, truth: Any, row: int, command: Array, into_s: float) -> Push:
+    def when_commanded(self, push: Push, truth: TrueState, row: int, command: Array, into_s: float) -> Push:
         thrusters, centre_m = self.thrusters, vector_at(truth.centre_m[row], 0)
         force, torque, flow_kg_s, ends_s = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), push.flow_kg_s, push.ends_s
         for thruster in range(len(thrusters.flow_kg_s)):
@@ -93,7 +95,13 @@ class Firing(NamedTuple):
         return Push(add(force, push.force_n), add(torque, push.torque_nm), flow_kg_s, ends_s)
 
 
-class ThrusterPart(Part):
+class _Craft(Protocol):
+    thrusters: Thrusters
+    period_s: float
+    commands: Blocks
+
+
+class ThrusterPart(Part[_Craft]):
     def check(self) -> None:
         for number, entry in enumerate(self.stated, start=1):
             if entry.min_on_time > self.craft.period_s:
@@ -105,7 +113,7 @@ class ThrusterPart(Part):
     def commands(self) -> dict[str, Array]:
         return {ON_TIMES: np.full(len(self.stated), self.craft.period_s)}
 
-    def equations(self, conditions: Any) -> Firing | None:
+    def equations(self, conditions: Conditions) -> Firing | None:
         return Firing(self.craft.thrusters, self.craft.commands.at(ON_TIMES)) if self.stated else None
 
     def facts(self) -> dict[str, str]:
@@ -116,7 +124,7 @@ class ThrusterPart(Part):
         pulses = f"with pulses of {each(thrusters.min_on_time_s)} s or more"
         return {"Thrusters": f"{len(self.stated)}, of {force_n} N and {torque_nm} N m, {pulses}"}
 
-    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+    def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:
         pulses = by_number("thruster_{}_on_s", commands[:, self.craft.commands[ON_TIMES]])
         return pulses | {"propellant_kg": truth.propellant_kg} if self.stated else {}
 

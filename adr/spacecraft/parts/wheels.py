@@ -2,17 +2,19 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple, Protocol
 
 import numpy as np
 
+from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.noise import uniform
 from adr.dynamics.rotations import Vector, add, scale, vector_at
 from adr.errors import UserError
 from adr.schema import Settings
 from adr.spacecraft.body import called, direction
-from adr.spacecraft.parts.base import Part, Plot, by_number, numbered
+from adr.spacecraft.parts.base import Part, Plot, Variation, by_number, numbered
+from adr.spacecraft.true_state import TrueState
 from adr.spacecraft.units import Amount, Size, Triple, Unit
 from adr.spacecraft.wording import each
 
@@ -75,7 +77,19 @@ def build_wheels(entries: Sequence[WheelSettings]) -> Wheels:
     return Wheels(np.array(axes).reshape(-1, 3), momentum / speed_rad_s, torque, speed_rad_s, friction)
 
 
-class WheelPart(Part):
+class _Craft(Protocol):
+    wheels: Wheels
+    wheel_count: int
+    thruster_count: int
+    inertia: Array
+    hub_inertia: Array
+    start_rate_rad_s: float
+    start_wheel_share: float
+    state: Blocks
+    commands: Blocks
+
+
+class WheelPart(Part[_Craft]):
     """The reaction wheels. Their equations are in the integrator, because they exchange momentum with the body."""
 
     def check(self) -> None:
@@ -108,7 +122,7 @@ class WheelPart(Part):
     def draws(self) -> dict[str, int]:
         return {"wheel_speed": len(self.stated)}
 
-    def draw(self, truth: Any, rows: Array, draws: dict[str, Array], variation: Any) -> None:
+    def draw(self, truth: TrueState, rows: Array, draws: dict[str, Array], variation: Variation) -> None:
         craft, wheels = self.craft, self.craft.wheels
         top_rad_s = craft.start_wheel_share * wheels.max_speed_rad_s
         truth.state[rows, craft.state["wheel_speeds"]] = uniform(draws["wheel_speed"], -top_rad_s, top_rad_s)
@@ -122,7 +136,7 @@ class WheelPart(Part):
         sizes = f"{each(wheels.max_torque_nm)} N m and {each(wheels.capacity_nms)} N m s"
         return {"Wheels": f"{len(self.stated)}, of {sizes} at {each(wheels.max_speed_rad_s * 30 / np.pi)} rpm"}
 
-    def signals(self, truth: Any, commands: Array) -> dict[str, Array]:
+    def signals(self, truth: TrueState, commands: Array) -> dict[str, Array]:
         return by_number("wheel_{}_rpm", truth.state[:, self.craft.state["wheel_speeds"]] * 30 / np.pi)
 
     def plots(self) -> list[Plot]:

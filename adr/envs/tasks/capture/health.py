@@ -11,7 +11,7 @@ from adr.dynamics.jit import Array
 from adr.envs.task import Panel, columns
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.base import by_number, numbered
-from adr.spacecraft.plant import TrueState
+from adr.spacecraft.true_state import TrueState
 
 
 def health_signals(craft: Spacecraft, truth: TrueState, intake: Pipeline) -> dict[str, Array]:
