@@ -205,8 +205,8 @@ def job(config: DictConfig) -> None:
     introduce(as_asked := make_task(problem), described=bool(settings.spacecraft))
     compile_ahead(problem, [settings.policy, *(as_asked.laws[-1:] if settings.suite == "verify" else ())])
     try_own_parts(problem)
-    configured = {"verify": partial(verify, settings.verify, tuned_controller), "optimal": optimal}
-    run_suite = find_suite(settings.suite, as_asked, configured)
+    verification = partial(verify, settings.verify, tuned_controller)
+    run_suite = find_suite(settings.suite, as_asked, {"verify": verification, "optimal": optimal})
     task = make_task(problem := policies.ready_for(problem, settings.policy))
     trial = cases or _trial(settings, problem, task)
     policy = saved.build() if saved else task.own_controller(own) if own else policies.classical(task, settings.policy)
