@@ -4,7 +4,8 @@ from conftest import example
 
 from adr.envs.task import make_task
 from adr.errors import UserError
-from adr.experiment.problems import build_problem, locate
+from adr.experiment.problems import build_problem
+from adr.options import locate
 
 EXACT = {"uncertainty": {}, "start": {}, "delay": 0}
 

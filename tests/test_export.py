@@ -10,7 +10,8 @@ from adr import policies
 from adr.deploy import export
 from adr.deploy.runners import C_FLAGS, CRunner, OnnxRunner, compare
 from adr.envs.task import make_task
-from adr.experiment.problems import build_problem, locate
+from adr.experiment.problems import build_problem
+from adr.options import locate
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from adr.errors import UserError
-from adr.experiment.problems import locate
+from adr.options import locate
 from adr.spacecraft.description import describe
 from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.settings import SpacecraftSettings

@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
-from adr.experiment.problems import build_problem, locate
+from adr.experiment.problems import build_problem
+from adr.options import locate
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,9 @@ from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
 from adr.evaluation.starts_file import read_starts
-from adr.experiment.problems import build_problem, locate
+from adr.experiment.problems import build_problem
 from adr.nested import get_nested
+from adr.options import locate
 from adr.spacecraft.file import read_spacecraft
 
 CRAFT = "inertia: [100000, 120000, 150000]\nmax_torque: 2.5\nrequirement:\n  angle_deg: 0.5\n"
