@@ -31,7 +31,7 @@ def test_a_stored_runs_agent_has_the_weights_of_its_final_policy(name):
 
 def test_a_checkpoint_that_lightning_kept_loads_too(tmp_path):
     keeper = "{_target_:pytorch_lightning.callbacks.ModelCheckpoint,save_top_k:-1,save_weights_only:true}"
-    command("train", *small("sac", f"++trainer.callbacks=[{keeper}]"), into=tmp_path)
+    command("train", *small("sac", "critic_observation=truth", f"++trainer.callbacks=[{keeper}]"), into=tmp_path)
     first = min(map(adr.load_agent, tmp_path.glob("lightning/checkpoints/*.ckpt")), key=lambda agent: agent.env_steps)
     last = adr.load_agent(tmp_path)
     assert (first.env_steps, last.env_steps) == (256, 512)
