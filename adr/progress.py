@@ -40,10 +40,10 @@ def _as_lines(stream: TextIO, every_s: float) -> dict[str, Any]:
 
 def training_bar(step: int, total: int) -> tqdm:
     """Return a bar of environment steps, which its owner updates. The evaluations within it do not count toward it."""
-    options: Any = {"dynamic_ncols": True}
+    options: Any = {"dynamic_ncols": True, "smoothing": 0.02}
     if not sys.stderr.isatty():
-        options = _as_lines(sys.stdout, TRAINING_LOG_EVERY_S) | {"bar_format": TRAINING_LINE}
-    return tqdm(total=total, initial=step, unit=" steps", unit_scale=True, miniters=1, smoothing=0, **options)
+        options = _as_lines(sys.stdout, TRAINING_LOG_EVERY_S) | {"bar_format": TRAINING_LINE, "smoothing": 0}
+    return tqdm(total=total, initial=step, unit=" steps", unit_scale=True, miniters=1, **options)
 
 
 @contextmanager
