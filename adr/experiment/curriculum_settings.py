@@ -68,7 +68,11 @@ class AdversarySettings(RoundSettings):
         return self
 
 
-BUILT_IN = {"none": CurriculumSettings, "ramp": RampSettings, "adversary": AdversarySettings}
+BUILT_IN: dict[str, type[CurriculumSettings]] = {
+    "none": CurriculumSettings,
+    "ramp": RampSettings,
+    "adversary": AdversarySettings,
+}
 
 
 def tested_errors(statement: Statement) -> dict[str, float]:

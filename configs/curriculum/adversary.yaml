@@ -7,5 +7,5 @@ noise: 0.3        # in standard deviations, added to kept cases to make half of 
 gain_db: 6        # a case also has a loop gain within this, up or down,
 delay: 0.5        # and a further delay of up to this many control periods
 cases: null       # a worst_cases.json, whose cases are trained on throughout
-rounds: 10        # in this many steps:
-steps: ${recipe:${steps}}
+rounds: 10
+steps: ${recipe:${steps}}  # over which the rounds are spread
