@@ -170,6 +170,19 @@ def test_a_timer_starts_anew_when_its_run_is_resumed(tmp_path):
 
 
 @pytest.mark.slow
+def test_min_steps_delays_a_stop(tmp_path):
+    limits = "trainer.min_steps=192", "trainer.max_time={microseconds:1}"
+    folder = adr("train", *command(*limits), into=tmp_path / "run")
+    assert evaluated_steps(folder) == [128, 192] and state_of(folder)["global_step"] == 192
+
+
+@pytest.mark.slow
+def test_a_metric_that_was_never_logged_gets_a_short_message(tmp_path):
+    stopper = callbacks("EarlyStopping,monitor:loss/critc")
+    assert "`loss/critc` which is not available" in refusal("train", *command(stopper), into=tmp_path / "run")
+
+
+@pytest.mark.slow
 def test_a_profiler_reports_and_changes_nothing(plain, tmp_path, capsys):
     folder = adr("train", *command("trainer.profiler=simple"), into=tmp_path / "run")
     printed = capsys.readouterr().out

@@ -163,7 +163,7 @@ def test_a_job_that_slurm_gives_another_rank_logs_all_the_same(tmp_path, monkeyp
     monkeypatch.setenv("SLURM_PROCID", "1")
     logger = f"trainer.loggers=[{{_target_:pytorch_lightning.loggers.CSVLogger,save_dir:'{tmp_path}'}}]"
     adr("train", *small("ppo", BRIEF, "steps=128", logger), into=tmp_path / "run")
-    assert list(pd.read_csv(tmp_path / "lightning_logs/version_0/metrics.csv")["env_steps"]) == [64, 128]
+    assert list(pd.read_csv(tmp_path / "lightning_logs/version_0/metrics.csv")["env_steps"]) == [64, 128, 128]
     assert rank_zero_only.rank == 1
 
 

@@ -56,6 +56,10 @@ def single_process_lightning() -> Iterator[None]:
         yield
     except MisconfigurationException as error:
         raise UserError(f"Lightning: {error}") from None
+    except RuntimeError as error:
+        if str(error).startswith("Early stopping conditioned on"):  # it names a metric that was never logged
+            raise UserError(f"Lightning: {error!s:.600}") from None
+        raise
     finally:
         rank_zero_only.rank = before  # type: ignore[attr-defined]
 
@@ -80,6 +84,7 @@ def make_trainer(settings: TrainerSettings, callbacks: Sequence[Callback], root:
     try:
         trainer = Trainer(
             accelerator=settings.accelerator,
+            min_epochs=0,  # with min_steps, Lightning would make it 1, and then never stop early
             max_epochs=1,
             callbacks=list(callbacks),
             logger=False,
@@ -91,11 +96,12 @@ def make_trainer(settings: TrainerSettings, callbacks: Sequence[Callback], root:
             num_sanity_val_steps=0,
             **options,
         )
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, RuntimeError) as error:
         raise UserError(f"Lightning: {error}") from None
     if trainer.num_devices > 1:
         raise UserError("A run uses one device. Give trainer.devices one, and run several jobs at once with -m.")
-    trainer.profiler.dirpath = trainer.profiler.dirpath or trainer.default_root_dir
+    profiler = trainer.profiler  # type: ignore[attr-defined]
+    profiler.dirpath = profiler.dirpath or trainer.default_root_dir
     return trainer
 
 
