@@ -121,7 +121,7 @@ def test_the_commands_work_on_other_tasks(env, agent, form, tmp_path, capsys):
     adr("report", f"runs={run}", into=tmp_path / "report")
     printed = capsys.readouterr().out
     assert "Checked over 1,000" in printed and "1 finished runs" in printed
-    assert (tmp_path / "report/tables/correlations.csv").exists() == (env == "rendezvous")
+    assert (tmp_path / "report/tables/correlations.csv").exists() == (env != "landing_thrusters")
 
 
 class Legacy(gymnasium.Env):
