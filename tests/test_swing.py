@@ -58,11 +58,11 @@ def test_the_gymnasium_env_asks_for_one_degree():
     assert gymnasium.make("adr/Quiet-v0").unwrapped.task.craft.swing_limit_rad == pytest.approx(np.radians(1))
 
 
-def test_a_file_takes_units_and_one_without_the_key_is_stored_as_before(tmp_path):
+def test_a_file_takes_units_and_may_leave_the_swing_free(tmp_path):
     (path := tmp_path / "craft.yaml").write_text(ONE_MODE + "requirement: {swing: 30 arcmin}")
     assert read_spacecraft(path)["requirement"]["swing_deg"] == pytest.approx(0.5)
     path.write_text(ONE_MODE)
-    assert read_spacecraft(path)["requirement"] == {"angle_deg": 1.0, "rate_deg_s": 0.1}
+    assert read_spacecraft(path)["requirement"] == {"angle_deg": 1.0, "rate_deg_s": 0.1, "swing_deg": None}
     with pytest.raises(UserError, match="swing_deg to the file"):
         build_problem("quiet", spacecraft=path)
     path.write_text("inertia: [1, 1, 1]\nmax_torque: 1\nrequirement: {swing_deg: 1}")
