@@ -37,7 +37,7 @@ def _compile(compiled: Any, signature: tuple[Any, ...]) -> None:
 
 
 def compile_ahead(
-    problem: Problem, controllers: Sequence[str] | None, meanwhile: Callable[[], None] | None = None
+    problem: Problem, controllers: Sequence[str] | None, meanwhile: Callable[[], object] | None = None
 ) -> None:
     """A run that trains gives `meanwhile`, which this process does first. Kernels come back through the cache."""
     if is_part(problem.env) or problem.env.get("task") == "external":

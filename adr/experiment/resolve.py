@@ -37,7 +37,7 @@ def resolve(statement: Statement, prefers_lqr: bool = False) -> Experiment:
 
 def resolve_problem(statement: Statement) -> Problem:
     """Return the part of an experiment that needs no agent, for an evaluation, an export or a Gymnasium env."""
-    values = {"perturb": {}} | _plain(completed(statement)[0])
+    values: dict[str, Any] = {"perturb": {}} | _plain(completed(statement)[0])
     problem = Problem.parse({key: values[key] for key in Problem.model_fields})
     check_problem(problem)
     return problem

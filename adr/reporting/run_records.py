@@ -26,6 +26,7 @@ from adr.experiment.model import Experiment
 from adr.experiment.recipes import periods_held
 from adr.nested import flattened
 from adr.options import load_option
+from adr.store.migrate import upgraded_status
 from adr.store.run_folder import RunFolder
 
 EPISODE_FILES = {"best": "episodes.csv", "final": "episodes_final.csv"}
@@ -211,8 +212,8 @@ def _read_run(folder: RunFolder, place: str) -> Run:
     curve = _read_rows(folder.metrics, ["step", "wall_time_s", *names])
     columns = {name: np.array([row[name] for row in curve]) for name in ["step", "wall_time_s", *names]}
     hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
-    baseline, classical = status["baseline"], status.get("classical")
-    if classical is None and settings.observation.name in GUIDED:  # It stored `pd`, which is not its law.
+    status = upgraded_status(status, has_law=settings.observation.name in GUIDED)
+    if (baseline := status["baseline"]) is None:
         fixed = {"reward": load_option("reward", "shaped")}
         problem = settings.problem.without_own_parts().replace(**fixed).model_dump_json()
         baseline = _law_scores(problem, settings.evaluation.episodes, settings.seed)
@@ -226,9 +227,9 @@ def _read_run(folder: RunFolder, place: str) -> Run:
         _with_gains(_read_rows(folder.comparison, ["episodes", *names]), task),
         _episodes_as_trained(folder.path / "episodes.csv", settings, names),
         _scores(baseline, names),
-        _scores(classical or status["baseline"], names),
+        _scores(status["classical"], names),
         _episodes_as_trained(final, settings, names) if final.exists() else None,
-        bool(status.get("law_only", settings.observation.name in GUIDED and not status["best"]["step"])),
+        bool(status["law_only"]),
     )
 
 

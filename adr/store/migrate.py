@@ -62,6 +62,13 @@ def _upgrade_checkpoint(checkpoint: dict[str, Any]) -> None:
             checkpoint[section][present] = checkpoint[section].pop(former)
 
 
+def upgraded_status(status: dict[str, Any], has_law: bool) -> dict[str, Any]:
+    """Return a finished run's status with all of today's entries. A `baseline` of None was never measured."""
+    defaults = {"law_only": has_law and not status["best"]["step"], "classical": status["baseline"]}
+    scored_only_pd = has_law and "classical" not in status
+    return defaults | status | ({"baseline": None} if scored_only_pd else {})
+
+
 def _upgrade_env(env: dict[str, Any]) -> None:
     if env.pop("retune", False):
         env |= {"from_file": True, "spacecraft": SpacecraftSettings.parse(env["spacecraft"]).model_dump()}
