@@ -45,6 +45,24 @@ def test_its_law_holds_under_a_wrong_model_where_modals_does_not():
     assert modal["held"].mean() < 0.85
 
 
+@pytest.mark.slow
+def test_it_recovers_after_growing_sure_of_a_wrong_model():
+    far_off = {"wrong_model": 1, "inertia_rotation": 0.5, "torque_misalignment": 15}
+    choices = "calibrating", ["calibrating", {"surprise_limit": 1e9}]
+    tasks = [task_under(far_off, estimator=choice, count=300) for choice in choices]
+    recovering, stubborn = (fly(task, task.controller("guide"))["held"].mean() for task in tasks)
+    assert recovering > 0.97 and stubborn < recovering - 0.02
+
+
+def test_a_tracker_noisier_than_stated_is_not_taken_for_a_wrong_model():
+    task, surprises = task_under({"attitude_noise": 0.03}, count=20), []
+    law, measured = task.controller("guide"), task.reset()
+    for _ in range(100):
+        measured = task.step(law(measured))[0]
+        surprises.append(law.pipeline.field("surprise").copy())
+    assert np.mean(np.array(surprises) > task.problem.estimator["surprise_limit"]) < 0.1
+
+
 def test_it_finds_the_frequencies_the_delay_and_the_answer_to_a_command():
     task = task_under("wrong_model")
     fly(task, law := task.controller("guide"))

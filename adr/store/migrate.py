@@ -20,7 +20,8 @@ FORMAT_1_DEFAULTS: dict[str, Any] = {
     "evaluation": {"first": None, "seed": None, "under_errors": False},
     "trainer": {"cores": None, "tuned": True, "loggers": None, "callbacks": None},
 }
-FIELDS_SINCE_FORMAT_1: frozenset[str] = frozenset()  # of any record in a checkpoint. List each new one here
+# List each new field of any record in a checkpoint here.
+FIELDS_SINCE_FORMAT_1 = frozenset({"rested", "last_innovation", "surprise"})
 
 
 def upgraded(contents: Any, path: Path, kind: str) -> dict[str, Any]:

@@ -18,3 +18,6 @@ quiet_rate: 2.0                # of the rate requirement. While the rate changes
 quiet_torque: 0.05             # of full scale. A mode that rings with more goes on revealing its frequency
 early_torque_noise: 0.6        # further unmodelled torque, of full scale, while the model is still unknown
 learning_steps: 8              # busy steps, over which that fades
+surprise_limit: 0.6            # mean product of successive fixes' errors, in variances, above which the model is in doubt
+surprised_walk: 0.03           # further growth of each parameter's variance in such a step, of its prior's
+surprised_mode_error: 0.07     # error of each mode's state that such a step adds, of its amplitude

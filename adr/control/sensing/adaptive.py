@@ -97,6 +97,8 @@ def adaptive_stage(craft: Spacecraft, settings: AdaptiveSettings, intake: Blocks
         usual_rate=3 if calibration else 0,
         health=health.size,
         rested=() if calibration else 0,  # in slew times, since the rate last changed by the quiet rate
+        last_innovation=3 if calibration else 0,  # of the last fix, in deviations
+        surprise=() if calibration else 0,  # the running mean of the product of successive innovations
     )
     further = axes_work(size) | stack_work(motion.stack)
     further |= calibration_work(calibration) | covariance_work(calibration, size, moving)

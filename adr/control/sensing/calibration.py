@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from adr.control.pipeline import Memory
-from adr.control.sensing.calibration_model import LIMIT_DEVIATIONS, Calibration
+from adr.control.sensing.calibration_model import Calibration
 from adr.control.sensing.covariance import gyroscopic_slope
 from adr.dynamics.attitude import FIRST_MODE, INVERSE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper, subroutine
@@ -51,9 +51,8 @@ def push(response: Array, torque: Vector, moved: Array) -> None:
 @subroutine
 def _estimate_body(calibration: Calibration, stated: Array, state: Array, work: Memory) -> None:
     at, body, hub, factor = calibration.at, work.body, work.hub_inertia, work.factor
-    for i in range(len(calibration.deviation)):
-        most = LIMIT_DEVIATIONS * calibration.deviation[i]
-        state[at.coupling + i] = clip(state[at.coupling + i], -most, most)
+    for i in range(len(calibration.limit)):
+        state[at.coupling + i] = clip(state[at.coupling + i], -calibration.limit[i], calibration.limit[i])
     fill(factor, 0.0)
     fill(hub, 0.0)
     for row in range(3):

@@ -16,12 +16,14 @@ from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, mode_count
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.logic import both
 from adr.dynamics.matrices import add_product, clear, copy, copy_matrix
-from adr.dynamics.rotations import Scalar, add, dot, put, scale, subtract, vector_at
+from adr.dynamics.rotations import Scalar, Vector, add, clip, dot, put, scale, subtract, vector_at
 
 # In a hold, the commands answer the same noise as the innovations do. So even a slight weight on them would pull the
 # parameters one way for as long as the hold lasts. After this many slew times of quiet, they get next to none.
 LONG_REST = 20.0
 RESTING_SHARE = 1e-9  # With zero, the parameters' covariance with the motion would decay into slow, denormal numbers.
+SURPRISE_FORGETTING = 0.2
+LARGEST_SIGMAS = 3.0  # An innovation counts for no more, so that one bad fix does not unsettle the model.
 
 
 def covariance_work(calibration: Calibration | None, size: int, moving: int) -> dict[str, Any]:
@@ -70,6 +72,20 @@ def _moving_share(calibration: Calibration, memory: Memory) -> Scalar:
 
 
 @helper
+def note_surprise(calibration: Calibration | None, innovation: Vector, variance: Scalar, memory: Memory) -> None:
+    """Keep a running mean of each fix's innovation times the last one's, in units of their expected variance.
+
+    A wrong model errs the same way from fix to fix, which raises the mean. A noisy tracker does not, however large its
+    errors are.
+    """
+    if calibration is not None:
+        deviation = np.sqrt(np.maximum(variance, dot(innovation, innovation) / LARGEST_SIGMAS**2))
+        sigmas = scale(innovation, 1.0 / deviation)
+        memory.surprise += SURPRISE_FORGETTING * (dot(sigmas, vector_at(memory.last_innovation, 0)) - memory.surprise)
+        put(memory.last_innovation, 0, sigmas)
+
+
+@helper
 def _let_learn(
     index: int, derivatives: Array, share: Scalar, walk: float, prior_variance: Array, covariance: Array
 ) -> None:
@@ -85,17 +101,23 @@ def weigh_evidence(
 ) -> Scalar:
     """Let the parameters learn only while the rate changes, or for a stiffness while its mode rings.
 
-    In a hold, they would follow the noise. Returns the further unmodelled torque, in full scales, which keeps the
-    filter from growing sure too early.
+    In a hold, they would follow the noise. While the fixes keep surprising it in motion, the filter has grown sure of
+    a wrong model. It then doubts the parameters again, and also the modes, or it would blame the stiffnesses for them.
+
+    Returns the further unmodelled torque, in full scales, which keeps the filter from growing sure too early.
     """
     early = 0.0
     if calibration is not None:
         at, state, covariance, modes = calibration.at, memory.state, memory.covariance, mode_count(work.body)
-        transposed, walk = work.transposed, calibration.walk
-        moving = _moving_share(calibration, memory)
+        transposed, moving = work.transposed, _moving_share(calibration, memory)
+        doubt = moving * clip(memory.surprise - calibration.surprise_limit, 0.0, 1.0)
+        walk = calibration.walk + doubt * calibration.surprised_walk
         for mode in range(modes):
             stiffness = work.body[FIRST_MODE + MODE_WIDTH * mode + 3]
             energy = stiffness * state[6 + mode] ** 2 + state[6 + modes + mode] ** 2
+            rate_variance = doubt * calibration.surprised_mode_error**2 * energy
+            covariance[6 + mode, 6 + mode] += rate_variance / stiffness
+            covariance[6 + modes + mode, 6 + modes + mode] += rate_variance
             share = np.maximum(moving, _share_of(energy * calibration.ringing[mode], memory.rested))
             _let_learn(at.stiffness + mode, transposed[at.stiffness + mode], share, walk, prior_variance, covariance)
         for i in range(at.coupling, at.inertia):

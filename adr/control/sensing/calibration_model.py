@@ -45,6 +45,7 @@ class Places(NamedTuple):
 class Calibration(NamedTuple):
     at: Places
     deviation: Array  # of the prior, from the first coupling on
+    limit: Array  # of each of those parameters
     root: Array  # the rows of Bᵀ
     hub_inertia: Array
     torque_effects: Array  # for each value that the intake gives of an action: the torque of a unit of each parameter
@@ -59,6 +60,9 @@ class Calibration(NamedTuple):
     ringing: Array  # from twice a mode's energy to its squared torque, over the least that reveals its stiffness
     early_torque_noise: float
     learning_steps: float
+    surprise_limit: float
+    surprised_walk: float
+    surprised_mode_error: float
 
 
 def followed_modes(craft: Spacecraft) -> Array:
@@ -88,6 +92,11 @@ def _inertia_deviation(craft: Spacecraft, settings: CalibratingSettings, moments
     floor = deviation(whole, settings.inertia_deviation, np.radians(settings.axes_deviation_deg))
     from_file = deviation(moments, share, UNIFORM_TO_PRIOR * np.radians(stated.axes_deg) / np.sqrt(3))
     return np.minimum(np.hypot(floor, from_file), WIDEST_INERTIA_DEVIATION)
+
+
+def _inertia_limit(deviation: Array) -> Array:
+    """A large turn of the axes also moves the entries that a small one leaves alone, and whose prior is narrow."""
+    return np.maximum(LIMIT_DEVIATIONS * deviation, 2.0 * deviation.max())
 
 
 def _ideal_actuation(craft: Spacecraft, settings: CalibratingSettings) -> tuple[Array, Array, Array]:
@@ -138,6 +147,7 @@ def calibration_of(craft: Spacecraft, settings: CalibratingSettings) -> Calibrat
     return Calibration(
         at=(state + Blocks(actuation=len(actuation), bias=3)).starts(Places),
         deviation=np.r_[coupling, inertia, actuation],
+        limit=np.r_[LIMIT_DEVIATIONS * coupling, _inertia_limit(inertia), LIMIT_DEVIATIONS * actuation],
         root=(axes * np.sqrt(moments)).T.ravel(),
         hub_inertia=craft.hub_inertia.ravel(),
         torque_effects=effects.reshape(len(effects), -1),
@@ -153,4 +163,7 @@ def calibration_of(craft: Spacecraft, settings: CalibratingSettings) -> Calibrat
         / settings.quiet_torque**2,
         early_torque_noise=settings.early_torque_noise,
         learning_steps=settings.learning_steps,
+        surprise_limit=settings.surprise_limit,
+        surprised_walk=settings.surprised_walk,
+        surprised_mode_error=settings.surprised_mode_error,
     )

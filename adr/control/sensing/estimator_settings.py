@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from adr.control.sensing.kalman import KalmanSettings
-from adr.schema import NonNegative, Positive
+from adr.schema import Fraction, NonNegative, Positive
 
 
 class AdaptiveSettings(KalmanSettings):
@@ -34,6 +34,9 @@ class CalibratingSettings(ModalSettings):
     quiet_torque: Positive
     early_torque_noise: NonNegative
     learning_steps: Positive
+    surprise_limit: Positive = 0.6
+    surprised_walk: Fraction = 0.03
+    surprised_mode_error: NonNegative = 0.07
 
 
 class IdentifyingSettings(AdaptiveSettings):

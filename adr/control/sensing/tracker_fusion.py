@@ -4,6 +4,7 @@ import numpy as np
 
 from adr.control.pipeline import Memory
 from adr.control.sensing.adaptive_model import BIAS, Model
+from adr.control.sensing.calibration_covariance import note_surprise
 from adr.control.sensing.covariance import finish_axes, fuse_axis, project_axis, variance_at_axis
 from adr.dynamics.jit import Array, helper, select
 from adr.dynamics.logic import Truth, both, either, flag, is_set, maybe, unless
@@ -109,6 +110,7 @@ def fuse_tracker(model: Model, measured: Array, is_new: Truth, memory: Memory, w
         covariance[axis, axis] += drift
     _widen_bias(covariance, flag(overruled) * noise.initial_variance[3] + drift * noise.drift_per_s2)
     memory.tracked = flag(used)
+    note_surprise(model.motion.calibration, scale(offset, 2.0 * memory.tracked), expected, memory)
 
     if maybe(used):
         _fuse_offset(model, offset, memory, work)
