@@ -25,7 +25,7 @@ class Trial:
 
     problem: Problem
     episodes: int
-    seed: tuple[int, int]
+    seed: tuple[int, ...]
     options: Options | None = None
     label: str = ""  # It is given where the problem's perturbations do not say what sets the trial apart.
 

@@ -5,6 +5,7 @@ import shlex
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,9 @@ from adr.policies import SavedPolicy
 from adr.progress import training_bar
 from adr.store.run_folder import RunFolder
 from adr.training.diagnostics import Diagnostics
+from adr.training.run_off import episodes_to_catch_up, lead_over_law
 
+RUN_OFF = "run_off_episodes"  # marks a best policy that was chosen on this many episodes
 FIRST_SHARE = 0.1  # of its steps, within which a run shows a score
 
 
@@ -136,10 +139,21 @@ class Evaluations(Callback):
 
     def _beats_law(self, row: Row) -> bool:
         """The law is the simpler thing to fly, so it is kept against a network that only equals it."""
-        if self._law is None:
+        if self._law is None or RUN_OFF in row:
             return True
         ours, laws = ((*self._merit(scores), scores[self.task.tie_break]) for scores in (row, self._law))
         return ours > laws
+
+    def _wins_run_off(self, saved: SavedPolicy, row: Row) -> int | None:
+        """Return the episodes after which a policy that is the best by the last metric holds as often as its law."""
+        success, last = self._ranking[0], self._ranking[-1]
+        if not (self._law and self.best and success != last and row[success] < self._law[success]):
+            return None
+        if rank(row, [last], self.task.all_metrics) <= rank(self.best, [last], self.task.all_metrics):
+            return None
+        behind = round((self._law[success] - row[success]) * self.trial.episodes)
+        lead = partial(lead_over_law, self.trial, saved.build(self.task), saved.silenced().build(self.task), success)
+        return episodes_to_catch_up(behind, self.trial.episodes, lead)
 
     def _keep(self, saved: SavedPolicy, row: Row) -> None:
         self.best = row
@@ -185,6 +199,8 @@ class Evaluations(Callback):
         self.rows.append(row)
         if self.best is None or (self._merit(row) >= self._merit(self.best) and self._beats_law(row)):
             self._keep(saved, row)
+        elif trainer.is_last_batch and (episodes := self._wins_run_off(saved, row)):
+            self._keep(saved, row | {RUN_OFF: episodes})
         best = self.best or row
         write_csv(self._folder.metrics, self.rows)
         logged = self.diagnostics.note() | self._as_logged(row)

@@ -92,7 +92,7 @@ def tuning_problem(problem: Problem) -> Problem:
     built_in = problem.without_own_parts().reward  # the cache could not tell when an own term was edited
     judges_rate, name = problem.reward.get("requirement") or problem.reward.get("time"), problem.estimator["name"]
     usual = load_option("reward", "quiet" if limits_swing(problem.env["spacecraft"]) else "arrival")
-    reward = (built_in if judges_rate else usual) | {"name": ""}
+    reward = (built_in if judges_rate else usual) | {"name": "", "surcharge_s": 0.0}  # Only an agent pays that.
     observation = {"name": "full" if problem.observation.name == "full" else "quaternion", "history": 0, "actions": 0}
     estimator = {key: problem.estimator[key] for key in load_option("estimator", name) if key in problem.estimator}
     bare = published_problem("rigid").replace(reward=reward, observation=observation, estimator=estimator)

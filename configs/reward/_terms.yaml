@@ -15,5 +15,6 @@ axis_effort: ${recipe:0.0}
 relapse: ${recipe:0.0}
 time: ${recipe:0.0}
 price_s: ${recipe:0.0}
+surcharge_s: ${recipe:0.0}
 chatter: ${recipe:0.0}
 distance: ${recipe:0.0}

@@ -179,12 +179,16 @@ _fields: Any = dict.fromkeys(KEYS, (NonNegative, 0.0)) | {
     "name": str,
     "base": Base,
     "price_s": (NonNegative | None, 0.0),
+    "surcharge_s": (NonNegative, 0.0),
 }
 RewardSettings = create_model("RewardSettings", __base__=Settings, **_fields)
 
 
 def weights_of(values: Mapping[str, Any], craft: Spacecraft) -> Any:
-    stated = RewardSettings.parse(values, "reward").model_dump(include=set(KEYS))
+    stated = RewardSettings.parse(values, "reward").model_dump(exclude={"name"})
+    surcharge_s, on_thrusters = stated.pop("surcharge_s"), craft.thruster_count and not craft.wheel_count
     if stated["price_s"] is None:
-        stated["price_s"] = PROPELLANT_PRICE_S if craft.thruster_count and not craft.wheel_count else EFFORT_PRICE_S
+        stated["price_s"] = PROPELLANT_PRICE_S if on_thrusters else EFFORT_PRICE_S
+    if on_thrusters:
+        stated["price_s"] += surcharge_s
     return Weights(**stated | {"base": get_args(Base).index(stated["base"])})
