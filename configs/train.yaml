@@ -64,7 +64,7 @@ evaluation:
   select: ${recipe:reward}       # reward, or ranking: convergence first, then settling time
   under_errors: ${recipe:false}  # those episodes meet the errors of the closing table
   final_episodes: ${recipe:200}  # fresh ones, which are reported
-  seed: 0                        # draws those, so that all runs meet the same. null: the run's seed
+  seed: ${recipe:0}              # draws those, so that all runs meet the same. null: the run's seed
   suite: none                    # or robustness
 
 trainer:

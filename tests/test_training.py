@@ -131,7 +131,7 @@ def test_signals_save_and_a_killed_run_resumes(tmp_path):
         (["perturb=gyro_noise", "perturb.gyro_noise=-1"], "perturb.gyro_noise=-1"),
         (["env=gym", "env.id=CartPole-v1"], "continuous"),
         (["env=gym", "env.id=Nothing-v0"], "Nothing-v0"),
-        (["env=landing", "reward=shaped"], "reward=shaped does not apply"),
+        (["env=landing", "reward=shaped"], "reward= does not apply"),
         (["env=landing", "estimator=kalman"], "'kalman' does not apply"),
         (["env=lm50", "spacecraft=cubesat"], "spacecraft= does not apply"),
         (["resume=nowhere"], "does not exist"),
