@@ -73,7 +73,7 @@ class Trap:
 
 def test_unusable_policies_are_refused(run, tmp_path):
     good = torch.load(run / "policy_best.pt", weights_only=True)
-    torch.save(good | {"format_version": 2}, tmp_path / "newer.pt")
+    torch.save(good | {"format_version": 3}, tmp_path / "newer.pt")
     torch.save(good | {"layers": good["layers"][1:]}, tmp_path / "partial.pt")
     torch.save(good | {"agent": Trap(tmp_path / "sprung")}, tmp_path / "pickle.pt")
     (tmp_path / "cut.pt").write_bytes((run / "policy_best.pt").read_bytes()[:900])

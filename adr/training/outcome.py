@@ -70,11 +70,11 @@ def conclude(settings: Experiment, folder: RunFolder, selection: Evaluations) ->
         for columns in beside:
             every[name, stated.name] |= columns
     write_csv(folder.comparison, comparison := of_asked(list(every.values())))
+    scores = baselines(selection.trial, classical, task.ranking)
+    baseline, law_only = dict(list(scores.items())[:1]), saved["best"].law_only
+    folder.update_status(best=selection.best, baseline=baseline, classical=scores, law_only=law_only)
 
     def draw_curve() -> None:
-        scores = baselines(selection.trial, classical, task.ranking)
-        baseline, law_only = dict(list(scores.items())[:1]), saved["best"].law_only
-        folder.update_status(best=selection.best, baseline=baseline, classical=scores, law_only=law_only)
         hold = periods_held(task.manoeuvre_steps, settings.collection.decisions)
         rows = [row | {"step": hold * row["step"]} for row in selection.rows]
         curve = plots.learning_curve(rows, headline_metrics(task), baseline, settings.name)

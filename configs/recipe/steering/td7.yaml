@@ -34,8 +34,8 @@ reward: {chatter: 0.9}  # with no noise, this actor fits the critics' ripples
 cases:
   flexible:
     reward: {chatter: 0.2}
-    steps: 1200000
-    learning_us: 60
+    steps: 1000000
+    evaluation: {every: 340000}
     agent:
       updates_per_step: 0.017
       critic_steps: 60000
