@@ -6,27 +6,21 @@ from typing import Any
 from adr.errors import UserError
 
 
-def _step(values: Any, part: str) -> Any:
-    return int(part) if isinstance(values, list) and part.isdigit() else part
-
-
 def get_nested(values: Any, key: str) -> Any:
     """The value, or `...` where there is none."""
     try:
         for part in key.split("."):
-            values = values[_step(values, part)]
+            values = values[int(part) if isinstance(values, list) and part.isdigit() else part]
     except (KeyError, IndexError, TypeError):
         return ...
     return values
 
 
-def set_nested(values: Any, key: str, value: Any) -> None:
-    *parents, last = key.split(".")
-    for part in parents:
-        if isinstance(values, dict) and not isinstance(values.get(part), dict | list):
-            values[part] = {}
-        values = values[_step(values, part)]
-    values[_step(values, last)] = value
+def with_key(values: Any, key: str, value: Any) -> Any:
+    """Return `values` with this value merged in at a dotted key."""
+    for part in reversed(key.split(".")):
+        value = {part: value}
+    return merged(values, value)
 
 
 def flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:

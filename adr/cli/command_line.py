@@ -13,7 +13,7 @@ from hydra.errors import HydraException
 
 from adr.experiment.naming import key_of
 from adr.nested import literal
-from adr.options import interpolated
+from adr.options import config_folder, interpolated
 
 OUTPUT_KEYS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.launcher.submitit_folder")
 PATH_KEYS = ("policy", "teacher", "resume", "init", "runs", "starts", "spacecraft", "replay", "baseline", "name")
@@ -42,14 +42,23 @@ class CommandLine:
         """The last override of each key."""
         return {each.key_or_group: each for each in OverridesParser.create().parse_overrides(list(self.overrides))}
 
+    @cached_property
+    def changes(self) -> dict[str, Any]:
+        """The value of each key and group that the command names. `agent={gamma:0.9}` names only `agent.gamma`."""
+        found: dict[str, Any] = {}
+        for override in OverridesParser.create().parse_overrides(list(self.overrides)):
+            key, value = override.key_or_group, _one_value(override)
+            is_section = isinstance(value, dict) and (config_folder() / key).is_dir()
+            found |= {f"{key}.{name}": entry for name, entry in value.items()} if is_section else {key: value}
+        return found
+
     @property
     def swept_keys(self) -> list[str]:
         return [key for key, override in self.parsed.items() if override.is_sweep_override()]
 
     def value(self, key: str) -> Any:
         """Return the one value that the command gives this key. A key that it sweeps or deletes has None."""
-        override = self.parsed.get(key)
-        return override.value() if override and not (override.is_sweep_override() or override.is_delete()) else None
+        return self.changes.get(key)
 
     def path(self, key: str) -> str | None:
         return None if (value := self.value(key)) is None else str(interpolated({key: value})[key])
@@ -70,11 +79,15 @@ class CommandLine:
     def with_defaults(self, *overrides: str) -> "CommandLine":
         """Put in front those of these overrides whose keys the command does not give."""
         return replace(
-            self, overrides=[*(word for word in overrides if key_of(word) not in self.parsed), *self.overrides]
+            self, overrides=[*(word for word in overrides if key_of(word) not in self.changes), *self.overrides]
         )
 
     def with_overrides(self, *overrides: str) -> "CommandLine":
         return replace(self, overrides=[*self.overrides, *overrides])
+
+
+def _one_value(override: Override) -> Any:
+    return None if override.is_sweep_override() or override.is_delete() else override.value()
 
 
 def _in_quotes(text: str) -> str:

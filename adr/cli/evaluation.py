@@ -28,13 +28,14 @@ from adr.evaluation.trials import Trial
 from adr.evaluation.verification.suite import VerifySettings, verify
 from adr.evaluation.verification.verdicts import Verdicts
 from adr.evaluation.worst_case import read_cases
+from adr.experiment.checks import refuse_idle_keys
 from adr.experiment.model import WandbSettings
 from adr.experiment.naming import key_of, with_custom_names
 from adr.experiment.recipes import suited_estimator
 from adr.experiment.resolve import resolve_problem
 from adr.experiment.spacecraft import craft_of
 from adr.experiment.statement import Statement
-from adr.experiment.stored import with_changes
+from adr.experiment.stored import check_replay, with_changes
 from adr.files import write_csv
 from adr.own.plugins import TARGET, trust
 from adr.prepare import introduce
@@ -80,22 +81,54 @@ def _own_controller(values: dict[str, Any]) -> dict[str, Any] | None:
     return own
 
 
-def _problem_and_policy(statement: Statement, source: str | None) -> tuple[Problem, policies.SavedPolicy | None]:
-    """A trained policy flies its own problem, with whatever the command changes. `source` is None for the user's."""
+def _what_flies(
+    settings: EvaluationSettings, statement: Statement, is_own: bool
+) -> tuple[Problem, policies.SavedPolicy | None, Trial | None]:
+    """Return the problem, the policy if it is a trained one, and the saved cases if the command replays any."""
+    if statement["recipe"] != "published":
+        raise UserError("recipe= is for training. Drop it, and name any estimator= or reward= yourself.")
+    source, cases = settings.policy, _cases(settings, statement)
+    shipped = ""
     if source == "pretrained":
-        saved = policies.find(source, policies.pretrained_name(resolve_problem(statement)))
+        shipped = policies.pretrained_name(cases.problem if cases else resolve_problem(statement))
+    saved = None if is_own else policies.find(source, shipped)
+    if cases:
+        problem = cases.problem
+    elif saved:
+        problem = _problem_of(saved, statement)
     else:
-        saved = policies.find(source, "") if source else None
-    if not saved:
-        return _with_estimator_of_lqr(statement) if source == "lqr" else resolve_problem(statement), None
+        problem = _with_estimator_of_lqr(statement) if source == "lqr" else resolve_problem(statement)
+    if saved:
+        _check_fit(saved, problem)
+    return problem, saved, cases
+
+
+def _cases(settings: EvaluationSettings, statement: Statement) -> Trial | None:
+    if not settings.replay:
+        if settings.case:
+            raise UserError("case= picks one of the cases in a file. Add replay=FOLDER/worst_cases.json, or drop it.")
+        return None
+    if settings.suite == "verify":
+        raise UserError("suite=verify needs episodes that are drawn at random, and replay= has chosen ones. Drop one.")
+    if settings.starts:
+        raise UserError("replay= and starts= both choose the episodes. Keep one.")
+    cases = read_cases(Path(settings.replay).expanduser(), settings.case)
+    check_replay(cases.problem, statement)
+    return cases
+
+
+def _problem_of(saved: policies.SavedPolicy, statement: Statement) -> Problem:
+    """A trained policy flies its own problem, with whatever the command changes."""
     if fixed := [key for key in statement.changes if key.split(".")[0] in ("observation", "estimator")]:
         raise UserError(f"A trained policy carries its own observation and estimator. Drop {fixed[0]}=.")
-    groups = [group for group in ("env", "reward", "perturb") if {group, "env"} & statement.changes.keys()]
-    if "env" in groups:
-        return saved.problem.replace(**resolve_problem(statement).model_dump(include=set(groups))), saved
-    chosen = {group: statement.published(group) for group in groups}
+    if "env" in statement.changes:
+        return saved.problem.replace(**resolve_problem(statement).model_dump(include={"env", "reward", "perturb"}))
+    chosen = {group: statement.published(group) for group in ("reward", "perturb") if group in statement.changes}
+    trust(chosen)
     problem = saved.problem.replace(**with_custom_names(saved.problem.model_dump() | chosen, statement.files))
-    return with_changes(problem, statement), saved
+    if (problem := with_changes(problem, statement)) != saved.problem:
+        refuse_idle_keys(problem)
+    return problem
 
 
 def _with_estimator_of_lqr(statement: Statement) -> Problem:
@@ -104,7 +137,7 @@ def _with_estimator_of_lqr(statement: Statement) -> Problem:
     if statement["estimator.name"] is not ... or problem.env["task"] != "capture":
         return problem
     name = suited_estimator(craft_of(problem.env), statement)
-    return resolve_problem(statement.with_values({"estimator": {"name": name}}))
+    return resolve_problem(statement.with_key("estimator.name", name))
 
 
 def _typed_changes(statement: Statement, saved: policies.SavedPolicy | None, problem: Problem) -> list[str]:
@@ -133,14 +166,10 @@ def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
 
 
 def _trial(settings: EvaluationSettings, problem: Problem, task: Task) -> Trial:
-    seed = (settings.seed, EVALUATION)
-    if settings.suite == "verify":
-        seed = (settings.seed, VERIFICATION)
+    seed = (settings.seed, VERIFICATION if settings.suite == "verify" else EVALUATION)
     if settings.starts is None:
-        usual = {"verify": settings.verify.least_episodes, "optimal": OPTIMAL_EPISODES}.get(
-            settings.suite, DEFAULT_EPISODES
-        )
-        return Trial(problem, settings.episodes or usual, seed)
+        usual = {"verify": settings.verify.least_episodes, "optimal": OPTIMAL_EPISODES}
+        return Trial(problem, settings.episodes or usual.get(settings.suite, DEFAULT_EPISODES), seed)
     if "quaternion" not in task.reset_options or settings.suite in ("worst_case", "verify"):
         raise UserError(f"starts= does not apply to env={problem.env['name']} with suite={settings.suite}. Drop it.")
     starts = read_starts(Path(settings.starts).expanduser())
@@ -181,7 +210,7 @@ def _settings(config: DictConfig) -> tuple[EvaluationSettings, dict[str, Any] | 
 
 def resolved(config: DictConfig) -> dict[str, Any]:
     settings, own = _settings(config)
-    problem, _ = _problem_and_policy(statement_of(config), None if own else settings.policy)
+    problem, *_ = _what_flies(settings, statement_of(config), bool(own))
     return settings.model_dump(mode="json") | problem.model_dump(mode="json")
 
 
@@ -189,17 +218,7 @@ def job(config: DictConfig) -> None:
     (settings, own), statement, folder = _settings(config), statement_of(config), output_folder()
     if RunFolder(folder).config.exists() or RunFolder(folder).status.exists():
         raise UserError(f"{folder} holds a training run, whose results this would replace. Give another hydra.run.dir.")
-    if settings.replay and settings.suite == "verify":
-        raise UserError("suite=verify needs episodes that are drawn at random, and replay= has chosen ones. Drop one.")
-    if cases := read_cases(Path(settings.replay).expanduser(), settings.case) if settings.replay else None:
-        problem, saved = (
-            cases.problem,
-            None if own else policies.find(settings.policy, policies.pretrained_name(cases.problem)),
-        )
-    else:
-        problem, saved = _problem_and_policy(statement, None if own else settings.policy)
-    if saved:
-        _check_fit(saved, problem)
+    problem, saved, cases = _what_flies(settings, statement, bool(own))
     if settings.policy == "lqr" and not cases and statement["estimator.name"] is ...:
         print(f"lqr flies behind estimator={problem.estimator['name']}.", flush=True)
     introduce(as_asked := make_task(problem), described=bool(settings.spacecraft))
@@ -212,11 +231,8 @@ def job(config: DictConfig) -> None:
     policy = saved.build() if saved else task.own_controller(own) if own else policies.classical(task, settings.policy)
     name = saved.label if saved else _own_name(settings.policy, own) if own else settings.policy
     digest = saved.digest if saved else policies.classical_digest(problem.replace(perturb={}), name)
-    changed = saved and "spacecraft" in problem.env and not saved.flies(problem)
-    again, believed = (
-        [f"policy={settings.policy}", *(word for word in statement.overrides if key_of(word) == "plugins")],
-        saved.problem if saved and changed else None,
-    )
+    believed = saved.problem if saved and "spacecraft" in problem.env and not saved.flies(problem) else None
+    again = [f"policy={settings.policy}", *(word for word in statement.overrides if key_of(word) == "plugins")]
     inputs = [Path(file).expanduser() for file in (settings.replay, settings.starts) if file]
     output, verdicts = EvaluationFolder(folder, task, inputs), Verdicts.of(settings.policy, digest, bool(saved))
     changes = _typed_changes(statement, saved, problem)

@@ -37,9 +37,12 @@ def _problem_and_policy(config: DictConfig) -> tuple[Problem, policies.SavedPoli
     if not (saved := policies.find(source, policies.pretrained_name(problem))):
         return problem, None
     changed = [key for key in statement.changes if key.split(".")[0] in Problem.model_fields and key != "env"]
-    if changed or (config.spacecraft and not saved.flies(problem)):
-        dropped = changed[0] if changed else "spacecraft"
-        raise UserError(f"A trained policy carries its own spacecraft and estimator. Drop {dropped}=.")
+    if config.spacecraft and not saved.flies(problem):
+        changed.append("spacecraft")
+    if "env" in statement.changes and source != "pretrained" and problem.env["name"] != saved.problem.env["name"]:
+        changed.append("env")
+    if changed:
+        raise UserError(f"A trained policy carries its own spacecraft and estimator. Drop {changed[0]}=.")
     return saved.problem, saved
 
 

@@ -36,7 +36,7 @@ def with_inherited(source: RunFolder, line: CommandLine) -> CommandLine:
     custom, agents = _custom_groups(stored), (stored.agent.name, stored.agent.family, "sac")
     kept = [f"env={_shipped_env(stored)}", f"agent={next(name for name in agents if name in options('agent'))}"]
     kept += [word for word in stored.overrides if _group_of(word) in {*INHERITED} - custom and is_literal(word)]
-    changed = {key_of(word) for word in line.overrides if word not in kept}
+    changed = CommandLine([word for word in line.overrides if word not in kept]).changes.keys()
     if custom and stored.chosen_recipe in options("recipe") and not changed & {"env", "observation", "reward"}:
         kept = [word for word in kept if key_of(word) != "recipe"] + [f"recipe={stored.chosen_recipe}"]
     if "spacecraft" in changed:  # these changes were meant for another one
@@ -45,5 +45,5 @@ def with_inherited(source: RunFolder, line: CommandLine) -> CommandLine:
         kept.append(f"spacecraft={quoted(source.path / 'spacecraft.yaml')}")
     kept = [word for word in dict.fromkeys(kept) if _group_of(word) not in changed]
     if custom:
-        kept.append(f"+inherited=[{','.join(sorted(custom - line.parsed.keys() - {'recipe'}))}]")
+        kept.append(f"+inherited=[{','.join(sorted(custom - line.changes.keys() - {'recipe'}))}]")
     return line.with_defaults(*kept)

@@ -70,6 +70,6 @@ def statement_of(config: DictConfig, *command_keys: str) -> Statement:
         values={key: value for key, value in values.items() if key not in ("hydra", "recipes", *command_keys)},
         recipes=values.get("recipes", {}),
         files=dict(hydra.runtime.choices),
-        changes={key: line.value(key) for key in line.parsed if key not in command_keys},
+        changes={key: value for key, value in line.changes.items() if key not in command_keys},
         overrides=[word for word in line.overrides if not word.startswith(("+inherited=", "allow_edited_parts="))],
     )

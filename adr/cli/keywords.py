@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from adr.cli.command_line import quoted
-from adr.errors import UserError
 from adr.options import options
 from adr.own.objects import as_plain, controller_values, describe, split_choice
 from adr.own.plugins import TARGET, given, is_part, locate
@@ -48,8 +47,6 @@ def _starting_option(group: str, keys: Mapping[str, Any]) -> list[str]:
 def _choosing(group: str, choice: Any) -> list[str]:
     names, keys = split_choice(group, choice)
     names = names or _starting_option(group, keys)
-    if len(names) > 1 and group != "perturb":
-        raise UserError(f"{group} takes one option, not {' and '.join(names)}. Keep one.")
     chosen = [f"{group}={names[0] if len(names) == 1 else '[' + ','.join(names) + ']'}"] if names else []
     return chosen + (_setting(group, keys) if keys else [])
 

@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from adr.cli.command_line import CommandLine
 from adr.cli.job import invocation, output_folder
-from adr.cli.messages import explain
+from adr.cli.messages import explain, refuse_deletions
 from adr.cli.multirun.sharing import cores_for
 from adr.cli.process import command_process, show_plainly
 from adr.errors import UserError
@@ -59,6 +59,7 @@ def launch(command: Command, words: Sequence[str] | None = None) -> None:
 
 
 def _run_under_hydra(command: Command, line: CommandLine, debugging: bool) -> None:
+    refuse_deletions(line, command.name)
     line, job = command.complete(line) if command.complete else line, command.job
     if command.resolved and line.flag("--cfg", "-c") == "job" and line.flag("--resolve") is not None:
         job = partial(_print_resolved, command.resolved, line.flag("--package", "-p"))

@@ -2,11 +2,13 @@
 
 import re
 from difflib import get_close_matches
+from typing import Any
 
 from hydra.errors import MissingConfigException
 from omegaconf import OmegaConf
 
-from adr.errors import unknown
+from adr.cli.command_line import CommandLine
+from adr.errors import UserError, unknown
 from adr.nested import flattened
 from adr.options import config_folder, options
 
@@ -27,8 +29,19 @@ def explain(error: Exception, command: str) -> str:
     return "\n".join(line for line in text.splitlines()[:4] if line.strip() and not line.startswith("    "))
 
 
+def _written(command: str) -> Any:
+    return OmegaConf.to_container(OmegaConf.load(config_folder() / f"{command}.yaml"))
+
+
+def refuse_deletions(line: CommandLine, command: str) -> None:
+    """A command reads these keys before any model has checked them."""
+    for key in (key for key, override in line.parsed.items() if override.is_delete()):
+        if key in (*_written(command), "env", "env.name", "estimator", "estimator.name"):
+            raise UserError(f"{key} cannot be deleted. Drop ~{key}, or give it a value.")
+
+
 def _unknown_key(key: str, command: str) -> str:
-    written = flattened(OmegaConf.to_container(OmegaConf.load(config_folder() / f"{command}.yaml")))  # type: ignore[arg-type]
+    written = flattened(_written(command))
     groups = [path.name for path in config_folder().iterdir() if path.is_dir()]
     known = [*written, *(".".join([group, *key.split(".")[1:]]) for group in groups)]
     close = get_close_matches(key, [name for name in known if name != key], n=1, cutoff=0.75)

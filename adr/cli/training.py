@@ -81,10 +81,10 @@ def _statement(config: DictConfig, repeat: int = 0) -> Statement:
     """A sweep's further `repeat`s of a trial take the next seeds."""
     statement = statement_of(config, *COMMAND_KEYS)
     if in_multirun() and statement["wandb.group"] is None:
-        statement = statement.with_values({"wandb": {"group": "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:])}})
+        statement = statement.with_key("wandb.group", "-".join(Path(HydraConfig.get().sweep.dir).parts[-2:]))
     if repeat:
         overrides = [*(word for word in statement.overrides if key_of(word) != "seed"), f"seed={config.seed + repeat}"]
-        statement = replace(statement.with_values({"seed": config.seed + repeat}), overrides=overrides)
+        statement = replace(statement.with_key("seed", config.seed + repeat), overrides=overrides)
     return statement
 
 

@@ -67,6 +67,13 @@ class Problem(Settings):
             return "combined"
         return "+".join(self.perturb) or "none"
 
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The option of each config group."""
+        groups = {"env", "agent", "reward", "observation", "estimator", "curriculum", "critic_observation"}
+        names = {group: values.get("name") for group, values in self.model_dump(include=groups).items()}
+        return names | {"perturb": self.perturbation}
+
 
 def limits_swing(spacecraft: Mapping[str, Any]) -> bool:
     return bool((spacecraft.get("requirement") or {}).get("swing_deg"))

@@ -12,7 +12,7 @@ from adr.errors import UserError, unknown
 from adr.experiment.model import MAX_BATCH, Experiment
 from adr.experiment.recipes import STEERING, periods_held
 from adr.options import options
-from adr.own.plugins import CONTROLLER_NAME, TARGET, trust
+from adr.own.plugins import CONTROLLER_NAME, TARGET, is_part, trust
 
 WITH_LAW, WITHOUT_LAW = ("steering", "steering_dense", "residual"), ("direct", "taught")
 
@@ -24,11 +24,21 @@ def check_problem(problem: Problem) -> Task:
             f"observation={problem.observation.name} only flies stored policies. Use observation=steering or residual."
         )
     task = make_task(problem)
+    refuse_idle_keys(problem)
     if problem.estimator["name"] == "none" and (keys := problem.estimator.keys() - {"name"}):
         raise UserError(f"estimator.{min(keys)} would do nothing, since there is no estimator. Choose one, or drop it.")
     if estimator := ESTIMATORS.get(problem.estimator["name"]):
         estimator.settings.parse(problem.estimator, "estimator")
     return task
+
+
+def refuse_idle_keys(problem: Problem) -> None:
+    """A task takes any key in these two places, but a shipped one would never read it."""
+    known = [name for name in options("perturb") if name not in ("none", "combined")]
+    if not is_part(problem.env) and (keys := problem.env.get("magnitudes", {}).keys() - {*known, *problem.perturb}):
+        raise unknown("env.magnitudes key", min(keys), known)
+    if problem.env["task"] == "external" and (keys := problem.reward.keys() - {"name", "terms"}):
+        raise UserError(f"reward.{min(keys)} would do nothing, since a Gymnasium task has its own reward. Drop it.")
 
 
 def check_experiment(experiment: Experiment) -> None:

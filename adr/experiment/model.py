@@ -105,10 +105,7 @@ class Experiment(Problem):
 
     @property
     def choices(self) -> dict[str, Any]:
-        """The option of each config group."""
-        groups = ("env", "agent", "reward", "observation", "estimator", "curriculum", "critic_observation")
-        names = {group: values["name"] for group, values in self.model_dump(include=set(groups)).items()}
-        return names | {"perturb": self.perturbation, "recipe": self.recipe}
+        return super().choices | {"recipe": self.recipe}
 
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""

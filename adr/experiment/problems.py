@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from adr.envs.problem import Problem
-from adr.errors import UserError
 from adr.experiment.resolve import resolve_problem
 from adr.experiment.statement import Statement
 from adr.nested import literal
@@ -32,8 +31,6 @@ def build_problem(
     choices = {"reward": reward, "observation": observation, "estimator": estimator, "perturb": perturb}
     for group, choice in choices.items():
         names, keys = split_choice(group, choice)
-        if len(names) > 1 and group != "perturb":
-            raise UserError(f"{group} takes one option, not {' and '.join(names)}. Keep one.")
         if names:
             values[group] = {key: value for name in names for key, value in as_written(group, name).items()}
         values[group] |= literal(keys)

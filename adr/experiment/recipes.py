@@ -49,9 +49,8 @@ def _pick(statement: Statement, craft: Spacecraft | None, prefers_lqr: bool) -> 
     if statement.get("teacher"):
         return "taught", "there is a teacher"
     named = statement.get("observation.name")
-    observation = statement.get("observation._target_") or statement.get("observation.family") or named
-    if named in options("observation") and not statement.get("observation._target_"):
-        observation = named
+    shipped = named if named in options("observation") else statement.get("observation.family") or named
+    observation = statement.get("observation._target_") or shipped
     if not observation and (craft.limits_swing or prefers_lqr):
         return "residual", FOR_QUIET if craft.limits_swing else FOR_LQR
     if observation == "residual":

@@ -1,6 +1,6 @@
 """From what the user said to what will run. Nothing here compiles, tunes or prints."""
 
-from copy import deepcopy
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +14,9 @@ from adr.experiment.recipes import Recipe, choose_recipe
 from adr.experiment.spacecraft import SPACECRAFT_KEYS, craft_of, equipped, refuse_file
 from adr.experiment.statement import Statement
 from adr.experiment.stored import with_inheritance
-from adr.nested import flattened, get_nested, literal, set_nested
+from adr.nested import flattened, get_nested, literal, with_key
 from adr.options import as_written, interpolated, is_open, load_option, options
-from adr.own.plugins import trust
+from adr.own.plugins import locate, targets_in
 
 # The groups in which a recipe may choose, each with the key that names the shipped option which a config starts from.
 CHOICE_KEYS = {"reward": "family", "observation": "name", "estimator": "name"}
@@ -24,9 +24,9 @@ CHOICE_KEYS = {"reward": "family", "observation": "name", "estimator": "name"}
 
 def resolve(statement: Statement, prefers_lqr: bool = False) -> Experiment:
     """Return a new run, or refuse it. `prefers_lqr` says that tuning has found `lqr` to be the better law."""
-    statement = with_inheritance(statement)
+    named, statement = {*targets_in(statement.values)}, with_inheritance(statement)
     whole, recipe = completed(statement, prefers_lqr)
-    values = _plain(whole)
+    values = _plain(whole, stored_parts={*targets_in(statement.values)} - named)
     values["name"] = str(values["name"] or run_name(values, statement.overrides))
     origin = Origin(stated_keys=statement.stated_keys, reason=recipe.reason, additions=recipe.additions)
     facts = {"chosen_recipe": recipe.name, "overrides": list(statement.overrides), "origin": origin}
@@ -54,17 +54,19 @@ def completed(statement: Statement, prefers_lqr: bool = False) -> tuple[Statemen
     if is_open(get_nested(statement.values, "agent.final_learning_rate")):
         first, last = whole.published("agent.learning_rate"), whole.published("agent.final_learning_rate")
         if last and isinstance(first, int | float) and 0 < first < last:  # The rate rises only if the user says so.
-            whole = whole.with_values({"agent": {"final_learning_rate": first}})
+            whole = whole.with_key("agent.final_learning_rate", first)
     for name, size in tested_errors(whole).items():
         if is_open(get_nested(statement.values, key := f"collection.reserve.{name}")):
-            whole = whole.with_values({"collection": {"reserve": {name: max(size, whole.published(key))}}})
+            whole = whole.with_key(key, max(size, whole.published(key)))
     return whole, recipe
 
 
-def _plain(statement: Statement) -> dict[str, Any]:
-    """Return the values with nothing left to interpolate, and import the parts that they name."""
+def _plain(statement: Statement, stored_parts: Collection[str] = ()) -> dict[str, Any]:
+    """Return the values with nothing left to interpolate, and import the parts that the user has named."""
     values = with_custom_names(interpolated(statement.values), statement.files)
-    trust(values)
+    for target in targets_in(values):
+        if target not in stored_parts:
+            locate(target, trusted=True)
     return values
 
 
@@ -84,7 +86,9 @@ def _with_spacecraft(statement: Statement) -> Statement:
 def _with_recipe(statement: Statement, recipe: Recipe) -> dict[str, Any]:
     values, defaults = {key: value for key, value in statement.values.items() if key != "tuning"}, dict(recipe.values)
     for group, key in CHOICE_KEYS.items():
-        section = values.get(group, {"name": "published"})
+        section = values.get(group, {})
+        if group == "reward" and key not in section:  # An own task needs no file for it.
+            section = {"name": "published"} | section
         choice = statement[f"{group}.{key}"]
         if is_open(section.get(key)):
             choice = defaults["options"].get(group) or statement.published(f"{group}.{key}")
@@ -92,10 +96,9 @@ def _with_recipe(statement: Statement, recipe: Recipe) -> dict[str, Any]:
         values[group] = _on_top_of(as_written(group, choice), section) if choice in options(group) else section
         if group == "reward" and key in section and choice != defaults["options"].get(group):
             defaults.pop(group, None)  # the recipe's weights are for its own reward
-    values = deepcopy(values)
     for key, value in flattened(values).items():
         if is_open(value) and (default := get_nested(defaults, key)) is not ...:
-            set_nested(values, key, default)
+            values = with_key(values, key, default)
     return values
 
 

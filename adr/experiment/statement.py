@@ -7,7 +7,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from adr.nested import flattened, get_nested, merged
+from adr.nested import flattened, get_nested, with_key
 from adr.options import is_open
 
 
@@ -42,5 +42,5 @@ class Statement:
     def stated_keys(self) -> frozenset[str]:
         return frozenset(key for key, value in flattened(self.values).items() if not is_open(value))
 
-    def with_values(self, values: dict[str, Any]) -> "Statement":
-        return replace(self, values=merged(self.values, values))
+    def with_key(self, key: str, value: Any) -> "Statement":
+        return replace(self, values=with_key(self.values, key, value))

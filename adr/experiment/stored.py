@@ -2,9 +2,7 @@
 
 import re
 import shlex
-from copy import deepcopy
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from adr.envs.problem import Problem
@@ -13,7 +11,7 @@ from adr.experiment.model import Experiment, Origin, stored_experiment
 from adr.experiment.naming import key_of, telling
 from adr.experiment.spacecraft import SPACECRAFT_KEYS, equipped, refuse_file, same_spacecraft
 from adr.experiment.statement import Statement
-from adr.nested import get_nested, literal, merged, set_nested
+from adr.nested import flattened, get_nested, literal, merged, with_key
 from adr.own.plugins import TARGET, package_of, targets_in, trust
 from adr.store.run_folder import RunFolder
 
@@ -31,13 +29,11 @@ def resumed(source: RunFolder, statement: Statement) -> Experiment:
     values = stored.model_dump()
     for key, value in statement.changes.items():
         if key in stored.choices:
-            value = "+".join(value) if isinstance(value, list) else value
-            same = value == stored.choices[key] or f"{key}={value}" in stored.overrides
+            same = _option_name(value) == stored.choices[key] or f"{key}={value}" in stored.overrides
             same |= (key, value) == ("recipe", stored.chosen_recipe)
         else:
             trust({key.rpartition(".")[2]: value})
-            set_nested(values, key, merged(get_nested(values, key), value))
-            changed = Experiment.parse(values)
+            changed = Experiment.parse(values := with_key(values, key, value))
             same = changed.identity() == stored.identity() and changed.spacecraft == stored.spacecraft
         if not same:
             raise UserError(
@@ -47,6 +43,22 @@ def resumed(source: RunFolder, statement: Statement) -> Experiment:
     return Experiment.parse(
         values | {"origin": Origin(stated_keys=frozenset(statement.changes) - stored.choices.keys())}
     )
+
+
+def _option_name(choice: Any) -> Any:
+    return "+".join(choice) if isinstance(choice, list) else choice
+
+
+def check_replay(problem: Problem, statement: Statement) -> None:
+    """Saved cases fly on the problem that they were found on. The command may repeat it, but not change it."""
+    for key, value in statement.changes.items():
+        if key in problem.choices:
+            same = _option_name(value) == problem.choices[key]
+        else:
+            alone = statement if key == "spacecraft" else statement.with_key("spacecraft", None)
+            same = with_changes(problem, replace(alone, changes={key: value})) == problem
+        if not same:
+            raise UserError(f"replay= flies its cases on the problem that they were found on. Drop {key}=.")
 
 
 def resume_command(folder: RunFolder, experiment: Experiment, *overrides: str) -> str:
@@ -63,21 +75,28 @@ def continued(folder: RunFolder, new: Experiment) -> Experiment:
     """
     stored = stored_experiment(folder)
     values, asked = stored.model_dump(), new.model_dump()
-    if sorted(telling(stored.overrides, "steps")) == sorted(telling(new.overrides, "steps")):
-        for key in new.origin.stated_keys - {"recipe"}:
+    if _course(stored) == _course(new):
+        # A key that the command gave then, and no longer gives, goes back to its default.
+        dropped = {key for key in map(key_of, stored.overrides) if key.split(".")[0] in ("steps", "evaluation")}
+        for key in (new.origin.stated_keys | dropped) - {"recipe"}:
             if ... not in (get_nested(values, key), get_nested(asked, key)):
-                set_nested(values, key, get_nested(asked, key))
-        values |= {key: asked[key] for key in ("trainer", "wandb", "logger", "objective", "name")}
+                values = with_key(values, key, get_nested(asked, key))
+        values |= {key: asked[key] for key in ("trainer", "wandb", "logger", "objective", "name", "overrides")}
     else:
-        values = merged(asked, {"env": {law: stored.env[law] for law in _untuned(new) if law in stored.env}})
+        tuned = {"pd_tuned", "lqr"}.difference(new.env.get("given_gains", ())) & stored.env.keys()
+        values = merged(asked, {"env": {law: stored.env[law] for law in tuned}})
     experiment = Experiment.parse(values)
     if experiment.identity() != stored.identity() or (new.spacecraft and not same_spacecraft(stored, new)):
         raise UserError(f"{folder.path} holds a different run. Choose another folder, or continue it with resume=.")
     return experiment
 
 
-def _untuned(experiment: Experiment) -> list[str]:
-    return [law for law in ("pd_tuned", "lqr") if law not in experiment.env.get("given_gains", ())]
+def _course(experiment: Experiment) -> tuple[list[str], set[str]]:
+    """Return the words that set a run's course, and the keys that its files may gain or lose between two commands."""
+    keys = flattened(experiment.identity())
+    parts = [key.removesuffix(TARGET) for key in keys if key.endswith(f".{TARGET}")]
+    optional = {key for key in keys if key.startswith((*parts, "perturb.", "env.kwargs."))}
+    return sorted(telling(experiment.overrides, "steps", "evaluation")), optional
 
 
 def is_literal(override: str) -> bool:
@@ -89,12 +108,12 @@ def with_inheritance(statement: Statement) -> Statement:
     """Add what `init=` hands down by value: the groups under `inherited`, and the keys that shape the networks."""
     if not (source := statement.get("init")):
         return statement
-    stored = stored_experiment(RunFolder(Path(str(source)).expanduser()))
-    theirs, values, typed = stored.model_dump(), deepcopy(statement.values), statement.changes
-    for group in values.pop("inherited", []):
+    stored = stored_experiment(RunFolder.at(source))
+    theirs, values, typed = stored.model_dump(), dict(statement.values), statement.changes
+    for group in (inherited := values.pop("inherited", [])):
         values[group] = literal(theirs[group])
         for key in (key for key in typed if key.startswith(f"{group}.")):
-            set_nested(values, key, merged(get_nested(values, key), get_nested(statement.values, key)))
+            values = with_key(values, key, None if (value := get_nested(statement.values, key)) is ... else value)
     same = {group: values[group].get("name") == stored.choices[group] for group in ("env", "agent")}
     same |= {group: group not in typed or typed[group] == stored.choices[group] for group in ("reward", "estimator")}
     same["observation"] = "observation" not in typed and values["env"].get("task") == stored.env["task"]
@@ -102,12 +121,8 @@ def with_inheritance(statement: Statement) -> Statement:
         for key in (*STRUCTURE, *(key_of(word) for word in stored.overrides if not is_literal(word))):
             value, group = get_nested(theirs, key), key.split(".")[0]
             if same.get(group) and "." in key and value is not ... and not any(name.startswith(key) for name in typed):
-                set_nested(values, key, literal(value))
-    if (
-        "envisat" not in values["env"]
-        and statement.get("spacecraft")
-        and "env" in statement.values.get("inherited", [])
-    ):
+                values = with_key(values, key, literal(value))
+    if "env" in inherited and statement.get("spacecraft"):
         values["env"] = literal(with_changes(stored.problem, statement).env)
     return replace(statement, values=values)
 
@@ -118,9 +133,9 @@ def with_changes(problem: Problem, statement: Statement) -> Problem:
     for key in statement.changes:
         group, _, rest = key.partition(".")
         if group == "env" and rest.split(".")[0] in SPACECRAFT_KEYS and problem.env["task"] == "capture":
-            set_nested(changes, rest, statement.get(key))
+            changes = with_key(changes, rest, statement.get(key))
         elif group in Problem.model_fields and rest:
-            set_nested(values, key, merged(get_nested(values, key), statement.get(key)))
+            values = with_key(values, key, statement.get(key))
     file = statement.get("spacecraft")
     if file and problem.env["task"] != "capture":
         raise refuse_file(problem.env)

@@ -88,6 +88,8 @@ def split_choice(group: str, choice: Any) -> tuple[list[str], dict[str, Any]]:
             listed[f"{name}_{len(listed) + 1}" if name in listed else name] = values
         else:
             keys |= values
+    if len(names) > 1 and group != "perturb":
+        raise UserError(f"{group} takes one option, not {' and '.join(names)}. Keep one.")
     return names, keys
 
 
