@@ -19,7 +19,7 @@ from adr.progress import advance, progress
 
 
 def _one_step(problem: Problem, controllers: Sequence[str] | None) -> None:
-    """Of the agent's pipeline, and of these controllers. None stands for all."""
+    """Fly one period with the agent's pipeline, and with these controllers. None stands for all."""
     if problem.env.get("from_file"):  # any gains compile alike
         problem = problem.with_env(pd_tuned={problem.estimator["name"]: FIRST_GUESS})
     task = make_task(problem, seed=0)
@@ -45,12 +45,14 @@ def compile_ahead(
     with rehearsal() as uncompiled, np.errstate(all="ignore"):
         if meanwhile:
             Bound(execute)(ALONE, ALONE, 0, 1)
-        for estimator in dict.fromkeys([problem.estimator["name"], *["none"] * (controllers is None)]):
+        for estimator in dict.fromkeys([problem.estimator["name"], *(["none"] if controllers is None else [])]):
             with suppress(Exception):  # its values are nonsense, and a real fault will show again in its own place
                 bare = problem.without_own_parts()
                 _one_step(bare.replace(estimator=bare.estimator | {"name": estimator}), controllers)
     sizes = {(compiled, signature): compiled._cache.code(signature).size() for compiled, signature in uncompiled}
     if sizes:
-        jobs = [partial(_compile, *own) for own in sorted(sizes, key=sizes.__getitem__, reverse=True)]
+        jobs: list[Callable[[], object]] = [
+            partial(_compile, *kernel) for kernel in sorted(sizes, key=sizes.__getitem__, reverse=True)
+        ]
         with progress("Compiling", sum(sizes.values()), warms_up=False):
             side_by_side([meanwhile, *jobs] if meanwhile else jobs)

@@ -72,9 +72,9 @@ class _View:
             if len(seed) != self.task.count:
                 raise UserError(f"There are {len(seed)} seeds for {self.task.count} envs. Give one, or one for each.")
             firsts = []
-            for own in np.array(seed, dtype=object)[mask]:
-                if own is not None:
-                    self.task.seed(own)
+            for env_seed in np.array(seed, dtype=object)[mask]:
+                if env_seed is not None:
+                    self.task.seed(env_seed)
                 firsts.append(self.task.draw(1))
             options = {name: np.concatenate([first[name] for first in firsts]) for name in firsts[0]} | dict(
                 options or {}

@@ -131,14 +131,14 @@ def _norm_fits(norm: dict[str, Any], size: int) -> bool:
 
 
 def pretrained_name(problem: Problem) -> str:
-    """That of the shipped policy for this spacecraft, if there is one, and otherwise the env's."""
+    """Return the name of the shipped policy for this spacecraft, if there is one, and otherwise the env's."""
     shipped = (name for name in options("examples") if (PRETRAINED / f"{name}.pt").exists())
-    own = (
+    alike = (
         name
         for name in shipped
         if problem.env.get("from_file") and same_spacecraft(problem, build_problem("rigid", spacecraft=name))
     )
-    return next(own, str(problem.env["name"]))
+    return next(alike, str(problem.env["name"]))
 
 
 def find(source: str | Path, env: str) -> SavedPolicy | None:

@@ -61,7 +61,12 @@ class BatchedEnv(VecEnv):
 def sbx_trainer(settings: Experiment) -> Any:
     agent, collection = settings.agent.model_dump(), settings.collection
     choices = settings.model_dump(include={"reward", "observation", "estimator"})
-    env = BatchedEnv(TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices))
+    if settings.env["task"] == "external":
+        env = gymnasium.make(settings.env["id"])
+    else:
+        env = BatchedEnv(
+            TaskVectorEnv(settings.env["name"], collection.envs, None, collection.episode_steps, **choices)
+        )
     shared = {key: agent[key] for key in ("gamma", "learning_rate", "batch_size")} | {"seed": settings.seed}
     critic = "vf" if agent["family"] == "ppo" else "qf"
     shape = {"net_arch": {"pi": agent["actor_widths"], critic: agent["critic_widths"]}, "activation_fn": jax.nn.relu}

@@ -20,8 +20,8 @@ from benchmarks.common import AGENTS, main, print_table, spread, timed, train
 STUDY_RUNS = 1200  # about as many as the thesis's
 
 
-def _loops(cores: int, seeds: Sequence[int]) -> None:
-    """Collecting and updating, with the settings of recipe=direct on the rigid model."""
+def _loops(cores: int, command: str, seeds: Sequence[int]) -> None:
+    """Collecting and updating, in turns with SBX under the same settings."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])  # before JAX counts the cores
     from benchmarks.peer import settings_of
     from benchmarks.turns import steps_per_second
@@ -29,18 +29,22 @@ def _loops(cores: int, seeds: Sequence[int]) -> None:
     rows = []
     for agent in ("sac", "td3"):
         with using(cores):
-            runs = [steps_per_second(settings_of([f"agent={agent}", "recipe=direct", f"seed={s}"])) for s in seeds]
+            runs = [steps_per_second(settings_of([*command.split(), f"agent={agent}", f"seed={s}"])) for s in seeds]
         ours, theirs = np.transpose(runs)
         rows.append({"Agent": agent, "Cores": cores, "Steps/s": spread(ours), "Over SBX": spread(ours / theirs, 2)})
     print_table(rows)
 
 
 def one_core(seeds: Sequence[int]) -> None:
-    _loops(1, seeds)
+    _loops(1, "recipe=direct", seeds)
 
 
 def two_cores(seeds: Sequence[int]) -> None:
-    _loops(2, seeds)
+    _loops(2, "recipe=direct", seeds)
+
+
+def halfcheetah(seeds: Sequence[int]) -> None:
+    _loops(1, "env=halfcheetah recipe=published agent.random_steps=0", seeds)
 
 
 def throughput(seeds: Sequence[int]) -> None:
@@ -116,4 +120,7 @@ def report(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (one_core, two_cores, throughput, checks, scaling, report)})
+    main(
+        __doc__,
+        {table.__name__: table for table in (one_core, two_cores, halfcheetah, throughput, checks, scaling, report)},
+    )

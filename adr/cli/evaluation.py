@@ -150,7 +150,7 @@ def _typed_changes(statement: Statement, saved: policies.SavedPolicy | None, pro
 
 
 def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
-    own = make_task(saved.problem)
+    trained_on = make_task(saved.problem)
     refusal = f"This policy was trained on env={saved.problem.env['name']} and does not fit env={problem.env['name']}"
     if problem.env["task"] != saved.problem.env["task"]:
         raise UserError(f"{refusal}, which is another task. Drop env=, or train a policy for it.")
@@ -160,7 +160,7 @@ def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
         ("period_s", "control period"),
         ("command_high", "limits"),
     ):
-        theirs, ours = getattr(own, quantity), getattr(task, quantity)
+        theirs, ours = getattr(trained_on, quantity), getattr(task, quantity)
         if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours):
             raise UserError(f"{refusal} as given: it expects the {name} {theirs}, not {ours}. Train a policy for it.")
 

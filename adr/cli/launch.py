@@ -82,7 +82,8 @@ def _print_resolved(resolved: Callable[[DictConfig], dict[str, Any]], package: s
     values = resolved(config)
     if package not in (None, "_global_") and (values := get_nested(values, str(package))) is ...:
         raise UserError(f"There is no key '{package}'. Drop --package to list them all.")
-    print(yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None), end="")
+    text = yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    print(text.removesuffix("...\n"), end="")  # YAML marks the end of a single value
 
 
 def _run_job(job: Callable[[DictConfig], Any], stop_at_once: bool, config: DictConfig) -> Any:

@@ -84,10 +84,10 @@ def verdict(
     if lines:
         longer = f"steps={3 * settings.steps} agent.anneal_steps={3 * settings.steps}"
         other = "td7" if settings.agent.name.startswith("ppo") else "ppo"
-        tips = ["recipe=fast"] * (settings.recipe == "published") + [f"a longer run ({longer})", f"agent={other}"]
-        tips += ["estimator=calibrating"] * (
-            "calibrating" in task.estimators and settings.estimator["name"] in ("none", "kalman")
-        )
+        tips = ["recipe=fast"] if settings.recipe == "published" else []
+        tips += [f"a longer run ({longer})", f"agent={other}"]
+        if "calibrating" in task.estimators and settings.estimator["name"] in ("none", "kalman"):
+            tips.append("estimator=calibrating")
         lines.append(f"Try {', '.join(tips)} or another seed.")
         if successes and rivals and max(row[successes[0].name] for row in rivals) < RELIABLE:
             lines.append(

@@ -60,16 +60,16 @@ def _search(problem: Problem, law: str) -> Tuned:
     return tuned
 
 
-def _gains_of(wanted: Sequence[tuple[Problem, str]]) -> list[Gains]:
-    """The searches go side by side, under one bar."""
-    known = [_remembered(*own) for own in wanted]
-    searches = [own for own, tuned in zip(wanted, known, strict=True) if tuned is None]
+def _gains_of(requests: Sequence[tuple[Problem, str]]) -> list[Gains]:
+    """Return the gains of each law on its problem. The searches go side by side, under one bar."""
+    cache = [_remembered(problem, law) for problem, law in requests]
+    searches = [request for request, cached in zip(requests, cache, strict=True) if cached is None]
     for problem, law in searches:
         print(f"Tuning {law} for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr)
     steps = sum(optimiser.expected_steps(problem, TUNABLE[law], BUDGET_US) for problem, law in searches)
     with progress("Tuning", steps):
-        found = iter(side_by_side([partial(_search, *own) for own in searches]))
-    return [_with_notice(tuned or next(found), *own) for own, tuned in zip(wanted, known, strict=True)]
+        found = iter(side_by_side([partial(_search, problem, law) for problem, law in searches]))
+    return [_with_notice(cached or next(found), *request) for request, cached in zip(requests, cache, strict=True)]
 
 
 def lacks_gains(problem: Problem, law: str) -> bool:
@@ -83,7 +83,7 @@ def lacks_gains(problem: Problem, law: str) -> bool:
 
 
 def tuning_problem(problem: Problem) -> Problem:
-    """The spacecraft and its estimator, under errors.
+    """Return the problem that a law is tuned on: the spacecraft and its estimator, under errors.
 
     Those are the ordinary errors that a file does not state, or `wrong_model` on our own envs behind a filter that can
     follow it.
@@ -104,23 +104,23 @@ def tuning_problem(problem: Problem) -> Problem:
 
 
 def with_tuned_gains(problem: Problem, law: str = "pd_tuned") -> Problem:
-    """The problem with that law's gains for its estimator, if it has none yet."""
+    """Return the problem with that law's gains for its estimator, if it has none yet."""
     return _tuned(problem, [(law, problem.estimator["name"])])
 
 
 def tuned_rivals(problem: Problem) -> list[tuple[str, str]]:
-    """Each law with the estimator that it flies behind. One that cannot see the modes is not tuned for the swing."""
-    unaided = [("pd_tuned", "none")] * (not limits_swing(problem.env.get("spacecraft", {})))
+    """Return each law with its estimator. One that cannot see the modes is not tuned for the swing."""
+    unaided = [] if limits_swing(problem.env.get("spacecraft", {})) else [("pd_tuned", "none")]
     return list(dict.fromkeys([*((law, problem.estimator["name"]) for law in TUNABLE), *unaided]))
 
 
 def with_rivals_tuned(problem: Problem) -> Problem:
-    """With the gains of every law that a run compares itself with."""
+    """Return the problem with the gains of every law that a run compares itself with."""
     return _tuned(problem, tuned_rivals(problem))
 
 
 def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]]) -> Problem:
-    """For each of these laws, behind each of these estimators."""
+    """Return the problem with gains for each of these pairs of a law and an estimator."""
     behind = {aid: problem.replace(estimator=problem.estimator | {"name": aid}) for _, aid in wanted}
     lacking = [(law, aid) for law, aid in wanted if lacks_gains(behind[aid], law)]
     found = _gains_of([(tuning_problem(behind[aid]), law) for law, aid in lacking])

@@ -49,7 +49,7 @@ class External(Task):
             action_size=actions.low.size,
             draw_size=0,
             period_s=1.0,
-            max_steps=first.time_limit or settings.max_steps,
+            max_steps=int(first.time_limit or settings.max_steps),
         )
         self.action_low = self.command_low = actions.low.ravel().astype(np.float64)
         self.action_high = self.command_high = actions.high.ravel().astype(np.float64)
