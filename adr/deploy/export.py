@@ -29,6 +29,13 @@ def _verify(runner: Runner, design: Design, measurements: list[Array]) -> str:
     )
 
 
+def _flies_its_block_alike(runner: CRunner, block: bytes, measurements: Array) -> bool:
+    runner.reset()
+    built_in = [runner(measurement) for measurement in measurements]
+    runner.reset()
+    return runner.load(block) == 0 and np.allclose([runner(measurement) for measurement in measurements], built_in)
+
+
 def _export_onnx(design: Design, folder: Path, prefix: str) -> list[str]:
     if prefix != "adr":
         raise UserError("prefix= names the C symbols. Add format=c, or drop it.")
@@ -49,6 +56,7 @@ def _export_c(design: Design, folder: Path, prefix: str) -> list[str]:
     source, compiler = CSource(design, prefix), c_compiler()
     flight = record(design.policy, design.task, SELF_TEST_STEPS) | {"tolerance": np.array(SELF_TEST_TOLERANCE)}
     sources = source.files(flight, (source.stack_bound, "by an estimate"))
+    block, block_name = source.block(), f"{prefix}_parameters.bin"
     lines = ["NOT checked against the Python policy: there is no C compiler. Install gcc or set CC, and export again."]
     if compiler:
         with tempfile.TemporaryDirectory() as scratch, ExitStack() as loaded:
@@ -63,6 +71,9 @@ def _export_c(design: Design, folder: Path, prefix: str) -> list[str]:
                 f"One step takes {1e6 * runner.seconds_per_step(np.array(measurements)):.1f} µs here at -O2. "
                 f"The object file has {runner.object_bytes:,} bytes, and the state {runner.state_bytes:,}.",
             ]
+            if not _flies_its_block_alike(runner, block, flight["measurements"]):
+                raise UserError(f"The export flies otherwise with {block_name} loaded, so it was not written.")
+            lines.append(f"A program that calls {prefix}_load needs {runner.room_bytes:,} more bytes of RAM.")
             plain, optimised = runner.stack_bytes("-O0"), runner.stack_bytes("-O2")
         if plain and optimised:
             known = (
@@ -73,9 +84,11 @@ def _export_c(design: Design, folder: Path, prefix: str) -> list[str]:
     with ExitStack() as written:  # No file replaces an earlier export's until all are complete.
         for name, text in sources.items():
             written.enter_context(atomic(folder / name)).write_text(text, encoding="utf-8")
+        written.enter_context(atomic(folder / block_name)).write_bytes(block)
     if not design.layers:
         (folder / f"{prefix}_weights.h").unlink(missing_ok=True)
-    return [*lines, f"Wrote {', '.join(sources)} in {folder}"]
+    fits = f"{block_name} fits every build whose {prefix.upper()}_LAYOUT starts with {source.layout.hex()[:16]}."
+    return [*lines, fits, f"Wrote {', '.join([*sources, block_name])} in {folder}"]
 
 
 FORMATS = {"onnx": _export_onnx, "c": _export_c}

@@ -28,6 +28,8 @@ HARNESS = """
 #include <time.h>
 #include "adr_policy.h"
 int state_bytes(void) { return (int)sizeof(adr_state); }
+int room_bytes(void) { return (int)sizeof(adr_room); }
+int load(adr_state *state, const void *bytes, int size) { return adr_load(state, bytes, (size_t)size); }
 double seconds_per_step(const double *measurements, int count)
 {
     static adr_state state;
@@ -108,7 +110,7 @@ class CRunner:
         self._library, self._commands = ctypes.CDLL(str(folder / "policy.so")), commands
         self._library.seconds_per_step.restype = ctypes.c_double
         self.object_bytes = (folder / f"{prefix}_policy.o").stat().st_size
-        self.state_bytes = self._library.state_bytes()
+        self.state_bytes, self.room_bytes = self._library.state_bytes(), self._library.room_bytes()
         self.state = np.zeros(self.state_bytes // 8 + 1)
 
     def close(self) -> None:
@@ -135,6 +137,9 @@ class CRunner:
 
     def reset(self) -> None:
         getattr(self._library, f"{self._prefix}_reset")(self.state.ctypes)
+
+    def load(self, block: bytes) -> int:
+        return self._library.load(self.state.ctypes, block, len(block))
 
     def __call__(self, measurement: Array) -> Array:
         command = np.zeros(self._commands)

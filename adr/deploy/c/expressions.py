@@ -41,6 +41,8 @@ MATHEMATICS: dict[Any, str] = {
 def choice(condition: Number, if_true: Any, if_false: Any) -> Any:
     if condition.known is not None:
         return if_true if condition.known else if_false
+    if isinstance(if_true, Group) and isinstance(if_false, Group):
+        return Group(if_true.size, f"({condition.within(DISJUNCTION)} ? {if_true.whole} : {if_false.whole})")
     kind = "int" if number_of(if_true).kind == number_of(if_false).kind == "int" else "double"
     code = f"{condition.within(DISJUNCTION)} ? {if_true.within(DISJUNCTION)} : {if_false.within(DISJUNCTION)}"
     return Number(code, kind, binding=CHOICE)
@@ -68,7 +70,7 @@ def _mathematics(function: Any, arguments: list[Number]) -> Number:
 
 
 BUILT_IN: dict[Any, Callable[..., Any]] = {
-    len: lambda sized: literal(sized.size if isinstance(sized, Group) else sized.length),
+    len: lambda sized: literal(sized.size) if isinstance(sized, Group) else sized.rows or literal(sized.length),
     select: choice,
     maybe: lambda truth: truth,
     np.logical_and: lambda *truths: joined(list(truths), every=True),
@@ -112,7 +114,7 @@ class Expressions:
             return replace(owner, shape=owner.shape[::-1], strides=owner.strides[::-1])
         if isinstance(owner, View) and node.attr == "shape":
             return Settings(owner.shape)
-        return self.unit.constant(f"{type(owner.value).__name__}_{node.attr}", getattr(owner.value, node.attr))
+        return self.unit.field(owner.value, node.attr)
 
     def _subscript(self, node: ast.Subscript) -> Any:
         value = self(node.value)

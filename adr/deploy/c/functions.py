@@ -12,6 +12,7 @@ from itertools import count
 from typing import Any
 
 from adr.deploy.c.expressions import SYMBOLS, Expressions
+from adr.deploy.c.parameters import POINTER
 from adr.deploy.c.statements import Statement, prune, render, walk
 from adr.deploy.c.unit import Function, Unit, number_of
 from adr.deploy.c.values import Group, Number, Record, Settings, Storage, Untranslatable, View, combine, literal
@@ -91,7 +92,8 @@ def call_code(called: Function, arguments: list[Any]) -> str:
             else value.code
         )
 
-    return f"{called.name}({', '.join(passed(arguments[index]) for index in called.used)})"
+    first = [POINTER] if called.reads_parameters else []
+    return f"{called.name}({', '.join([*first, *(passed(arguments[index]) for index in called.used)])})"
 
 
 class _Translation:
@@ -121,7 +123,9 @@ class _Translation:
         ]
         if not body or (isinstance(self._result, Number) and self._result.known is not None and len(self._block) == 1):
             return Function("", [], [], self._result)
-        declared = (
+        reads_parameters = bool(re.search(rf"(?<![\w⟨.>]){POINTER}\b", body))
+        declared = [f"const {self._unit.parameters_type} *{POINTER}"] if reads_parameters else []
+        declared += (
             f"{'' if index in written else 'const '}{parameters[index].kind} *{marks[index]}"
             if isinstance(parameters[index], View | Record)
             else f"{parameters[index].kind} {marks[index]}"
@@ -130,7 +134,7 @@ class _Translation:
         comment = f"/* {text} */\n" if (text := summary(self._python)) else ""
         returned = self._result.kind if self._result else "void"
         name = self._unit.define(self._python.__name__.strip("_"), comment, returned, ", ".join(declared), body)
-        return Function(name, used, written, self._result)
+        return Function(name, used, written, self._result, reads_parameters)
 
     def _mark(self, name: str) -> str:
         while name in self._declared:
@@ -141,7 +145,7 @@ class _Translation:
     @staticmethod
     def _parameter(mark: str, value: Any) -> Any:
         if isinstance(value, View):
-            return replace(value, base=mark, offset=literal(0), storage=Storage())
+            return replace(value, base=mark, offset=literal(0), storage=Storage(), rows=None)
         if isinstance(value, Record):
             return replace(value, pointer=mark, storage=Storage())
         if isinstance(value, Settings):

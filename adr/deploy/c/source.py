@@ -1,11 +1,11 @@
 """A policy as dependency-free C99, which also builds as C++."""
 
+import hashlib
 import json
 import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -17,6 +17,7 @@ from adr.control.policy import LARGEST_MEASUREMENT
 from adr.control.sensing.identification.report import STATUSES
 from adr.control.vehicle import BODY
 from adr.deploy.c.functions import call_code, specialise, summary
+from adr.deploy.c.parameters import POINTER, Block, Parameters
 from adr.deploy.c.unit import Unit, listing, struct
 from adr.deploy.c.values import Group, Record, Settings, Storage, Untranslatable, View, literal
 from adr.deploy.controller import ANY_REPLACED, COUNTS, LOST, REPLACED, Mode, Sample, modes_of
@@ -24,9 +25,9 @@ from adr.deploy.design import Design
 from adr.errors import UserError
 
 FRAMES_BYTES = 6000  # The small functions' locals take this much without optimisation.
-CALLS = ("reset", "step", "applied", "set_mode", "disable", "telemetry", "health", "self_test")
-TYPES = ("state", "estimates", "status", "record")
-MACROS = ("measurements", "commands", "period_s", "stack_bytes", "policy_h", "no_main")
+CALLS = ("reset", "step", "applied", "set_mode", "disable", "telemetry", "health", "self_test", "load", "load_into")
+TYPES = ("state", "estimates", "status", "record", "parameters", "room")
+MACROS = ("measurements", "commands", "period_s", "stack_bytes", "policy_h", "no_main", "parameter_bytes", "layout")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Step:
     comment: str
     stage: Stage
     inputs: int
+    parameters_type: str
     memory_type: str
     work: str
     call: str
@@ -44,6 +46,7 @@ class Step:
     def arguments(self, inputs: str, action: str, out: str) -> Iterator[tuple[str, str]]:
         """Yield each parameter that the wrapper uses, and what is passed for it."""
         for name, declared, passed in (
+            (POINTER, f"const {self.parameters_type} *", POINTER),
             ("inputs", "const double *", inputs),
             ("action", "const double *", action),
             ("memory", f"{self.memory_type} *", f"&state->{self.name}"),
@@ -57,7 +60,8 @@ class CSource:
     def __init__(self, design: Design, prefix: str) -> None:
         names = [*CALLS, *TYPES, *MACROS, *STATUSES, *Mode.__members__, *Sample.__members__]
         public = [spell(f"{prefix}_{name}") for name in names for spell in (str, str.upper)]
-        self.design, self.prefix, self._unit = design, prefix, Unit(public)
+        self.design, self.prefix = design, prefix
+        self._unit = Unit(public, Parameters(design.task.command_range() is not None), f"{prefix}_parameters")
         self._memory_types: dict[Any, str] = {}
         self._work_types: dict[Any, str] = {}
         self.steps, size = list[Step](), design.task.observation_size
@@ -74,6 +78,43 @@ class CSource:
             raise UserError(
                 f"A stage has no C form: {error}. docs/architecture.md lists what a stage may use."
             ) from None
+        self._all_steps = [step for step in (*self.steps, self.correction, self.actuation) if step]
+        self._constants, self._functions = self._unit.definitions(" ".join(step.call for step in self._all_steps))
+        self._block = self._parameters()
+        self._templates = _templates()
+        self.layout = self._digest()
+
+    def _parameters(self) -> Block:
+        """Add the values that the templates read to those of the stages, and return all that are in use."""
+        design, unit = self.design, self._unit
+        values: dict[str, Any] = dict(zip(("command_middle", "command_reach"), design.command_scale, strict=True))
+        if self.actuation and not any(step.stage.remembers("applied") for step in self.steps):
+            values["action_per_command"] = design.task.action_per_command()
+        if design.policy.pipeline.guided:
+            values["law_scale"] = design.policy.pipeline.guide_scale
+        for name, value in values.items():
+            unit.parameter(name, value.astype(float) if isinstance(value, np.ndarray) else float(value))
+        for number, layer in enumerate(design.layers, start=1):
+            tables = {"weight": layer.weight, "bias": layer.bias}
+            tables |= {name: layer.norm[name] for name in ("gain", "shift") if layer.norm}
+            for name, table in tables.items():
+                values[f"{name}{number}"] = unit.parameters.table(f"{name}{number}", table, f"{name}{number}", "float")
+        return unit.parameters.among({*values, *re.findall(rf"\b{POINTER}->(\w+)", "\n".join(self._functions))})
+
+    def _digest(self) -> bytes:
+        """Return the SHA-256 of the code without its values and comments, and of what its inputs and outputs mean.
+
+        Two exports with the same digest differ in their blocks alone.
+        """
+        context = self._context() | {"values": "", "facts": "", "stack_bytes": 0, "layout": b""}
+        code = " ".join(self._templates.get_template(f"{name}.j2").render(context) for name in ("policy.h", "policy.c"))
+        task = self.design.task
+        words = [*re.sub(r"(?s)/\*.*?\*/", " ", code).split(), task.observation_layout, task.command_unit]
+        return hashlib.sha256(" ".join(words).encode()).digest()
+
+    def block(self) -> bytes:
+        """Return the content of the file that the C's `load` takes."""
+        return self._block.packed(self.layout)
 
     def _step(self, stage: Stage, inputs: int) -> Step:
         taken = [step.name for step in self.steps]
@@ -102,6 +143,7 @@ class CSource:
             summary(stage.function),
             stage,
             inputs,
+            self._unit.parameters_type,
             kind,
             declared if 4 in called.used else "",
             call_code(called, arguments),
@@ -115,23 +157,17 @@ class CSource:
     @property
     def stack_bound(self) -> int:
         """The bytes of stack that a step would take if no two stages shared their work space."""
-        stages = [step.stage for step in (*self.steps, self.correction, self.actuation) if step]
+        stages = [step.stage for step in self._all_steps]
         doubles = sum(stage.output_size + int(np.prod(stage.work_shape)) for stage in stages)
         doubles += self.design.task.observation_size + max(stage.output_size for stage in stages) if stages else 0
         floats = self.design.policy.pipeline.output_size + sum(len(layer.bias) for layer in self.design.layers)
         return 8 * doubles + 4 * floats + FRAMES_BYTES
 
-    def files(self, record: dict[str, np.ndarray], stack: tuple[int, str]) -> dict[str, str]:
-        """Return each file's text by its name.
-
-        `record` is a flight for the self-test, and `stack` has the bytes of stack and how they are known.
-        """
+    def _context(self) -> dict[str, Any]:
         design, prefix, pipeline = self.design, self.prefix, self.design.policy.pipeline
-        steps = [step for step in (*self.steps, self.correction, self.actuation) if step]
-        constants, functions = self._unit.definitions(" ".join(step.call for step in steps))
-        text = "\n".join(functions)
+        text = "\n".join(self._functions)
         sizes = sorted({3, 4, *map(int, re.findall(r"[Tt]uple(\d+)", text))})
-        context = {
+        return {
             "p": prefix,
             "P": prefix.upper(),
             "design": design,
@@ -143,16 +179,14 @@ class CSource:
             "steps": self.steps,
             "correction": self.correction,
             "actuation": self.actuation,
-            "all_steps": steps,
+            "all_steps": self._all_steps,
             "memory_types": [struct(name, layout) for layout, name in self._memory_types.items()],
             "work_types": [struct(name, layout) for layout, name in self._work_types.items()],
             "groups": [Group(size) for size in sizes],
-            "constants": constants,
-            "functions": functions,
+            "constants": self._constants,
+            "functions": self._functions,
+            "block": self._block,
             "uses": lambda name: bool(re.search(rf"\b{name}\b", re.sub(r"(?s)/\*.*?\*/", "", text))),
-            "facts": _comment(design.facts() | {"Stack": f"{prefix}_step uses at most {stack[0]} bytes, {stack[1]}."}),
-            "stack_bytes": stack[0],
-            "record": record,
             "statuses": STATUSES,
             "field": self._field,
             "step_field": lambda name: any(step.stage.remembers(name) for step in self.steps),
@@ -162,17 +196,36 @@ class CSource:
             "at": {"commands": COMMANDS, "body": BODY},
             "largest": LARGEST_MEASUREMENT,
         }
-        templates = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
-        templates.filters["floats"] = lambda values: listing(f"{value:.8e}f" for value in values.flat)
-        templates.filters["doubles"] = lambda values: listing(literal(float(value)).code for value in np.ravel(values))
+
+    def files(self, record: dict[str, np.ndarray], stack: tuple[int, str]) -> dict[str, str]:
+        """Return each file's text by its name.
+
+        `record` is a flight for the self-test, and `stack` has the bytes of stack and how they are known.
+        """
+        design, prefix = self.design, self.prefix
+        built_in = {parameter.built_in for parameter in self._block.parameters}
+        context = self._context() | {
+            "facts": _comment(design.facts() | {"Stack": f"{prefix}_step uses at most {stack[0]} bytes, {stack[1]}."}),
+            "stack_bytes": stack[0],
+            "record": record,
+            "layout": self.layout,
+            "tables": [definition for name, definition in self._unit.tables.items() if name in built_in],
+        }
+        context["values"] = self._templates.get_template("values.c.j2").render(context)
         names = ["policy.h", "policy.c", "weights.h", "self_test.c", "example.c"]
         if not design.layers:
             names.remove("weights.h")
-        sources = {name: files("adr.deploy.c").joinpath(f"{name}.j2").read_text("utf-8") for name in names}
-        return {
-            name if name == "example.c" else f"{prefix}_{name}": templates.from_string(source).render(context)
-            for name, source in sources.items()
-        }
+        texts = {name: self._templates.get_template(f"{name}.j2").render(context) for name in names}
+        return {name if name == "example.c" else f"{prefix}_{name}": text for name, text in texts.items()}
+
+
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("adr.deploy.c", "")
+    templates = jinja2.Environment(loader=loader, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
+    templates.filters["floats"] = lambda values: listing(f"{value:.8e}f" for value in values.astype(np.float32).flat)
+    templates.filters["doubles"] = lambda values: listing(literal(float(value)).code for value in np.ravel(values))
+    templates.filters["bytes"] = lambda values: listing(f"0x{value:02x}" for value in values)
+    return templates
 
 
 def _comment(facts: dict[str, str]) -> str:

@@ -111,6 +111,7 @@ class View:
     storage: Storage = field(default_factory=Storage, compare=False)
     offset: Number = field(default_factory=lambda: literal(0))
     kind: str = "double"
+    rows: Number | None = None  # A table whose length is loaded with it has this in place of its first size.
 
     @classmethod
     def of(cls, base: str, shape: tuple[int, ...], storage: Storage, kind: str = "double") -> "View":
@@ -133,14 +134,14 @@ class View:
     def at(self, index: Number) -> "View | Number":
         if len(self.shape) == 1:
             return Number(f"{self.base}[{self._moved(index).code}]", self.kind)
-        return replace(self, shape=self.shape[1:], strides=self.strides[1:], offset=self._moved(index))
+        return replace(self, shape=self.shape[1:], strides=self.strides[1:], offset=self._moved(index), rows=None)
 
     def between(self, start: Number | None, stop: Number | None) -> "View":
         start, end = start or literal(0), self.shape[0] if stop is None else stop.known
         if end is not None and self.shape[0] is not None:
             end = min(end, self.shape[0]) % (self.shape[0] + 1 if end >= 0 else self.shape[0])
         length = None if end is None or start.known is None else -start.known if start.negative else end - start.known
-        return replace(self, shape=(length, *self.shape[1:]), offset=self._moved(start))
+        return replace(self, shape=(length, *self.shape[1:]), offset=self._moved(start), rows=None)
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Settings:
-    """A stage's parameters. They become named constants, and no function is passed them."""
+    """A stage's parameters. They become named constants, or fields of the struct that a block can replace."""
 
     value: Any
 
