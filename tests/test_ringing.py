@@ -10,7 +10,7 @@ from adr.evaluation.verification.ringing import RINGING_LIMIT, Ringing, ringing_
 from adr.experiment.problems import build_problem
 from adr.tuning import fitness
 
-HERON = Path(__file__).parent / "fixtures/heron.yaml"
+HERON = Path(__file__).parents[1] / "benchmarks/heron.yaml"
 HERON_WEIGHTS = {
     "bandwidth": [0.216, 0.167],
     "rate": [0.424, 1.64],
