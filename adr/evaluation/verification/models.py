@@ -52,12 +52,14 @@ STIFFER = ("frequency", "modal")
 def quiet(problem: Problem) -> Problem:
     """Return the problem with its uncertainty, but with no sensor errors, no tumble and no orbital motion.
 
-    Nor is there a shortest pulse, whose small limit cycle would pass for instability.
+    Nor is there a shortest pulse, whose small limit cycle would pass for instability. Nor have the wheels friction.
+    On a turning wheel that is a constant torque, but a wheel at rest would swallow a small probe whole.
     """
     stated = problem.env["spacecraft"]
     timing = {key: stated.get("sensors", {}).get(key, 0.0) for key in ("tracker_period", "tracker_delay")}
     craft: dict[str, Any] = dict(stated) | {"sensors": timing, "start": {}}
     craft["thrusters"] = [thruster | {"min_on_time": 0.0} for thruster in craft.get("thrusters", [])]
+    craft["wheels"] = [wheel | {"friction": 0.0} for wheel in craft.get("wheels", [])]
     task = make_task(problem.with_env(reserve=None))
     assert isinstance(task, PostCapture)
     acting = task.acting_magnitudes
