@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from conftest import example
 
 from adr.envs.task import make_task
 from adr.evaluation.verification.models import Models
@@ -51,7 +52,7 @@ def test_a_law_that_rings_is_not_chosen_however_well_it_flies(rings, monkeypatch
 @pytest.mark.long
 def test_a_soft_wing_rings_behind_modal_and_not_behind_calibrating():
     def behind(estimator):
-        problem = build_problem("rigid", spacecraft=HERON, estimator=estimator)
+        problem = example(HERON, estimator=estimator, slew_on="wheels")
         return ringing(problem.with_env(lqr={estimator: HERON_WEIGHTS}), "lqr").amplitude
 
     assert behind("calibrating") < RINGING_LIMIT < behind("modal")

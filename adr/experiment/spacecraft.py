@@ -44,6 +44,8 @@ def equipped(env: dict[str, Any], file: str | Path | None, changes: Mapping[str,
                 f"{file} replaces the env's requirement, and limits no swing. Add requirement.swing_deg to the file."
             )
     craft = craft_of(new)
+    if craft.wheel_count and craft.thruster_count:  # Once stored, it would pass for an older one without this key.
+        new["spacecraft"] = {"slew_on": None} | new["spacecraft"]
     if changes.get("spacecraft", {}).get("max_torque") and (craft.torque_cap_nm > craft.max_torque_nm).all():
         raise UserError("env.spacecraft.max_torque is above what the hardware gives, so it caps nothing. Lower it.")
     if craft.limits_swing and not limits_swing(env["spacecraft"]) and "lqr" not in given:

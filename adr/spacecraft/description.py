@@ -17,7 +17,7 @@ def _stacks(craft: Spacecraft) -> dict[str, str]:
     extremes = [craft.catalogue.stacks(None, extreme) for extreme in (1 / factor, factor)]
     inertia, centre_m, _ = map(np.concatenate, zip(*extremes, strict=True))
     torque_nm = craft.max_torque_nm[None]
-    if craft.thruster_count and not craft.wheel_count:
+    if craft.slews_on_thrusters:
         reaches = [reach(craft.thrusters.about(centre - craft.centre_m).torques_nm, 0.0) for centre in centre_m]
         torque_nm = np.minimum(reaches, craft.torque_cap_nm)
     masses = (
@@ -62,6 +62,10 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
         facts["Mass centre"] = f"{listed(craft.centre_m.round(6))} m from the bus's"
     for part in craft.parts:
         facts |= part.facts()
+    if craft.hands_over:
+        facts["Slew"] = f"on the thrusters; the wheels take over, with {listed(craft.holding_torque_nm.round(6))} N m"
+    elif craft.wheel_count and craft.thruster_count:
+        facts["Slew"] = "on the wheels; the thrusters only shed momentum, unless you set slew_on: thrusters"
     start = {"up to {} deg/s": degrees(craft.start_rate_rad_s), "wheels up to {} full": craft.start_wheel_share}
     units = {"delay": " s", "mass_centre": " m"}
     facts |= _mission(craft) | fact("Start", start)

@@ -12,6 +12,7 @@ from adr.dynamics.fan import interpolate
 from adr.dynamics.jit import Array
 from adr.dynamics.swing import FreeModes, free_modes
 from adr.spacecraft.debris import Catalogue
+from adr.spacecraft.envelope import reach
 from adr.spacecraft.keep_out import Cones
 from adr.spacecraft.parts.base import Part
 from adr.spacecraft.parts.burn import Burn
@@ -62,6 +63,7 @@ class Spacecraft:
     cones: Cones
     burn: Burn
     stated_parts: tuple[tuple[type[Part], Any], ...]
+    slews_on_thrusters: bool  # The full torque is then theirs, whether there are wheels or not.
     duty: float = 1.0  # The torque acts for this share of a period.
     swing_limit_rad: float = np.inf
     load_limit_nm: float = np.inf  # This limits the load on the grapple.
@@ -113,6 +115,22 @@ class Spacecraft:
         return len(self.thrusters.flow_kg_s)
 
     @property
+    def slews_on_wheels(self) -> bool:
+        return self.wheel_count > 0 and not self.slews_on_thrusters
+
+    @property
+    def hands_over(self) -> bool:
+        """Whether thrusters slew, and wheels take over from them."""
+        return self.wheel_count > 0 and self.slews_on_thrusters
+
+    @cached_property
+    def holding_torque_nm(self) -> Array:
+        """The full torque of the actuators that hold the target, which is what a small signal has."""
+        if not self.hands_over:
+            return self.max_torque_nm
+        return np.minimum(self.max_torque_nm, reach(self.wheels.torques_nm, -1.0))
+
+    @property
     def hardware_count(self) -> int:
         return self.commands.size
 
@@ -153,19 +171,24 @@ class Spacecraft:
         return bool(self.structure and self.structure.widest)
 
     @cached_property
-    def pointing_forces(self) -> Array:
+    def slewing_forces(self) -> Array:
         """The force that comes with one N·m about +x, +y, +z, −x, −y and −z, from the cheapest thrusters."""
         shares = np.zeros((6, self.thruster_count))
-        if self.thruster_count and not self.wheel_count:
+        if self.slews_on_thrusters:
             cheapest = self.thrusters.cheapest()
             for torque, row in zip(np.vstack([np.eye(3), -np.eye(3)]), shares, strict=True):
                 interpolate(cheapest, tuple(torque), row)
         return shares @ self.thrusters.forces_n
 
     @property
+    def slewing_force_per_torque(self) -> Array:
+        """The part of `slewing_forces` that changes its sign with the torque, as (torque, force)."""
+        return 0.5 * (self.slewing_forces[:3] - self.slewing_forces[3:])
+
+    @property
     def force_per_torque(self) -> Array:
-        """The part of `pointing_forces` that changes its sign with the torque, as (torque, force)."""
-        return 0.5 * (self.pointing_forces[:3] - self.pointing_forces[3:])
+        """The same near the target, where any wheels point."""
+        return np.zeros((3, 3)) if self.wheel_count else self.slewing_force_per_torque
 
     @property
     def limits_swing(self) -> bool:
@@ -207,7 +230,7 @@ class Spacecraft:
     def bare_acceleration_rad_s2(self) -> Array:
         """The chaser's acceleration with no debris, roughly. It is zero unless the chaser may hold one of several."""
         torque_nm = 0.5 * np.abs(self.thrusters.about(-self.centre_m).torques_nm).sum(axis=0)
-        torque_nm = torque_nm if self.thruster_count and not self.wheel_count else self.max_torque_nm
+        torque_nm = torque_nm if self.slews_on_thrusters else self.max_torque_nm
         return (self.debris_count > 1) * torque_nm / np.diag(self.catalogue.chaser_inertia)
 
     @cached_property
@@ -227,14 +250,15 @@ class Spacecraft:
     @cached_property
     def kept_momentum_nms(self) -> float:
         """The momentum that thrusters leave to the wheels. With more, those would spend their torque on turning it."""
-        return min(0.5 * self.wheels.holdable_nms(), 1.5 * float(self.max_torque_nm.min()) * self.slew_time_s)
+        slew_time_s = float((self.duty * self.holding_torque_nm / np.diag(self.inertia)).min() ** -0.5)
+        return min(0.5 * self.wheels.holdable_nms(), 1.5 * float(self.holding_torque_nm.min()) * slew_time_s)
 
     @cached_property
     def manoeuvre_s(self) -> float:
         """Roughly how long a detumble and a slew take, whether torque, wheel momentum or the guard limits them."""
         acceleration, torque_nm = self.slew_time_s**-2, float(self.max_torque_nm.min())
         top_rad_s = min(self.guard_rad_s, np.sqrt(TYPICAL_TURN_RAD * acceleration))
-        if self.wheel_count:
+        if self.slews_on_wheels:
             stored_nms = self.start_wheel_share * self.wheels.capacity_nms.max()
             stored_nms += 0.5 * self.start_rate_rad_s * self.inertia.max()
             stored_nms = min(stored_nms, self.kept_momentum_nms) if self.thruster_count else stored_nms

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -33,7 +33,7 @@ from adr.spacecraft.parts.wheels import WheelPart, Wheels, WheelSettings, build_
 from adr.spacecraft.structure.loads import check_loads, within_load_limit
 from adr.spacecraft.target import TargetSettings, build_target
 from adr.spacecraft.uncertainty import UncertaintySettings
-from adr.spacecraft.units import ANGLE_BOUND, LARGEST, RATE_BOUND, SHARE, Amount, Size, Unit
+from adr.spacecraft.units import ANGLE_BOUND, LARGEST, RATE_BOUND, SHARE, WORD, Amount, Size, Unit
 
 MAX_EPISODE_STEPS = 100_000
 IDEAL_KEYS = {
@@ -88,6 +88,7 @@ class SpacecraftSettings(Settings):
     panels: Annotated[list[PanelSettings], PanelPart] = []
     tanks: Annotated[list[TankSettings], TankPart] = []
     grapple: Annotated[GrappleSettings | None, GrapplePart] = None
+    slew_on: Annotated[Literal["thrusters", "wheels"] | None, WORD] = None
 
     @field_validator("debris", "keep_out", "panels", "tanks", mode="before")
     @classmethod
@@ -120,18 +121,19 @@ class SpacecraftSettings(Settings):
         catalogue = build_catalogue(self.mass, inertia, self.modes, self.debris, links, self.grapple)
         stacks, nominal = catalogue.stacks(), catalogue.heaviest
         wheels, thrusters = build_wheels(self.wheels), build_thrusters(self.thrusters)
-        torques_nm = [
-            self._max_torque_nm(wheels, thrusters.about(centre_m), name)
+        reaches_nm = [
+            _reaches_nm(wheels, thrusters.about(centre_m), name)
             for centre_m, name in zip(stacks.centre_m, catalogue.names, strict=True)
-        ]
+        ][nominal]
+        slew_on = self._slewing_actuators(reaches_nm)
         stated = self.model_dump(exclude=IDEAL_KEYS, exclude_defaults=True)  # type: ignore[arg-type]
         craft = Spacecraft(
             inertia=stacks.inertia[nominal],
-            max_torque_nm=torques_nm[nominal],
+            max_torque_nm=np.minimum(self._cap_nm(), reaches_nm.get(slew_on, np.full(3, np.inf))),
             coupling=stacks.coupling[nominal],
             frequency_rad_s=catalogue.frequency_rad_s,
             damping=catalogue.damping,
-            period_s=self.control_period or 1.0,
+            period_s=self.control_period or 1e-9,  # Until it is derived, pulses are too close to ring anything.
             angle_limit_rad=float(np.radians(self.requirement.angle_deg)),
             rate_limit_rad_s=float(np.radians(self.requirement.rate_deg_s)),
             sensors=self.sensors.build(),
@@ -151,6 +153,7 @@ class SpacecraftSettings(Settings):
             cones=build_cones(self.keep_out, self.orbit.altitude_km if self.orbit else None),
             burn=NO_BURN,
             stated_parts=self._stated_parts(),
+            slews_on_thrusters=slew_on == "thrusters",
             duty=duty,
             swing_limit_rad=float(np.radians(self.requirement.swing_deg or np.inf)),
         )
@@ -158,6 +161,7 @@ class SpacecraftSettings(Settings):
             craft = within_load_limit(replace(craft, load_limit_nm=self.grapple.max_torque))
         if self.control_period is None:
             craft = replace(craft, period_s=float(f"{craft.time_unit_s:.2g}"))
+            craft = within_load_limit(craft) if craft.loads else craft
         craft = replace(craft, burn=build_burn(self.burn, craft.centre_m, craft.period_s))
         if craft.loads:
             check_loads(craft)
@@ -189,24 +193,38 @@ class SpacecraftSettings(Settings):
             )
         return steps
 
-    def _max_torque_nm(self, wheels: Wheels, thrusters: Thrusters, debris: str) -> Array:
+    def _cap_nm(self) -> Array:
         if self.max_torque is None and not (self.wheels or self.thrusters):
             raise UserError("max_torque is missing. Give it a value, or list wheels or thrusters.")
         cap = np.full(3, np.inf) if self.max_torque is None else numbers(self.max_torque)
         if cap.shape not in ((), (1,), (3,)) or not (cap >= 1e-12).all():
             raise UserError("max_torque must be one positive number or three, in N·m.")
-        available = np.full(3, np.inf)
-        for key, torques, lowest in (("thrusters", thrusters.torques_nm, 0.0), ("wheels", wheels.torques_nm, -1.0)):
-            if len(torques):  # Where there are both, the wheels point.
-                available = _reach(torques.tobytes(), lowest)
-                if lacking := [axis for axis, most in zip("xyz", available, strict=True) if most < 1e-12]:
-                    advice = "three or more whose axes are not in one plane" if lowest else "an opposing one for each"
-                    holding = f" with {debris:.40}" if debris else ""
-                    raise UserError(
-                        f"The {len(torques)} {key} cannot turn the body both ways about {' and '.join(lacking)} "
-                        f"alone{holding}. Check the entries of {key}, and give {advice}."
-                    )
-        return np.minimum(cap, available)
+        return cap
+
+    def _slewing_actuators(self, reaches_nm: dict[str, Array]) -> str:
+        """Return the kind that gives the full torque. By default, a stack takes its thrusters if they are stronger."""
+        if self.slew_on and self.slew_on not in reaches_nm:
+            raise UserError(f"slew_on is {self.slew_on}, and there are none. List {self.slew_on}, or remove slew_on.")
+        if self.slew_on or len(reaches_nm) < 2:
+            return self.slew_on or next(iter(reaches_nm), "max_torque")
+        return "thrusters" if self.debris and (reaches_nm["thrusters"] > reaches_nm["wheels"]).all() else "wheels"
+
+
+def _reaches_nm(wheels: Wheels, thrusters: Thrusters, debris: str) -> dict[str, Array]:
+    """Return the largest pure torque about each axis, for each kind of actuator that there is."""
+    reaches_nm = {}
+    for key, torques, lowest in (("thrusters", thrusters.torques_nm, 0.0), ("wheels", wheels.torques_nm, -1.0)):
+        if len(torques):
+            reaches_nm[key] = _reach(torques.tobytes(), lowest)
+            if lacking := [axis for axis, most in zip("xyz", reaches_nm[key], strict=True) if most < 1e-12]:
+                advice = "three or more whose axes are not in one plane" if lowest else "an opposing one for each"
+                holding = f" with {debris:.40}" if debris else ""
+                lacked = " and ".join(lacking)
+                raise UserError(
+                    f"The {len(torques)} {key} cannot turn the body both ways about {lacked} alone{holding}. "
+                    f"Check the entries of {key}, and give {advice}."
+                )
+    return reaches_nm
 
 
 @lru_cache(maxsize=8)

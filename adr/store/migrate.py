@@ -39,6 +39,8 @@ def upgraded(contents: Any, path: Path, kind: str) -> dict[str, Any]:
             _upgrade_checkpoint(contents)
         elif version == 1 and "problem" in contents:
             _upgrade_env(contents["problem"]["env"])
+        if kind == "run config" or "problem" in contents:
+            _upgrade_spacecraft(contents.get("problem", contents)["env"])
     except (KeyError, TypeError, AttributeError):
         raise UserError(f"{path} is corrupt: it is not a whole {kind}. Restore it from a copy.") from None
     return contents
@@ -81,6 +83,16 @@ def _upgrade_env(env: dict[str, Any]) -> None:
     env |= {"magnitudes": today["magnitudes"] | env["magnitudes"], "robustness": [*env.get("robustness", ()), *newer]}
     if "ordinary_errors" in today:
         env.setdefault("ordinary_errors", today["ordinary_errors"])
+
+
+def _upgrade_spacecraft(env: dict[str, Any]) -> None:
+    """Before `slew_on`, wheels slewed wherever there were any. Now a spacecraft with both kinds has that key."""
+    if not (stated := env.get("spacecraft")) or "slew_on" in stated:
+        return
+    if env.get("from_file"):  # It gets every newer key, as its file would today.
+        env["spacecraft"] = stated = SpacecraftSettings.parse(stated).model_dump()
+    if all(stated.get(key) for key in ("wheels", "thrusters", "debris")):
+        stated["slew_on"] = "wheels"
 
 
 def restore_rows(rows: np.ndarray, layout: np.dtype | None, stored: Any) -> None:

@@ -58,7 +58,7 @@ def _lag_factor(task: PostCapture) -> float:
 
 def _thrift(craft: Spacecraft) -> float:
     """Return the factor on a slew's pace. A gentler slew saves propellant."""
-    return 0.6 if craft.thruster_count and not craft.wheel_count else 1.0
+    return 0.6 if craft.slews_on_thrusters else 1.0
 
 
 def _first_gains(task: PostCapture) -> tuple[Array, Array]:

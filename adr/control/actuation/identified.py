@@ -9,6 +9,7 @@ import numpy as np
 
 from adr.control.actuation.allocation import wheel_sharing
 from adr.control.actuation.applied import applied_fields
+from adr.control.actuation.handover import handover_memory
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.least_squares import share_out, work_fields
 from adr.control.actuation.load_guard import load_memory, load_work
@@ -79,6 +80,7 @@ class Identified(NamedTuple):
     opposite: Array  # It names the thruster that cancels each, or else that thruster itself.
     shortest_s: Array
     pulse_threshold: float  # A request for this share of the shortest pulse fires it.
+    wheel_share: Array  # The wheels give this share of the full torque about each axis.
 
     def with_any_pulse(self) -> "Identified":
         return self._replace(shortest_s=0 * self.shortest_s)
@@ -94,7 +96,7 @@ class Identified(NamedTuple):
     def drive(self, intake: Array, wanted: Vector, speeds: Array, work: Memory, motors: Array) -> None:
         """Write the torques that the motors should really give."""
         wheels, vehicle, count = self.model.wheels, intake[self.at.vehicle :], len(motors)
-        load = 1.0
+        full_nm, load = entrywise(vector_at(vehicle, FULL_TORQUE), vector_at(self.wheel_share, 0)), 1.0
         for wheel in range(count):
             most_nm, strength = wheels.max_torque_nm[wheel], abs(intake[self.at.strength + wheel])
             low, high = motor_range(wheels, wheel, speeds[wheel], self.skeleton.unloading.lookahead_s)
@@ -103,8 +105,8 @@ class Identified(NamedTuple):
                 balancing += self.idle[wheel, other] * speeds[other]
             work.low[wheel], work.high[wheel] = usable * low, usable * high
             work.setting[wheel] = clip(balancing / most_nm, work.low[wheel], work.high[wheel])
-            put(work.torques[wheel], 0, _in_full_scales(scale(vector_at(wheels.axes[wheel], 0), -most_nm), vehicle))
-        asked = _in_full_scales(wanted, vehicle)
+            put(work.torques[wheel], 0, _in_full_scales(scale(vector_at(wheels.axes[wheel], 0), -most_nm), full_nm))
+        asked = _in_full_scales(wanted, full_nm)
         for axis in range(3):
             load = np.maximum(load, abs(asked[axis]))
         share_out(work, count, scale(asked, 1.0 / load))
@@ -136,14 +138,14 @@ class Identified(NamedTuple):
         centre_m = subtract(vector_at(intake, at.centre), vector_at(self.centre_m, 0))
         for thruster in range(count):
             torque = scale(torque_about(self.model.thrusters, thruster, centre_m), strength[thruster])
-            put(work.torques[thruster], 0, _in_full_scales(torque, vehicle))
+            put(work.torques[thruster], 0, _in_full_scales(torque, full))
             work.low[thruster] = np.maximum(intake[at.stuck + thruster], intake[at.probe + thruster])
             work.high[thruster] = select(strength[thruster] < OFF_BELOW, work.low[thruster], 1.0)
         for thruster in range(count):
             other = self.opposite[thruster]
             cancelling = work.low[other] * strength[other] / np.maximum(strength[thruster], OFF_BELOW)
             work.setting[thruster] = clip(cancelling, work.low[thruster], work.high[thruster])
-        share_out(work, count, _in_full_scales(add(wanted, vector_at(owed_nm, 0)), vehicle))
+        share_out(work, count, _in_full_scales(add(wanted, vector_at(owed_nm, 0)), full))
         planned, fired = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
         for thruster in range(count):
             torque, length_s = entrywise(vector_at(work.torques[thruster], 0), full), work.setting[thruster] * period_s
@@ -168,12 +170,14 @@ def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float 
     setup = Identified(
         *(screen_of(craft), skeleton_of(craft, intake), model, reporting_of(craft), intake.starts(Findings)),
         *(craft.centre_m, idle, craft.thrusters.opposites(), craft.thrusters.min_on_time_s, pulse_threshold),
+        wheel_share=craft.holding_torque_nm / craft.max_torque_nm,
     )
     commands, sharing = COMMANDS + (actuators or 3), work_fields(max(craft.wheel_count, thrusters, 1))
     fields = screening_fields(craft) | GUARD_FIELDS | memory_fields(model) | GUARD_FLAGS | applied_fields(craft)
-    loaded, sharing = load_memory(setup.skeleton.load), sharing | load_work(craft, setup.skeleton.load)
-    memory = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields, **loaded)
-    allocation_memory = record_of(owed_nm=3, **GUARD_FIELDS, **GUARD_FLAGS, **loaded)
+    optional = load_memory(setup.skeleton.load) | handover_memory(setup.skeleton.handover)
+    sharing |= load_work(craft, setup.skeleton.load)
+    memory = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields, **optional)
+    allocation_memory = record_of(owed_nm=3, **GUARD_FIELDS, **GUARD_FLAGS, **optional)
     work = work_of(model, sharing | {"allocated": commands})
     return (
         Stage(_identify, setup, intake.size, blocks=intake, layout=memory, work_layout=work, identifies=True),
@@ -195,8 +199,8 @@ def frozen(intake: Stage, memory: Array) -> Array:
 
 
 @helper
-def _in_full_scales(torque: Vector, vehicle: Array) -> Vector:
-    return torque[0] / vehicle[FULL_TORQUE], torque[1] / vehicle[FULL_TORQUE + 1], torque[2] / vehicle[FULL_TORQUE + 2]
+def _in_full_scales(torque: Vector, full_nm: Vector) -> Vector:
+    return torque[0] / full_nm[0], torque[1] / full_nm[1], torque[2] / full_nm[2]
 
 
 @helper

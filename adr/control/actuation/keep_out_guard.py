@@ -65,7 +65,8 @@ def keep_out_guard_of(craft: Spacecraft) -> KeepOutGuard:
     uncertainty, sensors, weakest_nm = craft.uncertainty, craft.sensors, craft.max_torque_nm.min()
     braking = RESERVE * (1 - uncertainty.actuator) / (1 + uncertainty.inertia)
     if craft.cone_count and craft.hardware_count:
-        torques, lowest = (craft.wheels.torques_nm, -1.0) if craft.wheel_count else (craft.thrusters.torques_nm, 0.0)
+        on_thrusters = craft.slews_on_thrusters
+        torques, lowest = (craft.thrusters.torques_nm, 0.0) if on_thrusters else (craft.wheels.torques_nm, -1.0)
         braking *= min(1.0, inradius(torques, lowest) / weakest_nm)
     lag_s, moves = craft.period_s + craft.delay_s + uncertainty.delay, craft.cones.toward != SUN
     return KeepOutGuard(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from adr.control.actuation import allocation
 from adr.control.actuation.allocation import drive_wheels, fire_thrusters
 from adr.control.actuation.applied import applied_fields, force_per_command, torque_per_command
+from adr.control.actuation.handover import handover_memory
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.load_guard import load_memory, load_work
 from adr.control.actuation.pairing import NO_PAIRING, pairing_of
@@ -94,7 +95,8 @@ def planned_stages(
     )
     size = COMMANDS + (craft.hardware_count or 3)
     fields = screening_fields(craft) | GUARD_FIELDS | GUARD_FLAGS | applied_fields(craft)
-    layout = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields, **load_memory(setup.skeleton.load))
+    fields |= load_memory(setup.skeleton.load) | handover_memory(setup.skeleton.handover)
+    layout = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields)
     work = record_of(sharing=size, allocated=size, **load_work(craft, setup.skeleton.load))
     return (
         Stage(_take_in, setup, intake.size, blocks=intake, work_layout=work, layout=layout),

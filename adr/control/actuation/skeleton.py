@@ -9,17 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adr.control.actuation.handover import Handover, handover_of, thrusting
 from adr.control.actuation.keep_out_guard import KeepOutGuard, guard_cones, keep_out_guard_of
 from adr.control.actuation.load_guard import LoadGuard, ease, limit_load, load_guard_of
 from adr.control.actuation.rate_guard import RateGuard, guard_rate, rate_guard_of
-from adr.control.actuation.unloading import Unloading, unload, unloading_of
+from adr.control.actuation.unloading import Unloading, reaction, unload, unloading_of
 from adr.control.layouts import Intake
 from adr.control.pipeline import Memory
 from adr.control.sensing.directions import hold_centres
 from adr.control.vehicle import BODY, FULL_TORQUE
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, subroutine
-from adr.dynamics.logic import flag
+from adr.dynamics.logic import flag, is_set
 from adr.dynamics.rotations import (
     Scalar,
     Vector,
@@ -47,6 +48,7 @@ class Skeleton(NamedTuple):
     keep_out: KeepOutGuard
     load: LoadGuard | None
     unloading: Unloading
+    handover: Handover | None
     has_thrusters: bool
     has_burn: bool
 
@@ -57,7 +59,8 @@ def needs_actuation(craft: Spacecraft) -> bool:
 
 def skeleton_of(craft: Spacecraft, intake: Blocks) -> Skeleton:
     guards = rate_guard_of(craft), keep_out_guard_of(craft), load_guard_of(craft)
-    return Skeleton(intake.starts(Intake), *guards, unloading_of(craft), craft.thruster_count > 0, craft.has_burn)
+    sharing = unloading_of(craft), handover_of(craft)
+    return Skeleton(intake.starts(Intake), *guards, *sharing, craft.thruster_count > 0, craft.has_burn)
 
 
 @helper
@@ -111,7 +114,10 @@ def actuate(
         speeds, motors = intake[skeleton.at.wheel_speeds : skeleton.at.new_fix], out[COMMANDS : COMMANDS + count]
         setup.drive(intake, wanted if skeleton.has_thrusters else subtract(wanted, burn_nm), speeds, work, motors)
         if skeleton.has_thrusters:
-            wanted = unload(skeleton.unloading, wanted, transform(vehicle, BODY, rate), speeds, motors)
+            shortfall_nm = subtract(wanted, reaction(skeleton.unloading.wheels.axes, motors))
+            urgent = is_set(memory.rate_guarded + memory.cone_guarded + burning(skeleton, intake))
+            helping = thrusting(skeleton.handover, vehicle, shortfall_nm, urgent, memory)
+            wanted = unload(skeleton.unloading, wanted, helping, transform(vehicle, BODY, rate), speeds, motors)
         torque = setup.command_wheels(intake, motors)
     if skeleton.has_thrusters:
         left_nm = subtract(subtract(wanted, torque), burn_nm)

@@ -19,11 +19,12 @@ class RateLimits(NamedTuple):
     sharing: Array
     guard_rad_s: float
     unloaded: bool  # Thrusters will take what the wheels cannot hold.
+    on_wheels: bool  # The wheels slew, so their torque and their momentum limit the rate.
 
 
 def rate_limits(craft: Spacecraft) -> RateLimits:
     sharing = craft.wheels.sharing(craft.wheels.capacity_nms)
-    return RateLimits(craft.wheels, sharing, craft.guard_rad_s, craft.thruster_count > 0)
+    return RateLimits(craft.wheels, sharing, craft.guard_rad_s, craft.thruster_count > 0, craft.slews_on_wheels)
 
 
 @helper
@@ -35,7 +36,7 @@ def attainable(limits: RateLimits, vehicle: Array, wanted: Vector, momentum: Vec
     wheels = limits.wheels
     if limits.guard_rad_s < np.inf:
         wanted = scale(wanted, 1.0 / np.maximum(norm(wanted) / (NEAR_GUARD * limits.guard_rad_s), 1.0))
-    if not len(wheels.axes):
+    if not limits.on_wheels:
         return wanted
     along = scale(momentum, dot(wanted, momentum) / (dot(momentum, momentum) + 1e-100))
     turning, load = cross(wanted, momentum), 1.0

@@ -88,7 +88,7 @@ def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals, slow_modes
         keep_out_guard_of(craft),
         manoeuvre_s=craft.manoeuvre_s,
         guard_rad_s=craft.guard_rad_s,
-        holdable_nms=craft.wheels.holdable_nms() if craft.wheel_count else np.inf,
+        holdable_nms=craft.wheels.holdable_nms() if craft.slews_on_wheels else np.inf,
         angle_rad=HANDOVER * craft.angle_limit_rad,
         rate_rad_s=HANDOVER * craft.rate_limit_rad_s,
         shortest=craft.takes_shorter_rotation,

@@ -56,7 +56,7 @@ def _late_error(models: Models, points: Array, policy: Policy, steps: int, gain_
             rate = np.linalg.norm(task.errors[:, RATE:MODES], axis=1) / craft.rate_limit_rad_s
             error[fifth] = np.maximum(error[fifth], np.maximum(angle, rate))
             most[fifth], least[fifth] = np.maximum(most[fifth], task.action), np.minimum(least[fifth], task.action)
-    swing = 0.5 * (most - least).max(axis=2)
+    swing = 0.5 * ((most - least) * craft.max_torque_nm / craft.holding_torque_nm).max(axis=2)
     chatters = (swing[4] > CHATTER) & (swing[4] > FADING * swing[2])
     grows = (error[4] > OFFSET) & (error[4] > GROWING * error[2])
     return np.where(lost | chatters | grows, np.inf, error[4]).reshape(gain_db.shape)

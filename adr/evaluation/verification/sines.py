@@ -12,7 +12,7 @@ from adr.dynamics.jit import Array
 from adr.evaluation.verification.models import Models, believed_scales
 from adr.progress import advance
 
-PROBE_SHARE = 0.05  # The sines take at most this share of full torque.
+PROBE_SHARE = 0.05  # The sines take at most this share of the torque that holds the target.
 LOWEST_CYCLES = 2
 SHORT_CHORD = 0.5  # A Nyquist curve is taken for straight between points that are this near.
 
@@ -124,7 +124,8 @@ class Sines:
         # Small enough that an ordinary loop stays within a fifth of the requirements.
         acceleration = min(0.07 * craft.rate_limit_rad_s / unit_s, 0.007 * craft.angle_limit_rad / unit_s**2)
         full_nm, moments = (values[:: 3 * self.groups] for values in believed_scales(task))
-        amplitude_nm = np.minimum(acceleration * moments, PROBE_SHARE * full_nm)
+        holding = craft.holding_torque_nm / craft.max_torque_nm
+        amplitude_nm = np.minimum(acceleration * moments, PROBE_SHARE * holding * full_nm)
         # The shape is (model, axis of the sines, group, axis).
         pattern = (amplitude_nm / full_nm)[:, :, None, None] * np.eye(3)[:, None]
         total = np.zeros((steps, len(points), 3, self.groups, 3), dtype=np.float32)
@@ -147,5 +148,5 @@ class Sines:
 
         matrix = per_torque(total, full_nm[:, None, :, None])
         further = per_torque(np.array(watched), 1.0) if watch else None
-        linear = np.abs(total).max(axis=(0, 2, 3, 4)) < 1
+        linear = (np.abs(total).max(axis=(0, 2, 3)) < holding).all(axis=1)
         return Response(2 * np.pi * cycles / (steps * task.period_s), matrix, amplitude_nm[0], linear, further)

@@ -79,14 +79,15 @@ def _misplaced_limit(stated: SpacecraftSettings, spellings: Mapping[Key, Spellin
 def _idle_cap(stated: SpacecraftSettings, craft: Spacecraft) -> Iterator[Slip]:
     if stated.max_torque is None or not craft.hardware_count:
         return
-    if craft.wheel_count:
+    if craft.slews_on_wheels:
         kind, most_nm = "wheels", reach(craft.wheels.torques_nm, -1.0)
     else:
         shifts_m = craft.catalogue.stacks().centre_m - craft.centre_m
         reaches = [reach(craft.thrusters.about(shift_m).torques_nm, 0.0) for shift_m in shifts_m]
         kind, most_nm = "thrusters", np.max(reaches, axis=0)
     if (numbers(stated.max_torque) > CAP_TOLERANCE * most_nm).all():
-        both = ". Beside wheels, thrusters only shed momentum" if stated.wheels and stated.thrusters else ""
+        idle_thrusters = craft.slews_on_wheels and stated.thrusters
+        both = ". Without slew_on: thrusters, those only shed momentum" if idle_thrusters else ""
         yield _about_the_cap(
             f"is {listed(stated.max_torque)} N·m and would do nothing. It can only cap what the {kind} give, which is "
             f"{listed([float(f'{nm:.3g}') for nm in most_nm])} N·m{both}. Lower it, or remove it"

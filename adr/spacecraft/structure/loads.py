@@ -26,6 +26,7 @@ AIM = 0.93  # Aiming at this share of the limit allows for what lies between the
 TUMBLE_SHARE = 0.45  # The rate guard keeps a steady tumble's load below this share of the limit.
 # A steady torque may take this share of what a tumble leaves. The rest is for ringing.
 JOINTED_SHARE, RIGID_SHARE = 0.6, 0.75
+HALVED = 0.5  # The guard may halve a command, so pulses of this share of the full torque must fit the limit.
 PAIRS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # These axes make the six products of the rates.
 
 
@@ -47,6 +48,12 @@ class Loads(NamedTuple):
 
     def steady_nm(self, wrenches: Array, overshoot: float = 1.0) -> Array:
         return self.bound_nm(overshoot * wrenches @ self.rests, wrenches @ self.direct_nm)
+
+    def pulsed_nm(self, wrenches: Array, period_s: float) -> Array:
+        """Return a bound on the load of short pulses with these means. A mode near their rate rings far above rest."""
+        turn = np.exp((1j * self.frequency_rad_s - self.decay_per_s) * period_s)
+        magnified = self.frequency_rad_s * period_s / np.abs(1 - turn)
+        return self.bound_nm(magnified[:, None] * (wrenches @ self.rests), wrenches @ self.direct_nm)
 
     def tumbling_nm_s2(self) -> tuple[float, float]:
         """Return the steady load, and the most as a sudden tumble rings, for each (rad/s)² in the worst direction."""
@@ -128,11 +135,15 @@ def loads_of(craft: Spacecraft) -> Loads:
 
 def load_per_torque(craft: Spacecraft, loads: Loads) -> Array:
     """Return the load of the cheapest thrusters' torque, as (load, torque). Each column is the worst model's size."""
-    wrenches = np.hstack([craft.pointing_forces, np.vstack([np.eye(3), -np.eye(3)])])
+    wrenches = np.hstack([craft.slewing_forces, np.vstack([np.eye(3), -np.eye(3)])])
     usual_nm = (
-        np.hstack([craft.force_per_torque, np.eye(3)]) @ (loads.direct_nm + loads.rests @ loads.per_mode_nm)
+        np.hstack([craft.slewing_force_per_torque, np.eye(3)]) @ (loads.direct_nm + loads.rests @ loads.per_mode_nm)
     ).mean(axis=0)
     worst_nm = loads.steady_nm(wrenches).reshape(2, 3).max(axis=0)
+    if craft.hands_over:  # More would have the guard withhold pulses, which rings the slow modes and gives less torque.
+        pulsed_nm = HALVED * loads.pulsed_nm(wrenches, craft.period_s).reshape(2, 3).max(axis=0)
+        by_wheels_nm = AIM * craft.load_limit_nm / craft.holding_torque_nm  # Their torque comes with no pulses.
+        worst_nm = np.maximum(worst_nm, steady_share(craft) * np.minimum(pulsed_nm, by_wheels_nm))
     return usual_nm.T * worst_nm / np.maximum(np.linalg.norm(usual_nm, axis=1), 1e-30)
 
 
@@ -142,7 +153,7 @@ def steady_share(craft: Spacecraft) -> float:
 
 def within_load_limit(craft: Spacecraft) -> Spacecraft:
     """Return the spacecraft with a full torque and a rate limit that the grapple can carry."""
-    loads, limit_nm = loads_of(craft), AIM * craft.load_limit_nm
+    loads, limit_nm = craft.loads or loads_of(craft), AIM * craft.load_limit_nm
     steady_nm_s2 = max(loads.tumbling_nm_s2()[0], 1e-30)
     guard_rad_s = min(craft.guard_rad_s, float(np.sqrt(TUMBLE_SHARE * craft.load_limit_nm / steady_nm_s2)))
     room_nm = limit_nm - 0.25 * steady_nm_s2 * guard_rad_s**2

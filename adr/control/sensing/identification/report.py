@@ -38,19 +38,21 @@ class Reporting(NamedTuple):
     torque_cap_nm: Array
     slowest_rad_s2: float
     agility_range: float
+    on_thrusters: bool
 
 
 def reporting_of(craft: Spacecraft) -> Reporting:
     torques = (
-        np.vstack([craft.wheels.torques_nm, -craft.wheels.torques_nm])
-        if craft.wheel_count
-        else craft.thrusters.torques_nm
+        craft.thrusters.torques_nm
+        if craft.slews_on_thrusters
+        else np.vstack([craft.wheels.torques_nm, -craft.wheels.torques_nm])
     )
     summed_nm = np.minimum(*(np.maximum(sign * torques, 0).sum(axis=0) for sign in (1, -1))) if len(torques) else 1.0
     capped, slowest = craft.max_torque_nm >= craft.torque_cap_nm, craft.slew_time_s**-2
     agility = np.log(max(ENVISAT_AGILITY, craft.bare_acceleration_rad_s2.max() / slowest))
     share = np.where(capped & bool(len(torques)), 1.0, craft.max_torque_nm / summed_nm)
-    return Reporting(share, 0.02 * craft.max_torque_nm, craft.torque_cap_nm, slowest, float(agility))
+    limits_nm = 0.02 * craft.max_torque_nm, craft.torque_cap_nm
+    return Reporting(share, *limits_nm, slowest, float(agility), craft.slews_on_thrusters)
 
 
 @helper
@@ -69,18 +71,19 @@ def report_health(model: Identifier, memory: Memory, strength: Array, status: Ar
 
 
 @helper
-def _summed_torque(model: Identifier, memory: Memory, strength: Array, axis: int) -> Scalar:
-    """Return the torque of the actuators that point, in the weaker of the two senses."""
+def _summed_torque(model: Identifier, reporting: Reporting, memory: Memory, strength: Array, axis: int) -> Scalar:
+    """Return the torque of the actuators that slew, in the weaker of the two senses."""
     wheels, forward, backward = model.wheels, 0.0, 0.0
-    for wheel in range(len(wheels.axes)):
-        forward += abs(strength[wheel] * wheels.axes[wheel, axis]) * wheels.max_torque_nm[wheel]
-    if len(wheels.axes):
-        return forward
-    for thruster in range(len(strength)):
-        torque = strength[thruster] * torque_about(model.thrusters, thruster, centre_of(model, memory.state))[axis]
+    if not reporting.on_thrusters:
+        for wheel in range(len(wheels.axes)):
+            forward += abs(strength[wheel] * wheels.axes[wheel, axis]) * wheels.max_torque_nm[wheel]
+        return forward if len(wheels.axes) else 1.0
+    for thruster in range(len(strength) - len(wheels.axes)):
+        full_nm = torque_about(model.thrusters, thruster, centre_of(model, memory.state))[axis]
+        torque = strength[len(wheels.axes) + thruster] * full_nm
         forward += select(is_set(memory.stuck[thruster]), torque, np.maximum(torque, 0.0))
         backward += select(is_set(memory.stuck[thruster]), -torque, np.maximum(-torque, 0.0))
-    return np.minimum(forward, backward) if len(strength) else 1.0
+    return np.minimum(forward, backward)
 
 
 @helper
@@ -107,7 +110,7 @@ def report_vehicle(model: Identifier, reporting: Reporting, memory: Memory, stre
     invert3(body, vehicle[INVERSE_INERTIA:])
     slowest = 1e30
     for axis in range(3):
-        full_nm = reporting.pointing_share[axis] * _summed_torque(model, memory, strength, axis)
+        full_nm = reporting.pointing_share[axis] * _summed_torque(model, reporting, memory, strength, axis)
         vehicle[FULL_TORQUE + axis] = clip(full_nm, reporting.least_torque_nm[axis], reporting.torque_cap_nm[axis])
         acceleration = vehicle[ACCELERATION + axis] = vehicle[FULL_TORQUE + axis] / body[4 * axis]
         vehicle[AGILITY + axis] = clip(

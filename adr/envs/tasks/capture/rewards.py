@@ -186,7 +186,7 @@ RewardSettings = create_model("RewardSettings", __base__=Settings, **_fields)
 
 def weights_of(values: Mapping[str, Any], craft: Spacecraft) -> Any:
     stated = RewardSettings.parse(values, "reward").model_dump(exclude={"name"})
-    surcharge_s, on_thrusters = stated.pop("surcharge_s"), craft.thruster_count and not craft.wheel_count
+    surcharge_s, on_thrusters = stated.pop("surcharge_s"), craft.slews_on_thrusters
     if stated["price_s"] is None:
         stated["price_s"] = PROPELLANT_PRICE_S if on_thrusters else EFFORT_PRICE_S
     if on_thrusters:
