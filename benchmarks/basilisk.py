@@ -112,7 +112,7 @@ def closed_row(name: str, episodes: int, seed: int) -> dict[str, Any]:
     )
     task.reset()
     with tempfile.TemporaryDirectory() as folder:
-        timed("adr.export", f"policy={policy}", "format=c", f"hydra.run.dir={folder}")
+        timed("adr.export", f"policy={policy}", "format=c", "export_anyway=true", f"hydra.run.dir={folder}")
         runner, rng = CRunner(["gcc"], Path(folder), task.craft.hardware_count), np.random.default_rng(seed)
         within, entered = map(
             np.array, zip(*(_flight(task, row, runner, rng) for row in range(task.count)), strict=True)

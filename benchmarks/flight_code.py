@@ -24,7 +24,15 @@ def exported(name: str) -> tuple[str, Path]:
     policy = "pretrained" if (PRETRAINED / f"{name}.pt").exists() else "pd"
     estimator = [f"estimator={'identifying' if name == 'deorbit' else 'adaptive'}"] * (policy == "pd")
     if not (folder := RUNS / f"flight-{name}").exists():
-        timed("adr.export", f"policy={policy}", f"spacecraft={name}", *estimator, "format=c", f"hydra.run.dir={folder}")
+        timed(
+            "adr.export",
+            f"policy={policy}",
+            f"spacecraft={name}",
+            *estimator,
+            "format=c",
+            "export_anyway=true",
+            f"hydra.run.dir={folder}",
+        )
     return policy, folder
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from adr.evaluation.episodes import EVALUATION, means
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.stability import margins_of
+from adr.evaluation.verification.stability import Scope, margins_of
 from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
 from adr.tuning.gains import with_tuned_gains
@@ -41,7 +41,7 @@ def worst_margins(command: str, seed: int) -> dict[str, str]:
     folder = train(command, seed)
     if not (kept := folder / "margins.json").exists():
         saved = SavedPolicy.read(folder / "policy_final.pt")
-        kept.write_text(json.dumps(margins_of(Models(saved.problem), saved.build(), 0, seed).worst))
+        kept.write_text(json.dumps(margins_of(Models(saved.problem), saved.build(), Scope(), seed=seed).worst))
     worst = json.loads(kept.read_text())
     peak_db = max(worst["sensitivity_peak_db"], worst["complementary_peak_db"])
     return {"Peak (dB)": f"{peak_db:.2f}", "Gain margin (dB)": f"{worst['gain_margin_up_db']:.1f}"}

@@ -11,7 +11,7 @@ from adr.evaluation.episodes import EVALUATION
 from adr.evaluation.text_tables import number
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.checks import CHECKS
-from adr.evaluation.verification.flown import DELAY, DOWN, UP, hold_rates, sweep
+from adr.evaluation.verification.flown import DELAY, DOWN, UP, hold_rates, sweep, sweep_values
 from adr.experiment.problems import build_problem
 from adr.policies import PRETRAINED, SavedPolicy
 from adr.spacecraft.failures import FAILURES
@@ -77,7 +77,7 @@ def monitor(seeds: Sequence[int]) -> None:
         trial, policy = Trial(saved.problem, EPISODES, (seeds[0], EVALUATION)), saved.build()
         law, row = (task := trial.task(1)).controller(task.laws[0]), {"Policy": choice}
         for check, end in ((UP, 12.0), (DOWN, 12.0), (DELAY, 3.0)):
-            theirs = sweep(trial, law, check, end, None, 1.0)
+            theirs = sweep(trial, law, check, sweep_values(check, end, None, 1.0))
             within = theirs.values <= theirs.margin
             lacking = theirs.held[within] - hold_rates(trial, policy, check, theirs.values[within])
             row |= {f"Law's {check}": f"{theirs.margin:g}", f"Points lost, {check}": f"{100 * lacking.max():.0f}"}

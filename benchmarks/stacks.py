@@ -74,7 +74,9 @@ def shipping(seeds: Sequence[int]) -> None:
         usage = {"Training": json.loads((run / "usage.json").read_text())}
         policy = f"policy={run / 'policy_final.pt'}"
         usage["Verification"] = timed("adr.evaluate", policy, "suite=verify", f"hydra.run.dir={RUNS / 'tug_verified'}")
-        usage["Export"] = timed("adr.export", policy, "format=c", f"hydra.run.dir={RUNS / 'tug_exported'}")
+        usage["Export"] = timed(
+            "adr.export", policy, "format=c", "export_anyway=true", f"hydra.run.dir={RUNS / 'tug_exported'}"
+        )
     print_table([{f"{name} (s)": f"{own['wall_time_s']:.0f}" for name, own in usage.items()}])
 
 
@@ -107,7 +109,7 @@ def mujoco(seeds: Sequence[int]) -> None:
     task.reset(options=(options := task.draw(MUJOCO_EPISODES)))
     starts, ours = task.state.copy(), fly(task, saved.build(), options)
     with tempfile.TemporaryDirectory() as folder:
-        timed("adr.export", f"policy={path}", "format=c", f"hydra.run.dir={folder}")
+        timed("adr.export", f"policy={path}", "format=c", "export_anyway=true", f"hydra.run.dir={folder}")
         runner = CRunner(["gcc"], Path(folder), task.craft.thruster_count)
         theirs = np.array([_in_mujoco(runner, task, start) for start in starts]).T
     held_from_s = task.hold_from_step * task.period_s

@@ -36,6 +36,8 @@ verify:               # suite=verify. A limit of null gives no verdict
   window_s: null      # of the relative pointing error. null: ten control periods
   models: 4           # drawn at random, beside the corners and the search for the worst margins
   strict: false       # exit with an error if a check fails
+  rival: false        # verify the tuned classical law beside it, which takes as long again
+  full_sweeps: false  # fly each margin until it fails, however long that takes
   ape_deg: null          # null: the spacecraft's requirement
   rate_error_deg_s: null # null: the spacecraft's requirement
   swing_deg: null        # null: the spacecraft's requirement, if it has one

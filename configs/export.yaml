@@ -10,6 +10,7 @@ policy: null      # a run folder, a policy file, pretrained, or a classical cont
 format: onnx      # or c
 prefix: adr       # of the C files, functions, types and macros
 spacecraft: null  # for pretrained or a classical controller
+export_anyway: false  # even a controller that has failed suite=verify
 
 trainer:
   cores: null  # for tuning pd_tuned. null: all that the process may use
@@ -25,3 +26,4 @@ hydra:
                  pretrained, with env=rigid, env=flexible, spacecraft=envisat_stack or spacecraft=servicer;
                  pd or pd_tuned, with env= or spacecraft=, and estimator=
       prefix=    for format=c: NAME_policy.c and NAME_step, so that several fit in one program
+      export_anyway=true  exports a controller that has failed suite=verify

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -136,6 +137,13 @@ def brief_tuning():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tuning, "BUDGET_US", 1.0)
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_verdicts(monkeypatch, tmp_path_factory):
+    """A failure that another test has left in the cache would make an export refuse."""
+    folder = cache(lambda: tmp_path_factory.mktemp("verdicts") / "cache")
+    monkeypatch.setattr("adr.evaluation.verification.verdicts.cache_folder", folder)
 
 
 @pytest.fixture(autouse=True)

@@ -83,7 +83,7 @@ def test_the_commands_carry_the_mission_through(tmp_path, capsys, monkeypatch):
     checks = pd.read_csv(tmp_path / "verified/verification.csv", index_col="check")["verdict"]
     assert checks["kept_out"] == checks["phase_margin_deg"] == "pass"
     for form in ("c", "onnx"):
-        adr("export", f"policy={run}", f"format={form}", into=tmp_path / "flight")
+        adr("export", f"policy={run}", f"format={form}", "export_anyway=true", into=tmp_path / "flight")
     page = (adr("report", f"runs={run}", into=tmp_path / "report") / "report.html").read_text()
     assert (
         all(words in page for words in ("Kept out", "Gain over law")) and "Keep-out margin" in capsys.readouterr().out

@@ -11,8 +11,9 @@ from adr import policies
 from adr.deploy import export
 from adr.envs.task import make_task
 from adr.evaluation.folder import EvaluationFolder
-from adr.evaluation.verification import checks, suite
-from adr.evaluation.verification.stability import MARGINS, Margins
+from adr.evaluation.verification import evidence, page
+from adr.evaluation.verification.stability import MARGINS, Margins, Weakest
+from adr.evaluation.verification.true_model import Oscillation
 from adr.evaluation.verification.verdicts import Verdicts
 from adr.experiment.problems import build_problem
 
@@ -23,8 +24,9 @@ LENIENT = "verify.probability=0.01", "verify.gain_margin_up_db=null", "verify.ga
 def poor_margins(monkeypatch):
     """Measuring margins and drawing them take most of a verification's time, and test_verification.py covers both."""
     values = dict(zip(MARGINS, (1.0, 1.0, 0.5, 60.0, 3.0, 3.0), strict=True))
-    monkeypatch.setattr(checks, "margins_of", lambda *_: Margins(values, values))
-    monkeypatch.setattr(suite, "_picture", lambda *_: "")
+    weakest = Weakest("delay 0 s", True, "", 1.25, Oscillation(1.0), {})
+    monkeypatch.setattr(evidence, "margins_of", lambda *_: Margins(values, values, dict.fromkeys(MARGINS, weakest)))
+    monkeypatch.setattr(page, "_picture", lambda *_: "")
     monkeypatch.setattr(export, "CHECK_STEPS", 10)
 
 
@@ -34,15 +36,19 @@ def test_a_lenient_pass_names_its_limits_and_does_not_hide_a_failure(poor_margin
     shutil.copy(policies.PRETRAINED / "rigid.pt", run / "policy_best.pt")
     adr("evaluate", f"policy={run}", "suite=verify", "episodes=2", into=tmp_path / "strict")
     adr("evaluate", f"policy={run}", "suite=verify", "episodes=1", *LENIENT, "verify.ape_deg=1", into=tmp_path / "easy")
-    printed, page = capsys.readouterr().out, (tmp_path / "easy/verification.html").read_text()
+    printed, html = capsys.readouterr().out, (tmp_path / "easy/verification.html").read_text()
 
     monkeypatch.setattr("adr.evaluation.verification.verdicts.cache_folder", lambda: tmp_path / "elsewhere" / "cache")
     moved = run.rename(tmp_path / "moved") / "policy_best.pt"
     monkeypatch.setenv("CC", "no-such-compiler")
-    header = (adr("export", f"policy={moved}", "format=c", into=tmp_path / "c") / "adr_policy.h").read_text()
+    command = "export", f"policy={moved}", "format=c"
+    message = refusal(*command, into=tmp_path / "c")
+    assert "gain_margin_up_db" in message and "export_anyway=true" in message and not [*tmp_path.glob("c/*.[ch]")]
+    assert "neither true nor false" in refusal(*command, "export_anyway=no", into=tmp_path / "c")
+    header = (adr(*command, "export_anyway=true", into=tmp_path / "c") / "adr_policy.h").read_text()
     header = " ".join(header.replace("\n *", " ").split())
     assert "Verified: FAIL: held_probability" in header and "Also: PASS with changed settings" in header
-    for text in (printed, page, header):
+    for text in (printed, html, header):
         assert "verify.gain_margin_up_db=null (default 6)" in text and "every check with a limit" not in text
         assert all(setting in text for setting in LENIENT) and "verify.ape_deg" not in text  # 1 is its default
 
@@ -54,6 +60,16 @@ def test_only_the_same_conditions_replace_a_verdict_and_only_for_the_same_policy
     assert verdicts.quote() == "FAIL: ape_deg; with seed=0. Also: PASS: every check with a limit; with seed=1"
     verdicts.keep([], [], "with seed=0")
     assert "FAIL" not in verdicts.quote() and "NOT verified" in Verdicts(tmp_path, "b" * 64).quote()
+
+
+def test_a_pass_outweighs_a_failure_for_want_of_episodes_and_no_other(tmp_path):
+    verdicts = Verdicts(tmp_path, "a" * 64)
+    verdicts.keep(["held_probability"], [], "on 10 episodes", lacks_episodes=True)
+    assert len(verdicts.failures()) == 1
+    verdicts.keep([], [], "on 1109 episodes")
+    assert not verdicts.failures() and "FAIL" not in verdicts.quote()
+    verdicts.keep(["ringing"], [], "on 20 episodes")
+    assert verdicts.failures() == ["FAIL: ringing; on 20 episodes"]
 
 
 @pytest.mark.slow
@@ -68,7 +84,7 @@ def test_a_verification_that_is_stopped_leaves_nothing_of_the_one_before(poor_ma
     def stop(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(checks, "margins_of", stop)
+    monkeypatch.setattr(evidence, "margins_of", stop)
     with suppress(KeyboardInterrupt, SystemExit):
         adr(*command, "episodes=3", into=tmp_path)
     left = {path.name for path in tmp_path.glob("[!.]*") if path.suffix != ".log"}

@@ -6,7 +6,7 @@ from adr.control.laws.braking import STIFFNESS
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
 from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.stability import margins_of, peaks_db
+from adr.evaluation.verification.stability import Scope, margins_of, peaks_db
 from adr.store.run_folder import RunFolder
 from adr.tuning import gains as tuning
 from adr.tuning.candidates import Judge
@@ -26,7 +26,7 @@ def test_the_search_improves_on_its_first_guess_and_keeps_margins(monkeypatch):
     tuned = problem.with_env(pd_tuned={"adaptive": tuning.optimise(problem)})
     first, second = (fly(task := make_task(p, 100, seed=0), task.controller("pd_tuned")) for p in (problem, tuned))
     assert second["held"].all() and second["settling_time_s"].mean() < 0.9 * first["settling_time_s"].mean()
-    worst = margins_of(Models(tuned), make_task(tuned).controller("pd_tuned"), 0).worst
+    worst = margins_of(Models(tuned), make_task(tuned).controller("pd_tuned"), Scope()).worst
     assert max(worst["sensitivity_peak_db"], worst["complementary_peak_db"]) < 6 < worst["gain_margin_up_db"]
 
 

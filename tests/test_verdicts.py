@@ -10,7 +10,7 @@ from conftest import EXACTLY_TRAINED, adr, refusal, small
 from adr import policies
 from adr.envs.task import make_task
 from adr.evaluation.trials import Trial
-from adr.evaluation.verification.flown import DELAY, Sweep, sweep
+from adr.evaluation.verification.flown import DELAY, RELIABLE, Sweep, sweep, sweep_values
 from adr.evaluation.verification.sines import Response
 from adr.experiment.problems import build_problem
 from adr.progress import _bars, advance, progress
@@ -26,8 +26,8 @@ def test_a_margin_ends_at_the_first_failure_even_if_more_would_hold():
 def test_without_its_monitor_a_policy_stands_less_delay_than_small_signals_say():
     saved = policies.find(EXACTLY_TRAINED, "")
     trial, policy = Trial(saved.problem, 20, (0, 0)), replace(saved, monitor=False).build()
-    flown = sweep(trial, policy, DELAY, 2.19, 0.6, 1.0)
-    assert flown.margin < 1 and {0.6, 2.19} <= set(flown.values)
+    flown = sweep(trial, policy, DELAY, values := sweep_values(DELAY, 2.19, 0.6, 1.0), 0.6)
+    assert flown.margin < 1 and {0.6, 2.19} <= set(values) and flown.held[-1] < RELIABLE <= flown.held[:-1].min()
 
 
 def test_the_sensitivity_peak_counts_the_coupling_of_the_axes():

@@ -11,12 +11,12 @@ from scipy.spatial.transform import Rotation
 from adr.control.policy import Policy
 from adr.envs.task import make_task
 from adr.evaluation.trials import Trial
-from adr.evaluation.verification import suite
+from adr.evaluation.verification import page
 from adr.evaluation.verification.checks import VerifySettings
 from adr.evaluation.verification.flown import FLIGHTS
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.monte_carlo import sample
-from adr.evaluation.verification.stability import margins_of
+from adr.evaluation.verification.stability import DEAD, UNSTABLE, margins_of
 from adr.experiment.problems import build_problem
 
 pytestmark = pytest.mark.slow
@@ -37,7 +37,7 @@ def linear_loops(env, frequency_rad_s):
 @pytest.mark.parametrize(("env", "gain_db", "delay_s"), [("rigid", 7.45, 1.34), ("flexible", 1.00, 0.53)])
 def test_margins_of_the_published_pd(env, gain_db, delay_s):
     trial = Trial(build_problem(env), 1, (0, 0))
-    margins = margins_of(Models(trial.problem), trial.task().controller("pd"), None).nominal
+    margins = margins_of(Models(trial.problem), trial.task().controller("pd")).nominal
     assert margins["gain_margin_up_db"] == pytest.approx(gain_db, abs=0.5)
     assert margins["delay_margin_s"] == pytest.approx(delay_s, abs=0.1)
     loops = linear_loops(env, np.geomspace(0.01, 3.14, 1500))
@@ -54,7 +54,7 @@ def pd_problem(inertia, period_s, k_q, k_rate, torque=1.0):
 
 
 def pd_margins(problem):
-    return margins_of(Models(problem), make_task(problem).controller("pd"), None)
+    return margins_of(Models(problem), make_task(problem).controller("pd"))
 
 
 BANDWIDTHS = np.geomspace(1e-4, 0.3, 8)
@@ -99,24 +99,18 @@ def test_a_slow_loop_under_a_fast_controller():
 
 
 @pytest.mark.parametrize(
-    ("k_q", "k_rate", "note"), [(-600, -8000, "not stable"), (-20, 0.5, "not stable"), (0, -100, "does not answer")]
+    ("k_q", "k_rate", "obstacle"), [(-600, -8000, UNSTABLE), (-20, 0.5, UNSTABLE), (0, -100, DEAD)]
 )
-def test_a_loop_that_chatters_grows_or_drifts_has_no_margins(k_q, k_rate, note):
+def test_a_loop_that_chatters_grows_or_drifts_has_no_margins(k_q, k_rate, obstacle):
     margins = pd_margins(pd_problem([1000] * 3, 0.5, k_q, k_rate))
-    assert np.isnan(list(margins.worst.values())).all() and note in margins.notes[0]
+    assert np.isnan(list(margins.worst.values())).all()
+    assert {weakest.obstacle for weakest in margins.weakest.values()} == {obstacle}
 
 
 @pytest.fixture
 def table_only(monkeypatch):
-    """Leave out the rival's evidence and the pictures, which take most of the time and decide no verdict."""
-    first, gather = [], suite.gather
-
-    def gather_once(*arguments):
-        first[:] = first or [gather(*arguments)]
-        return first[0]
-
-    monkeypatch.setattr(suite, "gather", gather_once)
-    monkeypatch.setattr(suite, "_picture", lambda *_: "")
+    """Leave out the pictures, which take most of the time and decide no verdict."""
+    monkeypatch.setattr(page, "_picture", lambda *_: "")
     monkeypatch.setattr("adr.evaluation.plots.episode", lambda *_: Figure((1, 1)))
 
 
@@ -210,7 +204,7 @@ def soft_wing(tmp_path_factory):
         patch.setattr("adr.evaluation.verification.verdicts.cache_folder", lambda: folder / "cache")
         with pytest.warns(UserWarning, match="small deflections"):
             verdicts(folder, *arguments)
-        yield folder
+    return folder
 
 
 @pytest.mark.filterwarnings("ignore:.*small deflections")
@@ -220,15 +214,18 @@ def test_leaving_the_models_range_fails_in_the_table_the_page_and_the_export(sof
     assert check["verdict"] == "fail" and check["value"] == pytest.approx(tip_m / 3 / np.radians(3))
     assert re.search("FAIL: .*Largest deflection", (soft_wing / "verification.html").read_text())
     monkeypatch.setenv("CC", "no-such-compiler")
-    adr("export", "policy=pd_tuned", f"spacecraft={soft_wing}/craft.yaml", "format=c", into=tmp_path)
+    monkeypatch.setattr("adr.evaluation.verification.verdicts.cache_folder", lambda: soft_wing / "cache")
+    command = "export", "policy=pd_tuned", f"spacecraft={soft_wing}/craft.yaml", "format=c"
+    assert "model_range" in refusal(*command, into=tmp_path)
+    adr(*command, "export_anyway=true", into=tmp_path)
     header = (tmp_path / "adr_policy.h").read_text()
     assert re.search(r"Verified: +FAIL: [^;]*model_range", header) and "LEAVES the model's range" in header
 
 
 def test_a_name_stays_text_on_a_self_contained_page(soft_wing):
-    page = (soft_wing / "verification.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;alert(1)" in page and "not a certification" in page
-    assert page.count('src="') == page.count('src="data:') == 5
+    html = (soft_wing / "verification.html").read_text()
+    assert "<script" not in html and "&lt;script&gt;alert(1)" in html and "not a certification" in html
+    assert html.count('src="') == html.count('src="data:') == 5
 
 
 def test_batches_do_not_change_the_episodes():

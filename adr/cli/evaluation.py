@@ -25,7 +25,8 @@ from adr.evaluation.record import write_record
 from adr.evaluation.starts_file import read_starts
 from adr.evaluation.suites import Subject, find_suite
 from adr.evaluation.trials import Trial
-from adr.evaluation.verification.suite import VerifySettings, verify
+from adr.evaluation.verification.checks import VerifySettings
+from adr.evaluation.verification.suite import verify
 from adr.evaluation.verification.verdicts import Verdicts
 from adr.evaluation.worst_case import read_cases
 from adr.experiment.checks import refuse_idle_keys
@@ -222,7 +223,8 @@ def job(config: DictConfig) -> None:
     if settings.policy == "lqr" and not cases and statement["estimator.name"] is ...:
         print(f"lqr flies behind estimator={problem.estimator['name']}.", flush=True)
     introduce(as_asked := make_task(problem), described=bool(settings.spacecraft))
-    compile_ahead(problem, [settings.policy, *(as_asked.laws[-1:] if settings.suite == "verify" else ())])
+    has_rival = settings.suite == "verify" and settings.verify.rival
+    compile_ahead(problem, [settings.policy, *(as_asked.laws[-1:] if has_rival else ())])
     try_own_parts(problem)
     verification = partial(verify, settings.verify, tuned_controller)
     run_suite = find_suite(settings.suite, as_asked, {"verify": verification, "optimal": optimal})

@@ -1,5 +1,6 @@
 """`adr export`: from Hydra's config to flight code."""
 
+import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from adr.own.plugins import CONTROLLER_NAME
 from adr.training.verdict import RELIABLE
 
 SCORED_EPISODES = 50
+LONGEST_QUOTE = 350  # A refusal has this many characters of the verdict.
 
 
 def _problem_and_policy(config: DictConfig) -> tuple[Problem, policies.SavedPolicy | None]:
@@ -47,7 +49,7 @@ def _problem_and_policy(config: DictConfig) -> tuple[Problem, policies.SavedPoli
 
 
 def resolved(config: DictConfig) -> dict[str, Any]:
-    keys = {key: config[key] for key in ("policy", "format", "prefix", "spacecraft")}
+    keys = {key: config[key] for key in ("policy", "format", "prefix", "spacecraft", "export_anyway")}
     return keys | _problem_and_policy(config)[0].model_dump(mode="json")
 
 
@@ -62,7 +64,16 @@ def _design(config: DictConfig) -> Design:
     return Design(source, policies.classical_digest(problem, source), policy, task)
 
 
-def _standing(design: Design, source: str) -> dict[str, str]:
+def _refuse_if_failed(verdicts: Verdicts) -> None:
+    if failures := verdicts.failures():
+        failed = textwrap.shorten(failures[0].removeprefix("FAIL: "), LONGEST_QUOTE, placeholder=" ...")
+        raise UserError(
+            f"This controller has failed verification, so nothing was written: {failed}. "
+            "Its verification.html says why, and what to change. To export it all the same, add export_anyway=true."
+        )
+
+
+def _standing(design: Design, verdicts: Verdicts) -> dict[str, str]:
     task = design.task
     table = Trial(task.problem, SCORED_EPISODES, (0, EVALUATION)).fly(design.policy)
     shown = [metric for metric in task.metrics if metric.name in (*task.ranking, "swing_deg")]
@@ -72,13 +83,18 @@ def _standing(design: Design, source: str) -> dict[str, str]:
     if broken := broken_limits(task, summarise(table, [])):
         standing["Limits"] = " ".join(broken).removesuffix(".")
     if isinstance(task, PostCapture):
-        standing["Verified"] = Verdicts.of(source, design.digest, is_trained=bool(design.layers)).quote()
+        standing["Verified"] = verdicts.quote()
     return standing
 
 
 def job(config: DictConfig) -> None:
     if config.format not in FORMATS:
         raise unknown("format", config.format, FORMATS)
+    if not isinstance(config.export_anyway, bool):
+        raise UserError(f"export_anyway={config.export_anyway!s:.40} is neither true nor false. Give one of those.")
     design = _design(config)
-    design = replace(design, standing=_standing(design, str(config.policy)))
+    verdicts = Verdicts.of(str(config.policy), design.digest, is_trained=bool(design.layers))
+    if not config.export_anyway:
+        _refuse_if_failed(verdicts)
+    design = replace(design, standing=_standing(design, verdicts))
     print(export(design, config.format, output_folder(), str(config.prefix)))

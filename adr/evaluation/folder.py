@@ -9,7 +9,10 @@ from adr.evaluation.record import RECORD
 # The verdict goes first and results.csv last, so that a removal that is cut short is finished by the next.
 FILES = (
     *("verification.html", "verification.csv", RECORD, "worst_cases.json", "margins.csv", "margins.png", "optimal.png"),
-    *(f"verification_{name}.png" for name in ("envelopes", "histograms", "flown", "sensitivity", "nichols")),
+    *(
+        f"verification_{name}.png"
+        for name in ("envelopes", "hardware", "histograms", "flown", "sensitivity", "nichols")
+    ),
     *("frequency.csv", "frequency_peaks.csv", "mode_decay.csv", "frequency.png"),
     *("episode.png", "episode.gif", "timeseries.csv", "episodes.csv", "results.csv"),
 )

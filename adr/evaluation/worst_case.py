@@ -20,6 +20,7 @@ ROUNDS = 8
 ELITE_SHARE = 0.15
 SIGMA_LIMIT = 3.0  # No draw lies further from its mean.
 MAX_BYTES = 100_000_000
+ALTERATIONS = {"torque_factor": 1.0, "added_delay_s": 0.0}  # A case that fails a margin has other values of these.
 
 
 def search(policy: Policy, trial: Trial) -> tuple[Trial, Table]:
@@ -61,6 +62,9 @@ def read_cases(path: Path, case: int | None) -> Trial:
         problem = Problem.parse(saved["problem"])
         streams = np.array(saved["stream"], dtype=np.uint64)
         draws = np.array(saved["draws"], dtype=np.float64).reshape(len(streams), make_task(problem).draw_size)
+        options = {"draws": draws, "stream": streams}
+        for name in ALTERATIONS.keys() & saved.keys():
+            options[name] = np.array(saved[name], dtype=np.float64).reshape(len(streams))
     except UserError:
         raise
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
@@ -68,4 +72,4 @@ def read_cases(path: Path, case: int | None) -> Trial:
     if case is not None and case > len(streams):
         raise UserError(f"case={case} is out of range: {path} holds cases 1 to {len(streams)}.")
     chosen = slice(None) if case is None else slice(case - 1, case)
-    return Trial(problem, len(streams[chosen]), (0, 0), {"draws": draws[chosen], "stream": streams[chosen]})
+    return Trial(problem, len(streams[chosen]), (0, 0), {name: rows[chosen] for name, rows in options.items()})

@@ -42,7 +42,7 @@ def _solutions(task: PostCapture, cases: list[Case], table: Table) -> list[dict[
 def _picture(subject: Subject, episode: int, solution: dict[str, Any]) -> Figure:
     task = subject.trial.task(1)
     assert isinstance(task, PostCapture)
-    metrics, flown = trace(task, subject.policy, episode_options(subject.trial, episode))
+    metrics, flown = trace(task, subject.policy, episode_options(subject.trial, [episode]))
     shown = flown["time_s"][:, 0] <= 1.3 * max(metrics["settling_time_s"][0], solution["time_s"])
     signals = {name: values[shown, 0] for name, values in flown.items()}
     errors, torques_nm = np.degrees(solution["errors"]), np.array(solution["torques_nm"])

@@ -1,7 +1,6 @@
 """The checks of `suite=verify`: their limits, and one controller's evidence for them."""
 
 import math
-from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import Annotated
 
@@ -10,19 +9,11 @@ import yaml
 from pydantic import Field
 from scipy.special import bdtr, betaincinv
 
-from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.tasks.capture import PostCapture
 from adr.errors import UserError
-from adr.evaluation.episodes import Table
 from adr.evaluation.limits import GUARD_ALLOWANCE, MODEL_RANGE
-from adr.evaluation.trials import Trial
-from adr.evaluation.verification.flown import DELAY, DOWN, POINTS, UP, Sweep, flights, sweep
-from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.monte_carlo import Sample
-from adr.evaluation.verification.ringing import RINGING_LIMIT, ringing_of
-from adr.evaluation.verification.stability import Margins, margins_of
-from adr.progress import progress
+from adr.evaluation.verification.ringing import RINGING_LIMIT
 from adr.schema import NonNegative, Positive, Settings
 from adr.spacecraft.model import Spacecraft
 
@@ -54,6 +45,7 @@ CHECKS = {
     "complementary_peak_db": ("Complementary sensitivity peak (dB)", False),
 }
 QUANTILES = list(CHECKS)[1:12]
+NO_BEARING = "strict", "rival", "full_sweeps"  # These settings change no verdict.
 
 
 class VerifySettings(Settings):
@@ -62,6 +54,8 @@ class VerifySettings(Settings):
     window_s: Positive | None
     models: Annotated[int, Field(ge=0, le=100)]
     strict: bool
+    rival: bool = False
+    full_sweeps: bool = False
     ape_deg: Limit
     rate_error_deg_s: Limit
     swing_deg: Limit = None
@@ -130,6 +124,10 @@ class VerifySettings(Settings):
         enough = bdtr(np.arange(len(values)), len(values), self.probability) >= self.confidence
         return float(np.sort(values)[enough.argmax()]) if enough.any() else math.nan
 
+    @classmethod
+    def defaults(cls) -> "VerifySettings":
+        return cls.parse(yaml.safe_load(files("adr.configs").joinpath("evaluate.yaml").read_bytes())["verify"])
+
     def limits(self, craft: Spacecraft) -> dict[str, float | None]:
         derived = {
             "held_probability": self.probability,
@@ -155,14 +153,12 @@ class VerifySettings(Settings):
 
     def changes(self, craft: Spacecraft) -> list[str]:
         """Name each setting that bears on the verdict and differs from its default."""
-        usual = VerifySettings.parse(
-            yaml.safe_load(files("adr.configs").joinpath("evaluate.yaml").read_bytes())["verify"]
-        )
+        usual = self.defaults()
         in_force, defaults = dict(self) | self.limits(craft), dict(usual) | usual.limits(craft)
         return [
             f"verify.{name}={_spelled(value)} (default {_spelled(defaults[name])})"
             for name, value in self
-            if name != "strict" and value != getattr(usual, name) and in_force[name] != defaults[name]
+            if name not in NO_BEARING and value != getattr(usual, name) and in_force[name] != defaults[name]
         ]
 
 
@@ -175,69 +171,3 @@ def verdict(check: str, value: float, limit: float | None) -> str:
     if limit is None:
         return ""
     return "pass" if (value >= limit if CHECKS[check][1] else value <= limit) else "fail"
-
-
-@dataclass(frozen=True)
-class Evidence:
-    values: dict[str, float]
-    sample: Sample
-    margins: Margins  # These hold for small signals.
-    sweeps: dict[str, Sweep]
-    ringing_model: str
-
-    def worst_model(self, check: str) -> str | None:
-        if check == "ringing":
-            return self.ringing_model if self.values[check] else None
-        flown = check in self.sweeps and not self.values[check] >= self.margins.worst[check]
-        return "whole flights, with models as drawn" if flown else self.margins.worst_model.get(check)
-
-    def judged(self, check: str) -> float:
-        """Return the value that decides a check.
-
-        A margin must hold over the whole uncertainty, and in whole flights.
-        """
-        worst = self.margins.worst.get(check, self.values[check])
-        return float(np.minimum(worst, self.values[check])) if check in self.sweeps else worst
-
-
-def _kept_out(settings: VerifySettings, trial: Trial, policy: Policy, table: Table) -> Array:
-    """Return whether each guardable start kept out. If too few are guardable to show the probability, fly more."""
-    kept = table["kept_out"][table["guardable"] > 0]
-    lacking = min(settings.least_episodes, trial.episodes) - len(kept)
-    if lacking > 0 and len(kept) > trial.episodes / 10:
-        count = math.ceil(1.3 * lacking * trial.episodes / len(kept)) + 10
-        more = replace(trial, episodes=count, seed=(trial.seed[0] + 1, trial.seed[1])).fly(policy)
-        kept = np.r_[kept, more["kept_out"][more["guardable"] > 0][:lacking]]
-    return kept
-
-
-def fly_margins(
-    settings: VerifySettings, trial: Trial, policy: Policy, ends: dict[str, float], label: str
-) -> dict[str, Sweep]:
-    """Sweep each margin in whole flights, up to its small-signal value in `ends`. One that is NaN there is left out."""
-    task = trial.task(1)
-    assert isinstance(task, PostCapture)
-    limits, unit_s = settings.limits(task.craft), max(task.craft.time_unit_s, task.period_s)
-    checks = (check for check in (UP, DOWN, DELAY) if not math.isnan(ends[check]))
-    with progress(f"{label}: flown margins", 3 * POINTS * flights(trial) * task.max_steps):
-        return {check: sweep(trial, policy, check, ends[check], limits[check], unit_s) for check in checks}
-
-
-def gather(settings: VerifySettings, trial: Trial, policy: Policy, flown: Sample, drawn: int, label: str) -> Evidence:
-    """Measure the rest of the evidence, beside the sample `flown`. `label` leads the progress bars."""
-    table, task = flown.table, trial.task(1)
-    assert isinstance(task, PostCapture)
-    values = {"held_probability": settings.lower_bound(table["held"])}
-    values |= {name: settings.upper_bound(table[name]) for name in QUANTILES if name in table}
-    values |= {name: table[name].max() for name in ("grapple_torque_nm", MODEL_RANGE) if name in table}
-    if "kept_out" in table:
-        kept = _kept_out(settings, trial, policy, table)
-        values["kept_out"] = settings.lower_bound(kept) if len(kept) else math.nan
-    within = flown.drawn["Start rate (°/s)"] <= math.degrees(task.craft.guard_rad_s)
-    values["peak_rate_deg_s"] = table["peak_rate_deg_s"][within].max() if within.any() else math.nan
-    models = Models(trial.problem)
-    values["ringing"], ringing_model = ringing_of(models, policy)
-    margins = margins_of(models, policy, drawn, trial.seed[0], label)
-    sweeps = fly_margins(settings, trial, policy, margins.nominal, label)
-    values |= margins.nominal | {check: swept.margin for check, swept in sweeps.items()}
-    return Evidence({name: float(value) for name, value in values.items()}, flown, margins, sweeps, ringing_model)

@@ -1,4 +1,4 @@
-"""The figures of a verification, each for a controller beside its rival."""
+"""The figures of a verification, each for a controller beside any rival."""
 
 from collections.abc import Mapping
 
@@ -6,25 +6,31 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from adr.evaluation.plots import GUIDE, grid, literal
-from adr.evaluation.verification.checks import CHECKS, QUANTILES, Evidence
+from adr.evaluation.verification.checks import CHECKS, QUANTILES
+from adr.evaluation.verification.evidence import Evidence
 from adr.evaluation.verification.flown import DELAY, DOWN, UP, Sweep
 from adr.evaluation.verification.sines import Response
 
 Limits = Mapping[str, float | None]
 COLOURS = ("#2b4c8c", "#d9822b", "#3c8d5a")
+HARDWARE_TITLES = {
+    "grapple_torque_nm": "Load on the grapple (N·m)",
+    "peak_wheel_momentum": "Momentum of the fullest wheel, of capacity",
+}
+FULL_SCALE = {"peak_wheel_momentum": 1.0}  # It is drawn where no limit is set.
 
 
 def _each(evidence: Mapping[str, Evidence]) -> list[tuple[str, Evidence, str]]:
     return [(literal(name), found, colour) for (name, found), colour in zip(evidence.items(), COLOURS, strict=False)]
 
 
-def _responses(evidence: Mapping[str, Evidence]) -> list[tuple[str, Response, str]]:
-    """Return each controller's name, frequency response and colour. An unstable loop is left out."""
+def responses(evidence: Mapping[str, Evidence]) -> list[tuple[str, Response, str]]:
+    """Return each controller's name, frequency response and colour. A loop that saturated is left out."""
     measured = [(name, found.margins, colour) for name, found, colour in _each(evidence)]
     return [
         (name, margins.response, colour)
         for name, margins, colour in measured
-        if margins.response and margins.response.measured[0]
+        if margins.response and margins.response.linear[0]
     ]
 
 
@@ -37,8 +43,9 @@ def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: flo
             time_s = found.sample.time_s
             median = found.sample.envelope(0.5)[index]
             high = found.sample.envelope(probability)[index]
+            is_largest = len(found.sample.table["held"]) * (1 - probability) < 1
             axis.plot(time_s, median, color=colour, linewidth=1, linestyle=":", label=f"{name}, median")
-            axis.plot(time_s, high, color=colour, label=f"{name}, {probability:.2%}")
+            axis.plot(time_s, high, color=colour, label=f"{name}, {'largest' if is_largest else f'{probability:.2%}'}")
         axis.axhline(limits[check] or 0, label="limit", **GUIDE)
         axis.axvspan(0.8 * time_s[-1], time_s[-1], color="0.92", zorder=0, label="hold window")
         axis.set(title=title, xlabel="Time (s)", yscale="log")
@@ -47,9 +54,30 @@ def envelopes(evidence: Mapping[str, Evidence], limits: Limits, probability: flo
     return figure
 
 
+def hardware_use(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
+    """Draw the grapple's load and the wheels' momentum: over time, and each episode's peak."""
+    checks = list(next(iter(evidence.values())).sample.hardware_use)
+    figure, axes = grid(2 * len(checks), columns=2, size=(6.0, 3.0))
+    for check, over_time, peaks in zip(checks, axes[::2], axes[1::2], strict=True):
+        limit = limits[check] or FULL_SCALE.get(check)
+        largest = max(limit or 0.0, *(found.sample.table[check].max() for found in evidence.values())) or 1.0
+        for name, found, colour in _each(evidence):
+            time_s, (mean, most) = found.sample.time_s, found.sample.hardware_use[check]
+            over_time.plot(time_s, mean, color=colour, linewidth=1, linestyle=":", label=f"{name}, mean")
+            over_time.plot(time_s, most, color=colour, label=f"{name}, largest")
+            peaks.hist(found.sample.table[check], 40, range=(0.0, largest), color=colour, alpha=0.55)
+        if limit:
+            over_time.axhline(limit, label="limit", **GUIDE)
+            peaks.axvline(limit, **GUIDE)
+        over_time.set(title=HARDWARE_TITLES[check], xlabel="Time (s)", ylim=(0, 1.05 * largest))
+        peaks.set(title="Each episode's peak", xlabel=HARDWARE_TITLES[check], ylabel="Episodes")
+    axes[0].legend(fontsize="small")
+    return figure
+
+
 def histograms(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
     tables = [found.sample.table for found in evidence.values()]
-    names = [name for name in QUANTILES if name in tables[0]]
+    names = [name for name in QUANTILES if name in tables[0] and name not in HARDWARE_TITLES]
     figure, axes = grid(len(names), columns=4, size=(3.2, 2.6))
     for axis, check in zip(axes, names, strict=True):
         pooled = np.concatenate([table[check] for table in tables] + [[limits[check]] if limits[check] else []])
@@ -88,7 +116,7 @@ def hold_rates(sweeps: Mapping[str, Mapping[str, Sweep]], limits: Limits) -> Fig
 def sensitivity(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
     figure, axes = grid(2, size=(6.0, 3.0))
     titles = ["Sensitivity, largest singular value (dB)", "Its complement, likewise (dB)"]
-    for name, response, colour in _responses(evidence):
+    for name, response, colour in responses(evidence):
         curves = [response.sensitivity_db()[0], response.complementary_db()[0]]
         for axis, size_db in zip(axes, curves, strict=True):
             axis.plot(response.frequency_rad_s, size_db, color=colour, label=name, linewidth=1.1)
@@ -107,7 +135,7 @@ def nichols(evidence: Mapping[str, Evidence], limits: Limits) -> Figure:
         2j * np.pi * np.linspace(0, 1)
     )
     for index, axis in enumerate(axes):
-        for name, response, colour in _responses(evidence):
+        for name, response, colour in responses(evidence):
             loop = response.loop[0, index]
             phase = np.degrees(np.angle(-loop)) - 180
             phase[1:][np.abs(np.diff(phase)) > 180] = np.nan  # This breaks the line where the phase wraps.

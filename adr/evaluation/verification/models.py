@@ -14,12 +14,13 @@ from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Policy
 from adr.control.sensing.adaptive import calibrated_start
 from adr.control.vehicle import FULL_TORQUE, HUB_INERTIA, vehicle_row
-from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE
+from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
 from adr.envs.task import Options, make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import fly
+from adr.evaluation.verification.true_model import TrueModel
 from adr.spacecraft.drawing import SHAPING
 from adr.spacecraft.settings import SpacecraftSettings
 
@@ -176,12 +177,25 @@ class Models:
         options["draws"] = np.repeat(self._draws(points), each, axis=0)
         return task, options, self._with_any_pulses(task, policy)
 
-    def at_rest(self, points: Array, each: int, start: Options, policy: Policy) -> tuple[PostCapture, Array, Policy]:
+    def as_episodes(self, points: Array, starts: Array) -> Options:
+        """Return the reset options that fly these models with noise and pulses, from `in_flight`'s numbered starts."""
+        ordinary = make_task(self._whole_problem, 1, 0)
+        assert isinstance(ordinary, PostCapture)
+        options = {name: values[starts] for name, values in ordinary.draw(starts.max() + 1).items()}
+        drawn, ours = ordinary.plant.named(options["draws"]), self.task.plant.named(self._draws(points))
+        for name in drawn.keys() & self._varied:
+            drawn[name][:] = ours[name]
+        return options
+
+    def at_rest(
+        self, points: Array, each: int | Array, start: Options, policy: Policy
+    ) -> tuple[PostCapture, Array, Policy]:
         """Return a task with `each` episodes of every model at rest, its first measurements, and a policy for it.
 
-        An estimator that learns the model keeps what a slew has taught it.
+        Each model may have its own count. An estimator that learns the model keeps what a slew has taught it.
         """
-        task, stages = self._task(len(points) * each), policy.pipeline.stages
+        draws = np.repeat(self._draws(points), each, axis=0)
+        task, stages = self._task(len(draws)), policy.pipeline.stages
         copied = self._with_any_pulses(task, policy)
         if (
             stages
@@ -204,29 +218,10 @@ class Models:
                     calibrated_start(stage, policy.pipeline.memory[index]), each, axis=0
                 )
         rest = {"quaternion": [0, 0, 0, 1], "rate": [0, 0, 0]}
-        options = {"draws": np.repeat(self._draws(points), each, axis=0), **rest, **start}
-        return task, task.reset(options=options), copied
+        return task, task.reset(options={"draws": draws, **rest, **start}), copied
 
-    def describe(self, point: Array) -> str:
-        task = self._task(1)
-        task.reset(options={"draws": self._draws(point[None])})
-        craft, truth = task.craft, task.plant.truth
-        debris = truth.debris[0]
-        gains = np.linalg.norm(truth.actuation[0].reshape(3, 3), axis=1) / craft.max_torque_nm
-        factors = {
-            "principal moments": np.linalg.eigvalsh(truth.bodies[0, :9].reshape(3, 3))
-            / np.linalg.eigvalsh(craft.catalogue.stacks().inertia[debris]),
-            "frequencies": np.sqrt(truth.bodies[0, FIRST_MODE + 3 :: MODE_WIDTH]) / craft.frequency_rad_s,
-            "actuators": truth.strength[0] if craft.hardware_count else gains,
-        }
-        parts = [
-            f"{name} x {' '.join(f'{value:.2f}' for value in values)}"
-            for name, values in factors.items()
-            if not np.allclose(values, 1, atol=0.005)
-        ]
-        if craft.debris_count:
-            parts.insert(0, craft.catalogue.names[debris])
-        return "; ".join([*parts, f"delay {truth.delay_s[0]:.3g} s"])
+    def model(self, point: Array) -> TrueModel:
+        return TrueModel(self._task(1), {"draws": self._draws(point[None])})
 
 
 def believed_scales(task: PostCapture) -> tuple[Array, Array]:

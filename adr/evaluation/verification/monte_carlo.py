@@ -1,6 +1,7 @@
 """Fly many episodes for a verification, and keep only a few numbers of each."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from adr.envs.task import Options, Task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import Table, fly, joined
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification.symptoms import SymptomWatch, fullest_wheel
 
 SATURATED = 0.999
 MOMENTS = 160  # The envelopes of the errors have this many points in time.
@@ -23,8 +25,11 @@ EDGES = np.geomspace(1e-7, 1e4, 441)  # They are in degrees, or degrees a second
 class Sample:
     table: Table  # It has the metrics, and the hold window's largest errors.
     drawn: Table  # It says what each episode's spacecraft was like.
+    symptoms: Table  # They help to tell why an episode failed.
     time_s: Array
     counts: Array  # The shape is (angle or rate, moment, bin).
+    # For each metric that the hardware limits, they have the episodes' mean and their largest, as (2, moment).
+    hardware_use: dict[str, Array]
 
     def envelope(self, share: float) -> Array:
         """Return this quantile of the angle and of the rate at each moment, as the upper edge of its bin."""
@@ -40,7 +45,9 @@ class _Watch:
         self.saturated_steps = np.zeros(task.count)
         self.drawn: Table = {}
         # Keeping the largest errors lets none fall between two moments.
-        self._since_moment = np.zeros((2, task.count))
+        self.hardware_use = {name: np.zeros((2, len(moments))) for name in _hardware_use(task)}
+        self._since_moment = np.zeros((2 + len(self.hardware_use), task.count))
+        self.symptoms = SymptomWatch(task)
 
     def __call__(self) -> None:
         task, self._step = self._task, self._step + 1
@@ -48,13 +55,11 @@ class _Watch:
         self.drawn = self.drawn or _drawn(task)
         errors = np.stack([task.error_deg(), np.degrees(np.linalg.norm(task.errors[:, RATE:MODES], axis=1))])
         errors[:, self._ended] = [[180.0], [np.degrees(task.craft.abort_rad_s)]]  # It was lost, and stays so.
-        self._since_moment = np.maximum(self._since_moment, errors)
+        self.symptoms.note(self._step)
+        used = [np.where(self._ended, 0.0, values) for values in _hardware_use(task).values()]
+        self._since_moment = np.maximum(self._since_moment, [*errors, *used])
         if self._step in self._moments:
-            for counts, values in zip(
-                self._counts[:, self._moments.index(self._step)], self._since_moment, strict=True
-            ):
-                counts += np.bincount(EDGES.searchsorted(values).clip(0, len(EDGES) - 1), minlength=len(EDGES))
-            self._since_moment[:] = 0.0
+            self._close_moment(self._moments.index(self._step))
         if self._step >= task.hold_from_step:
             self._recent.append(np.degrees(to_rotation_vector(shortest(task.errors.T))))
             self.saturated_steps += np.abs(task.action).max(axis=1) >= SATURATED
@@ -62,6 +67,23 @@ class _Watch:
             if len(self._recent) == self._recent.maxlen:
                 spread = np.linalg.norm(np.array(self._recent) - np.mean(self._recent, axis=0), axis=1).max(axis=0)
                 self.largest[2] = np.maximum(self.largest[2], np.where(self._ended, 180.0, spread))
+
+    def _close_moment(self, moment: int) -> None:
+        for counts, values in zip(self._counts[:, moment], self._since_moment[:2], strict=True):
+            counts += np.bincount(EDGES.searchsorted(values).clip(0, len(EDGES) - 1), minlength=len(EDGES))
+        for use, values in zip(self.hardware_use.values(), self._since_moment[2:], strict=True):
+            use[:, moment] = values.sum(), values.max()
+        self._since_moment[:] = 0.0
+
+
+def _hardware_use(task: PostCapture) -> Table:
+    """Return the grapple's load and the fullest wheel's momentum now, under the names of their peaks."""
+    use = {}
+    if task.settings.spacecraft.grapple:
+        use["grapple_torque_nm"] = task.plant.truth.stack["load_nm"]
+    if task.craft.wheel_count:
+        use["peak_wheel_momentum"] = fullest_wheel(task)
+    return use
 
 
 def _drawn(task: PostCapture) -> Table:
@@ -90,7 +112,7 @@ def sample(trial: Trial, policy: Policy, window_s: float) -> Sample:
     first = trial.task(1)
     moments = np.unique(np.linspace(0, first.max_steps, MOMENTS).astype(int))
 
-    def batch(task: Task, options: Options) -> tuple[Table, Table, Array]:
+    def batch(task: Task, options: Options) -> tuple[Table, Table, Table, Array, Table]:
         assert isinstance(task, PostCapture)
         counts = np.zeros((2, len(moments), len(EDGES)), dtype=np.int16)
         watch = _Watch(task, window_s, moments, counts)
@@ -98,16 +120,22 @@ def sample(trial: Trial, policy: Policy, window_s: float) -> Sample:
         watch.largest[:, table["length"] < task.max_steps] = [[180.0], [np.degrees(task.craft.abort_rad_s)], [180.0]]
         table["hold_saturation"] = watch.saturated_steps / (task.max_steps - task.hold_from_step + 1)
         largest = dict(zip(("ape_deg", "rate_error_deg_s", "rpe_deg"), watch.largest, strict=True))
-        return table | largest, watch.drawn, counts
+        return table | largest, watch.drawn, watch.symptoms.table(), counts, watch.hardware_use
 
-    tables, drawn, counts = zip(*trial.in_batches(batch), strict=True)
-    return Sample(joined(tables), joined(drawn), moments * first.period_s, np.array(counts).sum(axis=0))
+    tables, drawn, symptoms, counts, uses = zip(*trial.in_batches(batch), strict=True)
+    hardware_use = {
+        name: np.array([sum(use[name][0] for use in uses) / trial.episodes, np.max([use[name][1] for use in uses], 0)])
+        for name in uses[0]
+    }
+    time_s, total = moments * first.period_s, np.array(counts).sum(axis=0)
+    return Sample(joined(tables), joined(drawn), joined(symptoms), time_s, total, hardware_use)
 
 
-def episode_options(trial: Trial, episode: int) -> Options:
-    """Return the reset options that fly one episode of the trial again."""
+def episode_options(trial: Trial, episodes: Sequence[int] | Array) -> Options:
+    """Return the reset options that fly these episodes of the trial again, in this order."""
+    wanted, rows, first = np.asarray(episodes), {}, 0
     for count, options in trial.draws():
-        if episode < count:
-            return {name: values[episode:][:1] for name, values in options.items()}
-        episode -= count
-    raise IndexError(episode)
+        for episode in wanted[(first <= wanted) & (wanted < first + count)]:
+            rows[episode] = {name: values[episode - first :][:1] for name, values in options.items()}
+        first += count
+    return joined([rows[episode] for episode in wanted])

@@ -7,10 +7,12 @@ import numpy as np
 from adr.control.policy import Policy
 from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE
 from adr.dynamics.jit import Array
+from adr.envs.task import Options
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import fly
-from adr.evaluation.verification.growth import FADING, GROWN
+from adr.evaluation.verification.growth import FADING, GROWN, strongest_rad_s
 from adr.evaluation.verification.models import Models
+from adr.evaluation.verification.true_model import Oscillation
 
 RINGING_LIMIT = 0.25  # It is a share of the rate requirement.
 DRAINING = 0.95  # Modes are dying out if no more than this share of their energy is left.
@@ -20,6 +22,8 @@ STARTS = 4  # Each corner flies this many episodes.
 class Ringing(NamedTuple):
     amplitude: float  # It is the rate over its requirement, and zero where every oscillation fades.
     model: str
+    oscillation: Oscillation = Oscillation()
+    flights: Options | None = None  # These episodes ring, the worst first.
 
 
 def _modal_energy(task: PostCapture) -> Array:
@@ -46,4 +50,8 @@ def ringing_of(models: Models, policy: Policy) -> Ringing:
     # A lightly damped mode shakes the body for many episodes, but the loop does not feed it.
     dies_slowly = (last_energy < DRAINING * middle_energy) & (last < GROWN * middle)
     lasting = np.where((last < FADING * middle) | dies_slowly, 0.0, last)
-    return Ringing(float(lasting.max()), models.describe(corners[lasting.argmax() // STARTS]))
+    worst = np.argsort(-lasting, kind="stable")[: max(1, (lasting > RINGING_LIMIT).sum())]
+    model, late = models.model(corners[worst[0] // STARTS]), np.array(rates[len(rates) // 2 :])
+    rad_s = strongest_rad_s(late[:, worst[:1]], task.period_s)[0]
+    flights = models.as_episodes(corners[worst // STARTS], worst % STARTS)
+    return Ringing(float(lasting.max()), str(model), model.oscillation(rad_s), flights)

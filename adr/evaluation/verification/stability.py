@@ -1,16 +1,20 @@
 """A controller's margins around the target: for the nominal model, and for the worst within the uncertainty."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
-from adr.evaluation.verification.growth import TRIALS, answer_steps, gain_and_delay_margins
+from adr.envs.task import Options
+from adr.evaluation.verification.flown import FLOWN_MARGINS, alteration
+from adr.evaluation.verification.growth import USUAL_TRIALS, Brackets, answer_steps, gain_and_delay_margins
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.sines import Response, Sines
+from adr.evaluation.verification.true_model import Oscillation
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
 
@@ -27,7 +31,9 @@ WATCH_STEPS, SURVEY_STEPS = 1200, 512  # These are in the spacecraft's time unit
 WATCH_ANSWERS, SINE_ANSWERS, SURVEY_ANSWERS = 36, 48, 24  # A slow loop takes this many of its answer times instead.
 SEARCH_ROUNDS, SURVEYED_DRAWS = 2, 16
 SURVEYED_AT_ONCE = 200_000  # This limit on steps times models bounds the memory.
-SURVEYED_TOGETHER, WATCHED_TOGETHER = 24, 6  # One job takes this many models.
+SURVEYED_TOGETHER = 24  # One job takes this many models.
+# A margin was not measured for one of these reasons.
+DEAD, UNSTABLE, SATURATED, NO_CROSSOVER = "dead", "unstable", "saturated", "no crossover"
 
 
 @dataclass(frozen=True)
@@ -44,29 +50,53 @@ class Pace:
         craft = models.task.craft
         unit_s = max(craft.time_unit_s, craft.period_s)
         stretch = min(4, round(unit_s / craft.period_s))  # It is above 1 for a fast loop on a slow spacecraft.
+        sine_steps = max(Sines.steps * stretch, SINE_ANSWERS * answer_steps)
         return cls(
             max(unit_s, answer_steps * craft.period_s / 10),
             max(WATCH_STEPS * stretch, WATCH_ANSWERS * answer_steps),
-            Sines(max(Sines.steps * stretch, SINE_ANSWERS * answer_steps)),
+            # A longer probe stands out more from what rings, so its sines can share fewer episodes.
+            Sines(sine_steps, groups=max(1, Sines.groups * Sines.steps // sine_steps)),
             Sines(max(SURVEY_STEPS * stretch, SURVEY_ANSWERS * answer_steps), lines=80, groups=1),
         )
 
     @property
     def cost(self) -> int:
         """The steps for all margins of one model."""
-        return TRIALS * self.watch_steps + self.sines.cost
+        return USUAL_TRIALS * self.watch_steps + self.sines.cost
+
+
+class Scope(NamedTuple):
+    """How much is measured, beside the nominal model."""
+
+    corners: bool = True
+    drawn: int = 0  # This many models are drawn at random.
+    searches: bool = True  # A search adds the models with the worst peaks.
+    at_limits: bool = False  # A gain or delay margin is only tried at its limit.
+
+
+NOMINAL = Scope(corners=False, searches=False)
+
+
+class Weakest(NamedTuple):
+    """The model on which a margin is least."""
+
+    model: str
+    is_nominal: bool
+    obstacle: str  # It says why the margin was not measured, if it was not.
+    failed_at: float  # The loop grows with this much gain or delay.
+    oscillation: Oscillation  # The loop comes nearest to this one.
+    flights: Options  # They fly that model, with that gain or delay.
 
 
 @dataclass(frozen=True)
 class Margins:
-    """A controller's margins. One is NaN where there is none or it was not measured, and `notes` says which."""
+    """A controller's margins. One is NaN where there is none or it was not measured, and `weakest` says which."""
 
     nominal: dict[str, float]
     worst: dict[str, float]
-    worst_model: dict[str, str] = field(default_factory=dict)
-    response: Response | None = None  # The nominal model comes first in it.
+    weakest: dict[str, Weakest] = field(default_factory=dict)
+    response: Response | None = None  # The nominal model comes first in it. An unstable one has none.
     models: int = 0
-    notes: list[str] = field(default_factory=list)
 
 
 def peaks_db(response: Response, ringing: bool = False) -> Array:
@@ -104,8 +134,12 @@ def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
 
     points = np.vstack([models.corners(), models.drawn(SURVEYED_DRAWS, np.random.default_rng(seed))])
     peaks, moves = survey(points), np.eye(len(models.varied), dtype=bool)[models.varied]
+    known = 0
     for _ in range(SEARCH_ROUNDS):
         worst, kind = np.unravel_index(peaks.argmax(), peaks.shape)
+        if worst < known:  # The last round found nothing worse, and this one would repeat it.
+            break
+        known = len(points)
         far = np.where(points[worst] > 0, -1.0, 1.0)
         tried = np.where(moves, far, points[worst])
         found = survey(tried)
@@ -115,41 +149,69 @@ def search(models: Models, policy: Policy, pace: Pace, seed: int) -> Array:
     return models.distinct(points[peaks.argmax(axis=0)])
 
 
-def margins_of(models: Models, policy: Policy, drawn: int | None, seed: int = 0, label: str = "Margins") -> Margins:
-    """Measure a policy's margins on the corners, on the worst models that a search finds, and on `drawn` random ones.
-
-    With `drawn=None`, only the nominal model is measured.
-    """
-    if (steps := answer_steps(models, policy)) is None:
-        missing = dict.fromkeys(MARGINS, np.nan)
-        return Margins(missing, missing, notes=["The loop does not answer an offset, so no margin was measured."])
-    pace, points = Pace.of(models, steps), models.nominal()
-    if drawn is not None and models.varied.any():
+def _models_in(scope: Scope, models: Models, policy: Policy, pace: Pace, seed: int, label: str) -> Array:
+    """Return the models to measure, with the nominal one first."""
+    points = [models.nominal()]
+    if scope.corners:
+        points.append(models.corners())
+    if scope.searches and models.varied.any():
         with progress(f"{label}: worst models", surveyed_models(models) * pace.survey.cost):
-            worst_found = search(models, policy, pace, seed)
-        others = models.corners(), worst_found, models.drawn(drawn, np.random.default_rng(seed + 1))
-        points = models.distinct(np.vstack([points, *others]))
+            points.append(search(models, policy, pace, seed))
+    if scope.drawn:
+        points.append(models.drawn(scope.drawn, np.random.default_rng(seed + 1)))
+    return models.distinct(np.vstack(points))
+
+
+def _weakest(models: Models, points: Array, check: str, row: int, brackets: Brackets, response: Response) -> Weakest:
+    sizes_db = response.complementary_db() if check == "complementary_peak_db" else response.sensitivity_db()
+    obstacle, failed_at, rad_s = "", 0.0, response.frequency_rad_s[sizes_db[row].argmax()]
+    if np.isnan(brackets.stood[row, 0]):
+        obstacle, rad_s = UNSTABLE, brackets.rad_s[row, 0]
+    elif check in FLOWN_MARGINS:
+        margin = FLOWN_MARGINS.index(check)
+        failed_at, rad_s = float(np.nan_to_num(brackets.failed[row, margin], posinf=0.0)), brackets.rad_s[row, margin]
+    elif not response.measured[row]:
+        obstacle = NO_CROSSOVER if response.linear[row] else SATURATED
+    altered = alteration(check, np.array([failed_at]))
+    model, flights = models.model(points[row]), models.as_episodes(points[[row]], np.zeros(1, int))
+    return Weakest(str(model), row == 0, obstacle, failed_at, model.oscillation(rad_s), {**flights, **altered})
+
+
+def margins_of(
+    models: Models,
+    policy: Policy,
+    scope: Scope = NOMINAL,
+    limits: Mapping[str, float | None] | None = None,
+    seed: int = 0,
+    label: str = "Margins",
+) -> Margins:
+    """Measure a policy's margins on the nominal model, and the worst of them on the models in `scope`."""
+    if (steps := answer_steps(models, policy)) is None:
+        missing, flights = dict.fromkeys(MARGINS, np.nan), models.as_episodes(models.nominal(), np.zeros(1, int))
+        dead = Weakest(str(models.model(models.nominal()[0])), True, DEAD, 0.0, Oscillation(), flights)
+        return Margins(missing, missing, dict.fromkeys(MARGINS, dead))
+    pace = Pace.of(models, steps)
+    points = _models_in(scope, models, policy, pace, seed, label)
+    jobs: list[Any] = [
+        partial(gain_and_delay_margins, models, points, policy, pace.watch_steps, limits or {}, scope.at_limits),
+        partial(pace.sines.measure, models, points, policy, pace.unit_s),
+    ]
     with progress(f"{label}: small-signal margins", len(points) * pace.cost):
-        watched = _groups(points, WATCHED_TOGETHER)
-        jobs: list[Any] = [partial(gain_and_delay_margins, models, part, policy, pace.watch_steps) for part in watched]
-        jobs.insert(0, partial(pace.sines.measure, models, points, policy, pace.unit_s))
-        response, *found = side_by_side(jobs)
-    stood = np.vstack(found)
-    stable = ~np.isnan(stood[:, 0])
+        brackets, response = side_by_side(jobs)
+    stable = ~np.isnan(brackets.stood[:, 0])
     by_sines = np.column_stack([response.phase_margin_deg(), peaks_db(response)])
-    table = np.hstack([stood, np.where((stable & response.measured)[:, None], by_sines, np.nan)])
-    worst = dict(zip(MARGINS, np.nan_to_num(table * list(MARGINS.values()), nan=-np.inf).argmin(axis=0), strict=True))
-    notes = []
-    if not stable.all():
-        which = "The loop" if not stable[0] else f"With {models.describe(points[stable.argmin()])}, the loop"
-        notes.append(f"{which} is not stable at the target, so it has no margins.")
-    if (stable & np.isnan(table).any(axis=1)).any():
-        notes.append("The sines saturated the torque or missed a crossover, so not every margin was measured.")
+    table = np.hstack([brackets.stood, np.where((stable & response.measured)[:, None], by_sines, np.nan)])
+    merit = np.nan_to_num(table * list(MARGINS.values()), nan=-np.inf)
+    worst = merit.argmin(axis=0)
+    # A model stops below another's failure, so it may have stood no more than the one that failed.
+    weakest = np.r_[brackets.failed.argmin(axis=0), worst[len(FLOWN_MARGINS) :]]
     return Margins(
         dict(zip(MARGINS, table[0].tolist(), strict=True)),
-        {name: float(table[row, column]) for column, (name, row) in enumerate(worst.items())},
-        {name: models.describe(points[row]) for name, row in worst.items()},
-        response,
+        dict(zip(MARGINS, table[worst, range(len(MARGINS))].tolist(), strict=True)),
+        {
+            check: _weakest(models, points, check, row, brackets, response)
+            for check, row in zip(MARGINS, weakest.tolist(), strict=True)
+        },
+        response if stable[0] else None,
         len(points),
-        notes,
     )

@@ -11,6 +11,7 @@ from adr.user_text import read_text
 
 MAX_BYTES = 20_000
 DIGITS = 16  # A file's name holds this many digits of each digest.
+TOO_FEW = "; no episode broke a limit, but they were too few"
 
 
 def outcome(failed: Sequence[str], changes: Sequence[str]) -> str:
@@ -42,14 +43,21 @@ class Verdicts:
         path = Path(source).expanduser()
         return cls((path if path.is_dir() else path.parent) / "verdicts", digest)
 
-    def keep(self, failed: Sequence[str], changes: Sequence[str], flown: str) -> None:
+    def keep(self, failed: Sequence[str], changes: Sequence[str], flown: str, lacks_episodes: bool = False) -> None:
         """Store a verdict. `flown` says which episodes were flown."""
         conditions = hashlib.sha256("\n".join([*sorted(changes), flown]).encode()).hexdigest()
         name = f"{self.digest[:DIGITS]}-{conditions[:DIGITS]}.txt"
-        write_text(self.folder / name, f"{outcome(failed, changes)}; {flown}\n")
+        write_text(self.folder / name, f"{outcome(failed, changes)}; {flown}{TOO_FEW if lacks_episodes else ''}\n")
 
-    def quote(self) -> str:
-        """Return every verdict, with the failures first."""
+    def _standing(self) -> list[str]:
+        """Return the verdicts, with the failures first. A pass outweighs a failure for want of episodes."""
         paths = self.folder.glob(f"{self.digest[:DIGITS]}-*.txt")
         verdicts = sorted(read_text(path, MAX_BYTES).strip() for path in paths)
-        return ". Also: ".join(verdicts) or "NOT verified. Run adr evaluate with suite=verify"
+        has_passed = any(verdict.startswith("PASS") for verdict in verdicts)
+        return [verdict for verdict in verdicts if not (has_passed and verdict.endswith(TOO_FEW))]
+
+    def failures(self) -> list[str]:
+        return [verdict for verdict in self._standing() if verdict.startswith("FAIL")]
+
+    def quote(self) -> str:
+        return ". Also: ".join(self._standing()) or "NOT verified. Run adr evaluate with suite=verify"

@@ -1,0 +1,41 @@
+"""Judge a policy by the checks and the limits of `suite=verify` at a small cost, so that a run can choose by them."""
+
+from adr.control.policy import Policy
+from adr.envs.problem import Problem
+from adr.envs.tasks.capture import PostCapture
+from adr.evaluation.episodes import SELECTION
+from adr.evaluation.trials import Trial
+from adr.evaluation.verification.checks import VerifySettings
+from adr.evaluation.verification.evidence import gather
+from adr.evaluation.verification.failures import Failure, failures_of
+from adr.evaluation.verification.monte_carlo import sample
+from adr.evaluation.verification.stability import Scope
+from adr.progress import progress
+
+
+def failed_checks(
+    problem: Problem,
+    policy: Policy,
+    settings: VerifySettings,
+    episodes: int,
+    seed: int = 0,
+    small_signals: bool = True,
+    searches: bool = False,
+) -> list[Failure]:
+    """Return the checks that the policy fails, each with its cause and its remedy.
+
+    The episodes are not a verification's own. If they are too few to show the probability, they are judged by what they
+    show. Up to 100 of them fly again at the limit of each gain and delay margin, and at no other value.
+
+    Small signals are measured on the nominal model and the corners, and with `searches` on the worst models that a
+    search finds too. A steering agent shares those margins with its law, so `small_signals=False` leaves them out.
+    """
+    trial = Trial(problem, episodes, (seed, SELECTION))
+    task = trial.task(1)
+    assert isinstance(task, PostCapture)
+    settings.check(task)
+    with progress("Checking: episodes", trial.steps):
+        flown = sample(trial, policy, settings.window(task))
+    scope = Scope(searches=searches, at_limits=True)
+    evidence = gather(settings, trial, policy, flown, scope, "Checking", small_signals)
+    return failures_of(settings, trial, policy, evidence, as_seen=episodes < settings.least_episodes)
