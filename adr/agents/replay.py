@@ -86,7 +86,7 @@ class Replay:
         self._written = 0
 
     def __len__(self) -> int:
-        return len(self._buffer)
+        return min(self._written, self._capacity)  # the buffer's own count takes a lock
 
     def add(self, rollout: Rollout) -> None:
         self._write(self._returns.advance(rollout), demonstrated=False)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.pipeline import Stage, soften
-from adr.control.vehicle import ACCELERATION, BODY
 from adr.dynamics.attitude import RATE
 from adr.dynamics.jit import Array, helper
 from adr.dynamics.matrices import copy
@@ -36,7 +35,6 @@ class Scales(NamedTuple):
     unit_s: float
     modal_inputs: Array  # These are the places of η, then η̇, for the modes that are shown.
     modes: Array  # These are their scales.
-    vehicle_at: int = 0  # A calibrated model at this place among the inputs stands in for the stated one.
 
 
 def scales_of(craft: Spacecraft, modes_at: int | None = None, fastest_rad_s: float = np.inf) -> Scales:
@@ -61,10 +59,10 @@ def scales_of(craft: Spacecraft, modes_at: int | None = None, fastest_rad_s: flo
 
 
 @helper
-def _write_pointing(
+def write_pointing_of(
     attitude: Quaternion, error_rate: Vector, rate: Vector, scales: Scales, body: Array, acceleration: Array, out: Array
 ) -> None:
-    """Write the features of each axis.
+    """Write the features of each axis, for this body and its acceleration under full torque.
 
     They are the angle and the rate at three scales, the distance from the braking curve, and the gyroscopic torque.
     """
@@ -86,7 +84,7 @@ def _write_pointing(
 
 @helper
 def write_pointing(attitude: Quaternion, error_rate: Vector, rate: Vector, scales: Scales, out: Array) -> None:
-    _write_pointing(attitude, error_rate, rate, scales, scales.body, scales.acceleration_rad_s2, out)
+    write_pointing_of(attitude, error_rate, rate, scales, scales.body, scales.acceleration_rad_s2, out)
 
 
 @helper
@@ -98,15 +96,13 @@ def write_modes(inputs: Array, scales: Scales, out: Array) -> None:
 @helper
 def _pointing(inputs: Array, action: Array, memory: Array, scales: Scales, work: Array, out: Array) -> None:
     rate = vector_at(inputs, RATE)
-    body = inputs[scales.vehicle_at + BODY :] if scales.vehicle_at else scales.body
-    acceleration = inputs[scales.vehicle_at + ACCELERATION :] if scales.vehicle_at else scales.acceleration_rad_s2
-    _write_pointing(quaternion_at(inputs, 0), rate, rate, scales, body, acceleration, out)
+    write_pointing(quaternion_at(inputs, 0), rate, rate, scales, out)
     write_modes(inputs, scales, out[POINTING_SIZE:])
 
 
-def pointing_stage(craft: Spacecraft, modes_at: int | None = None, vehicle_at: int = 0) -> Stage:
+def pointing_stage(craft: Spacecraft, modes_at: int | None = None) -> Stage:
     """Return the stage. Its inputs start with the error quaternion and the rate, with any η and η̇ at `modes_at`."""
-    scales = scales_of(craft, modes_at)._replace(vehicle_at=vehicle_at)
+    scales = scales_of(craft, modes_at)
     return Stage(_pointing, scales, POINTING_SIZE + len(scales.modes))
 
 

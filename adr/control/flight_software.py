@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from adr.control.actuation.identified import identified_stages
 from adr.control.actuation.planned import planned_stages
+from adr.control.decoupling import decoupled_stage
 from adr.control.features import leading_stage, pointing_stage, three_parameter_stage
 from adr.control.laws.braking import FIRST_GUESS, braking_stage
 from adr.control.laws.gain_tables import Gains
@@ -134,11 +135,9 @@ def _adaptive(kind: type[AdaptiveSettings], software: FlightSoftware) -> Chain:
 
 
 def _scaled(software: FlightSoftware, signals: Signals) -> list[Stage]:
-    return [
-        pointing_stage(
-            software.craft, signals.modes_at or None, signals.vehicle_at if software.estimator.calibrates else 0
-        )
-    ]
+    if software.estimator.calibrates:
+        return [decoupled_stage(software.craft, signals)]
+    return [pointing_stage(software.craft, signals.modes_at or None)]
 
 
 def _guided(software: FlightSoftware, signals: Signals) -> list[Stage]:

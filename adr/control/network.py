@@ -89,7 +89,7 @@ class NetworkPolicy(Policy):
     def act(self, features: Array, starting: Array) -> Array:
         output = feed_forward(self.layers, features, partial(self._step_lstm, starting=starting))
         if not self.pipeline.guided:
-            return output
+            return self.pipeline.corrected(features, output)
         self.features, self.faulty = features, ~np.isfinite(output).all(axis=1)
         handed = self.pipeline.field("handed_over")
         overruled = self.faulty if handed is None else self.faulty | (handed > 0)

@@ -32,7 +32,7 @@ class Stage:
     memory_size: int = 0
     work_shape: tuple[int, ...] = (0,)
     needs_fix: bool = False  # A measurement that starts with a zero quaternion would ruin its memory.
-    correction: "Stage | None" = None  # Where the output has a law's action, this stage joins it with a network's.
+    correction: "Stage | None" = None  # It makes the action from this stage's output and a network's.
     layout: np.dtype | None = None
     work_layout: np.dtype | None = None  # This makes the work space a record too.
     carried: int = 0  # This many values end the input and the output alike, and the function sees neither.
@@ -94,8 +94,8 @@ class Pipeline:
         self.output_size = stages[-1].output_size if stages else input_size
         self.needs_fix = any(stage.needs_fix for stage in stages)
         self.correction = next((stage.correction for stage in stages if stage.correction), None)
-        self.guided = self.correction is not None
-        self.guide_scale = self.correction.parameters.scale if self.correction else 0.0
+        self.guided = self.correction is not None and any(stage.is_law for stage in stages)
+        self.guide_scale = self.correction.parameters.scale if self.correction and self.guided else 0.0
         self._correcting = self.correction and Pipeline([self.correction], self.output_size, action_size)
         self._work = [
             WorkSpaces({0: np.zeros(1, stage.work_layout) if stage.work_layout else np.zeros((1, *stage.work_shape))})
@@ -121,7 +121,7 @@ class Pipeline:
             self._correcting.allocate(count)
 
     def corrected(self, features: Array, output: Array) -> Array:
-        """Return the action for a network's output. Without a law behind the network, that is the output itself."""
+        """Return the action for a network's output. Without a correction, that is the output itself."""
         return self._correcting(features, output) if self._correcting else output
 
     def forget(self, mask: Array) -> None:

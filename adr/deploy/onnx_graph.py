@@ -226,9 +226,10 @@ def onnx_model(design: Design) -> onnx.ModelProto:
         if (handed := _place(pipeline, "handed_over")) is not None:
             steers = build.op("And", steers, build.all_below(build.row([chain.observe.memory[handed]]), 0.5))
         action = build.op("Where", steers, action, build.constant(0.0))
-        assert chain.correct is not None
-        build.widths |= {action: task.action_size, raw: pipeline.output_size}
-        build.run(chain.correct, {"features": raw, "output": action})
+    if chain.correct:
+        features = build.row(chain.observe.outputs)
+        build.widths |= {action: task.action_size, features: pipeline.output_size}
+        build.run(chain.correct, {"features": features, "output": action})
         action = build.clip(build.row(chain.correct.outputs))
     sound = build.op("And", usable, build.all_below(build.op("Concat", raw, *memory, axis=1), 1e300))
     command = action

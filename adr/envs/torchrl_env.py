@@ -10,6 +10,8 @@ from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
 
+from adr.control.decoupling import undo_decoupling
+from adr.control.laws.correction import correction_for
 from adr.control.network import stretch
 from adr.dynamics.jit import Array
 from adr.envs.critic_view import critic_view
@@ -94,6 +96,13 @@ class TorchRLEnv(EnvBase):
                 self._deadline[:] = self.task.rng.integers(self.episode_steps, size=self.task.count) + 1
         self._restored = False
         return self._present()
+
+    def output_for(self, action: Array) -> Array:
+        """Return the network's output that comes nearest to this action, at the present features."""
+        if self.pipeline.guided:
+            return correction_for(self.features, action, self.pipeline.guide_scale)
+        correction = self.pipeline.correction
+        return undo_decoupling(self.features, action, correction.parameters) if correction else action
 
     def _period(self, action: Array) -> tuple[Array, Array, Array]:
         task = self.task

@@ -92,7 +92,7 @@ class Spacecraft:
         target = self.has_target
         return Blocks(target=4 * target, target_rate=3 * target, centres=3 * self.cone_count, burning=+self.has_burn)
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         """Whether episodes draw more than the thesis's do: a model, a tumble and an orbit."""
         return bool(not self.ideal or any(dict(self.uncertainty).values()) or self.start_rate_rad_s)

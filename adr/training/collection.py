@@ -12,7 +12,6 @@ from torchrl.collectors import Collector
 
 from adr.agents.base import Agent, Rollout
 from adr.agents.cpu.switch import collecting
-from adr.control.laws.correction import correction_for
 from adr.control.policy import Policy
 from adr.dynamics.jit import Array
 from adr.envs.running_curriculum import Controllers
@@ -177,10 +176,7 @@ def demonstrate(env: TorchRLEnv, controller: Policy, steps: int, noise: float) -
 
     def follow(step: TensorDictBase) -> TensorDictBase:
         controller.reset(env.task.steps == 0)
-        wanted = controller(env.task.measurement)
-        if env.pipeline.guided:
-            wanted = correction_for(env.features, wanted, env.pipeline.guide_scale)
-        action = torch.from_numpy(wanted)
+        action = torch.from_numpy(env.output_for(controller(env.task.measurement)))
         return step.set("action", (action + noise * torch.randn_like(action)).clamp(-1, 1))
 
     return Rollout.from_collector(next(iter(_collector(env, follow, -(-steps // env.task.count)))))

@@ -44,11 +44,11 @@ def _lesson(env: TorchRLEnv, agent: Agent, teacher: Policy, steps: int, leads: b
     for _ in range(-(-steps // env.task.count)):
         teacher.reset(env.task.steps == 0)
         seen.append(step["observation"])
-        wanted.append(torch.from_numpy(teacher(env.task.measurement)))
+        wanted.append(torch.from_numpy(env.output_for(teacher(env.task.measurement))))
         with torch.no_grad():
             action = wanted[-1] if leads else agent.pupil_action(seen[-1])
         action = (action + NOISE * torch.randn_like(action)).clamp(-1, 1)
-        teacher.record_action(action.numpy())
+        teacher.record_action(env.pipeline.corrected(env.features, action.numpy()))
         _, step = env.step_and_maybe_reset(TensorDict({"action": action}, env.batch_size))
     return torch.cat(seen), torch.cat(wanted)
 

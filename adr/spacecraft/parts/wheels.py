@@ -123,6 +123,8 @@ class WheelPart(Part[_Craft]):
         return {"wheel_speed": len(self.stated)}
 
     def draw(self, truth: TrueState, rows: Array, draws: dict[str, Array], variation: Variation) -> None:
+        if not self.stated:
+            return
         craft, wheels = self.craft, self.craft.wheels
         top_rad_s = craft.start_wheel_share * wheels.max_speed_rad_s
         truth.state[rows, craft.state["wheel_speeds"]] = uniform(draws["wheel_speed"], -top_rad_s, top_rad_s)
