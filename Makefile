@@ -2,11 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 NEWEST ?= .venv-newest
-EXTRAS := dev,mujoco,onnx,optimal,slurm,tensorboard,workspace
+EXTRAS := dev,docs,mujoco,onnx,optimal,slurm,tensorboard,workspace
 PYTEST := -m pytest -q -n 2 --dist loadfile
 NEWEST_TESTS := agents tuned_path own_networks export wandb format_1 install
 
-.PHONY: demo test test-quick test-long test-newest lint install
+.PHONY: demo test test-quick test-long test-newest lint docs install
 
 demo: install
 	$(BIN)/python -m adr.train env=flexible agent=td7 perturb=gyro_noise
@@ -31,6 +31,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The site, in build/site. A broken link or anchor is an error.
+docs: install
+	$(BIN)/python -m manual
+	$(BIN)/sphinx-build -q -n -W --keep-going -c docs/site -d build/doctrees . build/site
 
 install: $(VENV)/.installed
 

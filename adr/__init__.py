@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -72,6 +73,19 @@ def run(command: str, *arguments: str, **keys: Any) -> Path:
     from adr.cli import embedded
 
     return embedded.run(command, arguments, keys)
+
+
+def __getattr__(name: str) -> Any:
+    """Load the version and the public modules when they are first used, so that `import adr` stays quick."""
+    if name == "__version__":
+        return import_module("importlib.metadata").version("adr-rl")
+    if name in ("agents", "errors", "parts"):
+        return import_module(f"adr.{name}")
+    raise AttributeError(f"module 'adr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def _register_envs() -> None:

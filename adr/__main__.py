@@ -4,6 +4,7 @@ import os
 import sys
 from importlib import import_module
 
+import adr
 from adr.errors import unknown
 
 COMMANDS = ("train", "evaluate", "report", "export")
@@ -13,6 +14,8 @@ def main() -> None:
     command = sys.argv.pop(1) if len(sys.argv) > 1 else "--help"
     if command in ("-h", "--help"):
         print(f"Usage: adr {{{','.join(COMMANDS)}}} [key=value ...]\nEach command explains itself with --help.")
+    elif command == "--version":
+        print(f"adr {adr.__version__}")
     elif command in COMMANDS:
         sys.path.insert(0, os.getcwd())  # as `python -m` does, so that env.id=mine:Mine-v0 finds mine.py
         import_module(f"adr.{command}").main()

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+__all__ = ["DivergedError", "UserError"]
+
 
 class UserError(ValueError):
     """Bad input. The message names the cause and the fix."""

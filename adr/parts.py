@@ -133,13 +133,15 @@ class Part:
 
 
 class RewardTerm(Part):
+    """A term that is added to the reward. Name it in `reward.terms.NAME._target_`."""
+
     def __call__(self, step: Step) -> Array:
         """Return a value for each episode, after the step. The reward gains it, times the term's `weight`."""
         raise NotImplementedError
 
 
 class Perturbation(Part):
-    """Override any of these. No controller or estimator is told of them."""
+    """An error or a fault. Override any of its methods. No controller or estimator is told of them."""
 
     def draw(self, episode: Episode, random: Any) -> None:
         """Change the start or the model of the episodes that begin now. `reset` has just been called for them."""
@@ -159,7 +161,7 @@ class Perturbation(Part):
 
 
 class Curriculum(Part):
-    """It chooses the training episodes, and no others. Its attributes that are numbers are logged."""
+    """A curriculum chooses the training episodes, and no others. Its attributes that are numbers are logged."""
 
     def draw(self, episode: Episode, random: Any) -> None:
         """Change the start or the model of the episodes that begin now, after any perturbation has."""
@@ -170,18 +172,24 @@ class Curriculum(Part):
 
 
 class Observation(Part):
+    """The network's inputs, made from the estimates. Name it in `observation._target_`."""
+
     def __call__(self, estimate: Estimate) -> Array:
         """Return the network's inputs, as (episodes, features)."""
         raise NotImplementedError
 
 
 class CriticObservation(Part):
+    """Further inputs of the critics, made from the true values. Name it in `critic_observation._target_`."""
+
     def __call__(self, step: Step) -> Array:
         """Return further inputs of the critics, as (episodes, features). The actor never gets them."""
         raise NotImplementedError
 
 
 class Controller(Part):
+    """A controller of your own, which can be evaluated, verified and imitated. Name it as `policy=module:Name`."""
+
     def __call__(self, measurement: Array) -> Array:
         """Return actions in [-1, 1] for the task's default observations."""
         raise NotImplementedError

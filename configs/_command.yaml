@@ -3,7 +3,7 @@ defaults:
   - override /hydra/job_logging: none
   - _self_
 
-plugins: []  # the packages from which a stored run or policy may import its own parts
+plugins: []  # The packages from which a stored run or policy may import its own parts.
 
 hydra:
   output_subdir: null

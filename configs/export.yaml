@@ -6,14 +6,14 @@ defaults:
   - estimator: recipe
   - env: rigid
 
-policy: null      # a run folder, a policy file, pretrained, or a classical controller
-format: onnx      # or c
-prefix: adr       # of the C files, functions, types and macros
-spacecraft: null  # for pretrained or a classical controller
-export_anyway: false  # even a controller that has failed suite=verify
+policy: null  # A run folder, a policy file, pretrained, or a classical controller.
+format: onnx  # onnx or c.
+prefix: adr  # The start of the names of the C files, functions, types and macros.
+spacecraft: null  # A spacecraft file or an example's name, for pretrained or a classical controller.
+export_anyway: false  # Export even a controller that has failed suite=verify.
 
 trainer:
-  cores: null  # for tuning pd_tuned. null: all that the process may use
+  cores: null  # The cores for tuning a law. With null, it uses all that it may.
 
 hydra:
   job:

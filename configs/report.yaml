@@ -1,12 +1,12 @@
 defaults: [_command, _self_]
 
-runs: null      # a folder with run folders anywhere below it
-baseline: null  # the variant that sensitivities refer to, as the report labels it. null: the plainest
-metrics: null   # the metrics of every table and figure, in order. null: the task's usual ones
-labels: null    # new texts for the names of variants, controllers, metrics and parameters
-width: null     # of every figure, in inches, with text sized for print. null: sized for a screen
-against: null   # the columns of episodes.csv against which to plot the metrics
-under: null     # the perturbation whose episodes those plots show. null: the one that most variants flew
+runs: null  # A folder with run folders anywhere below it.
+baseline: null  # The variant that sensitivities refer to, as the report labels it. With null, it is the plainest.
+metrics: null  # The metrics of every table and figure, in order. With null, they are the task's usual ones.
+labels: null  # New texts for the names of variants, controllers, metrics and parameters.
+width: null  # [inches] The width of every figure, with text sized for print. With null, they are sized for a screen.
+against: null  # The columns of episodes.csv against which to plot the metrics.
+under: null  # The perturbation whose episodes those plots show. With null, it is the one that most variants flew.
 
 hydra:
   job:

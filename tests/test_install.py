@@ -5,8 +5,10 @@ import subprocess
 import zipfile
 from pathlib import Path
 
+import nbformat
 import pytest
 from conftest import SMALL, python, same, small, state_of
+from nbclient import NotebookClient
 
 pytestmark = pytest.mark.slow
 
@@ -56,6 +58,25 @@ def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
     assert (tmp_path / "verified/verification.html").exists()
     torques = re.findall(r": (\S+) mN m", subprocess.check_output(build, shell=True, cwd=tmp_path, text=True))
     assert float(torques[0]) > 10 and float(torques[2]) < -10
+
+
+def test_the_first_page_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
+    page = (ROOT / "docs/start.md").read_text("utf-8")
+    train, evaluate = (text.split()[1:] for text in re.findall(r"```bash\n(.*?)```", page, re.DOTALL))
+    printed = installed(site, commands(train + small("td7")[1:], [*evaluate, "episodes=2"]), tmp_path)
+    assert "under errors" in printed and "torque_noise" in (tmp_path / "tested/results.csv").read_text()
+    assert all((tmp_path / picture).exists() for picture in re.findall(r"`(first/\S+)`", page))
+
+
+def test_the_notebook_runs_from_the_wheel(site, tmp_path, monkeypatch):
+    notebook = nbformat.read(ROOT / "examples/first_steps.ipynb", as_version=4)
+    notebook.cells[1].source += f"\ncommand += {small('td7')[1:]}"
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in data for data in shown) == 2
+    assert any("jerk" in data.get("text/html", "").lower() for data in shown)
 
 
 def test_the_lab_runs_from_the_wheel_as_its_page_says(site, tmp_path):

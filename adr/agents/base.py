@@ -31,6 +31,8 @@ ACTING_METHODS = ("explore", "act", "mean_action", "draw", "standardise", "noise
 
 @dataclass(frozen=True)
 class Shape:
+    """The sizes that an agent is built for, and how its batches are collected."""
+
     observation_size: int
     action_size: int
     envs: int

@@ -37,7 +37,7 @@ def without_last(x: Tensor, ignored: int, size: int) -> Tensor:
 
 
 class MLP(nn.Module):
-    """(batch, in) to (batch, out); with `members`, that many independent networks, to (members, batch, out).
+    """A multilayer perceptron. With `members`, it is that many independent ones, and gives (members, batch, out).
 
     All weights are one tensor, so that an optimiser step or a target update is one operation.
     An input may end in `ignored` further columns, which it drops. This keeps a `critic_observation` from an actor.
@@ -105,6 +105,7 @@ class MLP(nn.Module):
 
 
 def frozen_copy(network: Network) -> Network:
+    """Return a copy that takes no gradients, to serve as a target network."""
     return deepcopy(network).requires_grad_(False)
 
 

@@ -39,6 +39,8 @@ class LSTMSettings(Settings):
 
 
 class OnPolicySettings(AgentSettings):
+    """The keys of `agent=on_policy`. Derive from it to add keys of your own."""
+
     actor_widths: Widths
     critic_widths: Widths
     epochs: Count
@@ -64,6 +66,8 @@ class PPOSettings(OnPolicySettings):
 
 
 class OffPolicySettings(AgentSettings):
+    """The keys of `agent=off_policy`. Derive from it to add keys of your own."""
+
     buffer_size: Annotated[int, Field(ge=1, le=100_000_000)]
     random_steps: Natural
     random_scale: Annotated[float, Field(gt=0, le=1)] = 1.0

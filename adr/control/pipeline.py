@@ -89,6 +89,8 @@ def _on_target(inputs: Array, target_rate_at: int) -> Array:
 
 
 class Pipeline:
+    """Stages that run one after the other on a batch of episodes, with the memory of each."""
+
     def __init__(self, stages: Sequence[Stage], input_size: int, action_size: int) -> None:
         self.stages, self.input_size, self.action_size = list(stages), input_size, action_size
         self.output_size = stages[-1].output_size if stages else input_size

@@ -33,6 +33,8 @@ class ObservationSettings(Settings):
 
 
 class Problem(Settings):
+    """All that defines the episodes: the task, its reward and perturbations, the observation and the estimator."""
+
     env: dict[str, Any]
     reward: dict[str, Any]
     perturb: dict[str, NonNegative | OwnPart | None]  # None: the task's own magnitude

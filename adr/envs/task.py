@@ -39,6 +39,8 @@ __all__ = [
 
 
 class EnvSettings(Settings):
+    """The keys under `env` that every task has. Derive from it to add your task's own."""
+
     name: str
     task: str
     gym_id: str | None = None
@@ -297,6 +299,7 @@ class Task(ControlSide, ABC):
 
 
 def task_class(problem: Problem) -> Any:
+    """Return the class of the problem's task, which is one of ours or the user's own."""
     if is_part(problem.env):
         found = locate_class(str(problem.env[TARGET]), Task, "task")
         if inspect.isabstract(found):

@@ -8,8 +8,8 @@ defaults:
   - _self_
 name: off_policy
 family: off_policy
-actor_widths: ${recipe:[400,300]}
-critic_widths: ${recipe:[400,300]}
-activation: ${recipe:relu}
-random_steps: ${recipe:100}
-exploration_noise: ${recipe:0.1}
+actor_widths: ${recipe:[400,300]}  # The units in each hidden layer of the actor.
+critic_widths: ${recipe:[400,300]}  # The units in each hidden layer of a critic.
+activation: ${recipe:relu}  # relu, elu, tanh, sigmoid or leaky_relu.
+random_steps: ${recipe:100}  # [steps] The length of the random start, during which nothing is learned.
+exploration_noise: ${recipe:0.1}  # [full scale] The deviation of the noise that is added to actions in training.

@@ -1,3 +1,4 @@
+# PPO with an LSTM before its actor and its critic.
 defaults:
   - ppo
   - /recipe/steering/ppo_lstm
@@ -6,7 +7,7 @@ defaults:
   - _self_
 name: ppo_lstm
 lstm:
-  size: ${recipe:256}
-  sequence_length: ${recipe:32}  # gradients reach this far back; it must divide collection.rollout
-  skip: ${recipe:false}          # the heads see the observation beside the LSTM's output
-  critic: ${recipe:true}         # the critic has an LSTM of its own
+  size: ${recipe:256}  # The units of the LSTM.
+  sequence_length: ${recipe:32}  # [steps] Gradients reach this far back. It must divide collection.rollout.
+  skip: ${recipe:false}  # Whether the heads see the observation beside the LSTM's output.
+  critic: ${recipe:true}  # Whether the critic has an LSTM of its own.

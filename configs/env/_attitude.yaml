@@ -3,7 +3,7 @@
 defaults: [/open_reward, _self_]
 
 env:
-  magnitudes:
+  magnitudes:  # The default size of each perturbation.
     inertia_scaling: 0.006
     inertia_rotation: 0.19
     gyro_noise: 0.057
@@ -16,5 +16,5 @@ env:
     attitude_noise: 0.01
     delay: 1
     tumble: 0.5
-  robustness: [inertia_scaling, inertia_rotation, gyro_noise, gyro_bias, gyro_drift,
+  robustness: [inertia_scaling, inertia_rotation, gyro_noise, gyro_bias, gyro_drift,  # The perturbations of suite=robustness.
                torque_misalignment, torque_scaling, torque_noise, disturbance]

@@ -7,29 +7,29 @@ env:
   task: rendezvous
   gym_id: adr/Rendezvous-v0
   default_observation: raw
-  magnitudes: {}
-  robustness: []
-  step_s: 1.0
-  actuation_s: 0.5
-  episode_s: 60
-  altitude_km: 800
-  distance_m: 10
-  keep_out_m: 5
-  shrink_m_s: 0.5       # of the bound on the distance
-  floor_m: 3            # where that bound stops; 3 m at least
-  start_spread: 1.0     # 0: the nominal start
-  spin_deg_s: null      # a fixed spin about z. null: random
-  target_inertia: null  # three principal moments. null: the chaser's
-  terminate: true
+  magnitudes: {}  # This task has no perturbations.
+  robustness: []  # So its suite=robustness is empty.
+  step_s: 1.0  # The control period.
+  actuation_s: 0.5  # The part of it in which the commands act.
+  episode_s: 60  # The length of an episode.
+  altitude_km: 800  # The altitude of the target's orbit.
+  distance_m: 10  # The chaser's nominal distance at the start.
+  keep_out_m: 5  # The radius of the keep-out zone.
+  shrink_m_s: 0.5  # The bound on the distance shrinks at this speed.
+  floor_m: 3  # That bound stops here, at 3 m or more.
+  start_spread: 1.0  # [share] The width of the initial ranges. 0 gives the nominal start.
+  spin_deg_s: null  # A fixed spin of the target about z. With null, it is random.
+  target_inertia: null  # [kg·m²] The target's three principal moments. With null, they are the chaser's.
+  terminate: true  # Whether an episode can end before its time.
 
 reward:
   name: ${recipe:published}
-  pointing: ${recipe:1.0}   # k_θ
-  fuel: ${recipe:0.25}      # k_f
-  collision: ${recipe:0.5}  # k_c
-  success: ${recipe:8.0}    # k*
-  graded: ${recipe:0.0}     # the bonus of the author's code, which uses 8
-  approach: ${recipe:0.0}   # ours: closeness to the capture limits, until a collision
-  alignment: ${recipe:0.0}  # ours: closeness to the corridor's axis, until a collision
+  pointing: ${recipe:1.0}  # The weight of pointing at the target, k_θ in the source.
+  fuel: ${recipe:0.25}  # The penalty on thrust, k_f in the source.
+  collision: ${recipe:0.5}  # The penalty for a collision, k_c in the source.
+  success: ${recipe:8.0}  # The bonus for meeting the capture limits, k* in the source.
+  graded: ${recipe:0.0}  # The graded bonus of the author's code, which uses 8.
+  approach: ${recipe:0.0}  # The pay for nearing the capture limits, until a collision. It is not in the source.
+  alignment: ${recipe:0.0}  # The pay for nearing the corridor's axis, until a collision. It is not in the source.
 
 tuning: {cases: [rendezvous]}  # those of a recipe's cases that apply

@@ -10,11 +10,10 @@ env:
   task: capture
   gym_id: adr/Rigid-v0
   default_observation: quaternion
-  envisat: rigid  # the file in envisat/ that env.spacecraft, env.pd, env.pd_tuned, env.guide and env.lqr change
-  substeps: null  # RK4 steps a control period. null: as many as the model needs, and two at least
-  # pd_tuned is optimised under these, where a spacecraft file states no such uncertainty. The delay is in periods.
-  ordinary_errors: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}
-  horizon: ${recipe:time_unit}  # what the discount and the training episodes scale with; or manoeuvre
+  envisat: rigid  # The file in configs/envisat that env.spacecraft, env.pd, env.pd_tuned, env.guide and env.lqr change.
+  substeps: null  # RK4 steps in a control period. With null, as many as the model needs, and two at least.
+  ordinary_errors: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2}  # Laws are tuned under these where a file states none. The delay is in periods.
+  horizon: ${recipe:time_unit}  # The discount and the training episodes scale with the time_unit, or with the manoeuvre.
   magnitudes:
     wrong_model: 1
     random_delay: 1

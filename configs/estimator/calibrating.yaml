@@ -6,18 +6,18 @@ torque_noise: 0.01
 torque_error: 0.0015
 torque_walk: 0.001
 # The least deviation of the prior. A spacecraft's stated uncertainty adds to each.
-inertia_deviation: 0.05        # of each principal moment, as a share
-axes_deviation_deg: 9          # of the principal axes, about each axis
-coupling_deviation: 0.0        # of each mode's coupling, as a share. 0: estimated only for an uncertain quiet slew
-gain_deviation: 0.18           # of the size of all torque, as a share
-strength_deviation: 0.05       # of each actuator, or of an ideal torque about each axis
-misalignment_deviation_deg: 8  # of an ideal torque, about each axis
-centre_deviation_m: 0.02       # of the mass centre, where thrusters act
-parameter_walk: 5e-5           # growth of each parameter's variance in a busy step, of its prior's
-quiet_rate: 2.0                # of the rate requirement. While the rate changes by less, the estimates rest
-quiet_torque: 0.05             # of full scale. A mode that rings with more goes on revealing its frequency
-early_torque_noise: 0.6        # further unmodelled torque, of full scale, while the model is still unknown
-learning_steps: 8              # busy steps, over which that fades
-surprise_limit: 0.6            # mean product of successive fixes' errors, in variances, above which the model is in doubt
-surprised_walk: 0.03           # further growth of each parameter's variance in such a step, of its prior's
-surprised_mode_error: 0.07     # error of each mode's state that such a step adds, of its amplitude
+inertia_deviation: 0.05  # [share] The least prior deviation of each principal moment.
+axes_deviation_deg: 9  # The least prior deviation of the principal axes, about each axis.
+coupling_deviation: 0.0  # [share] That of each mode's coupling. With 0, only an uncertain quiet slew estimates it.
+gain_deviation: 0.18  # [share] The least prior deviation of the size of all torque.
+strength_deviation: 0.05  # [share] That of each actuator, or of an ideal torque about each axis.
+misalignment_deviation_deg: 8  # That of an ideal torque's direction, about each axis.
+centre_deviation_m: 0.02  # That of the mass centre, where thrusters act.
+parameter_walk: 5e-5  # [share] The growth of each parameter's variance in a busy step, over its prior's.
+quiet_rate: 2.0  # [of the requirement] While the rate changes by less, the estimates rest.
+quiet_torque: 0.05  # [full scale] A mode that rings with more goes on revealing its frequency.
+early_torque_noise: 0.6  # [full scale] Further unmodelled torque, while the model is still unknown.
+learning_steps: 8  # [periods] The busy time over which that fades.
+surprise_limit: 0.6  # [variances] The model is in doubt if the mean product of successive fixes' errors is above this.
+surprised_walk: 0.03  # [share] The further growth of each parameter's variance in such a step, over its prior's.
+surprised_mode_error: 0.07  # [share] The error that such a step adds to each mode's state, over its amplitude.

@@ -1,5 +1,5 @@
 # Direction cosine matrices: the tracking paper's observation.
 name: dcm
 family: dcm
-history: 0
-actions: 0
+history: 0  # Earlier feature vectors to append.
+actions: 0  # The latest actions to append.

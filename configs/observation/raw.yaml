@@ -1,5 +1,5 @@
 # The measurements as the task gives them.
 name: raw
 family: raw
-history: 0
-actions: 0
+history: 0  # Earlier feature vectors to append.
+actions: 0  # The latest actions to append.

@@ -8,5 +8,5 @@ progress: 0.0
 bonus: 0.0
 failure: 10.0
 time: 1.0
-price_s: null  # seconds of settling for a second of full torque about one axis. null: 0.08 on thrusters, or else 0.04
-chatter: ${recipe:0.05}  # time units for each full scale of torque_variation
+price_s: null  # The worth of a second of full torque. With null, it is 0.08 on thrusters, and otherwise 0.04.
+chatter: ${recipe:0.05}  # [time units] The settling time that one full scale of torque_variation is worth.

@@ -3,12 +3,12 @@
 defaults:
   - _self_
   - override /hydra/sweeper: optuna
-trials: 50  # of the whole study, however often it is started
-repeats: 1     # seeds for each trial, from seed= on. The trial's value is their mean
-prune: false   # end a trial early once it is worse than the median of the others at the same step
-sweep_by: null # a key of the space, or a list of them. The others keep the recipe's values
+trials: 50  # The trials of the whole study, however often it is started.
+repeats: 1  # The seeds of each trial, from seed= on. The trial's value is their mean.
+prune: false  # End a trial early once it is worse than the median of the others at the same step.
+sweep_by: null  # A key of the space, or a list of them. The others keep the recipe's values.
 wandb:
-  group: sweep-${hydra:runtime.choices.sweep}
+  group: sweep-${hydra:runtime.choices.sweep}  # The group of the trials in W&B.
 hydra:
   sweep:
     dir: multirun/sweep-${hydra.runtime.choices.sweep}

@@ -1,4 +1,5 @@
 # @package _global_
+# A search over PPO's hyperparameters. It takes the keys of sweep=custom.
 defaults:
   - _shared
   - _self_

@@ -1,4 +1,5 @@
 # @package _global_
+# A search over SAC's hyperparameters. It takes the keys of sweep=custom.
 defaults:
   - _shared
   - _self_

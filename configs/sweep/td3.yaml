@@ -1,4 +1,5 @@
 # @package _global_
+# A search over TD3's hyperparameters. It takes the keys of sweep=custom.
 defaults:
   - _shared
   - _self_

@@ -1,0 +1,1 @@
+"""Generate the manual's reference pages from the configs and the code: `python -m manual`."""
