@@ -16,7 +16,14 @@ def _check_debris(craft: Spacecraft) -> None:
         raise UserError("uncertainty.debris_mass needs debris. List it, or remove the key.")
     if 0 < factor < 1:
         raise UserError(f"uncertainty.debris_mass is a factor of 1 or more. For {factor:.0%}, write {1 + factor:g}.")
-    for extreme in (max(factor, 1.0), 1 / max(factor, 1.0)) if craft.debris_count else ():
+    for name, stated in zip(catalogue.names, craft.uncertainty.of_debris("mass"), strict=False):
+        if 0 < stated < 1:
+            raise UserError(
+                f"uncertainty.mass of debris '{name:.40}' is a factor of 1 or more. "
+                f"For {stated:.0%}, write {1 + stated:g}."
+            )
+    factors = craft.uncertainty.mass_factors
+    for extreme in (factors, 1 / factors) if craft.debris_count else ():
         stacks = catalogue.stacks(None, extreme)
         least = np.linalg.eigvalsh(stacks.inertia - stacks.coupling.swapaxes(1, 2) @ stacks.coupling).min(axis=1)
         if least.min() <= 0:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from adr.dynamics.jit import Array
 from adr.dynamics.rotations import from_euler, to_matrix
@@ -13,8 +14,9 @@ from adr.spacecraft.body import ModeSettings, checked_inertia
 from adr.spacecraft.parts.grapple import GrappleSettings
 from adr.spacecraft.parts.panels import PanelPart, PanelSettings
 from adr.spacecraft.structure.assembly import assemble, part_modes
-from adr.spacecraft.structure.equations import Equations, equations_of, stated_variants
-from adr.spacecraft.structure.links import Link, Structure
+from adr.spacecraft.structure.equations import Equations, Variants, equations_of, stated_variants
+from adr.spacecraft.structure.links import DEBRIS, Link, Structure
+from adr.spacecraft.uncertainty import DebrisUncertainty, HeldDebris
 from adr.spacecraft.units import Size, Triple, Unit
 
 MAX_DEBRIS = 16
@@ -30,6 +32,7 @@ class DebrisSettings(Settings):
     # These are the yaw, pitch and roll of the axes that `inertia` is in.
     attitude: Annotated[Triple | None, Unit("deg")] = None
     panels: list[PanelSettings] = []
+    uncertainty: DebrisUncertainty = Field(default_factory=DebrisUncertainty)
 
 
 class Stacks(NamedTuple):
@@ -64,31 +67,41 @@ class Catalogue(NamedTuple):
 
     def stacks(self, chosen: Array | None = None, mass_factor: Any = 1.0) -> Stacks:
         """Return the stacks with the chosen debris. One that is heavier by a factor is larger at the same density."""
-        chosen = np.arange(len(self.names)) if chosen is None else chosen
-        factor = mass_factor * np.ones(len(chosen))
-        if self.structure:
-            return self._stacks_of_parts(chosen, factor)
-        mass_kg, position_m, growth = factor * self.mass_kg[chosen], self.position_m[chosen], factor ** (5 / 3)
-        share = mass_kg / (self.chaser_mass_kg + mass_kg)
-        arm_m2 = (position_m**2).sum(axis=1)[:, None, None] * np.eye(3) - position_m[:, :, None] * position_m[:, None]
-        inertia = self.chaser_inertia + growth[:, None, None] * self.inertia[chosen]
-        inertia += (self.chaser_mass_kg * share)[:, None, None] * arm_m2
-        return Stacks(inertia, share[:, None] * position_m, self.listed_coupling(chosen, factor))
+        return self.holding(HeldDebris.as_listed(np.arange(len(self.names)) if chosen is None else chosen, mass_factor))
 
-    def listed_coupling(self, chosen: Array, mass_factor: Array) -> Array:
+    def holding(self, held: HeldDebris) -> Stacks:
+        if self.structure:
+            return self._stacks_of_parts(held)
+        mass_kg, position_m = held.mass_factor * self.mass_kg[held.entry], self.position_m[held.entry] + held.shift_m
+        share, growth = mass_kg / (self.chaser_mass_kg + mass_kg), held.mass_factor ** (5 / 3)
+        arm_m2 = (position_m**2).sum(axis=1)[:, None, None] * np.eye(3) - position_m[:, :, None] * position_m[:, None]
+        inertia = self.chaser_inertia + growth[:, None, None] * _stretched(self.inertia[held.entry], held.stretch)
+        inertia += (self.chaser_mass_kg * share)[:, None, None] * arm_m2
+        return Stacks(inertia, share[:, None] * position_m, self._listed_coupling(held))
+
+    def _listed_coupling(self, held: HeldDebris) -> Array:
         owners = self.structure.listed_owners if self.structure else self.owners
-        flexing = np.where(owners < 0, 1.0, np.sqrt(mass_factor ** (5 / 3))[:, None] * (owners == chosen[:, None]))
-        return flexing[..., None] * self.coupling[: len(owners)]
+        coupling, growth = self.coupling[: len(owners)], np.sqrt(held.mass_factor ** (5 / 3))
+        flexing = growth[:, None] * (owners == held.entry[:, None])
+        return np.where(owners[:, None] < 0, coupling, flexing[..., None] * (coupling @ held.stretch.swapaxes(1, 2)))
+
+    def variants(self, held: HeldDebris) -> Variants:
+        """Return how these stacks of parts depart from the stated one. All hold the same debris."""
+        assert self.structure is not None
+        stated = stated_variants(self.structure, held.entry[0], self._listed_coupling(held), held.mass_factor)
+        stated.inertia[:, DEBRIS] = _stretched(stated.inertia[:, DEBRIS], held.stretch)
+        return stated._replace(debris_shift_m=held.shift_m)
 
     def equations(self, debris: int, mass_factor: Array) -> Equations:
         assert self.structure is not None
-        listed = self.listed_coupling(np.full(len(mass_factor), debris), mass_factor)
-        return equations_of(self.structure, debris, stated_variants(self.structure, debris, listed, mass_factor))
+        held = HeldDebris.as_listed(np.full(len(mass_factor), debris), mass_factor)
+        return equations_of(self.structure, debris, self.variants(held))
 
-    def _stacks_of_parts(self, chosen: Array, mass_factor: Array) -> Stacks:
-        stacks = Stacks(*(np.zeros((len(chosen), *shape)) for shape in ((3, 3), (3,), self.coupling.shape)))
-        for debris in np.unique(chosen):
-            equations = self.equations(debris, mass_factor[rows := chosen == debris])
+    def _stacks_of_parts(self, held: HeldDebris) -> Stacks:
+        assert self.structure is not None
+        stacks = Stacks(*(np.zeros((len(held.entry), *shape)) for shape in ((3, 3), (3,), self.coupling.shape)))
+        for debris in np.unique(held.entry):
+            equations = equations_of(self.structure, debris, self.variants(held.rows(rows := held.entry == debris)))
             stacks.inertia[rows], stacks.centre_m[rows], stacks.coupling[rows] = (
                 equations.inertia,
                 equations.centre_m,
@@ -99,6 +112,10 @@ class Catalogue(NamedTuple):
     @property
     def heaviest(self) -> int:
         return int(np.trace(self.stacks().inertia, axis1=1, axis2=2).argmax()) if len(self.names) > 1 else 0
+
+
+def _stretched(inertia: Array, stretch: Array) -> Array:
+    return stretch @ inertia @ stretch.swapaxes(1, 2)
 
 
 def build_catalogue(

@@ -5,6 +5,7 @@ from typing import get_args
 import numpy as np
 
 from adr.dynamics.rotations import rotate
+from adr.schema import Settings
 from adr.spacecraft.envelope import reach
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.target import FIXED, SUN, Toward
@@ -13,7 +14,7 @@ from adr.spacecraft.wording import fact, listed, span
 
 def _stacks(craft: Spacecraft) -> dict[str, str]:
     """Return the ranges over the debris and their masses."""
-    factor = max(craft.uncertainty.debris_mass, 1.0)
+    factor = craft.uncertainty.mass_factors
     extremes = [craft.catalogue.stacks(None, extreme) for extreme in (1 / factor, factor)]
     inertia, centre_m, _ = map(np.concatenate, zip(*extremes, strict=True))
     torque_nm = craft.max_torque_nm[None]
@@ -44,6 +45,17 @@ def _mission(craft: Spacecraft) -> dict[str, str]:
     return facts
 
 
+def _uncertainty(craft: Spacecraft) -> dict[str, str]:
+    def ranges(errors: Settings) -> str:
+        units = {"delay": " s", "mass_centre": " m", "position": " m"}
+        stated = {key: value for key, value in errors if value and key != "debris"}
+        return ", ".join(f"{key} {listed(value)}{units.get(key, '')}" for key, value in stated.items())
+
+    of_debris = zip(craft.catalogue.names, map(ranges, craft.uncertainty.debris), strict=False)
+    phrases = [ranges(craft.uncertainty), *(f"of {name} alone: {text}" for name, text in of_debris if text)]
+    return {"Uncertainty": "; ".join(filter(None, phrases))} if any(phrases) else {}
+
+
 def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
     """Return the lines of the printout. They are in ASCII, which an export's header can hold."""
     degrees, diagonal = np.degrees, not np.triu(craft.inertia, 1).any()
@@ -67,7 +79,6 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
     elif craft.wheel_count and craft.thruster_count:
         facts["Slew"] = "on the wheels; the thrusters only shed momentum, unless you set slew_on: thrusters"
     start = {"up to {} deg/s": degrees(craft.start_rate_rad_s), "wheels up to {} full": craft.start_wheel_share}
-    units = {"delay": " s", "mass_centre": " m"}
     facts |= _mission(craft) | fact("Start", start)
-    facts |= fact("Uncertainty", {f"{key} {{}}{units.get(key, '')}": value for key, value in craft.uncertainty})
+    facts |= _uncertainty(craft)
     return facts | fact("Rate guard", {"{} deg/s": degrees(craft.guard_rad_s)})

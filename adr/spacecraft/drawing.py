@@ -14,6 +14,7 @@ from adr.spacecraft.perturbations import PERTURBATIONS, Variation
 from adr.spacecraft.structure.drawn import drawn_equations
 from adr.spacecraft.structure.equations import Equations
 from adr.spacecraft.uncertainty import (
+    DEBRIS_DRAWS,
     MODAL,
     Deviation,
     changed_inertia,
@@ -25,7 +26,8 @@ from adr.spacecraft.uncertainty import (
 
 # Only these draws can make a body impossible. An episode keeps the others, and so its start and its debris.
 INERTIA_PERTURBATIONS = ("inertia_scaling", "inertia_rotation")
-SHAPING = (*INERTIA_PERTURBATIONS, "torque_misalignment", "inertia", "axes", "coupling", "debris_mass")
+SHAPING: tuple[str, ...] = (*INERTIA_PERTURBATIONS, "torque_misalignment", "inertia", "axes", "coupling", "debris_mass")
+SHAPING += tuple(DEBRIS_DRAWS)
 SAMPLE_SIZE, LEAST_REAL_SHARE = 100, 0.5
 MAX_ATTEMPTS = 100
 
@@ -60,6 +62,7 @@ class Drawing:
         shaping_keys = ("inertia", "axes_deg", "coupling", "debris_mass")
         self._causes = [f"perturb.{name}" for name in INERTIA_PERTURBATIONS if name in self._magnitudes]
         self._causes += [f"uncertainty.{key}" for key in shaping_keys if getattr(craft.uncertainty, key)]
+        self._causes += ["the debris's uncertainty"] if craft.uncertainty.debris else []
         if self.may_redraw:
             self._refuse_if_mostly_impossible()
 
@@ -123,10 +126,10 @@ class Drawing:
         for name, size in self._magnitudes.items():
             if vary := PERTURBATIONS[name].vary:
                 vary(size, draws[name], variation)
-        debris, mass_factor = drawn_debris(craft.uncertainty, craft.debris_count, draws, count)
+        held = drawn_debris(craft.uncertainty, craft.catalogue.inertia, draws, count)
         stacks = Stacks(craft.inertia, craft.centre_m, craft.coupling)
         if craft.debris_count and not craft.structure:
-            stacks = craft.catalogue.stacks(debris, mass_factor)
+            stacks = craft.catalogue.holding(held)
         deviation = Deviation(np.eye(3), np.ones(1), np.ones((count, 3)), np.zeros(1))
         if craft.varies:
             deviation = deviate(craft.uncertainty, stacks.inertia, draws)
@@ -146,7 +149,7 @@ class Drawing:
             inertia = changed_inertia(stacks.inertia, deviation.stretch, variation.body, inertia_factor[:, None])
             coupling = stacks.coupling * modal_factors(craft.uncertainty, draws, "coupling")[..., None]
             coupling = coupling @ deviation.stretch.swapaxes(-1, -2)
-        return Models(variation, deviation, debris, stacks.centre_m, inertia, coupling, spin, equations, is_nominal)
+        return Models(variation, deviation, held.entry, stacks.centre_m, inertia, coupling, spin, equations, is_nominal)
 
 
 def _draws_of(craft: Spacecraft, task_draws: int) -> Blocks:
@@ -158,4 +161,5 @@ def _draws_of(craft: Spacecraft, task_draws: int) -> Blocks:
         widths |= part.draws()
     widths |= {"debris": 1, "debris_mass": 1} if craft.debris_count else {}
     widths |= {"mass_centre": 4} if craft.uncertainty.mass_centre else {}
-    return Blocks(**widths | {name: craft.modes for name in MODAL if getattr(craft.uncertainty, name)})
+    widths |= {name: craft.modes for name in MODAL if getattr(craft.uncertainty, name)}
+    return Blocks(**widths | craft.uncertainty.debris_draws)

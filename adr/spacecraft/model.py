@@ -21,7 +21,7 @@ from adr.spacecraft.parts.thrusters import Thrusters
 from adr.spacecraft.parts.wheels import Wheels
 from adr.spacecraft.structure.links import Structure
 from adr.spacecraft.target import FIXED, Target
-from adr.spacecraft.uncertainty import UncertaintySettings
+from adr.spacecraft.uncertainty import WIDEST_SPREAD, Uncertainty, drawn_debris
 
 if TYPE_CHECKING:
     from adr.spacecraft.structure.loads import Loads
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 ENVISAT_SLEW_TIME_S = float(np.sqrt(129112.2 / 200.0))
 TYPICAL_TURN_RAD = 2.2  # This is the mean angle between two attitudes.
 FAST_MODE_RAD = 1.0  # A mode is fast if it turns this far in a control period.
+LUMPING_DRAWS = 200
 HEAVY_MODE = 0.5  # A mode is heavy if it adds this share to a rigid body's first answer to a torque.
 
 
@@ -48,7 +49,7 @@ class Spacecraft:
     sensors: Sensors
     wheels: Wheels
     thrusters: Thrusters
-    uncertainty: UncertaintySettings
+    uncertainty: Uncertainty
     delay_s: float
     start_rate_rad_s: float
     start_wheel_share: float
@@ -96,6 +97,24 @@ class Spacecraft:
     def varies(self) -> bool:
         """Whether episodes draw more than the thesis's do: a model, a tumble and an orbit."""
         return bool(not self.ideal or any(dict(self.uncertainty).values()) or self.start_rate_rad_s)
+
+    @cached_property
+    def lumped_uncertainty(self) -> Uncertainty:
+        """The uncertainty, with `inertia` and `mass_centre` widened by what a debris's errors do to its whole stack.
+
+        Priors and bounds use it, where they take the stack for one body.
+        """
+        stated, catalogue = self.uncertainty, self.catalogue
+        if not stated.debris:
+            return stated
+        rng, widths = np.random.default_rng(0), {"debris": 1, "debris_mass": 1} | stated.debris_draws
+        draws = {name: rng.standard_normal((LUMPING_DRAWS, width)) for name, width in widths.items()}
+        held = drawn_debris(Uncertainty(debris=stated.debris), catalogue.inertia, draws, LUMPING_DRAWS)
+        drawn, listed = catalogue.holding(held), catalogue.stacks(held.entry)
+        share = np.abs(np.linalg.eigvals(np.linalg.solve(listed.inertia, drawn.inertia)) - 1).max()
+        moved_m = np.linalg.norm(drawn.centre_m - listed.centre_m, axis=1).max()
+        widened = {"inertia": min(stated.inertia + share, WIDEST_SPREAD), "mass_centre": stated.mass_centre + moved_m}
+        return stated.model_copy(update={key: float(value) for key, value in widened.items()} | {"debris": ()})
 
     @property
     def takes_shorter_rotation(self) -> bool:

@@ -19,7 +19,7 @@ from adr.spacecraft.parts.sensors import Sensors, sense
 from adr.spacecraft.perturbations import PERTURBATIONS, Conditions
 from adr.spacecraft.structure.stepping import stack_layout, start_stacks, work_layout
 from adr.spacecraft.true_state import TrueState
-from adr.spacecraft.uncertainty import modal_factors
+from adr.spacecraft.uncertainty import in_ball, modal_factors
 
 FAILURE_STREAM, DELAY_STREAM = 1, 3
 
@@ -101,7 +101,7 @@ class Plant:
         craft, spread, perturbed = self.craft, self.craft.uncertainty, self.drawing.perturbed
         differs = {
             "inertia": perturbed & {*INERTIA_PERTURBATIONS}
-            or any((spread.inertia, spread.axes_deg, spread.debris_mass, craft.debris_count > 1)),
+            or any((spread.inertia, spread.axes_deg, spread.debris_mass, spread.debris, craft.debris_count > 1)),
             "frequencies": "modal" in perturbed or spread.frequency,
             "damping": spread.damping,
             "coupling": spread.coupling,
@@ -122,8 +122,7 @@ class Plant:
         draws, variation, deviation = self.named(normal_draws), models.variation, models.deviation
         truth.debris[rows], truth.centre_m[rows] = models.debris, models.stack_centre_m - craft.centre_m
         if (ball := draws.get("mass_centre")) is not None:
-            radius_m = craft.uncertainty.mass_centre
-            truth.centre_m[rows] += unit(ball[:, :3]) * radius_m * np.cbrt(uniform(ball[:, 3:], 0, 1))
+            truth.centre_m[rows] += in_ball(ball, craft.uncertainty.mass_centre)
         if craft.varies:
             spin = draws["spin"]
             variation.rate_rad_s += unit(spin[:, :3]) * uniform(spin[:, 3:], 0.0, craft.start_rate_rad_s)

@@ -32,7 +32,7 @@ from adr.spacecraft.parts.thrusters import ThrusterPart, Thrusters, ThrusterSett
 from adr.spacecraft.parts.wheels import WheelPart, Wheels, WheelSettings, build_wheels
 from adr.spacecraft.structure.loads import check_loads, within_load_limit
 from adr.spacecraft.target import TargetSettings, build_target
-from adr.spacecraft.uncertainty import UncertaintySettings
+from adr.spacecraft.uncertainty import Uncertainty, UncertaintySettings
 from adr.spacecraft.units import ANGLE_BOUND, LARGEST, RATE_BOUND, SHARE, WORD, Amount, Size, Unit
 
 MAX_EPISODE_STEPS = 100_000
@@ -139,7 +139,7 @@ class SpacecraftSettings(Settings):
             sensors=self.sensors.build(),
             wheels=wheels,
             thrusters=thrusters.about(stacks.centre_m[nominal]),
-            uncertainty=self.uncertainty,
+            uncertainty=Uncertainty.of(self.uncertainty, [entry.uncertainty for entry in self.debris]),
             delay_s=self.delay,
             start_rate_rad_s=float(np.radians(self.start.rate_deg_s)),
             start_wheel_share=self.start.wheel_momentum,

@@ -62,7 +62,7 @@ class KeepOutGuard(NamedTuple):
 
 
 def keep_out_guard_of(craft: Spacecraft) -> KeepOutGuard:
-    uncertainty, sensors, weakest_nm = craft.uncertainty, craft.sensors, craft.max_torque_nm.min()
+    uncertainty, sensors, weakest_nm = craft.lumped_uncertainty, craft.sensors, craft.max_torque_nm.min()
     braking = RESERVE * (1 - uncertainty.actuator) / (1 + uncertainty.inertia)
     if craft.cone_count and craft.hardware_count:
         on_thrusters = craft.slews_on_thrusters

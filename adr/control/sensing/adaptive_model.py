@@ -129,7 +129,7 @@ def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
     estimates_coupling = isinstance(settings, CalibratingSettings) and craft.limits_swing
     if not isinstance(settings, ModalSettings) or craft.structure or estimates_coupling:
         return settings.frequency_error
-    stated = craft.uncertainty
+    stated = craft.lumped_uncertainty
     return float(settings.frequency_error + stated.inertia + stated.coupling + 0.5 * np.radians(stated.axes_deg))
 
 

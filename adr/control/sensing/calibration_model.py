@@ -73,7 +73,7 @@ def followed_modes(craft: Spacecraft) -> Array:
 
 def _coupling_deviation(craft: Spacecraft, settings: CalibratingSettings) -> Array:
     """A stack of parts has none: its uncertain masses change the inertia and the frequencies far more."""
-    stated = craft.uncertainty
+    stated = craft.lumped_uncertainty
     spreads = stated.coupling, 0.5 * stated.inertia, np.radians(stated.axes_deg) / 2
     share = np.hypot(settings.coupling_deviation, UNIFORM_TO_PRIOR * np.linalg.norm(spreads))
     if craft.structure or not (settings.coupling_deviation or (share and craft.limits_swing)):
@@ -86,7 +86,7 @@ def _inertia_deviation(craft: Spacecraft, settings: CalibratingSettings, moments
         change = 0.5 * share * np.sqrt(np.outer(varying, varying)) + turn_rad * np.abs(varying[:, None] - varying)
         return (change / np.sqrt(np.outer(moments, moments)))[np.tril_indices(3)]
 
-    stated = craft.uncertainty
+    stated = craft.lumped_uncertainty
     whole = moments if craft.structure else np.diag(axes.T @ craft.inertia @ axes)
     share = UNIFORM_TO_PRIOR * np.hypot(stated.inertia, np.log(max(stated.debris_mass, 1.0)))
     floor = deviation(whole, settings.inertia_deviation, np.radians(settings.axes_deviation_deg))
@@ -111,7 +111,7 @@ def _ideal_actuation(craft: Spacecraft, settings: CalibratingSettings) -> tuple[
 
 def _hardware_actuation(craft: Spacecraft, settings: CalibratingSettings) -> tuple[Array, Array, Array]:
     """Return the deviations and the effects of each actuator's strength, and of the mass centre if a force acts."""
-    stated, count, action = craft.uncertainty, craft.hardware_count, action_blocks(craft, with_commands=True)
+    stated, count, action = craft.lumped_uncertainty, craft.hardware_count, action_blocks(craft, with_commands=True)
     deviation = np.full(count, np.hypot(settings.strength_deviation, UNIFORM_TO_PRIOR * stated.actuator))
     centres = action.widths["force"]
     gyration_m = np.abs(craft.centre_m).max() * np.log(max(stated.debris_mass, 1.0)) / 2

@@ -163,6 +163,7 @@ class _Diagnosis:
             return _sentence(mode_remedy(self._task))
         stated = dict(self._task.craft.uncertainty)
         keys = [f"uncertainty.{key}" for key in ("inertia", "debris_mass", "actuator", "delay") if stated[key]]
+        keys += ["debris.uncertainty"] if stated["debris"] else []
         narrower = f"The nominal model passes, so narrow {' or '.join(keys)}. " if nominal_passes and keys else ""
         lag = "shorten the delay or the control_period"
         return f"{narrower}Or {lag}, or {SLOWER_LOOP}." if narrower else _sentence(f"{lag}, or {SLOWER_LOOP}")

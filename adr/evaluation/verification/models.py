@@ -23,6 +23,7 @@ from adr.evaluation.episodes import fly
 from adr.evaluation.verification.true_model import TrueModel
 from adr.spacecraft.drawing import SHAPING
 from adr.spacecraft.settings import SpacecraftSettings
+from adr.spacecraft.uncertainty import DEBRIS_DRAWS
 
 LEARNING_MANOEUVRES = 1.5
 # An extreme that is no real body is pulled toward the middle by this factor, at most this often.
@@ -40,11 +41,11 @@ UNIFORM = {
     "debris": "debris",
     "debris_mass": "debris_mass",
     "mass_centre": "mass_centre",
-}
+} | {name: name for name in DEBRIS_DRAWS}
 # Their draws give a direction, then a size.
-TURNS = ("axes", "mass_centre", "inertia_rotation", "torque_misalignment")
-FROM_ZERO = ("axes", "mass_centre", "unknown_delay")
-HEAVIER = ("inertia", "inertia_scaling", "debris_mass")
+TURNS = ("axes", "mass_centre", "debris_axes", "debris_position", "inertia_rotation", "torque_misalignment")
+FROM_ZERO = ("axes", "mass_centre", "debris_axes", "debris_position", "unknown_delay")
+HEAVIER = ("inertia", "inertia_scaling", "debris_mass", "debris_inertia")
 STRONGER = ("actuator", "torque_scaling")
 RINGING = ("coupling", "damping")
 STIFFER = ("frequency", "modal")
@@ -79,7 +80,9 @@ class Models:
         self.problem, self._stated = quiet(problem), SpacecraftSettings.parse(problem.env["spacecraft"])
         self._whole_problem, self.task = problem.without_own_parts(), self._task(1)
         columns = self.task.plant.named(np.arange(self.task.draw_size)[None])
-        stated = dict(self.task.real_craft().uncertainty) | {"debris": self.task.craft.debris_count > 1}
+        uncertainty = self.task.real_craft().uncertainty
+        stated = dict(uncertainty) | uncertainty.debris_draws | {"debris": self.task.craft.debris_count > 1}
+        stated["debris_mass"] = uncertainty.mass_factors.max() > 1
         self._columns = {name: indices[0] for name, indices in columns.items()}
         self._varied = [
             name for name in columns if (stated[UNIFORM[name]] if name in UNIFORM else self.task.magnitudes.get(name))

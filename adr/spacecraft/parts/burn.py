@@ -63,7 +63,7 @@ class _Craft(Protocol):
     period_s: float
     catalogue: Catalogue
     centre_m: Array
-    uncertainty: UncertaintySettings
+    lumped_uncertainty: UncertaintySettings
     max_torque_nm: Array
     torque_cap_nm: Array
     thrusters: Thrusters
@@ -89,7 +89,7 @@ class BurnPart(Part[_Craft]):
 
 def _check_balance(craft: _Craft) -> None:
     """Refuse a burn whose torque the actuators cannot balance with any debris, wherever the mass centre lies."""
-    burn, uncertainty = craft.burn, craft.uncertainty
+    burn, uncertainty = craft.burn, craft.lumped_uncertainty
     factor, spread_nm = max(uncertainty.debris_mass, 1.0), uncertainty.mass_centre * np.cross(np.eye(3), burn.force_n)
     for centre_m in np.vstack([craft.catalogue.stacks(None, extreme).centre_m for extreme in (factor, 1 / factor)]):
         shift_m = centre_m - craft.centre_m

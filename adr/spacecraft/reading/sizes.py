@@ -100,9 +100,10 @@ def _lengths(stated: SpacecraftSettings) -> Iterator[Slip]:
         ("panels", "length", largest, OUTBOARD),
         ("panels", "width", largest, OUTBOARD),
         ("uncertainty", "mass_centre", largest, CENTRE_ERROR),
+        ("uncertainty", "position", largest, CENTRE_ERROR),
     ):
         for key, entry in _entries(stated, kind):
-            if np.linalg.norm(value := getattr(entry, name)) > radii * 3 * inertia**0.2:
+            if np.linalg.norm(value := getattr(entry, name, 0.0)) > radii * 3 * inertia**0.2:
                 finding = f"is {_shown(value)} m, far too large for a body with an inertia of {inertia:.3g} kg·m²"
                 yield Slip(((*key, name),), finding, _if_in(value, "mm", "cm"))
 
@@ -223,9 +224,11 @@ def _angles(stated: SpacecraftSettings) -> Iterator[Slip]:
 
 
 def _plain_numbers(stated: SpacecraftSettings) -> Iterator[Slip]:
-    if (factor := stated.uncertainty.debris_mass) >= LARGEST_MASS_FACTOR:
-        advice = f"If you meant {factor:g}%, write {1 + factor / 100:g}."
-        yield Slip((("uncertainty", "debris_mass"),), f"is a factor of {factor:g} either way", advice, "warn")
+    for key, errors in _entries(stated, "uncertainty"):
+        name = "mass" if "debris" in key else "debris_mass"
+        if (factor := getattr(errors, name)) >= LARGEST_MASS_FACTOR:
+            advice = f"If you meant {factor:g}%, write {1 + factor / 100:g}."
+            yield Slip(((*key, name),), f"is a factor of {factor:g} either way", advice, "warn")
     if stated.orbit:
         altitude_km, keys = stated.orbit.altitude_km, (("orbit", "altitude_km"),)
         finding = f"is {altitude_km:,.0f} km"

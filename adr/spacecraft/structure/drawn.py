@@ -7,14 +7,14 @@ import numpy as np
 
 from adr.dynamics.jit import Array
 from adr.spacecraft.debris import Catalogue
-from adr.spacecraft.structure.equations import Equations, equations_of, stated_variants
+from adr.spacecraft.structure.equations import Equations, equations_of
 from adr.spacecraft.structure.links import BUS, DEBRIS
-from adr.spacecraft.uncertainty import MODAL, UncertaintySettings, changed_inertia, deviate, drawn_debris, modal_factors
+from adr.spacecraft.uncertainty import MODAL, Uncertainty, changed_inertia, deviate, drawn_debris, modal_factors
 
 
 def drawn_equations(
     catalogue: Catalogue,
-    uncertainty: UncertaintySettings,
+    uncertainty: Uncertainty,
     draws: Mapping[str, Array],
     changes: Mapping[str, Array],
     spin: Array,
@@ -26,13 +26,14 @@ def drawn_equations(
     """
     structure, count = catalogue.structure, len(spin)
     assert structure is not None
-    chosen, mass_factor = drawn_debris(uncertainty, len(catalogue.names), draws, count)
+    held = drawn_debris(uncertainty, catalogue.inertia, draws, count)
+    chosen = held.entry
     found: list[Equations] = []
     for debris in np.unique(chosen):
         rows = chosen == debris
         drawn, changed = ({name: values[rows] for name, values in each.items()} for each in (draws, changes))
-        listed = catalogue.listed_coupling(chosen[rows], mass_factor[rows])
-        stated, factor = stated_variants(structure, debris, listed, mass_factor[rows]), (size * np.ones(count))[rows]
+        stated, factor = catalogue.variants(held.rows(rows)), (size * np.ones(count))[rows]
+        listed = stated.listed_coupling
         for body in (BUS, DEBRIS)[: 1 + catalogue.has_debris]:
             deviation = deviate(uncertainty, stated.inertia[:, body], drawn)
             stated.inertia[:, body] = changed_inertia(stated.inertia[:, body], deviation.stretch, changed)

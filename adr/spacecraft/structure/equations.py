@@ -26,6 +26,7 @@ class Variants(NamedTuple):
     damping: Array
     listed_coupling: Array
     size: Array  # It multiplies every mass and stiffness, which leaves the frequencies as they are.
+    debris_shift_m: Array  # The debris's mass centre moves by this.
 
 
 class Equations(NamedTuple):
@@ -59,7 +60,7 @@ def stated_variants(structure: Structure, debris: int, listed_coupling: Array, m
     mass[:, DEBRIS] = mass_factor
     inertia[:, DEBRIS] *= mass_factor[:, None, None] ** (5 / 3)
     frequency, damping = np.ones((2, count, structure.modes))
-    return Variants(mass, inertia, frequency, damping, listed_coupling, np.ones(count))
+    return Variants(mass, inertia, frequency, damping, listed_coupling, np.ones(count), np.zeros((count, 3)))
 
 
 def skew(vectors: Array) -> Array:
@@ -102,12 +103,14 @@ def _held_modes(mass: Array, stiffness: Array) -> tuple[Array, Array]:
     return rad_s, softness[:, :, None] * vectors * rad_s[:, None]
 
 
-def _link_rows(links: tuple[Link, ...], mass_kg: Array, places_m: Array, inertia: Array) -> Array:
+def _link_rows(links: tuple[Link, ...], mass_kg: Array, places_m: Array, inertia: Array, shift_m: Array) -> Array:
     rows = np.zeros((*mass_kg.shape, LINK_WIDTH))
     rows[..., MASS], rows[..., PLACE:ARM], rows[..., INERTIA:] = mass_kg, places_m, inertia.reshape(*mass_kg.shape, 9)
     rows[..., ARM:CARRIED] = [
         link.position_m - (link.position_m if link.joint.pivot_m is None else link.joint.pivot_m) for link in links
     ]
+    if links[DEBRIS].joint.pivot_m is not None:
+        rows[:, DEBRIS, ARM:CARRIED] += shift_m
     rows[..., CARRIED] = [link.on_debris for link in links]
     return rows
 
@@ -138,19 +141,22 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
     inertia[:, : DEBRIS + 1] = variants.inertia
     mass_kg, inertia = mass_kg * variants.size[:, None], inertia * variants.size[:, None, None, None]
     shares, positions_m = mass_kg / mass_kg.sum(axis=1, keepdims=True), np.array([link.position_m for link in links])
-    centre_m = shares @ positions_m
+    shift_m = variants.debris_shift_m
+    centre_m = shares @ positions_m + shares[:, DEBRIS, None] * shift_m
+    positions_m = positions_m + np.eye(len(links))[DEBRIS, :, None] * shift_m[:, None]
     places_m = positions_m - centre_m[:, None]
     masses = np.zeros((count, len(links), 6, 6))
     masses[..., :3, :3], masses[..., 3:, 3:] = mass_kg[..., None, None] * np.eye(3), inertia
 
     # Seen from the mass centre, which no deflection moves, each link goes by T − P/m.
-    moves = deflection_motions(links)
-    drift = (shares[..., None, None] * moves[:, :3]).sum(axis=1)
+    moves = np.tile(deflection_motions(links), (count, 1, 1, 1))
+    moves[:, DEBRIS, :3] -= skew(shift_m) @ moves[:, DEBRIS, 3:]
+    drift = (shares[..., None, None] * moves[:, :, :3]).sum(axis=1)
     centred = moves - np.concatenate([drift, 0 * drift], axis=1)[:, None]
     held_mass = (moves * (masses @ moves)).sum(axis=(1, 2))
     stiffness, damper = _springs(links, held_mass, variants, its_modes)
     rad_s, held_shapes = _held_modes((_transposed(centred) @ masses @ centred).sum(axis=1), stiffness)
-    shapes, frequency_rad_s = np.zeros((count, moves.shape[2], modes)), np.ones((count, modes))
+    shapes, frequency_rad_s = np.zeros((count, moves.shape[3], modes)), np.ones((count, modes))
     shapes[..., its_modes], frequency_rad_s[:, its_modes] = held_shapes, rad_s
     frequency_rad_s[:, :listed] = structure.listed_rad_s * variants.frequency[:, :listed]
     damping = _transposed(shapes) @ (damper[..., None] * shapes)
@@ -174,7 +180,7 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
             np.concatenate([factors[:, :3, None] * shapes[:, :3] for factors in (stiffness, damper)], axis=2)
         )
     elif structure.grapple_m is not None:
-        moments = _chaser_moments(links, np.broadcast_to(positions_m - structure.grapple_m, places_m.shape))
+        moments = _chaser_moments(links, positions_m - structure.grapple_m)
         # This is the moment of a force that accelerates the whole.
         pushed = (shares[..., None, None] * moments[:, :, :3]).sum(axis=1)
         inertial_load = (_transposed(momenta) @ moments).sum(axis=1)
@@ -194,7 +200,7 @@ def equations_of(structure: Structure, debris: int, variants: Variants, spin: An
         shift=_transposed(drift @ shapes),
         frequency_rad_s=frequency_rad_s,
         damping=damping,
-        links=_link_rows(links, mass_kg, places_m, inertia),
+        links=_link_rows(links, mass_kg, places_m, inertia, shift_m),
         motions=np.concatenate([_transposed((moves @ shapes[:, None]).reshape(*flat[:2], modes)), held], axis=2),
         reactions=-np.concatenate([jacobians.reshape(flat), holding], axis=1),
         bends=bends,

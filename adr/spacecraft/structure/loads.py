@@ -70,7 +70,7 @@ def _spanning_draws(craft: Spacecraft, count: int) -> dict[str, Array]:
     from scipy.special import ndtri
 
     widths = draw_widths(craft.modes, 1) | {"debris": 1, "debris_mass": 1, "mass_centre": 4}
-    widths |= {"damping": craft.modes, "coupling": craft.modes}
+    widths |= {"damping": craft.modes, "coupling": craft.modes} | craft.uncertainty.debris_draws
     rng, steps = np.random.default_rng(0), ndtri(np.linspace(0.002, 0.998, count))
     return {name: rng.permuted(np.tile(steps, (width, 1)), axis=1).T for name, width in widths.items()}
 

@@ -12,11 +12,10 @@ import numpy as np
 from adr.control.sensing.stack_terms import StackTerms, stack_terms_of
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array
-from adr.dynamics.noise import uniform
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.thrusters import Thrusters
 from adr.spacecraft.parts.wheels import Wheels
-from adr.spacecraft.uncertainty import UncertaintySettings, deviate, draw_widths
+from adr.spacecraft.uncertainty import Uncertainty, UncertaintySettings, deviate, draw_widths, drawn_debris
 
 ROWS, COLUMNS = np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2])  # of the inertia's six terms
 LEAST = UncertaintySettings(inertia=0.1, axes_deg=2.0, frequency=0.1, actuator=0.05)  # no file is that exact
@@ -74,12 +73,13 @@ def _places(craft: Spacecraft, owners: int) -> Places:
     return Places._make([*map(state.at, Places._fields[:-1]), state.size])
 
 
-def _sampled(craft: Spacecraft, uncertainty: UncertaintySettings) -> tuple[Array, Array, Array, Array]:
+def _sampled(craft: Spacecraft, uncertainty: Uncertainty) -> tuple[Array, Array, Array, Array]:
     """Draw many debris. Return each with the hub's inertia, the mass centre and each mode's flex share."""
     rng, catalogue = np.random.default_rng(0), craft.catalogue
     chosen = np.arange(SAMPLES) % len(catalogue.names)
-    stacks = catalogue.stacks(chosen, max(uncertainty.debris_mass, 1.0) ** uniform(rng.standard_normal(SAMPLES), -1, 1))
-    draws = {name: rng.standard_normal((SAMPLES, width)) for name, width in draw_widths(craft.modes, 1).items()}
+    widths = {"debris_mass": 1} | draw_widths(craft.modes, 1) | uncertainty.debris_draws
+    draws = {name: rng.standard_normal((SAMPLES, width)) for name, width in widths.items()}
+    stacks = catalogue.holding(drawn_debris(uncertainty, catalogue.inertia, draws, SAMPLES, chosen))
     stretch = deviate(uncertainty, stacks.inertia, draws).stretch
     coupling = stacks.coupling @ stretch.swapaxes(1, 2)
     hub = stretch @ stacks.inertia @ stretch.swapaxes(1, 2) - coupling.swapaxes(1, 2) @ coupling
@@ -87,7 +87,7 @@ def _sampled(craft: Spacecraft, uncertainty: UncertaintySettings) -> tuple[Array
     return chosen, hub, centre_m, (coupling**2).sum(axis=2)
 
 
-def _prior(craft: Spacecraft, at: Places, uncertainty: UncertaintySettings) -> tuple[Array, Array, Array]:
+def _prior(craft: Spacecraft, at: Places, uncertainty: Uncertainty) -> tuple[Array, Array, Array]:
     """The prior's mean is the lightest stack, since a law that takes the body for too light is merely slow."""
     chosen, hub, centre_m, flexing = _sampled(craft, uncertainty)
     # Each state also has a deviation that is independent of the samples.

@@ -27,7 +27,7 @@ from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.burn import NO_BURN
 from adr.spacecraft.structure.links import LARGEST_TURN_RAD
 from adr.spacecraft.swing_limit import warn_if_out_of_reach
-from adr.spacecraft.uncertainty import UncertaintySettings
+from adr.spacecraft.uncertainty import Uncertainty
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
 SHORTEST_PROOF_STEPS, PROOF_SHARE = 4, 0.2  # of a manoeuvre, in which a vibration would bring a relapse
@@ -79,7 +79,7 @@ class PostCapture(CaptureControlSide):
         }
 
     def real_craft(self) -> Spacecraft:
-        craft = replace(self.craft, uncertainty=UncertaintySettings()) if self.settings.exact else self.craft
+        craft = replace(self.craft, uncertainty=Uncertainty()) if self.settings.exact else self.craft
         craft = self.settings.reserve.widen(craft) if self.settings.reserve else craft
         return replace(craft, orbit_rad_s=0.0, burn=NO_BURN) if self.settings.still else craft
 
