@@ -63,6 +63,7 @@ class Task(ControlSide, ABC):
     headline_count = 4  # this many of them are printed
     ranking: tuple[str, ...]  # the metrics that decide which policy is better
     objective: str  # the metric that a sweep optimises
+    gain_metric = "settling_time_s"  # a gain over a classical law is a saving in this
     tie_break = "reward"  # orders trials with equal objectives; more is better
     perturbations: Collection[str] | None = None  # those that it makes act. None: all in `env.magnitudes`
     reset_options: ClassVar[tuple[str, ...]] = ()

@@ -1,4 +1,7 @@
-"""Measure how much sooner a policy settles than the classical law that it builds on, or else than a tuned one."""
+"""Measure a policy's gain over the classical law that it builds on, or else over a tuned one.
+
+That is how much sooner it settles, or with a deadline how much less it spends.
+"""
 
 from collections.abc import Sequence
 
@@ -22,12 +25,12 @@ def law_of(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS) -> Row | Non
     return None
 
 
-def with_gains(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS) -> list[Row]:
+def with_gains(rows: Sequence[Row], laws: Sequence[str] = BRAKING_LAWS, metric: str = "settling_time_s") -> list[Row]:
     """Return the rows of comparison.csv, each with its gain where the task has one of these `laws`."""
     conditions = {row["perturbation"] for row in rows}
     rivals = {name: law_of([row for row in rows if row["perturbation"] == name], laws) for name in conditions}
     return [
-        row | {GAIN: 100 * (1 - row["settling_time_s"] / max(law["settling_time_s"], 1e-300))}
+        row | {GAIN: 100 * (1 - row[metric] / max(law[metric], 1e-300))}
         if (law := rivals[row["perturbation"]])
         else row
         for row in rows

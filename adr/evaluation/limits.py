@@ -34,6 +34,9 @@ def limits_of(task: Task) -> list[Limit]:
             "BREAKS the limit on the rate, {bound} deg/s with its allowance, in {often}, with up to {worst} deg/s."
         )
         limits.append(Limit(PEAK_RATE, GUARD_ALLOWANCE * math.degrees(craft.guard_rad_s), sentence))
+    if craft.has_deadline:
+        sentence = "MISSES the deadline of {bound} s in {often}, and takes up to {worst} s."
+        limits.append(Limit("settling_time_s", craft.deadline_s, sentence))
     if craft.cone_count:
         sentence = "ENTERS a keep-out cone in {often}, with a margin of down to {worst} deg."
         limits.append(Limit("keep_out_margin_deg", 0.0, sentence, is_least=True))

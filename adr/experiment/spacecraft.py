@@ -1,6 +1,7 @@
 """Give an env its spacecraft: Envisat or a file, with the user's changes on top."""
 
 from collections.abc import Mapping
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,9 @@ def equipped(env: dict[str, Any], file: str | Path | None, changes: Mapping[str,
         new["spacecraft"] = {"slew_on": None} | new["spacecraft"]
     if changes.get("spacecraft", {}).get("max_torque") and (craft.torque_cap_nm > craft.max_torque_nm).all():
         raise UserError("env.spacecraft.max_torque is above what the hardware gives, so it caps nothing. Lower it.")
+    if not file and craft.deadline_s != (env["spacecraft"].get("requirement", {}).get("settling_s") or inf):
+        # Its laws were tuned for another pace, so it is now tuned as a file's spacecraft is.
+        new |= {"from_file": True} | {law: None for law in LAWS if law not in (*given, "pd")}
     if craft.limits_swing and not limits_swing(env["spacecraft"]) and "lqr" not in given:
         new["lqr"] = None  # its weights were tuned with no regard for the swing
     for law in changes.keys() & LAWS:

@@ -191,13 +191,13 @@ def _law_scores(problem_json: str, episodes: int, seed: int) -> dict[str, dict[s
 
 
 def _with_gains(comparison: list[Row], task: Task) -> list[Row]:
-    """Add each gain's deviation over episodes, as if the two settling times in it were unrelated."""
-    rows = with_gains(comparison, task.laws)
+    """Add each gain's deviation over episodes, as if the two values in it were unrelated."""
+    rows, name = with_gains(comparison, task.laws, task.gain_metric), task.gain_metric
     for row in (row for row in rows if GAIN in row):
         law = law_of([other for other in rows if other["perturbation"] == row["perturbation"]], task.laws)
-        if law and law is not row and law["settling_time_s"] > 0:
-            deviation = np.hypot(row["settling_time_s_std"], (1 - row[GAIN] / 100) * law["settling_time_s_std"])
-            row[f"{GAIN}_std"] = 100 * deviation / law["settling_time_s"]
+        if law and law is not row and law[name] > 0:
+            deviation = np.hypot(row[f"{name}_std"], (1 - row[GAIN] / 100) * law[f"{name}_std"])
+            row[f"{GAIN}_std"] = 100 * deviation / law[name]
     return rows
 
 

@@ -68,6 +68,8 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
     }
     if craft.limits_swing:
         facts["Requirement"] += f", with a swing of {degrees(craft.swing_limit_rad):g} deg"
+    if craft.has_deadline:
+        facts["Requirement"] += f", within {craft.deadline_s:g} s"
     if craft.debris_count:
         facts |= _stacks(craft)
     elif craft.structure:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 ENVISAT_SLEW_TIME_S = float(np.sqrt(129112.2 / 200.0))
 TYPICAL_TURN_RAD = 2.2  # This is the mean angle between two attitudes.
 FAST_MODE_RAD = 1.0  # A mode is fast if it turns this far in a control period.
+CRUISING = 0.6  # With a deadline, a half turn may take this share of it. The rest is for detumbling and settling.
 LUMPING_DRAWS = 200
 HEAVY_MODE = 0.5  # A mode is heavy if it adds this share to a rigid body's first answer to a torque.
 
@@ -67,6 +68,7 @@ class Spacecraft:
     slews_on_thrusters: bool  # The full torque is then theirs, whether there are wheels or not.
     duty: float = 1.0  # The torque acts for this share of a period.
     swing_limit_rad: float = np.inf
+    deadline_s: float = np.inf  # Every slew must have settled by then.
     load_limit_nm: float = np.inf  # This limits the load on the grapple.
     loads: "Loads | None" = None  # They are known only with such a limit.
 
@@ -213,6 +215,15 @@ class Spacecraft:
     def limits_swing(self) -> bool:
         return self.swing_limit_rad < np.inf
 
+    @property
+    def has_deadline(self) -> bool:
+        return self.deadline_s < np.inf
+
+    @property
+    def timely_rate_rad_s(self) -> float:
+        """The rate of a slew that is just quick enough for the deadline. Without one, no rate is too much."""
+        return np.pi / (CRUISING * self.deadline_s) if self.has_deadline else np.inf
+
     @cached_property
     def free_modes(self) -> FreeModes:
         return free_modes(self.inertia, self.coupling, self.frequency_rad_s)
@@ -274,9 +285,9 @@ class Spacecraft:
 
     @cached_property
     def manoeuvre_s(self) -> float:
-        """Roughly how long a detumble and a slew take, whether torque, wheel momentum or the guard limits them."""
+        """Roughly how long a detumble and a slew take, as torque, momentum, the guard or a deadline paces them."""
         acceleration, torque_nm = self.slew_time_s**-2, float(self.max_torque_nm.min())
-        top_rad_s = min(self.guard_rad_s, np.sqrt(TYPICAL_TURN_RAD * acceleration))
+        top_rad_s = min(self.guard_rad_s, self.timely_rate_rad_s, np.sqrt(TYPICAL_TURN_RAD * acceleration))
         if self.slews_on_wheels:
             stored_nms = self.start_wheel_share * self.wheels.capacity_nms.max()
             stored_nms += 0.5 * self.start_rate_rad_s * self.inertia.max()

@@ -15,6 +15,7 @@ from adr.errors import UserError
 from adr.schema import Fraction, Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, numbers
 from adr.spacecraft.checks import check_spacecraft
+from adr.spacecraft.deadline import check_deadline
 from adr.spacecraft.debris import DebrisSettings, build_catalogue
 from adr.spacecraft.envelope import reach
 from adr.spacecraft.keep_out import ConeSettings, build_cones, check_cones
@@ -48,6 +49,7 @@ class RequirementSettings(Settings):
     angle_deg: Annotated[float, Field(ge=1e-12, le=90), ANGLE_BOUND] = 1.0
     rate_deg_s: Annotated[Size, RATE_BOUND] = 0.1
     swing_deg: Annotated[float | None, Field(ge=1e-12, le=90), ANGLE_BOUND] = None
+    settling_s: Annotated[Size | None, Unit("s", "_s")] = None
 
 
 class StartSettings(Settings):
@@ -156,6 +158,7 @@ class SpacecraftSettings(Settings):
             slews_on_thrusters=slew_on == "thrusters",
             duty=duty,
             swing_limit_rad=float(np.radians(self.requirement.swing_deg or np.inf)),
+            deadline_s=self.requirement.settling_s or np.inf,
         )
         if self.grapple and self.grapple.max_torque:
             craft = within_load_limit(replace(craft, load_limit_nm=self.grapple.max_torque))
@@ -166,6 +169,8 @@ class SpacecraftSettings(Settings):
         if craft.loads:
             check_loads(craft)
         check_spacecraft(craft)
+        if craft.has_deadline:
+            check_deadline(craft, self.episode_steps(craft) * craft.period_s)
         if self.keep_out:
             _check_cones(
                 self.model_dump_json(include={"keep_out", "target", "orbit"}),
@@ -177,7 +182,7 @@ class SpacecraftSettings(Settings):
         natural_s = 500 * max(craft.period_s, float(f"{craft.time_unit_s:.2g}"))
         duration_s = self.episode_duration or max(
             natural_s,
-            0 if craft.ideal else float(f"{6 * craft.manoeuvre_s:.2g}"),
+            0 if craft.ideal and not craft.has_deadline else float(f"{6 * craft.manoeuvre_s:.2g}"),
             craft.burn.until_step * craft.period_s,
         )
         steps = round(duration_s / craft.period_s)

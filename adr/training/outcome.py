@@ -64,7 +64,7 @@ def conclude(settings: Experiment, folder: RunFolder, selection: Evaluations) ->
             comparison.append({"policy": name, **row, **against_best})
     write_evaluation(folder.path, *map(of_asked, evaluations[0]))
     write_csv(folder.path / "episodes_final.csv", of_asked(evaluations[1][0]))
-    every = {(row["policy"], row["perturbation"]): row for row in with_gains(comparison, task.laws)}
+    every = {(row["policy"], row["perturbation"]): row for row in with_gains(comparison, task.laws, task.gain_metric)}
     for name in policies:
         beside = [as_columns(key, every[name, conditions[key].name]) for key in PREFIXES if key in conditions]
         for columns in beside:

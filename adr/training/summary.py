@@ -19,7 +19,7 @@ from adr.training.verdict import verdict
 def print_summary(experiment: Experiment, folder: RunFolder) -> dict[str, tuple[float, float]]:
     """Return, for each objective, the best policy's score and that as a value of which less is better."""
     task, status = make_task(experiment.problem), folder.read_status()
-    rows = with_gains(_read_comparison(folder), task.laws)
+    rows = with_gains(_read_comparison(folder), task.laws, task.gain_metric)
     print(f"\n{experiment.name}, on {experiment.evaluation.final_episodes} fresh starts:")
     print(*_closing_lines(experiment, task, rows, status), f"Run folder: {folder.path}", sep="\n", flush=True)
     if status["state"] == "cut short":

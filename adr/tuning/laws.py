@@ -61,11 +61,17 @@ def _thrift(craft: Spacecraft) -> float:
     return 0.6 if craft.slews_on_thrusters else 1.0
 
 
+def _timely(craft: Spacecraft, top_rates: Array) -> Array:
+    """Return the gains on the top rate, at no more than a deadline calls for."""
+    return np.minimum(top_rates, craft.timely_rate_rad_s * craft.slew_time_s)
+
+
 def _first_gains(task: PostCapture) -> tuple[Array, Array]:
     """Return the mean and the deviation that the search starts from. A gain with nothing to act on stays at zero."""
     signals, table = task.estimate()[1], gain_table(FIRST_GUESS)
     table[[SLOPE, RATE_GAIN]] *= _lag_factor(task) ** np.array([[0.5], [1.0]])
     table[[BRAKING, TOP_RATE]] *= _thrift(task.craft)
+    table[TOP_RATE] = _timely(task.craft, table[TOP_RATE])
     deviation = np.where(PD_TUNED.rows_of(*PD_TUNED.logarithmic), 0.35, 0.3)[:, None] * np.ones_like(table)
     deviation[[STIFFNESS, DAMPING]] *= 0.1 if task.craft.has_fast_modes else 1.0
     absent = [] if task.craft.modes and signals.modes_at else ["mode_stiffness", "mode_damping"]
@@ -100,6 +106,7 @@ def _first_weights(task: PostCapture) -> tuple[Array, Array]:
     if not craft.limits_swing:
         table[LQR.rows_of("bandwidth")] *= _lag_factor(task) ** 0.75
         table[LQR.rows_of("braking", "top_rate")] *= _thrift(craft)
+    table[LQR.rows_of("top_rate")] = _timely(craft, table[LQR.rows_of("top_rate")])
     deviation = np.full_like(table, 0.3)
     deviation[LQR.rows_of("rate")] = 0.8
     deviation[LQR.rows_of("swing", "cutoff")] = np.array([[1.0], [0.7]]) * bool(craft.modes and signals.modes_at)

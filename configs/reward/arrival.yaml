@@ -8,5 +8,5 @@ progress: 0.0
 bonus: 0.0
 failure: 10.0
 time: 1.0
-price_s: null  # The worth of a second of full torque. With null, it is 0.08 on thrusters, and otherwise 0.04.
+price_s: null  # The worth of a second of full torque. With null, it is 0.5 with a deadline, 0.08 on thrusters, and otherwise 0.04.
 chatter: ${recipe:0.05}  # [time units] The settling time that one full scale of torque_variation is worth.

@@ -67,7 +67,7 @@ class Steering(NamedTuple):
     wheels: Wheels
     keep_out: KeepOutGuard
     manoeuvre_s: float
-    guard_rad_s: float
+    top_rad_s: float
     holdable_nms: float
     angle_rad: float
     rate_rad_s: float
@@ -87,7 +87,7 @@ def steering_stage(craft: Spacecraft, gains: Gains, signals: Signals, slow_modes
         craft.wheels,
         keep_out_guard_of(craft),
         manoeuvre_s=craft.manoeuvre_s,
-        guard_rad_s=craft.guard_rad_s,
+        top_rad_s=min(craft.guard_rad_s, craft.timely_rate_rad_s),
         holdable_nms=craft.wheels.holdable_nms() if craft.slews_on_wheels else np.inf,
         angle_rad=HANDOVER * craft.angle_limit_rad,
         rate_rad_s=HANDOVER * craft.rate_limit_rad_s,
@@ -113,8 +113,8 @@ def write_route(guard: KeepOutGuard, cone: int, attitude: Quaternion, rate: Vect
 
 @helper
 def _top_rate(setup: Steering, vehicle: Array, axis: int) -> Scalar:
-    """Return what the guard, the wheels' momentum and the length of a slew leave to this axis."""
-    top_rad_s = np.minimum(setup.guard_rad_s, 1.5 * np.sqrt(vehicle[ACCELERATION + axis]))
+    """Return what the guard, a deadline, the wheels' momentum and the length of a slew leave to this axis."""
+    top_rad_s = np.minimum(setup.top_rad_s, 1.5 * np.sqrt(vehicle[ACCELERATION + axis]))
     return np.minimum(top_rad_s, setup.holdable_nms / vehicle[BODY + 4 * axis]) if len(setup.wheels.axes) else top_rad_s
 
 

@@ -141,6 +141,8 @@ class VerifySettings(Settings):
         }
         if craft.limits_swing:
             derived["swing_deg"] = math.degrees(craft.swing_limit_rad)
+        if craft.has_deadline:
+            derived["settling_time_s"] = craft.deadline_s
         if craft.loads:
             derived["grapple_torque_nm"] = craft.load_limit_nm
         if craft.guard_rad_s < math.inf:

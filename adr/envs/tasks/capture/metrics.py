@@ -7,6 +7,7 @@ from adr.spacecraft.model import Spacecraft
 PROPELLANT = Metric("propellant_kg", "Propellant (kg)")
 WHEEL_MOMENTUM = Metric("peak_wheel_momentum", "Peak wheel momentum")
 SWING = Metric("swing_deg", "Swing (°)")
+ON_TIME = Metric("on_time", "On time", +1, is_rate=True)
 LEADING_METRICS = (
     Metric("converged", "Converged", +1, is_rate=True),
     Metric("held", "Held", +1, is_rate=True),
@@ -26,7 +27,8 @@ FURTHER_METRICS = (
 
 def metrics_of(craft: Spacecraft, mission: Mission | None) -> tuple[list[Metric], list[Metric]]:
     """Return the metrics that are printed, and the further ones that only the files hold."""
-    optional = {SWING: craft.modes, PROPELLANT: craft.thruster_count, WHEEL_MOMENTUM: craft.wheel_count}
+    optional = {ON_TIME: craft.has_deadline, SWING: craft.modes}
+    optional |= {PROPELLANT: craft.thruster_count, WHEEL_MOMENTUM: craft.wheel_count}
     headline = [*LEADING_METRICS, *(metric for metric, applies in optional.items() if applies)]
     headline += [Metric(*measure) for part in craft.parts for measure in part.measures()]
     if mission:

@@ -13,6 +13,9 @@ from adr.schema import NonNegative, Settings
 from adr.spacecraft.model import Spacecraft
 
 PROPELLANT_PRICE_S, EFFORT_PRICE_S = 0.08, 0.04  # of a second of full torque about one axis
+DEADLINE_PRICE_S = 0.5  # It takes their place with a deadline, where spending is nearly all that a slew costs.
+# Time is free until this share of a deadline. Its price then rises evenly, to this many times the usual one at the end.
+FREE_SHARE, LATE_PRICE = 0.7, 4.0
 Base = Literal["exponential", "symmetric", "quadratic", "linear", "none"]
 EXPONENTIAL, SYMMETRIC, QUADRATIC, LINEAR, NO_BASE = range(5)
 
@@ -21,6 +24,7 @@ class Limits(NamedTuple):
     angle_rad: float
     rate_rad_s: float
     swing_rad: float  # infinite where any will do
+    deadline_s: float  # infinite without one
     abort_rad_s: float
     energy_j: float
     period_s: float
@@ -43,6 +47,7 @@ def limits_of(craft: Spacecraft) -> Limits:
         angle_rad=craft.angle_limit_rad,
         rate_rad_s=craft.rate_limit_rad_s,
         swing_rad=craft.swing_limit_rad,
+        deadline_s=craft.deadline_s,
         abort_rad_s=craft.abort_rad_s,
         energy_j=float(craft.max_torque_nm.min()) * craft.angle_limit_rad,
         period_s=craft.period_s,
@@ -68,9 +73,24 @@ class Outcome(NamedTuple):
     progressed: bool
     within: bool
     relapsed: bool
-    steps_lost: float  # to the settling time: this one, and those inside that a relapse takes back
+    steps_lost: float  # to the settling time: this one, and those inside that a relapse takes back. See `charged_steps`
+    urgency: float  # what this step alone is charged as
     variation: float
     swing_rad: float
+
+
+@helper
+def charged_steps(limits: Limits, steps: float) -> float:
+    """Return what an episode's first steps count as. Without a deadline, each counts as one.
+
+    Their price rises before the deadline, so that the slowest of a few trial slews leaves room for rarer ones.
+    """
+    if limits.deadline_s == np.inf:
+        return steps
+    due = limits.deadline_s / limits.period_s
+    ramp = (1.0 - FREE_SHARE) * due
+    rising = min(max(steps - FREE_SHARE * due, 0.0), ramp)
+    return LATE_PRICE * (0.5 * rising * rising / ramp + max(steps - due, 0.0))
 
 
 @helper
@@ -135,7 +155,7 @@ def _distance(weights: Any, limits: Limits, step: Outcome) -> float:
     squared = (step.error_rad / limits.angle_rad) ** 2 + (step.rate_rad_s / limits.rate_rad_s) ** 2
     squared += (step.swing_rad / limits.swing_rad) ** 2
     cost = squared / (squared + 4.0) + 0.1 * np.log1p(squared)
-    return -weights.distance * cost * limits.period_s / limits.manoeuvre_s
+    return -weights.distance * cost * step.urgency * limits.period_s / limits.manoeuvre_s
 
 
 Term = Callable[[Any, Limits, Outcome], float]
@@ -187,7 +207,9 @@ RewardSettings = create_model("RewardSettings", __base__=Settings, **_fields)
 def weights_of(values: Mapping[str, Any], craft: Spacecraft) -> Any:
     stated = RewardSettings.parse(values, "reward").model_dump(exclude={"name"})
     surcharge_s, on_thrusters = stated.pop("surcharge_s"), craft.slews_on_thrusters
-    if stated["price_s"] is None:
+    if stated["price_s"] is None and craft.has_deadline:
+        stated["price_s"] = DEADLINE_PRICE_S
+    elif stated["price_s"] is None:
         stated["price_s"] = PROPELLANT_PRICE_S if on_thrusters else EFFORT_PRICE_S
     if on_thrusters:
         stated["price_s"] += surcharge_s

@@ -8,7 +8,7 @@ from adr.dynamics.attitude import FIRST_MODE, MODE_WIDTH, MODES, RATE, vibration
 from adr.dynamics.jit import Array, helper, kernel, record_of
 from adr.dynamics.rotations import angle, dot, entrywise, norm, norm1, quaternion_at, shortest, subtract, vector_at
 from adr.dynamics.swing import squared_swing
-from adr.envs.tasks.capture.rewards import EXPONENTIAL, Limits, Outcome, base_reward, reward
+from adr.envs.tasks.capture.rewards import EXPONENTIAL, Limits, Outcome, base_reward, charged_steps, reward
 from adr.spacecraft.model import Spacecraft
 
 HOLDING_SHARE = 0.4  # the mean of a sine's size, and its decay over an episode
@@ -84,7 +84,8 @@ def score(
             tally.scalar_part > scalar_before,
             within,
             settled_before < step.steps[row] and not within,
-            tally.settled_step - settled_before,
+            charged_steps(limits, tally.settled_step) - charged_steps(limits, settled_before),
+            charged_steps(limits, step.steps[row] + 1.0) - charged_steps(limits, step.steps[row] + 0.0),
             variation,
             tally.swing_rad,
         )

@@ -16,12 +16,13 @@ from adr.envs.tasks._attitude.task import AttitudeTask, Sizes
 from adr.envs.tasks.capture.control_side import CaptureControlSide, flight_software_of
 from adr.envs.tasks.capture.frequency import frequency_response
 from adr.envs.tasks.capture.health import calibration_panels, health_panels, health_signals
-from adr.envs.tasks.capture.metrics import FURTHER_METRICS, LEADING_METRICS, SWING, metrics_of
+from adr.envs.tasks.capture.metrics import FURTHER_METRICS, LEADING_METRICS, ON_TIME, PROPELLANT, SWING, metrics_of
 from adr.envs.tasks.capture.mission import Mission
 from adr.envs.tasks.capture.rewards import NAMES, limits_of, weights_of
 from adr.envs.tasks.capture.scoring import TALLY, Step, cost_of_holding_s, open_tallies, score
 from adr.envs.tasks.capture.settings import CaptureSettings
 from adr.options import load_option
+from adr.spacecraft.deadline import warn_if_tight
 from adr.spacecraft.failures import ACTUATOR, STEP, warn_if_crippling
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.burn import NO_BURN
@@ -57,6 +58,9 @@ class PostCapture(CaptureControlSide):
         self.mission_record = self.mission.rows if self.mission else np.zeros((count, 0))
         headline, further = metrics_of(craft, self.mission)
         self.metrics, self.headline_count = (*headline, *further), len(headline) + craft.ideal
+        if craft.has_deadline:
+            self.gain_metric = PROPELLANT.name if craft.thruster_count else "axis_effort_nms"
+            self.ranking = ("held", ON_TIME.name, self.gain_metric)
         paces = {"time_unit": 1 / craft.time_unit_s, "manoeuvre": ENVISAT_MANOEUVRE_STEPS / craft.manoeuvre_s}
         self.discount_exponent = min(1.0, craft.period_s * paces[settings.horizon])
         self._weights = weights_of(load_option("reward", "shaped"), craft), weights_of(problem.reward, craft)
@@ -90,6 +94,14 @@ class PostCapture(CaptureControlSide):
     def warn(self) -> None:
         if self.craft.limits_swing:
             warn_if_out_of_reach(self.craft)
+        if self.craft.has_deadline:
+            warn_if_tight(self.craft)
+            if not (self.problem.reward.get("time") or self.problem.reward.get("distance")):
+                warnings.warn(
+                    f"reward={self.problem.reward['name']} takes no notice of requirement.settling_s, so an agent will "
+                    "not aim for it. Use reward=arrival.",
+                    stacklevel=1,
+                )
         if self.plant.failure:
             warn_if_crippling(self.craft, self.plant.failure)
         if self.craft.debris_count > 1 and not self._identifies:
@@ -157,10 +169,12 @@ class PostCapture(CaptureControlSide):
         self._warn_if_overbent()
         converged = (tally["settled_step"] <= self.steps) & ~self.terminated
         held_from = min(self.hold_from_step, self.craft.burn.from_step) if self.craft.has_burn else self.hold_from_step
+        on_time = converged & (tally["settled_step"] * self.period_s <= self.craft.deadline_s)
         return {
             "converged": converged,
             "held": converged & (tally["settled_step"] <= held_from),
             "settling_time_s": np.where(converged, tally["settled_step"], self.max_steps) * self.period_s,
+            **({ON_TIME.name: on_time} if self.craft.has_deadline else {}),
             "peak_rate_deg_s": np.degrees(tally["peak_rate_rad_s"]),
             "peak_wheel_momentum": tally["peak_wheel_share"],
             "final_angle_deg": self.error_deg(),
