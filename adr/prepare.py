@@ -4,15 +4,18 @@ from importlib import import_module
 
 from adr.compiling import compile_ahead
 from adr.curricula.catalogue import check_curriculum, try_own_curriculum
+from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.experiment.announcement import announcement
-from adr.experiment.model import Experiment
+from adr.experiment.model import Experiment, stored_experiment
 from adr.experiment.resolve import resolve
 from adr.experiment.statement import Statement
+from adr.store.run_folder import RunFolder
 from adr.tuning.fitness import COMPARED, EPISODES, compare_laws, fitness_of
 from adr.tuning.gains import with_rivals_tuned
+from adr.tuning.inherited import with_gains_of
 
 
 def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) -> Experiment:
@@ -22,7 +25,7 @@ def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) ->
     compile_ahead(experiment.problem, None, meanwhile=lambda: import_module("adr.training.run"))
     try_own_parts(experiment.problem)
     try_own_curriculum(experiment)
-    experiment = experiment.model_copy(update={"env": with_rivals_tuned(experiment.problem).env})
+    experiment = experiment.model_copy(update={"env": with_rivals_tuned(_inheriting(experiment)).env})
     if _may_choose_law(experiment) and _lqr_is_better(experiment):
         tuned_for = {"env": experiment.env, "estimator": experiment.estimator}
         experiment = resolve(statement, prefers_lqr=True).model_copy(update=tuned_for)
@@ -32,6 +35,12 @@ def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) ->
     if task.pipeline().guided and (experiment.env.get("from_file") or "lqr" in task.laws):
         _judge_law(experiment, train_anyway)
     return experiment
+
+
+def _inheriting(experiment: Experiment) -> Problem:
+    if not experiment.init:
+        return experiment.problem
+    return with_gains_of(stored_experiment(RunFolder.at(experiment.init)).problem, experiment.problem)
 
 
 def introduce(task: Task, described: bool) -> None:

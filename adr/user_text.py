@@ -3,9 +3,10 @@
 import math
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
-from charset_normalizer import from_bytes
+from charset_normalizer import CharsetMatch, from_bytes
 
 from adr.errors import UserError
 
@@ -13,17 +14,38 @@ from adr.errors import UserError
 NUMBER = re.compile(r"[-+]?+([0-9]++[.,]?+[0-9]*+|\.[0-9]++)([eE][-+]?+[0-9]++)?+")
 NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
 WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # These spell ASCII with zero bytes.
+SAMPLE_BYTES = 2**18  # The start of a long file decides its encoding.
 # Invisible marks are dropped. The control characters are what Latin-1 makes of an unknown encoding's letters.
 STRAY_CHARACTERS = dict.fromkeys([0xFEFF, 0x200B, 0x1A], "") | dict.fromkeys(range(0x80, 0xA0), "\ufffd")
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
     """Decode a user's file, whatever its encoding and line ends."""
-    if not path.is_file():
-        raise UserError(f"{path} is not a file. Check the path.")
+    _check_file(path)
     if path.stat().st_size > limit_bytes:
         raise UserError(f"{path} is larger than the limit of {limit_bytes:,} bytes. Check the path, or shorten it.")
-    raw = path.read_bytes()
+    text = str(_reading(path, path.read_bytes())).replace("\r\n", "\n").replace("\r", "\n")
+    return text.translate(STRAY_CHARACTERS)
+
+
+def read_lines(path: Path, longest: int) -> Iterator[str]:
+    """Decode a file of any size, line by line. A longer line than `longest` comes in pieces that are just too long."""
+    _check_file(path)
+    with path.open("rb") as file:
+        sample = file.read(SAMPLE_BYTES)
+    if len(sample) == SAMPLE_BYTES and b"\0" not in sample:  # The sample must not end within a character.
+        sample = sample.rstrip(bytes(range(0x80, 0x100)))
+    with path.open(encoding=_reading(path, sample).encoding, errors="replace") as text:
+        while line := text.readline(longest + 1):
+            yield (line if line.isascii() and "\x1a" not in line else line.translate(STRAY_CHARACTERS)).rstrip("\n")
+
+
+def _check_file(path: Path) -> None:
+    if not path.is_file():
+        raise UserError(f"{path} is not a file. Check the path.")
+
+
+def _reading(path: Path, raw: bytes) -> CharsetMatch:
     candidates = WIDE_ENCODINGS if b"\0" in raw else NARROW_ENCODINGS
     # Numbers and units look like noise to the library, so it may not refuse a reading, or put one before valid UTF-8.
     readings = from_bytes(raw, cp_isolation=candidates, threshold=math.inf, preemptive_behaviour=False)
@@ -34,8 +56,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
         warnings.warn(
             f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8.", stacklevel=1
         )
-    text = str(reading).replace("\r\n", "\n").replace("\r", "\n")
-    return text.translate(STRAY_CHARACTERS)
+    return reading
 
 
 def plain_signs(text: str) -> str:

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from adr.spacecraft.settings import SpacecraftSettings
 
 STEP_S = 0.002
-POINT_INERTIA = 1e-6  # MuJoCo takes no point mass
+POINT_INERTIA = 1e-6  # MuJoCo takes no point mass, and rounding can make a flat body impossible
 
 
 def _text(values: object) -> str:
@@ -33,7 +33,7 @@ def _plate(panel) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """Its mass, centre and inertia, and its hinge."""
     along, hinge = (v / np.linalg.norm(v) for v in (np.array(panel.direction), np.cross(panel.direction, panel.normal)))
     axes, squares = np.array([along, hinge, np.cross(along, hinge)]), np.array([panel.width, panel.length]) ** 2
-    inertia = axes.T @ np.diag(panel.mass / 12 * np.r_[squares, squares.sum()]) @ axes
+    inertia = axes.T @ np.diag(panel.mass / 12 * np.r_[squares, squares.sum()] + POINT_INERTIA) @ axes
     return panel.mass, panel.root + along * panel.length / 2, inertia, hinge
 
 
@@ -50,6 +50,18 @@ def _tank(tank) -> str:
         for axis in np.eye(3)
     )
     return f"<body>{_inertial(tank.mass, tank.position, POINT_INERTIA * np.eye(3))}{''.join(slides)}</body>"
+
+
+def _rotor(wheel) -> np.ndarray:
+    """Its inertia, which is that of a disc."""
+    axis = np.divide(wheel.axis, np.linalg.norm(wheel.axis))
+    spinning = wheel.max_momentum / (wheel.max_speed_rpm * np.pi / 30)
+    return 0.5 * spinning * (np.eye(3) + np.outer(axis, axis)) + POINT_INERTIA * np.eye(3)
+
+
+def _wheel(wheel) -> str:
+    joint = f'<joint type="hinge" axis="{_text(wheel.axis)}"/>'
+    return f"<body>{_inertial(POINT_INERTIA, [0, 0, 0], _rotor(wheel))}{joint}</body>"
 
 
 def _debris(debris, grapple) -> str:
@@ -71,17 +83,20 @@ class Stack:
 
     def __init__(self, stated: SpacecraftSettings, attitude: object, rate_rad_s: object) -> None:
         parts = [
+            *map(_wheel, stated.wheels),
             *map(_panel, stated.panels),
             *map(_tank, stated.tanks),
             *(_debris(d, stated.grapple) for d in stated.debris[:1]),
         ]
-        bus = _inertial(stated.mass, [0, 0, 0], _matrix(stated.inertia))
+        bus = _inertial(stated.mass, [0, 0, 0], _matrix(stated.inertia) - sum(map(_rotor, stated.wheels)))
         sensor = '<sensor><torque site="grapple"/></sensor>' * bool(stated.debris)
         self.model = mujoco.MjModel.from_xml_string(
             f'<mujoco><option timestep="{STEP_S}" integrator="RK4" gravity="0 0 0"/>'
             f"<worldbody><body><freejoint/>{bus}{''.join(parts)}</body></worldbody>{sensor}</mujoco>"
         )
         self.data, self.peak_load_nm = mujoco.MjData(self.model), 0.0
+        self._friction_nm = np.array([wheel.friction for wheel in stated.wheels])
+        self._wheels = slice(6, 6 + len(stated.wheels))
         self.data.qpos[3:7], self.data.qvel[3:6] = np.roll(attitude, 1), rate_rad_s
         forces = [own.force * np.divide(own.direction, np.linalg.norm(own.direction)) for own in stated.thrusters]
         self._wrenches = np.array(
@@ -96,9 +111,15 @@ class Stack:
     def rate_rad_s(self) -> np.ndarray:
         return self.data.qvel[3:6].copy()
 
-    def step(self, shares: np.ndarray) -> None:
+    @property
+    def wheel_rad_s(self) -> np.ndarray:
+        """A view of the wheels' speeds."""
+        return self.data.qvel[self._wheels]
+
+    def step(self, shares: np.ndarray, motors_nm: np.ndarray | float = 0.0) -> None:
         """With each thruster on for this share of the step. A free joint takes its force in the world's axes."""
         force_n, self.data.qfrc_applied[3:6] = np.tensordot(shares, self._wrenches, axes=1)
+        self.data.qfrc_applied[self._wheels] = motors_nm - self._friction_nm * np.sign(self.wheel_rad_s)
         mujoco.mju_rotVecQuat(self.data.qfrc_applied[:3], force_n, self.data.qpos[3:7])
         mujoco.mj_step(self.model, self.data)
         self.peak_load_nm = max(self.peak_load_nm, float(np.linalg.norm(self.data.sensordata)))

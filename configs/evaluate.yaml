@@ -17,7 +17,7 @@ starts: null  # A CSV file of starting attitudes, with the columns qx, qy, qz an
 spacecraft: null  # A spacecraft file, or the name of an example.
 replay: null  # A worst_cases.json to fly again.
 case: null  # One of its cases, counted from 1. With null, all fly.
-timeseries: false  # Write the first episode as timeseries.csv.
+timeseries: false  # Write the first episode as timeseries.csv, and as telemetry.csv for adr fit.
 gif: false  # Write the first episode as episode.gif.
 gif_duration_s: null  # The part of the episode that the GIF shows. With null, it shows all.
 

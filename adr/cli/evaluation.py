@@ -13,6 +13,7 @@ from adr.cli.job import output_folder, statement_of
 from adr.compiling import compile_ahead
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
+from adr.envs.tasks.capture import PostCapture
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
 from adr.evaluation import plots
@@ -34,10 +35,11 @@ from adr.experiment.model import WandbSettings
 from adr.experiment.naming import key_of, with_custom_names
 from adr.experiment.recipes import suited_estimator
 from adr.experiment.resolve import resolve_problem
-from adr.experiment.spacecraft import craft_of
+from adr.experiment.spacecraft import craft_of, is_refit
 from adr.experiment.statement import Statement
 from adr.experiment.stored import check_replay, with_changes
 from adr.files import write_csv
+from adr.fitting.recording import record, write_telemetry
 from adr.own.plugins import TARGET, trust
 from adr.prepare import introduce
 from adr.schema import Count, Episodes, Positive, Seed, Settings
@@ -156,11 +158,10 @@ def _check_fit(saved: policies.SavedPolicy, problem: Problem) -> None:
     if problem.env["task"] != saved.problem.env["task"]:
         raise UserError(f"{refusal}, which is another task. Drop env=, or train a policy for it.")
     task = make_task(problem)
-    for quantity, name in (
-        ("observation_size", "measurements"),
-        ("period_s", "control period"),
-        ("command_high", "limits"),
-    ):
+    needed = {"observation_size": "measurements", "period_s": "control period", "command_high": "limits"}
+    if is_refit(problem, saved.problem) and craft_of(problem.env).hardware_count:
+        del needed["command_high"]  # The full torque moves with the mass centre, and the commands stay the hardware's.
+    for quantity, name in needed.items():
         theirs, ours = getattr(trained_on, quantity), getattr(task, quantity)
         if np.shape(theirs) != np.shape(ours) or not np.allclose(theirs, ours):
             raise UserError(f"{refusal} as given: it expects the {name} {theirs}, not {ours}. Train a policy for it.")
@@ -250,6 +251,9 @@ def job(config: DictConfig) -> None:
     plots.save(plots.episode(signals, task.panels(), title), folder / "episode.png")
     if settings.timeseries:
         write_csv(folder / "timeseries.csv", to_rows(signals))
+        alone, options = subject.trial.first()
+        if isinstance(alone, PostCapture):
+            write_telemetry(folder / "telemetry.csv", record(alone, policy, options), alone.craft)
     if settings.gif:
         from adr.evaluation.animation import write_gif
 

@@ -14,7 +14,7 @@ FILES = (
         for name in ("envelopes", "hardware", "histograms", "flown", "sensitivity", "nichols")
     ),
     *("frequency.csv", "frequency_peaks.csv", "mode_decay.csv", "frequency.png"),
-    *("episode.png", "episode.gif", "timeseries.csv", "episodes.csv", "results.csv"),
+    *("episode.png", "episode.gif", "timeseries.csv", "telemetry.csv", "episodes.csv", "results.csv"),
 )
 
 

@@ -68,10 +68,15 @@ class Trial:
         with progress("Flying", self.steps):
             return joined(self.in_batches(lambda task, options: fly(task, policy, options)))
 
-    def first_episode(self, policy: Policy) -> Table:
+    def first(self) -> tuple[Task, Options]:
+        """Return a task and the options with which it flies the first episode alone."""
         per_episode = self.episodes > 1  # Only then does each option have a row for each episode.
         options = {name: values[:1] if per_episode else values for name, values in (self.options or {}).items()}
-        return first_episode(make_task(self.problem, 1, self.seed), policy, options)
+        return make_task(self.problem, 1, self.seed), options
+
+    def first_episode(self, policy: Policy) -> Table:
+        task, options = self.first()
+        return first_episode(task, policy, options)
 
     def under(self, perturb: Mapping[str, Any]) -> "Trial":
         return Trial(self.problem.replace(perturb=dict(perturb)), self.episodes, self.seed, self.options)

@@ -63,3 +63,14 @@ def equipped(env: dict[str, Any], file: str | Path | None, changes: Mapping[str,
 def same_spacecraft(one: Problem, other: Problem) -> bool:
     stated = [SpacecraftSettings.parse(p.env["spacecraft"]).model_dump() for p in (one, other) if "spacecraft" in p.env]
     return len(stated) == 2 and stated[0] == stated[1]
+
+
+def is_refit(new: Problem, old: Problem) -> bool:
+    """Return whether two files state other values for the same hardware, modes, mission and control period."""
+    if not (new.env.get("from_file") and old.env.get("from_file")) or same_spacecraft(new, old):
+        return False
+    forms = [
+        (craft.period_s, craft.state.widths, craft.commands.widths, craft.mission.widths)
+        for craft in (craft_of(new.env), craft_of(old.env))
+    ]
+    return forms[0] == forms[1]

@@ -8,6 +8,7 @@ from adr.evaluation.episodes import Row, rank
 from adr.evaluation.gain import GAIN, GAIN_METRIC, law_of
 from adr.evaluation.key_metrics import headline_metrics
 from adr.evaluation.text_tables import format_table
+from adr.training.previous import PREVIOUS
 
 AGENT_POLICIES = ("best", "final")
 EXACT, AS_STATED, UNDER_ERRORS = "exact", "as stated", "under errors"
@@ -29,15 +30,20 @@ def rows_under(heading: str, stated: Sequence[Row]) -> list[Row]:
     return [part | {"policy": row["policy"]} for part, row in zip(found, stated, strict=True) if part]
 
 
+def classical_rows(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row["policy"] not in (*AGENT_POLICIES, PREVIOUS)]
+
+
 def shown_rows(rows: Sequence[Row], task: Task) -> list[Row]:
-    """Of one condition: the best policy, the law that it builds on, and the strongest of its other rivals."""
+    """Of one condition: the best policy, any that it replaces, the law that it builds on, and its strongest rival."""
     if not isinstance(task, PostCapture):
         return list(rows)
     law = law_of(rows, task.laws)
-    others = [row for row in rows if row["policy"] not in AGENT_POLICIES and row is not law]
+    previous = [row for row in rows if row["policy"] == PREVIOUS]
+    others = [row for row in classical_rows(rows) if row is not law]
     ranking = [name for name in task.ranking if name in rows[0]]
     others.sort(key=lambda row: rank(row, ranking, task.all_metrics), reverse=True)
-    return [rows[0], *filter(None, [law]), *others[:1]]
+    return [rows[0], *previous, *filter(None, [law]), *others[:1]]
 
 
 def _columns(task: Task, best: Row, judged_by_reward: bool) -> list[Metric]:

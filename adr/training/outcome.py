@@ -19,6 +19,7 @@ from adr.progress import progress
 from adr.store.run_folder import RunFolder
 from adr.training.closing_table import AS_STATED, EXACT, PREFIXES, UNDER_ERRORS, as_columns
 from adr.training.evaluations import Evaluations
+from adr.training.previous import previous_policy
 from adr.training.ties import p_values
 from adr.tuning.rivals import rivals
 
@@ -54,7 +55,7 @@ def conclude(settings: Experiment, folder: RunFolder, selection: Evaluations) ->
     saved = {which: SavedPolicy.read(folder.policy(which)) for which in ("best", "final")}
     agents = {which: policy.build() for which, policy in saved.items()}
     classical = rivals(settings.problem)
-    policies, task, comparison = agents | classical, selection.task, list[Row]()
+    policies, task, comparison = agents | previous_policy(settings) | classical, selection.task, list[Row]()
     with progress("Evaluating", len(policies) * sum(trial.steps for trial in trials)):
         evaluations = side_by_side([partial(evaluate, policy, trials) for policy in policies.values()])
     ranking = [metric for metric in task.all_metrics if metric.name in task.ranking]

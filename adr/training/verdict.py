@@ -7,7 +7,8 @@ from adr.evaluation.episodes import Row
 from adr.evaluation.text_tables import number
 from adr.experiment.model import Experiment
 from adr.experiment.recipes import STEERING
-from adr.training.closing_table import AGENT_POLICIES
+from adr.training.closing_table import classical_rows
+from adr.training.previous import PREVIOUS
 from adr.training.ties import differs
 
 RELIABLE = 0.95  # a smaller share of successes is called a failure
@@ -42,9 +43,21 @@ def _standing(agent: Row, rivals: Sequence[Row], ranking: Sequence[Metric]) -> t
     return False, f"It TIES with the classical {ties[0]['policy']}. {values}, which is within the noise."
 
 
+def _against_previous(rows: Sequence[Row], ranking: Sequence[Metric]) -> list[str]:
+    """Say how the best policy compares with the one that it replaces, if there is one."""
+    if not (previous := next((row for row in rows if row["policy"] == PREVIOUS), None)):
+        return []
+    deciding = next((metric for metric in ranking if differs(rows[0], previous, metric.name)), None)
+    metric = deciding or ranking[-1]
+    is_better = metric.sign * rows[0][metric.name] > metric.sign * previous[metric.name]
+    outcome = "ties with" if deciding is None else "beats" if is_better else "LOSES to"
+    values = _against(metric, rows[0][metric.name], previous[metric.name])
+    return [f"On the same episodes, it {outcome} the previous policy. {values}."]
+
+
 def _shortcomings(rows: Sequence[Row], ranking: Sequence[Metric], law_only: bool) -> list[str]:
     """Say whether the best policy fails under one condition, and whether it loses or ties."""
-    agent, rivals, lines = rows[0], [row for row in rows if row["policy"] not in AGENT_POLICIES], []
+    agent, rivals, lines = rows[0], classical_rows(rows), []
     success = next((metric for metric in ranking if metric.is_rate and metric.sign > 0), None)
     if success and agent[success.name] < RELIABLE:
         lines.append(f"This policy FAILS in {1 - agent[success.name]:.1%} of the episodes ({success.label}).")
@@ -64,7 +77,7 @@ def verdict(
     under_errors: Sequence[Row] = (),
 ) -> list[str]:
     """`rows` are the run's own of comparison.csv, the best policy's first. Nothing in capitals means that it won."""
-    rivals = [row for row in rows if row["policy"] not in AGENT_POLICIES]
+    rivals = classical_rows(rows)
     by_name = {metric.name: metric for metric in task.all_metrics}
     ranking = [by_name[name] for name in task.ranking if name in rows[0]]
     successes = [metric for metric in ranking if metric.is_rate and metric.sign > 0]
@@ -95,4 +108,4 @@ def verdict(
             )
     elif settings.observation.name in (*STEERING, "residual") and not settings.agent.name.startswith("ppo"):
         lines.append("agent=ppo usually gains the most over the law.")
-    return lines
+    return _against_previous(rows, ranking) + lines

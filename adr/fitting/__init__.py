@@ -1,0 +1,1 @@
+"""Fit a spacecraft file to telemetry."""

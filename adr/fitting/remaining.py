@@ -1,0 +1,149 @@
+"""The uncertainty that a fit leaves, in the keys of a spacecraft file."""
+
+from collections.abc import Callable, Iterator
+from decimal import ROUND_CEILING, Context
+from typing import NamedTuple
+
+import numpy as np
+
+from adr.dynamics.jit import Array
+from adr.fitting.prediction import NUDGE, nudged_offsets
+from adr.fitting.search import Solution
+from adr.fitting.shapes import axis_turns_deg, moment_shares
+from adr.fitting.unknowns import LEAST, Place, Unknowns, Values, value_at
+from adr.spacecraft.uncertainty import WIDEST_SPREAD
+
+WIDENING = 3.0  # A new bound is this many deviations.
+LEARNED = 0.5  # The flight excited a value if its deviation fell below this share of the prior's.
+Departure = Callable[[Array, Array], Array]  # It says how far the second value lies from the first.
+
+
+def _share(value: Array, other: Array) -> Array:
+    return (other - value) / np.maximum(value, 1e-12)
+
+
+def _shift(value: Array, other: Array) -> Array:
+    return other - value
+
+
+def _logarithm(value: Array, other: Array) -> Array:
+    return np.log(other / value)
+
+
+def _frequency_share(stiffness: Array, other: Array) -> Array:
+    return np.sqrt(other / stiffness) - 1
+
+
+def _coupling_share(coupling: Array, other: Array) -> Array:
+    return (other - coupling) @ coupling / max(coupling @ coupling, 1e-18)
+
+
+# Each kind of unknown counts toward these keys of `uncertainty`.
+DEPARTURES: dict[str, dict[str, Departure]] = {
+    "inertia": {"inertia": moment_shares, "axes_deg": axis_turns_deg},
+    "frequency": {"frequency": _share},
+    "stiffness": {"frequency": _frequency_share},
+    "damping": {"damping": _share},
+    "coupling": {"coupling": _coupling_share},
+    "force": {"actuator": _share},
+    "mass_centre": {"mass_centre": _shift},
+    "debris_mass": {"debris_mass": _logarithm},
+}
+OF_VECTORS = ("axes_deg", "mass_centre")  # These bound a length, and the others each entry.
+
+
+class Spread(NamedTuple):
+    """A quantity as stated, as fitted, and on each nudged model."""
+
+    stated: Array
+    nudged: Array  # The first is the fitted one.
+    covariance: Array
+
+    @property
+    def fitted(self) -> Array:
+        return self.nudged[0]
+
+    def deviations(self, departure: Departure = _shift) -> Array:
+        slopes = np.array([np.ravel(departure(self.fitted, other)) for other in self.nudged[1:]]) / NUDGE
+        return np.sqrt(np.maximum((slopes * (self.covariance @ slopes)).sum(axis=0), 0.0))
+
+    def bound(self, key: str, departure: Departure, before: float) -> float:
+        """Where the flight taught little, the bound is the one before, and as much more as the value has moved."""
+        wide, moved = WIDENING * self.deviations(departure), np.abs(np.ravel(departure(self.fitted, self.stated)))
+        if key in OF_VECTORS:
+            wide, moved = np.linalg.norm(wide), np.linalg.norm(moved)
+        return float(np.max(np.minimum(wide, before + moved)))
+
+
+def spreads_of(unknowns: Unknowns, solution: Solution) -> dict[Place, Spread]:
+    nudged = [unknowns.values(row) for row in nudged_offsets(solution.offsets)]
+    return {
+        each.place: Spread(
+            value_at(unknowns.start, each.place),
+            np.array([value_at(values, each.place) for values in nudged]),
+            solution.covariance,
+        )
+        for each in unknowns.each
+    }
+
+
+def excited(unknowns: Unknowns, solution: Solution) -> list[bool]:
+    """Return whether the flight taught anything of each unknown, or of any combination of its entries."""
+    return [np.linalg.eigvalsh(solution.covariance[part, part])[0] < LEARNED**2 for part in unknowns.slices]
+
+
+def with_uncertainty(file: Values, unknowns: Unknowns, solution: Solution) -> Values:
+    """Return the fitted file with its new uncertainty."""
+    craft, spreads = unknowns.craft, spreads_of(unknowns, solution)
+    before = craft.uncertainty.model_dump()
+    before["debris_mass"] = np.log(max(before["debris_mass"], 1.0))
+    bounds = dict.fromkeys(before, 0.0)
+    for kind, spread in _counted(unknowns, solution, spreads):
+        for key, departure in DEPARTURES.get(kind, {}).items():
+            bounds[key] = max(bounds[key], spread.bound(key, departure, before[key]))
+        if kind == "strength":
+            bounds["actuator"] = max(bounds["actuator"], _unwritten(spread, before["actuator"]))
+    bounds["actuator"] *= before["actuator"] > LEAST.actuator
+    bounds["debris_mass"] = np.exp(bounds["debris_mass"]) if bounds["debris_mass"] else 0.0
+    for key in ("inertia", "frequency", "actuator", "damping", "coupling"):
+        bounds[key] = min(bounds[key], WIDEST_SPREAD)
+    delay_s, bounds["delay"] = _delay_range(spreads["delay",], craft.period_s)
+    return file | {"delay": delay_s, "uncertainty": {key: _rounded_up(size) for key, size in bounds.items()}}
+
+
+def _rounded_up(size: float) -> float:
+    return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{size:.6g}"))
+
+
+def _counted(unknowns: Unknowns, solution: Solution, spreads: dict[Place, Spread]) -> Iterator[tuple[str, Spread]]:
+    """Yield what the file's uncertainty must cover.
+
+    A debris that is joined rigidly and has no parts acts only through the stack's inertia and mass centre. A flight
+    finds those well and cannot tell the bodies apart, so only those are left uncertain.
+    """
+    craft, models = unknowns.craft, solution.prediction.models
+    is_one_body = craft.debris_count and not craft.structure
+    for each in unknowns.each:
+        if not (is_one_body and each.kind in ("inertia", "debris_mass", "mass_centre")):
+            yield each.kind, spreads[each.place]
+    if is_one_body:
+        yield "inertia", Spread(craft.inertia, models.inertia, solution.covariance)
+        if craft.thruster_count:
+            shifted_m = spreads["mass_centre",].nudged if ("mass_centre",) in spreads else 0.0
+            yield "mass_centre", Spread(craft.centre_m, models.centre_m + shifted_m, solution.covariance)
+
+
+def _unwritten(strength: Spread, before: float) -> float:
+    """The file cannot state this strength, so its bound must reach from one to the fitted value and beyond."""
+    moved = abs(float(strength.fitted) - 1)
+    reach = moved + WIDENING * float(strength.deviations()[0])
+    return reach if moved > before else min(reach, before)
+
+
+def _delay_range(delay: Spread, period_s: float) -> tuple[float, float]:
+    """Return the known delay and the further one. A file with no delay gains one only if the flight shows it."""
+    middle_s, half_s = float(delay.fitted), WIDENING * float(delay.deviations()[0])
+    if not delay.stated and middle_s < max(half_s, 0.01 * period_s):
+        return 0.0, 0.0
+    half_s = max(half_s, 0.01 * period_s)
+    return max(middle_s - half_s, 0.0), middle_s + half_s - max(middle_s - half_s, 0.0)

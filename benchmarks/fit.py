@@ -1,0 +1,170 @@
+"""`adr fit` on telemetry from MuJoCo: its accuracy, its uncertainty, and its cost on a long file."""
+
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.transform import Rotation
+from threadpoolctl import threadpool_limits
+
+from adr.errors import UserError
+from adr.experiment.spacecraft import read_file
+from adr.fitting.fit import fit
+from adr.fitting.fitted_file import write_fitted
+from adr.fitting.page import main_mode
+from adr.fitting.recording import write_telemetry
+from adr.fitting.telemetry_file import read_telemetry
+from adr.fitting.unknowns import Unknowns
+from adr.spacecraft.settings import SpacecraftSettings
+from benchmarks import mujoco_telemetry
+from benchmarks.common import main, print_table, timed
+
+HERON = Path(__file__).with_name("heron.yaml")
+FILES = {"heron.yaml": HERON, "tug": "tug"}
+HEAVIER, DRAWS, SLEW_S, LONG_ROWS = 1.3, 20, 240.0, 1_000_000
+
+
+def stated_in(file: str | Path) -> SpacecraftSettings:
+    return SpacecraftSettings.parse(read_file(file))
+
+
+def _direction(rng: np.random.Generator) -> np.ndarray:
+    return Rotation.random(rng=rng).apply([1.0, 0.0, 0.0])
+
+
+def _second_moments(inertia: Any) -> np.ndarray:
+    inertia = np.diag(inertia) if np.ndim(inertia) == 1 else np.array(inertia)
+    return 0.5 * inertia.trace() * np.eye(3) - inertia
+
+
+def _springs(values: dict[str, Any]) -> list[dict[str, Any]]:
+    return [*values["panels"], *values["tanks"], *values["debris"][0]["panels"]]
+
+
+def draw_truth(stated: SpacecraftSettings, rng: np.random.Generator) -> tuple[SpacecraftSettings, np.ndarray]:
+    """A stack whose debris is 30% heavier, with all else drawn within the file's uncertainty; its wheels' strengths."""
+    values, spread = stated.model_dump(), stated.uncertainty
+
+    def factors(share: float, count: int | None = None) -> Any:
+        return rng.uniform(1 - share, 1 + share, count)
+
+    for body, growth in ((values, 1.0), (values["debris"][0], HEAVIER ** (5 / 3))):
+        second, axes = np.linalg.eigh(_second_moments(body["inertia"]))
+        axes = Rotation.from_rotvec(_direction(rng) * rng.uniform(0, spread.axes_deg), degrees=True).as_matrix() @ axes
+        second = growth * (axes * second * factors(spread.inertia, 3)) @ axes.T
+        body["inertia"] = (second.trace() * np.eye(3) - second).tolist()
+    values["debris"][0]["mass"] *= HEAVIER
+    for spring in _springs(values):
+        spring["frequency"] *= factors(spread.frequency)
+    values["grapple"]["stiffness"] = (np.ones(3) * stated.grapple.stiffness * factors(spread.frequency) ** 2).tolist()
+    values["grapple"]["max_torque"] = None  # A stiffer or heavier stack must not be refused for its load.
+    centre_m = _direction(rng) * spread.mass_centre * np.cbrt(rng.uniform())
+    for thruster in values["thrusters"]:
+        thruster["force"] *= factors(spread.actuator)
+        thruster["position"] = (thruster["position"] - centre_m).tolist()
+    values["delay"] += rng.uniform(0, spread.delay)
+    return SpacecraftSettings.parse(values), factors(spread.actuator, len(stated.wheels))
+
+
+def outside(fitted: SpacecraftSettings, true: SpacecraftSettings, wheel_strength: np.ndarray) -> list[str]:
+    """The keys of the fitted file's uncertainty that do not reach the truth."""
+    ours, theirs, spread = fitted.model_dump(), true.model_dump(), fitted.uncertainty
+    heavier = true.debris[0].mass / fitted.debris[0].mass
+    needed = {"debris_mass": [heavier, 1 / heavier], "inertia": [], "axes_deg": []}
+    for body, real, growth in ((fitted, true, 1.0), (fitted.debris[0], true.debris[0], heavier ** (5 / 3))):
+        (second, axes), (real_second, real_axes) = (np.linalg.eigh(_second_moments(b.inertia)) for b in (body, real))
+        order = np.abs(axes.T @ real_axes).argmax(axis=1)
+        cosines = np.abs((axes * real_axes[:, order]).sum(axis=0))
+        needed["inertia"] += [*(real_second[order] / growth / second - 1)]
+        needed["axes_deg"].append(np.degrees(np.arccos(min((cosines.sum() - 1) / 2, 1.0))))
+    pairs = zip(_springs(ours), _springs(theirs), strict=True)
+    needed["frequency"] = [real["frequency"] / spring["frequency"] - 1 for spring, real in pairs]
+    needed["frequency"] += [*np.sqrt(np.divide(true.grapple.stiffness, fitted.grapple.stiffness)) - 1]
+    pairs = zip([*_springs(ours), ours["grapple"]], [*_springs(theirs), theirs["grapple"]], strict=True)
+    needed["damping"] = [real["damping"] / spring["damping"] - 1 for spring, real in pairs]
+    forces = [real.force / thruster.force for thruster, real in zip(fitted.thrusters, true.thrusters, strict=True)]
+    needed["actuator"] = np.r_[forces, wheel_strength] - 1
+    needed["mass_centre"] = np.linalg.norm(np.subtract(true.thrusters[0].position, fitted.thrusters[0].position))
+    needed["delay"] = true.delay - fitted.delay if true.delay >= fitted.delay else np.inf
+    return [key for key, sizes in needed.items() if np.abs(sizes).max() > getattr(spread, key)]
+
+
+def _unlimited(stated: SpacecraftSettings) -> Any:
+    return stated.model_copy(update={"grapple": stated.grapple.model_copy(update={"max_torque": None})}).build()
+
+
+def errors_of(found: SpacecraftSettings, true: SpacecraftSettings) -> tuple[float, float]:
+    """The largest relative error of the stack's inertia about any axis, and that of its main free frequency."""
+    ours, theirs = _unlimited(found), _unlimited(true)
+    ratios = np.linalg.eigvals(np.linalg.solve(theirs.inertia, ours.inertia)).real
+    main = main_mode(theirs.inertia, theirs.free_modes.turns)
+    frequency = ours.free_modes.frequency_rad_s[main] / theirs.free_modes.frequency_rad_s[main]
+    return float(np.abs(ratios - 1).max()), float(abs(frequency - 1))
+
+
+def flown(stated: SpacecraftSettings, seed: int, path: Path) -> tuple[SpacecraftSettings, np.ndarray]:
+    """Write the telemetry of one slew on a drawn stack, and return that stack."""
+    true, wheel_strength = draw_truth(stated, np.random.default_rng([seed, 0]))
+    write_telemetry(path, mujoco_telemetry.fly(stated, true, wheel_strength, seed, SLEW_S), stated.build())
+    return true, wheel_strength
+
+
+def _draw(stated: SpacecraftSettings, seed: int, folder: Path) -> dict[str, Any]:
+    true, wheel_strength = flown(stated, seed, folder / "telemetry.csv")
+    began_s, unknowns = time.process_time(), Unknowns(stated)
+    try:
+        found = fit(unknowns, read_telemetry(folder / "telemetry.csv", unknowns.craft))
+    except UserError as error:
+        print(f"Seed {seed}: {error}", file=sys.stderr)
+        return {"covers": False}
+    write_fitted(folder / "spacecraft.yaml", found.file)
+    fitted, cpu_s = SpacecraftSettings.parse(found.file), time.process_time() - began_s
+    missed, (inertia, frequency) = outside(fitted, true, wheel_strength), errors_of(fitted, true)
+    row = {"inertia": inertia, "frequency": frequency, "before": errors_of(stated, true)[0], "cpu_s": cpu_s}
+    print(f"Seed {seed}: {row}, {found.misfit}, {fitted.uncertainty}; outside it: {missed}", file=sys.stderr)
+    return row | {"covers": not missed}
+
+
+def accuracy(seeds: Sequence[int]) -> None:
+    """One seed stands for it and the next 19."""
+    seeds, rows = range(seeds[0], seeds[0] + DRAWS) if len(seeds) == 1 else seeds, []
+    for name, file in FILES.items():
+        with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+            draws = pd.DataFrame([_draw(stated_in(file), seed, Path(folder)) for seed in seeds])
+        rows.append(
+            {
+                "File": name,
+                "Fitted": f"{draws['inertia'].count()} of {len(draws)}",
+                "Inertia's error before, median": f"{draws['before'].median():.0%}",
+                "After, median": f"{draws['inertia'].median():.1%}",
+                "After, worst": f"{draws['inertia'].max():.1%}",
+                "Main frequency's error, worst": f"{draws['frequency'].max():.2%}",
+                "Truth within the uncertainty": f"{draws['covers'].sum()} of {len(draws)}",
+                "Longest fit (CPU s)": f"{draws['cpu_s'].max():.0f}",
+            }
+        )
+    print_table(rows)
+
+
+def long_file(seeds: Sequence[int]) -> None:
+    """The whole command, on one slew that is repeated for a million rows."""
+    with tempfile.TemporaryDirectory() as name:
+        flown(stated_in(HERON), seeds[0], path := Path(name) / "telemetry.csv")
+        header, *lines = path.read_text().splitlines()
+        with path.open("w") as file:
+            print(header, file=file)
+            for row in range(LONG_ROWS):
+                time_s, rest = lines[row % len(lines)].split(",", 1)
+                print(f"{float(time_s) + 2 * SLEW_S * (row // len(lines)):.3f},{rest}", file=file)
+        usage = timed("adr.fit", f"spacecraft={HERON}", f"telemetry={path}", f"hydra.run.dir={name}/fit")
+        sizes = {"Rows": f"{LONG_ROWS:,}", "File (MB)": f"{path.stat().st_size / 1e6:.0f}"}
+    print_table([sizes | {"CPU (s)": f"{usage['cpu_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}])
+
+
+if __name__ == "__main__":
+    main(__doc__, {table.__name__: table for table in (accuracy, long_file)}, seeds=(3,))
