@@ -63,6 +63,14 @@ class SavedPolicy:
         zero = Layer(np.zeros_like(last.weight), np.zeros_like(last.bias), "linear", last.inputs)
         return replace(self, layers=[*self.layers[:-1], zero], step=0)
 
+    def with_authority(self, share: float) -> "SavedPolicy":
+        """The policy whose network's output is multiplied by this share."""
+        if share == 1:
+            return self
+        size, last = self.layers[-1].size, len(self.layers)
+        scaling = Layer(share * np.eye(size, dtype=np.float32), np.zeros(size, dtype=np.float32), "linear", (last,))
+        return replace(self, layers=[*self.layers, scaling])
+
     def build(self, task: Task | None = None) -> NetworkPolicy:
         if edited := ", ".join(edited_parts(self.own_sources)):
             warnings.warn(

@@ -3,17 +3,23 @@
 from importlib import import_module
 
 from adr.compiling import compile_ahead
+from adr.control.policy import Policy
 from adr.curricula.catalogue import check_curriculum, try_own_curriculum
 from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
+from adr.envs.tasks.capture import PostCapture
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
+from adr.evaluation.verification.design_limits import design_limits
+from adr.evaluation.verification.failures import Failure
+from adr.evaluation.verification.precheck import failed_checks
 from adr.experiment.announcement import announcement
 from adr.experiment.model import Experiment, stored_experiment
 from adr.experiment.resolve import resolve
 from adr.experiment.statement import Statement
 from adr.store.run_folder import RunFolder
-from adr.tuning.fitness import COMPARED, EPISODES, compare_laws, fitness_of
+from adr.tuning.aims import Aims
+from adr.tuning.fitness import EPISODES, Fitness, compare_laws, fitness_of
 from adr.tuning.gains import with_rivals_tuned
 from adr.tuning.inherited import with_gains_of
 
@@ -21,26 +27,40 @@ from adr.tuning.inherited import with_gains_of
 def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) -> Experiment:
     """Return the experiment with its laws' gains, and built on the better law where that choice is open."""
     check_curriculum(experiment)
-    introduce(make_task(experiment.problem), described=bool(experiment.spacecraft))
+    task, limits = make_task(experiment.problem), design_limits(experiment.verify)
+    if episodes := experiment.evaluation.checked_episodes:
+        assert isinstance(task, PostCapture)
+        limits.check(task)
+    introduce(task, described=bool(experiment.spacecraft))
     compile_ahead(experiment.problem, None, meanwhile=lambda: import_module("adr.training.run"))
     try_own_parts(experiment.problem)
     try_own_curriculum(experiment)
-    experiment = experiment.model_copy(update={"env": with_rivals_tuned(_inheriting(experiment)).env})
-    if _may_choose_law(experiment) and _lqr_is_better(experiment):
-        tuned_for = {"env": experiment.env, "estimator": experiment.estimator}
-        experiment = resolve(statement, prefers_lqr=True).model_copy(update=tuned_for)
-        compile_ahead(experiment.problem, [])
+    aims = Aims.of(limits)
+    tuned = with_rivals_tuned(_inheriting(experiment, aims), aims)
+    experiment, law = experiment.model_copy(update={"env": tuned.env}), None
+
+    def check(controller: Policy) -> list[Failure]:
+        return failed_checks(tuned, controller, limits, episodes) if episodes else []
+
+    if _may_choose_law(experiment):
+        law, other = compare_laws(tuned, check)
+        print(f"The agent builds on {law.law}. On {EPISODES} episodes, {law}; {other}.", flush=True)
+        if law.law == "lqr":
+            tuned_for = {"env": experiment.env, "estimator": experiment.estimator}
+            experiment = resolve(statement, prefers_lqr=True).model_copy(update=tuned_for)
+            compile_ahead(experiment.problem, [])
     task = make_task(experiment.problem)
     print(announcement(experiment, task), flush=True)
-    if task.pipeline().guided and (experiment.env.get("from_file") or "lqr" in task.laws):
-        _judge_law(experiment, train_anyway)
-    return experiment
+    if not law and task.pipeline().guided and (episodes or experiment.env.get("from_file") or "lqr" in task.laws):
+        law = fitness_of(experiment.problem, task.laws[0], check)
+        print(f"On {EPISODES} episodes, {law}.", flush=True)
+    return _built_on(law, experiment, train_anyway) if law else experiment
 
 
-def _inheriting(experiment: Experiment) -> Problem:
+def _inheriting(experiment: Experiment, aims: Aims) -> Problem:
     if not experiment.init:
         return experiment.problem
-    return with_gains_of(stored_experiment(RunFolder.at(experiment.init)).problem, experiment.problem)
+    return with_gains_of(stored_experiment(RunFolder.at(experiment.init)).problem, experiment.problem, aims)
 
 
 def introduce(task: Task, described: bool) -> None:
@@ -59,17 +79,16 @@ def _may_choose_law(experiment: Experiment) -> bool:
     return bool(is_default and experiment.env.get("from_file") and not (chosen or given))
 
 
-def _lqr_is_better(experiment: Experiment) -> bool:
-    better, other = compare_laws(experiment.problem)
-    print(f"The agent builds on {better.law}. On {COMPARED} episodes, {better}; {other}.", flush=True)
-    return better.law == "lqr"
-
-
-def _judge_law(experiment: Experiment, train_anyway: bool) -> None:
-    print(fitness := fitness_of(experiment.problem), flush=True)
-    if not (fitness.usable or train_anyway):
-        raise UserError(
-            f"Tuning failed: the law holds in only {fitness.held} of {EPISODES} episodes, and the agent builds on it. "
-            "Check the file's actuators, modes and requirement, or try another estimator=. "
-            "To go on all the same, add train_anyway=true."
-        )
+def _built_on(law: Fitness, experiment: Experiment, train_anyway: bool) -> Experiment:
+    """Refuse a law that hardly holds. Say what else it fails, and keep that for the end of the run."""
+    failures = {failure.check: str(failure) for failure in law.failures}
+    if not law.usable:
+        cause = f"the law holds in only {law.held:.0%} of {EPISODES} episodes, and the agent builds on it."
+        remedy = "Check the file's actuators, modes and requirement, or try another estimator=."
+        if not train_anyway:
+            raise UserError(f"Tuning failed: {cause} {remedy} To go on all the same, add train_anyway=true.")
+        failures = {"held_probability": f"held_probability: {cause} {remedy}"}
+    if failures:
+        lines = (f"  {line}" for line in failures.values())
+        print("No law passes the checks, so expect this run to FAIL suite=verify:", *lines, sep="\n", flush=True)
+    return experiment.model_copy(update={"law_failures": failures})

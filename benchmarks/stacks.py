@@ -20,9 +20,10 @@ from adr.dynamics.rotations import angle, shortest
 from adr.envs.task import Task, make_task
 from adr.evaluation.episodes import EVALUATION, Table, fly
 from adr.evaluation.trials import Trial
+from adr.evaluation.verification.checks import VerifySettings
+from adr.evaluation.verification.precheck import failed_checks
 from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
-from adr.tuning.fitness import fitness_of
 from adr.tuning.gains import with_tuned_gains
 from benchmarks import random_stacks
 from benchmarks.common import RUNS, main, print_table, timed, train
@@ -138,7 +139,8 @@ def _random_stack(number: int, seed: int) -> dict[str, Any]:
     row |= _cells(trial.fly(task.controller("lqr")), task.craft.load_limit_nm)
     shaken_nm = trial.fly(RandomActions(task, number))["grapple_torque_nm"].max()
     row |= {"With random actions": f"{shaken_nm / task.craft.load_limit_nm:.2f}"}
-    return row | {"Says that it fell short": "yes" * fitness_of(problem).falls_short}
+    failures = failed_checks(problem, make_task(problem).controller("lqr"), VerifySettings.defaults(), 100)
+    return row | {"Checks that it fails": ", ".join(failure.check for failure in failures)}
 
 
 def random(seeds: Sequence[int]) -> None:

@@ -12,6 +12,7 @@ from adr.envs.tasks.capture import PostCapture
 from adr.experiment.problems import build_problem
 from adr.tuning import gains as tuning
 from adr.tuning import optimiser
+from adr.tuning.aims import Aims
 from adr.tuning.candidates import fly_candidates
 from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import Search
@@ -79,7 +80,7 @@ def guide(seeds: Sequence[int]) -> None:
         problem = build_problem(env, "gyro_noise", reward="mission", estimator="kalman")
         show(env, "kalman", tuning.optimise(problem, effort=2))
         problem = tuning.tuning_problem(build_problem(env, estimator="calibrating"))
-        show(env, "calibrating", optimiser.optimise(problem, CANCELLING, tuning.BUDGET_US, effort=3).gains)
+        show(env, "calibrating", optimiser.optimise(problem, CANCELLING, tuning.BUDGET_US, 3, Aims.of()).gains)
 
 
 def lqr(seeds: Sequence[int]) -> None:

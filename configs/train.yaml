@@ -63,9 +63,12 @@ evaluation:
   episodes: ${recipe:20}  # The number of fixed starts that select the best policy.
   select: ${recipe:reward}  # With reward, the highest reward is best. With ranking, holding counts first, and then settling.
   under_errors: ${recipe:false}  # Whether those episodes meet the errors of the closing table.
+  checked_episodes: ${recipe:0}  # The law and the best policy meet the checks of suite=verify on so many. 0 skips that.
   final_episodes: ${recipe:200}  # The number of fresh starts in the closing table.
   seed: ${recipe:0}  # It draws those starts, so that all runs meet the same. With null, the run's seed does.
   suite: none  # With robustness, the closing evaluation also flies each perturbation.
+
+verify: {}  # Limits to design to in place of the usual ones, with the keys that adr evaluate has under verify.
 
 trainer:
   accelerator: cpu  # Lightning's device. Only the CPU is tested.

@@ -29,6 +29,7 @@ SMALL = [
     "evaluation.every=256",
     "evaluation.episodes=2",
     "evaluation.final_episodes=3",
+    "evaluation.checked_episodes=0",
     "agent.actor_widths=[8]",
     "agent.critic_widths=[8]",
     "agent.batch_size=32",

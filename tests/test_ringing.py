@@ -7,9 +7,8 @@ from conftest import example
 
 from adr.envs.task import make_task
 from adr.evaluation.verification.models import Models
-from adr.evaluation.verification.ringing import RINGING_LIMIT, Ringing, ringing_of
+from adr.evaluation.verification.ringing import RINGING_LIMIT, ringing_of
 from adr.experiment.problems import build_problem
-from adr.tuning import fitness
 
 HERON = Path(__file__).parents[1] / "benchmarks/heron.yaml"
 HERON_WEIGHTS = {
@@ -38,15 +37,6 @@ def test_a_loop_rings_only_if_a_corner_makes_it_unstable():
     assert ringing(with_uncertain_delay(0.5), "pd").amplitude < 0.01
     lasting = ringing(with_uncertain_delay(2.0), "pd")
     assert lasting.amplitude > RINGING_LIMIT and "delay 2 s" in lasting.model
-
-
-@pytest.mark.parametrize("rings", ["pd_tuned", "lqr"])
-def test_a_law_that_rings_is_not_chosen_however_well_it_flies(rings, monkeypatch):
-    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    amplitudes = iter(1.0 * (law == rings) for law in ("pd_tuned", "lqr"))
-    monkeypatch.setattr(fitness, "ringing_of", lambda *_: Ringing(next(amplitudes), ""))
-    chosen, other = fitness.compare_laws(build_problem("rigid", estimator="kalman"))
-    assert other.law == rings and "RINGS" in str(other) and "RINGS" not in str(chosen)
 
 
 @pytest.mark.long

@@ -9,8 +9,9 @@ from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.stability import Scope, margins_of, peaks_db
 from adr.store.run_folder import RunFolder
 from adr.tuning import gains as tuning
+from adr.tuning.aims import Aims
 from adr.tuning.candidates import Judge
-from adr.tuning.fitness import Trait
+from adr.tuning.fitness import Fitness
 from adr.tuning.flown_margins import lacking_margins_db, mend_flown_margins
 from adr.tuning.holding_loop import HOLDING_GAINS, holding_loop
 from adr.tuning.laws import LQR, PD_TUNED, damping_weights
@@ -58,7 +59,7 @@ def test_gains_from_the_cache_still_say_that_they_gave_up_margins(tmp_path, caps
 def test_one_measurement_gives_the_peaks_of_other_gains():
     problem = tuning.tuning_problem(example("envisat_stack", estimator="adaptive"))
     task = make_task(problem)
-    judge, first = Judge(problem, task, PD_TUNED, 300, 2, 1.0), PD_TUNED.first_search(task)[0]
+    judge, first = Judge(problem, task, PD_TUNED, 300, 2, 1.0, Aims.of()), PD_TUNED.first_search(task)[0]
     judge.open_loop.add(corners := judge.models.corners()[:2])
     faster = damping_weights(task)  # under a law that leaves the modes ringing, the sines would smear a peak
     faster[LQR.rows_of("bandwidth")] *= 1.6  # near the edge of stability, and far from the law that measured
@@ -69,8 +70,8 @@ def test_one_measurement_gives_the_peaks_of_other_gains():
 
 
 def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, monkeypatch):
-    laws = [Trait("lqr", 1.0, 50.0), Trait("pd_tuned", 1.0, 90.0)]
-    monkeypatch.setattr("adr.prepare.compare_laws", lambda problem: laws)
+    laws = [Fitness("lqr", 1.0, 50.0), Fitness("pd_tuned", 1.0, 90.0)]
+    monkeypatch.setattr("adr.prepare.compare_laws", lambda *_: laws)
     config = RunFolder(adr("train", *small("ppo", "spacecraft=imager"), into=tmp_path)).read_config()
     assert (config["chosen_recipe"], config["observation"]["name"]) == ("residual", "residual")
     assert "The agent builds on lqr" in capsys.readouterr().out
@@ -79,7 +80,7 @@ def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, 
 def test_the_holding_loop_has_margins_where_the_first_guess_has_none():
     problem = tuning.tuning_problem(example("envisat_stack", estimator="adaptive"))
     task = make_task(problem)
-    judge, first = Judge(problem, task, PD_TUNED, 300, 2, 1.0), PD_TUNED.first_search(task)[0]
+    judge, first = Judge(problem, task, PD_TUNED, 300, 2, 1.0, Aims.of()), PD_TUNED.first_search(task)[0]
     judge.open_loop.add(judge.models.corners())
     designed = holding_loop(judge, first, revisions=1)
     before_db, after_db = judge.open_loop.peaks_db(np.array([first, designed]), PD_TUNED).max(axis=1)
@@ -91,7 +92,7 @@ def test_a_law_that_is_late_with_half_the_torque_is_mended_and_a_quick_one_is_le
     monkeypatch.setattr(Judge, "screen", lambda self, tables, mean, peak_db: np.zeros(len(tables)))
     problem = tuning.tuning_problem(example("pan_cubesat", estimator="adaptive"))
     task = make_task(problem)
-    judge = Judge(problem, task, PD_TUNED, task.max_steps, 2, tuning.BUDGET_US)
+    judge = Judge(problem, task, PD_TUNED, task.max_steps, 2, tuning.BUDGET_US, Aims.of())
     first, deviation = PD_TUNED.first_search(task)
     mend_flown_margins(quick := Search(first, deviation, False), judge, deviation)
     assert len(quick.tables) == 1

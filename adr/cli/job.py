@@ -27,7 +27,15 @@ def _register_open(name: str, *sections: str) -> None:
 
 _register_open("open_problem", "env", "observation", "estimator", "perturb")
 _register_open(
-    "open_training", "agent", "curriculum", "critic_observation", "collection", "evaluation", "trainer", "wandb"
+    "open_training",
+    "agent",
+    "curriculum",
+    "critic_observation",
+    "collection",
+    "evaluation",
+    "trainer",
+    "wandb",
+    "verify",
 )
 _register_open("open_reward", "reward")  # only for the tasks that check their reward's keys
 OmegaConf.register_resolver("options", lambda group: ", ".join(options(group)), replace=True)  # for --help

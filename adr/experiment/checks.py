@@ -90,6 +90,13 @@ def _check_recipe(experiment: Experiment) -> None:
             f"recipe={recipe} is for a network alone, and observation={observation} puts a classical law behind "
             f"it. Use recipe={'steering' if observation in STEERING else observation}."
         )
+    if experiment.evaluation.checked_episodes and not has_law:
+        raise UserError(
+            "evaluation.checked_episodes is for an agent that builds on a law. Drop it, and use suite=verify."
+        )
+    if experiment.verify and not experiment.evaluation.checked_episodes:
+        fix = "Add evaluation.checked_episodes=100" if has_law else "Give it to adr evaluate"
+        raise UserError(f"verify.{min(experiment.verify)} would do nothing, since this run makes no checks. {fix}.")
     if recipe == "taught" and not (experiment.teacher or experiment.init):
         raise UserError("recipe=taught only refines what a teacher has shown. Add teacher=, or use recipe=direct.")
     if experiment.collection.until_arrival and any(experiment.reward.get(key) for key in ("bonus", "requirement")):

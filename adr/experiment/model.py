@@ -35,6 +35,7 @@ class EvaluationSettings(Settings):
     select: Literal["ranking", "reward"]
     suite: Literal["none", "robustness"]
     under_errors: bool
+    checked_episodes: Annotated[int, Field(ge=0, le=100_000)]
 
 
 class WandbSettings(Settings):
@@ -75,6 +76,8 @@ class Experiment(Problem):
     chosen_recipe: str | None  # what `fast` picked
     logger: Literal["wandb", "tensorboard"]
     monitor: bool
+    verify: dict[str, Any]  # the limits that the user has changed
+    law_failures: dict[str, str] = {}  # each check that the law was found to fail, with its cause
     teacher: str | None
     teacher_steps: Annotated[int, Field(ge=1, le=MAX_BATCH)]
     origin: Origin = Field(default_factory=Origin, exclude=True)
@@ -110,7 +113,7 @@ class Experiment(Problem):
     def identity(self) -> dict[str, Any]:
         """What decides the course of a run. The rest may change when it is resumed."""
         free = {"steps", "trainer", "wandb", "logger", "objective", "overrides", "name", "spacecraft"}
-        free |= {"recipe", "chosen_recipe"}  # their values count, under their own keys
+        free |= {"recipe", "chosen_recipe", "law_failures"}  # they follow from values under other keys
         return self.model_dump(
             exclude={**dict.fromkeys(free, True), "evaluation": {"every", "first", "seed", "final_episodes", "suite"}}
         )

@@ -40,7 +40,9 @@ OPTIONAL_METRICS = (
 SOURCE = "source of "  # This starts the key that holds the digest of an own part's code.
 # All other keys can change a result. The recipe acts through the values that it gave.
 UNTELLING: dict[str, Any] = {
-    **dict.fromkeys(("seed", "name", "overrides", "wandb", "objective", "chosen_recipe", "logger"), True),
+    **dict.fromkeys(
+        ("seed", "name", "overrides", "wandb", "objective", "chosen_recipe", "law_failures", "logger"), True
+    ),
     "trainer": {"cores", "checkpoint_every_s", "loggers"},
     "evaluation": {"suite"},
 }

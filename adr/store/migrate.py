@@ -17,7 +17,8 @@ FORMAT_1_DEFAULTS: dict[str, Any] = {
     "curriculum": {"name": "none"},
     "critic_observation": {"name": "none"},
     "collection": {"reserve": None, "decisions": None, "hold_action": False, "until_arrival": False, "ahead": False},
-    "evaluation": {"first": None, "seed": None, "under_errors": False},
+    "evaluation": {"first": None, "seed": None, "under_errors": False, "checked_episodes": 0},
+    "verify": {},
     "trainer": {"cores": None, "tuned": True, "loggers": None, "callbacks": None},
 }
 # List each new field of any record in a checkpoint here.

@@ -159,6 +159,16 @@ class Evaluations(Callback):
         self.best = row
         saved.save(self._folder.policy())
 
+    def limit_authority(self, share: float) -> float:
+        """Give the best policy this share of its authority. Return the share, or zero if the law is then no worse."""
+        saved = SavedPolicy.read(self._folder.policy())
+        if share:
+            self._keep(limited := saved.with_authority(share), row := self._score(limited))
+            if self._beats_law(row):
+                return share
+        self._keep(law := saved.silenced(), self._score(law))
+        return 0.0
+
     def _is_due(self, trainer: Trainer) -> bool:
         step, last = self._agent.env_steps, self.rows[-1]["step"] if self.rows else 0
         every, first = self._settings.evaluation.every, self._settings.evaluation.first

@@ -10,6 +10,9 @@ from adr.evaluation.gain import with_gains
 from adr.evaluation.key_metrics import headline_metrics
 from adr.evaluation.model_errors import on_exact_model, under_errors
 from adr.evaluation.trials import Trial, evaluate, write_evaluation
+from adr.evaluation.verification.design_limits import design_limits
+from adr.evaluation.verification.failures import Failure
+from adr.evaluation.verification.precheck import failed_checks
 from adr.experiment.model import Experiment
 from adr.experiment.recipes import periods_held
 from adr.files import write_csv
@@ -17,6 +20,7 @@ from adr.parallel.forks import side_by_side
 from adr.policies import SavedPolicy
 from adr.progress import progress
 from adr.store.run_folder import RunFolder
+from adr.training.authority import Checked, largest_authority
 from adr.training.closing_table import AS_STATED, EXACT, PREFIXES, UNDER_ERRORS, as_columns
 from adr.training.evaluations import Evaluations
 from adr.training.previous import previous_policy
@@ -36,6 +40,21 @@ def closing_conditions(settings: Experiment) -> dict[str, Trial]:
     exact, wrong = on_exact_model(stated), under_errors(stated)
     between = {} if stated.name in (exact.name, wrong.name) else {AS_STATED: stated}
     return {EXACT: exact, **between, UNDER_ERRORS: wrong}
+
+
+def check_best_policy(settings: Experiment, folder: RunFolder, selection: Evaluations) -> None:
+    """Take authority from the best policy until it fails no check that its law passes."""
+    saved, limits = SavedPolicy.read(folder.policy()), design_limits(settings.verify)
+
+    def check(policy: SavedPolicy) -> list[Failure]:
+        episodes = settings.evaluation.checked_episodes
+        return failed_checks(settings.problem, policy.build(), limits, episodes, small_signals=False)
+
+    is_moot = saved.law_only or "held_probability" in settings.law_failures
+    checked = Checked(1.0, []) if is_moot else largest_authority(saved, check, settings.law_failures)
+    if checked.authority < 1:
+        checked = checked._replace(authority=selection.limit_authority(checked.authority))
+    folder.update_status(checked=checked._asdict())
 
 
 def conclude(settings: Experiment, folder: RunFolder, selection: Evaluations) -> list[Row]:

@@ -33,7 +33,7 @@ from adr.training.gradient_hooks import connect_gradient_hooks
 from adr.training.imitation import imitate, untrained_controller
 from adr.training.lightning_trainer import build_all, make_trainer, reached_limit, single_process_lightning
 from adr.training.logged_results import log_outcome, tensorboard_of
-from adr.training.outcome import conclude
+from adr.training.outcome import check_best_policy, conclude
 from adr.training.step_axis import StepAxis
 from adr.training.stock_callbacks import check_monitored, place_model_checkpoints
 from adr.training.threads import configure_threads
@@ -164,13 +164,15 @@ class _Run:
 
     def _conclude(self, trainer: Trainer, agent: Agent) -> None:
         """Fly the closing evaluation. It is part of the fit, so that loggers get it before Lightning closes them."""
-        best, task = self.evaluations.best, self.evaluations.task
-        if not agent.env_steps or best is None:
+        if not agent.env_steps or self.evaluations.best is None:
             raise UserError("The training was stopped before its first batch. Raise its time limit.")
         try:
             self.checkpoints.release()
             snapshot(agent, self.settings).save(self.folder.policy("final"))
+            if self.settings.evaluation.checked_episodes:
+                check_best_policy(self.settings, self.folder, self.evaluations)
             self.comparison = conclude(self.settings, self.folder, self.evaluations)
+            best, task = self.evaluations.best, self.evaluations.task
             log_outcome(trainer.loggers, self.folder, best, self.comparison, task, agent.env_steps)
         except KeyboardInterrupt:
             raise Abandoned from None

@@ -11,6 +11,7 @@ from adr.experiment.checks import objectives
 from adr.experiment.model import Experiment
 from adr.experiment.stored import resume_command
 from adr.store.run_folder import RunFolder
+from adr.training.authority import Checked, check_lines
 from adr.training.closing_table import AGENT_POLICIES, AS_STATED, UNDER_ERRORS, closing_table, rows_under, shown_rows
 from adr.training.outcome import closing_conditions
 from adr.training.verdict import verdict
@@ -55,4 +56,10 @@ def _closing_lines(experiment: Experiment, task: Task, rows: list[Row], status: 
             lines += broken_limits(task, row, f"{row['policy']}, {heading}," if len(shown) > 1 else str(row["policy"]))
     is_another = UNDER_ERRORS in conditions and trials[UNDER_ERRORS].name != experiment.perturbation
     wrong = conditions[UNDER_ERRORS] if is_another else []
-    return lines + verdict(experiment, task, stated, status["best"]["step"], bool(status.get("law_only")), wrong)
+    checked = Checked(**status["checked"]) if "checked" in status else None
+    best_step, law_only = status["best"]["step"], bool(status.get("law_only"))
+    if checked is None or checked.authority:  # or else the checks say why the law flies alone
+        lines += verdict(experiment, task, stated, best_step, law_only, wrong)
+    if checked:
+        lines += check_lines(checked, experiment.law_failures.values(), experiment.evaluation.checked_episodes)
+    return lines

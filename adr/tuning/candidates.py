@@ -16,14 +16,13 @@ from adr.evaluation.verification.sines import Sines
 from adr.evaluation.verification.stability import Pace, peaks_db, search
 from adr.parallel.cores import allowance
 from adr.parallel.forks import can_fork, side_by_side
+from adr.tuning.aims import Aims
 from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.open_loop import OpenLoop
 from adr.tuning.population import Population
 from adr.tuning.search import SEED
 
 MANOEUVRES = 3.5  # A tuning episode lasts this many manoeuvres.
-RELIABLE = 0.9973  # Verification asks for this probability of holding.
-PEAK_DB, ACCEPTED_DB, VERIFIED_DB = 5.2, 5.6, 6.0  # These hold on the worst model. Verification's 30° need 5.7 dB.
 # A dB costs this many manoeuvres: at first, and while the margins are still lacking.
 PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0
 PROBE = Sines(steps=256, lines=50, groups=1)
@@ -62,9 +61,9 @@ class Judge:
     """Flies and probes candidates on one spacecraft."""
 
     def __init__(
-        self, problem: Problem, task: PostCapture, law: Tunable, steps: int, starts: int, budget_us: float
+        self, problem: Problem, task: PostCapture, law: Tunable, steps: int, starts: int, budget_us: float, aims: Aims
     ) -> None:
-        self.problem, self.task, self.law = problem, task, law
+        self.problem, self.task, self.law, self.aims = problem, task, law, aims
         self.steps, self.starts, self.budget_us = steps, starts, budget_us
         # `most_held` is the best share of any candidate so far.
         self.damps, self.most_held = law.damps(task.craft), 0.0
@@ -150,28 +149,28 @@ class Judge:
         if self.probe is not PROBE and not self.open_loop:
             others = self.models.corners(), self.models.drawn(DRAWN_MODELS, np.random.default_rng(SEED))
             points = self.models.distinct(np.vstack([points, *others]))
-        lacking_db = max(0.0, self._keep_worst(points, table, self.sines) - ACCEPTED_DB)
+        lacking_db = max(0.0, self._keep_worst(points, table, self.sines) - self.aims.accepted_peak_db)
         if self.open_loop and lacking_db:
             self.open_loop.add(self.worst)
         return lacking_db
 
     def prefers(self, table: Array, other: Array) -> bool:
         self._keep_worst(self.models.corners(), other, self.probe)
-        cost, others = self.cost(np.array([table, other]), 0, PEAK_DB, LATE_PEAK_PRICE)
+        cost, others = self.cost(np.array([table, other]), 0, self.aims.peak_db, LATE_PEAK_PRICE)
         return bool(cost < others)
 
     def best_of(self, tables: Array) -> Array:
-        return tables[self.cost(tables, 0, PEAK_DB, PEAK_PRICE).argmin()]
+        return tables[self.cost(tables, 0, self.aims.peak_db, PEAK_PRICE).argmin()]
 
     def is_reliable(self, table: Array, draw: int) -> bool:
         """Return whether the gains hold in whole episodes, which show failures that the search's short ones miss."""
-        return bool(self._fly(table[None], *self.whole_episodes, draw)["held"].mean() >= RELIABLE)
+        return bool(self._fly(table[None], *self.whole_episodes, draw)["held"].mean() >= self.aims.probability)
 
     def most_reliable(self, means: Array) -> Array:
         """Return the most reliable of five means along the search. Any with margins goes first."""
         candidates = means[np.unique(np.linspace(0, len(means) - 1, 5).astype(int))]
         table = self._fly(candidates, *self.whole_episodes, len(means) + 1)
-        verified = self._peak_db(candidates, self.sines) <= ACCEPTED_DB
+        verified = self._peak_db(candidates, self.sines) <= self.aims.accepted_peak_db
         return candidates[
             np.lexsort([*(table[name].mean(axis=1) for name in ("training_reward", "held")), verified])[-1]
         ]

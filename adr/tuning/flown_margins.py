@@ -5,11 +5,10 @@ from functools import partial
 import numpy as np
 
 from adr.dynamics.jit import Array
-from adr.tuning.candidates import LATE_PEAK_PRICE, PEAK_DB, Judge
+from adr.tuning.candidates import LATE_PEAK_PRICE, Judge
 from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import POPULATION, Search
 
-MARGINS_DB = 6.0, -6.0  # Verification asks for these.
 # Too few episodes are flown to count the 2% that may fail. So the spread of their settling times stands in.
 SPREADS = 5.0  # The hold window must lie this many deviations after their mean. A ringing stack gives a long tail.
 GENERATIONS = 8
@@ -25,8 +24,8 @@ def needs_flown_margins(judge: Judge) -> bool:
 
     It never does for `lqr`, which has them on `tug` unasked. Where `lqr` lacked them, this search did not find them.
     """
-    craft = judge.task.craft
-    return judge.law is PD_TUNED and judge.needs_open_loops and (craft.has_fast_modes or craft.has_jointed_parts)
+    is_aided = judge.problem.estimator["name"] != "none"  # No agent builds on a law without an estimator.
+    return judge.law is PD_TUNED and is_aided and bool(judge.aims.gain_margins_db)
 
 
 def expected_flown_steps(judge: Judge) -> int:
@@ -37,9 +36,9 @@ def expected_flown_steps(judge: Judge) -> int:
 
 def lacking_margins_db(judge: Judge, table: Array, draw: int) -> list[float]:
     (count, steps), hold_from_s = judge.whole_episodes, judge.task.hold_from_step * judge.task.period_s
-    gains_db = np.resize(MARGINS_DB, count)
+    gains_db = np.resize(judge.aims.gain_margins_db, count)
     settling_s = judge.with_torques(gains_db, steps).settling_times_s(table, draw)
-    each = {db: settling_s[gains_db == db] for db in MARGINS_DB}
+    each = {db: settling_s[gains_db == db] for db in judge.aims.gain_margins_db}
     return [db for db, times_s in each.items() if times_s.mean() + SPREADS * times_s.std() > hold_from_s]
 
 
@@ -49,7 +48,7 @@ def mend_flown_margins(gains: Search, judge: Judge, first_deviation: Array) -> N
         return
     altered_db = np.repeat(lacking_db, STARTS_OF_A_MARGIN)
     gains_db, steps = np.pad(altered_db, (0, STARTS - len(altered_db))), round(EPISODE_SHARE * judge.whole_episodes[1])
-    cost = partial(judge.with_torques(gains_db, steps).cost, peak_db=PEAK_DB, price=LATE_PEAK_PRICE)
+    cost = partial(judge.with_torques(gains_db, steps).cost, peak_db=judge.aims.peak_db, price=LATE_PEAK_PRICE)
     gains.deviation = DEVIATION * first_deviation
     for _ in range(GENERATIONS):
-        gains.step(cost, partial(judge.screen, peak_db=PEAK_DB))
+        gains.step(cost, partial(judge.screen, peak_db=judge.aims.peak_db) if judge.open_loop else None)

@@ -19,6 +19,7 @@ from adr.options import load_option
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning import optimiser
+from adr.tuning.aims import Aims
 from adr.tuning.laws import TUNABLE
 from adr.tuning.optimiser import Tuned
 
@@ -28,7 +29,7 @@ SOURCE_DIGEST = source_digest(__name__)
 
 def optimise(problem: Problem, effort: float = 1.0, law: str = "pd_tuned") -> Gains:
     """`effort` multiplies the budget of episodes."""
-    return _with_notice(optimiser.optimise(problem, TUNABLE[law], BUDGET_US, effort), problem, law)
+    return _with_notice(optimiser.optimise(problem, TUNABLE[law], BUDGET_US, effort, Aims.of()), problem, law)
 
 
 def _with_notice(tuned: Tuned, problem: Problem, law: str) -> Gains:
@@ -38,37 +39,37 @@ def _with_notice(tuned: Tuned, problem: Problem, law: str) -> Gains:
     return tuned.gains
 
 
-def _cache_file(problem: Problem, law: str) -> Path:
+def _cache_file(problem: Problem, law: str, aims: Aims) -> Path:
     """The search is seeded, so its result can be kept beside the compiled kernels."""
     values = json.loads(problem.model_dump_json(), parse_int=float)  # one command may give 1 where another gives 1.0
-    described = json.dumps([values, law, BUDGET_US], sort_keys=True) + SOURCE_DIGEST
+    described = json.dumps([values, law, BUDGET_US, aims], sort_keys=True) + SOURCE_DIGEST
     return cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
 
 
-def _remembered(problem: Problem, law: str) -> Tuned | None:
+def _remembered(problem: Problem, law: str, aims: Aims) -> Tuned | None:
     with suppress(OSError, ValueError, TypeError, AttributeError, UserError):
-        tuned = Tuned(**json.loads(_cache_file(problem, law).read_text("utf-8")))
+        tuned = Tuned(**json.loads(_cache_file(problem, law, aims).read_text("utf-8")))
         if TUNABLE[law].table(tuned.gains).shape == (len(TUNABLE[law].gains), 2):
             return tuned
     return None
 
 
-def _search(problem: Problem, law: str) -> Tuned:
-    tuned = optimiser.optimise(problem, TUNABLE[law], BUDGET_US, 1.0)
+def _search(problem: Problem, law: str, aims: Aims) -> Tuned:
+    tuned = optimiser.optimise(problem, TUNABLE[law], BUDGET_US, 1.0, aims)
     with suppress(UserError):
-        write_text(_cache_file(problem, law), json.dumps(tuned._asdict()))
+        write_text(_cache_file(problem, law, aims), json.dumps(tuned._asdict()))
     return tuned
 
 
-def _gains_of(requests: Sequence[tuple[Problem, str]]) -> list[Gains]:
+def _gains_of(requests: Sequence[tuple[Problem, str]], aims: Aims) -> list[Gains]:
     """Return the gains of each law on its problem. The searches go side by side, under one bar."""
-    cache = [_remembered(problem, law) for problem, law in requests]
+    cache = [_remembered(problem, law, aims) for problem, law in requests]
     searches = [request for request, cached in zip(requests, cache, strict=True) if cached is None]
     for problem, law in searches:
         print(f"Tuning {law} for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr)
-    steps = sum(optimiser.expected_steps(problem, TUNABLE[law], BUDGET_US) for problem, law in searches)
+    steps = sum(optimiser.expected_steps(problem, TUNABLE[law], BUDGET_US, aims) for problem, law in searches)
     with progress("Tuning", steps):
-        found = iter(side_by_side([partial(_search, problem, law) for problem, law in searches]))
+        found = iter(side_by_side([partial(_search, problem, law, aims) for problem, law in searches]))
     return [_with_notice(cached or next(found), *request) for request, cached in zip(requests, cache, strict=True)]
 
 
@@ -105,7 +106,7 @@ def tuning_problem(problem: Problem) -> Problem:
 
 def with_tuned_gains(problem: Problem, law: str = "pd_tuned") -> Problem:
     """Return the problem with that law's gains for its estimator, if it has none yet."""
-    return _tuned(problem, [(law, problem.estimator["name"])])
+    return _tuned(problem, [(law, problem.estimator["name"])], Aims.of())
 
 
 def tuned_rivals(problem: Problem) -> list[tuple[str, str]]:
@@ -114,16 +115,16 @@ def tuned_rivals(problem: Problem) -> list[tuple[str, str]]:
     return list(dict.fromkeys([*((law, problem.estimator["name"]) for law in TUNABLE), *unaided]))
 
 
-def with_rivals_tuned(problem: Problem) -> Problem:
+def with_rivals_tuned(problem: Problem, aims: Aims | None = None) -> Problem:
     """Return the problem with the gains of every law that a run compares itself with."""
-    return _tuned(problem, tuned_rivals(problem))
+    return _tuned(problem, tuned_rivals(problem), aims or Aims.of())
 
 
-def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]]) -> Problem:
+def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]], aims: Aims) -> Problem:
     """Return the problem with gains for each of these pairs of a law and an estimator."""
     behind = {aid: problem.replace(estimator=problem.estimator | {"name": aid}) for _, aid in wanted}
     lacking = [(law, aid) for law, aid in wanted if lacks_gains(behind[aid], law)]
-    found = _gains_of([(tuning_problem(behind[aid]), law) for law, aid in lacking])
+    found = _gains_of([(tuning_problem(behind[aid]), law) for law, aid in lacking], aims)
     for (law, aid), gains in zip(lacking, found, strict=True):
         problem = problem.with_env(**{law: {**(problem.env.get(law) or {}), aid: gains}})
     return problem

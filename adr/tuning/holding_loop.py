@@ -7,7 +7,7 @@ import numpy as np
 
 from adr.control.laws.braking import DAMPING, DISTURBANCE, RATE_GAIN, SLOPE, STIFFNESS
 from adr.dynamics.jit import Array
-from adr.tuning.candidates import PEAK_DB, Judge
+from adr.tuning.candidates import Judge
 from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import SEED
 
@@ -32,7 +32,7 @@ def holding_loop(judge: Judge, table: Array, db_price: float = DB_PRICE, revisio
 
     def cost(points: Array, models: Array) -> Array:
         lacking_db = np.maximum(
-            open_loop.peaks_db(candidates := tables(points), PD_TUNED, models).max(axis=1) - PEAK_DB, 0
+            open_loop.peaks_db(candidates := tables(points), PD_TUNED, models).max(axis=1) - judge.aims.peak_db, 0
         )
         return (
             db_price * lacking_db

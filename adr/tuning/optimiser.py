@@ -12,11 +12,11 @@ from adr.envs.task import make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.verification.stability import surveyed_models
 from adr.progress import progress
+from adr.tuning.aims import Aims
 from adr.tuning.candidates import (
     EXTREME_MODELS,
     LATE_PEAK_PRICE,
     MANOEUVRES,
-    PEAK_DB,
     PEAK_PRICE,
     PROBE,
     WORST_KEPT,
@@ -58,7 +58,7 @@ def _step(gains: Search, judge: Judge, peak_db: float, price: float, surveys: bo
 
 def _mend_margins(gains: Search, judge: Judge) -> None:
     """Go on in small steps while verification's sines find a peak too high."""
-    peak_db = PEAK_DB
+    peak_db = judge.aims.peak_db
     for remaining in reversed(range(0, MORE_GENERATIONS + 1, 2)):
         if not (lacking_db := judge.lacking_db(gains.tables[-1])) or not remaining:
             return
@@ -88,7 +88,7 @@ def _bolder(judge: Judge, mean: Array, deviation: Array) -> Array:
     start = holding_loop(judge, mean, BOLDER_DB_PRICE, revisions=1) if _designs_holding_loop(judge) else mean
     gains = Search(start, deviation, judge.task.craft.cone_count > 0, judge.law)
     for _ in range(BOLDER_GENERATIONS):
-        gains.step(partial(judge.cost, peak_db=PEAK_DB, price=BOLDER_PRICE))
+        gains.step(partial(judge.cost, peak_db=judge.aims.peak_db, price=BOLDER_PRICE))
     return gains.tables[-1]
 
 
@@ -98,13 +98,13 @@ def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
     mean, deviation = _start_from_the_model(judge) if checked else judge.law.first_search(task)
     gains = Search(mean, deviation, task.craft.cone_count > 0, judge.law)
     for generation in range(1, generations + 1):
-        _step(gains, judge, PEAK_DB, LATE_PEAK_PRICE if judge.open_loop else PEAK_PRICE, surveys=checked)
+        _step(gains, judge, judge.aims.peak_db, LATE_PEAK_PRICE if judge.open_loop else PEAK_PRICE, surveys=checked)
         if generation == FAIR_TRY and not (judge.most_held or task.craft.limits_swing):
             return gains.tables[-1], False
         if judge.damps and generation == generations // 3 and judge.prefers(mean, gains.tables[-1]):
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked and judge.most_held > WORTH_MENDING:
-        if judge.open_loop and needs_flown_margins(judge):
+        if needs_flown_margins(judge):
             mend_flown_margins(gains, judge, deviation)
         _mend_margins(gains, judge)
     draw = len(gains.tables)
@@ -117,7 +117,7 @@ def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
     return table, False
 
 
-def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float) -> tuple[Judge, int]:
+def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float, aims: Aims) -> tuple[Judge, int]:
     """Return the judge, and the generations that the budget pays for."""
     task = make_task(problem)
     assert isinstance(task, PostCapture)
@@ -128,7 +128,7 @@ def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float) ->
     probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
     generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
     starts = int(np.clip((affordable / generations - probing) / steps, 2, MOST_STARTS[law.damps(craft)] * effort))
-    return Judge(problem, task, law, steps, starts, budget_us), generations
+    return Judge(problem, task, law, steps, starts, budget_us, aims), generations
 
 
 def _expected_steps(judge: Judge, generations: int) -> float:
@@ -137,21 +137,21 @@ def _expected_steps(judge: Judge, generations: int) -> float:
     survey = varied * (surveyed_models(models) + len(models.corners())) * judge.probe.cost
     flights = (generations + 1) * POPULATION * judge.starts * judge.steps
     flights += (1 + 4 * judge.damps) * int(np.prod(judge.whole_episodes))
+    flights += expected_flown_steps(judge)
     if not judge.needs_open_loops:
         probes = generations * POPULATION * (judge.kept if varied else 1) * judge.probe.cost
         return float(flights + probes + (1 + generations // SEARCH_EVERY) * survey + judge.kept * judge.sines.cost)
     open_loops = 2 * (1 + varied * (len(models.corners()) + EXTREME_MODELS)) * judge.sines.cost / judge.sines.groups
     surveys = REVISIONS if _designs_holding_loop(judge) else 1
-    flights += expected_flown_steps(judge)
     return float(flights + open_loops + surveys * survey + judge.kept * judge.sines.cost)
 
 
-def expected_steps(problem: Problem, law: Tunable, budget_us: float) -> float:
-    return _expected_steps(*_prepare(problem, law, budget_us, 1.0))
+def expected_steps(problem: Problem, law: Tunable, budget_us: float, aims: Aims) -> float:
+    return _expected_steps(*_prepare(problem, law, budget_us, 1.0, aims))
 
 
-def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float) -> Tuned:
-    judge, generations = _prepare(problem, law, budget_us, effort)
+def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float, aims: Aims) -> Tuned:
+    judge, generations = _prepare(problem, law, budget_us, effort, aims)
     with progress(f"Tuning {law.name}", _expected_steps(judge, generations)):
         table, gave_up_margins = _best_table(judge, generations)
     gains: Gains = {

@@ -13,7 +13,7 @@ cases:
   spacecraft:  # from a file
     options: {estimator: suited, observation: suited}
     estimator: {mode_noise: 0.1}  # a user's frequencies are never exact
-    evaluation: {episodes: 128}
+    evaluation: {episodes: 128, checked_episodes: 100}
     env: {horizon: manoeuvre}
     collection:
       reserve: {inertia: 0.05, frequency: 0.1, actuator: 0.1, delay: 0.2, wrong_model: 0.0}
