@@ -7,7 +7,7 @@ from importlib import import_module
 import adr
 from adr.errors import unknown
 
-COMMANDS = ("train", "evaluate", "report", "export", "fit")
+COMMANDS = ("describe", "train", "evaluate", "report", "export", "fit")
 
 
 def main() -> None:

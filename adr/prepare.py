@@ -17,6 +17,7 @@ from adr.experiment.announcement import announcement
 from adr.experiment.model import Experiment, stored_experiment
 from adr.experiment.resolve import resolve
 from adr.experiment.statement import Statement
+from adr.spacecraft.description import printout
 from adr.store.run_folder import RunFolder
 from adr.tuning.aims import Aims
 from adr.tuning.fitness import EPISODES, Fitness, compare_laws, fitness_of
@@ -66,8 +67,7 @@ def _inheriting(experiment: Experiment, aims: Aims) -> Problem:
 def introduce(task: Task, described: bool) -> None:
     """Print the spacecraft as it was understood, and warn of what no controller can be expected to fly."""
     if described:
-        lines = [f"  {label + ':':<13}{text}" for label, text in task.description().items()]
-        print("The spacecraft, as understood:", *lines, sep="\n", flush=True)
+        print(printout(task.description()), flush=True)
     task.warn()
 
 

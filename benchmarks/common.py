@@ -17,7 +17,7 @@ from adr.cli.multirun.folders import job_name
 from adr.evaluation.text_tables import number
 
 RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
-RELEASE = "6a9ea73"
+RELEASE = "2505a39"
 AGENTS = ("ppo", "sac", "td3", "td7")
 HARDWARE = ("envisat_stack", "pan_cubesat", "imager", "platform")
 Table = Callable[[Sequence[int]], None]

@@ -32,6 +32,13 @@ def _thrusters(sides_m: np.ndarray, own: dict[str, float]) -> list[dict[str, Any
     ]
 
 
+def _wheels(rng: np.random.Generator, stack_kg: float) -> list[dict[str, Any]]:
+    """Four in a pyramid, which would take two to five minutes to fill."""
+    torque_nm = stack_kg * _between(rng, 1e-4, 3e-4)
+    sizes = {"max_torque": torque_nm, "max_momentum": torque_nm * rng.uniform(120, 300), "max_speed_rpm": 5000}
+    return [{"axis": [x, y, 1], "friction": 0.02 * torque_nm, **sizes} for x in (1, -1) for y in (1, -1)]
+
+
 def _candidate(rng: np.random.Generator, chaser_kg: float, debris_kg: float, control_hz: float) -> dict[str, Any]:
     (bus_m, bus_inertia), (debris_m, debris_inertia) = _box(rng, chaser_kg), _box(rng, debris_kg)
     grapple_m = np.array([0.5 * bus_m[0] + rng.uniform(0.5, 2), 0, 0])
@@ -63,14 +70,15 @@ def _candidate(rng: np.random.Generator, chaser_kg: float, debris_kg: float, con
     }
 
 
-def draw(number: int) -> dict[str, Any]:
+def draw(number: int, with_wheels: bool = False) -> dict[str, Any]:
     """The parts are drawn again while a free frequency is out of range, or the file is refused."""
     rng = np.random.default_rng([SEED, number])
     chaser_kg = _between(rng, 300, 2000)
     sizes = chaser_kg, chaser_kg * _between(rng, 0.5, 5), float(rng.integers(1, 6))
+    wheels = {"wheels": _wheels(rng, sizes[0] + sizes[1])} if with_wheels else {}
     while True:
         try:
-            craft = SpacecraftSettings.parse(stated := _candidate(rng, *sizes)).build()
+            craft = SpacecraftSettings.parse(stated := _candidate(rng, *sizes) | wheels).build()
         except UserError:
             continue
         slowest_hz, *_, fastest_hz = craft.free_modes.frequency_rad_s / (2 * np.pi)

@@ -14,17 +14,18 @@ from adr.envs.task import make_task
 from adr.experiment.problems import build_problem
 from adr.parallel.cores import using
 from benchmarks.common import RELEASE, main, print_table, released, spread
+from benchmarks.fit import HERON
 
 TURNS = 8
 # For each line of input: a turn of 1,024 spacecraft, with their reward and any estimator.
 WORKER = """
 import sys, time, numpy as np, threadpoolctl, scipy.linalg
-from adr.experiment.problems import build_problem
 from adr.envs.task import make_task
+from {module} import build_problem
 threadpoolctl.threadpool_limits(1)
 for line in sys.stdin:
     name, estimator, seed = line.split()
-    choices = {"env": name} if name in ("rigid", "flexible") else {"env": "rigid", "spacecraft": name}
+    choices = dict(env=name) if name in ("rigid", "flexible") else dict(env="rigid", spacecraft=name)
     task = make_task(build_problem(estimator=estimator, **choices), 1024, int(seed))
     pipeline, actions = task.chain(task.estimate()[0]), np.random.default_rng(0).uniform(-1, 1, (40, task.count, 3))
     pipeline.allocate(task.count)
@@ -39,9 +40,9 @@ for line in sys.stdin:
 """
 
 
-def _worker(folder: Path) -> subprocess.Popen[str]:
+def _worker(folder: Path, module: str = "adr.experiment.problems") -> subprocess.Popen[str]:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, text=True, **pipes)
+    return subprocess.Popen([sys.executable, "-c", WORKER.format(module=module)], cwd=folder, text=True, **pipes)
 
 
 def _turn(worker: subprocess.Popen[str], case: str, seed: int) -> float:
@@ -51,12 +52,12 @@ def _turn(worker: subprocess.Popen[str], case: str, seed: int) -> float:
 
 def release(seeds: Sequence[int]) -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    with _worker(Path.cwd()) as ours, _worker(released()) as theirs:
+    with _worker(Path.cwd()) as ours, _worker(released(), "adr.envs.choices") as theirs:
         rows = []
-        for case in (f"{name} adaptive" for name in ("envisat_stack", "imager")):
+        for case in ("envisat_stack adaptive", "imager adaptive", f"{HERON} modal"):
             turns = np.array([[_turn(own, case, seeds[0]) for own in (ours, theirs)] for _ in range(TURNS)])
-            ratio = spread(turns[:, 0] / turns[:, 1], 2)
-            rows.append({"Model and estimator": case, "Steps/s": spread(turns[:, 0]), f"Over {RELEASE}": ratio})
+            row = {"Model and estimator": Path(case).name, "Steps/s": spread(turns[:, 0])}
+            rows.append(row | {f"Over {RELEASE}": spread(turns[:, 0] / turns[:, 1], 2)})
     print_table(rows)
 
 

@@ -1,14 +1,12 @@
 """Stacks that are stated by their parts: the tug's controllers, its C export in MuJoCo, and random stacks."""
 
 import json
-import os
 import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import yaml
@@ -66,19 +64,6 @@ def tug(seeds: Sequence[int]) -> None:
     print_table(
         [{"Controller": name} | _cells(trial.fly(own), task.craft.load_limit_nm) for name, own in policies.items()]
     )
-
-
-def shipping(seeds: Sequence[int]) -> None:
-    """From the file to verified C, with an empty cache. Run it first, and on an otherwise idle machine."""
-    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache, WANDB_MODE="disabled"):
-        run = train(TUG, seeds[0])
-        usage = {"Training": json.loads((run / "usage.json").read_text())}
-        policy = f"policy={run / 'policy_final.pt'}"
-        usage["Verification"] = timed("adr.evaluate", policy, "suite=verify", f"hydra.run.dir={RUNS / 'tug_verified'}")
-        usage["Export"] = timed(
-            "adr.export", policy, "format=c", "export_anyway=true", f"hydra.run.dir={RUNS / 'tug_exported'}"
-        )
-    print_table([{f"{name} (s)": f"{own['wall_time_s']:.0f}" for name, own in usage.items()}])
 
 
 def _in_mujoco(runner: CRunner, task: Any, start: np.ndarray) -> tuple[float, float]:
@@ -171,4 +156,4 @@ def tuned(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (shipping, tug, mujoco, random, tuned)})
+    main(__doc__, {table.__name__: table for table in (tug, mujoco, random, tuned)})

@@ -1,4 +1,4 @@
-# What the four commands share.
+# What all commands share.
 defaults:
   - override /hydra/job_logging: none
   - _self_

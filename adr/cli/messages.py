@@ -12,6 +12,8 @@ from adr.errors import UserError, unknown
 from adr.nested import flattened
 from adr.options import config_folder, options
 
+KEYS_OF = {"describe": "train"}  # These commands take the keys of another.
+
 
 def explain(error: Exception, command: str) -> str:
     text = str(error)
@@ -30,7 +32,7 @@ def explain(error: Exception, command: str) -> str:
 
 
 def _written(command: str) -> Any:
-    return OmegaConf.to_container(OmegaConf.load(config_folder() / f"{command}.yaml"))
+    return OmegaConf.to_container(OmegaConf.load(config_folder() / f"{KEYS_OF.get(command, command)}.yaml"))
 
 
 def refuse_deletions(line: CommandLine, command: str) -> None:

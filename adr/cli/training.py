@@ -73,8 +73,12 @@ def run(config: DictConfig, folder: RunFolder, repeat: int = 0, pruner: Pruner |
     return print_summary(experiment, folder)
 
 
+def experiment_of(config: DictConfig) -> Experiment:
+    return _experiment(config, _statement(config))
+
+
 def resolved(config: DictConfig) -> dict[str, Any]:
-    return _experiment(config, _statement(config)).model_dump(mode="json")
+    return experiment_of(config).model_dump(mode="json")
 
 
 def _statement(config: DictConfig, repeat: int = 0) -> Statement:

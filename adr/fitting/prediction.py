@@ -145,7 +145,7 @@ class _Filter:
         ends = np.zeros((6 + size, len(states)))
         ends[ATTITUDE], ends[MOVING], self._forced = to_angles @ turned.T, states.T, states[1 + size, self._bending]
         transition, by_offset = np.eye(6 + size), (ends[:, 2 + size :] - ends[:, 1 + size, None]) / NUDGE
-        transition[ATTITUDE, ATTITUDE].flat = to_matrix((-x, -y, -z, w))
+        transition[ATTITUDE, ATTITUDE] = np.reshape(to_matrix((-x, -y, -z, w)), (3, 3))
         transition[:, MOVING] = (ends[:, 1 : 1 + size] - ends[:, :1]) / self._nudges
         self._state, self._attitude = states[0], normalise(multiply(self._attitude, turn))
         self._slopes = transition @ self._slopes + by_offset

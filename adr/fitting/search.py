@@ -98,7 +98,7 @@ class Search:
         widening = np.maximum(np.abs(offsets) / RANGE, 1.0)
         slopes = np.vstack([prediction.slopes / scale, np.diag(1 / widening)])
         residuals = np.r_[prediction.residuals / scale, -offsets / widening]
-        triangle = np.linalg.qr(np.column_stack([slopes, residuals]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.column_stack([slopes, residuals]), mode="r"))
         cost = prediction.log_deviations + len(prediction.residuals) * np.log(scale) + 0.5 * residuals @ residuals
         cost += RANGE**2 * np.log(widening).sum()
         return Estimate(offsets, slack, prediction, triangle[:-1, :-1], triangle[:-1, -1], float(cost))

@@ -84,3 +84,20 @@ def describe(craft: Spacecraft, steps: int) -> dict[str, str]:
     facts |= _mission(craft) | fact("Start", start)
     facts |= _uncertainty(craft)
     return facts | fact("Rate guard", {"{} deg/s": degrees(craft.guard_rad_s)})
+
+
+def mass_properties(craft: Spacecraft, chaser_kg: float | None) -> dict[str, str]:
+    """Return the total mass if the file gives one, and the whole inertia matrix of the controllers' model."""
+    catalogue, facts = craft.catalogue, {}
+    held = catalogue.heaviest
+    whose = f", with {catalogue.names[held]}" if craft.debris_count > 1 else ""
+    if craft.structure and chaser_kg:
+        facts["Total mass"] = f"{sum(link.mass_kg for link in craft.structure.stacks[held]):.6g} kg{whose}"
+    elif chaser_kg:
+        facts["Total mass"] = f"{chaser_kg + catalogue.mass_kg[held]:.6g} kg{whose}"
+    return facts | {"Nominal J": f"[{listed(craft.inertia)}] kg m^2{whose}"}
+
+
+def printout(facts: dict[str, str]) -> str:
+    lines = [f"  {label + ':':<13}{text}" for label, text in facts.items()]
+    return "\n".join(["The spacecraft, as understood:", *lines])

@@ -13,19 +13,12 @@ from adr.cli.job import statement_of
 from adr.cli.multirun.folders import job_subdir
 from adr.cli.multirun.sharing import jobs_of, workers
 from adr.cli.training import COMMAND_KEYS
-from adr.experiment.duration import run_seconds
+from adr.experiment.duration import in_words, run_seconds
 from adr.experiment.naming import key_of
 from adr.experiment.resolve import resolve
 from adr.store.run_folder import RunFolder
 
 COSTLY_KEYS = ("study", "env", "agent", "recipe", "spacecraft", "steps", "observation")  # decide how long a run takes
-
-
-def _in_words(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds > 2 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return "a minute"
 
 
 def _seconds(job: tuple[str, ...]) -> float:
@@ -47,5 +40,5 @@ class Forecast(Callback):
         with suppress(Exception):  # a job that cannot be resolved will say why itself
             seconds = sum(count * _seconds(job) for job, count in kinds.items())
             at_once = min(len(left), config.hydra.launcher.get("n_jobs") or workers(config.trainer.threads))
-            text += f". With {at_once} at a time, they will take about {_in_words(seconds / at_once)}"
+            text += f". With {at_once} at a time, they will take about {in_words(seconds / at_once)}"
         print(f"{text}.", flush=True)

@@ -22,12 +22,11 @@ from adr.envs.tasks.capture.rewards import NAMES, limits_of, weights_of
 from adr.envs.tasks.capture.scoring import TALLY, Step, cost_of_holding_s, open_tallies, score
 from adr.envs.tasks.capture.settings import CaptureSettings
 from adr.options import load_option
-from adr.spacecraft.deadline import warn_if_tight
+from adr.spacecraft.cautions import warn_of_demands
 from adr.spacecraft.failures import ACTUATOR, STEP, warn_if_crippling
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.burn import NO_BURN
 from adr.spacecraft.structure.links import LARGEST_TURN_RAD
-from adr.spacecraft.swing_limit import warn_if_out_of_reach
 from adr.spacecraft.uncertainty import Uncertainty
 
 ENVISAT_MANOEUVRE_STEPS = 75  # which the recipe's discount was tuned for
@@ -92,16 +91,13 @@ class PostCapture(CaptureControlSide):
         return self.magnitudes | {"wrong_model": max(least, self.magnitudes.get("wrong_model", 0.0))}
 
     def warn(self) -> None:
-        if self.craft.limits_swing:
-            warn_if_out_of_reach(self.craft)
-        if self.craft.has_deadline:
-            warn_if_tight(self.craft)
-            if not (self.problem.reward.get("time") or self.problem.reward.get("distance")):
-                warnings.warn(
-                    f"reward={self.problem.reward['name']} takes no notice of requirement.settling_s, so an agent will "
-                    "not aim for it. Use reward=arrival.",
-                    stacklevel=1,
-                )
+        warn_of_demands(self.craft)
+        if self.craft.has_deadline and not (self.problem.reward.get("time") or self.problem.reward.get("distance")):
+            warnings.warn(
+                f"reward={self.problem.reward['name']} takes no notice of requirement.settling_s, so an agent will "
+                "not aim for it. Use reward=arrival.",
+                stacklevel=1,
+            )
         if self.plant.failure:
             warn_if_crippling(self.craft, self.plant.failure)
         if self.craft.debris_count > 1 and not self._identifies:
