@@ -61,7 +61,7 @@ evaluation:
   every: ${recipe:2500}  # [steps] The time between evaluations.
   first: ${recipe:null}  # [steps] The time of one more evaluation, early in the run.
   episodes: ${recipe:20}  # The number of fixed starts that select the best policy.
-  select: ${recipe:reward}  # With reward, the highest reward is best. With ranking, holding counts first, and then settling.
+  select: ${recipe:reward}  # With reward, the highest reward is best. With ranking, holding counts first, then converging, and then settling.
   under_errors: ${recipe:false}  # Whether those episodes meet the errors of the closing table.
   checked_episodes: ${recipe:0}  # The law and the best policy meet the checks of suite=verify on so many. 0 skips that.
   final_episodes: ${recipe:200}  # The number of fresh starts in the closing table.

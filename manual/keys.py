@@ -13,7 +13,7 @@ Look here for a key that you want to set, as in `adr train agent=ppo agent.clip=
 
 A default marked † is the published value, which a [recipe](../recipes.md) may replace.
 Add `--cfg job --resolve` to a command to see the values that it would use.
-[The spacecraft file](../spacecraft.md) has its own keys.
+[The spacecraft file](spacecraft.md) has its own keys.
 """
 
 GROUPS = ("agent", "env", "recipe", "perturb", "reward", "observation", "estimator", "curriculum", "critic_observation")
@@ -67,7 +67,8 @@ def _group(group: str) -> Iterator[str]:
 def page() -> str:
     lines = [INTRODUCTION]
     for file in commands():
-        lines += [f"## `adr {file.path.stem}`\n", *_table(listed_keys(file), "")]
+        summary = [f"{file.summary}\n"] if not listed_keys(file) else []
+        lines += [f"## `adr {file.path.stem}`\n", *summary, *_table(listed_keys(file), "")]
     for group in (*GROUPS, *GROUPS_OF_MANY_RUNS):
         lines += _group(group)
     return "\n".join(lines).replace("\n\n\n", "\n\n").rstrip() + "\n"

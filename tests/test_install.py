@@ -52,6 +52,7 @@ def test_the_guide_runs_from_the_wheel_in_an_empty_folder(site, tmp_path):
         (tmp_path / name).write_text(dict(reversed(blocks))[kind], "utf-8")
     *lines, build = (text for kind, text in blocks if kind == "bash")
     brief = {"train": SMALL, "evaluate": ["episodes=5", "verify.models=0"], "export": ["export_anyway=true"]}
+    brief["describe"] = []
     words = [command.split()[1:] + brief[command.split()[1]] for command in lines] + [["report", "runs=run"]]
     printed = installed(site, commands(*words), tmp_path)
     assert printed.splitlines()[-1].startswith(str(site)) and "1 finished runs" in printed

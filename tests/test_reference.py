@@ -1,10 +1,15 @@
+import re
+from pathlib import Path
+
+import pandas as pd
 import pytest
+from conftest import adr as command
 from conftest import python
 
 import adr
 from adr.agents.settings import BUILT_IN
 from adr.options import config_folder, options
-from manual import classes, keys, pages
+from manual import classes, keys, outputs, pages, spacecraft_keys
 from manual.config_files import ConfigFile
 
 
@@ -44,6 +49,46 @@ def test_a_key_takes_its_meaning_from_the_file_that_it_changes(tmp_path):
         ("wait_s", "[1, 2]", "s", "The wait.", False),
         ("new", "0", "", "", False),
     ]
+
+
+def test_every_key_of_a_spacecraft_file_is_explained():
+    sections = spacecraft_keys.sections()
+    assert {"wheels.", "debris.uncertainty.", "panels."} <= set(sections.values())
+    meanings = spacecraft_keys.meanings
+    assert [path + key for kind, path in sections.items() for key, text in meanings(kind).items() if not text] == []
+
+
+def test_every_file_that_the_code_names_is_listed():
+    source = "".join(path.read_text("utf-8") for path in Path(adr.__file__).parent.rglob("*.py"))
+    named = set(re.findall(r'"([a-z_]+\.(?:csv|json|png|html|gif|ckpt|db|onnx))"', source))
+    listed = [Path(name).name for files in outputs.MEANINGS["files"].values() for name in files if "/" not in name]
+    assert len(named) > 25 and outputs.unlisted(named, [*listed, "last.ckpt"]) == []
+
+
+def test_every_metric_is_explained_and_no_other():
+    assert set(outputs.metrics()) == set(outputs.MEANINGS["metrics"])
+
+
+def unlisted_columns(folder):
+    tables = outputs.MEANINGS["columns"]
+    return [
+        (path.name, column)
+        for path in folder.glob("*.csv")
+        if path.name != "telemetry.csv"
+        for column in outputs.unlisted(pd.read_csv(path), next(tables[title] for title in tables if path.name in title))
+    ]
+
+
+@pytest.mark.slow
+def test_every_column_of_a_run_is_listed(run):
+    assert unlisted_columns(run) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("words", ["spacecraft=tug", "spacecraft=earth_imager perturb=wheel_off estimator=identifying"])
+def test_every_column_of_an_evaluation_is_listed(words, tmp_path):
+    command("evaluate", "policy=pd", "episodes=1", "timeseries=true", *words.split(), into=tmp_path)
+    assert (tmp_path / "timeseries.csv").exists() and unlisted_columns(tmp_path) == []
 
 
 @pytest.mark.parametrize("module", classes.MODULES)

@@ -25,9 +25,9 @@ PartMass = Annotated[Size, BeforeValidator(_has_mass), Unit("kg")]
 
 
 class ModeSettings(Settings):
-    frequency: Annotated[Size, Unit("rad/s")]
-    damping: Annotated[Fraction, Unit("", share=True)]
-    coupling: Annotated[Triple, Unit("√kg·m")]
+    frequency: Annotated[Size, Unit("rad/s")]  # Its frequency with the main body held.
+    damping: Annotated[Fraction, Unit("", share=True)]  # Its damping ratio.
+    coupling: Annotated[Triple, Unit("√kg·m")]  # Its row of δ, with a value for each axis.
     name: str | None = None
 
 

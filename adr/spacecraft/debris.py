@@ -25,13 +25,14 @@ MAX_DEBRIS = 16
 class DebrisSettings(Settings):
     may_stand_alone = True
     name: str | None = None
-    mass: Annotated[Size, Unit("kg")]
-    inertia: Annotated[Any, Unit("kg·m²")]
-    position: Annotated[Triple, Unit("m")]
-    modes: list[ModeSettings] = []
-    # These are the yaw, pitch and roll of the axes that `inertia` is in.
+    mass: Annotated[Size, Unit("kg")]  # Its mass, without its panels.
+    inertia: Annotated[Any, Unit("kg·m²")]  # Its inertia about its own mass centre.
+    position: Annotated[Triple, Unit("m")]  # Its mass centre, from the chaser's.
+    modes: list[ModeSettings] = []  # Its own modes, which couple about the stack's mass centre.
+    # The yaw, pitch and roll (Z-Y-X) of the axes that its inertia is given in.
     attitude: Annotated[Triple | None, Unit("deg")] = None
-    panels: list[PanelSettings] = []
+    panels: list[PanelSettings] = []  # Its own panels, in the chaser's axes.
+    # The errors of this debris alone. They act on top of the whole spacecraft's.
     uncertainty: DebrisUncertainty = Field(default_factory=DebrisUncertainty)
 
 

@@ -40,8 +40,9 @@ class ConeSettings(Settings):
     model_config = ConfigDict(serialize_by_alias=True)
     may_stand_alone = True
 
-    axis: Triple
-    source: Annotated[Literal["sun", "earth"], WORD] = Field(alias="from")
+    axis: Triple  # The body axis to guard.
+    source: Annotated[Literal["sun", "earth"], WORD] = Field(alias="from")  # sun, or earth, which needs an orbit.
+    # The least angle from the Sun's centre, or from the Earth's limb.
     angle_deg: Annotated[float, Field(ge=0, lt=180), Unit("deg", "_deg", bound=True)]
     name: str | None = None
 

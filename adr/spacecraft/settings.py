@@ -46,19 +46,22 @@ IDEAL_KEYS = {
 
 
 class RequirementSettings(Settings):
-    angle_deg: Annotated[float, Field(ge=1e-12, le=90), ANGLE_BOUND] = 1.0
-    rate_deg_s: Annotated[Size, RATE_BOUND] = 0.1
+    angle_deg: Annotated[float, Field(ge=1e-12, le=90), ANGLE_BOUND] = 1.0  # The allowed error of the attitude.
+    rate_deg_s: Annotated[Size, RATE_BOUND] = 0.1  # The allowed error of the body rate.
+    # The allowed swing of the modes. It asks for a quiet slew.
     swing_deg: Annotated[float | None, Field(ge=1e-12, le=90), ANGLE_BOUND] = None
+    # A deadline. A run then seeks the least propellant or effort that meets it.
     settling_s: Annotated[Size | None, Unit("s", "_s")] = None
 
 
 class StartSettings(Settings):
+    # Each episode starts in a tumble of uniform direction, and of uniform size up to this.
     rate_deg_s: Annotated[Amount, RATE_BOUND] = 0.0
-    wheel_momentum: Annotated[Fraction, SHARE] = 0.0
+    wheel_momentum: Annotated[Fraction, SHARE] = 0.0  # Each wheel starts within ± this share of its capacity.
 
 
 class LimitSettings(Settings):
-    rate_deg_s: Annotated[Size | None, RATE_BOUND] = None
+    rate_deg_s: Annotated[Size | None, RATE_BOUND] = None  # The rate guard keeps the body rate below this.
 
 
 class SpacecraftSettings(Settings):
@@ -67,29 +70,41 @@ class SpacecraftSettings(Settings):
     A key that names a `Part` adds that part. Seeds and checkpoints depend on their order, so a new one goes last.
     """
 
-    name: str | None = None
-    mass: Annotated[Size | None, Unit("kg")] = None
+    name: str | None = None  # A title for the verification page and the export's header.
+    mass: Annotated[Size | None, Unit("kg")] = None  # The chaser's own mass. It is needed with debris, panels or tanks.
+    # Three principal values or a 3×3 matrix, with the wheels and any listed modes. It is J of H = Jω, so its
+    # off-diagonal terms are −∫xy dm. With debris or parts, it is the bus's alone.
     inertia: Annotated[Any, Unit("kg·m²")]
+    # An ideal torque, as one value or three. With wheels or thrusters, it caps their torque, and a cap that lowers no
+    # axis is refused.
     max_torque: Annotated[Any, Unit("N·m", bound=True), IdealTorquePart] = None
-    control_period: Annotated[Size | None, Unit("s", period=True)] = None
+    control_period: Annotated[Size | None, Unit("s", period=True)] = None  # It is derived if left out.
+    # It is derived if left out. An episode has up to 100,000 periods.
     episode_duration: Annotated[Size | None, Unit("s")] = None
+    # The known time from a measurement until its command acts. With the unknown delay, it may be 100 periods.
     delay: Annotated[Amount, Unit("s")] = 0.0
-    modes: Annotated[list[ModeSettings], ModePart] = []
-    wheels: Annotated[list[WheelSettings], WheelPart] = []
-    thrusters: Annotated[list[ThrusterSettings], ThrusterPart] = []
-    requirement: RequirementSettings = Field(default_factory=RequirementSettings)
+    modes: Annotated[list[ModeSettings], ModePart] = []  # Up to 12 flexible modes, counting those of the debris.
+    wheels: Annotated[list[WheelSettings], WheelPart] = []  # Up to 8 reaction wheels.
+    thrusters: Annotated[list[ThrusterSettings], ThrusterPart] = []  # Up to 32 thrusters.
+    requirement: RequirementSettings = Field(default_factory=RequirementSettings)  # What the controller must achieve.
+    # The star tracker and the gyro. Each noise is 1σ, as one value or three.
     sensors: Annotated[SensorSettings, SensorPart] = Field(default_factory=SensorSettings)
-    start: StartSettings = Field(default_factory=StartSettings)
+    start: StartSettings = Field(default_factory=StartSettings)  # How an episode starts.
+    # How far the real spacecraft may differ. Each episode draws it anew, and no controller is told the draw.
     uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
-    limits: LimitSettings = Field(default_factory=LimitSettings)
+    limits: LimitSettings = Field(default_factory=LimitSettings)  # What the controller must never exceed.
+    # A circular orbit, which adds the gravity gradient. Each episode draws its plane and phase.
     orbit: Annotated[OrbitSettings | None, EnvironmentPart] = None
-    debris: list[DebrisSettings] = []
+    debris: list[DebrisSettings] = []  # One debris, or a list of up to 16 from which each episode draws one.
+    # A target that moves with the orbit, which it needs. Without it, the target is inertial.
     target: TargetSettings | None = None
-    keep_out: list[ConeSettings] = []
-    burn: Annotated[BurnSettings | None, BurnPart] = None
-    panels: Annotated[list[PanelSettings], PanelPart] = []
-    tanks: Annotated[list[TankSettings], TankPart] = []
-    grapple: Annotated[GrappleSettings | None, GrapplePart] = None
+    keep_out: list[ConeSettings] = []  # Up to 4 cones that an axis of the body must stay out of.
+    burn: Annotated[BurnSettings | None, BurnPart] = None  # An engine burn to hold the attitude through.
+    panels: Annotated[list[PanelSettings], PanelPart] = []  # Uniform plates on sprung hinges.
+    tanks: Annotated[list[TankSettings], TankPart] = []  # Propellant that sloshes, as a point on three equal springs.
+    grapple: Annotated[GrappleSettings | None, GrapplePart] = None  # The ball joint that holds the debris.
+    # With both kinds, thrusters or wheels. It is thrusters if the file has debris and they are the stronger kind about
+    # every axis.
     slew_on: Annotated[Literal["thrusters", "wheels"] | None, WORD] = None
 
     @field_validator("debris", "keep_out", "panels", "tanks", mode="before")

@@ -33,10 +33,10 @@ PARALLEL = 1e-3  # Two axes are parallel below this sine of their angle.
 
 
 class TargetSettings(Settings):
-    axis: Triple
-    toward: Annotated[Toward, WORD]
-    second_axis: Triple
-    second_toward: Annotated[Toward, WORD]
+    axis: Triple  # The body axis that points exactly.
+    toward: Annotated[Toward, WORD]  # nadir, zenith, velocity, retrograde, orbit_normal or sun.
+    second_axis: Triple  # The body axis that points as nearly as the first allows.
+    second_toward: Annotated[Toward, WORD]  # Another of those directions.
 
 
 class Target(NamedTuple):

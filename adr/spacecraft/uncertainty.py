@@ -24,22 +24,24 @@ DEBRIS_DRAWS = {"debris_inertia": ("inertia", 3), "debris_axes": ("axes_deg", 4)
 class DebrisUncertainty(Settings):
     """The errors of one debris alone. They act on top of the whole spacecraft's."""
 
-    inertia: Spread = 0.0
-    axes_deg: Turn = 0.0
-    mass: MassFactor = 0.0
-    position: Offset = 0.0
+    inertia: Spread = 0.0  # As for the spacecraft, about the debris's own mass centre.
+    axes_deg: Turn = 0.0  # As for the spacecraft.
+    mass: MassFactor = 0.0  # As debris_mass. If both are given, their product is the range.
+    position: Offset = 0.0  # Its mass centre moves evenly within a ball of this radius. Its panels stay.
 
 
 class UncertaintySettings(Settings):
+    # Each principal second moment of mass errs evenly by up to this share, so the body stays physical.
     inertia: Spread = 0.0
-    axes_deg: Turn = 0.0
-    frequency: Spread = 0.0
-    actuator: Spread = 0.0
-    delay: Annotated[Amount, Unit("s", bound=True)] = 0.0
+    axes_deg: Turn = 0.0  # The principal axes turn about any axis, by up to this angle.
+    frequency: Spread = 0.0  # Each mode's frequency errs evenly by up to this share.
+    actuator: Spread = 0.0  # So does the strength of each wheel or thruster, or each axis of an ideal torque.
+    delay: Annotated[Amount, Unit("s", bound=True)] = 0.0  # A further, unknown delay is even up to this.
+    # The debris's mass is multiplied by s, log-uniform from 1/k to k, and its inertia by s^(5/3).
     debris_mass: MassFactor = 0.0
-    mass_centre: Offset = 0.0
-    damping: Spread = 0.0
-    coupling: Spread = 0.0
+    mass_centre: Offset = 0.0  # The mass centre moves evenly within a ball of this radius.
+    damping: Spread = 0.0  # Each mode's damping errs evenly by up to this share.
+    coupling: Spread = 0.0  # So does each mode's coupling.
 
 
 class Uncertainty(UncertaintySettings):

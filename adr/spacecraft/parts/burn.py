@@ -21,11 +21,11 @@ from adr.spacecraft.wording import listed
 
 
 class BurnSettings(Settings):
-    force: Annotated[Size, Unit("N")]
-    position: Annotated[Triple, Unit("m")]
-    direction: Triple
-    start: Annotated[Amount, Unit("s")]
-    duration: Annotated[Size, Unit("s")]
+    force: Annotated[Size, Unit("N")]  # The engine's force.
+    position: Annotated[Triple, Unit("m")]  # Where it acts.
+    direction: Triple  # The direction of its force on the body.
+    start: Annotated[Amount, Unit("s")]  # When it begins.
+    duration: Annotated[Size, Unit("s")]  # It is flown in whole periods, with the force that gives the stated impulse.
 
 
 class Burn(NamedTuple):

@@ -29,7 +29,7 @@ LOADS = np.dtype(
 
 
 class OrbitSettings(Settings):
-    altitude_km: Annotated[Size, Unit("km", "_km")]
+    altitude_km: Annotated[Size, Unit("km", "_km")]  # It must be 80 km or more.
 
 
 class Environment(NamedTuple):

@@ -19,9 +19,12 @@ STIFFNESS = Unit("N·m/rad", diagonal=True, words_for_none=("rigid",))
 
 
 class GrappleSettings(Settings):
-    position: Annotated[Triple, Unit("m")]
+    position: Annotated[Triple, Unit("m")]  # Where the joint is.
+    # About the chaser's axes, as one value, three or a diagonal matrix. Without it, or with the word rigid, the joint
+    # is rigid.
     stiffness: Annotated[Size | Annotated[list[Size], Field(min_length=3, max_length=3)] | None, STIFFNESS] = None
-    damping: Annotated[Fraction, Unit("", share=True)] = 0.0
+    damping: Annotated[Fraction, Unit("", share=True)] = 0.0  # Its damping ratio, with the bus held.
+    # The load guard keeps the load below this. The word none says that there is no limit.
     max_torque: Annotated[Size | None, Unit("N·m", bound=True, words_for_none=("none", "unlimited"))] = None
 
     def joint(self) -> Joint:

@@ -21,14 +21,14 @@ LEAST_SINE = 0.05  # The direction and the normal must lie at least this far apa
 class PanelSettings(Settings):
     may_stand_alone = True
 
-    mass: PartMass
-    length: Annotated[Size, Unit("m")]
-    width: Annotated[Size, Unit("m")]
-    root: Annotated[Triple, Unit("m")]
-    direction: Triple
-    normal: Triple
-    frequency: Annotated[Size, Unit("rad/s")]
-    damping: Annotated[Fraction, Unit("", share=True)]
+    mass: PartMass  # It is spread evenly over the plate.
+    length: Annotated[Size, Unit("m")]  # From the hinge to the tip.
+    width: Annotated[Size, Unit("m")]  # Along the hinge.
+    root: Annotated[Triple, Unit("m")]  # The middle of the hinge.
+    direction: Triple  # From the root toward the tip.
+    normal: Triple  # The plate's normal. The hinge lies along direction × normal.
+    frequency: Annotated[Size, Unit("rad/s")]  # Its frequency f with the root held, so that its spring is m·L²/3·f².
+    damping: Annotated[Fraction, Unit("", share=True)]  # Its damping ratio.
     name: str | None = None
 
 

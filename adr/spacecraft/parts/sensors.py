@@ -34,12 +34,14 @@ from adr.spacecraft.wording import fact
 
 
 class SensorSettings(Settings):
-    attitude_noise_deg: Annotated[Amounts, Unit("deg", "_deg", deviation=True)] = 0.0
+    attitude_noise_deg: Annotated[Amounts, Unit("deg", "_deg", deviation=True)] = 0.0  # The star tracker's noise.
+    # The gyro's noise in each sample.
     gyro_noise_deg_s: Annotated[Amounts, Unit("deg/s", "_deg_s", deviation=True, white=True)] = 0.0
+    # The gyro's bias, which each episode draws.
     gyro_bias_deg_s: Annotated[Amounts, Unit("deg/s", "_deg_s", deviation=True)] = 0.0
-    tracker_max_rate_deg_s: Annotated[Size | None, RATE_BOUND] = None
-    tracker_period: Annotated[Amount, Unit("s", period=True)] = 0.0
-    tracker_delay: Annotated[Amount, Unit("s")] = 0.0
+    tracker_max_rate_deg_s: Annotated[Size | None, RATE_BOUND] = None  # Above this rate, the tracker has no fix.
+    tracker_period: Annotated[Amount, Unit("s", period=True)] = 0.0  # The tracker repeats a fix for this long.
+    tracker_delay: Annotated[Amount, Unit("s")] = 0.0  # A fix is this much older than the gyro's sample.
 
     def build(self) -> "Sensors":
         errors = (self.attitude_noise_deg, self.gyro_noise_deg_s, self.gyro_bias_deg_s)

@@ -16,9 +16,9 @@ class TankSettings(Settings):
     may_stand_alone = True
 
     mass: PartMass  # Only the part that sloshes counts.
-    position: Annotated[Triple, Unit("m")]
-    frequency: Annotated[Size, Unit("rad/s")]
-    damping: Annotated[Fraction, Unit("", share=True)]
+    position: Annotated[Triple, Unit("m")]  # Where that mass rests.
+    frequency: Annotated[Size, Unit("rad/s")]  # Its frequency f with the tank held, so that each spring is m·f².
+    damping: Annotated[Fraction, Unit("", share=True)]  # Its damping ratio.
     name: str | None = None
 
 

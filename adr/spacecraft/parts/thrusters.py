@@ -23,11 +23,11 @@ STANDARD_GRAVITY_M_S2 = 9.80665
 
 
 class ThrusterSettings(Settings):
-    position: Annotated[Triple, Unit("m")]
-    direction: Triple
-    force: Annotated[Size, Unit("N")]
-    min_on_time: Annotated[Amount, Unit("s")]
-    isp: Annotated[Size, Unit("s")]
+    position: Annotated[Triple, Unit("m")]  # From the mass centre, or with debris or parts from the bus's.
+    direction: Triple  # The direction of its force on the body.
+    force: Annotated[Size, Unit("N")]  # Its force while it is on.
+    min_on_time: Annotated[Amount, Unit("s")]  # Its shortest pulse.
+    isp: Annotated[Size, Unit("s")]  # Its specific impulse.
     name: str | None = None
 
 

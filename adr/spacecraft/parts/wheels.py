@@ -23,11 +23,11 @@ MOTOR_TORQUES = "motor torques in N m, of which the body feels the opposite"
 
 
 class WheelSettings(Settings):
-    axis: Triple
-    max_torque: Annotated[Size, Unit("N·m", bound=True)]
-    max_momentum: Annotated[Size, Unit("N·m·s", bound=True)]
-    max_speed_rpm: Annotated[Size, Unit("rpm", "_rpm", bound=True)]
-    friction: Annotated[Amount, Unit("N·m")] = 0.0
+    axis: Triple  # Its spin axis.
+    max_torque: Annotated[Size, Unit("N·m", bound=True)]  # Its motor's largest torque.
+    max_momentum: Annotated[Size, Unit("N·m·s", bound=True)]  # Its momentum at its top speed.
+    max_speed_rpm: Annotated[Size, Unit("rpm", "_rpm", bound=True)]  # Its top speed.
+    friction: Annotated[Amount, Unit("N·m")] = 0.0  # Its Coulomb friction.
     name: str | None = None
 
 
