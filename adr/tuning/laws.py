@@ -97,6 +97,18 @@ def _other_gains(task: PostCapture, first: Array) -> list[Array]:
         tables.append(table := _first_gains(task)[0])
         table[[SLOPE, RATE_GAIN]] *= pace
         table[[STIFFNESS, DAMPING, DISTURBANCE]] = 0.0
+    return tables + _damped_gains(task) if task.craft.has_fast_modes else tables
+
+
+def _damped_gains(task: PostCapture) -> list[Array]:
+    """Return starts that damp the whole stack. The rate gain is on the bus's inertia, which may be a tenth of that."""
+    craft, tables = task.craft, []
+    ends = [craft.acceleration_rad_s2.argmax(), craft.acceleration_rad_s2.argmin()]
+    bus_share = (craft.hub_inertia.diagonal() / craft.inertia.diagonal())[ends]
+    for slope, damping_ratio in product((0.04, 0.07, 0.11, 0.17), (0.5, 0.7)):
+        tables.append(table := _first_gains(task)[0])
+        table[SLOPE], table[RATE_GAIN] = slope, 4 * damping_ratio**2 * slope / bus_share
+        table[[STIFFNESS, DAMPING, DISTURBANCE]] = 0.0
     return tables
 
 

@@ -16,6 +16,7 @@ centre_deviation_m: 0.02  # That of the mass centre, where thrusters act.
 parameter_walk: 5e-5  # [share] The growth of each parameter's variance in a busy step, over its prior's.
 quiet_rate: 2.0  # [of the requirement] While the rate changes by less, the estimates rest.
 quiet_torque: 0.05  # [full scale] A mode that rings with more goes on revealing its frequency.
+jolt_error: 1.0  # [share] How much of a pulse's effect on fast, heavy modes counts as noise.
 early_torque_noise: 0.6  # [full scale] Further unmodelled torque, while the model is still unknown.
 learning_steps: 8  # [periods] The busy time over which that fades.
 surprise_limit: 0.6  # [variances] The model is in doubt if the mean product of successive fixes' errors is above this.

@@ -10,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.control.layouts import Intake
-from adr.control.sensing.calibration_model import Calibration, followed_modes
+from adr.control.sensing.calibration_model import UNIFORM_TO_PRIOR, Calibration, followed_modes
 from adr.control.sensing.calibration_report import Estimates, Health
 from adr.control.sensing.estimator_settings import AdaptiveSettings, CalibratingSettings, ModalSettings
-from adr.control.sensing.pulse_timing import PulseTiming, pulse_timing_of
+from adr.control.sensing.pulse_timing import PulseTiming, jolt_covariance, pulse_timing_of
 from adr.control.sensing.stack_terms import StackTerms, stack_terms_of
 from adr.dynamics.holding import held
 from adr.dynamics.jit import Array
-from adr.spacecraft.model import Spacecraft
+from adr.spacecraft.model import FAST_MODE_RAD, Spacecraft
 from adr.spacecraft.parts.wheels import Wheels
 
 BIAS, TORQUE, DELAY = -7, -4, -1  # from the end of the state
+LEAST_DELAY = 0.02  # This deviation, in periods, is left however sure a file is.
 # Factors on the settings. A law that damps modes or rings a joint has margins only if errors are taken for torques.
 DAMPING = {"mode_noise": 0.2}
 JOINTED = {"mode_noise": 0.15, "torque_noise": 3.0, "torque_error": 10.0}
@@ -54,6 +55,7 @@ class Motion(NamedTuple):
 class Noise(NamedTuple):
     torque_covariance: Array  # of one period of full-scale torque noise
     mode_covariance: Array  # of wrong frequencies, for each joule of vibration
+    jolt_covariance: Array  # of pulses at full torque, as they ring the fast modes. It may have no rows
     process_variance: Array
     initial_variance: Array
     torque_noise: float
@@ -133,6 +135,12 @@ def _modal_error(craft: Spacecraft, settings: AdaptiveSettings) -> float:
     return float(settings.frequency_error + stated.inertia + stated.coupling + 0.5 * np.radians(stated.axes_deg))
 
 
+def _slow_alone(craft: Spacecraft) -> Array:
+    """Return the modes that `modal` follows. Each is judged with the body free and the other modes at rest."""
+    ringing_rad_s = np.sqrt(-np.diag(craft.linear_model[0][6 + craft.modes :, 6:]))
+    return ringing_rad_s * craft.period_s < FAST_MODE_RAD
+
+
 def _suited(craft: Spacecraft, settings: AdaptiveSettings) -> AdaptiveSettings:
     """Return the settings with the noise under which a law has margins on this spacecraft."""
     if craft.limits_swing:
@@ -142,6 +150,25 @@ def _suited(craft: Spacecraft, settings: AdaptiveSettings) -> AdaptiveSettings:
     else:
         factors = JOINTED if craft.has_jointed_parts else ROLLED_OFF if craft.has_fast_modes else {}
     return settings.model_copy(update={key: factor * getattr(settings, key) for key, factor in factors.items()})
+
+
+def _calibrates_despite_jolts(craft: Spacecraft, settings: AdaptiveSettings) -> bool:
+    return isinstance(settings, CalibratingSettings) and craft.has_fast_modes and craft.thruster_count > 0
+
+
+def _jolts(craft: Spacecraft, settings: AdaptiveSettings) -> Array:
+    """Pulses ring a fast mode unpredictably. Unless that counts as noise, the filter fits its parameters to it."""
+    if not _calibrates_despite_jolts(craft, settings):
+        return np.empty((0, len(craft.linear_model[0])))
+    assert isinstance(settings, CalibratingSettings)
+    return settings.jolt_error**2 * jolt_covariance(craft)
+
+
+def _delay_deviation(craft: Spacecraft, settings: AdaptiveSettings) -> float:
+    """A short pulse looks like a shorter delay. So where jolts hide its timing, the file's uncertainty is believed."""
+    if not _calibrates_despite_jolts(craft, settings):
+        return settings.delay_error
+    return min(settings.delay_error, UNIFORM_TO_PRIOR * 0.5 * craft.uncertainty.delay / craft.period_s + LEAST_DELAY)
 
 
 def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> Noise:
@@ -162,16 +189,18 @@ def noise_of(craft: Spacecraft, settings: AdaptiveSettings, motion: Motion) -> N
     process_variance[TORQUE:DELAY] = (settings.torque_walk * craft.max_torque_nm) ** 2
     initial_variance = process_variance.copy()
     initial_variance[3:6] = max(craft.start_rate_rad_s, 0.25 / craft.slew_time_s) ** 2
-    initial_variance[DELAY] = settings.delay_error**2
+    initial_variance[DELAY] = _delay_deviation(craft, settings) ** 2
     initial_variance[BIAS:TORQUE] = sensors.gyro_bias_rad_s**2 + gyro_variance
     if isinstance(settings, ModalSettings):
-        initial_variance[moving : moving + modes] = (2 * settings.frequency_deviation) ** 2 * followed_modes(craft)
+        followed = followed_modes(craft) if motion.calibration else _slow_alone(craft)
+        initial_variance[moving : moving + modes] = (2 * settings.frequency_deviation) ** 2 * followed
     if motion.calibration:
         initial_variance[moving + modes : BIAS] = motion.calibration.deviation**2
     swing_rad = np.linalg.norm(response[:3] * craft.max_torque_nm)
     return Noise(
         torque_covariance=torque_covariance[:moving, :moving].copy(),
         mode_covariance=mode_covariance[:moving, :moving].copy(),
+        jolt_covariance=_jolts(craft, settings),
         process_variance=process_variance,
         initial_variance=initial_variance,
         torque_noise=settings.torque_noise,

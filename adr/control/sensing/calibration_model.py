@@ -48,6 +48,9 @@ class Calibration(NamedTuple):
     limit: Array  # of each of those parameters
     root: Array  # the rows of Bᵀ
     hub_inertia: Array
+    # Beyond a sprung grapple, a debris's error cannot change the hub. The filter has nowhere else to put it, so the
+    # laws, whose gains scale with the hub, then keep the stated one.
+    finds_hub: bool
     torque_effects: Array  # for each value that the intake gives of an action: the torque of a unit of each parameter
     matrix_effects: Array  # for each parameter: what it adds to the matrix from the commanded torque to the real one
     late_response: Array  # to a change of torque that comes late in a period, beyond the response to its mean
@@ -66,9 +69,10 @@ class Calibration(NamedTuple):
 
 
 def followed_modes(craft: Spacecraft) -> Array:
-    """Return which modes move slowly enough for samples one period apart to identify them."""
-    ringing_rad_s = np.sqrt(-np.diag(craft.linear_model[0][6 + craft.modes :, 6:]))
-    return ringing_rad_s * craft.period_s < FAST_MODE_RAD
+    """Return which modes have most of their strain in free modes that samples one period apart can identify."""
+    free = craft.free_modes
+    strain = (free.shapes * craft.frequency_rad_s[:, None] / free.frequency_rad_s) ** 2
+    return strain @ (free.frequency_rad_s * craft.period_s < FAST_MODE_RAD) > 0.5
 
 
 def _coupling_deviation(craft: Spacecraft, settings: CalibratingSettings) -> Array:
@@ -150,6 +154,7 @@ def calibration_of(craft: Spacecraft, settings: CalibratingSettings) -> Calibrat
         limit=np.r_[LIMIT_DEVIATIONS * coupling, _inertia_limit(inertia), LIMIT_DEVIATIONS * actuation],
         root=(axes * np.sqrt(moments)).T.ravel(),
         hub_inertia=craft.hub_inertia.ravel(),
+        finds_hub=not (craft.structure and craft.structure.is_jointed),
         torque_effects=effects.reshape(len(effects), -1),
         matrix_effects=matrices,
         late_response=_late_response(craft),

@@ -76,7 +76,10 @@ def report_model(
         add_combination(matrix, actuation, calibration.matrix_effects)
         copy(vehicle[:BODY], stated[:BODY])
         copy(vehicle[BODY:], work.body)
-        copy(vehicle[HUB_INERTIA:INVERSE_INERTIA], work.hub_inertia)
+        if calibration.finds_hub:
+            copy(vehicle[HUB_INERTIA:INVERSE_INERTIA], work.hub_inertia)
+        else:
+            copy(vehicle[BODY + INVERSE : BODY + FIRST_MODE], stated[BODY + INVERSE : BODY + FIRST_MODE])
         invert3(work.body, vehicle[INVERSE_INERTIA:])
         for axis in range(3):
             torque_nm = np.maximum(matrix[4 * axis], LEAST_EFFECT) * stated[FULL_TORQUE + axis]
@@ -87,7 +90,7 @@ def report_model(
         for i in range(9):
             command[i] = work.inverse[3 * (i % 3) + i // 3]
         _write_coupling(vehicle, command, out[at.axis_coupling :])
-        put(out, at.unmodelled_torque, transform(work.body, INVERSE, vector_at(out, at.unmodelled_torque)))
+        put(out, at.unmodelled_torque, transform(vehicle, BODY + INVERSE, vector_at(out, at.unmodelled_torque)))
 
 
 @helper

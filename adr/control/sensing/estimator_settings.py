@@ -32,6 +32,7 @@ class CalibratingSettings(ModalSettings):
     parameter_walk: NonNegative
     quiet_rate: Positive
     quiet_torque: Positive
+    jolt_error: NonNegative = 1.0
     early_torque_noise: NonNegative
     learning_steps: Positive
     surprise_limit: Positive = 0.6

@@ -177,6 +177,8 @@ def _add_process_noise(
     for i in range(moving):
         add_multiple(covariance[i][:moving], torque_variance, noise.torque_covariance[i])
         add_multiple(covariance[i][:moving], energy_j, noise.mode_covariance[i])
+    for i in range(len(noise.jolt_covariance)):
+        add_multiple(covariance[i][:moving], running * load, noise.jolt_covariance[i])
     for i in range(len(covariance)):
         covariance[i, i] += noise.process_variance[i] + (1.0 - running) * noise.initial_variance[i]
 

@@ -12,6 +12,8 @@ from adr.dynamics.jit import Array, helper
 from adr.dynamics.rotations import vector_at
 from adr.spacecraft.model import Spacecraft
 
+JOLT_TIMES = 8
+
 
 class PulseTiming(NamedTuple):
     """The corrections are (command's age, axis, state), for each N·m of mean torque."""
@@ -22,13 +24,28 @@ class PulseTiming(NamedTuple):
     response: Array  # at the next sample, to a short pulse and the force that comes with it
 
 
+def _pushed(craft: Spacecraft) -> Array:
+    """Return the linear model's input matrix for a torque, with the force that thrusters bring with it."""
+    a, b = craft.linear_model
+    forcing = np.where(np.arange(len(a))[:, None] < 3, 0.0, a[:, 6 : 6 + craft.modes]) / craft.frequency_rad_s**2
+    return b + forcing @ craft.catalogue.shift @ craft.force_per_torque.T
+
+
+def jolt_covariance(craft: Spacecraft) -> Array:
+    """Return how the state scatters if a period's impulse at full torque comes at an unknown time within it."""
+    (a, b), impulses = craft.linear_model, _pushed(craft) * craft.max_torque_nm * craft.period_s
+    times_s = (np.arange(JOLT_TIMES) + 0.5) / JOLT_TIMES * craft.period_s
+    responses = np.array([held(a, b, time_s)[0] @ impulses for time_s in times_s])
+    scatter = responses - responses.mean(axis=0)
+    return np.einsum("tia,tja->ij", scatter, scatter) / JOLT_TIMES
+
+
 def pulse_timing_of(craft: Spacecraft, whole: int, late_share: float) -> PulseTiming | None:
     """Return the corrections for a delay of so many periods and a share of one, if the thrusters only point."""
     if craft.wheel_count or craft.has_burn or not craft.thruster_count:
         return None
     (a, b), period_s, delay_s = craft.linear_model, craft.period_s, (whole + late_share) * craft.period_s
-    forcing = np.where(np.arange(len(a))[:, None] < 3, 0.0, a[:, 6 : 6 + craft.modes]) / craft.frequency_rad_s**2
-    pushed = b + forcing @ craft.catalogue.shift @ craft.force_per_torque.T
+    pushed = _pushed(craft)
 
     def impulse(after_s: float) -> Array:
         return held(a, b, after_s)[0] @ pushed * period_s
