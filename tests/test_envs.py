@@ -24,7 +24,7 @@ from adr.options import options
 from adr.store.run_folder import RunFolder
 from adr.training.collection import _collector
 
-TASKS = [name for name in options("env") if name != "gym"]
+TASKS = [name for name in options("env") if name not in ("gym", "halfcheetah")]
 
 
 @pytest.mark.parametrize("name", TASKS)

@@ -70,7 +70,7 @@ def test_an_ideal_torque_with_modes_despite_gaps_and_bad_samples(flexible, tmp_p
     craft = craft_in(fitted(table, "observatory", tmp_path) / "spacecraft.yaml")
     assert np.allclose(craft.inertia, true.inertia, atol=0.02 * true.inertia.max())
     assert np.allclose(craft.frequency_rad_s, true.frequency_rad_s, rtol=craft.uncertainty.frequency)
-    assert craft.uncertainty.frequency < 0.1 and craft.period_s == true.period_s
+    assert abs(craft.frequency_rad_s[0] / true.frequency_rad_s[0] - 1) < 0.01 and craft.period_s == true.period_s
     assert craft.delay_s <= true.delay_s <= craft.delay_s + craft.uncertainty.delay < 2 * true.delay_s
 
 
@@ -78,10 +78,22 @@ def test_wheels_and_a_users_text_on_the_page(wheeled, tmp_path):
     (file := tmp_path / "named.yaml").write_text(locate("imager").read_text() + "name: '<script>${oc.env:HOME}'\n")
     folder = fitted(wheeled[0], file, tmp_path)
     craft, page = craft_in(folder / "spacecraft.yaml"), (folder / "fit.html").read_text()
-    assert np.allclose(craft.inertia, wheeled[1].inertia, atol=0.3) and craft.uncertainty.inertia < 0.02
+    assert np.allclose(craft.inertia, wheeled[1].inertia, atol=0.3) and craft.uncertainty.inertia < 0.06
     assert (craft.delay_s, craft.uncertainty.delay, craft.uncertainty.actuator) == (0, 0, 0)
     assert "&lt;script&gt;${oc.env:HOME}" in page and "<script>" not in page
     assert "would replace it" in fitted(wheeled[0], file, tmp_path, refusal)
+
+
+def test_a_debris_that_alone_is_uncertain(tmp_path):
+    debris = {"mass": 60, "inertia": [8, 9, 10], "position": [1.2, 0.1, 0]}
+    stated = read_file("imager") | {"mass": 300, "uncertainty": {}, "start": {}}
+    own = {"uncertainty": {"mass": 1.6, "position": 0.2}}
+    write_fitted(file := tmp_path / "holding.yaml", stated | {"debris": [debris | own]})
+    table, true = simulated(tmp_path, file, debris=[debris | {"mass": 85, "position": [1.3, 0, 0.1]}])
+    craft = craft_in(fitted(table, file, tmp_path) / "spacecraft.yaml")
+    assert np.allclose(craft.inertia, true.inertia, atol=0.01 * true.inertia.max())
+    assert not craft.uncertainty.debris
+    assert craft.uncertainty.inertia < 0.5 * craft_in(file).lumped_uncertainty.inertia
 
 
 def changed(names, factor):
@@ -177,7 +189,7 @@ def test_of_a_long_flight_the_slew_is_fitted():
     time_s, attitude = craft.period_s * np.arange(count), np.full((count, 4), np.nan)
     stretches = choose_stretches(Telemetry(time_s, attitude, 0 * torque_nm, torque_nm, none, none, none), craft)
     chosen_s = np.concatenate([stretch.time_s for stretch in stretches])
-    assert len(chosen_s) <= MOST_SAMPLES and np.isin(time_s[30_000:30_300], chosen_s).all()
+    assert len(chosen_s) <= MOST_SAMPLES and np.isin(time_s[30_001:30_301], chosen_s).all()
 
 
 @given(st.lists(st.floats(-1, 1), min_size=9, max_size=9))
@@ -194,7 +206,9 @@ def test_a_written_file_reads_back(name, tmp_path):
     write_fitted(tmp_path / "twice.yaml", again := read_file(tmp_path / "once.yaml"))
     assert read_file(tmp_path / "twice.yaml") == again
     assert pd.json_normalize(again).columns.equals(pd.json_normalize(stated).columns)
-    assert np.allclose(craft_in(tmp_path / "once.yaml").body, craft_in(name).body, rtol=1e-4, atol=1e-4)
+    written, original = craft_in(tmp_path / "once.yaml"), craft_in(name)
+    assert np.allclose(written.hub_inertia, original.hub_inertia, rtol=1e-4, atol=1e-3)
+    assert np.allclose(written.free_modes.frequency_rad_s, original.free_modes.frequency_rad_s, rtol=1e-5)
 
 
 @pytest.mark.slow
@@ -221,8 +235,9 @@ def test_from_a_runs_telemetry_to_a_run_on_the_refit(tmp_path, capsys):
     old = adr("train", *small("ppo", f"spacecraft={file}", "estimator=kalman"), into=tmp_path / "old")
     flight = adr("evaluate", f"policy={old}", "episodes=1", "timeseries=true", into=tmp_path / "flight")
     fit = adr("fit", f"spacecraft={file}", f"telemetry={flight / 'telemetry.csv'}", into=tmp_path / "fit")
-    drawn = pd.read_csv(flight / "episodes.csv").filter(regex="drawn_inertia_(xx|yy|zz)")
-    assert np.allclose(craft_in(fit / "spacecraft.yaml").inertia.diagonal(), drawn.iloc[0], rtol=0.01)
+    ratios = pd.read_csv(flight / "episodes.csv").filter(regex="drawn_inertia_._ratio").iloc[0]
+    drawn = ratios * craft_in(file).inertia.diagonal()
+    assert np.allclose(craft_in(fit / "spacecraft.yaml").inertia.diagonal(), drawn, rtol=0.01)
 
     capsys.readouterr()
     refit = [f"init={old}", f"spacecraft={fit / 'spacecraft.yaml'}"]

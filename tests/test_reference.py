@@ -74,7 +74,7 @@ def unlisted_columns(folder):
     return [
         (path.name, column)
         for path in folder.glob("*.csv")
-        if path.name != "telemetry.csv"
+        if path.name not in ("telemetry.csv", "episodes_final.csv")
         for column in outputs.unlisted(pd.read_csv(path), next(tables[title] for title in tables if path.name in title))
     ]
 

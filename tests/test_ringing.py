@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from conftest import example
 
+from adr.control.laws.braking import FIRST_GUESS
 from adr.envs.task import make_task
+from adr.evaluation.episodes import trace
 from adr.evaluation.verification.models import Models
 from adr.evaluation.verification.ringing import RINGING_LIMIT, ringing_of
 from adr.experiment.problems import build_problem
@@ -46,3 +49,18 @@ def test_a_soft_wing_rings_behind_modal_and_not_behind_calibrating():
         return ringing(problem.with_env(lqr={estimator: HERON_WEIGHTS}), "lqr").amplitude
 
     assert behind("calibrating") < RINGING_LIMIT < behind("modal")
+
+
+def test_jolts_of_the_grapple_do_not_spoil_the_estimates():
+    gains = FIRST_GUESS | {"slope": (0.1, 0.1), "rate_gain": (0.75, 1.5)}
+    gains |= dict.fromkeys(("mode_stiffness", "mode_damping", "disturbance"), (0, 0))
+
+    def errors(**estimator):
+        problem = build_problem("rigid", spacecraft=HERON, estimator={"name": "calibrating"} | estimator)
+        task = make_task(problem.with_env(pd_tuned={"calibrating": gains}), 12, 1)
+        task.max_steps = 500
+        signals = trace(task, task.controller("pd_tuned"))[1]
+        return [np.abs(signals[name] - signals[f"true_{name}"])[-1].mean() for name in ("frequency_4_rad_s", "delay_s")]
+
+    wing_rad_s, delay_s = errors()
+    assert wing_rad_s < 0.03 and delay_s < 0.06 < errors(jolt_error=0)[1]

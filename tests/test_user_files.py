@@ -228,7 +228,7 @@ wheels:
     assert (craft["delay"], craft["control_period"], craft["orbit"]["altitude_km"]) == pytest.approx((0.02, 0.5, 500))
     assert [mode["frequency"] for mode in craft["modes"]] == pytest.approx([3 * np.pi, 2 * np.pi])
     assert (craft["modes"][0]["damping"], craft["modes"][0]["coupling"][0]) == pytest.approx((0.005, 0.01))
-    assert list(craft["requirement"].values()) == pytest.approx([1 / 360, 0.0572958, None])
+    assert list(craft["requirement"].values()) == pytest.approx([1 / 360, 0.0572958, None, None])
     assert list(craft["sensors"].values())[1:3] == pytest.approx([10 / 3600, 3 / 3600])
     assert list(craft["wheels"][2].values())[1:4] == pytest.approx([0.005, 0.03, 6000])
 

@@ -11,11 +11,12 @@ from torch import Tensor
 class Adam(torch.optim.Adam):
     """On small networks, `zero_grad`, `backward` and `step` spend longer on bookkeeping than on arithmetic."""
 
+    fire_hook: Callable[..., None] | None = None  # of Lightning, by its name. It is set only if one is in use
+
     def __init__(self, parameters: Iterable[Tensor], learning_rate: float, eps: float = 1e-8, **options: Any) -> None:
         super().__init__(parameters, lr=learning_rate, eps=eps, fused=True, **options)
         self._rate = torch.tensor(learning_rate)  # a recorded update reads it anew each time
         self._gradients: list[Tensor] = []  # the latest, before any clipping
-        self.fire_hook: Callable[..., None] | None = None  # of Lightning, by its name. It is set only if one is in use
 
     def set_rate(self, learning_rate: float) -> None:
         self.param_groups[0]["lr"] = learning_rate

@@ -10,7 +10,8 @@ from adr.dynamics.jit import Array
 from adr.fitting.prediction import NUDGE, nudged_offsets
 from adr.fitting.search import Solution
 from adr.fitting.shapes import axis_turns_deg, moment_shares
-from adr.fitting.unknowns import LEAST, Place, Unknowns, Values, value_at
+from adr.fitting.unknowns import LEAST, Place, Unknowns, Values, value_at, with_debris_errors
+from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.uncertainty import WIDEST_SPREAD
 
 WIDENING = 3.0  # A new bound is this many deviations.
@@ -67,12 +68,15 @@ class Spread(NamedTuple):
         slopes = np.array([np.ravel(departure(self.fitted, other)) for other in self.nudged[1:]]) / NUDGE
         return np.sqrt(np.maximum((slopes * (self.covariance @ slopes)).sum(axis=0), 0.0))
 
+    def moved(self, key: str, departure: Departure) -> Array:
+        sizes = np.abs(np.ravel(departure(self.fitted, self.stated)))
+        return np.linalg.norm(sizes, keepdims=True) if key in OF_VECTORS else sizes
+
     def bound(self, key: str, departure: Departure, before: float) -> float:
         """Where the flight taught little, the bound is the one before, and as much more as the value has moved."""
-        wide, moved = WIDENING * self.deviations(departure), np.abs(np.ravel(departure(self.fitted, self.stated)))
-        if key in OF_VECTORS:
-            wide, moved = np.linalg.norm(wide), np.linalg.norm(moved)
-        return float(np.max(np.minimum(wide, before + moved)))
+        wide = WIDENING * self.deviations(departure)
+        wide = np.linalg.norm(wide) if key in OF_VECTORS else wide
+        return float(np.max(np.minimum(wide, before + self.moved(key, departure))))
 
 
 def spreads_of(unknowns: Unknowns, solution: Solution) -> dict[Place, Spread]:
@@ -95,10 +99,17 @@ def excited(unknowns: Unknowns, solution: Solution) -> list[bool]:
 def with_uncertainty(file: Values, unknowns: Unknowns, solution: Solution) -> Values:
     """Return the fitted file with its new uncertainty."""
     craft, spreads = unknowns.craft, spreads_of(unknowns, solution)
-    before = craft.uncertainty.model_dump()
+    before = with_debris_errors(craft).model_dump(exclude={"debris"})
+    if craft.uncertainty.debris and not craft.structure:
+        before["mass_centre"] = craft.lumped_uncertainty.mass_centre
+        before["inertia"] = craft.lumped_uncertainty.inertia
     before["debris_mass"] = np.log(max(before["debris_mass"], 1.0))
-    bounds = dict.fromkeys(before, 0.0)
-    for kind, spread in _counted(unknowns, solution, spreads):
+    bounds, counted = dict.fromkeys(before, 0.0), list(_counted(unknowns, solution, spreads))
+    # A file that was wrong about one frequency is no surer of those that the flight did not show.
+    for kind, spread in counted:
+        if departure := DEPARTURES.get(kind, {}).get("frequency"):
+            before["frequency"] = max(before["frequency"], float(spread.moved("frequency", departure).max()))
+    for kind, spread in counted:
         for key, departure in DEPARTURES.get(kind, {}).items():
             bounds[key] = max(bounds[key], spread.bound(key, departure, before[key]))
         if kind == "strength":
@@ -108,7 +119,15 @@ def with_uncertainty(file: Values, unknowns: Unknowns, solution: Solution) -> Va
     for key in ("inertia", "frequency", "actuator", "damping", "coupling"):
         bounds[key] = min(bounds[key], WIDEST_SPREAD)
     delay_s, bounds["delay"] = _delay_range(spreads["delay",], craft.period_s)
-    return file | {"delay": delay_s, "uncertainty": {key: _rounded_up(size) for key, size in bounds.items()}}
+    left = {"uncertainty": {key: _rounded_up(size) for key, size in bounds.items()}, "delay": delay_s}
+    return file | left | {"debris": [entry | {"uncertainty": _of_debris(craft, spreads)} for entry in file["debris"]]}
+
+
+def _of_debris(craft: Spacecraft, spreads: dict[Place, Spread]) -> dict[str, float]:
+    """The file's own bounds now cover the debris. Only the place of one with parts has no key among them."""
+    if not (craft.structure and (before_m := float(craft.uncertainty.of_debris("position")[0]))):
+        return {}
+    return {"position": _rounded_up(spreads["debris", 0, "position"].bound("mass_centre", _shift, before_m))}
 
 
 def _rounded_up(size: float) -> float:

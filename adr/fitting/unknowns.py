@@ -14,7 +14,7 @@ from adr.fitting.shapes import inertia_spreads, varied_inertia
 from adr.spacecraft.body import checked_inertia
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
-from adr.spacecraft.uncertainty import UncertaintySettings
+from adr.spacecraft.uncertainty import WIDEST_SPREAD, Uncertainty, UncertaintySettings
 
 Place = tuple[str | int, ...]
 Values = dict[str, Any]
@@ -129,12 +129,20 @@ def _starting_values(stated: SpacecraftSettings, craft: Spacecraft) -> Values:
     return values | {"strength": strength, "mass_centre": [0.0] * 3, "debris_mass": 1.0}
 
 
+def with_debris_errors(craft: Spacecraft) -> Uncertainty:
+    """Return the uncertainty of the one debris, whose own errors act on top of the whole spacecraft's."""
+    stated = craft.uncertainty
+    added = {key: getattr(stated, key) + float(stated.of_debris(key)[0]) for key in ("inertia", "axes_deg")}
+    added["inertia"] = min(added["inertia"], WIDEST_SPREAD)
+    return stated.model_copy(update=added | {"debris_mass": float(stated.mass_factors[0]), "debris": ()})
+
+
 def _unknowns(values: Values, craft: Spacecraft) -> Iterator[Unknown]:
     spread = craft.uncertainty.at_least(LEAST)
     yield _inertia("Inertia", ("inertia",), values, spread)
     yield from _springs(values, (), spread)
     if values["debris"]:
-        yield from _debris(values, spread)
+        yield from _debris(values, craft)
     if values["grapple"] and values["grapple"]["stiffness"]:
         place = ("grapple", "stiffness")
         yield Unknown("Grapple's stiffness", "stiffness", place, [spread.frequency] * 3, _stiffened, "N·m/rad")
@@ -152,11 +160,12 @@ def _inertia(label: str, place: Place, values: Values, spread: UncertaintySettin
     return Unknown(label, "inertia", place, spreads, varied_inertia, "kg·m²")
 
 
-def _debris(values: Values, spread: UncertaintySettings) -> Iterator[Unknown]:
-    debris = values["debris"][0]
+def _debris(values: Values, craft: Spacecraft) -> Iterator[Unknown]:
+    debris, spread = values["debris"][0], with_debris_errors(craft).at_least(LEAST)
+    stated_m = craft.uncertainty.of_debris("position")[0]
     yield Unknown("Factor on the debris's mass", "debris_mass", ("debris_mass",), np.log(spread.debris_mass))
     yield _inertia("Debris's inertia", ("debris", 0, "inertia"), values, spread)
-    position_m = max(LEAST_POSITION_SHARE * float(np.linalg.norm(debris["position"])), 1e-3)
+    position_m = max(LEAST_POSITION_SHARE * float(np.linalg.norm(debris["position"])), BALL * stated_m, 1e-3)
     yield Unknown("Debris's position", "position", ("debris", 0, "position"), [position_m] * 3, np.add, "m")
     yield from _springs(debris, ("debris", 0), spread)
 
