@@ -18,6 +18,7 @@ from adr.store.run_folder import RunFolder
 pytestmark = pytest.mark.slow
 
 FIXTURES = Path(__file__).parent / "fixtures"
+STORED_SMALL = [word for word in SMALL if "checked_episodes" not in word]  # A sweep is found by its very words.
 LATER = ["format1_residual", "format1_jointed"]
 NAMES = ["format1", "format1_td7", "format1_ppo_lstm", "format1_spacecraft"]
 
@@ -115,7 +116,7 @@ def test_a_begun_sweep_goes_on(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(FIXTURES / "format1_sweep", tmp_path / "sweep"))
     runs = {RunFolder(path.parent).read_status()["state"]: path for path in Path().rglob("config.yaml")}
     stored = runs["interrupted"].read_text()
-    fixed = [word for word in SMALL if "rollout" not in word] + ["collection.rollout=16"]
+    fixed = [word for word in STORED_SMALL if "rollout" not in word] + ["collection.rollout=16"]
     jobs = "hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"
     adr("train", "-m", "sweep=ppo", "trials=3", *fixed, "env.spacecraft.episode_duration=20", *jobs)
     printed = capsys.readouterr().out
@@ -134,7 +135,7 @@ def test_a_run_with_own_parts_goes_on_as_its_own_release_did(tmp_path):
 def test_a_sweep_with_repeats_goes_on_and_keeps_its_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(FIXTURES / "format1_repeats", tmp_path / "sweep"))
     stored = {path: path.read_bytes() for path in Path().rglob("config.yaml")}
-    command = ["sweep=custom", "agent=ppo", "agent.gamma=interval(0.9,0.99)", "repeats=2", *SMALL]
+    command = ["sweep=custom", "agent=ppo", "agent.gamma=interval(0.9,0.99)", "repeats=2", *STORED_SMALL]
     jobs = "hydra.sweeper.n_jobs=1", "hydra.launcher.n_jobs=1"
     adr("train", *command, "env.spacecraft.episode_duration=20", "trials=2", *jobs)
     assert "of which 1 trials have ended" in capsys.readouterr().out

@@ -146,12 +146,14 @@ class Judge:
         """
         self.find_worst(table)
         points = self.worst
-        if self.probe is not PROBE and not self.open_loop:
-            others = self.models.corners(), self.models.drawn(DRAWN_MODELS, np.random.default_rng(SEED))
-            points = self.models.distinct(np.vstack([points, *others]))
+        if self.probe is not PROBE:
+            drawn = self.models.drawn(0 if self.open_loop else DRAWN_MODELS, np.random.default_rng(SEED))
+            points = self.models.distinct(np.vstack([points, self.models.corners(), drawn]))
         lacking_db = max(0.0, self._keep_worst(points, table, self.sines) - self.aims.accepted_peak_db)
         if self.open_loop and lacking_db:
             self.open_loop.add(self.worst)
+            if self.open_loop.peaks_db(table[None], self.law).max() < self.aims.peak_db + 0.5 * lacking_db:
+                self.open_loop.add_under(Population(self.task, table[None], self.law), self.worst)
         return lacking_db
 
     def prefers(self, table: Array, other: Array) -> bool:

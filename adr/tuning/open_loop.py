@@ -62,11 +62,19 @@ class OpenLoop:
         new = np.array([point for point in points if point.tobytes() not in self._known])
         self._known |= {point.tobytes() for point in new}
         groups = [new[first : first + MEASURED_TOGETHER] for first in range(0, len(new), MEASURED_TOGETHER)]
-        for loops in side_by_side([partial(self._measure, group) for group in groups]):
+        damping = Population(self._task, damping_weights(self._task)[None], LQR)
+        for loops in side_by_side([partial(self._measure, group, damping) for group in groups]):
             self._loops += loops
 
-    def _measure(self, points: Array) -> list[Loop]:
-        law, latest = Population(self._task, damping_weights(self._task)[None], LQR), np.empty(0)
+    def add_under(self, law: Population, points: Array) -> None:
+        """Measure these models again, under a candidate.
+
+        A filter's noise grows with the torque and the vibration, so near a resonance its answer depends on the law.
+        """
+        self._loops += self._measure(points, law)
+
+    def _measure(self, points: Array, law: Population) -> list[Loop]:
+        latest = np.empty(0)
 
         def estimates(flown: Population) -> Array:
             nonlocal latest
