@@ -161,7 +161,7 @@ def test_a_sweep_does_not_go_on_with_an_edited_part(tmp_path, monkeypatch):
 def test_jobs_and_sweeps_with_other_callbacks_are_kept_apart(tmp_path):
     ramp, step = (["seed=0", f"+trainer.callbacks.one._target_=mylab.{name}"] for name in ("Ramp", "Step"))
     assert len({job_subdir(words, tmp_path) for words in (ramp, step, ["seed=0"])}) == 3
-    RunFolder(tmp_path / job_name(ramp)).write_config({"overrides": ramp})  # as the first release named it
+    RunFolder(tmp_path / job_name(ramp)).write_config({"overrides": ramp, "env": {}})  # as the first release named it
     assert job_subdir(ramp, tmp_path) == job_name(ramp) != job_subdir(step, tmp_path)
     for words in (ramp, step):
         sweep(tmp_path, SPACE, *words, trials=1)

@@ -62,7 +62,12 @@ def test_a_file_takes_units_and_may_leave_the_swing_free(tmp_path):
     (path := tmp_path / "craft.yaml").write_text(ONE_MODE + "requirement: {swing: 30 arcmin}")
     assert read_spacecraft(path)["requirement"]["swing_deg"] == pytest.approx(0.5)
     path.write_text(ONE_MODE)
-    assert read_spacecraft(path)["requirement"] == {"angle_deg": 1.0, "rate_deg_s": 0.1, "swing_deg": None}
+    assert read_spacecraft(path)["requirement"] == {
+        "angle_deg": 1.0,
+        "rate_deg_s": 0.1,
+        "swing_deg": None,
+        "settling_s": None,
+    }
     with pytest.raises(UserError, match="swing_deg to the file"):
         build_problem("quiet", spacecraft=path)
     path.write_text("inertia: [1, 1, 1]\nmax_torque: 1\nrequirement: {swing_deg: 1}")

@@ -51,7 +51,7 @@ def test_training_stops_on_a_law_that_fails_and_the_export_says_so(tmp_path, cap
     (tmp_path / "craft.yaml").write_text(craft + "sensors: {attitude_noise_deg: 1}\nrequirement: {angle_deg: 0.001}")
     command = small("ppo", f"spacecraft={tmp_path}/craft.yaml")
     message = refusal("train", *command, into=tmp_path / "run")
-    assert "0 of 30" in message and "train_anyway=true" in message and "phase margin" in capsys.readouterr().out
+    assert "only 0%" in message and "train_anyway=true" in message and "pd_tuned holds in 0%" in capsys.readouterr().out
     run = adr("train", *command, "train_anyway=true", into=tmp_path / "run")
     assert policies.find(run, "").monitor
     header = (adr("export", f"policy={run}", "format=c", into=tmp_path / "c") / "adr_policy.h").read_text()

@@ -138,7 +138,7 @@ def test_a_failure_to_connect_costs_one_job_its_upload_and_no_more(no_route, mon
     printed = capsys.readouterr().out
     assert printed.count("could not start online") == printed.count("W&B is offline") == 2
     assert "WANDB_MODE" not in os.environ and "could not store the policies" in printed
-    assert "could not log: [Errno 2]" in printed  # the results' table is staged as a file too, so their row is lost
+    assert "could not log the results: [Errno 2]" in printed  # their table is staged as a file too
     (log,) = logs(no_route / "b")
     started = records(log, "run")[0]
     assert (started.project, started.run_id) == ("mine", RunFolder(no_route / "b").read_status()["wandb_id"])
