@@ -37,6 +37,7 @@ class Hold(Callback):
 def stopped(command, folder, stop, **options):
     """Call `stop` once two jobs run. The pipe closes, and so this returns, only when every process has ended."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background shell ignores it
     parent = subprocess.Popen([sys.executable, *command], cwd=folder, start_new_session=True, **pipes, **options)
     try:
         deadline = time.monotonic() + PATIENCE_S
