@@ -57,6 +57,7 @@ class Step(_Values):
     rate: Array
     modes: Array
     mode_rates: Array
+    wheel_speeds: Array
     action: Array
     previous_action: Array
     inertia: Array  # (episodes, 3, 3), of the whole spacecraft

@@ -1,5 +1,6 @@
 """Methods for a wrong model beside plain randomisation: best policies under `wrong_model`, on 1,000 fresh starts."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -56,9 +57,15 @@ def _figures(run: Path, seed: int, with_margins: bool) -> dict[str, float]:
     return figures
 
 
+def _kept_figures(run: Path, seed: int, with_margins: bool) -> dict[str, float]:
+    if not (path := run / "figures.json").exists():
+        path.write_text(json.dumps(_figures(run, seed, with_margins)))
+    return json.loads(path.read_text())
+
+
 def _row(command: str, seeds: Sequence[int], with_margins: bool = True) -> dict[str, str]:
     runs = [train(command, seed) for seed in seeds]
-    figures = pd.DataFrame([_figures(run, seed, with_margins) for run, seed in zip(runs, seeds, strict=True)])
+    figures = pd.DataFrame([_kept_figures(run, seed, with_margins) for run, seed in zip(runs, seeds, strict=True)])
     cells = {
         title: f"none in {values.isna().sum()} of {len(seeds)}"
         if values.isna().any()

@@ -1,4 +1,4 @@
-"""Optimise the gains in configs/env/, and print them as YAML: pd_tuned's for speed alone, guide's or lqr's."""
+"""Optimise the gains in configs/envisat/, and print them as YAML: pd_tuned's for speed alone, guide's or lqr's."""
 
 from collections.abc import Sequence
 

@@ -14,7 +14,7 @@ files:
     comparison.csv: The same results for both policies and for every classical controller.
     learning_curve.png: The evaluations during training.
     episode.png: One flight of the best policy.
-    verdicts/DIGEST.json: What each verification found, for exports to quote.
+    verdicts/NAME.txt: What each verification found, for exports to quote.
   An evaluation:
     episodes.csv: A row for each flight.
     results.csv: A row for each perturbation.
