@@ -88,6 +88,16 @@ def test_the_holding_loop_has_margins_where_the_first_guess_has_none():
     assert (np.delete(designed, HOLDING_GAINS, axis=0) == np.delete(first, HOLDING_GAINS, axis=0)).all()
 
 
+def test_a_margin_that_stays_out_of_reach_costs_no_speed(monkeypatch):
+    monkeypatch.setattr("adr.tuning.flown_margins.GENERATIONS", 1)
+    problem = tuning.tuning_problem(example("imager", estimator="adaptive", episode_duration=200))
+    task = make_task(problem)
+    judge, (first, deviation) = Judge(problem, task, PD_TUNED, 200, 2, 1e6, Aims.of()), PD_TUNED.first_search(task)
+    assert -6 in lacking_margins_db(judge, first, 0)
+    mend_flown_margins(search := Search(first, deviation, False), judge, deviation)
+    assert len(search.tables) == 1 and search.deviation is deviation
+
+
 def test_a_law_that_is_late_with_half_the_torque_is_mended_and_a_quick_one_is_left(monkeypatch):
     monkeypatch.setattr(Judge, "screen", lambda self, tables, mean, peak_db: np.zeros(len(tables)))
     problem = tuning.tuning_problem(example("pan_cubesat", estimator="adaptive"))

@@ -16,6 +16,7 @@ GENERATIONS = 8
 STARTS, STARTS_OF_A_MARGIN = 6, 2
 # Episodes are cut to this share, so that a candidate with no time to spare counts as not holding.
 EPISODE_SHARE = 0.8
+OUT_OF_REACH = 0.06  # With this share of the episodes late at a margin, verification is sure to fail it.
 DEVIATION = 0.5  # It is a share of the search's first deviation.
 
 
@@ -34,21 +35,32 @@ def expected_flown_steps(judge: Judge) -> int:
     return needs_flown_margins(judge) * round(checked + GENERATIONS * POPULATION * STARTS * EPISODE_SHARE) * steps
 
 
-def lacking_margins_db(judge: Judge, table: Array, draw: int) -> list[float]:
+def _settling_shares(judge: Judge, table: Array, draw: int) -> dict[float, Array]:
+    """Return the settling times at each margin, over the time at which the hold begins."""
     (count, steps), hold_from_s = judge.whole_episodes, judge.task.hold_from_step * judge.task.period_s
     gains_db = np.resize(judge.aims.gain_margins_db, count)
     settling_s = judge.with_torques(gains_db, steps).settling_times_s(table, draw)
-    each = {db: settling_s[gains_db == db] for db in judge.aims.gain_margins_db}
-    return [db for db, times_s in each.items() if times_s.mean() + SPREADS * times_s.std() > hold_from_s]
+    return {db: settling_s[gains_db == db] / hold_from_s for db in judge.aims.gain_margins_db}
+
+
+def lacking_margins_db(judge: Judge, table: Array, draw: int) -> list[float]:
+    each = _settling_shares(judge, table, draw)
+    return [db for db, shares in each.items() if shares.mean() + SPREADS * shares.std() > 1]
 
 
 def mend_flown_margins(gains: Search, judge: Judge, first_deviation: Array) -> None:
-    """Go on with the search, and fly each margin that is lacking in some of its episodes."""
+    """Go on with the search, and fly each margin that is lacking in some of its episodes.
+
+    If a margin stays out of reach, as where the hardware is too weak, the search returns to its quicker gains.
+    """
     if not (lacking_db := lacking_margins_db(judge, gains.tables[-1], len(gains.tables))):
         return
     altered_db = np.repeat(lacking_db, STARTS_OF_A_MARGIN)
     gains_db, steps = np.pad(altered_db, (0, STARTS - len(altered_db))), round(EPISODE_SHARE * judge.whole_episodes[1])
     cost = partial(judge.with_torques(gains_db, steps).cost, peak_db=judge.aims.peak_db, price=LATE_PEAK_PRICE)
-    gains.deviation = DEVIATION * first_deviation
+    deviation, gains.deviation = gains.deviation, DEVIATION * first_deviation
     for _ in range(GENERATIONS):
         gains.step(cost, partial(judge.screen, peak_db=judge.aims.peak_db) if judge.open_loop else None)
+    late = [(shares > 1).mean() for shares in _settling_shares(judge, gains.tables[-1], len(gains.tables)).values()]
+    if max(late) > OUT_OF_REACH:
+        gains.undo(GENERATIONS, deviation)
