@@ -1,16 +1,11 @@
-"""Stacks that are stated by their parts: the tug's controllers, its C export in MuJoCo, and random stacks."""
+"""Stacks that are stated by their parts: the tug's controllers and its load guard, and its C export in MuJoCo."""
 
-import json
-import sys
 import tempfile
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
-from filelock import FileLock, Timeout
 
 from adr.control.policy import Policy
 from adr.deploy.runners import CRunner
@@ -18,17 +13,12 @@ from adr.dynamics.rotations import angle, shortest
 from adr.envs.task import Task, make_task
 from adr.evaluation.episodes import EVALUATION, Table, fly
 from adr.evaluation.trials import Trial
-from adr.evaluation.verification.checks import VerifySettings
-from adr.evaluation.verification.precheck import failed_checks
-from adr.experiment.problems import build_problem
 from adr.policies import SavedPolicy
-from adr.tuning.gains import with_tuned_gains
-from benchmarks import random_stacks
-from benchmarks.common import RUNS, main, print_table, timed, train
+from benchmarks.common import main, print_table, timed, train
 from benchmarks.mujoco_stack import Stack
 
 TUG = "spacecraft=tug agent=ppo"
-EPISODES, RANDOM_EPISODES, MUJOCO_EPISODES, STACKS = 1109, 100, 8, 20
+EPISODES, MUJOCO_EPISODES = 1109, 8
 
 
 class RandomActions(Policy):
@@ -111,49 +101,5 @@ def mujoco(seeds: Sequence[int]) -> None:
     )
 
 
-def _random_stack(number: int, seed: int) -> dict[str, Any]:
-    (path := RUNS / f"stack_{number}.yaml").write_text(yaml.safe_dump(stated := random_stacks.draw(number)))
-    problem = with_tuned_gains(
-        build_problem("rigid", spacecraft=path, estimator="modal", observation="residual"), "lqr"
-    )
-    trial = Trial(problem, RANDOM_EPISODES, (seed, EVALUATION))
-    task = trial.task(1)
-    free_hz = task.craft.free_modes.frequency_rad_s / (2 * np.pi)
-    row = {"Stack": number, "Chaser; debris (kg)": f"{stated['mass']:,.0f}; {stated['debris'][0]['mass']:,.0f}"}
-    row |= {"Free modes (Hz)": f"{free_hz[0]:.2f} to {free_hz[-1]:.2f}", "Control (Hz)": f"{1 / task.period_s:.0f}"}
-    row |= _cells(trial.fly(task.controller("lqr")), task.craft.load_limit_nm)
-    shaken_nm = trial.fly(RandomActions(task, number))["grapple_torque_nm"].max()
-    row |= {"With random actions": f"{shaken_nm / task.craft.load_limit_nm:.2f}"}
-    failures = failed_checks(problem, make_task(problem).controller("lqr"), VerifySettings.defaults(), 100)
-    return row | {"Checks that it fails": ", ".join(failure.check for failure in failures)}
-
-
-def random(seeds: Sequence[int]) -> None:
-    """`lqr`, tuned as a run would tune it. The tuner was tried on other stacks. Processes can share the work."""
-    RUNS.mkdir(parents=True, exist_ok=True)
-    paths = [RUNS / f"stack_{number}_seed_{seeds[0]}.json" for number in range(STACKS)]
-    for number, path in enumerate(paths):
-        with suppress(Timeout), FileLock(path.with_suffix(".lock"), timeout=0):
-            if not path.exists():
-                path.write_text(json.dumps(_random_stack(number, seeds[0])))
-    print_table([json.loads(path.read_text()) for path in paths if path.exists()])
-
-
-def tuned(seeds: Sequence[int]) -> None:
-    """`pd_tuned` on the examples whose modes are as slow as the loop."""
-    rows = []
-    for name, estimator in (("envisat_stack", "adaptive"), ("deorbit", "identifying"), ("servicer", "identifying")):
-        trial = Trial(
-            with_tuned_gains(build_problem("rigid", spacecraft=name, estimator=estimator)), 1000, (seeds[0], EVALUATION)
-        )
-        table = trial.fly(trial.task(1).controller("pd_tuned"))
-        rows.append(
-            {"Spacecraft": name}
-            | {key: f"{table[key].mean():.4g}" for key in ("held", "settling_time_s", "propellant_kg")}
-        )
-        print(rows[-1], file=sys.stderr, flush=True)
-    print_table(rows)
-
-
 if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (tug, mujoco, random, tuned)})
+    main(__doc__, {table.__name__: table for table in (tug, mujoco)})

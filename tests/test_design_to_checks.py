@@ -58,6 +58,20 @@ def test_the_law_that_fails_fewer_checks_is_chosen_however_well_the_other_flies(
     assert fitness.compare_laws(problem, lambda _: failing("ringing"))[0].law == better.law
 
 
+def test_with_a_deadline_the_law_that_spends_less_is_chosen(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    problem = build_problem("rigid", estimator="kalman")
+    timely = problem.with_env(spacecraft=problem.env["spacecraft"] | {"requirement": {"settling_s": 300}})
+
+    def chosen(problem):
+        flights = iter([(50, 900), (60, 700)])
+        names = "held", "settling_time_s", "axis_effort_nms"
+        monkeypatch.setattr(fitness, "fly", lambda *_: dict(zip(names, np.array([1, *next(flights)]), strict=True)))
+        return fitness.compare_laws(problem, lambda _: [])[0].law
+
+    assert (chosen(problem), chosen(timely)) == ("pd_tuned", "lqr")
+
+
 def test_less_authority_scales_the_correction(shipped, tmp_path):
     shipped.with_authority(0.5).save(tmp_path / "half.pt")
     measurement = [0.02, 0, 0, 0.9998, 0, 0, 0, 0.9998]

@@ -70,7 +70,7 @@ def test_one_measurement_gives_the_peaks_of_other_gains():
 
 
 def test_the_agent_builds_on_lqr_where_that_is_the_better_law(tmp_path, capsys, monkeypatch):
-    laws = [Fitness("lqr", 1.0, 50.0), Fitness("pd_tuned", 1.0, 90.0)]
+    laws = [Fitness("lqr", 1.0, 50.0, 50.0), Fitness("pd_tuned", 1.0, 90.0, 90.0)]
     monkeypatch.setattr("adr.prepare.compare_laws", lambda *_: laws)
     config = RunFolder(adr("train", *small("ppo", "spacecraft=imager"), into=tmp_path)).read_config()
     assert (config["chosen_recipe"], config["observation"]["name"]) == ("residual", "residual")

@@ -13,7 +13,7 @@ from adr.evaluation.verification.failures import Failure
 from adr.parallel.forks import side_by_side
 
 EPISODES, USABLE = 64, 0.5
-CLEARLY_MORE_HELD, CLEARLY_SOONER = 0.04, 0.97
+CLEARLY_MORE_HELD, CLEARLY_CHEAPER = 0.04, 0.97
 MANOEUVRES = 6  # An episode lasts at least this many, so that a short one is not held against the law.
 Checker = Callable[[Policy], list[Failure]]  # It gives the checks of `suite=verify` that a controller fails.
 
@@ -22,6 +22,7 @@ class Fitness(NamedTuple):
     law: str
     held: float
     settling_s: float
+    cost: float  # It is the settling time, or with a deadline what the slew spends.
     failures: tuple[Failure, ...] = ()
 
     @property
@@ -38,7 +39,7 @@ def _flown(problem: Problem, law: str) -> Fitness:
     assert isinstance(task, PostCapture)
     task.max_steps = max(task.max_steps, round(MANOEUVRES * task.manoeuvre_steps))
     table = fly(task, task.controller(law))
-    return Fitness(law, float(table["held"].mean()), float(table["settling_time_s"].mean()))
+    return Fitness(law, *(float(table[name].mean()) for name in ("held", "settling_time_s", task.gain_metric)))
 
 
 def _checked(fitness: Fitness, problem: Problem, check: Checker) -> Fitness:
@@ -55,8 +56,8 @@ def fitness_of(problem: Problem, law: str, check: Checker) -> Fitness:
 def compare_laws(problem: Problem, check: Checker) -> list[Fitness]:
     """Return both laws, the better one first. Failing fewer checks counts most, and a tie goes to `pd_tuned`."""
     steered, lqr = side_by_side([partial(_flown, problem, law) for law in ("pd_tuned", "lqr")])
-    sooner = lqr.held > steered.held - CLEARLY_MORE_HELD and lqr.settling_s < CLEARLY_SOONER * steered.settling_s
-    first, second = (lqr, steered) if sooner or lqr.held > steered.held + CLEARLY_MORE_HELD else (steered, lqr)
+    cheaper = lqr.held > steered.held - CLEARLY_MORE_HELD and lqr.cost < CLEARLY_CHEAPER * steered.cost
+    first, second = (lqr, steered) if cheaper or lqr.held > steered.held + CLEARLY_MORE_HELD else (steered, lqr)
     first = _checked(first, problem, check)
     if first.failures and second.usable:
         second = _checked(second, problem, check)
