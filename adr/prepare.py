@@ -10,6 +10,7 @@ from adr.envs.task import Task, make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.envs.trial_run import try_own_parts
 from adr.errors import UserError
+from adr.evaluation.verification.checks import VerifySettings
 from adr.evaluation.verification.design_limits import design_limits
 from adr.evaluation.verification.failures import Failure
 from adr.evaluation.verification.precheck import failed_checks
@@ -29,16 +30,28 @@ def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) ->
     """Return the experiment with its laws' gains, and built on the better law where that choice is open."""
     check_curriculum(experiment)
     task, limits = make_task(experiment.problem), design_limits(experiment.verify)
-    if episodes := experiment.evaluation.checked_episodes:
+    if experiment.evaluation.checked_episodes:
         assert isinstance(task, PostCapture)
         limits.check(task)
     introduce(task, described=bool(experiment.spacecraft))
     compile_ahead(experiment.problem, None, meanwhile=lambda: import_module("adr.training.run"))
     try_own_parts(experiment.problem)
     try_own_curriculum(experiment)
-    aims = Aims.of(limits)
-    tuned = with_rivals_tuned(_inheriting(experiment, aims), aims)
-    experiment, law = experiment.model_copy(update={"env": tuned.env}), None
+    inherited = _inheriting(experiment, Aims.of(limits))
+    designed, law = _designed(experiment, inherited, statement, limits)
+    if law and law.failures and inherited != experiment.problem:
+        print("The earlier run's gains fail a check on this file, so they are tuned anew.", flush=True)
+        designed, law = _designed(experiment, experiment.problem, statement, limits)
+    print(announcement(designed, make_task(designed.problem)), flush=True)
+    return _built_on(law, designed, train_anyway) if law else designed
+
+
+def _designed(
+    experiment: Experiment, problem: Problem, statement: Statement, limits: VerifySettings
+) -> tuple[Experiment, Fitness | None]:
+    """Tune the gains that `problem` lacks. Return the experiment with them, and how its law fares if it is judged."""
+    tuned, episodes = with_rivals_tuned(problem, Aims.of(limits)), experiment.evaluation.checked_episodes
+    experiment = experiment.model_copy(update={"env": tuned.env})
 
     def check(controller: Policy) -> list[Failure]:
         return failed_checks(tuned, controller, limits, episodes) if episodes else []
@@ -50,12 +63,13 @@ def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) ->
             tuned_for = {"env": experiment.env, "estimator": experiment.estimator}
             experiment = resolve(statement, prefers_lqr=True).model_copy(update=tuned_for)
             compile_ahead(experiment.problem, [])
-    task = make_task(experiment.problem)
-    print(announcement(experiment, task), flush=True)
-    if not law and task.pipeline().guided and (episodes or experiment.env.get("from_file") or "lqr" in task.laws):
-        law = fitness_of(experiment.problem, task.laws[0], check)
-        print(f"On {EPISODES} episodes, {law}.", flush=True)
-    return _built_on(law, experiment, train_anyway) if law else experiment
+        return experiment, law
+    task = make_task(tuned)
+    if not (task.pipeline().guided and (episodes or tuned.env.get("from_file") or "lqr" in task.laws)):
+        return experiment, None
+    law = fitness_of(tuned, task.laws[0], check)
+    print(f"On {EPISODES} episodes, {law}.", flush=True)
+    return experiment, law
 
 
 def _inheriting(experiment: Experiment, aims: Aims) -> Problem:

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from adr.envs.task import make_task
 from adr.errors import UserError
+from adr.evaluation.verification.failures import Failure
 from adr.experiment.problems import build_problem
 from adr.experiment.spacecraft import read_file
 from adr.fitting import telemetry_file
@@ -230,7 +231,7 @@ def test_a_heavier_debris_in_mujoco_and_the_layout_of_the_old_build(tmp_path):
 
 
 @pytest.mark.slow
-def test_from_a_runs_telemetry_to_a_run_on_the_refit(tmp_path, capsys):
+def test_from_a_runs_telemetry_to_a_run_on_the_refit(tmp_path, capsys, monkeypatch):
     (file := tmp_path / "old.yaml").write_text(locate("cubesat").read_text() + "uncertainty: {inertia: 0.3}\n")
     old = adr("train", *small("ppo", f"spacecraft={file}", "estimator=kalman"), into=tmp_path / "old")
     flight = adr("evaluate", f"policy={old}", "episodes=1", "timeseries=true", into=tmp_path / "flight")
@@ -248,3 +249,11 @@ def test_from_a_runs_telemetry_to_a_run_on_the_refit(tmp_path, capsys):
     )
     assert gains[0]["pd_tuned"] == gains[1]["pd_tuned"] and "Tuning" not in printed.err
     assert "the previous policy" in printed.out and "previous" in set(pd.read_csv(new / "comparison.csv")["policy"])
+
+    answers = iter([[Failure("ringing", "It rings.", "Mend it.")], []])
+    monkeypatch.setattr("adr.prepare.failed_checks", lambda *_: next(answers))
+    monkeypatch.setattr("adr.training.outcome.failed_checks", lambda *_, **__: [])
+    again = adr("train", *small("ppo", *refit, "evaluation.checked_episodes=4"), into=tmp_path / "again", closing=True)
+    config = yaml.safe_load((again / "config.yaml").read_text())
+    assert "fail a check" in capsys.readouterr().out and not config["law_failures"]
+    assert config["env"]["pd_tuned"] != gains[0]["pd_tuned"]
