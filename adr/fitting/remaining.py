@@ -70,7 +70,7 @@ class Spread(NamedTuple):
 
     def moved(self, key: str, departure: Departure) -> Array:
         sizes = np.abs(np.ravel(departure(self.fitted, self.stated)))
-        return np.linalg.norm(sizes, keepdims=True) if key in OF_VECTORS else sizes
+        return np.linalg.norm(sizes, axis=0, keepdims=True) if key in OF_VECTORS else sizes
 
     def bound(self, key: str, departure: Departure, before: float) -> float:
         """Where the flight taught little, the bound is the one before, and as much more as the value has moved."""

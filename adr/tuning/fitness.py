@@ -39,7 +39,8 @@ def _flown(problem: Problem, law: str) -> Fitness:
     assert isinstance(task, PostCapture)
     task.max_steps = max(task.max_steps, round(MANOEUVRES * task.manoeuvre_steps))
     table = fly(task, task.controller(law))
-    return Fitness(law, *(float(table[name].mean()) for name in ("held", "settling_time_s", task.gain_metric)))
+    held, settling_s, cost = (float(table[name].mean()) for name in ("held", "settling_time_s", task.gain_metric))
+    return Fitness(law, held, settling_s, cost)
 
 
 def _checked(fitness: Fitness, problem: Problem, check: Checker) -> Fitness:
