@@ -26,7 +26,8 @@ from benchmarks.common import main, print_table, timed
 
 HERON = Path(__file__).with_name("heron.yaml")
 FILES = {"heron.yaml": HERON, "tug": "tug"}
-HEAVIER, DRAWS, SLEW_S, LONG_ROWS = 1.3, 20, 240.0, 1_000_000
+HEAVIER, DRAWS, SLEW_S = 1.3, 20, 240.0
+LONG_FLIGHT_S, REPEATED_ROWS, LONG_ROWS = 1200.0, 100, 1_000_000
 
 
 def stated_in(file: str | Path) -> SpacecraftSettings:
@@ -107,10 +108,12 @@ def errors_of(found: SpacecraftSettings, true: SpacecraftSettings) -> tuple[floa
     return float(np.abs(ratios - 1).max()), float(abs(frequency - 1))
 
 
-def flown(stated: SpacecraftSettings, seed: int, path: Path) -> tuple[SpacecraftSettings, np.ndarray]:
+def flown(
+    stated: SpacecraftSettings, seed: int, path: Path, duration_s: float = SLEW_S
+) -> tuple[SpacecraftSettings, np.ndarray]:
     """Write the telemetry of one slew on a drawn stack, and return that stack."""
     true, wheel_strength = draw_truth(stated, np.random.default_rng([seed, 0]))
-    write_telemetry(path, mujoco_telemetry.fly(stated, true, wheel_strength, seed, SLEW_S), stated.build())
+    write_telemetry(path, mujoco_telemetry.fly(stated, true, wheel_strength, seed, duration_s), stated.build())
     return true, wheel_strength
 
 
@@ -152,15 +155,16 @@ def accuracy(seeds: Sequence[int]) -> None:
 
 
 def long_file(seeds: Sequence[int]) -> None:
-    """The whole command, on one slew that is repeated for a million rows."""
+    """The whole command, on a slew and a long hold, whose end is then repeated up to a million rows."""
     with tempfile.TemporaryDirectory() as name:
-        flown(stated_in(HERON), seeds[0], path := Path(name) / "telemetry.csv")
+        flown(stated_in(HERON), seeds[0], path := Path(name) / "telemetry.csv", LONG_FLIGHT_S)
         header, *lines = path.read_text().splitlines()
         with path.open("w") as file:
-            print(header, file=file)
-            for row in range(LONG_ROWS):
-                time_s, rest = lines[row % len(lines)].split(",", 1)
-                print(f"{float(time_s) + 2 * SLEW_S * (row // len(lines)):.3f},{rest}", file=file)
+            print(header, *lines, sep="\n", file=file)
+            quiet = lines[-REPEATED_ROWS:]
+            for row in range(LONG_ROWS - len(lines)):
+                time_s, rest = quiet[row % len(quiet)].split(",", 1)
+                print(f"{float(time_s) + SLEW_S * (1 + row // len(quiet)):.3f},{rest}", file=file)
         usage = timed("adr.fit", f"spacecraft={HERON}", f"telemetry={path}", f"hydra.run.dir={name}/fit")
         sizes = {"Rows": f"{LONG_ROWS:,}", "File (MB)": f"{path.stat().st_size / 1e6:.0f}"}
     print_table([sizes | {"CPU (s)": f"{usage['cpu_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}])
