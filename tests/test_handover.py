@@ -71,7 +71,7 @@ def test_thrusters_make_up_a_large_action_and_leave_a_small_or_brief_one_to_the_
     assert not fired(5 * small, 1)[1].any()
 
 
-@pytest.mark.parametrize("estimator", ["adaptive", pytest.param("identifying", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("estimator", ["adaptive", pytest.param("identifying", marks=pytest.mark.long)])
 def test_a_slew_on_thrusters_is_quicker_and_ends_on_the_wheels(estimator):
     def flown(slew_on):
         task = make_task(platform(estimator=estimator, slew_on=slew_on, start={"rate_deg_s": 3}), 10, seed=0)

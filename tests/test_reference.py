@@ -85,7 +85,14 @@ def test_every_column_of_a_run_is_listed(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("words", ["spacecraft=tug", "spacecraft=earth_imager perturb=wheel_off estimator=identifying"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "spacecraft=tug",
+        "spacecraft=earth_imager",
+        pytest.param("spacecraft=imager perturb=wheel_off estimator=identifying", marks=pytest.mark.long),
+    ],
+)
 def test_every_column_of_an_evaluation_is_listed(words, tmp_path):
     command("evaluate", "policy=pd", "episodes=1", "timeseries=true", *words.split(), into=tmp_path)
     assert (tmp_path / "timeseries.csv").exists() and unlisted_columns(tmp_path) == []
