@@ -118,3 +118,12 @@ def vibration_energy_j(state: Array, body: Array) -> float:
         stiffness = body[FIRST_MODE + MODE_WIDTH * mode + 3]
         energy += 0.5 * (state[MODES + modes + mode] ** 2 + stiffness * state[MODES + mode] ** 2)
     return energy
+
+
+@helper
+def reaction(axes: Array, amounts: Array) -> Vector:
+    """Return the body's reaction to these amounts along the axes, such as the wheels' motor torques."""
+    total = (0.0, 0.0, 0.0)
+    for row in range(len(axes)):
+        total = subtract(total, scale(vector_at(axes[row], 0), amounts[row]))
+    return total

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.dynamics.attitude import reaction
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, kernel
 from adr.dynamics.matrices import add_combination, copy, fill
@@ -130,17 +131,8 @@ def work_space(models: Models) -> Array:
 
 
 @helper
-def _carried(turns: Array, amounts: Array) -> Vector:
-    """Return how far these amounts of the free modes turn the body back."""
-    total = (0.0, 0.0, 0.0)
-    for mode in range(len(turns)):
-        total = add(total, scale(vector_at(turns[mode], 0), amounts[mode]))
-    return total
-
-
-@helper
 def _rate(turns: Array, velocity: Array) -> Vector:
-    return subtract(vector_at(velocity, 0), _carried(turns, velocity[3:]))
+    return add(vector_at(velocity, 0), reaction(turns, velocity[3:]))
 
 
 @helper
@@ -164,7 +156,7 @@ def _drift(models: Models, model: int, span_s: float, work: Array) -> Vector:
     fill(push, 0.0)
     add_combination(push, work[LEVELS], models.actuation[model])
     before, gained = _rate(turns, velocity), scale(vector_at(push, 0), span_s)
-    turn = add(scale(add(vector_at(velocity, 0), scale(gained, 0.5)), span_s), _carried(turns, modes))
+    turn = subtract(scale(add(vector_at(velocity, 0), scale(gained, 0.5)), span_s), reaction(turns, modes))
     put(velocity, 0, add(vector_at(velocity, 0), gained))
     for mode in range(len(rad_s)):
         rest = push[3 + mode] / rad_s[mode] ** 2
@@ -173,7 +165,7 @@ def _drift(models: Models, model: int, span_s: float, work: Array) -> Vector:
         modes[mode] = rest + cosine * displaced + sine * moving
         velocity[3 + mode] = rad_s[mode] * (cosine * moving - sine * displaced)
     coning = scale(cross(before, _rate(turns, velocity)), span_s**2 / 12.0)
-    return add(subtract(turn, _carried(turns, modes)), coning)
+    return add(add(turn, reaction(turns, modes)), coning)
 
 
 @helper
@@ -203,7 +195,7 @@ def _to_free_modes(models: Models, model: int, wheels: Wheels, state: Array, wor
         fill(work[row], 0.0)
     add_combination(work[MODES, :modes], state[3:], models.to_free[model])
     add_combination(work[VELOCITY, 3 : 3 + modes], state[3 + modes :], models.to_free[model])
-    put(work[VELOCITY], 0, add(rate, _carried(models.turns[model], work[VELOCITY, 3:])))
+    put(work[VELOCITY], 0, subtract(rate, reaction(models.turns[model], work[VELOCITY, 3:])))
     for wheel in range(len(wheels.axes)):
         work[SPINS, wheel] = state[3 + 2 * modes + wheel] + dot(vector_at(wheels.axes[wheel], 0), rate)
 

@@ -14,7 +14,6 @@ from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.least_squares import share_out, work_fields
 from adr.control.actuation.load_guard import load_memory, load_work
 from adr.control.actuation.skeleton import COMMANDS, GUARD_FLAGS, Skeleton, actuate, burning, skeleton_of, take_mission
-from adr.control.actuation.unloading import reaction
 from adr.control.layouts import VERDICTS, action_blocks
 from adr.control.pipeline import Memory, Stage
 from adr.control.sensing.identification.balance import burn_torque, centre_of
@@ -30,7 +29,7 @@ from adr.control.sensing.identification.report import (
 )
 from adr.control.sensing.screening import Screen, screen, screen_of, screening_fields
 from adr.control.vehicle import BODY, FULL_TORQUE, HUB_INERTIA, vehicle_row
-from adr.dynamics.attitude import INVERSE
+from adr.dynamics.attitude import INVERSE, reaction
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, method, record_of, records, select
 from adr.dynamics.logic import is_set, maybe

@@ -19,11 +19,11 @@ from adr.control.actuation.skeleton import (
     skeleton_of,
     take_mission,
 )
-from adr.control.actuation.unloading import reaction
 from adr.control.layouts import VERDICTS, Intake, action_blocks
 from adr.control.pipeline import Memory, Stage
 from adr.control.sensing.screening import Screen, screen, screen_of, screening_fields
 from adr.control.vehicle import vehicle_row
+from adr.dynamics.attitude import reaction
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, method, record_of
 from adr.dynamics.logic import is_set, maybe

@@ -13,11 +13,12 @@ from adr.control.actuation.handover import Handover, handover_of, thrusting
 from adr.control.actuation.keep_out_guard import KeepOutGuard, guard_cones, keep_out_guard_of
 from adr.control.actuation.load_guard import LoadGuard, ease, limit_load, load_guard_of
 from adr.control.actuation.rate_guard import RateGuard, guard_rate, rate_guard_of
-from adr.control.actuation.unloading import Unloading, reaction, unload, unloading_of
+from adr.control.actuation.unloading import Unloading, unload, unloading_of
 from adr.control.layouts import Intake
 from adr.control.pipeline import Memory
 from adr.control.sensing.directions import hold_centres
 from adr.control.vehicle import BODY, FULL_TORQUE
+from adr.dynamics.attitude import reaction
 from adr.dynamics.blocks import Blocks
 from adr.dynamics.jit import Array, helper, subroutine
 from adr.dynamics.logic import flag, is_set

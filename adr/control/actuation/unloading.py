@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adr.dynamics.attitude import reaction
 from adr.dynamics.jit import Array, helper
-from adr.dynamics.rotations import Scalar, Vector, add, clip, norm, scale, subtract, vector_at
+from adr.dynamics.rotations import Scalar, Vector, add, clip, norm, scale
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import Wheels, motor_range, stored_momentum
 
@@ -26,15 +27,6 @@ def unloading_of(craft: Spacecraft) -> Unloading:
         craft.kept_momentum_nms if craft.wheel_count else 0.0,
         np.inf if craft.hands_over else 2 * float(craft.max_torque_nm.min()) * craft.slew_time_s,
     )
-
-
-@helper
-def reaction(axes: Array, motors: Array) -> Vector:
-    """Return what the body feels of these motor torques."""
-    torque = (0.0, 0.0, 0.0)
-    for wheel in range(len(axes)):
-        torque = subtract(torque, scale(vector_at(axes[wheel], 0), motors[wheel]))
-    return torque
 
 
 @helper

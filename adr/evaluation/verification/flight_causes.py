@@ -1,6 +1,6 @@
 """Why an episode failed to settle or to hold, and what to change."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,10 @@ def mode_remedy(task: PostCapture) -> str:
         return "use estimator=calibrating, which finds the mode's frequency in flight, or damp or stiffen that part"
     narrower = "narrow uncertainty.frequency, " if task.craft.uncertainty.frequency else ""
     return f"damp or stiffen that part, {narrower}or {SLOWER_LOOP}"
+
+
+def _row(flown: Sample, episode: int) -> dict[str, Any]:
+    return {name: values[episode] for name, values in (flown.table | flown.symptoms).items()}
 
 
 def _more_torque(task: PostCapture) -> str:
@@ -77,15 +81,15 @@ def _pulse_rad_s(task: PostCapture) -> float:
 def hold_cause(task: PostCapture, flown: Sample, episode: int) -> Cause:
     """Return what moves the body most in this episode's hold window."""
     craft, sensors = task.craft, task.craft.sensors
-    row = {name: values[episode] for name, values in (flown.table | flown.symptoms).items()}
+    row = _row(flown, episode)
     rate_rad_s, angle_rad = np.radians(row["rate_error_deg_s"]), np.radians(row["ape_deg"])
     swings = np.radians(row.get("swing_deg", 0.0)) > craft.swing_limit_rad
     if craft.modes and (swings or row["mode_rates_rad_s"].max() > TELLING * max(rate_rad_s, craft.rate_limit_rad_s)):
         return Cause(f"{mode_name(craft, row['mode_rates_rad_s'].argmax())} rings on", mode_remedy(task))
     if row["hold_saturation"] > OFTEN:
         return Cause("the torque stays at its limit in the hold", f"{SLOWER_LOOP}, or {_more_torque(task)}")
-    if _pulse_rad_s(task) > TELLING * rate_rad_s and rate_rad_s > TELLING * craft.rate_limit_rad_s:
-        pulse = f"a thruster's shortest pulse changes the rate by {np.degrees(_pulse_rad_s(task)):.2g} deg/s"
+    if (pulse_rad_s := _pulse_rad_s(task)) > TELLING * rate_rad_s and rate_rad_s > TELLING * craft.rate_limit_rad_s:
+        pulse = f"a thruster's shortest pulse changes the rate by {np.degrees(pulse_rad_s):.2g} deg/s"
         return Cause(pulse, "shorten min_on_time, lower the thrusters' force, or widen requirement.rate_deg_s")
     if sensors.attitude_noise_rad.max() > TELLING * angle_rad or sensors.gyro_noise_rad_s.max() > TELLING * rate_rad_s:
         aid = "add an estimator=, " if task.problem.estimator["name"] == "none" else ""
@@ -101,7 +105,7 @@ def hold_cause(task: PostCapture, flown: Sample, episode: int) -> Cause:
 
 def episode_cause(task: PostCapture, flown: Sample, episode: int) -> Cause:
     """Return why this episode settled late, or did not hold."""
-    craft, row = task.craft, {name: values[episode] for name, values in (flown.table | flown.symptoms).items()}
+    craft, row = task.craft, _row(flown, episode)
     if row["length"] < task.max_steps:
         spin = f"it spins up beyond {np.degrees(craft.abort_rad_s):.3g} deg/s, and is lost"
         return Cause(spin, f"{SLOWER_LOOP}, or estimator=identifying if an actuator fails")

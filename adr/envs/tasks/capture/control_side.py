@@ -71,7 +71,8 @@ class CaptureControlSide(AttitudeTask):
         """Give the hardware its actuation, which may guard and allocate by what it identifies."""
         self._driving_software = software or self.software
         intake, actuation = self._driving_software.hardware_side(identifies)
-        self.driver = actuation and Driver(actuation, intake, (self.observation_size, self.action_size), self.count)
+        sizes = self.observation_size, self.action_size
+        self.driver: Driver | None = Driver(actuation, intake, sizes, self.count) if actuation else None
         self.intake = self.driver.intake if self.driver else None
         none = np.zeros((self.count, 0))
         self.actuation_memory = self.driver.memory if self.driver else none
