@@ -25,9 +25,10 @@ def _one_step(problem: Problem, controllers: Sequence[str] | None) -> None:
     task = make_task(problem, seed=0)
     named = [name for name in task.controllers if controllers is None or name in controllers]
     for policy in (Law(task.monitored(task.pipeline())), *map(task.controller, named)):
-        task.equip(policy.pipeline)
         policy.pipeline.allocate(1)
-        policy.pipeline(task.reset(), task.action)
+        for leader in (None, task.equip(policy.pipeline)):
+            policy.pipeline.follow(leader)
+            policy.pipeline(task.reset(), task.action)
         task.step(task.action)
 
 

@@ -9,6 +9,7 @@ from adr.control.sensing.calibration_covariance import propagate_calibrated
 from adr.control.sensing.covariance import axes_work, finish_axes, fuse_axis, project_axis, variance_at_axis
 from adr.dynamics.jit import kernel
 from adr.dynamics.matrices import add_combination, add_multiple, add_product, add_three_rows
+from adr.dynamics.oscillators import Oscillators, ring
 
 
 def random_covariance(rng, size):
@@ -71,3 +72,19 @@ def test_three_axes_in_turn_are_one_joint_update():
     assert variance_at_axis(covariance, 3, 4, work) == pytest.approx(expected[4, 4])
     finish_axes(covariance, work)
     assert np.allclose(state, expected_state) and np.allclose(covariance, expected)
+
+
+@pytest.mark.slow
+def test_compiled_oscillators_ring_as_complex_numbers_do():
+    rng, compiled = np.random.default_rng(0), kernel(lambda *arguments: ring(*arguments))
+    for count in (1, 7, 8, 19):
+        turn, start, *kicks = rng.standard_normal((8, count, 2)).view(complex)[..., 0]
+        wrenches, states = rng.standard_normal((4, 6)), [start]
+        for wrench in wrenches:
+            states.append(turn * states[-1] + wrench @ kicks)
+        oscillators = Oscillators(np.hstack([np.real(kicks), np.imag(kicks)]), turn.real.copy(), turn.imag.copy())
+        for step in (ring, compiled):
+            end, peaks = np.zeros(2 * count + 1), np.zeros(count + 1)
+            step(oscillators, wrenches, np.r_[start.real, start.imag], end[:-1], np.zeros(2 * count), peaks[:-1])
+            assert np.allclose(end, np.r_[states[-1].real, states[-1].imag, 0])
+            assert np.allclose(peaks, np.r_[np.abs(states[1:]).max(axis=0), 0])

@@ -95,3 +95,17 @@ def test_the_exports_guard_as_the_simulator_does(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_optimum_refuses_parts(tmp_path):
     assert "knows no panels" in refusal("evaluate", "policy=pd", "spacecraft=tug", "suite=optimal", into=tmp_path)
+
+
+@pytest.mark.slow
+def test_an_intake_that_repeats_the_allocation_learns_what_the_hardware_was_given():
+    task = make_task(example("tug", estimator="calibrating"), 16, 0)
+    repeating, following = pipelines = [task.chain(task.estimate()[0][:1]) for _ in range(2)]
+    following.follow(task.equip(following))
+    for pipeline in pipelines:
+        pipeline.allocate(task.count)
+    measured, rng = task.reset(), np.random.default_rng(0)
+    for _ in range(60):
+        assert np.allclose(repeating(measured, task.action), following(measured, task.action), atol=1e-9)
+        measured = task.step(np.sign(rng.standard_normal((task.count, 3)) + 1))[0]
+    assert repeating.field("load_modes").any() and not following.field("load_modes").any()

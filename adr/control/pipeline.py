@@ -42,6 +42,8 @@ class Stage:
     # It makes a user's own part for this many episodes, which runs in the function's place.
     own: Callable[[int], Any] | None = None
     follows_intake: bool = False  # It marks an actuation that reads the first stage's output, not the measurements.
+    # An intake's function, given the actuation's last output in place of the action. It need not repeat the allocation.
+    shortcut: RowFunction | None = None
     is_law: bool = False  # A law's parameters have the `signals` of its inputs.
 
     def __post_init__(self) -> None:
@@ -109,11 +111,19 @@ class Pipeline:
         self.made_by: Any = None  # The guards and the allocation must share this task's model.
         self.detumbles = False  # The law is then told that it is on target, so it only stops the body.
         self._twin: Pipeline | None = None
+        self._actuation: Pipeline | None = None
+        self._shortcut = Bound(_batched(stages[0].shortcut)) if stages and stages[0].shortcut else None
         self.allocate(0)
 
-    def follow(self, twin: "Pipeline | None") -> None:
-        """If `twin` is this first stage alone, and is given the same values just before, take its result."""
-        self._twin = twin if twin and self.stages and twin.stages[0] is self.stages[0] else None
+    def follow(self, leader: "Pipeline | None") -> None:
+        """Take over the work that the simulator has just done with the same values, in place of repeating it.
+
+        The leader is this pipeline's first stage alone, or else the actuation that this stage would repeat.
+        """
+        ours, theirs = self.stages[:1], leader.stages if leader else []
+        shares = bool(ours and theirs) and ours[0].parameters is theirs[0].parameters
+        self._twin = leader if shares and ours[0] is theirs[0] else None
+        self._actuation = leader if shares and ours[0].shortcut and not self._twin else None
 
     def allocate(self, count: int) -> None:
         self.memory = [np.zeros((count, stage.memory_size)) for stage in self.stages]
@@ -178,7 +188,10 @@ class Pipeline:
         def run(its_rows: Array, part: int) -> None:
             for index, inputs, memory, out in due:
                 stage, work = self.stages[index], self._work[index][part]
-                self._kernels[index](inputs, last_action, memory, stage.parameters, work, out, its_rows, stage.carried)
+                step, acted = self._kernels[index], last_action
+                if self._actuation and self._shortcut and not index:
+                    step, acted = self._shortcut, self._actuation.latest
+                step(inputs, acted, memory, stage.parameters, work, out, its_rows, stage.carried)
 
         for index, (stage, memory) in enumerate(zip(self.stages, self.memory, strict=True)):
             if self._twin and stage is self.stages[0]:

@@ -5,6 +5,7 @@ Every argument's last axis must be contiguous, but for `left`'s and the weights'
 
 from functools import wraps
 from inspect import unwrap
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from adr.dynamics.rotations import Scalar, Vector, cross, dot, put, scale, vecto
 from adr.dynamics.vectors import INDEX, VECTOR_BITS, Vectors
 
 LANES = VECTOR_BITS // 64
+BUSY_SUMS, MOST_WAYS = 6, 3
 SHORT_LANES = 4  # A single row is short, so wider vectors would leave much of it over.
 
 
@@ -145,17 +147,31 @@ def _tile(builder: Any, first_row: Any, height: int, vectors: int, numbers: Any,
     rows = [builder.add(first_row, INDEX(row)) for row in range(height)]
 
     def at(base: Any, count: Any, step: Any, vector: int = 0) -> Any:
-        address = builder.add(builder.add(base, builder.mul(count, step)), INDEX(8 * LANES * vector))
-        return builder.inttoptr(address, ir.DoubleType().as_pointer())
+        place = builder.add(builder.add(base, builder.mul(count, step)), INDEX(8 * LANES * vector))
+        return builder.inttoptr(place, ir.DoubleType().as_pointer())
 
-    sums = [[cgutils.alloca_once_value(builder, last.zero) for _ in units] for _ in rows]
-    with cgutils.for_range(builder, depth) as loop:
-        entries = builder.add(left, builder.mul(loop.index, depth_step))
-        lines = [simd.load(at(right, loop.index, right_step, vector)) for vector, simd in enumerate(units)]
+    def add_terms(index: Any, sums: Any) -> None:
+        entries = builder.add(left, builder.mul(index, depth_step))
+        lines = [simd.load(at(right, index, right_step, vector)) for vector, simd in enumerate(units)]
         for row, totals in zip(rows, sums, strict=True):
             weight = last.splat(builder.load(at(entries, row, row_step)))
             for line, total in zip(lines, totals, strict=True):
                 builder.store(last.multiply_add(weight, line, builder.load(total)), total)
+
+    # A small tile shares its terms among several sums, since each sum waits for its last term.
+    ways = min(MOST_WAYS, max(1, BUSY_SUMS // (height * vectors)))
+    each = [[[cgutils.alloca_once_value(builder, last.zero) for _ in units] for _ in rows] for _ in range(ways)]
+    shared = builder.sub(depth, builder.urem(depth, INDEX(ways)))
+    with cgutils.for_range_slice(builder, INDEX(0), shared, INDEX(ways)) as (index, _):
+        for way, sums in enumerate(each):
+            add_terms(builder.add(index, INDEX(way)), sums)
+    sums = each[0]
+    if ways > 1:
+        with cgutils.for_range_slice(builder, shared, depth, INDEX(1)) as (index, _):
+            add_terms(index, sums)
+    for further in each[1:]:
+        for total, part in zip(chain(*sums), chain(*further), strict=True):
+            builder.store(builder.fadd(builder.load(total), builder.load(part)), total)
     for vector, simd in enumerate(units):
         places = [at(out, row, out_step, vector) for row in rows]
         pairs = [(builder.load(totals[vector]), simd.load(place)) for totals, place in zip(sums, places, strict=True)]
@@ -184,7 +200,7 @@ def _strip(tallest: int, vectors: int) -> Any:
 
 # A processor needs about ten sums under way to be busy, and AVX2 has sixteen registers.
 _WIDE, _MEDIUM, _NARROW = _strip(4, 3), _strip(5, 2), _strip(7, 1)
-_ROW, _LONG_ROW, _LONGEST_ROW = _strip(1, 1), _strip(1, 3), _strip(1, 5)
+_ROW_1, _ROW_2, _ROW_3, _ROW_6 = _strip(1, 1), _strip(1, 2), _strip(1, 3), _strip(1, 6)
 
 
 @intrinsic
@@ -204,7 +220,7 @@ def _add_short_vector(_: Any, out: Any, weights: Any, rows: Any, row_step: Any) 
 
 
 @intrinsic
-def _address(_: Any, array: Any) -> Any:
+def address(_: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ptrtoint(context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(64))
 
@@ -221,8 +237,8 @@ def prefetch(_: Any, rows: Any, row: Any) -> Any:
         start = builder.add(builder.ptrtoint(array.data, INDEX), builder.mul(arguments[1], size))
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        with cgutils.for_range_slice(builder, start, builder.add(start, size), INDEX(64)) as (address, _):
-            builder.call(fetch, [builder.inttoptr(address, pointer), word(0), word(2), word(1)])
+        with cgutils.for_range_slice(builder, start, builder.add(start, size), INDEX(64)) as (place, _):
+            builder.call(fetch, [builder.inttoptr(place, pointer), word(0), word(2), word(1)])
 
     return types.void(rows, types.int64), generate
 
@@ -266,37 +282,40 @@ def _combine(out: int, weights: Any, rows: Any, depth: int, width: int) -> None:
     column = 0
     while column < width:
         numbers = _strip_at((1, depth), (out, 0), (weights[0], 0, weights[1]), rows, column, width - column)
-        if width - column > 4 * LANES:
-            _LONGEST_ROW(numbers, 1.0)
-            column += 5 * LANES
+        if width - column > 5 * LANES:
+            _ROW_6(numbers, 1.0)
+            column += 6 * LANES
         elif width - column > 2 * LANES:
-            _LONG_ROW(numbers, 1.0)
+            _ROW_3(numbers, 1.0)
             column += 3 * LANES
+        elif width - column > LANES:
+            _ROW_2(numbers, 1.0)
+            column += 2 * LANES
         else:
-            _ROW(numbers, 1.0)
+            _ROW_1(numbers, 1.0)
             column += LANES
 
 
 def _fast_product(out, left, right):  # type: ignore[no-untyped-def]
-    shape, weights = (len(out), len(right), out.shape[1]), (_address(left), left.strides[0], left.strides[1])
-    _tiled(shape, (_address(out), out.strides[0]), weights, (_address(right), right.strides[0]), 1.0)
+    shape, weights = (len(out), len(right), out.shape[1]), (address(left), left.strides[0], left.strides[1])
+    _tiled(shape, (address(out), out.strides[0]), weights, (address(right), right.strides[0]), 1.0)
 
 
 def _fast_combination(out, weights, rows):  # type: ignore[no-untyped-def]
     _combine(
-        _address(out), (_address(weights), weights.strides[0]), (_address(rows), rows.strides[0]), len(rows), len(out)
+        address(out), (address(weights), weights.strides[0]), (address(rows), rows.strides[0]), len(rows), len(out)
     )
 
 
 def _fast_outer(out, column, row, factor):  # type: ignore[no-untyped-def]
-    left = (_address(column), column.strides[0], 0)
-    _tiled((len(out), 1, len(row)), (_address(out), out.strides[0]), left, (_address(row), 0), factor)
+    left = (address(column), column.strides[0], 0)
+    _tiled((len(out), 1, len(row)), (address(out), out.strides[0]), left, (address(row), 0), factor)
 
 
 def _fast_multiple(out, factor, row):  # type: ignore[no-untyped-def]
     for vector in range(len(out) // SHORT_LANES):
         start = 8 * SHORT_LANES * vector
-        _add_short_vector(_address(out) + start, (factor,), _address(row) + start, 0)
+        _add_short_vector(address(out) + start, (factor,), address(row) + start, 0)
     for i in range(len(out) - len(out) % SHORT_LANES, len(out)):
         out[i] += factor * row[i]
 
@@ -304,7 +323,7 @@ def _fast_multiple(out, factor, row):  # type: ignore[no-untyped-def]
 def _fast_three_rows(out, weights, rows):  # type: ignore[no-untyped-def]
     for vector in range(len(out) // SHORT_LANES):
         start = 8 * SHORT_LANES * vector
-        _add_short_vector(_address(out) + start, weights, _address(rows) + start, rows.strides[0])
+        _add_short_vector(address(out) + start, weights, address(rows) + start, rows.strides[0])
     for i in range(len(out) - len(out) % SHORT_LANES, len(out)):
         out[i] += weights[0] * rows[0, i] + weights[1] * rows[1, i] + weights[2] * rows[2, i]
 

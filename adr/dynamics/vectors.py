@@ -40,6 +40,13 @@ class Vectors:
     def multiply_add(self, left: Any, right: Any, total: Any) -> Any:
         return self._call(f"llvm.fmuladd.{self._suffix}", self._kind, left, right, total)
 
+    def maximum(self, left: Any, right: Any) -> Any:
+        """A `right` that is not a number comes through, as in NumPy."""
+        return self._builder.select(self._builder.fcmp_ordered(">", left, right), left, right)
+
+    def sqrt(self, value: Any) -> Any:
+        return self._call(f"llvm.sqrt.{self._suffix}", self._kind, value)
+
     def load(self, pointer: Any) -> Any:
         if self._limit is None:
             return self._builder.load(self._whole(pointer), align=self._bytes)

@@ -74,7 +74,7 @@ class ControlSide:
         return None
 
     def equip(self, pipeline: Pipeline) -> Pipeline | None:
-        """Actuate as this controller expects. Return any first stage that the task then runs itself."""
+        """Actuate as this controller expects. Return any work of the task that its pipeline may follow."""
         return None
 
     def equip_for_any(self) -> None:

@@ -12,15 +12,16 @@ class Driver:
     def __init__(self, actuation: Stage, intake: Stage | None, sizes: tuple[int, int], count: int) -> None:
         measurements, actions = sizes
         self.intake = Pipeline([intake], measurements, actions) if intake and actuation.follows_intake else None
-        self._actuation = Pipeline([actuation], self.intake.output_size if self.intake else measurements, actions)
-        self._pipelines = [self._actuation, *filter(None, [self.intake])]
+        self.actuation = Pipeline([actuation], self.intake.output_size if self.intake else measurements, actions)
+        self._pipelines = [self.actuation, *filter(None, [self.intake])]
         for pipeline in self._pipelines:
             pipeline.allocate(count)
-        self.memory, self.layout = self._actuation.memory[0], actuation.layout
+        self.memory, self.layout = self.actuation.memory[0], actuation.layout
 
     def forget(self, rows: Array) -> None:
         for pipeline in self._pipelines:
             pipeline.forget(rows)
+        self.actuation.latest[rows] = 0.0
 
     def take_in(self, measured: Array, last_action: Array, rows: Array | None = None) -> None:
         if self.intake:
@@ -28,4 +29,5 @@ class Driver:
 
     def command(self, measured: Array, action: Array) -> Array:
         """Return the actuators' mean torque, and then the commands."""
-        return self._actuation(self.intake.latest if self.intake else np.asarray(measured), action)
+        self.actuation.keep(self.intake.latest if self.intake else np.asarray(measured), action)
+        return self.actuation.latest

@@ -15,6 +15,7 @@ from adr.control.vehicle import FULL_TORQUE
 from adr.dynamics.jit import Array, helper, select, subroutine
 from adr.dynamics.logic import both, either, flag, is_set, maybe
 from adr.dynamics.matrices import add_combination, add_entrywise, copy, fill
+from adr.dynamics.oscillators import Oscillators, ring
 from adr.dynamics.rotations import Scalar, Vector, add, clip, dot, norm, put, scale, subtract, transform, vector_at
 from adr.errors import UserError
 from adr.spacecraft.model import Spacecraft
@@ -42,10 +43,8 @@ class LoadGuard(NamedTuple):
     shortest_s: Array  # It is zero for a command that is no pulse.
     wrenches: Array  # Each is for a unit of a command, or for a thruster that is on.
     burn: Array
-    kicks: Array  # They map a slice's mean wrench to the modes' real parts, and then to their imaginary ones.
+    oscillators: Oscillators  # They are the modes, and a slice is their step.
     tumble_rests: Array
-    cos: Array  # These two are of a slice's turn, times its decay.
-    sin: Array
     reach_nm: Array  # The shape is (axis, mode).
     is_rigid: bool
     least_direct_nm: Array  # The shape is (command, axis).
@@ -94,10 +93,8 @@ def load_guard_of(craft: Spacecraft) -> LoadGuard | None:
         shortest_s=np.r_[np.zeros(len(couples)), craft.thrusters.min_on_time_s],
         wrenches=wrenches,
         burn=np.r_[craft.burn.force_n, craft.burn.torque_nm],
-        kicks=np.hstack([kicks.real, kicks.imag]),
+        oscillators=Oscillators(np.hstack([kicks.real, kicks.imag]), _row(turn.real), _row(turn.imag)),
         tumble_rests=_row(loads.tumble_rests),
-        cos=_row(turn.real),
-        sin=_row(turn.imag),
         reach_nm=_row(loads.reach_nm.swapaxes(1, 2)),
         is_rigid=bool(loads.direct_nm.any()),
         least_direct_nm=direct_nm.min(axis=0),
@@ -110,14 +107,14 @@ def load_memory(guard: LoadGuard | None) -> Fields:
     if guard is None:
         return {}
     scalars: Fields = dict.fromkeys(("load_guarded", "has_tumble"), ())
-    return scalars | {"eased_nm": 3, "tumble_rate": 3, "ringing_nm": 3, "load_modes": 2 * len(guard.cos)}
+    return scalars | {"eased_nm": 3, "tumble_rate": 3, "ringing_nm": 3, "load_modes": 2 * len(guard.oscillators.cos)}
 
 
 def load_work(craft: Spacecraft, guard: LoadGuard | None) -> Fields:
     if guard is None or craft.loads is None:
         return {}
-    modes, commands = len(guard.cos), len(guard.wrenches)
-    fields: Fields = {"rung": 2 * modes, "ringing": 2 * modes, "squares": modes, "amplitudes": modes}
+    modes, commands = len(guard.oscillators.cos), len(guard.wrenches)
+    fields: Fields = {"rung": 2 * modes, "ringing": 2 * modes, "amplitudes": modes, "wrenches": (guard.slices, 6)}
     fields |= {"planned": commands, "admitted": commands, "acting": commands, "wrench": 6, "outside": 6}
     return fields | {"model_nm": len(craft.loads.rests), "bound_nm": 3}
 
@@ -138,9 +135,10 @@ def _follow_tumble(guard: LoadGuard, rate: Vector, memory: Memory, work: Memory)
         first, second = axis // 2, min(axis + 1, 2)
         work.wrench[axis] = old[axis] ** 2 - new[axis] ** 2
         work.wrench[3 + axis] = old[first] * old[second] - new[first] * new[second]
-    add_combination(memory.load_modes[: len(guard.cos)], work.wrench, guard.tumble_rests)
+    add_combination(memory.load_modes[: len(guard.oscillators.cos)], work.wrench, guard.tumble_rests)
     put(memory.tumble_rate, 0, new)
-    memory.has_tumble = 1.0
+    # An intake's first step repeats the allocation for a sample of zeros, which must not count.
+    memory.has_tumble = np.maximum(memory.has_tumble, flag(dot(rate, rate) > 0.0))
 
 
 @subroutine
@@ -196,27 +194,13 @@ def _shed(guard: LoadGuard, memory: Memory, work: Memory) -> None:
 @helper
 def _ring(guard: LoadGuard, commands: Array, memory: Memory, work: Memory) -> None:
     """Ring every model's modes with these commands for a period, and keep the largest size of each."""
-    count, slice_s = len(guard.cos), guard.period_s / guard.slices
-    copy(work.rung, memory.load_modes)
-    fill(work.amplitudes, 0.0)
+    slice_s = guard.period_s / guard.slices
     for passed in range(guard.slices):
         for i in range(len(commands)):
             work.acting[i] = commands[i] if i < guard.first_pulse else clip(commands[i] / slice_s - passed, 0.0, 1.0)
-        copy(work.wrench, work.outside)
-        add_combination(work.wrench, work.acting, guard.wrenches)
-        fill(work.ringing, 0.0)
-        add_combination(work.ringing, work.wrench, guard.kicks)
-        add_entrywise(work.ringing[:count], work.rung[:count], guard.cos, 1.0)
-        add_entrywise(work.ringing[:count], work.rung[count:], guard.sin, -1.0)
-        add_entrywise(work.ringing[count:], work.rung[:count], guard.sin, 1.0)
-        add_entrywise(work.ringing[count:], work.rung[count:], guard.cos, 1.0)
-        copy(work.rung, work.ringing)
-        fill(work.squares, 0.0)
-        add_entrywise(work.squares, work.rung, work.rung, 1.0)
-        for i in range(len(work.amplitudes)):
-            work.amplitudes[i] = np.maximum(work.amplitudes[i], work.squares[i])
-    for i in range(len(work.amplitudes)):
-        work.amplitudes[i] = np.sqrt(work.amplitudes[i])
+        copy(work.wrenches[passed], work.outside)
+        add_combination(work.wrenches[passed], work.acting, guard.wrenches)
+    ring(guard.oscillators, work.wrenches, memory.load_modes, work.rung, work.ringing, work.amplitudes)
 
 
 @helper

@@ -99,7 +99,7 @@ def planned_stages(
     layout = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields)
     work = record_of(sharing=size, allocated=size, **load_work(craft, setup.skeleton.load))
     return (
-        Stage(_take_in, setup, intake.size, blocks=intake, work_layout=work, layout=layout),
+        Stage(_take_in, setup, intake.size, blocks=intake, work_layout=work, layout=layout, shortcut=_take_in_allocated),
         Stage(_command, setup, size, work_layout=work, layout=layout),
     )
 
@@ -121,6 +121,20 @@ def _command(measured: Array, action: Array, memory: Memory, setup: Planned, wor
 def _take_in(measured: Array, action: Array, memory: Memory, setup: Planned, work: Memory, out: Array) -> None:
     """Screen the sample, and repeat the last allocation to learn its torque. On the first step that is zero."""
     actuate(setup, setup.skeleton.load, setup.vehicle, memory.last_intake, action, memory, work, work.allocated)
+    _report(measured, memory, setup, work, out)
+
+
+@helper
+def _take_in_allocated(
+    measured: Array, allocated: Array, memory: Memory, setup: Planned, work: Memory, out: Array
+) -> None:
+    copy(work.allocated, allocated)
+    _report(measured, memory, setup, work, out)
+
+
+@helper
+def _report(measured: Array, memory: Memory, setup: Planned, work: Memory, out: Array) -> None:
+    """Write the screened sample, and what `work.allocated` has done."""
     _screen(setup, measured, memory, out)
     torque = add(vector_at(work.allocated, 0), setup.burn_torque(memory.last_intake))
     if maybe(is_set(memory.was_told)):

@@ -95,7 +95,9 @@ class CaptureControlSide(AttitudeTask):
         if identifies != bool(self.intake) or software is not self._driving_software:
             self._drive_with(identifies, software)
             self.take_in(self.all_rows)
-        return self.intake
+        if self.intake or not self.driver or self.problem.own_perturbations:  # The estimator must not know of those.
+            return self.intake
+        return self.driver.actuation
 
     def equip_for_any(self) -> None:
         craft = self.craft
