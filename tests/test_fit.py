@@ -226,6 +226,8 @@ def test_a_heavier_debris_in_mujoco_and_the_layout_of_the_old_build(tmp_path):
     assert (
         inertia < 0.03 and frequency < 0.02 and not benchmark.outside(benchmark.stated_in(file), true, wheel_strength)
     )
+    left = benchmark.stated_in(file).uncertainty
+    assert all(getattr(left, key) <= getattr(stated.uncertainty, key) for key in ("inertia", "axes_deg", "actuator"))
     old, new = source_of(benchmark.HERON, "calibrating"), source_of(file, "calibrating")
     assert old.layout == new.layout and old.block() != new.block()
 
@@ -255,5 +257,5 @@ def test_from_a_runs_telemetry_to_a_run_on_the_refit(tmp_path, capsys, monkeypat
     monkeypatch.setattr("adr.training.outcome.failed_checks", lambda *_, **__: [])
     again = adr("train", *small("ppo", *refit, "evaluation.checked_episodes=4"), into=tmp_path / "again", closing=True)
     config = yaml.safe_load((again / "config.yaml").read_text())
-    assert "fail a check" in capsys.readouterr().out and not config["law_failures"]
+    assert "fall short" in capsys.readouterr().out and not config["law_failures"]
     assert config["env"]["pd_tuned"] != gains[0]["pd_tuned"]

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adr.dynamics.jit import Array
 from adr.errors import UserError
 from adr.fitting.noise import noise_of
 from adr.fitting.prediction import NUDGE, Flight, Prediction
-from adr.fitting.remaining import LEARNED, with_uncertainty
+from adr.fitting.remaining import new_file
 from adr.fitting.search import Search, Solution
 from adr.fitting.stretches import choose_stretches
 from adr.fitting.suitability import check_limits, check_sensors_agree, check_wheels
 from adr.fitting.telemetry import Telemetry
-from adr.fitting.unknowns import FARTHEST, RANGE, Unknowns, Values, as_file
+from adr.fitting.unknowns import FARTHEST, RANGE, Unknowns, Values
 from adr.fitting.unseen import Misfit, misfit_of
+from adr.fitting.written import written_offsets
 
+LEARNED = 0.5  # The flight excited the inertia if its deviation fell below this share of the prior's.
 ATTEMPTS = 3  # A search that ends on a poor model starts again from a drawn one.
 
 
@@ -24,6 +27,7 @@ class Fit:
     file: Values
     flight: Flight
     solution: Solution
+    written: Array  # The file has these offsets.
     misfit: Misfit
     as_stated: Prediction  # The file's own model makes it, with the same filter.
     rows: int  # The telemetry has this many.
@@ -37,12 +41,12 @@ def fit(unknowns: Unknowns, telemetry: Telemetry) -> Fit:
     search = Search(flight := Flight(unknowns, stretches, noise_of(craft, stretches)))
     solution, misfit = _first_that_passes(search, flight)
     _refuse_if_unexcited(solution)
-    file = with_uncertainty(as_file(unknowns.values(solution.offsets)), unknowns, solution)
+    file = new_file(unknowns, solution, written := written_offsets(unknowns, solution))
     # The period and the episode would otherwise follow the new inertia, and the flight software's must not.
     file["control_period"] = craft.period_s
     file["episode_duration"] = unknowns.stated.episode_steps(craft) * craft.period_s
     as_stated = search.estimate(np.zeros(unknowns.size), solution.slack).prediction
-    return Fit(file, flight, solution, misfit, as_stated, len(telemetry.time_s))
+    return Fit(file, flight, solution, written, misfit, as_stated, len(telemetry.time_s))
 
 
 def _first_that_passes(search: Search, flight: Flight) -> tuple[Solution, Misfit]:

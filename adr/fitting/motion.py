@@ -71,6 +71,11 @@ class Models(NamedTuple):
         return Blocks(rate=3, deflections=modes, deflection_rates=modes, wheels=self.friction_nm.shape[-1], outside=3)
 
 
+def main_mode(inertia: Array, turns: Array) -> int:
+    """Return the free mode that adds the most to the body's first answer to a torque."""
+    return int((turns @ inertia * turns).sum(axis=1).argmax())
+
+
 def _equations(stated: SpacecraftSettings) -> tuple[Equations, Array, Array]:
     """Return any spacecraft's equations as links, the map from their modes to the deflections, and their ranges."""
     bare = [entry.model_copy(update={"panels": []}) for entry in stated.debris]

@@ -13,19 +13,14 @@ from adr.dynamics.jit import Array
 from adr.evaluation import plots
 from adr.evaluation.text_tables import text_table
 from adr.fitting.fit import Fit
-from adr.fitting.motion import Models
-from adr.fitting.remaining import WIDENING, Spread, excited, spreads_of
+from adr.fitting.motion import Models, main_mode
+from adr.fitting.remaining import WIDENING, Spread, spreads_of
 from adr.fitting.unseen import SHARE_OF_CHANGE, TIMES_NOISE, misfit_of
-from adr.spacecraft.uncertainty import UncertaintySettings
+from adr.spacecraft.settings import SpacecraftSettings
 
 HEADER = ("", "Stated", "Fitted", "±")
 LONGEST_BREAK = 0.05  # A plot shortens a gap to this share of the time that it shows.
 Cells = tuple[str, ...]
-
-
-def main_mode(inertia: Array, turns: Array) -> int:
-    """Return the free mode that adds the most to the body's first answer to a torque."""
-    return int((turns @ inertia * turns).sum(axis=1).argmax())
 
 
 def _numbers(values: Array, digits: int = 4) -> str:
@@ -36,15 +31,15 @@ def _numbers(values: Array, digits: int = 4) -> str:
 
 
 def _cells(label: str, spread: Spread) -> Cells:
-    bounds = WIDENING * spread.deviations().reshape(spread.fitted.shape)
-    return label, _numbers(spread.stated), _numbers(spread.fitted), _numbers(bounds, 2)
+    bounds = spread.reach().reshape(spread.fitted.shape)
+    return label, _numbers(spread.stated), _numbers(spread.written), _numbers(bounds, 2)
 
 
 def _stack_rows(fit: Fit) -> list[Cells]:
     stated, fitted = fit.as_stated.models, fit.solution.prediction.models
 
     def spread(quantity: Any) -> Spread:
-        return Spread(quantity(stated)[0], quantity(fitted), fit.solution.covariance)
+        return Spread(quantity(stated)[0], quantity(fitted)[0], quantity(fitted), fit.solution.covariance)
 
     def main_hz(models: Models) -> Array:
         return models.free_rad_s[:, main_mode(models.inertia[0], models.turns[0])] / (2 * np.pi)
@@ -54,15 +49,22 @@ def _stack_rows(fit: Fit) -> list[Cells]:
 
 
 def _uncertainty_rows(fit: Fit) -> list[Cells]:
-    before, after = fit.flight.unknowns.craft.uncertainty, UncertaintySettings.parse(fit.file["uncertainty"])
-    pairs = ((key, getattr(before, key), size) for key, size in after)
-    return [(f"uncertainty.{key}", f"{old:.4g}", f"{new:.4g}") for key, old, new in pairs if old or new]
+    before, after = fit.flight.unknowns.stated, SpacecraftSettings.parse(fit.file)
+    owners: list[tuple[str, Any, Any]] = [("", before, after)]
+    owners += [("debris.", *pair) for pair in zip(before.debris, after.debris, strict=True)]
+    return [
+        (f"{prefix}uncertainty.{key}", f"{old:.4g}", f"{new:.4g}")
+        for prefix, stated, fitted in owners
+        for (key, old), (_, new) in zip(stated.uncertainty, fitted.uncertainty, strict=True)
+        if old or new
+    ]
 
 
 def _unexcited(fit: Fit) -> list[str]:
-    pairs = zip(fit.flight.unknowns.each, excited(fit.flight.unknowns, fit.solution), strict=True)
-    believed = () if fit.flight.unknowns.craft.uncertainty.actuator else ("strength", "force")
-    return [each.label for each, is_excited in pairs if not is_excited and each.kind not in believed]
+    unknowns = fit.flight.unknowns
+    believed = () if unknowns.craft.uncertainty.actuator else ("strength", "force")
+    pairs = zip(unknowns.each, unknowns.slices, strict=True)
+    return [each.label for each, part in pairs if not fit.written[part].any() and each.kind not in believed]
 
 
 def _findings(fit: Fit) -> list[str]:
@@ -84,7 +86,7 @@ def summary(fit: Fit) -> str:
     if unexcited := _unexcited(fit):
         lines += [
             "",
-            f"The flight did not excite these, so they stay as uncertain as before: {'; '.join(unexcited)}.",
+            f"The flight showed too little of these, so they stay as the file states them: {'; '.join(unexcited)}.",
         ]
     return "\n".join(lines)
 
@@ -125,7 +127,7 @@ def page(fit: Fit, sources: dict[str, str]) -> str:
             findings=_findings(fit),
             stack=_stack_rows(fit),
             uncertainty=_uncertainty_rows(fit),
-            values=list(map(_cells, labels, spreads_of(unknowns, fit.solution).values())),
+            values=list(map(_cells, labels, spreads_of(unknowns, fit.solution, fit.written).values())),
             unexcited=_unexcited(fit),
             picture=base64.b64encode(picture.getvalue()).decode(),
             sources=sources,

@@ -54,9 +54,13 @@ def nudged_offsets(offsets: Array) -> Array:
     return offsets + NUDGE * np.eye(len(offsets) + 1, len(offsets), -1)
 
 
+def model_at(unknowns: Unknowns, offsets: Array) -> Models:
+    values = unknowns.values(offsets)
+    return model_of(SpacecraftSettings.parse(as_file(values)), np.array(values["strength"]))
+
+
 def nudged_models(unknowns: Unknowns, offsets: Array) -> Models:
-    each = [unknowns.values(row) for row in nudged_offsets(offsets)]
-    return stacked([model_of(SpacecraftSettings.parse(as_file(one)), np.array(one["strength"])) for one in each])
+    return stacked([model_at(unknowns, row) for row in nudged_offsets(offsets)])
 
 
 def predict(flight: Flight, models: Models, slack: float, forced_only: bool = False) -> Prediction:

@@ -7,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from adr.dynamics.jit import Array
-from adr.fitting.prediction import NUDGE, nudged_offsets
+from adr.fitting.prediction import NUDGE, model_at, nudged_offsets
 from adr.fitting.search import Solution
 from adr.fitting.shapes import axis_turns_deg, moment_shares
-from adr.fitting.unknowns import LEAST, Place, Unknowns, Values, value_at, with_debris_errors
+from adr.fitting.unknowns import DEBRIS_INERTIA, LEAST, Place, Unknowns, Values, as_file, value_at, with_debris_errors
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.uncertainty import WIDEST_SPREAD
 
 WIDENING = 3.0  # A new bound is this many deviations.
-LEARNED = 0.5  # The flight excited a value if its deviation fell below this share of the prior's.
 Departure = Callable[[Array, Array], Array]  # It says how far the second value lies from the first.
 
 
@@ -54,9 +53,10 @@ OF_VECTORS = ("axes_deg", "mass_centre")  # These bound a length, and the others
 
 
 class Spread(NamedTuple):
-    """A quantity as stated, as fitted, and on each nudged model."""
+    """A quantity as stated, as the new file has it, and on each nudged model of the fit."""
 
     stated: Array
+    written: Array
     nudged: Array  # The first is the fitted one.
     covariance: Array
 
@@ -68,22 +68,29 @@ class Spread(NamedTuple):
         slopes = np.array([np.ravel(departure(self.fitted, other)) for other in self.nudged[1:]]) / NUDGE
         return np.sqrt(np.maximum((slopes * (self.covariance @ slopes)).sum(axis=0), 0.0))
 
+    def reach(self, departure: Departure = _shift) -> Array:
+        """Return how far from the written value the truth may lie, by the flight."""
+        return np.abs(np.ravel(departure(self.written, self.fitted))) + WIDENING * self.deviations(departure)
+
     def moved(self, key: str, departure: Departure) -> Array:
-        sizes = np.abs(np.ravel(departure(self.fitted, self.stated)))
-        return np.linalg.norm(sizes, axis=0, keepdims=True) if key in OF_VECTORS else sizes
+        return _sizes(key, departure(self.written, self.stated))
 
     def bound(self, key: str, departure: Departure, before: float) -> float:
         """Where the flight taught little, the bound is the one before, and as much more as the value has moved."""
-        wide = WIDENING * self.deviations(departure)
-        wide = np.linalg.norm(wide) if key in OF_VECTORS else wide
-        return float(np.max(np.minimum(wide, before + self.moved(key, departure))))
+        return float(np.max(np.minimum(_sizes(key, self.reach(departure)), before + self.moved(key, departure))))
 
 
-def spreads_of(unknowns: Unknowns, solution: Solution) -> dict[Place, Spread]:
-    nudged = [unknowns.values(row) for row in nudged_offsets(solution.offsets)]
+def _sizes(key: str, departures: Array) -> Array:
+    sizes = np.abs(np.ravel(departures))
+    return np.linalg.norm(sizes, axis=0, keepdims=True) if key in OF_VECTORS else sizes
+
+
+def spreads_of(unknowns: Unknowns, solution: Solution, written: Array) -> dict[Place, Spread]:
+    nudged, in_file = [unknowns.values(row) for row in nudged_offsets(solution.offsets)], unknowns.values(written)
     return {
         each.place: Spread(
             value_at(unknowns.start, each.place),
+            value_at(in_file, each.place),
             np.array([value_at(values, each.place) for values in nudged]),
             solution.covariance,
         )
@@ -91,27 +98,25 @@ def spreads_of(unknowns: Unknowns, solution: Solution) -> dict[Place, Spread]:
     }
 
 
-def excited(unknowns: Unknowns, solution: Solution) -> list[bool]:
-    """Return whether the flight taught anything of each unknown, or of any combination of its entries."""
-    return [np.linalg.eigvalsh(solution.covariance[part, part])[0] < LEARNED**2 for part in unknowns.slices]
-
-
-def with_uncertainty(file: Values, unknowns: Unknowns, solution: Solution) -> Values:
-    """Return the fitted file with its new uncertainty."""
-    craft, spreads = unknowns.craft, spreads_of(unknowns, solution)
+def new_file(unknowns: Unknowns, solution: Solution, written: Array) -> Values:
+    """Return the file with these offsets, and with the uncertainty that is left around them."""
+    craft, spreads = unknowns.craft, spreads_of(unknowns, solution, written)
     before = with_debris_errors(craft).model_dump(exclude={"debris"})
     if craft.uncertainty.debris and not craft.structure:
         before["mass_centre"] = craft.lumped_uncertainty.mass_centre
         before["inertia"] = craft.lumped_uncertainty.inertia
     before["debris_mass"] = np.log(max(before["debris_mass"], 1.0))
-    bounds, counted = dict.fromkeys(before, 0.0), list(_counted(unknowns, solution, spreads))
+    bounds, counted = dict.fromkeys(before, 0.0), list(_counted(unknowns, solution, written, spreads))
     # A file that was wrong about one frequency is no surer of those that the flight did not show.
     for kind, spread in counted:
         if departure := DEPARTURES.get(kind, {}).get("frequency"):
-            before["frequency"] = max(before["frequency"], float(spread.moved("frequency", departure).max()))
+            moved = spread.moved("frequency", departure)
+            is_sure = moved - spread.deviations(departure) > craft.uncertainty.frequency
+            before["frequency"] = float(moved.max(initial=before["frequency"], where=is_sure))
     for kind, spread in counted:
         for key, departure in DEPARTURES.get(kind, {}).items():
-            bounds[key] = max(bounds[key], spread.bound(key, departure, before[key]))
+            stated = getattr(craft.uncertainty, key) if kind == "inertia" and craft.structure else before[key]
+            bounds[key] = max(bounds[key], spread.bound(key, departure, stated))
         if kind == "strength":
             bounds["actuator"] = max(bounds["actuator"], _unwritten(spread, before["actuator"]))
     bounds["actuator"] *= before["actuator"] > LEAST.actuator
@@ -119,23 +124,37 @@ def with_uncertainty(file: Values, unknowns: Unknowns, solution: Solution) -> Va
     for key in ("inertia", "frequency", "actuator", "damping", "coupling"):
         bounds[key] = min(bounds[key], WIDEST_SPREAD)
     delay_s, bounds["delay"] = _delay_range(spreads["delay",], craft.period_s)
-    left = {"uncertainty": {key: _rounded_up(size) for key, size in bounds.items()}, "delay": delay_s}
-    return file | left | {"debris": [entry | {"uncertainty": _of_debris(craft, spreads)} for entry in file["debris"]]}
+    file = as_file(unknowns.values(written))
+    for entry in file["debris"]:
+        entry["uncertainty"] = _rounded(_of_debris(craft, spreads, before, bounds)) if craft.structure else {}
+    return file | {"uncertainty": _rounded(bounds), "delay": delay_s}
 
 
-def _of_debris(craft: Spacecraft, spreads: dict[Place, Spread]) -> dict[str, float]:
-    """The file's own bounds now cover the debris. Only the place of one with parts has no key among them."""
-    if not (craft.structure and (before_m := float(craft.uncertainty.of_debris("position")[0]))):
-        return {}
-    return {"position": _rounded_up(spreads["debris", 0, "position"].bound("mass_centre", _shift, before_m))}
+def _of_debris(
+    craft: Spacecraft, spreads: dict[Place, Spread], before: dict[str, float], bounds: dict[str, float]
+) -> dict[str, float]:
+    """Return what the debris needs on top of the whole spacecraft's bounds."""
+    inertia = spreads[DEBRIS_INERTIA]
+    share, turn_deg = (inertia.bound(key, DEPARTURES["inertia"][key], before[key]) for key in ("inertia", "axes_deg"))
+    further = {"inertia": (min(share, WIDEST_SPREAD) - bounds["inertia"]) / (1 - bounds["inertia"])}
+    further["axes_deg"] = turn_deg - bounds["axes_deg"]
+    if before_m := float(craft.uncertainty.of_debris("position")[0]):
+        further["position"] = spreads["debris", 0, "position"].bound("mass_centre", _shift, before_m)
+    return {key: size for key, size in further.items() if size > 0}
+
+
+def _rounded(bounds: dict[str, float]) -> dict[str, float]:
+    return {key: _rounded_up(size) for key, size in bounds.items()}
 
 
 def _rounded_up(size: float) -> float:
     return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{size:.6g}"))
 
 
-def _counted(unknowns: Unknowns, solution: Solution, spreads: dict[Place, Spread]) -> Iterator[tuple[str, Spread]]:
-    """Yield what the file's uncertainty must cover.
+def _counted(
+    unknowns: Unknowns, solution: Solution, written: Array, spreads: dict[Place, Spread]
+) -> Iterator[tuple[str, Spread]]:
+    """Yield what the whole spacecraft's uncertainty must cover.
 
     A debris that is joined rigidly and has no parts acts only through the stack's inertia and mass centre. A flight
     finds those well and cannot tell the bodies apart, so only those are left uncertain.
@@ -143,13 +162,18 @@ def _counted(unknowns: Unknowns, solution: Solution, spreads: dict[Place, Spread
     craft, models = unknowns.craft, solution.prediction.models
     is_one_body = craft.debris_count and not craft.structure
     for each in unknowns.each:
-        if not (is_one_body and each.kind in ("inertia", "debris_mass", "mass_centre")):
+        if each.place != DEBRIS_INERTIA and not (
+            is_one_body and each.kind in ("inertia", "debris_mass", "mass_centre")
+        ):
             yield each.kind, spreads[each.place]
     if is_one_body:
-        yield "inertia", Spread(craft.inertia, models.inertia, solution.covariance)
+        model = model_at(unknowns, written)
+        yield "inertia", Spread(craft.inertia, model.inertia, models.inertia, solution.covariance)
         if craft.thruster_count:
-            shifted_m = spreads["mass_centre",].nudged if ("mass_centre",) in spreads else 0.0
-            yield "mass_centre", Spread(craft.centre_m, models.centre_m + shifted_m, solution.covariance)
+            shift = spreads.get(("mass_centre",))
+            written_m, nudged_m = (shift.written, shift.nudged) if shift else (0.0, 0.0)
+            centres_m = model.centre_m + written_m, models.centre_m + nudged_m
+            yield "mass_centre", Spread(craft.centre_m, *centres_m, solution.covariance)
 
 
 def _unwritten(strength: Spread, before: float) -> float:

@@ -18,6 +18,7 @@ from adr.spacecraft.uncertainty import WIDEST_SPREAD, Uncertainty, UncertaintySe
 
 Place = tuple[str | int, ...]
 Values = dict[str, Any]
+DEBRIS_INERTIA: Place = "debris", 0, "inertia"
 # No file is more exact than this. The actuators and the mass centre are believed, since they set the scale of the rest.
 LEAST = UncertaintySettings(
     inertia=0.1, axes_deg=3, frequency=0.1, damping=0.5, coupling=0.1, debris_mass=1.1, actuator=1e-4
@@ -164,7 +165,7 @@ def _debris(values: Values, craft: Spacecraft) -> Iterator[Unknown]:
     debris, spread = values["debris"][0], with_debris_errors(craft).at_least(LEAST)
     stated_m = craft.uncertainty.of_debris("position")[0]
     yield Unknown("Factor on the debris's mass", "debris_mass", ("debris_mass",), np.log(spread.debris_mass))
-    yield _inertia("Debris's inertia", ("debris", 0, "inertia"), values, spread)
+    yield _inertia("Debris's inertia", DEBRIS_INERTIA, values, spread)
     position_m = max(LEAST_POSITION_SHARE * float(np.linalg.norm(debris["position"])), BALL * stated_m, 1e-3)
     yield Unknown("Debris's position", "position", ("debris", 0, "position"), [position_m] * 3, np.add, "m")
     yield from _springs(debris, ("debris", 0), spread)
