@@ -17,13 +17,14 @@ from adr.evaluation.verification.precheck import failed_checks
 from adr.experiment.announcement import announcement
 from adr.experiment.model import Experiment, stored_experiment
 from adr.experiment.resolve import resolve
+from adr.experiment.spacecraft import is_refit
 from adr.experiment.statement import Statement
 from adr.spacecraft.description import printout
 from adr.store.run_folder import RunFolder
 from adr.tuning.aims import Aims
 from adr.tuning.fitness import EPISODES, Fitness, compare_laws, fitness_of
 from adr.tuning.gains import with_rivals_tuned
-from adr.tuning.inherited import with_gains_of
+from adr.tuning.laws import TUNABLE
 
 
 def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) -> Experiment:
@@ -37,11 +38,13 @@ def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) ->
     compile_ahead(experiment.problem, None, meanwhile=lambda: import_module("adr.training.run"))
     try_own_parts(experiment.problem)
     try_own_curriculum(experiment)
-    inherited = _inheriting(experiment, Aims.of(limits))
-    designed, law = _designed(experiment, inherited, statement, limits)
-    if law and law.failures and inherited != experiment.problem:
-        print("The earlier run's gains fail a check on this file, so they are tuned anew.", flush=True)
-        designed, law = _designed(experiment, experiment.problem, statement, limits)
+    designed, law = _designed(experiment, inherited := _inheriting(experiment), statement, limits)
+    if inherited != experiment.problem:
+        judged = law or fitness_of(designed.problem, task.laws[0], lambda _: [])
+        serves = judged.held == 1 and not judged.failures
+        print(f"The earlier run's gains {'are kept' if serves else 'fall short, so they are tuned anew'}.", flush=True)
+        if not serves:
+            designed, law = _designed(experiment, experiment.problem, statement, limits)
     print(announcement(designed, make_task(designed.problem)), flush=True)
     return _built_on(law, designed, train_anyway) if law else designed
 
@@ -72,10 +75,13 @@ def _designed(
     return experiment, law
 
 
-def _inheriting(experiment: Experiment, aims: Aims) -> Problem:
-    if not experiment.init:
-        return experiment.problem
-    return with_gains_of(stored_experiment(RunFolder.at(experiment.init)).problem, experiment.problem, aims)
+def _inheriting(experiment: Experiment) -> Problem:
+    """Hand a run's gains down to a refit of its spacecraft. They are relative to the model, so they usually serve."""
+    problem = experiment.problem
+    earlier = stored_experiment(RunFolder.at(experiment.init)).problem if experiment.init else problem
+    if not is_refit(problem, earlier):
+        return problem
+    return problem.with_env(**{law: earlier.env.get(law) for law in (*TUNABLE, "guide") if not problem.env.get(law)})
 
 
 def introduce(task: Task, described: bool) -> None:

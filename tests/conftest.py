@@ -18,7 +18,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
-GUIDE_SATELLITE = Path(__file__).parents[1] / "benchmarks/guide_satellite.yaml"
+GUIDE_SATELLITE = Path(__file__).parent / "fixtures/guide_satellite.yaml"
 # A released policy for env=rigid, behind `adaptive`. It only met the exact model, so a delay defeats its network.
 EXACTLY_TRAINED = Path(__file__).parent / "fixtures/format1_adaptive.pt"
 SMALL = [

@@ -3,6 +3,8 @@ import pytest
 from conftest import adr, refusal, resolved, small
 
 from adr import policies
+from adr.evaluation.trials import Trial
+from adr.evaluation.verification import flown
 from adr.evaluation.verification.design_limits import design_limits
 from adr.evaluation.verification.failures import Failure
 from adr.experiment.problems import build_problem
@@ -27,7 +29,7 @@ def test_only_runs_on_a_file_with_a_law_are_checked_by_default():
 
 
 def test_the_tuner_aims_at_the_limits_that_the_user_gives():
-    assert Aims.of() == (5.2, 5.6, (6, -6), 0.9973)
+    assert Aims.of() == (5.2, 5.6, (6, -6), None, 0.9973)
     stricter = Aims.of(design_limits({"sensitivity_peak_db": 4, "gain_margin_up_db": 9, "gain_margin_down_db": None}))
     assert stricter[:3] == (3.2, 3.6, (9,))
     assert Aims.of(design_limits({"phase_margin_deg": 45})).peak_db == pytest.approx(1.82, abs=0.01)
@@ -117,3 +119,19 @@ def test_a_network_that_fails_where_its_law_passes_gives_way_to_the_law(tmp_path
     run = RunFolder(adr("train", *command, into=tmp_path))
     assert policies.SavedPolicy.read(run.policy()).law_only and run.read_status()["law_only"]
     assert "FAILS gain_margin_up_db, which its law passes. So the best policy is the law" in capsys.readouterr().out
+
+
+def test_losing_the_target_counts_for_more_than_any_number_of_margins():
+    def failing(*checks):
+        return fitness.Fitness("lqr", 1.0, 50.0, 50.0, tuple(Failure(check, "", "") for check in checks)).gravity
+
+    assert failing() < failing("ringing") < failing("ringing", "delay_margin_s") < failing("held_probability")
+
+
+@pytest.mark.parametrize(("first", "further", "margin"), [(100, 0, 6), (98, 96, 0), (98, 99, 6), (97, 100, 0)])
+def test_a_narrow_pass_of_a_flown_margin_is_decided_on_further_episodes(first, further, margin, monkeypatch):
+    monkeypatch.setattr(
+        flown, "_held", lambda trial, *_, **__: np.arange(100)[None] < (further if trial.seed[2:] else first)
+    )
+    trial = Trial(build_problem("rigid"), 100, (0, 1))
+    assert flown.sweep(trial, None, flown.UP, np.array([0.0, 6.0]), 6.0, np.ones(100), confirms=True).margin == margin

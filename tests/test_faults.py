@@ -20,9 +20,14 @@ from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.trials import Trial
 from adr.experiment.problems import build_problem
-from benchmarks.faults import ACTUATOR_FAULTS, SENSOR_FAULTS, Wires, controller_for, fly_faults
+from benchmarks.faults import ACTUATOR_FAULTS, SENSOR_FAULTS, Wires, fly_faults
 
 pytestmark = pytest.mark.slow
+
+
+def controller_for(spacecraft, source):
+    estimator = {} if source == "pretrained" else {"estimator": "identifying"}
+    return adr.load_controller(source, spacecraft=spacecraft, **estimator)
 
 
 @pytest.fixture(scope="module")

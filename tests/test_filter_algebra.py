@@ -85,6 +85,6 @@ def test_compiled_oscillators_ring_as_complex_numbers_do():
         oscillators = Oscillators(np.hstack([np.real(kicks), np.imag(kicks)]), turn.real.copy(), turn.imag.copy())
         for step in (ring, compiled):
             end, peaks = np.zeros(2 * count + 1), np.zeros(count + 1)
-            step(oscillators, wrenches, np.r_[start.real, start.imag], end[:-1], np.zeros(2 * count), peaks[:-1])
+            step(oscillators, wrenches, 4, np.r_[start.real, start.imag], end[:-1], np.zeros(2 * count), peaks[:-1])
             assert np.allclose(end, np.r_[states[-1].real, states[-1].imag, 0])
             assert np.allclose(peaks, np.r_[np.abs(states[1:]).max(axis=0), 0])

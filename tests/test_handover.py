@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import adr, example
+from random_actions import RandomActions
 from test_actuation import allocator
 
 from adr.deploy import export
@@ -17,7 +18,6 @@ from adr.evaluation.verification.stability import Pace
 from adr.experiment.spacecraft import craft_of
 from adr.options import locate
 from adr.store.migrate import FORMAT_VERSION, upgraded
-from benchmarks.stacks import RandomActions
 
 HERON = Path(__file__).parents[1] / "benchmarks/heron.yaml"
 AT_REST = np.zeros(4)

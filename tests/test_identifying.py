@@ -17,6 +17,7 @@ from adr.envs.task import make_task
 from adr.evaluation.episodes import VERIFICATION, fly, trace
 from adr.evaluation.trials import Trial
 from adr.evaluation.verification.flown import RELIABLE, UP, hold_rates
+from adr.evaluation.verification.models import Models
 
 pytestmark = pytest.mark.slow
 
@@ -136,3 +137,12 @@ def test_a_request_below_the_shortest_pulse_waits_or_is_rounded(threshold, fired
 def test_the_servicer_holds_with_twice_the_thrust(servicer):
     trial = Trial(servicer.problem, 100, (0, VERIFICATION))
     assert hold_rates(trial, servicer.build(), UP, np.array([6.0]))[0] >= RELIABLE
+
+
+def test_at_the_corners_a_policy_and_the_hardware_share_one_identifier():
+    """Two would drift apart, and the policy's would then blame thrusters that were never fired."""
+    models = Models(problem := example("servicer", estimator="identifying"))
+    task, options, policy = models.in_flight(models.corners()[:2], 1, make_task(problem).controller("pd_tuned"))
+    task.max_steps = 20
+    fly(task, policy, options)
+    assert task.intake.field("started").all() and not policy.pipeline.field("started").any()

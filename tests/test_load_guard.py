@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from conftest import adr, example, refusal
+from random_actions import RandomActions
 
 from adr.deploy import export
 from adr.deploy.runners import CRunner, OnnxRunner, compare
 from adr.envs.task import make_task
 from adr.evaluation.episodes import fly
 from adr.evaluation.verification.checks import VerifySettings, verdict
-from benchmarks.stacks import RandomActions
 
 JOINT = {"position": [1.8, 0, 0], "stiffness": 4e4, "damping": 0.02}
 WHEELS = [{"axis": axis, "max_torque": 60, "max_momentum": 3000, "max_speed_rpm": 6000} for axis in np.eye(3).tolist()]

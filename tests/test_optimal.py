@@ -12,7 +12,7 @@ from adr.evaluation.optimal.cases import cases_of
 
 pytestmark = pytest.mark.slow
 
-STARTS = Path(__file__).parents[1] / "benchmarks/time_optimal_rigid.csv"
+STARTS = Path(__file__).parent / "fixtures/time_optimal_rigid.csv"
 
 
 @pytest.fixture(autouse=True)

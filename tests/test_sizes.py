@@ -5,13 +5,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+import random_spacecraft
 
 from adr.errors import UserError
 from adr.options import locate
 from adr.spacecraft.description import describe
 from adr.spacecraft.file import read_spacecraft
 from adr.spacecraft.settings import SpacecraftSettings
-from benchmarks import random_spacecraft, random_stacks
+from benchmarks import random_stacks
 
 STACK = """mass: 1600
 inertia: [1200, 1500, 1600]

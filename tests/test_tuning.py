@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from conftest import adr, example, small
@@ -12,7 +14,7 @@ from adr.tuning import gains as tuning
 from adr.tuning.aims import Aims
 from adr.tuning.candidates import Judge
 from adr.tuning.fitness import Fitness
-from adr.tuning.flown_margins import lacking_margins_db, mend_flown_margins
+from adr.tuning.flown_margins import Margin, Survey, mend_flown_margins
 from adr.tuning.holding_loop import HOLDING_GAINS, holding_loop
 from adr.tuning.laws import LQR, PD_TUNED, damping_weights
 from adr.tuning.population import Population
@@ -44,16 +46,33 @@ def test_a_run_on_hardware_keeps_its_rivals_gains_and_shows_its_metrics(tmp_path
 def test_gains_from_the_cache_still_say_that_they_gave_up_margins(tmp_path, capsys, monkeypatch):
     searches = []
 
-    def bold_search(judge, generations):
+    def bold_search(judge, generations, known):
         searches.append(judge)
         return judge.law.first_search(judge.task)[0], True
 
-    monkeypatch.setattr(tuning, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("adr.tuning.known_gains.cache_folder", lambda: tmp_path)
     monkeypatch.setattr("adr.tuning.optimiser._best_table", bold_search)
     for _ in range(2):
         tuning.with_tuned_gains(example("imager", estimator="adaptive"))
         assert capsys.readouterr().err.count("pd_tuned with estimator=adaptive gave up stability margins") == 1
     assert len(searches) == 1
+
+
+def test_a_changed_weight_or_a_slightly_changed_file_starts_from_the_first_search(tmp_path, capsys, monkeypatch):
+    starts = []
+
+    def search(judge, generations, known):
+        starts.append(known and known["slope"][0])
+        return np.full((len(judge.law.gains), 2), len(starts)), False
+
+    monkeypatch.setattr("adr.tuning.known_gains.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("adr.tuning.optimiser._best_table", search)
+    imager = partial(example, "imager", estimator="adaptive", reward="arrival")
+    chattering = imager().replace(reward=imager().reward | {"chatter": 0.5})
+    heavier = [imager(inertia=[82.115, 98.395, moment]) for moment in (121.022, 129.0, 138.0)]
+    for problem in (*heavier, chattering, imager(delay=0.3)):
+        tuning.with_tuned_gains(problem)
+    assert starts == [None, 1, None, 1, None] and capsys.readouterr().err.count("of a similar run") == 2
 
 
 def test_one_measurement_gives_the_peaks_of_other_gains():
@@ -92,9 +111,10 @@ def test_a_margin_that_stays_out_of_reach_costs_no_speed(monkeypatch):
     monkeypatch.setattr("adr.tuning.flown_margins.GENERATIONS", 1)
     problem = tuning.tuning_problem(example("imager", estimator="adaptive", episode_duration=200))
     task = make_task(problem)
-    judge, (first, deviation) = Judge(problem, task, PD_TUNED, 200, 2, 1e6, Aims.of()), PD_TUNED.first_search(task)
-    assert -6 in lacking_margins_db(judge, first, 0)
-    mend_flown_margins(search := Search(first, deviation, False), judge, deviation)
+    aims = Aims.of()._replace(gain_margins_db=(-6.0,), delay_margin_s=0.0)
+    judge, (first, deviation) = Judge(problem, task, PD_TUNED, 200, 2, 1e6, aims), PD_TUNED.first_search(task)
+    assert Survey(judge, first, 0).lacking
+    mend_flown_margins(search := Search(first, deviation, False), judge)
     assert len(search.tables) == 1 and search.deviation is deviation
 
 
@@ -104,15 +124,14 @@ def test_a_law_that_is_late_with_half_the_torque_is_mended_and_a_quick_one_is_le
     task = make_task(problem)
     judge = Judge(problem, task, PD_TUNED, task.max_steps, 2, tuning.BUDGET_US, Aims.of())
     first, deviation = PD_TUNED.first_search(task)
-    mend_flown_margins(quick := Search(first, deviation, False), judge, deviation)
+    mend_flown_margins(quick := Search(first, deviation, False), judge)
     assert len(quick.tables) == 1
     first[PD_TUNED.rows_of("rate_gain")] *= 0.15
-    assert lacking_margins_db(judge, first, 0) == [-6.0]
-    mend_flown_margins(slow := Search(first, deviation, False), judge, deviation)
-    halved = judge.with_torques(np.full(30, -6.0), task.max_steps)
-    before_s, after_s = (halved.settling_times_s(table, 99).mean() for table in slow.tables[[0, -1]])
+    assert Survey(judge, first, 0).lacking == [Margin(-6)]
+    mend_flown_margins(slow := Search(first, deviation, False), judge)
+    before_s, after_s = (Survey(judge, table, 99).shares[Margin(-6)].mean() for table in slow.tables[[0, -1]])
     assert after_s < 0.7 * before_s
-    assert not lacking_margins_db(judge, slow.tables[-1], 99)
+    assert not Survey(judge, slow.tables[-1], 99).lacking
 
 
 def test_lqr_keeps_an_estimator_that_a_config_file_chooses(tmp_path, capsys):

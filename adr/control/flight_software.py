@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from adr.control.actuation.identified import identified_stages
 from adr.control.actuation.planned import planned_stages
+from adr.control.actuation.skeleton import IntakeSettings
 from adr.control.decoupling import decoupled_stage
 from adr.control.features import leading_stage, pointing_stage, three_parameter_stage
 from adr.control.laws.braking import FIRST_GUESS, braking_stage
@@ -37,13 +38,6 @@ from adr.spacecraft.settings import SpacecraftSettings
 Chain = tuple[list[Stage], Blocks]  # The blocks are those of the last stage's output.
 
 
-class Pulses(NamedTuple):
-    """How a request below a thruster's shortest pulse is met. The estimator must know, so its settings say."""
-
-    threshold: float = 1.0
-    paired: bool = False
-
-
 @dataclass(frozen=True)
 class FlightSoftware:
     stated: SpacecraftSettings
@@ -70,16 +64,14 @@ class FlightSoftware:
     def hardware_side(self, identifies: bool) -> tuple[Stage, Stage | None]:
         """Return the intake and the actuation. Equal ones are one object, so that a simulation may run them once."""
         stated, sees_modes = self.stated.model_dump_json(), self.observation.sees_modes
-        return _hardware_side(stated, sees_modes, identifies, self.pulses, self.estimator.calibrates)
+        return _hardware_side(stated, sees_modes, identifies, self.intake_settings, self.estimator.calibrates)
 
     @cached_property
-    def pulses(self) -> Pulses:
-        if self.estimator.identifies:
-            return Pulses(threshold=IdentifyingSettings.parse(self.estimator_settings, "estimator").pulse_threshold)
-        if self.estimator_settings["name"] in ("modal", "calibrating"):
-            kind = CalibratingSettings if self.estimator.calibrates else ModalSettings
-            return Pulses(paired=kind.parse(self.estimator_settings, "estimator").paired_pulses)
-        return Pulses()
+    def intake_settings(self) -> IntakeSettings:
+        if not issubclass(self.estimator.settings, AdaptiveSettings):
+            return IntakeSettings()
+        values = dict(self.estimator.settings.parse(self.estimator_settings, "estimator"))
+        return IntakeSettings(**{key: values[key] for key in IntakeSettings._fields if key in values})
 
     def estimate(self) -> Chain:
         """Return the stages of any estimator, followed by the change to a moving target's frame."""
@@ -110,13 +102,13 @@ class FlightSoftware:
 
 @lru_cache(maxsize=16)
 def _hardware_side(
-    stated: str, sees_modes: bool, identifies: bool, pulses: Pulses, with_commands: bool
+    stated: str, sees_modes: bool, identifies: bool, settings: IntakeSettings, with_commands: bool
 ) -> tuple[Stage, Stage | None]:
     craft = SpacecraftSettings.model_validate_json(stated).build()
     sensed = sensed_blocks(craft, sees_modes)
     if identifies:
-        return identified_stages(craft, sensed, pulses.threshold)
-    return planned_stages(craft, sensed, pulses.paired, with_commands)
+        return identified_stages(craft, sensed, settings)
+    return planned_stages(craft, sensed, settings, with_commands)
 
 
 def _kalman(software: FlightSoftware) -> Chain:

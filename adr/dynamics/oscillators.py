@@ -24,12 +24,14 @@ class Oscillators(NamedTuple):
     sin: Array
 
 
-def ring(oscillators: Oscillators, wrenches: Array, start: Array, end: Array, spare: Array, peaks: Array) -> None:
-    """Take a step for each wrench, from the row `start` to the row `end`. `peaks` gets the largest size of each."""
-    (kicks, cos, sin), count = oscillators, len(peaks)
+def ring(
+    oscillators: Oscillators, wrenches: Array, steps: int, start: Array, end: Array, spare: Array, peaks: Array
+) -> None:
+    """Step through the first wrenches, from the row `start` to the row `end`. `peaks` gets the largest size of each."""
+    kicks, cos, sin, count = oscillators.kicks, oscillators.cos, oscillators.sin, len(peaks)
     copy(end, start)
     fill(peaks, 0.0)
-    for step in range(len(wrenches)):
+    for step in range(steps):
         fill(spare, 0.0)
         add_combination(spare, wrenches[step], kicks)
         add_entrywise(spare[:count], end[:count], cos, 1.0)
@@ -81,11 +83,13 @@ def _ring_vector(_: Any, numbers: Any) -> Any:
     return types.void(types.UniTuple(types.int64, 10)), generate
 
 
-def _fast_ring(oscillators, wrenches, start, end, spare, peaks):  # type: ignore[no-untyped-def]
+def _fast_ring(oscillators, wrenches, steps, start, end, spare, peaks):  # type: ignore[no-untyped-def]
     model = address(oscillators.kicks), address(oscillators.cos), address(oscillators.sin)
     rows = address(wrenches), address(start), address(end), address(peaks)
     for first in range(0, len(peaks), LANES):
-        _ring_vector((*model, *rows, len(wrenches), len(peaks), first))
+        _ring_vector((*model, *rows, steps, len(peaks), first))
 
 
-overload(ring, jit_options=INLINED, strict=False)(lambda oscillators, wrenches, start, end, spare, peaks: _fast_ring)
+overload(ring, jit_options=INLINED, strict=False)(
+    lambda oscillators, wrenches, steps, start, end, spare, peaks: _fast_ring
+)

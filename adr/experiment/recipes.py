@@ -106,11 +106,12 @@ def periods_held(manoeuvre_steps: float, decisions: float | None) -> int:
 def suited_estimator(craft: Spacecraft, statement: Statement, calibrates: bool = False) -> str:
     """A quiet slew needs the modes' frequencies, and so does a stack whose slow modes ring beside fast ones.
 
+    Around keep-out cones, the law and the guard must know what torque the wheels really have.
     A recipe that `calibrates` keeps `adaptive` for other hardware, where that holds as often and costs less.
     """
     if craft.debris_count <= 1 and (craft.has_jointed_parts or (craft.debris_count and craft.has_fast_modes)):
         return "calibrating" if calibrates else "modal"
-    if craft.calls_for_identification:
+    if craft.calls_for_identification or (craft.cone_count and craft.slews_on_wheels):
         return "identifying"
     if calibrates and (craft.limits_swing or not craft.hardware_count):
         return "calibrating"

@@ -15,6 +15,7 @@ class Aims(NamedTuple):
     peak_db: float  # Both peaks hold on the worst model.
     accepted_peak_db: float
     gain_margins_db: tuple[float, ...]  # They are signed, and flown in whole episodes.
+    delay_margin_s: float | None  # It is flown too. With None, it follows from the control period.
     probability: float
 
     @classmethod
@@ -29,5 +30,6 @@ class Aims(NamedTuple):
             round(limit_db - AIMED_ROOM_DB, 6),
             round(limit_db - ACCEPTED_ROOM_DB, 6),
             tuple(filter(None, margins_db)),
+            limits.delay_margin_s,
             limits.probability,
         )

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from adr.dynamics.attitude import MODES, RATE
 from adr.dynamics.jit import Array
 from adr.envs.problem import Problem
-from adr.envs.task import make_task
+from adr.envs.task import Options, make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.evaluation.episodes import TUNING, Table, fly
 from adr.evaluation.verification.models import Models
@@ -25,6 +26,9 @@ from adr.tuning.search import SEED
 MANOEUVRES = 3.5  # A tuning episode lasts this many manoeuvres.
 # A dB costs this many manoeuvres: at first, and while the margins are still lacking.
 PEAK_PRICE, LATE_PEAK_PRICE = 0.15, 2.0
+# At a margin, too few episodes fail to guide a search. So it also pays for coming near a requirement late in one.
+WATCHED_FROM = 0.8  # It is a share of the time by which an episode must have settled.
+NEAR, TOO_NEAR, NEARNESS_PRICE = 0.6, 1.2, 3.0  # Between these shares of a requirement, each whole one costs this.
 PROBE = Sines(steps=256, lines=50, groups=1)
 # A probe spans this many cycles of the slowest mode, or its narrow peak would be missed.
 MODE_CYCLES, LONGEST_PROBE = 11, 1024
@@ -41,14 +45,23 @@ def fly_candidates(
     steps: int,
     draw: int,
     law: Tunable = PD_TUNED,
-    gains_db: Array | None = None,
+    given: Options | None = None,
 ) -> Table:
     """Fly every candidate on the same episodes, and return the metrics as (candidate, episode)."""
     task = make_task(problem, len(tables) * starts, (SEED, TUNING, draw))
+    assert isinstance(task, PostCapture)
     task.max_steps = steps
-    episodes = task.draw(starts) | ({} if gains_db is None else {"torque_factor": 10 ** (gains_db / 20)})
+    episodes = given or task.draw(starts)
     options = {name: np.concatenate([values] * len(tables)) for name, values in episodes.items()}
-    table = fly(task, Population(nominal_task, tables, law), options)
+    nearness = np.zeros(task.count)
+
+    def watch_the_hold() -> None:
+        if task.steps[0] > WATCHED_FROM * min(task.settled_by_step, nominal_task.settled_by_step):
+            rate_share = np.linalg.norm(task.errors[:, RATE:MODES], axis=1) / task.craft.rate_limit_rad_s
+            np.fmax(nearness, np.maximum(rate_share, task.angle_rad() / task.craft.angle_limit_rad), out=nearness)
+
+    table = fly(task, Population(nominal_task, tables, law), options, watch_the_hold if given else None)
+    table["nearness"] = nearness
     return {name: values.reshape(len(tables), starts) for name, values in table.items()}
 
 
@@ -67,7 +80,7 @@ class Judge:
         self.steps, self.starts, self.budget_us = steps, starts, budget_us
         # `most_held` is the best share of any candidate so far.
         self.damps, self.most_held = law.damps(task.craft), 0.0
-        self._gains_db: Array | None = None
+        self._given: Options | None = None
         self.models = Models(problem)
         self.pace, self.worst = Pace.of(self.models, 1), self.models.for_each_debris(self.models.corners()[:1])
         # These are verification's frequencies. Where they take long, fewer episodes share them.
@@ -90,14 +103,14 @@ class Judge:
         steps = min(self.task.max_steps, 4 * self.steps)
         return int(np.clip(0.1 * self.budget_us / (steps * self.task.craft.step_cost_us), 2, 300)), steps
 
-    def with_torques(self, gains_db: Array, steps: int) -> "Judge":
-        """Return a judge that flies one episode for each of these gains on the torque, which the law is not told of."""
+    def with_episodes(self, episodes: Options, steps: int) -> "Judge":
+        """Return a judge that always flies these reset options, and also minds how near they come to failing."""
         other = copy(self)
-        other.starts, other.steps, other._gains_db = len(gains_db), steps, gains_db
+        other.starts, other.steps, other._given = len(episodes["stream"]), steps, episodes
         return other
 
-    def settling_times_s(self, table: Array, draw: int) -> Array:
-        return self._fly(table[None], self.starts, self.steps, draw)["settling_time_s"][0]
+    def flights(self, table: Array) -> Table:
+        return {name: values[0] for name, values in self._fly(table[None], self.starts, self.steps, 0).items()}
 
     def measure_open_loops(self) -> None:
         if self.needs_open_loops:
@@ -110,7 +123,7 @@ class Judge:
         return np.maximum(self.open_loop.peaks_db(tables, self.law, worst).max(axis=1) - peak_db, 0)
 
     def _fly(self, tables: Array, starts: int, steps: int, draw: int) -> Table:
-        return fly_candidates(self.problem, self.task, tables, starts, steps, draw, self.law, self._gains_db)
+        return fly_candidates(self.problem, self.task, tables, starts, steps, draw, self.law, self._given)
 
     def _peaks_db(self, points: Array, tables: Array, sines: Sines) -> Array:
         response = sines.measure(self.models, points, Population(self.task, tables, self.law), self.pace.unit_s)
@@ -195,6 +208,7 @@ class Judge:
         paid_a_step = reward["requirement"] + reward["precision"] + reward["bonus"]
         paid = max(reward.get("time", 0.0) + paid_a_step * self.task.manoeuvre_steps, 1.0)
         lost = 0.5 * MANOEUVRES * (1 - table["held"]) - table["training_reward"] / paid
+        lost += NEARNESS_PRICE * (table["nearness"].clip(NEAR, TOO_NEAR) - NEAR)
         if self.task.craft.limits_swing:  # This tells apart the candidates that all fail.
             lost += np.log(np.maximum(np.radians(table["swing_deg"]) / self.task.craft.swing_limit_rad, 1.0))
         lacking_db = np.maximum(self._peak_db(tables, self.probe) - peak_db, 0) if price else 0.0

@@ -29,6 +29,11 @@ class Fitness(NamedTuple):
     def usable(self) -> bool:
         return self.held >= USABLE
 
+    @property
+    def gravity(self) -> tuple[bool, int]:
+        """Losing the target as the spacecraft is stated is worse than failing any number of margins."""
+        return any(failure.check == "held_probability" for failure in self.failures), len(self.failures)
+
     def __str__(self) -> str:
         fails = f", but FAILS {', '.join(failure.check for failure in self.failures)}" if self.failures else ""
         return f"{self.law} holds in {self.held:.0%} and settles in {self.settling_s:.3g} s{fails}"
@@ -62,6 +67,6 @@ def compare_laws(problem: Problem, check: Checker) -> list[Fitness]:
     first = _checked(first, problem, check)
     if first.failures and second.usable:
         second = _checked(second, problem, check)
-        if len(second.failures) < len(first.failures):
+        if second.gravity < first.gravity:
             return [second, first]
     return [first, second]

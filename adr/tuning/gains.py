@@ -1,25 +1,19 @@
 """Give a problem the tuned gains of its classical laws, from its own keys, from the cache, or by a search."""
 
-import hashlib
-import json
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from adr.control.laws.gain_tables import Gains
 from adr.dynamics.fingerprint import source_digest
-from adr.dynamics.kernel_cache import cache_folder
 from adr.envs.problem import Problem, limits_swing
-from adr.errors import UserError
 from adr.experiment.problems import published_problem
-from adr.files import write_text
 from adr.options import load_option
 from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning import optimiser
 from adr.tuning.aims import Aims
+from adr.tuning.known_gains import KnownGains
 from adr.tuning.laws import TUNABLE
 from adr.tuning.optimiser import Tuned
 
@@ -39,37 +33,25 @@ def _with_notice(tuned: Tuned, problem: Problem, law: str) -> Gains:
     return tuned.gains
 
 
-def _cache_file(problem: Problem, law: str, aims: Aims) -> Path:
-    """The search is seeded, so its result can be kept beside the compiled kernels."""
-    values = json.loads(problem.model_dump_json(), parse_int=float)  # one command may give 1 where another gives 1.0
-    described = json.dumps([values, law, BUDGET_US, aims], sort_keys=True) + SOURCE_DIGEST
-    return cache_folder() / "gains" / f"{hashlib.sha256(described.encode()).hexdigest()[:24]}.json"
-
-
-def _remembered(problem: Problem, law: str, aims: Aims) -> Tuned | None:
-    with suppress(OSError, ValueError, TypeError, AttributeError, UserError):
-        tuned = Tuned(**json.loads(_cache_file(problem, law, aims).read_text("utf-8")))
-        if TUNABLE[law].table(tuned.gains).shape == (len(TUNABLE[law].gains), 2):
-            return tuned
-    return None
-
-
-def _search(problem: Problem, law: str, aims: Aims) -> Tuned:
-    tuned = optimiser.optimise(problem, TUNABLE[law], BUDGET_US, 1.0, aims)
-    with suppress(UserError):
-        write_text(_cache_file(problem, law, aims), json.dumps(tuned._asdict()))
+def _search(problem: Problem, law: str, aims: Aims, known: KnownGains, start: Gains | None) -> Tuned:
+    known.keep(tuned := optimiser.optimise(problem, TUNABLE[law], BUDGET_US, 1.0, aims, start), not start)
     return tuned
 
 
 def _gains_of(requests: Sequence[tuple[Problem, str]], aims: Aims) -> list[Gains]:
     """Return the gains of each law on its problem. The searches go side by side, under one bar."""
-    cache = [_remembered(problem, law, aims) for problem, law in requests]
-    searches = [request for request, cached in zip(requests, cache, strict=True) if cached is None]
-    for problem, law in searches:
-        print(f"Tuning {law} for this spacecraft, with estimator={problem.estimator['name']}.", file=sys.stderr)
-    steps = sum(optimiser.expected_steps(problem, TUNABLE[law], BUDGET_US, aims) for problem, law in searches)
+    cache, searches, steps = [], [], 0.0
+    for problem, law in requests:
+        known = KnownGains(problem, TUNABLE[law], [BUDGET_US, aims, SOURCE_DIGEST])
+        cache.append(known.exact())
+        if not cache[-1]:
+            start = similar.gains if (similar := known.nearest()) else None
+            flown = f"{law} for this spacecraft, with estimator={problem.estimator['name']}"
+            print(f"Tuning {flown}{', from the gains of a similar run' * bool(start)}.", file=sys.stderr)
+            searches.append(partial(_search, problem, law, aims, known, start))
+            steps += optimiser.expected_steps(problem, TUNABLE[law], BUDGET_US, aims, start)
     with progress("Tuning", steps):
-        found = iter(side_by_side([partial(_search, problem, law, aims) for problem, law in searches]))
+        found = iter(side_by_side(searches))
     return [_with_notice(cached or next(found), *request) for request, cached in zip(requests, cache, strict=True)]
 
 

@@ -29,6 +29,7 @@ from adr.tuning.laws import PD_TUNED, Tunable
 from adr.tuning.search import POPULATION, Search
 
 GENERATIONS = 14
+WARM_GENERATIONS, WARM_DEVIATION = 4, 0.3  # A search from known gains is this short, and this much narrower.
 # A generation flies this many starts. The second is for a law that damps, whose settling times scatter more.
 MOST_STARTS = 12, 36
 SEARCH_EVERY = 5  # This many generations lie between searches for the worst models.
@@ -83,6 +84,14 @@ def _start_from_the_model(judge: Judge) -> tuple[Array, Array]:
     return judge.best_of(np.array(starts)) if starts else mean, deviation
 
 
+def _start(judge: Judge, checked: bool, known: Gains | None) -> tuple[Array, Array]:
+    if not known:
+        return _start_from_the_model(judge) if checked else judge.law.first_search(judge.task)
+    if checked:
+        judge.measure_open_loops()
+    return judge.law.table(known), WARM_DEVIATION * judge.law.first_search(judge.task)[1]
+
+
 def _bolder(judge: Judge, mean: Array, deviation: Array) -> Array:
     """Return gains that give up margins in order to hold, for where those with margins are too slow."""
     start = holding_loop(judge, mean, BOLDER_DB_PRICE, revisions=1) if _designs_holding_loop(judge) else mean
@@ -92,10 +101,10 @@ def _bolder(judge: Judge, mean: Array, deviation: Array) -> Array:
     return gains.tables[-1]
 
 
-def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
+def _best_table(judge: Judge, generations: int, known: Gains | None) -> tuple[Array, bool]:
     """Return the best gains, and whether they miss the stability margins in order to hold."""
     task, checked = judge.task, generations > 1 and not hopeless(judge.task)
-    mean, deviation = _start_from_the_model(judge) if checked else judge.law.first_search(task)
+    mean, deviation = _start(judge, checked, known)
     gains = Search(mean, deviation, task.craft.cone_count > 0, judge.law)
     for generation in range(1, generations + 1):
         _step(gains, judge, judge.aims.peak_db, LATE_PEAK_PRICE if judge.open_loop else PEAK_PRICE, surveys=checked)
@@ -105,7 +114,7 @@ def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
             gains = Search(mean, NARROWING * deviation, task.craft.cone_count > 0, judge.law)
     if checked and judge.most_held > WORTH_MENDING:
         if needs_flown_margins(judge):
-            mend_flown_margins(gains, judge, deviation)
+            mend_flown_margins(gains, judge)
         _mend_margins(gains, judge)
     draw = len(gains.tables)
     # Where the swing decides, a slew ends half a cycle sooner or later, and the search's episodes rank too roughly.
@@ -117,7 +126,9 @@ def _best_table(judge: Judge, generations: int) -> tuple[Array, bool]:
     return table, False
 
 
-def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float, aims: Aims) -> tuple[Judge, int]:
+def _prepare(
+    problem: Problem, law: Tunable, budget_us: float, effort: float, aims: Aims, known: Gains | None
+) -> tuple[Judge, int]:
     """Return the judge, and the generations that the budget pays for."""
     task = make_task(problem)
     assert isinstance(task, PostCapture)
@@ -128,6 +139,7 @@ def _prepare(problem: Problem, law: Tunable, budget_us: float, effort: float, ai
     probing = WORST_KEPT * PROBE.cost if task.states_uncertainty else PROBE.cost
     generations = int(np.clip(affordable / (4 * steps + probing), 1, GENERATIONS * effort**0.5))
     starts = int(np.clip((affordable / generations - probing) / steps, 2, MOST_STARTS[law.damps(craft)] * effort))
+    generations = min(generations, WARM_GENERATIONS) if known else generations
     return Judge(problem, task, law, steps, starts, budget_us, aims), generations
 
 
@@ -146,14 +158,17 @@ def _expected_steps(judge: Judge, generations: int) -> float:
     return float(flights + open_loops + surveys * survey + judge.kept * judge.sines.cost)
 
 
-def expected_steps(problem: Problem, law: Tunable, budget_us: float, aims: Aims) -> float:
-    return _expected_steps(*_prepare(problem, law, budget_us, 1.0, aims))
+def expected_steps(problem: Problem, law: Tunable, budget_us: float, aims: Aims, known: Gains | None) -> float:
+    return _expected_steps(*_prepare(problem, law, budget_us, 1.0, aims, known))
 
 
-def optimise(problem: Problem, law: Tunable, budget_us: float, effort: float, aims: Aims) -> Tuned:
-    judge, generations = _prepare(problem, law, budget_us, effort, aims)
+def optimise(
+    problem: Problem, law: Tunable, budget_us: float, effort: float, aims: Aims, known: Gains | None = None
+) -> Tuned:
+    """`known` are the gains of a similar problem, which the search then only refines."""
+    judge, generations = _prepare(problem, law, budget_us, effort, aims, known)
     with progress(f"Tuning {law.name}", _expected_steps(judge, generations)):
-        table, gave_up_margins = _best_table(judge, generations)
+        table, gave_up_margins = _best_table(judge, generations, known)
     gains: Gains = {
         name: [float(f"{gain:.3g}") for gain in pair]
         for name, pair in zip(law.gains, table, strict=True)

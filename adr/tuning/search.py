@@ -30,8 +30,9 @@ class Search:
         """The mean of each generation so far."""
         return self._to_tables(np.array(self._means))
 
-    def undo(self, generations: int, deviation: Array) -> None:
-        self._means, self.deviation = self._means[:-generations], deviation
+    def rewind(self, tables: int, deviation: Array) -> None:
+        """Go back to when there were this many tables."""
+        self._means, self.deviation = self._means[:tables], deviation
 
     def step(self, cost: Callable[[Array, int], Array], screen: Callable[[Array, Array], Array] | None = None) -> None:
         """Run one generation.

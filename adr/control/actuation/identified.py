@@ -13,7 +13,16 @@ from adr.control.actuation.handover import handover_memory
 from adr.control.actuation.keep_out_guard import GUARD_FIELDS
 from adr.control.actuation.least_squares import share_out, work_fields
 from adr.control.actuation.load_guard import load_memory, load_work
-from adr.control.actuation.skeleton import COMMANDS, GUARD_FLAGS, Skeleton, actuate, burning, skeleton_of, take_mission
+from adr.control.actuation.skeleton import (
+    COMMANDS,
+    GUARD_FLAGS,
+    IntakeSettings,
+    Skeleton,
+    actuate,
+    burning,
+    skeleton_of,
+    take_mission,
+)
 from adr.control.layouts import VERDICTS, action_blocks
 from adr.control.pipeline import Memory, Stage
 from adr.control.sensing.identification.balance import burn_torque, centre_of
@@ -159,7 +168,7 @@ class Identified(NamedTuple):
         return fired
 
 
-def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float = 1.0) -> tuple[Stage, Stage]:
+def identified_stages(craft: Spacecraft, sensed: Blocks, settings: IntakeSettings) -> tuple[Stage, Stage]:
     """Return the intake, and the actuation that reads its output."""
     model, thrusters, actuators = identifier_of(craft), craft.thruster_count, craft.hardware_count
     found = Blocks(vehicle=len(vehicle_row(craft)), identified_modes=2 * craft.modes, centre=3)
@@ -167,8 +176,8 @@ def identified_stages(craft: Spacecraft, sensed: Blocks, pulse_threshold: float 
     intake = sensed + VERDICTS + action_blocks(craft) + Blocks(unexplained=3) + found + craft.mission
     idle = wheel_sharing(craft.wheels, craft.period_s, craft.delay_s + craft.uncertainty.delay).idle
     setup = Identified(
-        *(screen_of(craft), skeleton_of(craft, intake), model, reporting_of(craft), intake.starts(Findings)),
-        *(craft.centre_m, idle, craft.thrusters.opposites(), craft.thrusters.min_on_time_s, pulse_threshold),
+        *(screen_of(craft), skeleton_of(craft, intake, settings), model, reporting_of(craft), intake.starts(Findings)),
+        *(craft.centre_m, idle, craft.thrusters.opposites(), craft.thrusters.min_on_time_s, settings.pulse_threshold),
         wheel_share=craft.holding_torque_nm / craft.max_torque_nm,
     )
     commands, sharing = COMMANDS + (actuators or 3), work_fields(max(craft.wheel_count, thrusters, 1))

@@ -49,6 +49,7 @@ class LoadGuard(NamedTuple):
     is_rigid: bool
     least_direct_nm: Array  # The shape is (command, axis).
     most_direct_nm: Array
+    awaits_sample: bool  # An intake first repeats the allocation for a sample of zeros, which is no tumble.
     direct_nm: Array  # It maps a wrench to an upper bound of the load's size.
 
 
@@ -72,7 +73,7 @@ def _pace(craft: Spacecraft, loads: Loads, wrenches: Array) -> tuple[int, float]
     return slices, float(np.clip(ramp_s, craft.period_s, max(craft.period_s, LONGEST_RAMP * craft.time_unit_s)))
 
 
-def load_guard_of(craft: Spacecraft) -> LoadGuard | None:
+def load_guard_of(craft: Spacecraft, awaits_sample: bool) -> LoadGuard | None:
     if (loads := craft.loads) is None:
         return None
     couples = -craft.wheels.axes if craft.hardware_count else np.diag(craft.max_torque_nm)
@@ -99,6 +100,7 @@ def load_guard_of(craft: Spacecraft) -> LoadGuard | None:
         is_rigid=bool(loads.direct_nm.any()),
         least_direct_nm=direct_nm.min(axis=0),
         most_direct_nm=direct_nm.max(axis=0),
+        awaits_sample=awaits_sample,
         direct_nm=np.abs(loads.direct_nm).max(axis=0),
     )
 
@@ -114,7 +116,8 @@ def load_work(craft: Spacecraft, guard: LoadGuard | None) -> Fields:
     if guard is None or craft.loads is None:
         return {}
     modes, commands = len(guard.oscillators.cos), len(guard.wrenches)
-    fields: Fields = {"rung": 2 * modes, "ringing": 2 * modes, "amplitudes": modes, "wrenches": (guard.slices, 6)}
+    # A refit may change the number of slices, and must keep the layout.
+    fields: Fields = {"rung": 2 * modes, "ringing": 2 * modes, "amplitudes": modes, "wrenches": (MOST_SLICES, 6)}
     fields |= {"planned": commands, "admitted": commands, "acting": commands, "wrench": 6, "outside": 6}
     return fields | {"model_nm": len(craft.loads.rests), "bound_nm": 3}
 
@@ -137,8 +140,7 @@ def _follow_tumble(guard: LoadGuard, rate: Vector, memory: Memory, work: Memory)
         work.wrench[3 + axis] = old[first] * old[second] - new[first] * new[second]
     add_combination(memory.load_modes[: len(guard.oscillators.cos)], work.wrench, guard.tumble_rests)
     put(memory.tumble_rate, 0, new)
-    # An intake's first step repeats the allocation for a sample of zeros, which must not count.
-    memory.has_tumble = np.maximum(memory.has_tumble, flag(dot(rate, rate) > 0.0))
+    memory.has_tumble = np.maximum(memory.has_tumble, flag(dot(rate, rate) > 0.0)) if guard.awaits_sample else 1.0
 
 
 @subroutine
@@ -200,7 +202,7 @@ def _ring(guard: LoadGuard, commands: Array, memory: Memory, work: Memory) -> No
             work.acting[i] = commands[i] if i < guard.first_pulse else clip(commands[i] / slice_s - passed, 0.0, 1.0)
         copy(work.wrenches[passed], work.outside)
         add_combination(work.wrenches[passed], work.acting, guard.wrenches)
-    ring(guard.oscillators, work.wrenches, memory.load_modes, work.rung, work.ringing, work.amplitudes)
+    ring(guard.oscillators, work.wrenches, guard.slices, memory.load_modes, work.rung, work.ringing, work.amplitudes)
 
 
 @helper

@@ -12,6 +12,7 @@ from adr.control.actuation.pairing import NO_PAIRING, pairing_of
 from adr.control.actuation.skeleton import (
     COMMANDS,
     GUARD_FLAGS,
+    IntakeSettings,
     Skeleton,
     actuate,
     burning,
@@ -72,7 +73,7 @@ class Ideal(NamedTuple):
 
 
 def planned_stages(
-    craft: Spacecraft, sensed: Blocks, paired_pulses: bool = False, with_commands: bool = False
+    craft: Spacecraft, sensed: Blocks, settings: IntakeSettings, with_commands: bool
 ) -> tuple[Stage, Stage | None]:
     """Return the intake, and the actuation if there is anything to guard or to allocate."""
     intake = sensed + VERDICTS + action_blocks(craft, with_commands) + craft.mission
@@ -82,11 +83,11 @@ def planned_stages(
         return Stage(_take_in_ideal, ideal, intake.size, blocks=intake, layout=layout), None
     setup = Planned(
         screen_of(craft),
-        skeleton_of(craft, intake),
+        skeleton_of(craft, intake, settings),
         vehicle_row(craft),
         allocation.wheel_sharing(craft.wheels, craft.period_s, craft.delay_s + craft.uncertainty.delay),
         allocation.thruster_sharing(
-            craft.thrusters, craft.period_s, pairing_of(craft) if paired_pulses else NO_PAIRING
+            craft.thrusters, craft.period_s, pairing_of(craft) if settings.paired_pulses else NO_PAIRING
         ),
         craft.burn.torque_nm,
         torque_per_command(craft),
@@ -98,8 +99,9 @@ def planned_stages(
     fields |= load_memory(setup.skeleton.load) | handover_memory(setup.skeleton.handover)
     layout = record_of(last_fix=4, owed_nm=3, last_intake=intake.size, **fields)
     work = record_of(sharing=size, allocated=size, **load_work(craft, setup.skeleton.load))
+    shortcut = _take_in_allocated if settings.exact_repeat or not setup.skeleton.load else None
     return (
-        Stage(_take_in, setup, intake.size, blocks=intake, work_layout=work, layout=layout, shortcut=_take_in_allocated),
+        Stage(_take_in, setup, intake.size, blocks=intake, work_layout=work, layout=layout, shortcut=shortcut),
         Stage(_command, setup, size, work_layout=work, layout=layout),
     )
 

@@ -43,6 +43,14 @@ COMMANDS = 3  # The output is the actuators' mean body torque in N·m, and the c
 GUARD_FLAGS: dict[str, int | tuple[int, ...]] = {"rate_guarded": (), "cone_guarded": ()}
 
 
+class IntakeSettings(NamedTuple):
+    """The keys of the estimator that bear on the hardware's side. configs/estimator/ has their meanings."""
+
+    pulse_threshold: float = 1.0
+    paired_pulses: bool = False
+    exact_repeat: bool = False
+
+
 class Skeleton(NamedTuple):
     at: Intake
     rate: RateGuard
@@ -58,8 +66,8 @@ def needs_actuation(craft: Spacecraft) -> bool:
     return bool(craft.hardware_count or craft.cone_count or craft.has_burn) or craft.guard_rad_s < np.inf
 
 
-def skeleton_of(craft: Spacecraft, intake: Blocks) -> Skeleton:
-    guards = rate_guard_of(craft), keep_out_guard_of(craft), load_guard_of(craft)
+def skeleton_of(craft: Spacecraft, intake: Blocks, settings: IntakeSettings) -> Skeleton:
+    guards = rate_guard_of(craft), keep_out_guard_of(craft), load_guard_of(craft, settings.exact_repeat)
     sharing = unloading_of(craft), handover_of(craft)
     return Skeleton(intake.starts(Intake), *guards, *sharing, craft.thruster_count > 0, craft.has_burn)
 

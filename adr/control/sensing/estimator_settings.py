@@ -12,6 +12,7 @@ class AdaptiveSettings(KalmanSettings):
     torque_walk: NonNegative = 0.002
     frequency_error: NonNegative = 0.2
     delay_error: NonNegative = 0.4
+    exact_repeat: bool = False
 
 
 class ModalSettings(AdaptiveSettings):

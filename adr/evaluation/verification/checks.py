@@ -45,6 +45,7 @@ CHECKS = {
     "complementary_peak_db": ("Complementary sensitivity peak (dB)", False),
 }
 QUANTILES = list(CHECKS)[1:12]
+DELAY_MARGIN_PERIODS = 0.5
 NO_BEARING = "strict", "rival", "full_sweeps"  # These settings change no verdict.
 
 
@@ -137,7 +138,7 @@ class VerifySettings(Settings):
             "kept_out": self.probability,
             MODEL_RANGE: 1.0,
             "ringing": RINGING_LIMIT,
-            "delay_margin_s": 0.5 * craft.period_s,
+            "delay_margin_s": DELAY_MARGIN_PERIODS * craft.period_s,
         }
         if craft.limits_swing:
             derived["swing_deg"] = math.degrees(craft.swing_limit_rad)

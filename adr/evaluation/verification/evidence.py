@@ -117,7 +117,7 @@ def fly_margins(
         values = sweep_values(check, end, limit, max(craft.time_unit_s, craft.period_s))
         if at_limits:  # With a small-signal margin below the limit, no flight could change the verdict.
             values = np.unique([0.0, limit if end >= limit else 0.0])
-        return sweep(trial, policy, check, values, limit, unaltered, beyond_limit)
+        return sweep(trial, policy, check, values, limit, unaltered, beyond_limit, confirms=at_limits)
 
     points = len(FLOWN_MARGINS) * (1 if at_limits else USUAL_POINTS)
     with progress(f"{label}: flown margins", points * flights(trial) * task.max_steps):

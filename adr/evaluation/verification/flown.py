@@ -1,7 +1,7 @@
 """Margins that are flown: whole episodes, with more torque, less torque or more delay than the controller knows of."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from adr.evaluation.verification.early_end import held_with_early_end
 UP, DOWN, DELAY = "gain_margin_up_db", "gain_margin_down_db", "delay_margin_s"
 FLOWN_MARGINS = UP, DOWN, DELAY
 FLIGHTS, RELIABLE = 100, 0.98  # This many episodes fly at each value, and this share of them must hold.
+FURTHER_BATCHES = 3
 POINTS = 12  # One stretch of a sweep has this many points. The next has twice its stride.
 STRIDE_DB, DELAY_STRIDE = 1.0, 0.25  # The delay's stride is in the spacecraft's time units.
 
@@ -62,6 +63,12 @@ def hold_rates(trial: Trial, policy: Policy, check: str, values: Array) -> Array
     return _held(trial, policy, check, values).mean(axis=1)
 
 
+def _confirmed(trial: Trial, policy: Policy, check: str, value: float, share: float) -> float:
+    """Return the share that holds at this value, over the trial's episodes and over further ones."""
+    further = (replace(trial, seed=(*trial.seed, batch + 1)) for batch in range(FURTHER_BATCHES))
+    return float(np.mean([share, *(hold_rates(each, policy, check, np.array([value]))[0] for each in further)]))
+
+
 def sweep_values(check: str, end: float, limit: float | None, unit_s: float) -> Array:
     """Return the values from zero to `end`. The limit is among them, so that the stride decides no verdict."""
     stride, values = DELAY_STRIDE * unit_s if check == DELAY else STRIDE_DB, [0.0]
@@ -79,17 +86,19 @@ def sweep(
     limit: float | None = None,
     unaltered: Array | None = None,
     beyond_limit: float = math.inf,
+    confirms: bool = False,
 ) -> Sweep:
     """Fly one margin at each of `values`, which start with zero, until one fails.
 
     `unaltered` says which episodes hold at zero, where that is known. Values above the limit decide no verdict, and at
-    most `beyond_limit` of them are flown.
+    most `beyond_limit` of them are flown. With `confirms`, a narrow pass is decided on further episodes.
     """
     held = _held(trial, policy, check, values[:1])[0] if unaltered is None else unaltered[: flights(trial)] > 0
     shares, most = [held.mean()], (values <= (limit or 0.0)).sum() + beyond_limit
     while shares[-1] >= RELIABLE and len(shares) < min(len(values), most):
         value = values[len(shares)]
         held = _held(trial, policy, check, np.array([value]), may_end_early=value != limit)[0]
-        shares.append(held.mean())
+        is_narrow = confirms and RELIABLE <= held.mean() < 1
+        shares.append(_confirmed(trial, policy, check, value, held.mean()) if is_narrow else held.mean())
     is_cut = bool(shares[-1] >= RELIABLE and len(shares) < len(values))
     return Sweep(values[: len(shares)], np.array(shares), np.flatnonzero(~held), is_cut)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from adr.control.actuation.driver import Driver
 from adr.control.actuation.identified import frozen
 from adr.control.pipeline import Pipeline, Stage
 from adr.control.policy import Policy
@@ -168,6 +167,10 @@ class Models:
         if (maker := pipeline.made_by) and task.software_of(pipeline).stated != self._stated:
             copied.pipeline.made_by = make_task(quiet(maker.problem))
         copied.reset()
+        task.equip(copied.pipeline)
+        if task.intake:  # Two identifiers would drift apart, and the policy's would blame thrusters that never fired.
+            task.drive_by(copied.pipeline.stages[0])
+            copied.pipeline.follow(task.intake)
         return copied
 
     def in_flight(self, points: Array, each: int, policy: Policy) -> tuple[PostCapture, Options, Policy]:
@@ -200,20 +203,9 @@ class Models:
         draws = np.repeat(self._draws(points), each, axis=0)
         task, stages = self._task(len(draws)), policy.pipeline.stages
         copied = self._with_any_pulses(task, policy)
-        if (
-            stages
-            and stages[0].identifies
-            and (actuation := task.software_of(copied.pipeline).hardware_side(identifies=True)[1])
-        ):
-            actuation = replace(actuation, parameters=copied.pipeline.stages[0].parameters)
-            task.driver = Driver(actuation, copied.pipeline.stages[0], (task.observation_size, 3), task.count)
-            task.intake = intake = task.driver.intake
-            assert intake is not None
+        if task.intake:
             identified = frozen(stages[0], self._slew(points, policy).intake_memory)
-            intake.primed[0] = np.repeat(identified, each, axis=0)
-            copied.pipeline.follow(intake)
-        else:
-            task.equip(copied.pipeline)
+            task.intake.primed[0] = np.repeat(identified, each, axis=0)
         for index, stage in enumerate(stages):
             if stage.remembers("learned"):
                 self._slew(points, policy)

@@ -25,7 +25,8 @@ def failed_checks(
     """Return the checks that the policy fails, each with its cause and its remedy.
 
     The episodes are not a verification's own. If they are too few to show the probability, they are judged by what they
-    show. Up to 100 of them fly again at the limit of each gain and delay margin, and at no other value.
+    show. Up to 100 of them fly again at the limit of each gain and delay margin, and at no other value. If one
+    or two of those fail, 300 more decide.
 
     Small signals are measured on the nominal model and the corners, and with `searches` on the worst models that a
     search finds too. A steering agent shares those margins with its law, so `small_signals=False` leaves them out.

@@ -1,5 +1,6 @@
 """The flight software of the post-capture task: what controllers are built from, and what drives the hardware."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,14 @@ class CaptureControlSide(AttitudeTask):
     def _drive_with(self, identifies: bool, software: FlightSoftware | None = None) -> None:
         """Give the hardware its actuation, which may guard and allocate by what it identifies."""
         self._driving_software = software or self.software
-        intake, actuation = self._driving_software.hardware_side(identifies)
+        self._install_driver(*self._driving_software.hardware_side(identifies))
+
+    def drive_by(self, intake: Stage) -> None:
+        """Allocate by what this very stage identifies, and with its parameters."""
+        actuation = self._driving_software.hardware_side(identifies=True)[1]
+        self._install_driver(intake, actuation and replace(actuation, parameters=intake.parameters))
+
+    def _install_driver(self, intake: Stage, actuation: Stage | None) -> None:
         sizes = self.observation_size, self.action_size
         self.driver: Driver | None = Driver(actuation, intake, sizes, self.count) if actuation else None
         self.intake = self.driver.intake if self.driver else None
@@ -85,7 +93,7 @@ class CaptureControlSide(AttitudeTask):
     def software_of(self, pipeline: Pipeline) -> FlightSoftware:
         """A controller that flies a changed spacecraft still guards and allocates by the model that it was made for."""
         theirs, ours = getattr(pipeline.made_by, "software", None), self.software
-        if theirs is None or (theirs.stated, theirs.pulses) == (ours.stated, ours.pulses):
+        if theirs is None or (theirs.stated, theirs.intake_settings) == (ours.stated, ours.intake_settings):
             return ours
         return theirs if _interface(theirs) == _interface(ours) else ours
 

@@ -121,6 +121,11 @@ class PostCapture(CaptureControlSide):
         """The hold is the episode's last fifth, and begins with this step."""
         return self.max_steps - max(1, self.max_steps // 5) + 1
 
+    @property
+    def settled_by_step(self) -> int:
+        """An episode holds if it has settled by this step: the start of the hold, or of any earlier burn."""
+        return min(self.hold_from_step, self.craft.burn.from_step) if self.craft.has_burn else self.hold_from_step
+
     def begin(self, rows: Array, draws: Array, options: Options) -> None:
         self.place(rows, draws, options, unit(self.start_draws(draws)))
         if "torque_factor" in options or "added_delay_s" in options:
@@ -164,11 +169,10 @@ class PostCapture(CaptureControlSide):
         tally = self._tallies
         self._warn_if_overbent()
         converged = (tally["settled_step"] <= self.steps) & ~self.terminated
-        held_from = min(self.hold_from_step, self.craft.burn.from_step) if self.craft.has_burn else self.hold_from_step
         on_time = converged & (tally["settled_step"] * self.period_s <= self.craft.deadline_s)
         return {
             "converged": converged,
-            "held": converged & (tally["settled_step"] <= held_from),
+            "held": converged & (tally["settled_step"] <= self.settled_by_step),
             "settling_time_s": np.where(converged, tally["settled_step"], self.max_steps) * self.period_s,
             **({ON_TIME.name: on_time} if self.craft.has_deadline else {}),
             "peak_rate_deg_s": np.degrees(tally["peak_rate_rad_s"]),
