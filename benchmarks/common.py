@@ -1,34 +1,39 @@
-"""Train through the public command, and print Markdown tables."""
+"""Train through the public command, and say how a table of results is measured."""
 
-import argparse
 import json
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from filelock import FileLock
 
 from adr.cli.multirun.folders import job_name
 from adr.evaluation.text_tables import number
 
-RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", "outputs/benchmarks"))
+ROOT = Path(__file__).parents[1]
+RUNS = Path(os.environ.get("ADR_BENCHMARK_RUNS", ROOT / "outputs/benchmarks"))
 RELEASE = "2505a39"
 AGENTS = ("ppo", "sac", "td3", "td7")
-HARDWARE = ("envisat_stack", "pan_cubesat", "imager", "platform")
-Table = Callable[[Sequence[int]], None]
+SEED, SEEDS = 3, (3, 4, 5)  # The recipes were tuned on seeds 0 to 2.
+README = "env=flexible agent=td7 perturb=gyro_noise"
+Row = dict[str, Any]
 
 
-def main(description: str | None, tables: Mapping[str, Table], seeds: Sequence[int] = (3, 4, 5)) -> None:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("table", choices=tables)
-    parser.add_argument("--seeds", type=int, nargs="+", default=seeds)
-    arguments = parser.parse_args()
-    tables[arguments.table](arguments.seeds)
+class Table(NamedTuple):
+    jobs: Sequence[partial[list[Row]]]  # Each gives some of its rows, and any may run beside any other.
+    is_timed: bool = False  # Its jobs then run one by one, with the machine to themselves.
+
+
+def table_of(measure: Callable[..., list[Row]], cases: Iterable[Any] = ((),), is_timed: bool = False) -> Table:
+    """Each case is an argument of `measure`, or a tuple of them."""
+    return Table([partial(measure, *case if isinstance(case, tuple) else (case,)) for case in cases], is_timed)
 
 
 def timed(module: str, *arguments: str, **options: Any) -> dict[str, float]:
@@ -42,29 +47,38 @@ def timed(module: str, *arguments: str, **options: Any) -> dict[str, float]:
     return times | {"memory_gb": usage.ru_maxrss / 1e6}
 
 
+def git(*arguments: str) -> bytes:
+    return subprocess.check_output(["git", *arguments], cwd=ROOT)
+
+
 def released() -> Path:
     """A folder from which Python imports the released commit."""
     folder = (RUNS / RELEASE).absolute()
     if not folder.exists():
         folder.mkdir(parents=True)
-        subprocess.run(["tar", "-xC", folder], input=subprocess.check_output(["git", "archive", RELEASE]), check=True)
+        subprocess.run(["tar", "-xC", folder], input=git("archive", RELEASE), check=True)
         (folder / "configs").rename(folder / "adr/configs")
     return folder
 
 
-def train(command: str, seed: int) -> Path:
+def once(module: str, folder: Path, *arguments: str) -> dict[str, float]:
+    """Run a command into this folder unless it has finished there, and return what it cost."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{folder}.lock"):
+        if not (usage := folder / "usage.json").exists():
+            usage.write_text(json.dumps(timed(module, *arguments, f"hydra.run.dir={folder}")))
+    return json.loads(usage.read_text())
+
+
+def train(command: str, seed: int = SEED) -> Path:
     """The folder of this run. A run that has finished is not repeated."""
     overrides = [*command.split(), f"seed={seed}"]
-    folder = RUNS / job_name(overrides)
-    if not (folder / "usage.json").exists():
-        usage = timed("adr.train", *overrides, "wandb.mode=disabled", f"hydra.run.dir={folder}")
-        (folder / "usage.json").write_text(json.dumps(usage))
+    once("adr.train", folder := RUNS / job_name(overrides), *overrides, "wandb.mode=disabled")
     return folder
 
 
-def usage_of(folders: Iterable[Path]) -> dict[str, str]:
-    usage = pd.DataFrame([json.loads((folder / "usage.json").read_text()) for folder in folders]).max()
-    return {"Longest run (CPU s)": f"{usage['cpu_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}
+def usage_of(folder: Path) -> dict[str, float]:
+    return json.loads((folder / "usage.json").read_text())
 
 
 def comparison(folders: Iterable[Path]) -> pd.DataFrame:
@@ -74,12 +88,11 @@ def comparison(folders: Iterable[Path]) -> pd.DataFrame:
 def spread(values: Any, digits: int | None = None) -> str:
     """The mean, and the standard deviation over seeds where they differ."""
     values = np.asarray(values, dtype=float)
-    show = number if digits is None else lambda value: f"{value:.{digits}f}"
+    show = number if digits is None else lambda value: f"{value:,.{digits}f}"
     return show(values.mean()) + (f" ± {show(values.std(ddof=1))}" if np.ptp(values) > 0 else "")
 
 
-def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
+def markdown(rows: Sequence[Mapping[str, Any]]) -> str:
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    for line in (columns, ["---"] * len(columns), *([row.get(column, "") for column in columns] for row in rows)):
-        print("|" + "|".join(map(str, line)) + "|")
-    print()
+    lines = (columns, ["---"] * len(columns), *([row.get(column, "") for column in columns] for row in rows))
+    return "\n".join(f"|{'|'.join(map(str, line))}|" for line in lines)

@@ -1,11 +1,9 @@
-"""An engineer's loop through the public commands: from a spacecraft file to verified C, and again after a fit."""
+"""An engineer's loop with default runs: from a file to verified C, with a deadline, and again after a fit."""
 
-import json
 import os
+import shutil
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 from unittest.mock import patch
 
 import pandas as pd
@@ -16,106 +14,95 @@ from adr.evaluation.trials import Trial
 from adr.policies import SavedPolicy
 from adr.store.run_folder import RunFolder
 from benchmarks import fit, random_stacks
-from benchmarks.common import RUNS, main, print_table, timed, train
-from benchmarks.fit import HERON
+from benchmarks.common import RUNS, SEED, Row, comparison, once, table_of, train, usage_of
+from benchmarks.fit import FILES, HERON
+from benchmarks.pairs import EPISODES, METRICS, figures
 
-EXAMPLES = ("envisat_stack", "servicer", "deorbit", "imager", "earth_imager", "pan_cubesat", "platform")
-DEADLINE_S, EPISODES = 600, 1000
+EXAMPLES = ("servicer", "deorbit", "earth_imager", "envisat_stack", "imager", "pan_cubesat", "platform")
+DEADLINE_S = 600
 UNSEEN_STACKS = range(100, 110)  # The tuner has never been changed for one of these.
 
 
-def _once(module: str, folder: Path, *words: str) -> dict[str, float]:
-    """Run a command into this folder unless it has finished there, and return what it cost."""
-    if not (usage := folder / "usage.json").exists():
-        usage.write_text(json.dumps(timed(module, *words, f"hydra.run.dir={folder}")))
-    return json.loads(usage.read_text())
+def default_run(name: str, *changes: str) -> Path:
+    return train(" ".join([f"spacecraft={FILES.get(name, name)} agent=ppo", *changes]))
 
 
-def _verify(run: Path, seed: int) -> tuple[dict[str, str], dict[str, float]]:
-    """Return the cells of a run's verification, and its cost."""
-    usage = _once("adr.evaluate", run / "verified", f"policy={run}", "suite=verify", f"seed={seed}")
-    checks, results = (pd.read_csv(run / "verified" / name) for name in ("verification.csv", "results.csv"))
-    failed, status = checks.query("verdict == 'fail'")["check"], RunFolder(run).read_status()
-    cells = {
-        "Verdict": f"**fails** {', '.join(failed)}" if len(failed) else "passes",
-        "The network's authority": f"{0 if status.get('law_only') else status['checked']['authority']:.0%}",
-        "Settling (s)": f"{results['settling_time_s'][0]:.1f}",
-        "Propellant (kg)": f"{results['propellant_kg'][0]:.2f}" if "propellant_kg" in results else "",
-    }
-    return cells, usage
+def verified(folder: Path, *words: str) -> Row:
+    """Run `suite=verify`, and return the checks that fail and the means of its episodes."""
+    once("adr.evaluate", folder, *words, "suite=verify", f"seed={SEED}", "wandb.mode=disabled")
+    failed = pd.read_csv(folder / "verification.csv").query("verdict == 'fail'")["check"]
+    return {"fails": " ".join(failed)} | figures(pd.read_csv(folder / "results.csv"))
 
 
-def _to_c(command: str, seed: int) -> tuple[Path, dict[str, str]]:
-    run = train(command, seed)
-    cells, verifying = _verify(run, seed)
-    exporting = _once("adr.export", run / "flight", f"policy={run}", "format=c", "export_anyway=true")
-    costs = {"Train": json.loads((run / "usage.json").read_text()), "Verify": verifying, "Export": exporting}
-    cells |= {f"{step} (s)": f"{usage['wall_time_s']:.0f}" for step, usage in costs.items()}
-    return run, cells | {"In all (CPU s)": f"{sum(usage['cpu_time_s'] for usage in costs.values()):.0f}"}
+def _verified_run(run: Path) -> Row:
+    status, config = RunFolder(run).read_status(), RunFolder(run).read_config()
+    row = {"authority": 0 if status.get("law_only") else status["checked"]["authority"]}
+    row |= {"builds_on": "lqr" if config["chosen_recipe"] == "residual" else "pd_tuned"}
+    return row | {"warned_of": " ".join(config["law_failures"])} | verified(run / "verified", f"policy={run}")
 
 
-def shipping(seeds: Sequence[int]) -> None:
-    """From the file to C, with an empty cache. Run it before the other tables, and on an otherwise idle machine."""
-    rows = []
-    for name, file in fit.FILES.items():
-        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
-            rows.append({"Spacecraft": name} | _to_c(f"spacecraft={file} agent=ppo", seeds[0])[1])
-    print_table(rows)
+def exported(run: Path) -> Path:
+    once("adr.export", run / "flight", f"policy={run}", "format=c", "export_anyway=true")
+    return run / "flight"
 
 
-def deadline(seeds: Sequence[int]) -> None:
-    changes = {"none": "", f"{DEADLINE_S} s": f" env.spacecraft.requirement.settling_s={DEADLINE_S}"}
-    runs = {name: train(f"spacecraft={HERON} agent=ppo{change}", seeds[0]) for name, change in changes.items()}
-    print_table([{"Deadline": name} | _verify(run, seeds[0])[0] for name, run in runs.items()])
+def _to_c(run: Path) -> Row:
+    row, folders = _verified_run(run), {"train": run, "verify": run / "verified", "export": exported(run)}
+    return row | {f"{step}_s": usage_of(folder)["wall_time_s"] for step, folder in folders.items()}
 
 
-def examples(seeds: Sequence[int]) -> None:
-    """A default run on each other example with hardware."""
-    runs = {name: train(f"spacecraft={name} agent=ppo", seeds[0]) for name in EXAMPLES}
-    print_table([{"Spacecraft": f"`{name}`"} | _verify(run, seeds[0])[0] for name, run in runs.items()])
+def shipping(name: str) -> list[Row]:
+    """From the file to C, with an empty cache."""
+    shared = os.environ["NUMBA_CACHE_DIR"]
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        row = {"spacecraft": name} | _to_c(default_run(name))
+        shutil.copytree(cache, shared, dirs_exist_ok=True)
+    return [row]
 
 
-def _random_stack(number: int, seed: int) -> dict[str, Any]:
+def example(name: str) -> list[Row]:
+    """The run's closing table has both laws on the agent's starts."""
+    run = default_run(name)
+    closing, estimator = comparison([run]).set_index("policy"), RunFolder(run).read_config()["estimator"]["name"]
+    row = {"spacecraft": name, "estimator": estimator} | _verified_run(run)
+    for label, policy in {"ppo": "best", "pd_tuned": f"pd_tuned+{estimator}", "lqr": f"lqr+{estimator}"}.items():
+        row |= {f"{label}_{metric}": closing.loc[policy, metric] for metric in METRICS if metric in closing}
+    return [row]
+
+
+def deadline(seconds: int | None) -> list[Row]:
+    changes = [f"env.spacecraft.requirement.settling_s={seconds}"] if seconds else []
+    return [{"deadline": f"{seconds} s" if seconds else "None"} | _verified_run(default_run("heron.yaml", *changes))]
+
+
+def random_stack(number: int) -> list[Row]:
+    """The law that a default run chooses, alone."""
     stated = random_stacks.draw(number, with_wheels=number % 2 == 1)
     (path := RUNS / f"stack_{number}.yaml").write_text(yaml.safe_dump(stated))
-    run = train(f"spacecraft={path} agent=ppo steps=1 train_anyway=true", seed)
+    run = default_run(str(path), "steps=1 evaluation.episodes=2 evaluation.final_episodes=2 train_anyway=true")
     SavedPolicy.read(run / "policy_best.pt").silenced().save(run / "policy_best.pt")
-    cells, config = _verify(run, seed)[0], RunFolder(run).read_config()
-    row = {"Stack": number, "Wheels": len(stated.get("wheels", ())), "Recipe": config["chosen_recipe"]}
-    row |= {key: cells[key] for key in ("Verdict", "Settling (s)")}
-    return row | {"The run warned of": ", ".join(config["law_failures"])}
+    return [{"stack": number, "wheels": len(stated.get("wheels", ()))} | _verified_run(run)]
 
 
-def random(seeds: Sequence[int]) -> None:
-    """The law that a default run chooses, alone."""
-    RUNS.mkdir(parents=True, exist_ok=True)
-    print_table([_random_stack(number, seeds[0]) for number in UNSEEN_STACKS])
-
-
-def _on_true_stack(run: Path, true: dict[str, Any], seed: int) -> dict[str, str]:
-    """A policy keeps the model that it was made for, whatever stack it flies."""
-    saved = SavedPolicy.read(run / "policy_best.pt")
-    flights = Trial(saved.problem.with_env(spacecraft=true), EPISODES, (seed, EVALUATION)).fly(saved.build())
-    return {
-        "Held on the true stack": f"{flights['held'].mean():.3f}",
-        "Settling on it (s)": f"{flights['settling_time_s'].mean():.1f}",
-    }
-
-
-def refit(seeds: Sequence[int]) -> None:
+def refit() -> list[Row]:
     """The telemetry is of one slew in MuJoCo, with a debris that is 30% heavier than the file says."""
-    seed, folder = seeds[0], RUNS / f"refit_{seeds[0]}"
-    old, before = _to_c(f"spacecraft={HERON} agent=ppo", seed)
-    folder.mkdir(exist_ok=True)
-    stated = fit.stated_in(HERON)
-    true = fit.flown(stated, seed, folder / "telemetry.csv")[0].model_dump()
+    old, stated, folder = default_run("heron.yaml"), fit.stated_in(HERON), RUNS / "refit"
+    true = fit.flown(stated, SEED, telemetry := RUNS / "telemetry.csv")[0].model_dump()
     true |= {"uncertainty": {}, "grapple": true["grapple"] | {"max_torque": stated.grapple.max_torque}}
-    fitting = _once("adr.fit", folder, f"spacecraft={HERON}", f"telemetry={folder / 'telemetry.csv'}")
-    new, after = _to_c(f"init={old} spacecraft={folder / 'spacecraft.yaml'}", seed)
-    after["Fit (s)"] = f"{fitting['wall_time_s']:.0f}"
-    runs = {"Before the fit": (old, before), "After it": (new, after)}
-    print_table([{"Policy": name} | cells | _on_true_stack(run, true, seed) for name, (run, cells) in runs.items()])
+    fit_s = once("adr.fit", folder, f"spacecraft={HERON}", f"telemetry={telemetry}")["wall_time_s"]
+    new = train(f"init={old} spacecraft={folder / 'spacecraft.yaml'}")
+    rows = [{"policy": "Before the fit"} | _verified_run(old), {"policy": "After it", "fit_s": fit_s} | _to_c(new)]
+    for row, run in zip(rows, (old, new), strict=True):
+        saved = SavedPolicy.read(run / "policy_best.pt")  # It keeps the model that it was made for.
+        flights = Trial(saved.problem.with_env(spacecraft=true), EPISODES, (SEED, EVALUATION)).fly(saved.build())
+        row |= figures(flights, "true_") | {"true_grapple_torque_nm": flights["grapple_torque_nm"].max()}
+    return rows
 
 
-if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (shipping, deadline, examples, random, refit)}, seeds=[3])
+TABLES = {
+    "shipping": table_of(shipping, FILES, is_timed=True),
+    "refit": table_of(refit, is_timed=True),
+    "random_stacks": table_of(random_stack, UNSEEN_STACKS),
+    "examples": table_of(example, (*EXAMPLES, *FILES)),
+    "deadline": table_of(deadline, (None, DEADLINE_S)),
+}

@@ -1,6 +1,5 @@
 """Faults that end, at random times, against `estimator=identifying` in the Python twin of the flight code."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +7,9 @@ import numpy as np
 import adr
 from adr.deploy.controller import FlightController
 from adr.envs.task import make_task
-from benchmarks.common import main, print_table
+from benchmarks.common import SEED, Row, table_of, train
 
 FLIGHTS, LONGEST_STEPS = 200, 40
-CASES = {"servicer": "pretrained", "envisat_stack": "pd_tuned", "earth_imager": "pd_tuned"}
 SENSOR_FAULTS = ("gap", "zeros", "gyro_stuck", "gyro_offset", "gyro_noisy", "tracker_lost", "tracker_frozen")
 ACTUATOR_FAULTS = ("all_off", "one_off", "one_weak", "one_full")
 
@@ -94,24 +92,16 @@ def fly_faults(
     }
 
 
-def controller_for(spacecraft: str, source: str) -> FlightController:
-    estimator = {} if source == "pretrained" else {"estimator": "identifying"}
-    return adr.load_controller(source, spacecraft=spacecraft, **estimator)
-
-
-def survival(spacecraft: str, seeds: Sequence[int]) -> None:
+def survival() -> list[Row]:
     """A third of the faults start in the first ten periods, a third within a manoeuvre, and a third at any time."""
-    controller, rng = controller_for(spacecraft, CASES[spacecraft]), np.random.default_rng(seeds[0])
+    controller, rng = adr.load_controller(train("spacecraft=servicer agent=ppo")), np.random.default_rng(SEED)
     task, kinds = controller.policy.pipeline.made_by, np.repeat(kinds_of(controller), FLIGHTS)
     latest = rng.choice([10, round(task.manoeuvre_steps), task.max_steps // 2], len(kinds))
-    flown = fly_faults(controller, kinds, rng.integers(latest), rng.integers(1, LONGEST_STEPS, len(kinds)), seeds[0])
-    print_table(
-        [
-            {spacecraft: kind} | {name: f"{values[kinds == kind].mean():.3f}" for name, values in flown.items()}
-            for kind in kinds_of(controller)
-        ]
-    )
+    flown = fly_faults(controller, kinds, rng.integers(latest), rng.integers(1, LONGEST_STEPS, len(kinds)), SEED)
+    return [
+        {"fault": kind} | {name: flown[name][kinds == kind].mean() for name in ("held", "still_blames")}
+        for kind in kinds_of(controller)
+    ]
 
 
-if __name__ == "__main__":
-    main(__doc__, {name: lambda seeds, name=name: survival(name, seeds) for name in CASES}, seeds=[3])
+TABLES = {"faults": table_of(survival)}

@@ -1,28 +1,24 @@
 """`adr fit` on telemetry from MuJoCo: its accuracy, its uncertainty, and its cost on a long file."""
 
-import sys
 import tempfile
-import time
-from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.spatial.transform import Rotation
-from threadpoolctl import threadpool_limits
 
 from adr.errors import UserError
 from adr.experiment.spacecraft import read_file
 from adr.fitting.fit import fit
-from adr.fitting.fitted_file import write_fitted
-from adr.fitting.page import main_mode
+from adr.fitting.motion import main_mode
 from adr.fitting.recording import write_telemetry
 from adr.fitting.telemetry_file import read_telemetry
 from adr.fitting.unknowns import Unknowns
 from adr.spacecraft.settings import SpacecraftSettings
+from adr.spacecraft.uncertainty import DebrisUncertainty
 from benchmarks import mujoco_telemetry
-from benchmarks.common import main, print_table, timed
+from benchmarks.common import SEED, Row, table_of, timed
 
 HERON = Path(__file__).with_name("heron.yaml")
 FILES = {"heron.yaml": HERON, "tug": "tug"}
@@ -75,14 +71,16 @@ def draw_truth(stated: SpacecraftSettings, rng: np.random.Generator) -> tuple[Sp
 def outside(fitted: SpacecraftSettings, true: SpacecraftSettings, wheel_strength: np.ndarray) -> list[str]:
     """The keys of the fitted file's uncertainty that do not reach the truth."""
     ours, theirs, spread = fitted.model_dump(), true.model_dump(), fitted.uncertainty
-    heavier = true.debris[0].mass / fitted.debris[0].mass
+    heavier, own = true.debris[0].mass / fitted.debris[0].mass, fitted.debris[0].uncertainty
     needed = {"debris_mass": [heavier, 1 / heavier], "inertia": [], "axes_deg": []}
-    for body, real, growth in ((fitted, true, 1.0), (fitted.debris[0], true.debris[0], heavier ** (5 / 3))):
+    bodies = (fitted, true, 1.0, DebrisUncertainty()), (fitted.debris[0], true.debris[0], heavier ** (5 / 3), own)
+    for body, real, growth, further in bodies:
         (second, axes), (real_second, real_axes) = (np.linalg.eigh(_second_moments(b.inertia)) for b in (body, real))
         order = np.abs(axes.T @ real_axes).argmax(axis=1)
         cosines = np.abs((axes * real_axes[:, order]).sum(axis=0))
-        needed["inertia"] += [*(real_second[order] / growth / second - 1)]
-        needed["axes_deg"].append(np.degrees(np.arccos(min((cosines.sum() - 1) / 2, 1.0))))
+        factors = real_second[order] / growth / second
+        needed["inertia"] += [*(factors / factors.clip(1 - further.inertia, 1 + further.inertia) - 1)]
+        needed["axes_deg"].append(max(np.degrees(np.arccos(min((cosines.sum() - 1) / 2, 1.0))) - further.axes_deg, 0))
     pairs = zip(_springs(ours), _springs(theirs), strict=True)
     needed["frequency"] = [real["frequency"] / spring["frequency"] - 1 for spring, real in pairs]
     needed["frequency"] += [*np.sqrt(np.divide(true.grapple.stiffness, fitted.grapple.stiffness)) - 1]
@@ -117,47 +115,25 @@ def flown(
     return true, wheel_strength
 
 
-def _draw(stated: SpacecraftSettings, seed: int, folder: Path) -> dict[str, Any]:
-    true, wheel_strength = flown(stated, seed, folder / "telemetry.csv")
-    began_s, unknowns = time.process_time(), Unknowns(stated)
-    try:
-        found = fit(unknowns, read_telemetry(folder / "telemetry.csv", unknowns.craft))
-    except UserError as error:
-        print(f"Seed {seed}: {error}", file=sys.stderr)
-        return {"covers": False}
-    write_fitted(folder / "spacecraft.yaml", found.file)
-    fitted, cpu_s = SpacecraftSettings.parse(found.file), time.process_time() - began_s
+def accuracy(name: str, seed: int) -> list[Row]:
+    stated, row = stated_in(FILES[name]), {"file": name, "seed": seed}
+    with tempfile.TemporaryDirectory() as folder:
+        true, wheel_strength = flown(stated, seed, path := Path(folder) / "telemetry.csv")
+        unknowns = Unknowns(stated)
+        try:
+            fitted = SpacecraftSettings.parse(fit(unknowns, read_telemetry(path, unknowns.craft)).file)
+        except UserError as error:
+            return [row | {"fitted": 0, "covers": 0, "outside": str(error)}]
     missed, (inertia, frequency) = outside(fitted, true, wheel_strength), errors_of(fitted, true)
-    row = {"inertia": inertia, "frequency": frequency, "before": errors_of(stated, true)[0], "cpu_s": cpu_s}
-    print(f"Seed {seed}: {row}, {found.misfit}, {fitted.uncertainty}; outside it: {missed}", file=sys.stderr)
-    return row | {"covers": not missed}
+    errors = {"inertia_before": errors_of(stated, true)[0], "inertia": inertia, "frequency": frequency}
+    row |= {"fitted": 1, "covers": int(not missed), "outside": " ".join(missed)}
+    return [row | {f"{key}_percent": 100 * error for key, error in errors.items()}]
 
 
-def accuracy(seeds: Sequence[int]) -> None:
-    """One seed stands for it and the next 19."""
-    seeds, rows = range(seeds[0], seeds[0] + DRAWS) if len(seeds) == 1 else seeds, []
-    for name, file in FILES.items():
-        with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-            draws = pd.DataFrame([_draw(stated_in(file), seed, Path(folder)) for seed in seeds])
-        rows.append(
-            {
-                "File": name,
-                "Fitted": f"{draws['inertia'].count()} of {len(draws)}",
-                "Inertia's error before, median": f"{draws['before'].median():.0%}",
-                "After, median": f"{draws['inertia'].median():.1%}",
-                "After, worst": f"{draws['inertia'].max():.1%}",
-                "Main frequency's error, worst": f"{draws['frequency'].max():.2%}",
-                "Truth within the uncertainty": f"{draws['covers'].sum()} of {len(draws)}",
-                "Longest fit (CPU s)": f"{draws['cpu_s'].max():.0f}",
-            }
-        )
-    print_table(rows)
-
-
-def long_file(seeds: Sequence[int]) -> None:
+def long_file() -> list[Row]:
     """The whole command, on a slew and a long hold, whose end is then repeated up to a million rows."""
     with tempfile.TemporaryDirectory() as name:
-        flown(stated_in(HERON), seeds[0], path := Path(name) / "telemetry.csv", LONG_FLIGHT_S)
+        flown(stated_in(HERON), SEED, path := Path(name) / "telemetry.csv", LONG_FLIGHT_S)
         header, *lines = path.read_text().splitlines()
         with path.open("w") as file:
             print(header, *lines, sep="\n", file=file)
@@ -165,10 +141,10 @@ def long_file(seeds: Sequence[int]) -> None:
             for row in range(LONG_ROWS - len(lines)):
                 time_s, rest = quiet[row % len(quiet)].split(",", 1)
                 print(f"{float(time_s) + SLEW_S * (1 + row // len(quiet)):.3f},{rest}", file=file)
-        usage = timed("adr.fit", f"spacecraft={HERON}", f"telemetry={path}", f"hydra.run.dir={name}/fit")
-        sizes = {"Rows": f"{LONG_ROWS:,}", "File (MB)": f"{path.stat().st_size / 1e6:.0f}"}
-    print_table([sizes | {"CPU (s)": f"{usage['cpu_time_s']:.0f}", "Memory (GB)": f"{usage['memory_gb']:.2f}"}])
+        return [timed("adr.fit", f"spacecraft={HERON}", f"telemetry={path}", f"hydra.run.dir={name}/fit")]
 
 
-if __name__ == "__main__":
-    main(__doc__, {table.__name__: table for table in (accuracy, long_file)}, seeds=(3,))
+TABLES = {
+    "fit": table_of(accuracy, product(FILES, range(SEED, SEED + DRAWS))),
+    "long_fit": table_of(long_file),
+}

@@ -1,33 +1,21 @@
 """The four agents on HalfCheetah with their published settings, beside other implementations (the mujoco extra)."""
 
-from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import AGENTS, comparison, main, print_table, spread, train, usage_of
+from benchmarks.common import AGENTS, SEEDS, Row, comparison, table_of, train, usage_of
 
 
-def scores(seeds: Sequence[int]) -> None:
+def score(seed: int, agent: str) -> list[Row]:
     """The return of the final policy, as the sources report it, on ten fresh episodes."""
-    published, rows = pd.read_csv(Path(__file__).with_suffix(".csv")), []
-    for agent in AGENTS:
-        folders = [train(f"env=halfcheetah recipe=published agent={agent}", seed) for seed in seeds]
-        returns = comparison(folders).query("policy == 'final'")["reward"]
-        source = published[published["agent"] == agent].iloc[0]
-        deviation = f" ± {source['deviation']:,.0f}" if source["seeds"] > 1 else ""
-        rows.append(
-            {
-                "Agent": agent,
-                "Steps": f"{pd.read_csv(folders[0] / 'metrics.csv')['step'].iloc[-1]:,}",
-                "Return": spread(returns),
-                "Each seed": "; ".join(f"{value:,.0f}" for value in returns),
-                "Published": f"{source['mean']:,.0f}{deviation}",
-                **usage_of(folders),
-            }
-        )
-    print_table(rows)
+    run = train(f"env=halfcheetah recipe=published agent={agent}", seed)
+    source = pd.read_csv(Path(__file__).with_suffix(".csv")).query("agent == @agent").iloc[0]
+    deviation = f" ± {source['deviation']:,.0f}" if source["seeds"] > 1 else ", one run"
+    row = {"agent": agent.upper(), "seed": seed, "steps": pd.read_csv(run / "metrics.csv")["step"].iloc[-1]}
+    row |= {"return": comparison([run]).query("policy == 'final'")["reward"].item()}
+    return [row | {"theirs": f"{source['mean']:,.0f}{deviation}"} | usage_of(run)]
 
 
-if __name__ == "__main__":
-    main(__doc__, {"scores": scores})
+TABLES = {"halfcheetah": table_of(score, product(SEEDS, reversed(AGENTS)))}

@@ -1,7 +1,6 @@
-"""SBX and RLtools (the benchmark extra), with the settings of our fast recipe."""
+"""SBX (the benchmark extra), with the settings of one of our runs."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
@@ -17,8 +16,6 @@ from adr.cli.training import COMMAND_KEYS
 from adr.experiment.model import Experiment
 from adr.experiment.resolve import resolve
 from adr.gymnasium_envs import TaskVectorEnv
-
-FEATURES, ACTIONS, BATCH, WIDTHS, STORED = 27, 3, 256, [64, 64], 20_000
 
 
 def settings_of(overrides: Sequence[str]) -> Experiment:
@@ -79,50 +76,3 @@ def sbx_trainer(settings: Experiment) -> Any:
     model = getattr(sbx, agent["family"].upper())("MlpPolicy", env, policy_kwargs=shape, **shared, **own)
     model.set_logger(Logger(None, []))
     return model
-
-
-class Noise(gymnasium.Env):
-    """Next to no work. RLtools steps its env once for each update, and should not be charged for a simulator."""
-
-    observation_space = gymnasium.spaces.Box(-np.inf, np.inf, (FEATURES,))
-    action_space = gymnasium.spaces.Box(-1, 1, (ACTIONS,))
-    spec = gymnasium.envs.registration.EnvSpec("Noise-v0", max_episode_steps=100)
-    table, at = np.random.default_rng(0).standard_normal((997, FEATURES), dtype=np.float32), 0
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
-        return self.table[0], {}
-
-    def step(self, action: np.ndarray) -> Any:
-        self.at = (self.at + 1) % len(self.table)
-        return self.table[self.at], float(self.table[self.at, 0]), False, False, {}
-
-
-def sbx_updates(name: str, seed: int) -> Callable[[int], None]:
-    """A function that makes that many updates, in one compiled call."""
-    shape = {"net_arch": WIDTHS}
-    model = getattr(sbx, name.upper())("MlpPolicy", Noise(), learning_starts=10**9, policy_kwargs=shape, seed=seed)
-    model.set_logger(Logger(None, []))
-    model.learn(STORED)
-
-    def update(count: int) -> None:
-        model.train(gradient_steps=count, batch_size=BATCH)
-        jax.block_until_ready(model.policy.qf_state)
-
-    return update
-
-
-def rltools_updates(name: str, seed: int) -> Callable[[int], None]:
-    """Its first use compiles it, which needs g++ and OpenBLAS's headers."""
-    os.environ["RL_TOOLS_DISABLE_MKL"] = "1"  # it refuses MKL beside torch, and takes OpenBLAS instead
-    import rltools
-
-    sizes = {"ACTOR_BATCH_SIZE": BATCH, "CRITIC_BATCH_SIZE": BATCH, "STEP_LIMIT": 10**6, "REPLAY_BUFFER_CAP": STORED}
-    module = getattr(rltools, name.upper())(Noise, enable_evaluation=False, interface_name="adr", **sizes)
-    state = module.State(seed)
-
-    def update(count: int) -> None:
-        for _ in range(count):
-            state.step()
-
-    update(2 * BATCH)  # past its warm-up
-    return update

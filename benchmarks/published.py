@@ -12,7 +12,7 @@ from adr.store import tensors
 from adr.store.run_folder import RunFolder
 from adr.training.evaluations import snapshot
 from adr.training.run import assemble
-from benchmarks.common import comparison, main, print_table, spread, train
+from benchmarks.common import comparison, markdown, spread, train
 
 
 class Thesis(NamedTuple):
@@ -55,7 +55,7 @@ def rewards(seeds: Sequence[int]) -> None:
                 "Thesis's best": THESIS[agent].best,
             }
         )
-    print_table(rows)
+    print(markdown(rows), end="\n\n")
 
 
 def checkpoint(seeds: Sequence[int]) -> None:
@@ -73,8 +73,9 @@ def checkpoint(seeds: Sequence[int]) -> None:
                 trial = Trial(settings.problem, settings.evaluation.episodes, (seed, SELECTION))
                 values.append(trial.fly(snapshot(agent, settings).build())["reward"].mean())
         rows.append({"Run": f"`{overrides}`", **{name: spread(values) for name, values in rewards.items()}})
-    print_table(rows)
+    print(markdown(rows), end="\n\n")
 
 
 if __name__ == "__main__":
-    main(__doc__, {"rewards": rewards, "checkpoint": checkpoint}, seeds=[0])
+    rewards([0])
+    checkpoint([0])

@@ -1,6 +1,6 @@
 """Optimise the gains in configs/envisat/, and print them as YAML: pd_tuned's for speed alone, guide's or lqr's."""
 
-from collections.abc import Sequence
+import argparse
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from adr.tuning.aims import Aims
 from adr.tuning.candidates import fly_candidates
 from adr.tuning.laws import PD_TUNED
 from adr.tuning.search import Search
-from benchmarks.common import main
 
 STARTS = 20
 GENERATIONS = {"none": 30, "kalman": 30, "calibrating": 12}
@@ -59,7 +58,7 @@ def show(env: str, estimator: str, gains: Gains) -> None:
         print(f"      {name}: [{pair[0]:.3g}, {pair[1]:.3g}]", flush=True)
 
 
-def pd_tuned(seeds: Sequence[int]) -> None:
+def pd_tuned() -> None:
     for env in ("rigid", "flexible"):
         for estimator in FAULTS:
             show(env, estimator, fastest(env, estimator))
@@ -75,7 +74,7 @@ def _cancelling_start(task: PostCapture) -> tuple[np.ndarray, np.ndarray]:
 CANCELLING = PD_TUNED._replace(first_search=_cancelling_start, other_starts=lambda task, first: [])
 
 
-def guide(seeds: Sequence[int]) -> None:
+def guide() -> None:
     for env in ("rigid", "flexible"):
         problem = build_problem(env, "gyro_noise", reward="mission", estimator="kalman")
         show(env, "kalman", tuning.optimise(problem, effort=2))
@@ -83,7 +82,7 @@ def guide(seeds: Sequence[int]) -> None:
         show(env, "calibrating", optimiser.optimise(problem, CANCELLING, tuning.BUDGET_US, 3, Aims.of()).gains)
 
 
-def lqr(seeds: Sequence[int]) -> None:
+def lqr() -> None:
     for env in ("rigid", "flexible"):
         for estimator in FAULTS:
             problem = tuning.tuning_problem(build_problem(env, estimator=estimator))
@@ -91,4 +90,7 @@ def lqr(seeds: Sequence[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"pd_tuned": pd_tuned, "guide": guide, "lqr": lqr})
+    searches = {"pd_tuned": pd_tuned, "guide": guide, "lqr": lqr}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("law", choices=searches)
+    searches[parser.parse_args().law]()
