@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import AGENTS, SEEDS, Row, comparison, table_of, train, usage_of
+from benchmarks.common import AGENTS, SEED, Row, comparison, table_of, train, usage_of
 
 
 def score(seed: int, agent: str) -> list[Row]:
@@ -18,4 +18,4 @@ def score(seed: int, agent: str) -> list[Row]:
     return [row | {"theirs": f"{source['mean']:,.0f}{deviation}"} | usage_of(run)]
 
 
-TABLES = {"halfcheetah": table_of(score, product(SEEDS, reversed(AGENTS)))}
+TABLES = {"halfcheetah": table_of(score, product([SEED], reversed(AGENTS)))}

@@ -18,7 +18,7 @@ from adr.files import write_text
 from benchmarks.common import RUNS, Row, Table, git
 from benchmarks.page import TABLES_FOLDER
 
-PRODUCT = ("adr", "configs", ":!adr/pretrained")  # Those policies are copied from these very runs.
+PRODUCT = ("adr", "configs", ":!adr/pretrained")  # Such a policy may be copied from one of these runs.
 Job = partial[list[Row]]
 
 

@@ -1,9 +1,9 @@
-"""The shipped policies of our own envs in `suite=verify`."""
+"""The shipped policies in `suite=verify`."""
 
 from benchmarks.common import RUNS, Row, table_of
 from benchmarks.engineer import verified
 
-SHIPPED = ("env=rigid", "env=flexible", "env=quiet")
+SHIPPED = ("env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack")
 
 
 def verification(choice: str) -> list[Row]:
