@@ -110,9 +110,9 @@ def new_file(unknowns: Unknowns, solution: Solution, written: Array) -> Values:
     # A file that was wrong about one frequency is no surer of those that the flight did not show.
     for kind, spread in counted:
         if departure := DEPARTURES.get(kind, {}).get("frequency"):
-            moved = spread.moved("frequency", departure)
-            is_sure = moved - spread.deviations(departure) > craft.uncertainty.frequency
-            before["frequency"] = float(moved.max(initial=before["frequency"], where=is_sure))
+            off = np.abs(departure(spread.stated, spread.fitted)) - WIDENING * spread.deviations(departure)
+            is_wrong, moved = off > craft.uncertainty.frequency, spread.moved("frequency", departure)
+            before["frequency"] = float(moved.max(initial=before["frequency"], where=is_wrong))
     for kind, spread in counted:
         for key, departure in DEPARTURES.get(kind, {}).items():
             stated = getattr(craft.uncertainty, key) if kind == "inertia" and craft.structure else before[key]
