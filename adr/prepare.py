@@ -20,11 +20,13 @@ from adr.experiment.resolve import resolve
 from adr.experiment.spacecraft import is_refit
 from adr.experiment.statement import Statement
 from adr.spacecraft.description import printout
+from adr.spacecraft.wording import listed
 from adr.store.run_folder import RunFolder
 from adr.tuning.aims import Aims
 from adr.tuning.fitness import EPISODES, Fitness, compare_laws, fitness_of
 from adr.tuning.gains import with_rivals_tuned
 from adr.tuning.laws import TUNABLE
+from adr.tuning.torque_cut import with_less_torque
 
 
 def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) -> Experiment:
@@ -39,7 +41,7 @@ def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) ->
     try_own_parts(experiment.problem)
     try_own_curriculum(experiment)
     designed, law = _designed(experiment, inherited := _inheriting(experiment), statement, limits)
-    if inherited != experiment.problem:
+    if inherited != experiment.problem and not designed.env.get("torque_was_cut"):  # A cut has tuned them anew.
         judged = law or fitness_of(designed.problem, task.laws[0], lambda _: [])
         serves = judged.held == 1 and not judged.failures
         print(f"The earlier run's gains {'are kept' if serves else 'fall short, so they are tuned anew'}.", flush=True)
@@ -54,6 +56,10 @@ def _designed(
 ) -> tuple[Experiment, Fitness | None]:
     """Tune the gains that `problem` lacks. Return the experiment with them, and how its law fares if it is judged."""
     tuned, episodes = with_rivals_tuned(problem, Aims.of(limits)), experiment.evaluation.checked_episodes
+    if weaker := with_less_torque(tuned):
+        torque_nm = listed(weaker.env["spacecraft"]["max_torque"])
+        print(f"Full torque would bend a part beyond the model's range, so max_torque is {torque_nm} N m.", flush=True)
+        tuned = with_rivals_tuned(weaker, Aims.of(limits))
     experiment = experiment.model_copy(update={"env": tuned.env})
 
     def check(controller: Policy) -> list[Failure]:

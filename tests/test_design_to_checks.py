@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conftest import adr, refusal, resolved, small
+from conftest import adr, example, refusal, resolved, small
 
 from adr import policies
 from adr.evaluation.trials import Trial
@@ -8,10 +8,12 @@ from adr.evaluation.verification import flown
 from adr.evaluation.verification.design_limits import design_limits
 from adr.evaluation.verification.failures import Failure
 from adr.experiment.problems import build_problem
+from adr.experiment.spacecraft import craft_of, same_spacecraft
 from adr.store.run_folder import RunFolder
 from adr.training.authority import Checked, check_lines, largest_authority
 from adr.tuning import fitness
 from adr.tuning.aims import Aims
+from adr.tuning.torque_cut import with_less_torque
 
 
 def failing(*checks):
@@ -135,3 +137,16 @@ def test_a_narrow_pass_of_a_flown_margin_is_decided_on_further_episodes(first, f
     )
     trial = Trial(build_problem("rigid"), 100, (0, 1))
     assert flown.sweep(trial, None, flown.UP, np.array([0.0, 6.0]), 6.0, np.ones(100), confirms=True).margin == margin
+
+
+@pytest.mark.slow
+def test_a_soft_panel_gets_less_torque_and_the_spacecraft_is_still_that_of_its_file():
+    stiff = example("tug", estimator="calibrating", start={"rate_deg_s": 0.5}, episode_duration=100)
+    debris = stiff.env["spacecraft"]["debris"][0]
+    panels = [debris["panels"][0] | {"frequency": 0.45}]
+    soft = stiff.with_env(spacecraft=stiff.env["spacecraft"] | {"debris": [debris | {"panels": panels}]})
+    weaker, full_nm = with_less_torque(soft), craft_of(soft.env).max_torque_nm
+    assert (craft_of(weaker.env).max_torque_nm < 0.71 * full_nm).all() and same_spacecraft(weaker, soft)
+    assert with_less_torque(stiff) is None
+    stated = soft.with_env(spacecraft=soft.env["spacecraft"] | {"max_torque": full_nm.tolist()})
+    assert with_less_torque(stated) is None and not same_spacecraft(stated, weaker)

@@ -38,6 +38,8 @@ def equipped(env: dict[str, Any], file: str | Path | None, changes: Mapping[str,
     """
     given = [law for law in LAWS if changes.get(law) or law in env.get("given_gains", ())]
     new = env | {"spacecraft": merged(read_file(file) if file else env["spacecraft"], changes.get("spacecraft", {}))}
+    if file or "max_torque" in changes.get("spacecraft", {}):
+        new.pop("torque_was_cut", None)
     if file:
         new |= {"from_file": True} | {law: None for law in LAWS if law not in given}
         if limits_swing(env["spacecraft"]) and not (limits_swing(new["spacecraft"]) or env.get("from_file")):
@@ -60,8 +62,13 @@ def equipped(env: dict[str, Any], file: str | Path | None, changes: Mapping[str,
     return new | {"given_gains": given} if given else new
 
 
+def _as_stated(env: Mapping[str, Any]) -> dict[str, Any]:
+    values = SpacecraftSettings.parse(env["spacecraft"]).model_dump()
+    return values | {"max_torque": None} if env.get("torque_was_cut") else values
+
+
 def same_spacecraft(one: Problem, other: Problem) -> bool:
-    stated = [SpacecraftSettings.parse(p.env["spacecraft"]).model_dump() for p in (one, other) if "spacecraft" in p.env]
+    stated = [_as_stated(problem.env) for problem in (one, other) if "spacecraft" in problem.env]
     return len(stated) == 2 and stated[0] == stated[1]
 
 

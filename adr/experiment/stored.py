@@ -84,7 +84,8 @@ def continued(folder: RunFolder, new: Experiment) -> Experiment:
         values |= {key: asked[key] for key in ("trainer", "wandb", "logger", "objective", "name", "overrides")}
     else:
         tuned = {"pd_tuned", "lqr"}.difference(new.env.get("given_gains", ())) & stored.env.keys()
-        values = merged(asked, {"env": {law: stored.env[law] for law in tuned}})
+        tuned |= {"spacecraft", "torque_was_cut"} if stored.env.get("torque_was_cut") else set()
+        values = merged(asked, {"env": {key: stored.env[key] for key in tuned}})
     experiment = Experiment.parse(values)
     if experiment.identity() != stored.identity() or (new.spacecraft and not same_spacecraft(stored, new)):
         raise UserError(f"{folder.path} holds a different run. Choose another folder, or continue it with resume=.")

@@ -20,7 +20,6 @@ def failed_checks(
     episodes: int,
     seed: int = 0,
     small_signals: bool = True,
-    searches: bool = False,
 ) -> list[Failure]:
     """Return the checks that the policy fails, each with its cause and its remedy.
 
@@ -28,8 +27,7 @@ def failed_checks(
     show. Up to 100 of them fly again at the limit of each gain and delay margin, and at no other value. If one
     or two of those fail, 300 more decide.
 
-    Small signals are measured on the nominal model and the corners, and with `searches` on the worst models that a
-    search finds too. A steering agent shares those margins with its law, so `small_signals=False` leaves them out.
+    A steering agent shares its law's margins for small signals, so `small_signals=False` leaves them out.
     """
     trial = Trial(problem, episodes, (seed, SELECTION))
     task = trial.task(1)
@@ -37,6 +35,5 @@ def failed_checks(
     settings.check(task)
     with progress("Checking: episodes", trial.steps):
         flown = sample(trial, policy, settings.window(task))
-    scope = Scope(searches=searches, at_limits=True)
-    evidence = gather(settings, trial, policy, flown, scope, "Checking", small_signals)
+    evidence = gather(settings, trial, policy, flown, Scope(at_limits=True), "Checking", small_signals)
     return failures_of(settings, trial, policy, evidence, as_seen=episodes < settings.least_episodes)

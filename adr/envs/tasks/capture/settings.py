@@ -40,6 +40,7 @@ class CaptureSettings(EnvSettings):
     pd: PIDGains | None
     pd_tuned: GainsByEstimator | None
     from_file: bool = False  # the spacecraft is not Envisat, so its laws are tuned for it
+    torque_was_cut: bool = False  # the spacecraft's max_torque is the tuner's, and not the file's
     given_gains: list[str] = []  # the laws whose gains are the user's
     guide: GainsByEstimator | None = None  # of the law that a guided agent corrects. None: pd_tuned's
     lqr: GainsByEstimator | None = None  # its weights. They are tuned for each estimator that has none
