@@ -20,7 +20,7 @@ from benchmarks.pairs import EPISODES, METRICS, figures
 
 EXAMPLES = ("servicer", "deorbit", "earth_imager", "envisat_stack", "imager", "pan_cubesat", "platform")
 DEADLINE_S = 600
-UNSEEN_STACKS = range(100, 110)  # The tuner has never been changed for one of these.
+UNSEEN_STACKS = range(110, 120)  # Take the next ten whenever the tuner is changed for one of these.
 
 
 def default_run(name: str, *changes: str) -> Path:
