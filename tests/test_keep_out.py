@@ -7,6 +7,7 @@ import pytest
 from conftest import adr, example, small
 from scipy.spatial.transform import Rotation
 
+from adr.control.laws.braking import FIRST_GUESS
 from adr.deploy import export
 from adr.envs.task import make_task
 from adr.errors import UserError
@@ -58,6 +59,16 @@ def test_the_law_finds_its_way_round():
     task = make_task(example("earth_imager", estimator="adaptive"), 100, seed=0)
     metrics = fly(task, task.controller("pd_tuned"))
     assert metrics["held"].all() and metrics["kept_out"].all()
+
+
+def test_homing_ends_the_dithering_at_a_cone_and_gains_without_it_fly_as_they_did():
+    problem = example("earth_imager", estimator="adaptive")
+    stalling = {name: values[[813, 815]] for name, values in make_task(problem, 1, 0).draw(1500).items()}
+    without = {name: pair for name, pair in FIRST_GUESS.items() if name != "homing"}
+    for gains, arrives in ((FIRST_GUESS, True), (without, False)):
+        task = make_task(problem.with_env(pd_tuned={"adaptive": gains}), 2, 0)
+        metrics = fly(task, task.controller("pd_tuned"), stalling)
+        assert (metrics["held"] == arrives).all() and metrics["kept_out"].all()
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from adr.control.laws.braking import (
     braking_stage,
     gain_table,
 )
-from adr.control.laws.gain_tables import DETOUR_GAINS, Gains
+from adr.control.laws.gain_tables import Gains
 from adr.control.laws.lqr import lqr_row, lqr_stage
 from adr.control.laws.lqr_design import SIGNED, WEIGHT_NAMES, first_weights, weight_table
 from adr.control.layouts import Signals
@@ -74,6 +74,7 @@ def _first_gains(task: PostCapture) -> tuple[Array, Array]:
     table[TOP_RATE] = _timely(task.craft, table[TOP_RATE])
     deviation = np.where(PD_TUNED.rows_of(*PD_TUNED.logarithmic), 0.35, 0.3)[:, None] * np.ones_like(table)
     deviation[[STIFFNESS, DAMPING]] *= 0.1 if task.craft.has_fast_modes else 1.0
+    deviation[PD_TUNED.rows_of("homing")] = 0.0
     absent = [] if task.craft.modes and signals.modes_at else ["mode_stiffness", "mode_damping"]
     if not signals.torque_at:
         absent.append("disturbance")
@@ -120,7 +121,7 @@ def _first_weights(task: PostCapture) -> tuple[Array, Array]:
         table[LQR.rows_of("braking", "top_rate")] *= _thrift(craft)
     table[LQR.rows_of("top_rate")] = _timely(craft, table[LQR.rows_of("top_rate")])
     deviation = np.full_like(table, 0.3)
-    deviation[LQR.rows_of("rate")] = 0.8
+    deviation[LQR.rows_of("rate")], deviation[LQR.rows_of("homing")] = 0.8, 0.0
     deviation[LQR.rows_of("swing", "cutoff")] = np.array([[1.0], [0.7]]) * bool(craft.modes and signals.modes_at)
     deviation[LQR.rows_of("disturbance")] *= bool(signals.torque_at)
     return table, deviation
@@ -150,7 +151,7 @@ def damping_weights(task: PostCapture) -> Array:
 PD_TUNED = Tunable(
     "pd_tuned",
     GAIN_NAMES,
-    ("braking", "slope", "top_rate", "rate_gain", "turning", *DETOUR_GAINS),
+    ("braking", "slope", "top_rate", "rate_gain", "turning", "clearance", "lookahead"),
     gain_table,
     _first_gains,
     _other_gains,

@@ -11,7 +11,7 @@ import numpy as np
 from adr.control.actuation.keep_out_guard import KeepOutGuard, keep_out_guard_of
 from adr.control.laws.commanding import write_action
 from adr.control.laws.detour import detour, within_guard
-from adr.control.laws.gain_tables import DETOUR_GAINS, Gains, gain, table_of
+from adr.control.laws.gain_tables import DETOUR_GAINS, FIRST_DETOUR, Gains, gain, table_of
 from adr.control.laws.momentum import RateLimits, attainable, rate_limits
 from adr.control.layouts import Signals, target_rate, unmodelled_torque
 from adr.control.pipeline import Stage
@@ -43,7 +43,7 @@ from adr.spacecraft.parts.wheels import stored_momentum
 
 GAIN_NAMES = (
     *("braking", "slope", "top_rate", "rate_gain", "decoupling", "mode_stiffness", "mode_damping"),
-    *("disturbance", "alignment", "turning", "clearance", "lookahead"),
+    *("disturbance", "alignment", "turning", *DETOUR_GAINS),
 )
 OPTIONAL_GAINS = {"disturbance": (0.0, 0.0), "alignment": (0.0, 0.0), "turning": (0.7, 0.7)} | DETOUR_GAINS
 FIRST_GUESS: Gains = {
@@ -57,9 +57,10 @@ FIRST_GUESS: Gains = {
     "disturbance": (0.2, 0.4),
     "alignment": (0.5, 0.5),
     "turning": (0.9, 0.9),
+    **FIRST_DETOUR,
 }
 BRAKING, SLOPE, TOP_RATE, RATE_GAIN, DECOUPLING, STIFFNESS, DAMPING, DISTURBANCE, ALIGNMENT, TURNING = range(10)
-CLEARANCE, LOOKAHEAD = 10, 11
+DETOUR = 10
 
 
 class Braking(NamedTuple):
@@ -133,7 +134,7 @@ def _brake(inputs: Array, action: Array, memory: Array, law: Braking, work: Arra
     wanted = attainable(law.limits, vehicle, wanted, add(body_nms, stored_nms), gain(gains, TURNING, vehicle, 2))
     if len(law.keep_out.cones.axes):
         centres = inputs[signals.centres_at :]
-        wanted = detour(law.keep_out, wanted, error, centres, gains[2 * CLEARANCE], gains[2 * LOOKAHEAD])
+        wanted = detour(law.keep_out, wanted, error, centres, gains[2 * DETOUR :])
         wanted = within_guard(law.keep_out, vehicle, wanted, centres)
     rate_error = subtract(wanted, rate)
     for axis in range(3):

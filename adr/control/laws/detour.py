@@ -46,21 +46,23 @@ def within_guard(guard: KeepOutGuard, vehicle: Array, wanted: Vector, centres: A
 
 
 @helper
-def detour(
-    guard: KeepOutGuard, wanted: Vector, error: Quaternion, centres: Array, clearance_rad: Scalar, lookahead_rad: Scalar
-) -> Vector:
-    """Return the same speed, in a direction that keeps the clearance over the lookahead, or up to the target."""
+def detour(guard: KeepOutGuard, wanted: Vector, error: Quaternion, centres: Array, gains: Array) -> Vector:
+    """Return the same speed, in a direction that keeps the clearance over the lookahead, or up to the target.
+
+    With `homing`, it passes a cone on the side that is nearer to the target. Without, it passes on the side that it
+    already leans to, and the lean can reverse with each swerve for minutes.
+    """
+    clearance_rad, lookahead_rad, homing = gains[0], gains[2], gains[4]
     ahead_rad = np.maximum(np.minimum(angle(error), lookahead_rad), 1e-6)
     for cone in range(len(guard.cones.axes)):
         centre = vector_at(centres, 3 * cone)
         inward = direction_of(cross(vector_at(guard.cones.axes[cone], 0), centre))
-        around = cross(centre, inward)
-        kept_rad = np.minimum(clearance_rad, NEAR_GOAL * cone_margin(guard, cone, rotate(error, centre)))
+        around, at_target = cross(centre, inward), rotate(error, centre)
+        kept_rad = np.minimum(clearance_rad, NEAR_GOAL * cone_margin(guard, cone, at_target))
         steepest = clip((cone_margin(guard, cone, centre) - kept_rad) / ahead_rad, -0.5, 1.0)
         closing, passing = dot(wanted, inward), dot(wanted, around)
         allowed = np.minimum(closing, steepest * norm(wanted))
         faster = np.sqrt(passing * passing + np.maximum(closing * closing - allowed * allowed, 0.0)) - abs(passing)
-        wanted = add(
-            add(wanted, scale(inward, allowed - closing)), scale(around, select(passing < 0.0, -faster, faster))
-        )
+        side = select(homing > 0.0, -dot(at_target, inward), passing)
+        wanted = add(add(wanted, scale(inward, allowed - closing)), scale(around, select(side < 0.0, -faster, faster)))
     return wanted

@@ -10,8 +10,9 @@ from adr.dynamics.rotations import Scalar
 from adr.errors import UserError, unknown
 
 Gains = Mapping[str, Sequence[float]]
-# They are in radians, and act only with keep-out cones.
-DETOUR_GAINS = {"clearance": (0.2, 0.2), "lookahead": (0.7, 0.7)}
+# They act only with keep-out cones, and the first two are in radians. Gains that do not name one have this value.
+DETOUR_GAINS = {"clearance": (0.2, 0.2), "lookahead": (0.7, 0.7), "homing": (0.0, 0.0)}
+FIRST_DETOUR = DETOUR_GAINS | {"homing": (1.0, 1.0)}
 
 
 def table_of(gains: Gains, names: Sequence[str], optional: Gains) -> Array:

@@ -36,7 +36,7 @@ from adr.dynamics.rotations import (
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.parts.wheels import stored_momentum
 
-BRAKING, TOP_RATE, DECOUPLING, DISTURBANCE, TURNING, CLEARANCE, LOOKAHEAD = range(len(SHAPING_NAMES))
+BRAKING, TOP_RATE, DECOUPLING, DISTURBANCE, TURNING, DETOUR = range(6)
 SHAPING_SIZE = 2 * len(SHAPING_NAMES)
 # The feedback is two 3×3 matrices, and then a torque for each modal state.
 RATE_PER_ANGLE, ACCELERATION_PER_RATE, MODAL_TORQUES = 0, 9, 18
@@ -123,7 +123,7 @@ def _regulate(inputs: Array, action: Array, memory: Array, law: Regulator, work:
     wanted = attainable(law.limits, vehicle, wanted, add(body_nms, stored_nms), gain(shaping, TURNING, vehicle, 2))
     if len(law.keep_out.cones.axes):
         centres = inputs[signals.centres_at :]
-        wanted = detour(law.keep_out, wanted, error, centres, shaping[2 * CLEARANCE], shaping[2 * LOOKAHEAD])
+        wanted = detour(law.keep_out, wanted, error, centres, shaping[2 * DETOUR :])
         wanted = within_guard(law.keep_out, vehicle, wanted, centres)
     acceleration = transform(feedback, ACCELERATION_PER_RATE, subtract(wanted, rate))
     torque = add(transform(vehicle, HUB_INERTIA, acceleration), cross(whole_rate, stored_nms))

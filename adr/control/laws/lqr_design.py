@@ -6,7 +6,7 @@ swing, and on the torque in full scales. A mode well above `cutoff` is left out 
 
 import numpy as np
 
-from adr.control.laws.gain_tables import DETOUR_GAINS, Gains, table_of
+from adr.control.laws.gain_tables import DETOUR_GAINS, FIRST_DETOUR, Gains, table_of
 from adr.control.vehicle import AGILITY, TIME_UNIT, vehicle_row
 from adr.dynamics.jit import Array
 from adr.dynamics.swing import free_modes
@@ -17,7 +17,7 @@ from adr.spacecraft.model import Spacecraft
 RICCATI_NAMES = ("bandwidth", "rate", "swing", "cutoff")
 SHAPING_NAMES = ("braking", "top_rate", "decoupling", "disturbance", "turning", *DETOUR_GAINS)
 WEIGHT_NAMES = RICCATI_NAMES + SHAPING_NAMES
-SIGNED = ("decoupling", "disturbance")  # Every other weight is positive.
+SIGNED = ("decoupling", "disturbance", "homing")  # Every other weight is positive.
 FIRST_WEIGHTS: Gains = {
     "bandwidth": (0.2, 0.2),  # It is the rigid loop's, in radians for each time unit.
     "rate": (1.0, 1.0),  # Twice the rigid loop's damping ratio is √(2 + rate).
@@ -28,7 +28,7 @@ FIRST_WEIGHTS: Gains = {
     "decoupling": (0.85, 1.0),
     "disturbance": (0.2, 0.2),
     "turning": (0.9, 0.9),
-    **DETOUR_GAINS,
+    **FIRST_DETOUR,
 }
 # For a limit on the swing, from trials on env=quiet and on envisat_stack. The bandwidth is over the slowest mode's.
 BOLD_DAMPING: Gains = {"bandwidth": (1.0, 0.53), "rate": (6.0, 1.2), "swing": (6.3, 1.2), "top_rate": (1.0, 1.05)}
