@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 from adr.dynamics.jit import Array
 from adr.errors import UserError
 from adr.schema import Fraction, Settings
+from adr.spacecraft.uncertainty import OwnSpread
 from adr.spacecraft.units import LARGEST, Size, Triple, Unit
 
 MAX_MODES = 12
@@ -29,6 +30,7 @@ class ModeSettings(Settings):
     damping: Annotated[Fraction, Unit("", share=True)]  # Its damping ratio.
     coupling: Annotated[Triple, Unit("√kg·m")]  # Its row of δ, with a value for each axis.
     name: str | None = None
+    frequency_uncertainty: OwnSpread = None  # For this mode, it takes the place of uncertainty.frequency.
 
 
 def numbers(values: Any) -> Array:

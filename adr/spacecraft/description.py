@@ -48,8 +48,10 @@ def _mission(craft: Spacecraft) -> dict[str, str]:
 def _uncertainty(craft: Spacecraft) -> dict[str, str]:
     def ranges(errors: Settings) -> str:
         units = {"delay": " s", "mass_centre": " m", "position": " m"}
-        stated = {key: value for key, value in errors if value and key != "debris"}
-        return ", ".join(f"{key} {listed(value)}{units.get(key, '')}" for key, value in stated.items())
+        stated = {key: listed(value) for key, value in errors if value and key not in ("debris", "springs")}
+        if len(springs := {*getattr(errors, "springs", ())}) > 1:
+            stated["frequency"] = f"{min(springs):g} to {max(springs):g}"
+        return ", ".join(f"{key} {value}{units.get(key, '')}" for key, value in stated.items())
 
     of_debris = zip(craft.catalogue.names, map(ranges, craft.uncertainty.debris), strict=False)
     phrases = [ranges(craft.uncertainty), *(f"of {name} alone: {text}" for name, text in of_debris if text)]

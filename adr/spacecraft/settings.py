@@ -16,7 +16,7 @@ from adr.schema import Fraction, Settings
 from adr.spacecraft.body import MAX_MODES, ModeSettings, checked_inertia, numbers
 from adr.spacecraft.checks import check_spacecraft
 from adr.spacecraft.deadline import check_deadline
-from adr.spacecraft.debris import DebrisSettings, build_catalogue
+from adr.spacecraft.debris import Catalogue, DebrisSettings, build_catalogue
 from adr.spacecraft.envelope import reach
 from adr.spacecraft.keep_out import ConeSettings, build_cones, check_cones
 from adr.spacecraft.model import Spacecraft
@@ -156,7 +156,7 @@ class SpacecraftSettings(Settings):
             sensors=self.sensors.build(),
             wheels=wheels,
             thrusters=thrusters.about(stacks.centre_m[nominal]),
-            uncertainty=Uncertainty.of(self.uncertainty, [entry.uncertainty for entry in self.debris]),
+            uncertainty=self._uncertainty(catalogue),
             delay_s=self.delay,
             start_rate_rad_s=float(np.radians(self.start.rate_deg_s)),
             start_wheel_share=self.start.wheel_momentum,
@@ -192,6 +192,12 @@ class SpacecraftSettings(Settings):
                 self.episode_steps(craft) * craft.period_s,
             )
         return craft
+
+    def _uncertainty(self, catalogue: Catalogue) -> Uncertainty:
+        listed_modes = [*self.modes, *(mode for entry in self.debris for mode in entry.modes)]
+        springs = [mode.frequency_uncertainty for mode in listed_modes]
+        springs += catalogue.structure.frequency_uncertainties if catalogue.structure else []
+        return Uncertainty.of(self.uncertainty, [entry.uncertainty for entry in self.debris], springs)
 
     def episode_steps(self, craft: Spacecraft) -> int:
         natural_s = 500 * max(craft.period_s, float(f"{craft.time_unit_s:.2g}"))

@@ -13,6 +13,7 @@ from adr.schema import Settings
 from adr.spacecraft.units import ANGLE_BOUND, SHARE, Amount, Unit
 
 Spread = Annotated[float, Field(ge=0, lt=1), SHARE]
+OwnSpread = Annotated[Annotated[float, Field(ge=0, lt=1)] | None, SHARE]
 Turn = Annotated[float, Field(ge=0, le=180), ANGLE_BOUND]
 MassFactor = Annotated[float, Field(ge=0, le=1000)]  # It is a factor either way, and 0 and 1 mean none.
 Offset = Annotated[Amount, Unit("m", bound=True)]
@@ -48,20 +49,31 @@ class Uncertainty(UncertaintySettings):
     """All that is uncertain about a spacecraft."""
 
     debris: tuple[DebrisUncertainty, ...] = ()  # It has one for each debris, or is empty if none states any.
+    # It bounds the frequency of each listed mode and each deflection, or is empty if `frequency` bounds them all.
+    springs: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, whole: UncertaintySettings, debris: Sequence[DebrisUncertainty]) -> "Uncertainty":
-        is_stated = any(value for errors in debris for _, value in errors)
-        return cls(**dict(whole), debris=tuple(debris) if is_stated else ())
+    def of(
+        cls, whole: UncertaintySettings, debris: Sequence[DebrisUncertainty], springs: Sequence[float | None] = ()
+    ) -> "Uncertainty":
+        """Where springs state their own bounds, `frequency` becomes the widest."""
+        values, is_stated = dict(whole), any(value for errors in debris for _, value in errors)
+        if any(spread is not None for spread in springs):
+            values["springs"] = tuple(whole.frequency if spread is None else spread for spread in springs)
+            values["frequency"] = max(values["springs"])
+        if not values["frequency"]:
+            values["springs"] = ()
+        return cls(**values, debris=tuple(debris) if is_stated else ())
 
     def at_least(self, other: UncertaintySettings) -> "Uncertainty":
-        keys = UncertaintySettings.model_fields
-        return self.model_copy(update={key: max(getattr(self, key), getattr(other, key)) for key in keys})
+        wider = {key: max(getattr(self, key), getattr(other, key)) for key in UncertaintySettings.model_fields}
+        return self.model_copy(update=wider | {"springs": tuple(max(each, other.frequency) for each in self.springs)})
 
     def scaled(self, size: float) -> "Uncertainty":
         """Return every range at a multiple of its width, as far as it can go."""
         debris = tuple(errors.model_copy(update=_scaled(errors, size)) for errors in self.debris)
-        return self.model_copy(update=_scaled(self, size) | {"debris": debris})
+        springs = tuple(_widened(spread, size, WIDEST_SPREAD) for spread in self.springs)
+        return self.model_copy(update=_scaled(self, size) | {"debris": debris, "springs": springs})
 
     def of_debris(self, key: str) -> Array:
         """Return that key of each debris's uncertainty. If none states any, it is a single zero."""
@@ -78,12 +90,16 @@ class Uncertainty(UncertaintySettings):
         return {name: width for name, (key, width) in DEBRIS_DRAWS.items() if self.of_debris(key).any()}
 
 
+def _widened(bound: float, size: float, widest: float) -> float:
+    return min(size * bound, max(bound, widest))
+
+
 def _scaled(ranges: Settings, size: float) -> dict[str, float]:
     widest = {"axes_deg": 180.0, "delay": np.inf, "mass_centre": np.inf, "position": np.inf}
     return {
-        key: value**size if key.endswith("mass") else min(size * value, max(value, widest.get(key, WIDEST_SPREAD)))
+        key: value**size if key.endswith("mass") else _widened(value, size, widest.get(key, WIDEST_SPREAD))
         for key, value in ranges
-        if key != "debris"
+        if key not in ("debris", "springs")
     }
 
 
@@ -114,15 +130,16 @@ def draw_widths(modes: int, actuators: int) -> dict[str, int]:
     return {"inertia": 3, "axes": 4, "frequency": modes, "actuator": actuators, "unknown_delay": 1}
 
 
-def deviate(uncertainty: UncertaintySettings, inertia: Array, draws: Mapping[str, Array]) -> Deviation:
+def deviate(uncertainty: Uncertainty, inertia: Array, draws: Mapping[str, Array]) -> Deviation:
     """Turn draws into deviations. `inertia` is one for all episodes, or one for each."""
 
-    def factors(name: str) -> Array:
-        return uniform(draws[name], 1 - getattr(uncertainty, name), 1 + getattr(uncertainty, name))
+    def factors(name: str, spread: Any) -> Array:
+        return uniform(draws[name], 1 - spread, 1 + spread)
 
     stretch = _stretch(inertia, uncertainty.inertia, uncertainty.axes_deg, draws["inertia"], draws["axes"])
+    frequency = factors("frequency", np.array(uncertainty.springs) if uncertainty.springs else uncertainty.frequency)
     delay_s = uniform(draws["unknown_delay"][:, 0], 0.0, uncertainty.delay)
-    return Deviation(stretch, factors("frequency"), factors("actuator"), delay_s)
+    return Deviation(stretch, frequency, factors("actuator", uncertainty.actuator), delay_s)
 
 
 def _stretch(inertia: Array, spread: Any, turn_deg: Any, moment_draws: Array, turn_draws: Array) -> Array:

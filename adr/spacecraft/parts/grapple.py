@@ -11,6 +11,7 @@ from adr.schema import Fraction, Settings
 from adr.spacecraft.parts.base import Measure, Part, Plot
 from adr.spacecraft.structure.links import Joint
 from adr.spacecraft.true_state import TrueState
+from adr.spacecraft.uncertainty import OwnSpread
 from adr.spacecraft.units import Size, Triple, Unit
 from adr.spacecraft.wording import each, listed
 
@@ -26,16 +27,17 @@ class GrappleSettings(Settings):
     damping: Annotated[Fraction, Unit("", share=True)] = 0.0  # Its damping ratio, with the bus held.
     # The load guard keeps the load below this. The word none says that there is no limit.
     max_torque: Annotated[Size | None, Unit("N·m", bound=True, words_for_none=("none", "unlimited"))] = None
+    frequency_uncertainty: OwnSpread = None  # For this joint, it takes the place of uncertainty.frequency.
 
     def joint(self) -> Joint:
         if self.stiffness is None:
-            if self.damping:
-                raise UserError(
-                    "grapple.damping needs grapple.stiffness. Give it, or remove the damping of a rigid one."
-                )
+            if self.damping or self.frequency_uncertainty:
+                key = "damping" if self.damping else "frequency_uncertainty"
+                raise UserError(f"grapple.{key} needs grapple.stiffness. Give it, or remove the {key} of a rigid one.")
             return Joint()
         names = tuple(f"grapple {axis}" for axis in "xyz")
-        return Joint(names, np.eye(3), np.ones(3) * self.stiffness, self.damping, np.array(self.position))
+        stiffness = np.ones(3) * self.stiffness
+        return Joint(names, np.eye(3), stiffness, self.damping, self.frequency_uncertainty, np.array(self.position))
 
 
 class GrapplePart(Part[object]):

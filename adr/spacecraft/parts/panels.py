@@ -12,6 +12,7 @@ from adr.spacecraft.body import PartMass, called, direction
 from adr.spacecraft.parts.base import Measure, Part, Plot
 from adr.spacecraft.structure.links import Joint, Link, Structure
 from adr.spacecraft.true_state import TrueState
+from adr.spacecraft.uncertainty import OwnSpread
 from adr.spacecraft.units import Size, Triple, Unit
 
 TIP = Measure("tip_deflection_m", "Tip deflection (m)")
@@ -30,6 +31,7 @@ class PanelSettings(Settings):
     frequency: Annotated[Size, Unit("rad/s")]  # Its frequency f with the root held, so that its spring is m·L²/3·f².
     damping: Annotated[Fraction, Unit("", share=True)]  # Its damping ratio.
     name: str | None = None
+    frequency_uncertainty: OwnSpread = None  # For this panel, it takes the place of uncertainty.frequency.
 
 
 def _link(number: int, panel: PanelSettings) -> Link:
@@ -44,9 +46,8 @@ def _link(number: int, panel: PanelSettings) -> Link:
     hinge /= np.linalg.norm(hinge)
     spread = panel.mass / 12 * (panel.length**2 * np.outer(along, along) + panel.width**2 * np.outer(hinge, hinge))
     stiffness, root_m = panel.mass * panel.length**2 / 3 * panel.frequency**2, np.array(panel.root)
-    joint = Joint(
-        (panel.name or f"panel {number}",), hinge[None], np.array([stiffness]), panel.damping, root_m, panel.length
-    )
+    names, stiffnesses = (panel.name or f"panel {number}",), np.array([stiffness])
+    joint = Joint(names, hinge[None], stiffnesses, panel.damping, panel.frequency_uncertainty, root_m, panel.length)
     return Link(panel.mass, root_m + 0.5 * panel.length * along, spread.trace() * np.eye(3) - spread, joint)
 
 

@@ -18,6 +18,7 @@ class Joint(NamedTuple):
     axes: Array = NO_AXES
     stiffness: Array = np.zeros(0)
     damping: float = 0.0  # It is a ratio, for each axis alone and with the bus held.
+    frequency_uncertainty: float | None = None  # None: that of the whole spacecraft
     pivot_m: Array | None = None  # None: it slides along its axes
     tip_m: float = 0.0  # A tip whose deflection is reported lies this far from the pivot.
 
@@ -63,6 +64,11 @@ class Structure(NamedTuple):
     def widest(self) -> int:
         """The most deflections of one stack."""
         return max(map(self.deflections, range(len(self.stacks))))
+
+    @property
+    def frequency_uncertainties(self) -> list[float | None]:
+        """What each deflection of each stack states."""
+        return [link.joint.frequency_uncertainty for links in self.stacks for link in links for _ in link.joint.axes]
 
     def bend_ranges(self, debris: int) -> Array:
         """Return how far the equations hold for each deflection. For a tank that is the stack's radius of gyration."""
