@@ -82,15 +82,17 @@ def outside(fitted: SpacecraftSettings, true: SpacecraftSettings, wheel_strength
         needed["inertia"] += [*(factors / factors.clip(1 - further.inertia, 1 + further.inertia) - 1)]
         needed["axes_deg"].append(max(np.degrees(np.arccos(min((cosines.sum() - 1) / 2, 1.0))) - further.axes_deg, 0))
     pairs = zip(_springs(ours), _springs(theirs), strict=True)
-    needed["frequency"] = [real["frequency"] / spring["frequency"] - 1 for spring, real in pairs]
-    needed["frequency"] += [*np.sqrt(np.divide(true.grapple.stiffness, fitted.grapple.stiffness)) - 1]
+    errors = [(spring, real["frequency"] / spring["frequency"] - 1) for spring, real in pairs]
+    errors.append((ours["grapple"], np.sqrt(np.divide(true.grapple.stiffness, fitted.grapple.stiffness)) - 1))
+    bounds = [(spring["frequency_uncertainty"] or spread.frequency, error) for spring, error in errors]
+    missed = ["frequency"] * any(np.abs(error).max() > bound for bound, error in bounds)
     pairs = zip([*_springs(ours), ours["grapple"]], [*_springs(theirs), theirs["grapple"]], strict=True)
     needed["damping"] = [real["damping"] / spring["damping"] - 1 for spring, real in pairs]
     forces = [real.force / thruster.force for thruster, real in zip(fitted.thrusters, true.thrusters, strict=True)]
     needed["actuator"] = np.r_[forces, wheel_strength] - 1
     needed["mass_centre"] = np.linalg.norm(np.subtract(true.thrusters[0].position, fitted.thrusters[0].position))
     needed["delay"] = true.delay - fitted.delay if true.delay >= fitted.delay else np.inf
-    return [key for key, sizes in needed.items() if np.abs(sizes).max() > getattr(spread, key)]
+    return missed + [key for key, sizes in needed.items() if np.abs(sizes).max() > getattr(spread, key)]
 
 
 def _unlimited(stated: SpacecraftSettings) -> Any:

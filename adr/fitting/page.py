@@ -14,7 +14,8 @@ from adr.evaluation import plots
 from adr.evaluation.text_tables import text_table
 from adr.fitting.fit import Fit
 from adr.fitting.motion import Models, main_mode
-from adr.fitting.remaining import WIDENING, Spread, spreads_of
+from adr.fitting.remaining import OF_SPRINGS, WIDENING, Spread, spreads_of
+from adr.fitting.unknowns import stated_frequency_bound
 from adr.fitting.unseen import SHARE_OF_CHANGE, TIMES_NOISE, misfit_of
 from adr.spacecraft.settings import SpacecraftSettings
 
@@ -49,15 +50,21 @@ def _stack_rows(fit: Fit) -> list[Cells]:
 
 
 def _uncertainty_rows(fit: Fit) -> list[Cells]:
-    before, after = fit.flight.unknowns.stated, SpacecraftSettings.parse(fit.file)
+    unknowns = fit.flight.unknowns
+    before, after = unknowns.stated, SpacecraftSettings.parse(fit.file)
     owners: list[tuple[str, Any, Any]] = [("", before, after)]
     owners += [("debris.", *pair) for pair in zip(before.debris, after.debris, strict=True)]
-    return [
-        (f"{prefix}uncertainty.{key}", f"{old:.4g}", f"{new:.4g}")
+    rows = [
+        (f"{prefix}uncertainty.{key}", old, new)
         for prefix, stated, fitted in owners
         for (key, old), (_, new) in zip(stated.uncertainty, fitted.uncertainty, strict=True)
-        if old or new
     ]
+    for each in (each for each in unknowns.each if each.kind in OF_SPRINGS):
+        old, new = (stated_frequency_bound(values, each.place[:-1]) for values in (unknowns.start, fit.file))
+        if new != after.uncertainty.frequency:
+            name = each.label.removeprefix("Frequency of ") if each.kind == "frequency" else "the grapple"
+            rows.append((f"frequency_uncertainty of {name}", old, new))
+    return [(label, f"{old:.4g}", f"{new:.4g}") for label, old, new in rows if old or new]
 
 
 def _unexcited(fit: Fit) -> list[str]:

@@ -10,7 +10,18 @@ from adr.dynamics.jit import Array
 from adr.fitting.prediction import NUDGE, model_at, nudged_offsets
 from adr.fitting.search import Solution
 from adr.fitting.shapes import axis_turns_deg, moment_shares
-from adr.fitting.unknowns import DEBRIS_INERTIA, LEAST, Place, Unknowns, Values, as_file, value_at, with_debris_errors
+from adr.fitting.unknowns import (
+    DEBRIS_INERTIA,
+    LEAST,
+    Place,
+    Unknowns,
+    Values,
+    as_file,
+    entry_at,
+    stated_frequency_bound,
+    value_at,
+    with_debris_errors,
+)
 from adr.spacecraft.model import Spacecraft
 from adr.spacecraft.uncertainty import WIDEST_SPREAD
 
@@ -41,14 +52,13 @@ def _coupling_share(coupling: Array, other: Array) -> Array:
 # Each kind of unknown counts toward these keys of `uncertainty`.
 DEPARTURES: dict[str, dict[str, Departure]] = {
     "inertia": {"inertia": moment_shares, "axes_deg": axis_turns_deg},
-    "frequency": {"frequency": _share},
-    "stiffness": {"frequency": _frequency_share},
     "damping": {"damping": _share},
     "coupling": {"coupling": _coupling_share},
     "force": {"actuator": _share},
     "mass_centre": {"mass_centre": _shift},
     "debris_mass": {"debris_mass": _logarithm},
 }
+OF_SPRINGS: dict[str, Departure] = {"frequency": _share, "stiffness": _frequency_share}  # Each has its own bound.
 OF_VECTORS = ("axes_deg", "mass_centre")  # These bound a length, and the others each entry.
 
 
@@ -101,19 +111,13 @@ def spreads_of(unknowns: Unknowns, solution: Solution, written: Array) -> dict[P
 def new_file(unknowns: Unknowns, solution: Solution, written: Array) -> Values:
     """Return the file with these offsets, and with the uncertainty that is left around them."""
     craft, spreads = unknowns.craft, spreads_of(unknowns, solution, written)
-    before = with_debris_errors(craft).model_dump(exclude={"debris"})
+    before = with_debris_errors(craft).model_dump(exclude={"debris", "springs"})
     if craft.uncertainty.debris and not craft.structure:
         before["mass_centre"] = craft.lumped_uncertainty.mass_centre
         before["inertia"] = craft.lumped_uncertainty.inertia
     before["debris_mass"] = np.log(max(before["debris_mass"], 1.0))
-    bounds, counted = dict.fromkeys(before, 0.0), list(_counted(unknowns, solution, written, spreads))
-    # A file that was wrong about one frequency is no surer of those that the flight did not show.
-    for kind, spread in counted:
-        if departure := DEPARTURES.get(kind, {}).get("frequency"):
-            off = np.abs(departure(spread.stated, spread.fitted)) - WIDENING * spread.deviations(departure)
-            is_wrong, moved = off > craft.uncertainty.frequency, spread.moved("frequency", departure)
-            before["frequency"] = float(moved.max(initial=before["frequency"], where=is_wrong))
-    for kind, spread in counted:
+    bounds = dict.fromkeys(before, 0.0)
+    for kind, spread in _counted(unknowns, solution, written, spreads):
         for key, departure in DEPARTURES.get(kind, {}).items():
             stated = getattr(craft.uncertainty, key) if kind == "inertia" and craft.structure else before[key]
             bounds[key] = max(bounds[key], spread.bound(key, departure, stated))
@@ -121,13 +125,35 @@ def new_file(unknowns: Unknowns, solution: Solution, written: Array) -> Values:
             bounds["actuator"] = max(bounds["actuator"], _unwritten(spread, before["actuator"]))
     bounds["actuator"] *= before["actuator"] > LEAST.actuator
     bounds["debris_mass"] = np.exp(bounds["debris_mass"]) if bounds["debris_mass"] else 0.0
-    for key in ("inertia", "frequency", "actuator", "damping", "coupling"):
+    for key in ("inertia", "actuator", "damping", "coupling"):
         bounds[key] = min(bounds[key], WIDEST_SPREAD)
     delay_s, bounds["delay"] = _delay_range(spreads["delay",], craft.period_s)
-    file = as_file(unknowns.values(written))
+    file, springs = as_file(unknowns.values(written)), _frequency_bounds(unknowns, spreads)
+    bounds["frequency"] = max(springs.values(), default=0.0)
+    for spring, bound in springs.items():
+        entry_at(file, spring)["frequency_uncertainty"] = _rounded_up(bound) if bound < bounds["frequency"] else None
     for entry in file["debris"]:
         entry["uncertainty"] = _rounded(_of_debris(craft, spreads, before, bounds)) if craft.structure else {}
     return file | {"uncertainty": _rounded(bounds), "delay": delay_s}
+
+
+def _frequency_bounds(unknowns: Unknowns, spreads: dict[Place, Spread]) -> dict[Place, float]:
+    """Return the bound of each spring.
+
+    One that stays as it was stated keeps its bound. Its deviation is no guide, since it may be taken for its twin.
+    """
+    sprung = [each for each in unknowns.each if each.kind in OF_SPRINGS]
+    springs = {each.place[:-1]: (spreads[each.place], OF_SPRINGS[each.kind]) for each in sprung}
+    stated, wrong_by = {spring: stated_frequency_bound(unknowns.start, spring) for spring in springs}, 0.0
+    # A file that was wrong about one frequency is no surer of those that the flight did not show.
+    for spring, (spread, departure) in springs.items():
+        off = np.abs(departure(spread.stated, spread.fitted)) - WIDENING * spread.deviations(departure)
+        wrong_by = float(spread.moved("frequency", departure).max(initial=wrong_by, where=off > stated[spring]))
+    bounds = {}
+    for spring, (spread, departure) in springs.items():
+        before, stays = max(stated[spring], wrong_by), np.array_equal(spread.written, spread.stated)
+        bounds[spring] = min(before if stays else spread.bound("frequency", departure, before), WIDEST_SPREAD)
+    return bounds
 
 
 def _of_debris(

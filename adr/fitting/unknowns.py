@@ -25,6 +25,7 @@ LEAST = UncertaintySettings(
 )
 LEAST_DELAY_PERIODS, LEAST_POSITION_SHARE, LEAST_DAMPING = 0.1, 0.02, 1e-3
 BALL = 0.6**0.5  # One coordinate of a draw in a ball varies as an even draw within this share of its radius.
+AXIS_SPREAD = 0.05  # The frequency of each axis of a grapple may err by this share beyond the error of all three.
 FRICTION_SPREAD, FRICTION_OF_TORQUE = 0.5, 0.005
 ACTUATOR_SCATTER, FRICTION_SCATTER = 0.01, 0.1  # Real ones differ by this share from one period to the next.
 # Offsets are in deviations of an even draw within the file's range, and the range ends at this many.
@@ -37,8 +38,8 @@ def _scaled(value: Array, offsets: Array) -> Array:
 
 
 def _stiffened(stiffness: Array, offsets: Array) -> Array:
-    """The offsets are those of the frequencies."""
-    return stiffness * np.exp(2 * offsets)
+    """The offsets are of the frequencies: one for all axes, as the file's uncertainty has it, then each axis's."""
+    return stiffness * np.exp(2 * (offsets[0] + offsets[1:]))
 
 
 def _damped(ratio: Array, offsets: Array) -> Array:
@@ -55,12 +56,16 @@ class Unknown(NamedTuple):
     scatter: float = 0.0
 
 
+def entry_at(values: Values, place: Place) -> Any:
+    return reduce(getitem, place, values)  # type: ignore[arg-type]
+
+
 def value_at(values: Values, place: Place) -> Array:
-    return np.array(reduce(getitem, place, values), dtype=float)  # type: ignore[arg-type]
+    return np.array(entry_at(values, place), dtype=float)
 
 
 def set_at(values: Values, place: Place, value: Any) -> None:
-    reduce(getitem, place[:-1], values)[place[-1]] = np.asarray(value).tolist()  # type: ignore[arg-type,index]
+    entry_at(values, place[:-1])[place[-1]] = np.asarray(value).tolist()
 
 
 class Unknowns:
@@ -90,13 +95,13 @@ class Unknowns:
         return np.full(len(unknown.spreads), -FARTHEST)
 
     def springs(self) -> dict[int, list[int]]:
-        """Return the index of each spring's frequency, with it and that of any damping that is its alone."""
+        """Return the index of each spring's frequency, with the indices of all that stays if the spring is faint."""
         found = {}
         for each, part in zip(self.each, self.slices, strict=True):
             if each.kind == "frequency":
                 found[part.start] = [part.start, part.stop]
             elif each.kind == "stiffness":
-                found |= {index: [index] for index in range(part.start, part.stop)}
+                found[part.start] = [*range(part.start, part.stop)]
         return found
 
     def values(self, offsets: Array) -> Values:
@@ -145,8 +150,8 @@ def _unknowns(values: Values, craft: Spacecraft) -> Iterator[Unknown]:
     if values["debris"]:
         yield from _debris(values, craft)
     if values["grapple"] and values["grapple"]["stiffness"]:
-        place = ("grapple", "stiffness")
-        yield Unknown("Grapple's stiffness", "stiffness", place, [spread.frequency] * 3, _stiffened, "N·m/rad")
+        spreads = [_frequency_spread(values, ("grapple",)), *[AXIS_SPREAD] * 3]
+        yield Unknown("Grapple's stiffness", "stiffness", ("grapple", "stiffness"), spreads, _stiffened, "N·m/rad")
         yield Unknown("Grapple's damping", "damping", ("grapple", "damping"), spread.damping, _damped)
     yield from _actuators(values, spread)
     if values["thrusters"] and spread.mass_centre:
@@ -168,18 +173,28 @@ def _debris(values: Values, craft: Spacecraft) -> Iterator[Unknown]:
     yield _inertia("Debris's inertia", DEBRIS_INERTIA, values, spread)
     position_m = max(LEAST_POSITION_SHARE * float(np.linalg.norm(debris["position"])), BALL * stated_m, 1e-3)
     yield Unknown("Debris's position", "position", ("debris", 0, "position"), [position_m] * 3, np.add, "m")
-    yield from _springs(debris, ("debris", 0), spread)
+    yield from _springs(values, ("debris", 0), spread)
 
 
 def _called(entry: Values, key: str, index: int, of_debris: bool = False) -> str:
     return entry["name"] or ("the debris's " if of_debris else "") + f"{key.removesuffix('s')} {index + 1}"
 
 
-def _springs(owner: Values, at: Place, spread: UncertaintySettings) -> Iterator[Unknown]:
+def stated_frequency_bound(values: Values, spring: Place) -> float:
+    own = entry_at(values, spring)["frequency_uncertainty"]
+    return float(values["uncertainty"]["frequency"] if own is None else own)
+
+
+def _frequency_spread(values: Values, spring: Place) -> float:
+    return max(stated_frequency_bound(values, spring), LEAST.frequency)
+
+
+def _springs(values: Values, at: Place, spread: UncertaintySettings) -> Iterator[Unknown]:
     for key in ("modes", "panels", "tanks"):
-        for index, entry in enumerate(owner.get(key, ())):
+        for index, entry in enumerate(entry_at(values, at).get(key, ())):
             name, place = _called(entry, key, index, bool(at)), (*at, key, index)
-            yield Unknown(f"Frequency of {name}", "frequency", (*place, "frequency"), spread.frequency, unit="rad/s")
+            frequency = (*place, "frequency"), _frequency_spread(values, place)
+            yield Unknown(f"Frequency of {name}", "frequency", *frequency, unit="rad/s")
             yield Unknown(f"Damping of {name}", "damping", (*place, "damping"), spread.damping, _damped)
             if key == "modes":  # A drawn inertia stretches the coupling with it.
                 share = np.hypot(spread.coupling, 0.5 * spread.inertia)

@@ -10,10 +10,10 @@ from adr.fitting.motion import Models, main_mode
 from adr.fitting.prediction import NUDGE, model_at
 from adr.fitting.remaining import WIDENING
 from adr.fitting.search import Solution
-from adr.fitting.unknowns import BALL, DEBRIS_INERTIA, RANGE, Unknown, Unknowns
+from adr.fitting.unknowns import BALL, DEBRIS_INERTIA, RANGE, Unknown, Unknowns, value_at
 
-# A part that barely rings can be taken for its twin. So its frequency must be known within this share of its range.
-SHARP_FREQUENCY = 0.35
+# A frequency must be known within this share of its range. The second is for a part that can be taken for its twin.
+SHARP_FREQUENCY, SHARP_TWIN = 0.35, 0.17
 NEWTON_STEPS = 3
 
 
@@ -22,10 +22,17 @@ def written_offsets(unknowns: Unknowns, solution: Solution) -> Array:
     offsets, yielding = solution.offsets.copy(), np.zeros(unknowns.size, dtype=bool)
     reach = WIDENING * np.sqrt(solution.covariance.diagonal()) / RANGE
     for each, part in zip(unknowns.each, unknowns.slices, strict=True):
-        yielding[part] = each.place == DEBRIS_INERTIA or each.kind == "stiffness"
+        yielding[part] = each.place == DEBRIS_INERTIA
+        if each.kind == "stiffness":  # The first offset would move the axes that have nothing to make up for.
+            yielding[part][1:] = True
         if _stays(each, unknowns, offsets[part] / RANGE, reach[part]):
             offsets[part] = 0.0
     return _with_fitted_stack(unknowns, solution.prediction.models, offsets, yielding) if yielding.any() else offsets
+
+
+def _has_twin(unknown: Unknown, unknowns: Unknowns) -> bool:
+    stated = [value_at(unknowns.start, each.place) for each in unknowns.each if each.kind == "frequency"]
+    return bool(np.isclose(stated, value_at(unknowns.start, unknown.place), rtol=0.02).sum() > 1)
 
 
 def _stays(unknown: Unknown, unknowns: Unknowns, moved: Array, reach: Array) -> bool:
@@ -37,7 +44,7 @@ def _stays(unknown: Unknown, unknowns: Unknowns, moved: Array, reach: Array) -> 
     if unknown.kind == "mass_centre":
         return bool(BALL * np.linalg.norm(reach) > 1)
     if unknown.kind == "frequency":
-        return bool(reach.max() > SHARP_FREQUENCY)
+        return bool(reach.max() > (SHARP_TWIN if _has_twin(unknown, unknowns) else SHARP_FREQUENCY))
     return unknown.kind in ("damping", "coupling", "force", "strength", "friction") and bool(reach.min() > 1)
 
 
