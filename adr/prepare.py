@@ -5,7 +5,6 @@ from importlib import import_module
 from adr.compiling import compile_ahead
 from adr.control.policy import Policy
 from adr.curricula.catalogue import check_curriculum, try_own_curriculum
-from adr.envs.problem import Problem
 from adr.envs.task import Task, make_task
 from adr.envs.tasks.capture import PostCapture
 from adr.envs.trial_run import try_own_parts
@@ -25,7 +24,7 @@ from adr.store.run_folder import RunFolder
 from adr.tuning.aims import Aims
 from adr.tuning.fitness import EPISODES, Fitness, compare_laws, fitness_of
 from adr.tuning.gains import with_rivals_tuned
-from adr.tuning.laws import TUNABLE
+from adr.tuning.handed_down import Starts, handed_down
 from adr.tuning.torque_cut import with_less_torque
 
 
@@ -40,26 +39,26 @@ def prepare(experiment: Experiment, statement: Statement, train_anyway: bool) ->
     compile_ahead(experiment.problem, None, meanwhile=lambda: import_module("adr.training.run"))
     try_own_parts(experiment.problem)
     try_own_curriculum(experiment)
-    designed, law = _designed(experiment, inherited := _inheriting(experiment), statement, limits)
-    if inherited != experiment.problem and not designed.env.get("torque_was_cut"):  # A cut has tuned them anew.
+    designed, law = _designed(experiment, starts := _earlier_gains(experiment), statement, limits)
+    if starts:
         judged = law or fitness_of(designed.problem, task.laws[0], lambda _: [])
-        serves = judged.held == 1 and not judged.failures
-        print(f"The earlier run's gains {'are kept' if serves else 'fall short, so they are tuned anew'}.", flush=True)
-        if not serves:
-            designed, law = _designed(experiment, experiment.problem, statement, limits)
+        if judged.held < 1 or judged.failures:
+            print("The search from the earlier run's gains falls short, so it starts anew.", flush=True)
+            designed, law = _designed(experiment, {}, statement, limits)
     print(announcement(designed, make_task(designed.problem)), flush=True)
     return _built_on(law, designed, train_anyway) if law else designed
 
 
 def _designed(
-    experiment: Experiment, problem: Problem, statement: Statement, limits: VerifySettings
+    experiment: Experiment, starts: Starts, statement: Statement, limits: VerifySettings
 ) -> tuple[Experiment, Fitness | None]:
-    """Tune the gains that `problem` lacks. Return the experiment with them, and how its law fares if it is judged."""
-    tuned, episodes = with_rivals_tuned(problem, Aims.of(limits)), experiment.evaluation.checked_episodes
+    """Tune the gains that are lacking. Return the experiment with them, and how its law fares if it is judged."""
+    aims, episodes = Aims.of(limits), experiment.evaluation.checked_episodes
+    tuned = with_rivals_tuned(experiment.problem, aims, starts)
     if weaker := with_less_torque(tuned):
         torque_nm = listed(weaker.env["spacecraft"]["max_torque"])
         print(f"Full torque would bend a part beyond the model's range, so max_torque is {torque_nm} N m.", flush=True)
-        tuned = with_rivals_tuned(weaker, Aims.of(limits))
+        tuned = with_rivals_tuned(weaker, aims)
     experiment = experiment.model_copy(update={"env": tuned.env})
 
     def check(controller: Policy) -> list[Failure]:
@@ -81,13 +80,11 @@ def _designed(
     return experiment, law
 
 
-def _inheriting(experiment: Experiment) -> Problem:
-    """Hand a run's gains down to a refit of its spacecraft. They are relative to the model, so they usually serve."""
+def _earlier_gains(experiment: Experiment) -> Starts:
+    """Return the gains of `init=`, if this run's spacecraft is a refit of that run's."""
     problem = experiment.problem
     earlier = stored_experiment(RunFolder.at(experiment.init)).problem if experiment.init else problem
-    if not is_refit(problem, earlier):
-        return problem
-    return problem.with_env(**{law: earlier.env.get(law) for law in (*TUNABLE, "guide") if not problem.env.get(law)})
+    return handed_down(earlier, problem) if is_refit(problem, earlier) else {}
 
 
 def introduce(task: Task, described: bool) -> None:

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from conftest import adr, refusal, small
+from conftest import adr, example, refusal, small
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from adr.control.laws.braking import FIRST_GUESS
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.verification.failures import Failure
@@ -24,6 +25,7 @@ from adr.fitting.telemetry_file import read_telemetry
 from adr.options import locate
 from adr.spacecraft.body import checked_inertia
 from adr.spacecraft.settings import SpacecraftSettings
+from adr.tuning.handed_down import handed_down
 from benchmarks import fit as benchmark
 from benchmarks import mujoco_telemetry
 
@@ -249,7 +251,7 @@ def test_from_a_runs_telemetry_to_a_run_on_the_refit(tmp_path, capsys, monkeypat
         capsys.readouterr(),
         [yaml.safe_load((run / "config.yaml").read_text())["env"] for run in (old, new)],
     )
-    assert gains[0]["pd_tuned"] == gains[1]["pd_tuned"] and "Tuning" not in printed.err
+    assert printed.err.count("for this spacecraft") == printed.err.count("from the gains of a similar run") == 3
     assert "the previous policy" in printed.out and "previous" in set(pd.read_csv(new / "comparison.csv")["policy"])
 
     answers = iter([[Failure("ringing", "It rings.", "Mend it.")], []])
@@ -257,5 +259,18 @@ def test_from_a_runs_telemetry_to_a_run_on_the_refit(tmp_path, capsys, monkeypat
     monkeypatch.setattr("adr.training.outcome.failed_checks", lambda *_, **__: [])
     again = adr("train", *small("ppo", *refit, "evaluation.checked_episodes=4"), into=tmp_path / "again", closing=True)
     config = yaml.safe_load((again / "config.yaml").read_text())
-    assert "fall short" in capsys.readouterr().out and not config["law_failures"]
-    assert config["env"]["pd_tuned"] != gains[0]["pd_tuned"]
+    assert "falls short" in capsys.readouterr().out and not config["law_failures"]
+    assert config["env"]["pd_tuned"] not in [each["pd_tuned"] for each in gains]
+
+
+def test_handed_down_gains_are_no_stiffer_where_a_refit_has_more_torque():
+    old = example("cubesat").with_env(pd_tuned={"kalman": FIRST_GUESS}, lqr=None)
+    stated = old.env["spacecraft"] | {"control_period": 0.01}
+    old, stronger, weaker = (
+        old.with_env(spacecraft=stated | {"max_torque": (factor * np.array(stated["max_torque"])).tolist()})
+        for factor in (1.0, 4.0, 0.25)
+    )
+    halved = handed_down(old, stronger)["pd_tuned", "kalman"]
+    assert halved["rate_gain"] == pytest.approx(np.divide(FIRST_GUESS["rate_gain"], 2))
+    assert halved["braking"] == FIRST_GUESS["braking"]
+    assert handed_down(old, weaker)["pd_tuned", "kalman"]["rate_gain"] == [*FIRST_GUESS["rate_gain"]]

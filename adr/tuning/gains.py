@@ -13,6 +13,7 @@ from adr.parallel.forks import side_by_side
 from adr.progress import progress
 from adr.tuning import optimiser
 from adr.tuning.aims import Aims
+from adr.tuning.handed_down import Starts
 from adr.tuning.known_gains import KnownGains
 from adr.tuning.laws import TUNABLE
 from adr.tuning.optimiser import Tuned
@@ -38,14 +39,15 @@ def _search(problem: Problem, law: str, aims: Aims, known: KnownGains, start: Ga
     return tuned
 
 
-def _gains_of(requests: Sequence[tuple[Problem, str]], aims: Aims) -> list[Gains]:
+def _gains_of(requests: Sequence[tuple[Problem, str]], aims: Aims, starts: Starts) -> list[Gains]:
     """Return the gains of each law on its problem. The searches go side by side, under one bar."""
     cache, searches, steps = [], [], 0.0
     for problem, law in requests:
-        known = KnownGains(problem, TUNABLE[law], [BUDGET_US, aims, SOURCE_DIGEST])
+        start = starts.get((law, problem.estimator["name"]))
+        known = KnownGains(problem, TUNABLE[law], [BUDGET_US, aims, SOURCE_DIGEST, start])
         cache.append(known.exact())
         if not cache[-1]:
-            start = similar.gains if (similar := known.nearest()) else None
+            start = similar.gains if (similar := known.nearest()) else start
             flown = f"{law} for this spacecraft, with estimator={problem.estimator['name']}"
             print(f"Tuning {flown}{', from the gains of a similar run' * bool(start)}.", file=sys.stderr)
             searches.append(partial(_search, problem, law, aims, known, start))
@@ -88,7 +90,7 @@ def tuning_problem(problem: Problem) -> Problem:
 
 def with_tuned_gains(problem: Problem, law: str = "pd_tuned") -> Problem:
     """Return the problem with that law's gains for its estimator, if it has none yet."""
-    return _tuned(problem, [(law, problem.estimator["name"])], Aims.of())
+    return _tuned(problem, [(law, problem.estimator["name"])], Aims.of(), {})
 
 
 def tuned_rivals(problem: Problem) -> list[tuple[str, str]]:
@@ -97,16 +99,16 @@ def tuned_rivals(problem: Problem) -> list[tuple[str, str]]:
     return list(dict.fromkeys([*((law, problem.estimator["name"]) for law in TUNABLE), *unaided]))
 
 
-def with_rivals_tuned(problem: Problem, aims: Aims | None = None) -> Problem:
+def with_rivals_tuned(problem: Problem, aims: Aims | None = None, starts: Starts | None = None) -> Problem:
     """Return the problem with the gains of every law that a run compares itself with."""
-    return _tuned(problem, tuned_rivals(problem), aims or Aims.of())
+    return _tuned(problem, tuned_rivals(problem), aims or Aims.of(), starts or {})
 
 
-def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]], aims: Aims) -> Problem:
+def _tuned(problem: Problem, wanted: Sequence[tuple[str, str]], aims: Aims, starts: Starts) -> Problem:
     """Return the problem with gains for each of these pairs of a law and an estimator."""
     behind = {aid: problem.replace(estimator=problem.estimator | {"name": aid}) for _, aid in wanted}
     lacking = [(law, aid) for law, aid in wanted if lacks_gains(behind[aid], law)]
-    found = _gains_of([(tuning_problem(behind[aid]), law) for law, aid in lacking], aims)
+    found = _gains_of([(tuning_problem(behind[aid]), law) for law, aid in lacking], aims, starts)
     for (law, aid), gains in zip(lacking, found, strict=True):
         problem = problem.with_env(**{law: {**(problem.env.get(law) or {}), aid: gains}})
     return problem
