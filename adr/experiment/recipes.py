@@ -14,6 +14,7 @@ FOR_QUIET, FOR_LQR = "of requirement.swing_deg", "lqr is the better law"
 USUAL_REASONS = ("", FOR_QUIET, FOR_LQR)  # of a command that changes no part of the experiment
 STEERING = ("steering", "slow_steering")  # the observations of recipe=steering
 BUDGET_US, HELD_BUDGET_US = 150e6, 240e6  # of a run whose steps last for one period, and for several
+FILE_SHARE = 0.7  # of that, for a spacecraft file. Its run also tunes, and the last steps gain about 1%
 ACTING_US = 0.4  # of the actor, in each period
 EARLY_PART = 12  # a little sooner than a tenth, since an evaluation waits for a whole batch
 
@@ -84,6 +85,7 @@ def _for_spacecraft(values: dict[str, Any], craft: Spacecraft, statement: Statem
         if decisions := values["collection"].get("decisions"):
             periods = periods_held(craft.manoeuvre_s / craft.period_s, decisions)
             affordable = HELD_BUDGET_US / (learning_us + periods * (craft.step_cost_us + ACTING_US))
+        affordable *= FILE_SHARE if statement.get("spacecraft") else 1.0
         found["steps"] = int(float(f"{min(values['steps'], affordable):.2g}"))
     return found
 

@@ -75,8 +75,12 @@ def conclude(settings: Experiment, folder: RunFolder, selection: Evaluations) ->
     agents = {which: policy.build() for which, policy in saved.items()}
     classical = rivals(settings.problem)
     policies, task, comparison = agents | previous_policy(settings) | classical, selection.task, list[Row]()
-    with progress("Evaluating", len(policies) * sum(trial.steps for trial in trials)):
-        evaluations = side_by_side([partial(evaluate, policy, trials) for policy in policies.values()])
+    repeats = saved["final"].digest == saved["best"].digest
+    flown = [policy for name, policy in policies.items() if not (repeats and name == "final")]
+    with progress("Evaluating", len(flown) * sum(trial.steps for trial in trials)):
+        evaluations = side_by_side([partial(evaluate, policy, trials) for policy in flown])
+    if repeats:
+        evaluations.insert(1, evaluations[0])
     ranking = [metric for metric in task.all_metrics if metric.name in task.ranking]
     for name, (episodes, results) in zip(policies, evaluations, strict=True):
         for row in results:

@@ -62,9 +62,16 @@ def work_layout(structure: Structure) -> np.dtype:
     return record_of(motions=efforts, efforts=efforts, inputs=MODAL_FORCES + 3 + 3 * modes, **vectors)
 
 
-def start_stacks(stacks: Array, rows: Array, equations: Equations, spin: Array, step_s: float) -> None:
+def _exponentials(matrices: Array) -> Array:
+    """Margins and tuning fly each model many times in one batch, so equal matrices share their work."""
     from scipy.linalg import expm
 
+    places: dict[bytes, int] = {}
+    same = [places.setdefault(matrix.tobytes(), len(places)) for matrix in matrices]
+    return expm(matrices[np.unique(same, return_index=True)[1]])[same]
+
+
+def start_stacks(stacks: Array, rows: Array, equations: Equations, spin: Array, step_s: float) -> None:
     (count, modes), responses, new = (
         equations.frequency_rad_s.shape,
         responses_of(equations, spin),
@@ -78,7 +85,7 @@ def start_stacks(stacks: Array, rows: Array, equations: Equations, spin: Array, 
     slopes[:, first + 6 :, rates] = responses.state
     slopes[:, rates, np.r_[first : first + 3, first + 6 : first + 6 + modes]] = 1.0
     slopes[:, MOMENTS:MODAL_FORCES, :MOMENTS] = np.eye(6) / step_s
-    moved = expm(slopes * step_s)[..., first:]
+    moved = _exponentials(slopes * step_s)[..., first:]
     moved[:, MOMENTS:MODAL_FORCES] = 12 * (moved[:, MOMENTS:MODAL_FORCES] - 0.5 * moved[:, :MOMENTS])
     new["transition"] = np.delete(moved, np.s_[first : first + 3], axis=1)
     new["links"], new["reactions"] = (
