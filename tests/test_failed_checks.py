@@ -145,3 +145,12 @@ def test_the_rival_is_verified_on_request(tmp_path, monkeypatch, capsys):
     adr("evaluate", "policy=pd", "suite=verify", "episodes=2", "verify.rival=true", into=tmp_path)
     printed = capsys.readouterr().out
     assert printed.splitlines()[1].endswith("pd_tuned") and "changed settings" not in printed
+
+
+def test_a_mode_beyond_half_the_sampling_rate_is_named_as_aliased():
+    for rad_s, seen_rad_s, words in (
+        (2.5, 2.5, "the frequency of"),
+        (12.0, 4 * np.pi - 12.0, "the aliased frequency of"),
+    ):
+        models = Models(problem_of(IDEAL | {"modes": [WING | {"frequency": rad_s}]}))
+        assert str(models.model(models.nominal()[0]).oscillation(seen_rad_s)).endswith(f"{words} mode 1 (wing)")

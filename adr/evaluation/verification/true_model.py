@@ -19,9 +19,11 @@ LEAST_SHARE = 0.002  # A mode that carries less of the inertia can hardly move t
 class Oscillation(NamedTuple):
     rad_s: float = np.nan
     mode: str = ""  # This mode lies at that frequency.
+    is_alias: bool = False  # The mode is faster, and only its samples have that frequency.
 
     def __str__(self) -> str:
-        return f"{self.rad_s / (2 * np.pi):.3g} Hz" + (f", the frequency of {self.mode}" if self.mode else "")
+        whose = f", the {'aliased ' * self.is_alias}frequency of {self.mode}" if self.mode else ""
+        return f"{self.rad_s / (2 * np.pi):.3g} Hz{whose}"
 
 
 def mode_name(craft: Spacecraft, mode: int) -> str:
@@ -70,4 +72,7 @@ class TrueModel:
         held_shares = (self._coupling @ np.linalg.inv(self._inertia) * self._coupling).sum(axis=1)
         shares = np.r_[held_shares, (free.turns @ self._inertia * free.turns).sum(axis=1)]
         apart = np.where(shares > LEAST_SHARE, np.abs(sampled_rad_s - rad_s), np.inf)
-        return Oscillation(rad_s, mode_name(self._craft, modes[apart.argmin()]) if apart.min() < NEAR * rad_s else "")
+        if not apart[nearest := apart.argmin()] < NEAR * rad_s:
+            return Oscillation(rad_s)
+        is_alias = bool(true_rad_s[nearest] > (1 + NEAR) * sampling_rad_s / 2)
+        return Oscillation(rad_s, mode_name(self._craft, modes[nearest]), is_alias)
