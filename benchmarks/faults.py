@@ -8,6 +8,7 @@ import adr
 from adr.deploy.controller import FlightController
 from adr.envs.task import make_task
 from benchmarks.common import SEED, Row, table_of, train
+from benchmarks.debris import SERVICER
 
 FLIGHTS, LONGEST_STEPS = 200, 40
 SENSOR_FAULTS = ("gap", "zeros", "gyro_stuck", "gyro_offset", "gyro_noisy", "tracker_lost", "tracker_frozen")
@@ -94,7 +95,7 @@ def fly_faults(
 
 def survival() -> list[Row]:
     """A third of the faults start in the first ten periods, a third within a manoeuvre, and a third at any time."""
-    controller, rng = adr.load_controller(train("spacecraft=servicer agent=ppo")), np.random.default_rng(SEED)
+    controller, rng = adr.load_controller(train(SERVICER)), np.random.default_rng(SEED)
     task, kinds = controller.policy.pipeline.made_by, np.repeat(kinds_of(controller), FLIGHTS)
     latest = rng.choice([10, round(task.manoeuvre_steps), task.max_steps // 2], len(kinds))
     flown = fly_faults(controller, kinds, rng.integers(latest), rng.integers(1, LONGEST_STEPS, len(kinds)), SEED)

@@ -1,5 +1,6 @@
 """The tug's C export in MuJoCo, which shares no equation with our simulator."""
 
+import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from adr.dynamics.rotations import angle, shortest
 from adr.envs.task import make_task
 from adr.evaluation.episodes import EVALUATION, fly
 from adr.policies import SavedPolicy
-from benchmarks.common import SEED, Row, table_of, timed, train
+from benchmarks.common import SEED, Row, table_of
+from benchmarks.engineer import default_run, exported
 from benchmarks.mujoco_stack import Stack
 
 EPISODES = 8
@@ -36,7 +38,7 @@ def _in_mujoco(runner: CRunner, task: Any, start: np.ndarray) -> tuple[float, fl
 
 def both_simulators() -> list[Row]:
     """The nominal tug, from the same starts in both simulators."""
-    saved = SavedPolicy.read(path := train("spacecraft=tug agent=ppo") / "policy_best.pt")
+    saved = SavedPolicy.read((run := default_run("tug")) / "policy_best.pt")
     stated = saved.problem.env["spacecraft"]
     exact = stated | {
         "uncertainty": {},
@@ -46,7 +48,7 @@ def both_simulators() -> list[Row]:
     task.reset(options=(options := task.draw(EPISODES)))
     starts, ours = task.state.copy(), fly(task, saved.build(), options)
     with tempfile.TemporaryDirectory() as folder:
-        timed("adr.export", f"policy={path}", "format=c", "export_anyway=true", f"hydra.run.dir={folder}")
+        shutil.copytree(exported(run), folder, dirs_exist_ok=True)  # The runner builds in the folder that it is given.
         runner = CRunner(["gcc"], Path(folder), task.craft.thruster_count)
         theirs = np.array([_in_mujoco(runner, task, start) for start in starts]).T
     flown = {"MuJoCo": theirs, "Ours": (ours["settling_time_s"], ours["grapple_torque_nm"])}
