@@ -12,6 +12,7 @@ from adr.deploy import export
 from adr.envs.task import make_task
 from adr.errors import UserError
 from adr.evaluation.episodes import fly
+from adr.tuning.fitness import fitness_of
 
 EARTH = {"axis": [0, 0.3, -1], "from": "earth", "angle_deg": 20}
 SUN = {"axis": [0, 0, 1], "from": "sun", "angle_deg": 45}
@@ -59,6 +60,10 @@ def test_the_law_finds_its_way_round():
     task = make_task(example("earth_imager", estimator="adaptive"), 100, seed=0)
     metrics = fly(task, task.controller("pd_tuned"))
     assert metrics["held"].all() and metrics["kept_out"].all()
+
+
+def test_a_law_is_not_judged_on_a_target_that_has_drifted_into_a_cone():
+    assert fitness_of(example("earth_imager", estimator="adaptive"), "pd_tuned", lambda _: []).held == 1
 
 
 def test_homing_ends_the_dithering_at_a_cone_and_gains_without_it_fly_as_they_did():

@@ -42,7 +42,8 @@ class Fitness(NamedTuple):
 def _flown(problem: Problem, law: str) -> Fitness:
     task = make_task(problem.without_own_parts().replace(perturb={}).with_env(reserve={}), EPISODES, (1, TUNING))
     assert isinstance(task, PostCapture)
-    task.max_steps = max(task.max_steps, round(MANOEUVRES * task.manoeuvre_steps))
+    if not task.craft.cone_count:  # A target is clear of the cones only for as long as the episode lasts.
+        task.max_steps = max(task.max_steps, round(MANOEUVRES * task.manoeuvre_steps))
     table = fly(task, task.controller(law))
     held, settling_s, cost = (float(table[name].mean()) for name in ("held", "settling_time_s", task.gain_metric))
     return Fitness(law, held, settling_s, cost)
