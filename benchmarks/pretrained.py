@@ -3,7 +3,7 @@
 from benchmarks.common import RUNS, Row, table_of
 from benchmarks.engineer import verified
 
-SHIPPED = ("env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack")
+SHIPPED = ("env=rigid", "env=flexible", "env=quiet", "spacecraft=envisat_stack", "spacecraft=servicer")
 
 
 def verification(choice: str) -> list[Row]:
