@@ -14,7 +14,7 @@ FOR_QUIET, FOR_LQR = "of requirement.swing_deg", "lqr is the better law"
 USUAL_REASONS = ("", FOR_QUIET, FOR_LQR)  # of a command that changes no part of the experiment
 STEERING = ("steering", "slow_steering")  # the observations of recipe=steering
 BUDGET_US, HELD_BUDGET_US = 150e6, 240e6  # of a run whose steps last for one period, and for several
-FILE_SHARE = 0.7  # of that, for a spacecraft file. Its run also tunes, and the last steps gain about 1%
+FILE_SHARE = 0.7  # of that, for a spacecraft file. Its run also tunes, and further steps gain at most 4%
 ACTING_US = 0.4  # of the actor, in each period
 EARLY_PART = 12  # a little sooner than a tenth, since an evaluation waits for a whole batch
 
